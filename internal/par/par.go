@@ -1,0 +1,74 @@
+// Package par runs loops on several goroutines.
+package par
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+)
+
+// Do calls body for i = 0..n−1, handing the indices out in order to at most
+// workers goroutines. Worker 0 is the calling goroutine.
+//
+// The first error or panic, or the end of ctx, stops the loop and cancels the
+// context that body sees. Do returns once every call has; it returns that
+// error, or repeats that panic.
+func Do(ctx context.Context, workers, n int, body func(ctx context.Context, worker, i int) error) error {
+	if workers = min(workers, n); workers <= 1 {
+		for i := range n {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := body(ctx, 0, i); err != nil {
+				return err
+			}
+		}
+		return nil
+	}
+
+	ctx, cancel := context.WithCancel(ctx)
+	var (
+		next     atomic.Int64
+		wg       sync.WaitGroup
+		once     sync.Once
+		failure  error
+		panicked any
+	)
+	fail := func(err error, p any) {
+		once.Do(func() { failure, panicked = err, p })
+		cancel()
+	}
+	work := func(worker int) {
+		for i := int(next.Add(1) - 1); i < n; i = int(next.Add(1) - 1) {
+			err := ctx.Err()
+			if err == nil {
+				err = body(ctx, worker, i)
+			}
+			if err != nil {
+				fail(err, nil)
+				return
+			}
+		}
+	}
+	// This also runs when worker 0 panics, which keeps its stack trace.
+	defer wg.Wait()
+	defer cancel()
+	wg.Add(workers - 1)
+	for worker := 1; worker < workers; worker++ {
+		go func() {
+			defer wg.Done()
+			defer func() {
+				if p := recover(); p != nil {
+					fail(nil, p)
+				}
+			}()
+			work(worker)
+		}()
+	}
+	work(0)
+	wg.Wait()
+	if panicked != nil {
+		panic(panicked)
+	}
+	return failure
+}
