@@ -1,0 +1,281 @@
+package rbf
+
+import (
+	"context"
+	"math"
+	"slices"
+)
+
+// A setOp is named for the function that applies it.
+type setOp string
+
+const (
+	opUnion        setOp = "Union"
+	opIntersection setOp = "Intersection"
+	opDifference   setOp = "Difference"
+)
+
+func (op setOp) apply(a, b bool) bool {
+	if op == opUnion {
+		return a || b
+	}
+	return a && b == (op == opIntersection)
+}
+
+// bounds returns a box around the result, given boxes around the operands.
+func (op setOp) bounds(a, b Box) Box {
+	if n := len(a.Min); len(a.Max) != n || len(b.Min) != n || len(b.Max) != n {
+		return Box{}
+	}
+	a = a.Bounds()
+	for k := range a.Min {
+		switch op {
+		case opUnion:
+			a.Min[k], a.Max[k] = min(a.Min[k], b.Min[k]), max(a.Max[k], b.Max[k])
+		case opIntersection:
+			a.Min[k], a.Max[k] = max(a.Min[k], b.Min[k]), min(a.Max[k], b.Max[k])
+		}
+	}
+	return a
+}
+
+// diagonal returns coordinate k of the i'th of diagonals(dim) directions, one
+// in each orthant up to four dimensions, and none parallel to a likely side.
+func diagonal(i, k int) float64 { return float64(i>>(k%4)&1*2-1) * (1 + 0.37*float64(k%5)) }
+func diagonals(dim int) int     { return 1 << min(dim, 4) }
+
+// contains reports whether x is in the result. It overwrites y.
+func (op setOp) contains(x, y []float64, a, b func([]float64) bool) bool {
+	switch in := a(x); {
+	case op == opUnion:
+		return in || b(x)
+	case op == opIntersection || !in:
+		return in && b(x)
+	case !b(x):
+		return true
+	}
+	// A difference is closed: it holds the points of b that adjoin the rest of a.
+	for i := range diagonals(len(x)) {
+		for k, v := range x {
+			y[k] = v + diagonal(i, k)*(2*unitGap*math.Abs(v)+1e-150)
+		}
+		if !b(y) && a(y) {
+			return true
+		}
+	}
+	return false
+}
+
+// A combinedSolid is a combination that has no outline.
+type combinedSolid struct {
+	op   setOp
+	a, b solid
+	box  Box
+	y    []float64
+}
+
+func (c *combinedSolid) bounds() Box { return c.box }
+
+func (c *combinedSolid) contains(x []float64) bool {
+	return c.box.Contains(x) && c.op.contains(x, c.y, c.a.contains, c.b.contains)
+}
+
+func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
+	dim := len(a.bounds().Min)
+	if n := len(b.bounds().Min); n != dim {
+		return nil, errorf(ErrInvalid, "%s of domains with %d and %d dimensions", op, dim, n)
+	}
+	empty := errorf(ErrInvalid, "the %s is empty, or too thin to find", op)
+	c := &combinedSolid{op, a, b, op.bounds(a.bounds(), b.bounds()), make([]float64, dim)}
+	if c.box.hollow() {
+		return nil, empty
+	}
+	var s solid = c
+	switch oa, ob := asOutline(a), asOutline(b); {
+	case dim == 1:
+		ends := a.(spans).combine(op, b.(spans), 4*c.box.ulp(0))
+		if len(ends) == 0 {
+			return nil, empty
+		}
+		s = ends
+	case oa != nil && ob != nil:
+		loops, err := c.clip(ctx, oa, ob)
+		if err != nil {
+			return nil, err
+		}
+		if len(loops) == 0 {
+			return nil, empty
+		}
+		c.box = opIntersection.bounds(c.box, arcBounds(slices.Concat(loops...)))
+		s = &outline{loops, c.box, c.contains}
+	case op == opUnion:
+	case op == opDifference && boxWithin(b.bounds().grown(0, 64), c.box) && isExact(a):
+		// A hole leaves the extremes of a in place.
+	case op == opDifference && solidWithin(a, b):
+		return nil, empty
+	default:
+		box, err := c.tighten(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if c.box = box; box.hollow() {
+			return nil, empty
+		}
+	}
+	return s, s.bounds().check(string(op) + " bounds")
+}
+
+// tighten shrinks the bounds, helped by boundary points, which reveal parts
+// too thin for a scan.
+func (c *combinedSolid) tighten(ctx context.Context) (Box, error) {
+	var seeds [][]float64
+	if dim := len(c.y); dim <= 3 {
+		step := make([]float64, dim)
+		for k := range step {
+			step[k] = c.box.span(k) / 48
+		}
+		e := &effort{ctx: ctx, left: 1 << 22}
+		// Without seeds the scan still runs, and meets a cancellation again.
+		_ = c.walk(boundaryWalk{e, step, 0.3, c.box, func(x, _ []float64) { seeds = append(seeds, slices.Clone(x)) }})
+	}
+	return surveyBounds(ctx, c.box, seeds, func(x []float64) float64 {
+		if c.contains(x) {
+			return -1
+		}
+		return 1
+	})
+}
+
+func boxWithin(a, b Box) bool { return b.Contains(a.Min) && b.Contains(a.Max) }
+
+func isExact(s solid) bool {
+	switch s := s.(type) {
+	case *implicitSolid:
+		return false
+	case *combinedSolid:
+		return s.op != opIntersection && isExact(s.a) && (s.op == opUnion && isExact(s.b) || s.op == opDifference && boxWithin(s.b.bounds().grown(0, 64), s.a.bounds()))
+	}
+	return true
+}
+
+// cornerDistances returns how near to x the box comes, and how far it goes.
+func (b Box) cornerDistances(x []float64) (near, far float64) {
+	for k, v := range x {
+		near = math.Hypot(near, max(b.Min[k]-v, v-b.Max[k], 0))
+		far = math.Hypot(far, max(v-b.Min[k], b.Max[k]-v))
+	}
+	return near, far
+}
+
+// solidWithin reports whether a is certainly inside b.
+func solidWithin(a, b solid) bool {
+	if c, ok := a.(*combinedSolid); ok && c.op.apply(!solidWithin(c.a, b), c.op == opDifference || !solidWithin(c.b, b)) == false && c.op != opDifference {
+		return true
+	}
+	switch b := b.(type) {
+	case boxSolid:
+		return boxWithin(a.bounds(), b.box)
+	case *ballSolid:
+		if a, ok := a.(*ballSolid); ok {
+			gap, _ := Box{a.ball.Center, a.ball.Center}.cornerDistances(b.ball.Center)
+			return gap+a.ball.Radius <= b.ball.Radius
+		}
+		_, far := a.bounds().cornerDistances(b.ball.Center)
+		return far <= b.ball.Radius
+	case *combinedSolid:
+		if b.op == opDifference {
+			return solidWithin(a, b.a) && solidsApart(a, b.b)
+		}
+		return b.op.apply(solidWithin(a, b.a), solidWithin(a, b.b))
+	}
+	return false
+}
+
+// solidsApart reports whether a and b certainly share no volume.
+func solidsApart(a, b solid) bool {
+	if opIntersection.bounds(a.bounds(), b.bounds()).hollow() {
+		return true
+	}
+	for _, pair := range [][2]solid{{a, b}, {b, a}} {
+		if c, ok := pair[0].(*combinedSolid); ok {
+			if c.op == opDifference {
+				return solidWithin(pair[1], c.b) || solidsApart(c.a, pair[1])
+			}
+			return !c.op.apply(!solidsApart(c.a, pair[1]), !solidsApart(c.b, pair[1]))
+		}
+	}
+	if _, ok := a.(*ballSolid); !ok {
+		a, b = b, a
+	}
+	s, ok := a.(*ballSolid)
+	if !ok {
+		return false
+	}
+	core, pad := b.bounds(), 0.0
+	if t, ok := b.(*ballSolid); ok {
+		core, pad = Box{t.ball.Center, t.ball.Center}, t.ball.Radius
+	}
+	near, _ := core.cornerDistances(s.ball.Center)
+	return near >= s.ball.Radius+pad
+}
+
+// walk keeps those boundary points of the operands that have the result on
+// one side and not on the other.
+func (c *combinedSolid) walk(w boundaryWalk) error {
+	dim := len(c.y)
+	delta, across, in, out := make([]float64, dim), make([]float64, dim), make([]float64, dim), make([]float64, dim)
+	for k := range delta {
+		delta[k] = 1e-10*c.box.span(k) + 64*c.box.ulp(k)
+	}
+	sub := w
+	sub.window = opIntersection.bounds(w.window, c.box).grown(0.01, 64)
+	for operand, s := range []solid{c.a, c.b} {
+		sub.emit = func(x, n []float64) {
+			if !sub.window.Contains(x) {
+				return
+			}
+			for k := range n {
+				across[k] = n[k] * delta[k]
+			}
+			makeUnit(across)
+			// Look across the surface at several places around x. They
+			// disagree only at an edge.
+			votes, flip := 0, false
+			for i := range diagonals(dim) {
+				var along float64
+				for k := range n {
+					along += diagonal(i, k) * across[k]
+				}
+				for k := range n {
+					mid := x[k] + 4*delta[k]*(diagonal(i, k)-along*across[k])
+					in[k], out[k] = mid-delta[k]*across[k], mid+delta[k]*across[k]
+				}
+				a0, a1 := c.a.contains(in), c.a.contains(out)
+				r0, r1 := c.op.apply(a0, c.b.contains(in)), c.op.apply(a1, c.b.contains(out))
+				if r0 != r1 && (a0 != a1) == (operand == 0) { // a shared side is a's
+					votes, flip = votes+1, r1
+				}
+			}
+			if votes == 0 || votes < diagonals(dim) && w.phase != 0 {
+				return
+			}
+			if flip {
+				for k := range n {
+					n[k] = 0 - n[k]
+				}
+				s.bounds().nudge(x, n, 4*nudgeUlps)
+			}
+			for ulps := 2.0; ulps < 1e3; ulps *= 2 {
+				if c.contains(x) {
+					w.emit(x, n)
+					return
+				}
+				s.bounds().nudge(x, n, ulps)
+			}
+		}
+		if err := s.walk(sub); err != nil {
+			return err
+		}
+	}
+	return w.err
+}

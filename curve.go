@@ -1,0 +1,286 @@
+package rbf
+
+import (
+	"context"
+	"math"
+	"slices"
+)
+
+// seriesDegree is the degree of the Chebyshev series that stand in for a
+// user's curve. They give it a derivative, and spare later calls of it.
+const seriesDegree = 16
+
+type chebSeries [seriesDegree + 1]float64
+
+// chebCos holds cos(πi/seriesDegree). Its first half is the nodes, descending.
+var chebCos = func() (c [2 * seriesDegree]float64) {
+	for i := range c {
+		c[i] = math.Cos(math.Pi * float64(i) / seriesDegree)
+	}
+	return c
+}()
+
+// coefficients returns the series that takes the values v at the nodes.
+func (v *chebSeries) coefficients() (c chebSeries) {
+	const n = seriesDegree
+	for j := range c {
+		sum := (v[0] + v[n]*chebCos[j*n%(2*n)]) / 2
+		for i := 1; i < n; i++ {
+			sum += v[i] * chebCos[i*j%(2*n)]
+		}
+		c[j] = sum * 2 / n
+	}
+	c[0] /= 2
+	c[n] /= 2
+	return c
+}
+
+// tail estimates the error of the series.
+func (c *chebSeries) tail() float64 {
+	return max(math.Abs(c[seriesDegree]), math.Abs(c[seriesDegree-1]), math.Abs(c[seriesDegree-2]))
+}
+
+// at returns the value and the derivative at s in [-1,1], by Clenshaw's rule.
+func (c *chebSeries) at(s float64) (value, slope float64) {
+	var b1, b2, d1, d2 float64
+	for j := seriesDegree; j > 0; j-- {
+		d1, d2 = 2*b1+2*s*d1-d2, d1
+		b1, b2 = c[j]+2*s*b1-b2, b1
+	}
+	return c[0] + s*b1 - b2, b1 + s*d1 - d2
+}
+
+// roughest returns where to split [a,b] so that g becomes smooth. It zooms in
+// on the largest fourth difference until that falls to noise, which locates a
+// corner or a jump in curvature, and settles for the middle if it finds none.
+func roughest(g func(t float64) vec2, a, b, noise, finest float64) float64 {
+	var v [9]vec2
+	lo, h := a, (b-a)/8
+	for i := range v {
+		v[i] = g(min(lo+float64(i)*h, b))
+	}
+	t := (a + b) / 2
+	for {
+		best, at := 0.0, 2
+		for i := range 5 {
+			for k := range 2 {
+				if d := math.Abs(v[i][k] - 4*v[i+1][k] + 6*v[i+2][k] - 4*v[i+3][k] + v[i+4][k]); d > best {
+					best, at = d, i
+				}
+			}
+		}
+		if best <= noise {
+			break
+		}
+		if t = lo + float64(at+2)*h; h <= finest {
+			break
+		}
+		old := v
+		lo, h = lo+float64(at)*h, h/2
+		for i := range v {
+			if v[i] = old[at+i/2]; i%2 == 1 {
+				v[i] = g(lo + float64(i)*h)
+			}
+		}
+	}
+	if edge := min(t-a, b-t); edge > (b-a)/20 || h < 1e-5*(b-a) && edge > 16*h {
+		return t
+	}
+	return (a + b) / 2
+}
+
+func newCurveSolid(ctx context.Context, c Curve) (solid, error) {
+	loop, err := curveArcs(ctx, c)
+	if err != nil {
+		return nil, err
+	}
+	return newLoopSolid(ctx, "Curve", loop)
+}
+
+// A curveTracer turns a Curve into arcs.
+type curveTracer struct {
+	*effort
+	curve Curve
+	tol   vec2 // error allowed on each axis
+	gap   vec2 // largest jump that passes for rounding
+	arcs  []arc
+}
+
+// curveArcs returns a closed loop that follows c to rounding.
+func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
+	if c == nil {
+		return nil, errorf(ErrInvalid, "Curve is nil")
+	}
+	tr := &curveTracer{effort: &effort{ctx: ctx, left: math.Inf(1)}, curve: c}
+	box := emptyBox(2)
+	for i := range 257 {
+		p := tr.point(2 * math.Pi * float64(i) / 257)
+		box.include(p[:])
+	}
+	start, end := tr.point(0), tr.point(2*math.Pi)
+	if tr.err != nil {
+		return nil, tr.err
+	}
+	if err := box.check("Curve bounds"); err != nil {
+		return nil, err
+	}
+	// The gap is generous because √|sin t|, as in a superellipse, is 1e-8 at 2π.
+	tr.gap = vec2{1e-6*box.span(0) + 64*box.ulp(0), 1e-6*box.span(1) + 64*box.ulp(1)}
+	if end.minus(start).over(tr.gap).length() > 1 {
+		return nil, errorf(ErrInvalid, "Curve is not closed: it is at %v for t = 0 and at %v for t = 2π", start, end)
+	}
+	// A curve whose own arithmetic is noisy gets a second try.
+	for _, ulps := range []float64{4, 4096} {
+		tr.effort = &effort{ctx: ctx, left: 1 << 22}
+		tr.tol, tr.arcs = box.ulps2(ulps), nil
+		const panels = 32
+		for i := range panels {
+			tr.trace(2*math.Pi*float64(i)/panels, 2*math.Pi*float64(i+1)/panels)
+		}
+		if tr.left < 0 {
+			continue
+		}
+		if tr.err != nil {
+			return nil, tr.err
+		}
+		if last := &tr.arcs[len(tr.arcs)-1]; last.b.minus(start).over(tr.tol).length() <= 8*arcSlack {
+			last.b = start
+		} else {
+			tr.add(arc{b: start})
+		}
+		return tr.arcs, nil
+	}
+	return nil, errorf(ErrInvalid, "Curve is too rough or noisy to follow; use a Polygon")
+}
+
+func (tr *curveTracer) point(t float64) vec2 {
+	x, y := tr.curve(t)
+	if tr.spend(1) && !(finite(x) && finite(y)) {
+		tr.err = errorf(ErrNotFinite, "Curve(%v) is (%v, %v)", t, x, y)
+	}
+	return vec2{x, y}
+}
+
+// add joins c to the end of the loop, unless c is lost in rounding.
+func (tr *curveTracer) add(c arc) {
+	if n := len(tr.arcs); n > 0 {
+		c.a = tr.arcs[n-1].b
+	} else {
+		c.a = tr.point(0)
+	}
+	if c.b.minus(c.a).over(tr.tol).length() > arcSlack {
+		tr.arcs = append(tr.arcs, c)
+	} else if n := len(tr.arcs); n > 0 && !tr.arcs[n-1].level(0) && !tr.arcs[n-1].level(1) {
+		tr.arcs[n-1].b = c.b
+	}
+}
+
+// trace appends the arcs for t0 ≤ t ≤ t1.
+func (tr *curveTracer) trace(t0, t1 float64) {
+	if tr.err != nil {
+		return
+	}
+	const finest = 4 * unitGap // the spacing of t near 2π
+	a, b := tr.point(t0), tr.point(t1)
+	if t1-t0 <= 16*finest {
+		if b.minus(a).over(tr.gap).length() > 1 && tr.err == nil {
+			tr.err = errorf(ErrInvalid, "Curve jumps from %v to %v at t = %v", a, b, t0)
+		}
+		tr.add(arc{b: b})
+		return
+	}
+	var value, series [2]chebSeries
+	for i := range value[0] {
+		p := tr.point(min(t0+(t1-t0)*(1+chebCos[i])/2, t1))
+		value[0][i], value[1][i] = p[0]-a[0], p[1]-a[1]
+	}
+	var noise vec2
+	smooth, level := true, false
+	for k := range 2 {
+		series[k] = value[k].coefficients()
+		rise := slices.Max(value[k][:]) - slices.Min(value[k][:])
+		noise[k] = tr.tol[k] + rise/(t1-t0)*unitGap*t1 // t is rounded too
+		smooth = smooth && series[k].tail() <= noise[k]
+		level = level || rise == 0
+	}
+	if !smooth {
+		t := roughest(func(t float64) vec2 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
+		tr.trace(t0, t)
+		tr.trace(t, t1)
+		return
+	}
+	path := func(s float64) (p, v vec2) {
+		p[0], v[0] = series[0].at(s)
+		p[1], v[1] = series[1].at(s)
+		return vec2{a[0] + p[0], a[1] + p[1]}, v
+	}
+	// Cut where either coordinate turns back by more than noise.
+	cuts := []float64{-1, 1}
+	for k := range 2 {
+		slope := func(s float64) float64 { _, v := series[k].at(s); return v }
+		var last, sign float64
+		for s := -1.0; s <= 1; s += 1.0 / 16 {
+			if v := slope(s); math.Abs(v) > 256*noise[k] {
+				if v*sign < 0 {
+					cuts = append(cuts, lastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
+				}
+				last, sign = s, math.Copysign(1, v)
+			}
+		}
+	}
+	slices.Sort(cuts)
+	for i, s := range cuts[1:] {
+		c := arc{b: b, path: path, t0: cuts[i], t1: s}
+		if s < 1 {
+			c.b, _ = path(s)
+		}
+		if level {
+			c.path = nil
+		}
+		tr.add(c)
+	}
+}
+
+// curveEncloses casts a ray from x at a polygon inscribed in c, whose sides
+// are halved until they are short beside their distance from x.
+func curveEncloses(c Curve, x vec2) bool {
+	const n = 96
+	var t [n + 1]float64
+	var p [n + 1]vec2
+	var lo, hi vec2
+	for i := range n {
+		// Uneven spacing keeps a periodic wiggle from aliasing to a smooth curve.
+		t[i] = 2 * math.Pi / n * (float64(i) + float64(i*i%17)/34)
+		p[i][0], p[i][1] = c(t[i])
+		if i == 0 {
+			lo, hi = p[0], p[0]
+		}
+		lo, hi = vec2{min(lo[0], p[i][0]), min(lo[1], p[i][1])}, vec2{max(hi[0], p[i][0]), max(hi[1], p[i][1])}
+	}
+	t[n], p[n] = 2*math.Pi, p[0]
+	size := hi.minus(lo)
+	dist := func(a, b vec2) float64 { return math.Abs(a[0]-b[0])/size[0] + math.Abs(a[1]-b[1])/size[1] }
+	in, on, left := false, false, 1<<14
+	var side func(t0, t1 float64, a, b vec2, reach float64)
+	side = func(t0, t1 float64, a, b vec2, reach float64) {
+		// Near a hairpin a chord is short though the curve strays; the reach
+		// inherited from longer neighbours covers that.
+		reach = max(reach, dist(a, b))
+		if mid := (t0 + t1) / 2; min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > unitGap && left > 0 {
+			left--
+			var m vec2
+			m[0], m[1] = c(mid)
+			side(t0, mid, a, m, reach/2)
+			side(mid, t1, m, b, reach/2)
+			return
+		}
+		crosses, touches := rayHitsSegment(x, a, b)
+		// The curve's own rounding blurs it.
+		touches = touches || math.Abs(a[0]-x[0]) <= 4*unitGap*(math.Abs(x[0])+size[0]) && math.Abs(a[1]-x[1]) <= 4*unitGap*(math.Abs(x[1])+size[1])
+		in, on = in != crosses, on || touches
+	}
+	for i := range n {
+		side(t[i], t[i+1], p[i], p[i+1], max(dist(p[(i+n-1)%n], p[i]), dist(p[i+1], p[(i+2)%n])))
+	}
+	return (in || on) && finite(size[0]+size[1])
+}

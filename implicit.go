@@ -1,0 +1,357 @@
+package rbf
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+)
+
+// An implicitSolid is known only by asking whether points are in it.
+type implicitSolid struct {
+	limit Box // the user's bounds, which may cut the set
+	box   Box
+	level func(x []float64) float64
+}
+
+func (s *implicitSolid) bounds() Box { return s.box }
+
+func (s *implicitSolid) contains(x []float64) bool { return s.limit.Contains(x) && s.level(x) <= 0 }
+
+func newImplicitSolid(ctx context.Context, name string, limit Box, level func([]float64) float64) (solid, error) {
+	if err := limit.check(name); err != nil {
+		return nil, err
+	}
+	box, err := surveyBounds(ctx, limit, nil, level)
+	if err != nil {
+		return nil, err
+	}
+	empty := errorf(ErrInvalid, "found no volume of the domain within %s %v to %v; if it is small or thin, tighten them", name, limit.Min, limit.Max)
+	if box.hollow() {
+		return nil, empty
+	}
+	s := &implicitSolid{limit, box, level}
+	if len(box.Min) > 1 {
+		return s, box.check(name + ", once tightened")
+	}
+	e := &effort{ctx: ctx, left: math.Inf(1)}
+	ends := scanLine(e, s, []float64{0}, 0, 1<<16, 0.5, nil, 0).combine(opUnion, nil, 4*box.ulp(0))
+	if e.err != nil {
+		return nil, e.err
+	}
+	if len(ends) == 0 {
+		return nil, empty
+	}
+	return ends, ends.bounds().check(name + ", once tightened")
+}
+
+// surveyBounds returns a tight box around the points of limit where level ≤ 0,
+// or a hollow one if it finds no volume. The seeds are known to be such points.
+func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func([]float64) float64) (Box, error) {
+	dim := len(limit.Min)
+	e := &effort{ctx: ctx, task: "finding the domain", left: 1 << 29}
+	rng := rand.New(rand.NewPCG(1, 2))
+	found := emptyBox(dim)
+	extreme := make([][]float64, 2*dim) // the points that reach Min[k] and Max[k]
+	lowest, best := math.Inf(1), make([]float64, dim)
+	try := func(x []float64) bool {
+		if !e.spend(float64(dim)) || !limit.Contains(x) {
+			return false
+		}
+		v := level(x)
+		if v < lowest {
+			lowest = v
+			copy(best, x)
+		}
+		if !(v <= 0) {
+			return false
+		}
+		for k, c := range x {
+			if c < found.Min[k] {
+				found.Min[k], extreme[2*k] = c, append(extreme[2*k][:0], x...)
+			}
+			if c > found.Max[k] {
+				found.Max[k], extreme[2*k+1] = c, append(extreme[2*k+1][:0], x...)
+			}
+		}
+		return true
+	}
+	x := make([]float64, dim)
+	// wander tries random points around *from, which try moves as it improves,
+	// at a distance that shrinks while nothing does.
+	wander := func(from *[]float64, scale Box, rounds int, score func() float64) {
+		for r, n := 0.25, 0; r > 1e-13 && n < rounds && e.err == nil; n++ {
+			before := score()
+			for range 64 {
+				for k := range x {
+					x[k] = min(max((*from)[k]+r*scale.span(k)*(2*rng.Float64()-1), limit.Min[k]), limit.Max[k])
+				}
+				try(x)
+			}
+			if score() == before {
+				r *= 0.8
+			} else {
+				r = min(1.25*r, 0.25)
+			}
+		}
+	}
+	for _, p := range seeds {
+		try(p)
+	}
+	// Roberts's sequence, x[k] = frac(i/φ^(k+1)) with φ^(dim+1) = φ+1, is as
+	// even as a grid in any dimension, and not blind to slabs along an axis.
+	phi := 2.0
+	for range 60 {
+		phi = math.Pow(1+phi, 1/float64(dim+1))
+	}
+	stride, u := make([]float64, dim), make([]float64, dim)
+	for k := range stride {
+		stride[k], u[k] = math.Pow(phi, -float64(k+1)), 0.5
+	}
+	view := limit
+	for range 12 {
+		hits := 0
+		for i := 0; i < 1<<18 && e.err == nil; i++ {
+			for k := range x {
+				x[k] = view.Min[k] + u[k]*view.span(k)
+				if u[k] += stride[k]; u[k] >= 1 {
+					u[k]--
+				}
+			}
+			if try(x) && i > 0 {
+				hits++
+			}
+		}
+		if extreme[0] == nil {
+			wander(&best, view, 1000, func() float64 { return lowest })
+		}
+		if extreme[0] == nil || e.err != nil {
+			break
+		}
+		for i := range extreme {
+			wander(&extreme[i], view, 300, func() float64 { return extreme[i][i/2] })
+		}
+		// Look again, more closely, if the set fills little of the view.
+		next, shrunk := opIntersection.bounds(found.grown(0.25, 0), limit), false
+		for k := range dim {
+			shrunk = shrunk || next.span(k) < view.span(k)/2
+		}
+		if next.hollow() || !shrunk && hits == 0 && len(seeds) == 0 {
+			break
+		}
+		if view = next; !shrunk {
+			if dim > 3 {
+				// The extremes are too hard to find for bounds to be trusted.
+				return opIntersection.bounds(found.grown(0.05*float64(dim-3), 0), limit), e.err
+			}
+			return opIntersection.bounds(found.grown(0.004, 0), limit), e.err
+		}
+	}
+	return emptyBox(dim), e.err
+}
+
+// scanLine returns the parts of the line through x along axis k that lie in s,
+// to within tol. It tests n points, shifted by a fraction of their spacing,
+// and the extra ones. It overwrites x[k].
+func scanLine(e *effort, s solid, x []float64, k, n int, shift float64, extra []float64, tol float64) spans {
+	box := s.bounds()
+	lo, hi := box.Min[k], box.Max[k]
+	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.contains(x) }
+	tol = max(tol, 1e-3*box.ulp(k))
+	var ends spans
+	last, was := lo, inside(lo)
+	if was {
+		ends = append(ends, lo)
+	}
+	for i := 0; last < hi; {
+		v := min(lo+(float64(i)+shift)/float64(n)*(hi-lo), hi)
+		if len(extra) > 0 && extra[0] < v {
+			v, extra = extra[0], extra[1:]
+		} else {
+			i++
+		}
+		if v <= last {
+			continue
+		}
+		if is := inside(v); is && !was {
+			ends, was = append(ends, lastTrue(v, last, tol, inside)), true
+		} else if was && !is {
+			ends, was = append(ends, lastTrue(last, v, tol, inside)), false
+		}
+		last = v
+	}
+	if was {
+		ends = append(ends, hi)
+	}
+	return ends
+}
+
+// A crossing is a boundary point found along an axis, which leads outward in
+// the direction of sign.
+type crossing struct {
+	x, n []float64
+	axis int
+	sign float64
+}
+
+// walk finds where a fine mesh of lines crosses the boundary, and thins the
+// crossings out. Neighbours are kept when their normals differ, which serves
+// small holes, tight bends and both faces of a thin part.
+func (s *implicitSolid) walk(w boundaryWalk) error {
+	dim := len(s.box.Min)
+	view := opIntersection.bounds(s.box, w.window)
+	if view.hollow() {
+		return nil
+	}
+	lines, total := make([]int, dim), 1.0
+	for k := range lines {
+		n := math.Ceil(max(math.Pow(1<<18, 1/float64(dim)), float64(max(5-dim, 1))*view.span(k)/w.step[k]))
+		if total *= n; !(total*float64(dim) <= 1<<28) {
+			return errorf(ErrTooLarge, "searching for the boundary needs too many points")
+		}
+		lines[k] = int(n)
+	}
+	var all []crossing
+	x := make([]float64, dim)
+	for k := range dim {
+		count := slices.Clone(lines)
+		count[k] = 1
+		// Along a line tests are cheap, and closer ones find thinner parts.
+		n := int(min(2*float64(lines[k])*s.box.span(k)/view.span(k), 1<<16))
+		eachIndex(count, func(i []int) bool {
+			for j := range x {
+				x[j] = view.Min[j] + (float64(i[j])+0.21+0.6*w.phase)/float64(lines[j])*view.span(j)
+			}
+			for j, v := range scanLine(w.effort, s, x, k, n, 0.5, nil, 0) {
+				x[k] = v
+				c := crossing{slices.Clone(x), make([]float64, dim), k, float64(j%2*2 - 1)}
+				if (v == s.box.Min[k] || v == s.box.Max[k]) && v != s.limit.Min[k] && v != s.limit.Max[k] && w.err == nil {
+					w.err = errorf(ErrInvalid, "the domain has a part near %.6g that is too thin to follow", c.x)
+				}
+				if view.Contains(x) && s.findNormal(w.effort, c, false) {
+					all = append(all, c)
+				}
+			}
+			if len(all)*dim > maxBoundary/4 {
+				w.spend(math.Inf(1))
+			}
+			return w.err == nil
+		})
+	}
+	rand.New(rand.NewPCG(math.Float64bits(w.phase), 1)).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+
+	// Kept points are filed by cell, on the first three axes.
+	kept := map[[3]int][]crossing{}
+	around := slices.Repeat([]int{3}, min(dim, 3))
+	for _, c := range all {
+		if !w.spend(27) {
+			break
+		}
+		var cell [3]int
+		for k := range around {
+			cell[k] = int((c.x[k] - view.Min[k]) / w.step[k])
+		}
+		free := true
+		eachIndex(around, func(i []int) bool {
+			key := cell
+			for k := range i {
+				key[k] += i[k] - 1
+			}
+			free = !slices.ContainsFunc(kept[key], func(d crossing) bool { return c.crowds(d, w.step) })
+			return free
+		})
+		if !free || !s.findNormal(w.effort, c, true) {
+			continue
+		}
+		kept[cell] = append(kept[cell], c)
+		copy(x, c.x)
+		if s.box.nudge(x, c.n, nudgeUlps); !s.contains(x) {
+			copy(x, c.x)
+		}
+		w.emit(x, slices.Clone(c.n))
+	}
+	return w.err
+}
+
+// crowds reports whether c and d are too close and too alike to keep both.
+// Random packing at distance 0.7 leaves points about 1 apart.
+func (c crossing) crowds(d crossing, step []float64) bool {
+	var dist, cd, cc, dd float64
+	for k, h := range step {
+		u, p, q := (c.x[k]-d.x[k])/h, c.n[k]*h/step[0], d.n[k]*h/step[0]
+		dist, cd, cc, dd = dist+u*u, cd+p*q, cc+p*p, dd+q*q
+	}
+	return dist < 0.7*0.7 && cd > math.Cos(0.25)*math.Sqrt(cc)*math.Sqrt(dd)
+}
+
+// findNormal sets c.n from the slopes of the boundary, seen as a graph along
+// c.axis: roughly, or precisely by extrapolating central differences. It fails
+// at an edge, and where the graph is steep and another axis will do better.
+func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
+	k, y := c.axis, slices.Clone(c.x)
+	inside := func(v float64) bool { y[k] = v; return e.spend(1) && s.contains(y) }
+	width, noise := s.box.span(k), 0.0 // as fractions of the widths
+	for j := range y {
+		noise = max(noise, s.box.ulp(j)/s.box.span(j))
+	}
+	// rise is the height of the boundary at h along axis j, near the guess.
+	rise := func(j int, h, guess float64) float64 {
+		y[j] = c.x[j] + h*s.box.span(j)
+		defer func() { y[j] = c.x[j] }()
+		v, tol := c.x[k]+guess*h*width, 0.1*noise*width
+		if !precise {
+			tol = 1e-3 * math.Abs(h) * width
+		}
+		for r := math.Abs(h) / 256; r <= 4*math.Abs(h); r *= 4 {
+			if in, out := v-c.sign*r*width, v+c.sign*r*width; inside(in) && !inside(out) {
+				return (lastTrue(in, out, tol, inside) - c.x[k]) / width
+			}
+		}
+		return math.NaN()
+	}
+	small := min(math.Sqrt(noise), 1e-2)
+	n := make([]float64, len(y))
+	for j := range y {
+		if j == k {
+			n[j] = c.sign
+			continue
+		}
+		var slope float64
+		if precise {
+			guess := -c.n[j] / c.n[k] * s.box.span(j) / width
+			slope = extrapolate(func(h float64) float64 { return (rise(j, h, guess) - rise(j, -h, guess)) / (2 * h) }, guess, small, noise)
+		} else {
+			up, down := rise(j, small, 0)/small, -rise(j, -small, 0)/small
+			if slope = (up + down) / 2; !(math.Abs(up-down) < 0.05+8*small && math.Abs(slope) < 1.1) {
+				return false
+			}
+			if math.Abs(slope) < 2e-3 {
+				slope = 0
+			}
+		}
+		n[j] = 0 - c.sign*slope*width/s.box.span(j)
+	}
+	makeUnit(n)
+	copy(c.n, n)
+	return true
+}
+
+// extrapolate returns the limit at h = 0 of a central difference, by Ridders's
+// method. It halves h down to small, and takes the entry of the table that
+// agrees best with its neighbours and is plausible beside the guess.
+func extrapolate(diff func(h float64) float64, guess, small, noise float64) float64 {
+	best, bestErr := guess, math.Inf(1)
+	var prev []float64
+	for h := max(1.0/128, 4*small); h >= small && bestErr > 4*noise/h; h /= 2 {
+		row := []float64{diff(h)}
+		for i, f := 0, 4.0; i < min(len(prev), 4); i, f = i+1, 4*f {
+			v := row[i] + (row[i]-prev[i])/(f-1)
+			row = append(row, v)
+			if err := max(math.Abs(v-row[i]), math.Abs(v-prev[i])) + noise/h; err < bestErr && math.Abs(v-guess) < 0.01+8*small {
+				best, bestErr = v, err
+			}
+		}
+		prev = row
+	}
+	return best
+}
