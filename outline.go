@@ -91,6 +91,7 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 	tol, tree := box.ulps2(arcSlack), newArcTree(loop, 0)
 	e := &effort{ctx: ctx, task: "checking the " + name + " for crossings", left: 1 << 26}
 	var area, perimeter float64
+	nodes, weights := gaussRule(4)
 	for i := range loop {
 		c := &loop[i]
 		tree.near(e, c, tol, i+1, func(j int, d *arc) {
@@ -107,7 +108,6 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 		if !e.spend(1) {
 			return nil, e.err
 		}
-		nodes, weights := gaussRule(8)
 		for q, u := range nodes {
 			p, v := c.at(u)
 			area += weights[q] * p.minus(loop[0].a).over(tol).cross(v.over(tol)) / 2

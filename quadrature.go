@@ -3,30 +3,235 @@ package rbf
 import (
 	"context"
 	"math"
-	"slices"
-
-	"gonum.org/v1/gonum/integrate/quad"
 )
 
-// maxGauss is the largest Gauss rule. Longer lines are split into panels.
-const maxGauss = 64
+// maxGauss is the order beyond which a line is split into panels.
+const maxGauss = 128
 
-var gaussRules = func() (r [maxGauss + 1][2][]float64) {
-	for n := 1; n <= maxGauss; n++ {
-		x, w := make([]float64, n), make([]float64, n)
-		quad.Legendre{}.FixedLocations(x, w, 0, 1)
-		if x[0] > x[n-1] {
-			slices.Reverse(x)
-			slices.Reverse(w)
-		}
-		r[n] = [2][]float64{x, w}
-	}
-	return r
-}()
+// An integrator sums f along weighted lines.
+type integrator struct {
+	*effort // counts evaluations of f, weighted by cost
+	cost    float64
+	step, x []float64
+	f       func(x []float64) float64 // nil: only count
+	rules   map[int][2][]float64
 
-// gaussRule returns the n-point Gauss–Legendre rule on [0,1].
-func gaussRule(n int) (nodes, weights []float64) { return gaussRules[n][0], gaussRules[n][1] }
+	sum, lost, abs float64 // Kahan's sum, and that of |f|
+}
 
+// integrate returns the integral over r of a smooth f that is defined on all
+// of r's bounds and has no wavelength below 2·step[k] along axis k.
 func integrate(ctx context.Context, r region, step []float64, f func(x []float64) float64) (float64, error) {
-	return math.NaN(), errorf(ErrInvalid, "integration is not available")
+	if err := checkStep(ctx, r, step); err != nil {
+		return math.NaN(), err
+	}
+	p := r.(*preparedDomain)
+	// The budget is about half a minute of evaluating a model.
+	fresh := func(f func([]float64) float64) *integrator {
+		return &integrator{
+			effort: &effort{ctx: ctx, task: "the integral", left: 1 << 28},
+			cost:   []float64{1, 3, 16}[min(len(step), 3)-1],
+			step:   step, x: make([]float64, len(step)), f: f, rules: map[int][2][]float64{},
+		}
+	}
+	q := fresh(nil) // a dry run, to refuse at once what is too large
+	if exact := q.exact(p.solid, 1); q.err == nil {
+		if q = fresh(f); exact {
+			q.exact(p.solid, 1)
+		} else {
+			q.sliced(p.solid)
+		}
+	}
+	if q.err == nil && !finite(q.sum) {
+		q.err = errorf(ErrNotFinite, "the integral is %v", q.sum)
+	}
+	if err := p.blame(q.err); err != nil {
+		return math.NaN(), err
+	}
+	return q.sum, nil
+}
+
+// exact adds sign times the integral over s, if s has a rule that is exact to
+// rounding.
+func (q *integrator) exact(s solid, sign float64) bool {
+	switch s := s.(type) {
+	case spans:
+		q.line(0, s, sign)
+	case boxSolid:
+		q.box(s.box, 0, sign)
+	case *ballSolid:
+		q.ball(s.ball.Center, s.ball.Radius, 0, sign)
+	case *outline:
+		for _, loop := range s.loops {
+			q.green(loop, sign)
+		}
+	case *combinedSolid:
+		switch {
+		case solidsApart(s.a, s.b):
+			return s.op == opIntersection || q.exact(s.a, sign) && (s.op == opDifference || q.exact(s.b, sign))
+		case s.op == opDifference:
+			return solidWithin(s.b, s.a) && q.exact(s.a, sign) && q.exact(s.b, -sign)
+		case s.op == opUnion && solidWithin(s.b, s.a), s.op == opIntersection && solidWithin(s.a, s.b):
+			return q.exact(s.a, sign)
+		case s.op == opUnion && solidWithin(s.a, s.b), s.op == opIntersection && solidWithin(s.b, s.a):
+			return q.exact(s.b, sign)
+		}
+		return false
+	default:
+		return false
+	}
+	return true
+}
+
+// gaussOrder returns the nodes needed for a line of the given length in steps.
+// On [-1,1], n nodes integrate exp(iκx) with an error near (eκ/4n)^2n.
+func gaussOrder(steps float64) int {
+	kappa := math.Pi / 2 * min(steps, 1<<28)
+	n := max(math.Ceil(math.E*kappa/4), 1)
+	for 2*n*math.Log(math.E*kappa/(4*n)) > math.Log(unitGap/4) {
+		n++
+	}
+	return int(n) + 1
+}
+
+// gaussRule returns the n-point Gauss–Legendre rule on [0,1], by Newton's
+// method. It does not use gonum's quad.Legendre, whose weights for n = 26 sum
+// to 0.989 in v0.17.0.
+func gaussRule(n int) (nodes, weights []float64) {
+	nodes, weights = make([]float64, n), make([]float64, n)
+	for i := range (n + 1) / 2 {
+		x := math.Cos(math.Pi * (float64(i) + 0.75) / (float64(n) + 0.5))
+		var slope float64
+		for range 5 {
+			p, below := x, 1.0 // Legendre polynomials of degrees j−1 and j−2
+			for j := 2.0; j <= float64(n); j++ {
+				p, below = ((2*j-1)*x*p-(j-1)*below)/j, p
+			}
+			slope = float64(n) * (below - x*p) / ((1 - x) * (1 + x))
+			x -= p / slope
+		}
+		w := 1 / ((1 - x) * (1 + x) * slope * slope)
+		nodes[i], nodes[n-1-i], weights[i], weights[n-1-i] = (1-x)/2, (1+x)/2, w, w
+	}
+	return nodes, weights
+}
+
+// gaussPanels divides a line so that no rule is much longer than maxGauss.
+func gaussPanels(steps float64) (panels float64, order int) {
+	panels = max(math.Ceil(steps/(0.8*maxGauss)), 1)
+	if !finite(panels) {
+		return math.Inf(1), 1
+	}
+	return panels, gaussOrder(steps / panels)
+}
+
+// gauss visits the nodes and weights of a rule on [a,b], which is so many
+// steps long, with extra nodes in each panel for a polynomial factor.
+func (q *integrator) gauss(a, b, steps float64, extra int, visit func(x, w float64)) {
+	panels, n := gaussPanels(steps)
+	n += extra
+	rule, ok := q.rules[n]
+	if !ok {
+		rule[0], rule[1] = gaussRule(n)
+		q.rules[n] = rule
+	}
+	if panels > q.left {
+		q.spend(panels)
+	}
+	h := (b - a) / panels
+	for p := 0.0; p < panels; p++ {
+		for i, u := range rule[0] {
+			if q.err != nil {
+				return
+			}
+			visit(a+(p+u)*h, rule[1][i]*h)
+		}
+	}
+}
+
+// line adds weight times the integral along axis k, through q.x, between each
+// pair of ends.
+func (q *integrator) line(k int, ends []float64, weight float64) {
+	for ; len(ends) > 0; ends = ends[2:] {
+		steps := math.Abs(ends[1]-ends[0]) / q.step[k]
+		if q.f == nil {
+			panels, n := gaussPanels(steps)
+			q.spend(q.cost * panels * float64(n))
+			continue
+		}
+		q.gauss(ends[0], ends[1], steps, 0, func(x, w float64) {
+			q.x[k] = x
+			v := weight * w * q.f(q.x)
+			y := v - q.lost
+			sum := q.sum + y
+			q.sum, q.lost, q.abs = sum, sum-q.sum-y, q.abs+math.Abs(v)
+			q.spend(q.cost)
+		})
+	}
+}
+
+func (q *integrator) box(b Box, k int, weight float64) {
+	if k == len(q.x)-1 {
+		q.line(k, []float64{b.Min[k], b.Max[k]}, weight)
+		return
+	}
+	q.gauss(b.Min[k], b.Max[k], b.span(k)/q.step[k], 0, func(x, w float64) {
+		q.x[k] = x
+		q.box(b, k+1, weight*w)
+	})
+}
+
+// ball integrates over axes k and up, within r of c. The integral over the m
+// later axes is (1−u²)^(m/2) times an entire function of u = (x[k]−c[k])/r,
+// which calls for Legendre's rule if m is even and Chebyshev's if it is odd.
+func (q *integrator) ball(c []float64, r float64, k int, weight float64) {
+	m := len(c) - 1 - k
+	if m == 0 {
+		q.line(k, []float64{c[k] - r, c[k] + r}, weight)
+		return
+	}
+	var steps float64
+	for _, h := range q.step[k:] {
+		steps = math.Hypot(steps, 2*r/h)
+	}
+	slice := func(u, sin, w float64) {
+		q.x[k] = c[k] + r*u
+		q.ball(c, r*sin, k+1, weight*r*w)
+	}
+	if m%2 == 0 {
+		q.gauss(-1, 1, steps, m/2, func(u, w float64) { slice(u, math.Sqrt((1-u)*(1+u)), w) })
+		return
+	}
+	n := float64(gaussOrder(steps) + m/2 + 1)
+	for i := 0.5; i < n && q.err == nil; i++ {
+		sin, cos := math.Sincos(math.Pi * i / n)
+		slice(cos, sin, math.Pi/n*sin)
+	}
+}
+
+// green applies Green's theorem: ∬f = ∮F dy, where F is the integral of f
+// along x from the middle of the loop.
+func (q *integrator) green(loop []arc, sign float64) {
+	box := arcBounds(loop)
+	mid := box.Min[0] + box.span(0)/2
+	for i := range loop {
+		c := &loop[i]
+		if c.level(1) {
+			continue
+		}
+		var steps float64
+		for u := 0.0; u <= 1; u += 0.25 {
+			_, v := c.at(u)
+			steps = max(steps, math.Abs(v[0])/q.step[0]+math.Abs(v[1])/q.step[1])
+		}
+		extra := 0
+		if c.path != nil {
+			steps, extra = 1.25*steps, seriesDegree/2
+		}
+		q.gauss(0, 1, steps, extra, func(u, w float64) {
+			p, v := c.at(u)
+			q.x[1] = p[1]
+			q.line(0, []float64{mid, p[0]}, sign*w*v[1])
+		})
+	}
 }

@@ -1,0 +1,110 @@
+package rbf
+
+import (
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"testing"
+)
+
+func mustIntegrate(t testing.TB, r region, step []float64, f func([]float64) float64) float64 {
+	t.Helper()
+	v, err := integrate(context.Background(), r, step, f)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return v
+}
+
+func unity([]float64) float64 { return 1 }
+
+func TestVolumes(t *testing.T) {
+	for _, s := range knownShapes() {
+		t.Run(s.name, func(t *testing.T) {
+			r := mustRegion(t, s.d)
+			got := mustIntegrate(t, r, stepsAcross(r, 3), unity)
+			t.Log(got/s.volume - 1)
+			if !(math.Abs(got/s.volume-1) <= s.tol) {
+				t.Errorf("got %v, want %v", got, s.volume)
+			}
+		})
+	}
+}
+
+// The integrand is cos Σkx, at the highest frequency that the step allows.
+func TestIntegralsOfWaves(t *testing.T) {
+	sinc := func(k float64) float64 { return 2 * math.Sin(k) / k }
+	disk := func(k float64) float64 { k *= math.Sqrt2; return 2 * math.Pi * math.J1(k) / k }
+	ball := func(k float64) float64 {
+		k *= math.Sqrt(3)
+		return 4 * math.Pi * (math.Sin(k) - k*math.Cos(k)) / (k * k * k)
+	}
+	round := func(x []float64) float64 { return sumSquares(x) - 1 }
+	for _, c := range []struct {
+		name      string
+		d         Domain
+		most, tol float64
+		want      func(k float64) float64
+	}{
+		{"interval", Interval{-1, 1}, 1e4, 1e-13, sinc},
+		{"box", boxOf(-1, -1, 1, 1), 200, 1e-14, func(k float64) float64 { return sinc(k) * sinc(k) }},
+		{"diamond", Polygon{{1, 0}, {0, 1}, {-1, 0}, {0, -1}}, 200, 1e-14, sinc},
+		{"disk", ballOf(1, 0, 0), 200, 1e-14, disk},
+		{"uneven circle", Curve(func(t float64) (x, y float64) { return math.Sincos(t + 0.3*math.Sin(3*t)) }), 100, 1e-14, disk},
+		{"annulus", Difference(ballOf(1, 0, 0), ballOf(0.5, 0, 0)), 100, 1e-14, func(k float64) float64 { return disk(k) - disk(k/2)/4 }},
+		{"ball", ballOf(1, 0, 0, 0), 30, 1e-14, ball},
+		{"4-D ball", ballOf(1, 0, 0, 0, 0), 5, 1e-14, func(k float64) float64 { return math.Pi * math.Pi * math.Jn(2, 2*k) / (k * k) }},
+		{"level set", LevelSet(boxOf(-2, -2, 2, 2), round), 30, 1e-10, disk},
+		{"half ball", Difference(ballOf(1, 0, 0, 0), boxOf(0, -2, -2, 2, 2, 2)), 8, 1e-7, func(k float64) float64 { return ball(k) / 2 }},
+	} {
+		r := mustRegion(t, c.d)
+		for _, k := range []float64{1, c.most / 4, c.most} {
+			got := mustIntegrate(t, r, slices.Repeat([]float64{math.Pi / k}, len(r.bounds().Min)), func(x []float64) float64 {
+				var sum float64
+				for _, v := range x {
+					sum += v
+				}
+				return math.Cos(k * sum)
+			})
+			if !(math.Abs(got-c.want(k)) <= c.tol) {
+				t.Errorf("%s, k = %v: got %v, want %v", c.name, k, got, c.want(k))
+			}
+		}
+	}
+}
+
+func TestIntegralErrors(t *testing.T) {
+	ctx := context.Background()
+	for _, d := range []Domain{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4), Ball{make([]float64, 30), 1}} {
+		r := mustRegion(t, d)
+		_, err := integrate(ctx, r, stepsAcross(r, 1e10), func([]float64) float64 { panic("f called before the refusal") })
+		if !errors.Is(err, ErrTooLarge) {
+			t.Errorf("%T: got %v, want ErrTooLarge", d, err)
+		}
+	}
+	r := mustRegion(t, ballOf(1, 0, 0))
+	if _, err := integrate(ctx, r, stepsAcross(r, 4), func([]float64) float64 { return math.NaN() }); !errors.Is(err, ErrNotFinite) {
+		t.Errorf("got %v, want ErrNotFinite", err)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	if _, err := integrate(ctx, r, stepsAcross(r, 100), func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
+		t.Errorf("got %v, want the context's error", err)
+	}
+}
+
+func TestGaussRulesAreExact(t *testing.T) {
+	for n := 1; n <= maxGauss+seriesDegree; n++ {
+		nodes, weights := gaussRule(n)
+		for _, degree := range []float64{0, float64(2*n - 1)} {
+			var sum float64
+			for i, x := range nodes {
+				sum += weights[i] * math.Pow(x, degree)
+			}
+			if math.Abs(sum-1/(degree+1)) > 8*unitGap {
+				t.Errorf("%d nodes integrate x^%v to %v", n, degree, sum)
+			}
+		}
+	}
+}

@@ -1,0 +1,310 @@
+package rbf
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// sliced integrates over any solid in two or three dimensions, one axis inside
+// another. It repeats with the axes in another order and with more points until
+// two passes agree, so that a feature that one overlooks cannot go unnoticed.
+func (q *integrator) sliced(s solid) {
+	dim, box := len(q.x), s.bounds()
+	if dim > 3 {
+		q.err = errorf(ErrTooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
+		return
+	}
+	goal, marks := 1e-10, 256.0
+	if dim == 3 {
+		goal, marks = 1e-7, 28
+	}
+	var noise float64
+	for k := range dim {
+		noise = max(noise, box.ulp(k)/box.span(k))
+	}
+	tests := &effort{ctx: q.ctx, task: "the integral over this domain", left: 1 << 29}
+	step, fill, last := q.step, 1.0, math.NaN()
+	for pass := range 7 {
+		more := math.Pow(1.4, float64(pass))
+		z := &slicer{effort: tests, q: q, solid: s, box: box, marks: int(marks*more) | 1}
+		z.tol = max(goal*fill/more, 64*noise)
+		z.tiny = max(z.tol/256, 4*noise)
+		q.step, q.sum, q.lost, q.abs = make([]float64, dim), 0, 0, 0
+		for k := range dim {
+			z.axes = append(z.axes, (k+pass)%dim)
+			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
+		}
+		fill = z.sum(0, z.survey(0), 1)[0]
+		if q.err = cmp.Or(q.err, z.err); q.err != nil || !finite(q.sum) {
+			return
+		}
+		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill)*q.abs {
+			return
+		}
+		last = q.sum
+	}
+	q.err = errorf(ErrTooLarge, "the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
+}
+
+// A slicer makes one pass of integrator.sliced. At each depth it varies q.x
+// along axes[depth], holding the earlier axes fixed.
+type slicer struct {
+	*effort // counts membership tests
+	q       *integrator
+	solid   solid
+	box     Box
+	axes    []int
+	marks   int     // evenly spaced looks along each axis
+	tol     float64 // error allowed in a panel, as a fraction of the box
+	tiny    float64 // error allowed in a position, likewise
+}
+
+// A section is the cut of the solid by a line, a plane or all of space.
+type section struct {
+	at    float64    // its place on the axis before
+	parts int        // how many there are, projected on its own axis
+	ends  []float64  // where, along its own axis, parts begin, end, split or merge
+	inner []*section // a smaller section midway between each two ends
+	seen  []*section // all smaller sections looked at, in order
+}
+
+func bySectionPlace(a, b *section) int { return cmp.Compare(a.at, b.at) }
+
+// cut surveys the section at u on axes[depth].
+func (z *slicer) cut(depth int, u float64, hints ...*section) *section {
+	z.q.x[z.axes[depth]] = u
+	s := z.survey(depth+1, hints...)
+	s.at = u
+	return s
+}
+
+// cutNear is cut with hints from the neighbours that s has seen.
+func (z *slicer) cutNear(depth int, s *section, u float64) *section {
+	i, _ := slices.BinarySearchFunc(s.seen, &section{at: u}, bySectionPlace)
+	c := z.cut(depth, u, s.seen[max(i-1, 0):min(i+1, len(s.seen))]...)
+	if depth < len(z.axes)-2 { // planes are few, and guide the way into the tip of a void
+		s.seen = slices.Insert(s.seen, i, &section{at: u, inner: c.inner})
+	}
+	return c
+}
+
+// survey finds the ends of the section through q.x. It looks where the nearby
+// sections in hints have their parts and gaps, and so follows one that narrows
+// to a tip far below the spacing of the marks.
+func (z *slicer) survey(depth int, hints ...*section) *section {
+	k, s := z.axes[depth], new(section)
+	var looks []*section
+	for _, h := range hints {
+		looks = append(looks, h.inner...)
+	}
+	if depth == len(z.axes)-1 {
+		extra := make([]float64, len(looks))
+		for i, h := range looks {
+			extra[i] = h.at
+		}
+		slices.Sort(extra)
+		s.ends = z.chords(z.solid, k, extra)
+		s.parts = len(s.ends) / 2
+		for i := 1; i < len(s.ends); i++ {
+			s.inner = append(s.inner, &section{at: (s.ends[i-1] + s.ends[i]) / 2})
+		}
+		return s
+	}
+
+	lo, hi, tiny := z.box.Min[k], z.box.Max[k], z.tiny*z.box.span(k)
+	s.ends = append(z.landmarks(z.solid, depth), lo, hi)
+	slices.Sort(s.ends)
+	for i, u := range s.ends[1:] {
+		if u-s.ends[i] > tiny {
+			looks = append(looks, &section{at: (s.ends[i] + u) / 2})
+		}
+	}
+	for i := range z.marks + 1 {
+		looks = append(looks, &section{at: min(max(z.mark(k, i), lo+tiny), hi-tiny)})
+	}
+	slices.SortFunc(looks, bySectionPlace)
+
+	// advance moves from one section to u, in smaller moves if a part is lost
+	// on the way, to learn whether and where it truly ends.
+	var advance func(from *section, u float64, hint *section) *section
+	advance = func(from *section, u float64, hint *section) *section {
+		to := z.cut(depth, u, from, hint)
+		if to.parts < from.parts && z.err == nil {
+			if math.Abs(u-from.at) <= tiny {
+				s.ends = append(s.ends, (u+from.at)/2)
+			} else if mid := advance(from, (from.at+u)/2, &section{}); mid.parts > to.parts {
+				return advance(mid, u, hint)
+			}
+		}
+		to.seen = nil
+		s.seen = append(s.seen, to)
+		return to
+	}
+	from := new(section)
+	for i, h := range looks {
+		from = advance(from, h.at, h)
+		looks[i] = from
+	}
+	for i := len(looks) - 1; i > 0; i-- {
+		if looks[i].parts > looks[i-1].parts {
+			looks[i-1] = advance(looks[i], looks[i-1].at, looks[i-1])
+		}
+	}
+	slices.Sort(s.ends)
+	slices.SortFunc(s.seen, func(a, b *section) int { return cmp.Or(bySectionPlace(a, b), b.parts-a.parts) })
+	s.seen = slices.CompactFunc(s.seen, func(a, b *section) bool { return a.at == b.at })
+	was := false
+	for i, u := range s.ends[1:] {
+		if depth > 0 && u-s.ends[i] > 8*tiny {
+			mid := z.cutNear(depth, s, (s.ends[i]+u)/2)
+			if mid.parts > 0 && !was {
+				s.parts++
+			}
+			s.inner, was = append(s.inner, mid), mid.parts > 0
+		}
+	}
+	return s
+}
+
+func (z *slicer) mark(k, i int) float64 {
+	return z.box.Min[k] + float64(i)/float64(z.marks)*z.box.span(k)
+}
+
+// landmarks returns where the operands of s begin and end along axes[depth].
+func (z *slicer) landmarks(s solid, depth int) []float64 {
+	k := z.axes[depth]
+	lo, hi := s.bounds().Min[k], s.bounds().Max[k]
+	switch s := s.(type) {
+	case *combinedSolid:
+		return append(z.landmarks(s.a, depth), z.landmarks(s.b, depth)...)
+	case *ballSolid:
+		r := z.radius(s.ball, depth)
+		lo, hi = s.ball.Center[k]-r, s.ball.Center[k]+r
+	}
+	return []float64{min(max(lo, z.box.Min[k]), z.box.Max[k]), max(min(hi, z.box.Max[k]), z.box.Min[k])}
+}
+
+// radius returns that of the section of b at the given depth, or 0.
+func (z *slicer) radius(b Ball, depth int) float64 {
+	left := 1.0
+	for _, j := range z.axes[:depth] {
+		u := (z.q.x[j] - b.Center[j]) / b.Radius
+		left -= u * u
+	}
+	return b.Radius * math.Sqrt(max(left, 0))
+}
+
+// chords returns the parts of the line through q.x along axis k that lie in s.
+func (z *slicer) chords(s solid, k int, extra []float64) spans {
+	x, box := z.q.x, s.bounds()
+	if x[k] = box.Min[k]; !z.spend(8) || !box.Contains(x) {
+		return nil
+	}
+	switch s := s.(type) {
+	case boxSolid:
+		return spans{box.Min[k], box.Max[k]}
+	case *ballSolid:
+		if r := z.radius(s.ball, len(x)-1); r > 0 {
+			return spans{s.ball.Center[k] - r, s.ball.Center[k] + r}
+		}
+		return nil
+	case *combinedSolid:
+		return z.chords(s.a, k, extra).combine(s.op, z.chords(s.b, k, extra), 4*z.box.ulp(k))
+	}
+	return scanLine(z.effort, s, x, k, 2*z.marks, 0.5, extra, z.tiny*z.box.span(k)/4)
+}
+
+// sum returns the size and a second moment of s, as fractions of the box.
+// Unless weight is 0, it also adds that multiple of the integral of f.
+//
+// The two depend on geometry alone and are rough wherever the integral of f
+// is, so they place the panels without the cost of evaluating f.
+func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
+	k := z.axes[depth]
+	width := z.box.span(k)
+	place := func(u float64) float64 { return (u - z.box.Min[k]) / width }
+	if depth == len(z.axes)-1 {
+		for i, u := range s.ends {
+			p, sign := place(u), float64(i%2*2-1)
+			total = vec2{total[0] + sign*p, total[1] + sign*p*(p+1)/4}
+		}
+		if weight != 0 {
+			z.q.line(k, s.ends, weight)
+		}
+		return total
+	}
+	g := func(u, weight float64) vec2 {
+		m := z.sum(depth+1, z.cutNear(depth, s, u), weight)
+		return vec2{m[0], m[1] + place(u)*m[0]/2}
+	}
+	// Inner sums are the data of outer ones, and must be cleaner.
+	tol, tiny := z.tol/float64(1+7*depth), z.tiny*width
+
+	// panel covers t0 ≤ t ≤ t1 of the slab from a to b, where u = a +
+	// (b−a)·sin²(πt/2) smooths the square root that a tangent at either end
+	// gives. The slab's own ends are only known to within tiny, and left out.
+	var panel func(a, b, t0, t1 float64)
+	slab := func(a, b float64) {
+		if b-a > 8*tiny {
+			t := math.Asin(math.Sqrt(2*tiny/(b-a))) * 2 / math.Pi
+			panel(a, b, t, 1-t)
+		}
+	}
+	panel = func(a, b, t0, t1 float64) {
+		if !z.spend(64) || z.q.err != nil {
+			return
+		}
+		at := func(t float64) (u, du float64) {
+			sin, cos := math.Sincos(math.Pi / 2 * t)
+			return a + (b-a)*sin*sin, (b - a) * math.Pi * sin * cos
+		}
+		u0, _ := at(t0)
+		u1, _ := at(t1)
+		scaled := func(t float64) vec2 {
+			u, du := at(t)
+			m := g(u, 0)
+			return vec2{m[0] * du / width * (t1 - t0), m[1] * du / width * (t1 - t0)}
+		}
+		var value [2]chebSeries
+		for i := range value[0] {
+			m := scaled(t0 + (t1-t0)*(1+chebCos[i])/2)
+			value[0][i], value[1][i] = m[0], m[1]
+		}
+		size, moment := value[0].coefficients(), value[1].coefficients()
+		smooth := max(size.tail(), moment.tail()) <= tol
+		// A small bump can lie between the nodes, though not between the marks.
+		for i := int(place(u0)*float64(z.marks)) + 1; smooth && z.mark(k, i) < u1; i++ {
+			t := min(max(math.Asin(math.Sqrt(max(z.mark(k, i)-a, 0)/(b-a)))*2/math.Pi, t0), t1)
+			v, _ := size.at(2*(t-t0)/(t1-t0) - 1)
+			smooth = math.Abs(v-scaled(t)[0]) <= 16*tol
+		}
+		if !smooth && u1-u0 > 8*tiny {
+			t, sharp := roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, unitGap))
+			if u, _ := at(t); sharp {
+				slab(u0-2*tiny, u)
+				slab(u, u1+2*tiny)
+			} else {
+				panel(a, b, t0, t)
+				panel(a, b, t, t1)
+			}
+			return
+		}
+		total = vec2{total[0] + size.mean(), total[1] + moment.mean()}
+		if weight != 0 {
+			// The ends of a chord can sweep across f much faster than u does.
+			steps := (u1 - u0) / z.q.step[k]
+			for _, j := range z.axes[depth+1:] {
+				steps = max(steps, (t1-t0)*math.Sqrt((b-a)/width)*z.box.span(j)/z.q.step[j])
+			}
+			z.q.gauss(t0, t1, 1.5*steps, seriesDegree/4, func(t, w float64) {
+				u, du := at(t)
+				g(u, weight*w*du)
+			})
+		}
+	}
+	for i, u := range s.ends[1:] {
+		slab(s.ends[i], u)
+	}
+	return total
+}
