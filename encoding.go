@@ -1,0 +1,229 @@
+package rbf
+
+import (
+	"bytes"
+	"encoding/binary"
+	"hash/crc32"
+	"math"
+)
+
+// The format is specified in docs/format.md.
+const (
+	magic         = "\x89RBF"
+	formatVersion = 1
+)
+
+// The kinds of field.
+const (
+	tagGrid = 1 + iota
+	tagCloud
+)
+
+// MarshalBinary implements [encoding.BinaryMarshaler], and so lets a model
+// pass through encoding/gob. The format is portable, versioned and
+// checksummed, and every later release will read it. A model with a user's
+// own [Kernel] is refused with [ErrInvalid].
+func (m *Model) MarshalBinary() ([]byte, error) {
+	if m == nil || m.field == nil {
+		return nil, errorf(ErrInvalid, "cannot save a zero Model")
+	}
+	e := &encoder{buf: []byte(magic)}
+	r := m.report
+	e.ints(formatVersion, m.dim, r.N, r.Centers, r.Samples, r.Rank, int(r.Solver))
+	e.floats(m.scale, m.offset, r.T, r.Epsilon, r.Residual, r.CoefNorm, r.Ratio, r.Error, r.Noise)
+	m.field.encode(e)
+	if e.err != nil {
+		return nil, e.err
+	}
+	return binary.LittleEndian.AppendUint32(e.buf, crc32.ChecksumIEEE(e.buf)), nil
+}
+
+// UnmarshalBinary implements [encoding.BinaryUnmarshaler]. Data that is
+// damaged, cut short or in a newer format gives [ErrInvalid] and leaves m as
+// it was. It must not run while m is in use elsewhere.
+func (m *Model) UnmarshalBinary(data []byte) error {
+	if len(data) < len(magic)+8 || !bytes.HasPrefix(data, []byte(magic)) {
+		return errorf(ErrInvalid, "data is not a saved model")
+	}
+	body := data[:len(data)-4]
+	d := &decoder{buf: body[len(magic):]}
+	if version := d.int(); version > formatVersion {
+		return errorf(ErrInvalid, "saved model has format version %d, and this release reads up to %d: upgrade rbf", version, formatVersion)
+	} else if version == 0 || crc32.ChecksumIEEE(body) != binary.LittleEndian.Uint32(data[len(body):]) {
+		return errorf(ErrInvalid, "saved model is damaged or cut short: its checksum or version is wrong")
+	}
+	d.dim = d.count(1)
+	r := Report{N: d.int(), Centers: d.int(), Samples: d.int(), Rank: d.int(), Solver: Solver(d.int())}
+	d.require(d.dim > 0 && r.Solver <= DampedQR, "bad header")
+	affine := d.floats(2)
+	for _, p := range []*float64{&r.T, &r.Epsilon, &r.Residual, &r.CoefNorm, &r.Ratio, &r.Error, &r.Noise} {
+		*p = d.float()
+	}
+	f := d.field()
+	d.require(len(d.buf) == 0, "bytes left over")
+	if d.err != nil {
+		return d.err
+	}
+	*m = *newModel(d.dim, f, affine[0], 0)
+	m.offset, m.report = affine[1], r
+	return nil
+}
+
+type encoder struct {
+	buf []byte
+	err error
+}
+
+func (e *encoder) ints(values ...int) {
+	for _, v := range values {
+		e.buf = binary.LittleEndian.AppendUint32(e.buf, uint32(v))
+	}
+}
+
+func (e *encoder) floats(values ...float64) {
+	for _, v := range values {
+		e.buf = binary.LittleEndian.AppendUint64(e.buf, math.Float64bits(v))
+	}
+}
+
+func (e *encoder) frame(f frame) {
+	e.floats(f.origin...)
+	e.floats(f.scale...)
+	e.floats(f.eps...)
+}
+
+// A decoder reads zeros and empty slices after its first error, so callers
+// check err once, before they use what they have read.
+type decoder struct {
+	buf   []byte
+	dim   int
+	depth int
+	err   error
+}
+
+// require records an error unless ok, and reports whether all is well so far.
+func (d *decoder) require(ok bool, what string) bool {
+	if !ok && d.err == nil {
+		d.err, d.buf = errorf(ErrInvalid, "saved model is damaged: %s", what), nil
+	}
+	return d.err == nil
+}
+
+func (d *decoder) next(n int) []byte {
+	if !d.require(len(d.buf) >= n, "it ends early") {
+		return make([]byte, n)
+	}
+	b := d.buf[:n]
+	d.buf = d.buf[n:]
+	return b
+}
+
+func (d *decoder) int() int {
+	v := binary.LittleEndian.Uint32(d.next(4))
+	if !d.require(v <= math.MaxInt32, "a number is out of range") {
+		return 0
+	}
+	return int(v)
+}
+
+// count reads the number of items to come, each of at least size float64s.
+func (d *decoder) count(size int) int {
+	n := d.int()
+	if !d.require(n <= len(d.buf)/8/size, "it ends early") {
+		return 0
+	}
+	return n
+}
+
+func (d *decoder) float() float64 { return math.Float64frombits(binary.LittleEndian.Uint64(d.next(8))) }
+
+// floats reads n finite numbers, with capacity for 8 more.
+func (d *decoder) floats(n int) []float64 {
+	if !d.require(n <= len(d.buf)/8, "it ends early") {
+		return nil
+	}
+	x := make([]float64, n, n+8)
+	for i := range x {
+		if x[i] = d.float(); !d.require(finite(x[i]), "a number is not finite") {
+			return nil
+		}
+	}
+	return x
+}
+
+func (d *decoder) frame() frame {
+	f := frame{d.floats(d.dim), d.floats(d.dim), d.floats(d.dim)}
+	for k := range f.eps {
+		d.require(f.scale[k] > 0 && f.eps[k] > 0, "a scale is not positive")
+	}
+	return f
+}
+
+// field reads a field. The result is usable only if d.err is nil.
+func (d *decoder) field() field {
+	const maxDepth = 200 // fields nest, and the stack is finite
+	d.depth++
+	defer func() { d.depth-- }()
+	if !d.require(d.depth <= maxDepth, "it nests too deeply") {
+		return nil
+	}
+	switch d.int() {
+	case tagGrid:
+		return d.grid()
+	case tagCloud:
+		return d.cloud()
+	}
+	d.require(false, "unknown kind of field")
+	return nil
+}
+
+func (g *grid) encode(e *encoder) {
+	hex := 0
+	if g.hex {
+		hex = 1
+	}
+	e.ints(tagGrid, hex)
+	e.ints(g.half...)
+	e.frame(g.frame)
+	e.floats(g.coef...)
+}
+
+func (d *decoder) grid() *grid {
+	hex, size := d.int(), 1.0
+	g := &grid{cells: cells{make([]int, d.dim), hex == 1}}
+	for k := range g.half {
+		g.half[k] = d.int()
+		size *= 2*float64(g.half[k]) + 1
+	}
+	g.frame = d.frame()
+	if d.require(hex == 0 || hex == 1 && d.dim == 2, "unknown lattice") && d.require(8*size <= float64(len(d.buf)), "it ends early") {
+		g.coef = d.floats(g.size())
+	}
+	return g
+}
+
+func (c *cloud) encode(e *encoder) {
+	if builtin(c.kernel) < 0 {
+		e.err = errorf(ErrInvalid, "cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.kernel)
+	}
+	e.ints(tagCloud, builtin(c.kernel), c.size())
+	e.frame(c.frame)
+	for _, axis := range c.centers {
+		e.floats(axis...)
+	}
+	e.floats(c.coef...)
+}
+
+func (d *decoder) cloud() *cloud {
+	kernel, n := d.int(), d.count(d.dim+1)
+	f := d.frame()
+	if !d.require(kernel < len(builtins), "unknown kernel") {
+		return nil
+	}
+	c := &cloud{basis: basis{f, builtins[kernel], make([][]float64, d.dim)}}
+	for k := range c.centers {
+		c.centers[k] = d.floats(n)
+	}
+	c.coef = d.floats(n)
+	return c
+}

@@ -1,0 +1,135 @@
+package rbf
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"strings"
+)
+
+// A function is the task of approximating f on a region.
+type function struct {
+	region region
+	f      func(x []float64) float64
+
+	// The scouts are a fixed set of check points, dense enough to catch a
+	// narrow feature that a small fit's own points step over.
+	scouts      *samples
+	scoutValues []float64
+}
+
+// siteOn returns the site for fitting a function on r.
+func (s *settings) siteOn(r region) site {
+	return site{box: r.bounds(), region: r, tensor: s.mayUseKronecker() && isBox(r)}
+}
+
+func (s *settings) mayUseKronecker() bool {
+	return s.dim > 1 && s.Solver == Auto && isGaussian(s.Kernel) && s.Centers == nil
+}
+
+func isBox(r region) bool {
+	_, ok := r.(*preparedDomain).solid.(boxSolid)
+	return ok
+}
+
+func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error) {
+	at := s.siteOn(fn.region)
+	sys, checks, err := s.design(ctx, at, n, false)
+	if err != nil {
+		return nil, err
+	}
+	p := sys.samples
+	y, err := evaluate(ctx, "f", fn.f, p.x, s.dim)
+	if err != nil {
+		return nil, err
+	}
+	t, err := s.fitValues(ctx, sys, y)
+	if err != nil {
+		return nil, err
+	}
+	if y, err = evaluate(ctx, "f", fn.f, checks.x, s.dim); err != nil {
+		return nil, err
+	}
+	if err := t.check(ctx, checks, y); err != nil {
+		return nil, err
+	}
+
+	scouts := 8192
+	if s.dim == 1 {
+		scouts = 2048
+	}
+	// A search needs the scouts only to confirm success.
+	if p.len()+checks.len() >= scouts || s.searching() && t.error() > s.Tol {
+		return t, nil
+	}
+	if fn.scouts == nil {
+		x, err := newSequence(at.box, math.Sqrt2-1).fill(ctx, fn.region, scouts)
+		if err != nil {
+			return nil, err
+		}
+		fn.scouts = &samples{dim: s.dim, x: x}
+		if fn.scoutValues, err = evaluate(ctx, "f", fn.f, x, s.dim); err != nil {
+			return nil, err
+		}
+	}
+	return t, t.check(ctx, fn.scouts, fn.scoutValues)
+}
+
+// diagnose looks at f around the worst point of the latest fit.
+func (fn *function) diagnose(ctx context.Context, s *settings, h history) (string, error) {
+	t := h.last()
+	if !h.stalled(1) && !h.tired() {
+		return "", nil
+	}
+	r, err := probe(ctx, fn.region, "f", fn.f, t.worst, t.lattice.spacing, h.headroom(s, s.siteOn(fn.region)), s.Tol*t.size)
+	if err != nil {
+		return "", err
+	}
+	// Settings that the user chose may keep the error up even where f is resolved.
+	chosen := s.T != 0 || !isGaussian(s.Kernel) || s.Oversampling < defaultOversampling
+	switch noise := r.finest / t.size; {
+	case r.noisy && noise > 1e-6 && noise > s.Tol && (h.tired() || t.error() < 30*noise && h.stalled(2)):
+		return fmt.Sprintf("f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: raise Tol, or give samples to FitData, which smooths", noise), nil
+	case r.noisy && noise <= 1e-6 && t.error() < 30*noise && h.stalled(1):
+		return fmt.Sprintf("rounding or noise in f, of relative size %.1g, allows no better: raise Tol", noise), nil
+	case h.stalled(2) && t.error() < 1000*max(s.Tau, unitGap) && r.coarsest < 10*t.misfit:
+		return fmt.Sprintf("rounding in the fit, with Tau = %g, allows no better: raise Tol", s.Tau), nil
+	case h.stalled(2) && chosen && r.coarsest < t.misfit/1000:
+		return "f is resolved, but the error has levelled off: leave Kernel, T, Scaling and Oversampling to their defaults", nil
+	case h.tired() && !r.noisy && r.unresolved:
+		return fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: split the domain there, or raise Tol", formatNear(r.at)), nil
+	}
+	return "", nil
+}
+
+func (fn *function) finish(context.Context, *Model) error { return nil }
+
+// evaluate calls the user's f on a copy of each point.
+func evaluate(ctx context.Context, name string, f func([]float64) float64, points []float64, dim int) ([]float64, error) {
+	y, x, done := make([]float64, len(points)/dim), make([]float64, dim), ctx.Done()
+	for i := range y {
+		select { // f may be slow, so look every time
+		case <-done:
+			return nil, ctx.Err()
+		default:
+		}
+		point := points[i*dim:][:dim]
+		for k := range x {
+			x[k] = point[k]
+		}
+		if y[i] = f(x); !finite(y[i]) {
+			return nil, errorf(ErrNotFinite, "%s%s is %v", name, formatPoint(point), y[i])
+		}
+	}
+	return y, nil
+}
+
+// formatPoint writes x as "(0.5, 1)".
+func formatPoint(x []float64) string {
+	return "(" + strings.ReplaceAll(strings.Trim(fmt.Sprint(x), "[]"), " ", ", ") + ")"
+}
+
+// formatNear writes x to four digits.
+func formatNear(x []float64) string {
+	return "(" + strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", x), "[]"), " ", ", ") + ")"
+}

@@ -1,0 +1,90 @@
+package qr
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/tensor"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// Revealed is a rank-revealing factorization A·Wᵀ = Q·diag(D). Q has
+// orthonormal columns, W is well conditioned, and |D| decreases like A's
+// singular values. So Wᵀ·D⁻¹·Qᵀb solves Az ≈ b.
+type Revealed struct {
+	Q, W tensor.Matrix
+	D    []float64
+}
+
+// Reveal factors A, given its transpose, by Householder reflections with
+// column pivoting. It stops once |D| has fallen to tol·|D₀|.
+func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*Revealed, error) {
+	n, m := at.Rows, at.Cols
+	// Rows padded with zeros let every vector start and end on a multiple of 8.
+	a, v := tensor.NewMatrix(n, vec.Pad(m)), tensor.NewMatrix(min(n, m), vec.Pad(m))
+	column, norm := make([]int, n), make([]float64, n)
+	for j := range n {
+		copy(a.Row(j), at.Row(j))
+		column[j], norm[j] = j, vec.Dot(a.Row(j), a.Row(j))
+	}
+	r, d := tensor.NewMatrix(n, v.Rows), []float64(nil) // Rᵀ, with a unit diagonal
+	const chunk = 32
+	for k := range v.Rows {
+		best := k + floats.MaxIdx(norm[k:])
+		column[k], column[best], norm[best] = column[best], column[k], norm[k]
+		from, u := k&^7, v.Row(k)
+		copy(u, a.Row(column[k]))
+		beta := -math.Copysign(math.Sqrt(vec.Dot(u[from:], u[from:])), u[k])
+		if beta == 0 || k > 0 && math.Abs(beta) <= tol*math.Abs(d[0]) {
+			break
+		}
+		// The reflection is I − uuᵀ.
+		u[k] -= beta
+		floats.Scale(1/math.Sqrt(-beta*u[k]), u)
+		d, u = append(d, beta), u[from:]
+		err := par.Do(ctx, min(workers, 1+(n-k)*(m-k)/50000), (n-k-1+chunk-1)/chunk, func(_ context.Context, _, c int) error {
+			for j := k + 1 + c*chunk; j < min(n, k+1+(c+1)*chunk); j++ {
+				x := a.Row(column[j])[from:]
+				vec.Axpy(x, -vec.Dot(u, x), u)
+				r.Row(column[j])[k], x[k-from] = x[k-from]/beta, 0
+				norm[j] = vec.Dot(x, x)
+			}
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+
+	rank := len(d)
+	out := &Revealed{tensor.NewMatrix(m, rank), tensor.NewMatrix(rank, n), d}
+	err := par.Do(ctx, workers, (rank+7)/8, func(_ context.Context, _, c int) error {
+		// Eight columns of Q and of R⁻¹ share each pass over V and R.
+		lo, hi := 8*c, min(8*c+8, rank)
+		q, w := tensor.NewMatrix(hi-lo, v.Cols), tensor.NewMatrix(hi-lo, hi)
+		for k := hi - 1; k >= 0; k-- {
+			u := v.Row(k)[k&^7:]
+			for j := max(k, lo); j < hi; j++ {
+				x, z := q.Row(j - lo)[k&^7:], w.Row(j-lo)
+				if j == k {
+					x[k&7], z[k] = 1, 1
+				}
+				vec.Axpy(x, -vec.Dot(u, x), u)
+				vec.Axpy(z[:k], -z[k], r.Row(column[k]))
+			}
+		}
+		for j := lo; j < hi; j++ {
+			for i, x := range q.Row(j - lo)[:m] {
+				out.Q.Row(i)[j] = x
+			}
+			for k, z := range w.Row(j - lo) {
+				out.W.Row(j)[column[k]] = z
+			}
+		}
+		return nil
+	})
+	return out, err
+}

@@ -1,0 +1,325 @@
+package rbf
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// A Solver is a method for the ill-conditioned least squares system Aλ ≈ b.
+type Solver int
+
+const (
+	// Auto is TSVD for a small system with N given, and DampedQR for a
+	// larger one. For Gaussians on a box, or on data that fills a grid, it
+	// truncates a Kronecker product of 1-D factorizations instead.
+	Auto Solver = iota
+
+	// TSVD drops the singular values under τσ₁. It is the reference, and
+	// costs O(n³) for n centers. Its SVD cannot be cancelled.
+	TSVD
+
+	// DampedQR minimizes ‖Aλ − b‖² + (τσ₁)²‖λ‖². It is as accurate, and
+	// much faster: with Gaussians in 1-D, O(n).
+	DampedQR
+)
+
+// String returns the solver's name.
+func (s Solver) String() string {
+	if s < Auto || s > DampedQR {
+		return fmt.Sprintf("Solver(%d)", int(s))
+	}
+	return [...]string{"Auto", "TSVD", "DampedQR"}[s]
+}
+
+// smallSystem is the most centers for which Auto takes TSVD: in
+// BenchmarkSolvers that costs under 2 ms.
+const smallSystem = 64
+
+// A system is a lattice's functions at a set of samples. The first solve
+// factors it; with keep set, later ones reuse the factors, and change nothing.
+type system struct {
+	*lattice
+	samples *samples
+	keep    bool
+	// extra holds more right-hand sides, by row, which the first solve
+	// replaces by their coefficients.
+	extra [][]float64
+
+	solver  Solver
+	rank    int
+	order   []int32 // the sample of each row; nil if they are in order
+	norm    float64 // makes the kernel's peak 1
+	flops   float64
+	factors *qr.Factors
+	svd     *truncatedSVD
+	kron    kronecker
+}
+
+// design places the centers and samples on a domain for N = n. It also
+// returns the points that check a fit.
+func (s *settings) design(ctx context.Context, at site, n int, pde bool) (*system, *samples, error) {
+	l, err := s.newLattice(ctx, at, n)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, checks, err := s.sample(ctx, at, l, pde)
+	return &system{lattice: l, samples: p}, checks, err
+}
+
+func (sys *system) sampleOf(row int) int {
+	if sys.order == nil {
+		return row
+	}
+	return int(sys.order[row])
+}
+
+// fit returns the model that fits the values y at the samples, and its misfit there.
+func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, []float64, error) {
+	p, b, scale := sys.samples, make([]float64, len(y)), 0.0
+	if sys.norm == 0 {
+		if err := s.prepare(sys); err != nil {
+			return nil, nil, err
+		}
+	}
+	for row := range b {
+		i := sys.sampleOf(row)
+		b[row] = y[i] * p.weightOf(i)
+		if size := math.Abs(b[row]); size > scale {
+			scale = size
+		}
+	}
+	// A power of two divides exactly, and this one has a finite inverse.
+	scale = math.Ldexp(1, max(math.Ilogb(scale), -1022))
+	floats.Scale(1/scale, b)
+	coef, err := s.solve(ctx, sys, b)
+	if err != nil {
+		return nil, nil, err
+	}
+	coefNorm := floats.Norm(coef, 2)
+	if !finite(coefNorm) || !finite(scale) {
+		return nil, nil, s.errOverflow()
+	}
+
+	m := newModel(s.dim, sys.field(coef), scale, s.Workers)
+	misfit, err := m.misfit(ctx, b, p, y)
+	if err != nil {
+		return nil, nil, err
+	}
+	m.report = Report{
+		N: sys.n, T: sys.t, Epsilon: sys.epsilon, Centers: sys.count, Samples: p.len(), Solver: sys.solver, Rank: sys.rank,
+		Residual: floats.Norm(misfit, 2) / math.Sqrt(float64(len(y))),
+		CoefNorm: scale * coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2),
+	}
+	if coefNorm > 0 {
+		m.report.Ratio = m.report.Residual / scale / (coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2))
+	}
+	return m, misfit, nil
+}
+
+func (s *settings) errOverflow() error {
+	if builtin(s.Kernel) < 0 {
+		return errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", s.Kernel)
+	}
+	return errorf(ErrNotFinite, "the fit overflowed: rescale the problem, or raise Tau")
+}
+
+// misfit writes to dst, which it allocates if nil, the weighted differences
+// between the rows p applied to m and the values y.
+func (m *Model) misfit(ctx context.Context, dst []float64, p *samples, y []float64) ([]float64, error) {
+	if dst == nil {
+		dst = make([]float64, len(y))
+	}
+	var err error
+	if g, ok := m.field.(*grid); ok && p.axes != nil {
+		err = g.onProduct(ctx, dst, p.axes, workerCount(m.workers))
+		for i, v := range dst {
+			dst[i] = m.scale*v + m.offset - y[i]
+		}
+	} else {
+		err = m.each(ctx, len(y), func(i int, w *scratch) {
+			j := m.at(p.at(i), p.order(), w)
+			if p.op != nil {
+				j[0] = vec.Dot(j, p.operator(i))
+			}
+			dst[i] = (j[0] - y[i]) * p.weightOf(i)
+		})
+	}
+	if i := slices.IndexFunc(dst, func(v float64) bool { return !finite(v) }); err == nil && i >= 0 {
+		err = errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", formatPoint(p.at(i)))
+	}
+	return dst, err
+}
+
+// prepare picks the solver and the order of the rows.
+func (s *settings) prepare(sys *system) error {
+	at0, _, _ := s.Kernel.Radial(0)
+	at1, _, _ := s.Kernel.Radial(1)
+	if sys.norm = 1 / max(math.Abs(at0), math.Abs(at1)); !(sys.norm > 0 && finite(sys.norm)) {
+		return errorf(ErrNotFinite, "the kernel %T has φ(0) = %v and φ(1) = %v; they must be finite, and not both 0", s.Kernel, at0, at1)
+	}
+	p := sys.samples
+	switch sys.solver = s.Solver; {
+	case p.axes != nil:
+		return nil
+	case s.Solver != Auto:
+	// A search would spend most of its time on the first small systems.
+	case sys.count <= smallSystem && !s.searching():
+		sys.solver = TSVD
+	default:
+		sys.solver = DampedQR
+	}
+	last := func(i int32) float64 { return p.x[int(i)*p.dim+p.dim-1] }
+	if p.dim == 1 && slices.IsSorted(p.x) {
+		return nil
+	}
+	sys.order = make([]int32, p.len())
+	for i := range sys.order {
+		sys.order[i] = int32(i)
+	}
+	slices.SortFunc(sys.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
+	return nil
+}
+
+// solve returns the coefficients for b, which is in the order of the rows.
+func (s *settings) solve(ctx context.Context, sys *system, b []float64) ([]float64, error) {
+	if sys.samples.axes != nil {
+		return s.solveKronecker(ctx, sys, b)
+	}
+	var reduced []qr.Reduced
+	var err error
+	if sys.factors == nil {
+		reduced, err = s.factor(ctx, sys, b)
+	} else {
+		reduced, err = sys.factors.Reduce(ctx, b)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for i, r := range reduced {
+		if sys.svd != nil {
+			sys.svd.solve(r.C)
+		} else if err := sys.factors.Solve(ctx, r.C); err != nil {
+			return nil, err
+		}
+		floats.Scale(sys.norm, r.C)
+		if i > 0 {
+			sys.extra[i-1] = r.C
+		}
+	}
+	return reduced[0].C, nil
+}
+
+// factor computes A = QR, damped for DampedQR, and for TSVD the SVD of R.
+func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.Reduced, error) {
+	a := sys.matrix()
+	o := qr.Options{Workers: workerCount(s.Workers), Keep: sys.keep}
+	if s.Progress != nil {
+		o.Progress = func(fraction float64) { s.progress("factoring", fraction) }
+	}
+	bytes, flops := qr.Cost(a, o)
+	bytes += float64(len(b))*s.sampleBytes() + float64(8*s.dim+12)*float64(sys.count) + s.held
+	if sys.cell != nil {
+		bytes += 12 * float64(sys.cells.size())
+	}
+	if sys.solver == TSVD {
+		svdBytes, svdFlops := svdCost(sys.count)
+		bytes, flops = bytes+svdBytes, flops+svdFlops
+	}
+	if err := s.afford(bytes, s.describe(sys.n)); err != nil {
+		return nil, err
+	}
+	if sys.flops = flops; sys.keep {
+		s.held = bytes
+	}
+	if sys.solver == DampedQR {
+		o.Damping = s.Tau * largestSingularValue(a)
+	}
+	factors, reduced, err := qr.Factor(ctx, a, o, append([][]float64{b}, sys.extra...)...)
+	if err != nil {
+		return nil, err
+	}
+	// A NaN or Inf anywhere in A reaches the residual.
+	if !finite(reduced[0].Residual) {
+		return nil, s.errOverflow()
+	}
+	sys.factors = factors
+	if sys.solver == TSVD {
+		if sys.svd, err = newTruncatedSVD(factors, sys.count, s.Tau); err != nil {
+			return nil, err
+		}
+		sys.rank = len(sys.svd.sigma)
+		return reduced, ctx.Err()
+	}
+	for j := range sys.count {
+		if math.Abs(factors.At(j, j)) > math.Sqrt2*o.Damping {
+			sys.rank++
+		}
+	}
+	sys.rank = min(sys.rank, len(b))
+	return reduced, nil
+}
+
+// matrix describes the weighted rows to the QR.
+//
+// The paper also multiplies A by ε^(d/2)·√(T/M). With τ relative to σ₁ that
+// changes nothing but the coefficients' norm, and is applied to the Report.
+func (sys *system) matrix() qr.Matrix {
+	p, last := sys.samples, sys.dim()-1
+	a := qr.Matrix{Cols: sys.count, First: make([]int32, p.len()), End: make([]int32, p.len())}
+	centers, reach := sys.centers[last], sys.reach(p.order())
+	first, end := 0, 0
+	for row := range a.First {
+		t := sys.local(last, p.at(sys.sampleOf(row))[last])
+		for first < len(centers)-1 && centers[first] < t-reach {
+			first++
+		}
+		for end < len(centers) && centers[end] <= t+reach {
+			end++
+		}
+		a.First[row], a.End[row] = int32(first), int32(max(first, end))
+	}
+	a.Filler = func() func(int, []float64) {
+		w, op := new(scratch), make(jet, jetSize(p.dim, p.order()))
+		return func(row int, dst []float64) {
+			i, first := sys.sampleOf(row), int(a.First[row])
+			if op[0] = 1; p.op != nil {
+				copy(op, p.operator(i))
+			}
+			for k, weight := 0, sys.norm*p.weightOf(i); k < len(op); k++ {
+				op[k] *= weight
+			}
+			// Whole vectors are computed faster than their parts.
+			sys.row(dst[:min(vec.Pad(len(dst)), sys.count-first)], first, p.at(i), op, w)
+		}
+	}
+	return a
+}
+
+// largestSingularValue estimates σ₁ from a sample of the rows, as ‖|A|·1‖/‖1‖
+// over the columns in use: the leading singular vector of a kernel's matrix
+// is nearly constant. A factor of 2 in τ does not matter.
+func largestSingularValue(a qr.Matrix) float64 {
+	rows, fill := len(a.First), a.Filler()
+	var buf []float64
+	sum, taken, columns, covered := 0.0, 0.0, 0, int32(0)
+	for i := range rows {
+		columns += int(max(0, a.End[i]-max(covered, a.First[i])))
+		covered = max(covered, a.End[i])
+		if i%(1+rows/48) == 0 {
+			n := int(a.End[i] - a.First[i])
+			buf = slices.Grow(buf[:0], n+7)[:n]
+			fill(i, buf)
+			sum, taken = sum+math.Pow(floats.Norm(buf, 1), 2), taken+1
+		}
+	}
+	// The floor serves kernels so sharp that they miss the samples.
+	return max(1e-3, math.Sqrt(sum/taken*float64(rows)/float64(max(1, columns))))
+}

@@ -1,0 +1,240 @@
+package rbf
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/par"
+)
+
+// A Model is a fitted function. It is immutable and safe for concurrent use.
+//
+// A model of a function or a PDE is accurate on its domain only: outside, it
+// soon departs from the function. At a point with a NaN or infinite coordinate
+// every result is NaN. A slice of the wrong length causes a panic.
+//
+// The zero Model is good only for [Model.UnmarshalBinary].
+type Model struct {
+	dim int
+	// The model is scale·field + offset. The field is of order 1, so that
+	// its coefficients neither overflow nor underflow.
+	field         field
+	scale, offset float64
+	report        Report
+	workers       int        // as in Approximator
+	pool          *sync.Pool // of *scratch
+}
+
+// Report describes a fit.
+type Report struct {
+	N       int     // centers lie T/N apart
+	T       float64 // centers lie in [-T,T]^d
+	Epsilon float64 // the shape parameter ε
+	Centers int
+	Samples int
+
+	// Solver is the solver that ran. It is Auto for the methods that only
+	// Auto has.
+	Solver Solver
+
+	// Rank counts the singular values above τσ₁. Only TSVD counts them
+	// exactly; the others count the diagonal of a triangular factor.
+	Rank int
+
+	// Residual is the root mean square misfit at the samples.
+	Residual float64
+
+	// CoefNorm is ‖λ‖₂ for the normalized basis ε^(d/2)·φ(ε‖x − ξ‖).
+	CoefNorm float64
+
+	// Ratio is Residual/CoefNorm. As a rule of thumb it is near Tau; far
+	// above, N is too small or ε too large.
+	Ratio float64
+
+	// Error estimates the maximum error over the domain, relative to the
+	// largest magnitude of the function or solution. It is measured at
+	// points that are not samples; for FitData, by cross-validation.
+	Error float64
+
+	// Noise is the standard deviation of the noise that FitData found.
+	Noise float64
+}
+
+func newModel(dim int, f field, scale float64, workers int) *Model {
+	pool := &sync.Pool{New: func() any { return new(scratch) }}
+	return &Model{dim: dim, field: f, scale: scale, workers: workers, pool: pool}
+}
+
+// Report describes the fit that made m.
+func (m *Model) Report() Report { return m.report }
+
+// Dim returns the number of coordinates of a point.
+func (m *Model) Dim() int { return m.dim }
+
+func (m *Model) checkLength(what string, n int) {
+	if m.field == nil {
+		panic("rbf: use of a zero Model")
+	}
+	if n != m.dim {
+		panic(fmt.Sprintf("rbf: %s has size %d, but the model has dimension %d", what, n, m.dim))
+	}
+}
+
+// at returns the derivatives at x up to the order. They last until w.used is
+// set back.
+func (m *Model) at(x []float64, order int, w *scratch) jet {
+	j, point := jet(w.take(jetSize(m.dim, order))), w.take(m.dim)
+	scale := m.scale
+	for k, v := range x { // a copy keeps x from escaping to the heap
+		if point[k] = v; !finite(v) {
+			scale = math.NaN()
+		}
+	}
+	if !math.IsNaN(scale) {
+		m.field.add(j, point, w)
+	}
+	for i := range j {
+		j[i] *= scale
+	}
+	j[0] += m.offset
+	return j
+}
+
+// with calls use with the derivatives at x up to the order.
+func (m *Model) with(x []float64, order int, use func(jet)) {
+	m.checkLength("x", len(x))
+	w := m.pool.Get().(*scratch)
+	use(m.at(x, order, w))
+	w.used = 0
+	m.pool.Put(w)
+}
+
+// Eval returns the value at x. It fits gonum's optimize.Problem.Func.
+func (m *Model) Eval(x []float64) (value float64) {
+	m.with(x, 0, func(j jet) { value = j[0] })
+	return value
+}
+
+// Grad writes the gradient at x to grad. It fits gonum's optimize.Problem.Grad.
+func (m *Model) Grad(grad, x []float64) {
+	m.checkLength("grad", len(grad))
+	m.with(x, 1, func(j jet) { copy(grad, j.grad(m.dim)) })
+}
+
+// Hess writes the Hessian at x to hess, which it sizes if it is empty. It fits
+// gonum's optimize.Problem.Hess.
+func (m *Model) Hess(hess *mat.SymDense, x []float64) {
+	m.with(x, 2, func(j jet) {
+		if hess.IsEmpty() {
+			hess.ReuseAsSym(m.dim)
+		}
+		m.checkLength("hess", hess.SymmetricDim())
+		for k := range m.dim {
+			for l := k; l < m.dim; l++ {
+				hess.SetSym(k, l, j.hess(m.dim)[k*m.dim+l])
+			}
+		}
+	})
+}
+
+// Laplacian returns the trace of the Hessian at x.
+func (m *Model) Laplacian(x []float64) (sum float64) {
+	m.with(x, 2, func(j jet) {
+		for k := range m.dim {
+			sum += j.hess(m.dim)[k*m.dim+k]
+		}
+	})
+	return sum
+}
+
+// Predict returns the value of a 1-D model at x. It implements gonum's
+// interp.Predictor, and fits quad.Fixed.
+func (m *Model) Predict(x float64) float64 { return m.Eval([]float64{x}) }
+
+// PredictDerivative returns the derivative of a 1-D model at x. It implements
+// gonum's interp.DerivativePredictor.
+func (m *Model) PredictDerivative(x float64) (slope float64) {
+	m.with([]float64{x}, 1, func(j jet) { slope = j[1] })
+	return slope
+}
+
+// EvalAll writes the values at the rows of x to dst and returns it. A nil dst
+// is allocated. The work is shared among the workers that the fit had.
+func (m *Model) EvalAll(dst []float64, x mat.Matrix) []float64 {
+	n, d := x.Dims()
+	m.checkLength("a row of x", d)
+	if dst == nil {
+		dst = make([]float64, n)
+	}
+	if len(dst) != n {
+		panic(fmt.Sprintf("rbf: dst has length %d, but x has %d rows", len(dst), n))
+	}
+	dense, ok := x.(*mat.Dense)
+	if !ok { // another kind of Matrix need not be safe for concurrent use
+		dense = mat.NewDense(max(n, 1), d, nil)
+		dense.Copy(x)
+	}
+	// Without a deadline there is no error.
+	_ = m.each(context.Background(), n, func(i int, w *scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
+	return dst
+}
+
+// each calls body for i = 0..n−1 on the model's workers.
+func (m *Model) each(ctx context.Context, n int, body func(i int, w *scratch)) error {
+	// A chunk outlasts the waking of a worker, but not a user's patience.
+	chunk := 128
+	if _, separable := m.field.(*grid); separable && m.dim == 1 {
+		chunk = 1024
+	} else if m.dim > 3 {
+		chunk = 8
+	}
+	return par.Do(ctx, workerCount(m.workers), (n+chunk-1)/chunk, func(_ context.Context, _, c int) error {
+		w := m.pool.Get().(*scratch)
+		for i := c * chunk; i < min((c+1)*chunk, n); i++ {
+			body(i, w)
+			w.used = 0
+		}
+		m.pool.Put(w)
+		return nil
+	})
+}
+
+// An Expansion is a model written out:
+//
+//	m(x) = Offset + Σᵢ Coef[i]·φ(rᵢ),  rᵢ² = Σₖ (Shape[k]·(x[k] − Centers[i,k]))².
+type Expansion struct {
+	Kernel  Kernel
+	Centers *mat.Dense // a row a center, in the user's coordinates
+	Coef    []float64
+	Shape   []float64 // ε along each axis, in the user's units
+	Offset  float64
+}
+
+// Expansion returns a copy of the model's centers and coefficients. It reports
+// false for a model that is more than one expansion, as those of FitData with
+// N = 0 can be.
+func (m *Model) Expansion() (Expansion, bool) {
+	c, _ := m.field.(*cloud)
+	if g, ok := m.field.(*grid); ok {
+		c = g.cloud()
+	}
+	if c == nil || c.size() == 0 {
+		return Expansion{}, false
+	}
+	e := Expansion{c.kernel, mat.NewDense(c.size(), m.dim, nil), slices.Clone(c.coef), make([]float64, m.dim), m.offset}
+	for k, centers := range c.centers {
+		e.Shape[k] = c.shape(k)
+		for i, t := range centers {
+			e.Centers.Set(i, k, c.user(k, t))
+		}
+	}
+	for i := range e.Coef {
+		e.Coef[i] *= m.scale
+	}
+	return e, true
+}

@@ -1,0 +1,162 @@
+package rbf
+
+import (
+	"context"
+	"slices"
+	"sync"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// A Plan is a factorization for fitting many functions at the same points.
+// Each fit costs a small fraction of making the plan. A Plan is safe for
+// concurrent use.
+type Plan struct {
+	settings settings
+	points   []float64
+	fit      func(ctx context.Context, s *settings, values []float64) (*Model, error)
+}
+
+// Plan prepares to fit functions on d. It needs N or Centers: an automatic fit
+// of a typical function tells a good N in its Report.
+func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
+	s, r, err := a.settingsOn(ctx, d)
+	if err == nil {
+		err = s.needN()
+	}
+	if err != nil {
+		return nil, err
+	}
+	sys, checks, err := s.design(ctx, s.siteOn(r), s.N, false)
+	if err != nil {
+		return nil, err
+	}
+	sys.keep = true
+	n, points := sys.samples.len(), slices.Concat(sys.samples.x, checks.x)
+	return s.newPlan(ctx, points, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
+		if len(values)*s.dim != len(points) {
+			return nil, errorf(ErrInvalid, "there are %d points, but %d values", len(points)/s.dim, len(values))
+		}
+		if i := slices.IndexFunc(values, func(v float64) bool { return !finite(v) }); i >= 0 {
+			return nil, errorf(ErrNotFinite, "the value of row %d, at %s, is %v", i, formatPoint(points[i*s.dim:][:s.dim]), values[i])
+		}
+		t, err := s.fitValues(ctx, sys, values[:n])
+		if err == nil {
+			err = t.check(ctx, checks, values[n:])
+		}
+		if err != nil {
+			return nil, err
+		}
+		return t.model, nil
+	})
+}
+
+// PlanData prepares to fit many columns of values at the points x, as
+// [Approximator.FitData] does. It needs N or Centers.
+func (a Approximator) PlanData(ctx context.Context, x mat.Matrix, weights []float64) (*Plan, error) {
+	s, t, err := a.settingsFor(ctx, x, weights)
+	if err == nil {
+		err = s.needN()
+	}
+	if err != nil {
+		return nil, err
+	}
+	p, err := s.planData(ctx, t, true)
+	if err != nil {
+		return nil, err
+	}
+	return s.newPlan(ctx, mat.DenseCopyOf(x).RawMatrix().Data, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
+		y, err := t.values(values)
+		if err != nil {
+			return nil, err
+		}
+		return p.fit(ctx, s, y)
+	})
+}
+
+func (s *settings) needN() error {
+	if s.searching() {
+		return errorf(ErrInvalid, "a plan needs N or Centers; the Report of an automatic fit tells a good N")
+	}
+	return nil
+}
+
+// newPlan factors, by making a first fit.
+func (s *settings) newPlan(ctx context.Context, points []float64, fit func(context.Context, *settings, []float64) (*Model, error)) (*Plan, error) {
+	if _, err := fit(ctx, s, make([]float64, len(points)/s.dim)); err != nil {
+		return nil, err
+	}
+	return &Plan{*s, points, fit}, nil
+}
+
+// Points returns a copy of the points at which [Plan.Fit] needs values, a row
+// each. On a domain, some serve only to measure Report.Error.
+func (p *Plan) Points() *mat.Dense {
+	return mat.NewDense(len(p.points)/p.settings.dim, p.settings.dim, slices.Clone(p.points))
+}
+
+// Fit fits values, one for each row of [Plan.Points].
+func (p *Plan) Fit(ctx context.Context, values []float64) (*Model, error) {
+	if p.fit == nil {
+		return nil, errorf(ErrInvalid, "use of a zero Plan")
+	}
+	s := p.settings
+	return p.fit(ctx, &s, values)
+}
+
+// A ProblemPlan is a factorization for solving one PDE with many right-hand
+// sides, as in implicit time steps. It is safe for concurrent use.
+type ProblemPlan struct {
+	settings settings
+	rows     *collocation
+	values   []func(x, normal []float64) float64
+
+	mu     sync.Mutex
+	region region // serves one goroutine at a time
+}
+
+// PlanProblem prepares to solve p with other sources and boundary values.
+// It needs N or Centers.
+func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan, error) {
+	s, b, err := a.settingsOf(ctx, p)
+	if err == nil {
+		err = s.needN()
+	}
+	if err != nil {
+		return nil, err
+	}
+	c, err := b.collocate(ctx, s, s.N)
+	if err != nil {
+		return nil, err
+	}
+	c.keep = true
+	if _, err := c.solve(ctx, s, nil, make([]func(x, normal []float64) float64, len(p.Conditions))); err != nil {
+		return nil, err
+	}
+	return &ProblemPlan{settings: *s, rows: c, values: b.values(), region: b.region}, nil
+}
+
+// Solve solves the planned problem with the given Source. If values are given,
+// one for each of the problem's Conditions, they replace those conditions' Value.
+func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float64, values ...func(x, normal []float64) float64) (*Model, error) {
+	if p.rows == nil {
+		return nil, errorf(ErrInvalid, "use of a zero ProblemPlan")
+	}
+	if len(values) == 0 {
+		values = p.values
+	}
+	if len(values) != len(p.values) {
+		return nil, errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.values), len(values))
+	}
+	s := p.settings
+	t, err := p.rows.solve(ctx, &s, source, values)
+	if err == nil && p.rows.floating {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		err = t.model.removeMean(ctx, p.region)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return t.model, nil
+}

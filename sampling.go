@@ -1,0 +1,274 @@
+package rbf
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
+
+// samples are the points at which rows are made or a fit is checked.
+type samples struct {
+	dim int
+	x   []float64 // point after point, in the user's coordinates
+
+	// axes is set if x is the product of these, with axis 0 running fastest.
+	axes [][]float64
+
+	// normals holds the outward normals of the last points, which lie on
+	// the boundary. Only PDEs have them.
+	normals []float64
+
+	op     []float64 // a jet of order 2 for each point; nil: the value itself
+	weight []float64 // multiplies each row; nil: 1
+}
+
+func (p *samples) len() int           { return len(p.x) / p.dim }
+func (p *samples) at(i int) []float64 { return p.x[i*p.dim:][:p.dim] }
+
+// interior returns the number of points before those that have normals.
+func (p *samples) interior() int { return p.len() - len(p.normals)/p.dim }
+
+func (p *samples) operator(i int) jet {
+	size := jetSize(p.dim, 2)
+	return p.op[i*size:][:size]
+}
+
+// order returns the highest derivative that a row takes.
+func (p *samples) order() int {
+	if p.op == nil {
+		return 0
+	}
+	return 2
+}
+
+func (p *samples) weightOf(i int) float64 {
+	if p.weight == nil {
+		return 1
+	}
+	return p.weight[i]
+}
+
+// product returns the grid of all combinations of the axes' points.
+func product(axes [][]float64) *samples {
+	d, n := len(axes), 1
+	for _, axis := range axes {
+		n *= len(axis)
+	}
+	x, run := make([]float64, n*d), 1
+	for k, axis := range axes {
+		for i := 0; i < n; {
+			for _, v := range axis {
+				for end := i + run; i < end; i++ {
+					x[i*d+k] = v
+				}
+			}
+		}
+		run *= len(axis)
+	}
+	return &samples{dim: d, x: x, axes: axes}
+}
+
+// sample returns the samples for l, and the points that check a fit to them.
+// For a PDE, those on the boundary come last, have normals, and avoid corners.
+func (s *settings) sample(ctx context.Context, at site, l *lattice, pde bool) (fit, check *samples, err error) {
+	s.status.Centers = l.count
+	s.progress("sampling", 0)
+	count := math.Ceil(s.Oversampling * float64(l.count))
+	if err := s.afford(count*s.sampleBytes(), s.describe(l.n)); err != nil {
+		return nil, nil, err
+	}
+	switch {
+	case at.tensor:
+		var axes, between [][]float64
+		perAxis := int(math.Ceil(math.Pow(count, 1/float64(s.dim))))
+		for k, h := range l.spacing {
+			lo, hi := at.box.Min[k], at.box.Max[k]
+			axes = append(axes, spread(nil, lo, hi, perAxis, crowding*h))
+			between = append(between, append(gaps([]float64{lo}, axes[k]), hi))
+		}
+		fit, check = product(axes), product(between)
+	case s.dim == 1:
+		fit, check, err = s.sampleLine(ctx, at, l, int(count), pde)
+	default:
+		fit, check, err = s.sampleRegion(ctx, at, l, int(count), pde)
+	}
+	if err == nil {
+		err = at.region.fault()
+	}
+	return fit, check, err
+}
+
+// crowding is the number of spacings from an end within which samples close
+// up. Equispaced samples lose two digits there.
+const crowding = 8
+
+// spread appends n ≥ 2 points from lo to hi. They are equispaced, but within
+// the distance edge of either end they close up like Chebyshev points.
+func spread(x []float64, lo, hi float64, n int, edge float64) []float64 {
+	edge = min(edge/(hi-lo), 0.5)
+	length := 1 + edge*(math.Pi-2) // of the path, with a quarter circle at each end
+	for i := range n {
+		t := length * float64(min(i, n-1-i)) / float64(n-1)
+		if t < edge*math.Pi/2 {
+			t = edge * (1 - math.Cos(t/edge))
+		} else {
+			t -= edge * (math.Pi/2 - 1)
+		}
+		if 2*i < n {
+			x = append(x, lo+t*(hi-lo))
+		} else {
+			x = append(x, hi-t*(hi-lo))
+		}
+	}
+	return x
+}
+
+// gaps appends a point in every gap near the ends of the sorted points, and in
+// every other gap between. Their irregular places leave no frequency unseen.
+func gaps(x, points []float64) []float64 {
+	for i := range len(points) - 1 {
+		if i%2 == 0 || min(i, len(points)-2-i) < 2*crowding {
+			_, jitter := math.Modf(float64(i) * math.Phi)
+			x = append(x, points[i]+(points[i+1]-points[i])*(0.35+0.3*jitter))
+		}
+	}
+	return x
+}
+
+// sampleLine samples the intervals that make up a 1-D domain.
+func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count int, pde bool) (fit, check *samples, err error) {
+	ends, _, err := at.region.boundary(ctx, l.steps(at.box, 1), 0, false)
+	if err != nil {
+		return nil, nil, err
+	}
+	slices.Sort(ends)
+	total, edge := 0.0, crowding*l.spacing[0]
+	for part := range slices.Chunk(ends, 2) {
+		total += part[1] - part[0]
+	}
+	if s.T != 0 { // the paper's experiment
+		edge = 0
+	}
+	fit = &samples{dim: 1, x: make([]float64, 0, count+2*len(ends))}
+	check = &samples{dim: 1, x: make([]float64, 0, count/2+4*crowding*len(ends))}
+	for part := range slices.Chunk(ends, 2) {
+		from, least := len(fit.x), 3
+		if len(ends) > 2 { // a short part needs more than its share
+			least = 2 * crowding
+		}
+		fit.x = spread(fit.x, part[0], part[1], max(least, int(math.Round((part[1]-part[0])/total*float64(count)))), edge)
+		check.x = gaps(check.x, fit.x[from:])
+		if pde {
+			fit.x = slices.Delete(fit.x[:len(fit.x)-1], from, from+1)
+		}
+	}
+	if pde {
+		for _, p := range []*samples{fit, check} {
+			p.x, p.normals = append(p.x, ends...), slices.Repeat([]float64{-1, 1}, len(ends)/2)
+		}
+	}
+	return fit, check, nil
+}
+
+// sampleRegion samples a domain of two or more dimensions. Errors peak at the
+// boundary, so it and two layers just inside it get the samples that are due
+// to the centers outside; the rest fill the interior evenly.
+func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count int, pde bool) (fit, check *samples, err error) {
+	const rimShare = 0.2 // for each of the three
+	d := float64(s.dim)
+	rim, _, err := at.region.boundary(ctx, l.steps(at.box, 1), 0, false)
+	if err != nil {
+		return nil, nil, err
+	}
+	due := rimShare * s.Oversampling * float64(l.count-l.inside) * d / float64(len(rim))
+	step := l.steps(at.box, math.Pow(max(due, s.Oversampling/2), -1/(d-1)))
+
+	// shell returns points on the boundary and at two depths, in steps.
+	shell := func(phase float64, depths [2]float64) (layers, points, normals []float64, err error) {
+		points, normals, err = at.region.boundary(ctx, step, phase, true)
+		inward, x := make([]float64, s.dim), make([]float64, s.dim)
+		for i := 0; i < len(points); i += s.dim {
+			floats.MulTo(inward, normals[i:i+s.dim], step)
+			floats.Scale(-1/floats.Norm(inward, 2), inward)
+			floats.Mul(inward, step)
+			for _, depth := range depths {
+				if floats.AddScaledTo(x, points[i:i+s.dim], depth, inward); at.region.contains(x) {
+					layers = append(layers, x...)
+				}
+			}
+		}
+		return layers, points, normals, err
+	}
+	phases := [2]float64{0, 0.5}
+	if pde {
+		phases = [2]float64{0.3, 0.8}
+	}
+	sequence := newSequence(at.box, 0)
+	var sets [2]*samples
+	for i, depths := range [2][2]float64{{0.25, 1}, {0.1, 0.6}} {
+		layers, points, normals, err := shell(phases[i], depths)
+		if err != nil {
+			return nil, nil, err
+		}
+		inner := max(count-(len(layers)+len(points))/s.dim, count/3)
+		x, err := sequence.fill(ctx, at.region, inner/(1+i))
+		if err != nil {
+			return nil, nil, err
+		}
+		sets[i] = &samples{dim: s.dim, x: slices.Concat(x, layers, points)}
+		if pde {
+			sets[i].normals = normals
+		}
+	}
+	return sets[0], sets[1], nil
+}
+
+// A sequence fills a box ever more evenly: it steps by the powers of the
+// generalized golden ratio, modulo the box. Any number of its points form a
+// near lattice, and later points fall in the gaps between earlier ones.
+type sequence struct {
+	box         Box
+	step, at, x []float64
+}
+
+// newSequence returns a sequence; different starts share no points.
+func newSequence(box Box, start float64) *sequence {
+	d, ratio := len(box.Min), 2.0
+	for range 64 { // solves ratio^(d+1) = ratio + 1
+		ratio = math.Pow(1+ratio, 1/float64(d+1))
+	}
+	q := &sequence{box, make([]float64, d), slices.Repeat([]float64{start}, d), make([]float64, d)}
+	for k := range d {
+		q.step[k] = math.Pow(ratio, -float64(k+1))
+	}
+	return q
+}
+
+// next returns a point that lasts until the next call.
+func (q *sequence) next() []float64 {
+	for k, step := range q.step {
+		if q.at[k] += step; q.at[k] >= 1 {
+			q.at[k]--
+		}
+		q.x[k] = q.box.Min[k] + q.at[k]*(q.box.Max[k]-q.box.Min[k])
+	}
+	return q.x
+}
+
+// fill returns the next n points that lie in r. It settles for fewer in a
+// domain so thin that its boundary's samples cover it.
+func (q *sequence) fill(ctx context.Context, r region, n int) ([]float64, error) {
+	const triesPerPoint = 300
+	x := make([]float64, 0, n*len(q.x))
+	for try := 0; len(x) < cap(x) && try/triesPerPoint < n; try++ {
+		if try%1024 == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		if p := q.next(); r.contains(p) {
+			x = append(x, p...)
+		}
+	}
+	return x, nil
+}

@@ -1,0 +1,64 @@
+package rbf
+
+import (
+	"context"
+	"math"
+)
+
+// A trial is a fit at one resolution, and what is known of its error.
+type trial struct {
+	model   *Model
+	lattice *lattice
+	flops   float64
+	size    float64   // the largest magnitude of the function
+	misfit  float64   // the largest misfit
+	worst   []float64 // where that is
+}
+
+func (t *trial) error() float64 { return t.model.report.Error }
+
+// fitValues fits y at the samples of sys.
+func (s *settings) fitValues(ctx context.Context, sys *system, y []float64) (*trial, error) {
+	m, misfit, err := s.fit(ctx, sys, y)
+	if err != nil {
+		return nil, err
+	}
+	t := &trial{model: m, lattice: sys.lattice, flops: sys.flops}
+	t.note(sys.samples, y, misfit)
+	return t, nil
+}
+
+// check compares the model with the values y at further points.
+func (t *trial) check(ctx context.Context, p *samples, y []float64) error {
+	misfit, err := t.model.misfit(ctx, nil, p, y)
+	t.note(p, y, misfit)
+	return err
+}
+
+// note updates the model's Error from its misfit at p.
+func (t *trial) note(p *samples, y, misfit []float64) {
+	_, size := largest(y)
+	t.size = max(t.size, size)
+	if i, size := largest(misfit); size > t.misfit {
+		t.misfit, t.worst = size, append(t.worst[:0], p.at(i)...)
+	}
+	t.model.report.Error = relative(t.misfit, t.size)
+}
+
+// largest returns the place and size of the entry of largest magnitude.
+func largest(x []float64) (at int, size float64) {
+	for i, v := range x {
+		if math.Abs(v) > size {
+			at, size = i, math.Abs(v)
+		}
+	}
+	return at, size
+}
+
+// relative returns err/size, taking 0/0 as 0.
+func relative(err, size float64) float64 {
+	if err == 0 {
+		return 0
+	}
+	return err / size
+}
