@@ -36,6 +36,13 @@ func (c *chebSeries) tail() float64 {
 	return max(math.Abs(c[seriesDegree]), math.Abs(c[seriesDegree-1]), math.Abs(c[seriesDegree-2]))
 }
 
+// chop drops the last terms while they are noise, which a derivative magnifies.
+func (c *chebSeries) chop(noise float64) {
+	for j := seriesDegree; j > 1 && math.Abs(c[j]) <= noise; j-- {
+		c[j] = 0
+	}
+}
+
 // mean returns the average of the series over [-1,1].
 func (c *chebSeries) mean() (sum float64) {
 	for j := 0; j <= seriesDegree; j += 2 {

@@ -6,12 +6,22 @@ import (
 	"slices"
 )
 
-// clip returns the loops that bound c, given the outlines of its operands. It
-// cuts each arc where it meets the other operand, keeps the parts that have
-// the result on one side only, and joins them up.
-func (c *combinedSolid) clip(ctx context.Context, a, b *outline) ([][]arc, error) {
+// clip returns the loops that bound c, given the outlines of its operands.
+func (c *combinedSolid) clip(ctx context.Context, a, b *outline) (loops [][]arc, err error) {
 	e := &effort{ctx: ctx, task: "the " + string(c.op), left: 1 << 25}
-	tol := opUnion.bounds(a.box, b.box).ulps2(arcSlack)
+	// Sides about one tolerance apart can be taken as shared from one operand
+	// and not from the other. A wider tolerance settles it.
+	for ulps := float64(arcSlack); ulps <= 256*arcSlack; ulps *= 4 {
+		if loops, err = c.clipWithin(e, a, b, opUnion.bounds(a.box, b.box).ulps2(ulps)); err == nil || e.err != nil {
+			break
+		}
+	}
+	return loops, err
+}
+
+// clipWithin cuts each arc where it meets the other operand, keeps the parts
+// that have the result on one side only, and joins them up.
+func (c *combinedSolid) clipWithin(e *effort, a, b *outline, tol vec2) ([][]arc, error) {
 	arcs := [2][]arc{slices.Concat(a.loops...), slices.Concat(b.loops...)}
 	var kept []arc
 	for operand, other := range []*outline{b, a} {
@@ -121,7 +131,7 @@ func (c *combinedSolid) join(e *effort, arcs []arc, tol vec2) ([][]arc, error) {
 				break
 			}
 		}
-		if size := arcBounds(loop); size.span(0) > 8*tol[0] && size.span(1) > 8*tol[1] {
+		if loop = slices.DeleteFunc(loop, func(c arc) bool { return c.a == c.b }); winding(loop, tol) != 0 {
 			loops = append(loops, loop)
 		}
 	}

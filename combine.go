@@ -90,8 +90,18 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 	if c.box.hollow() {
 		return nil, empty
 	}
+	// The far corners of a box that stands for a half-plane would only coarsen
+	// the tolerance.
+	trimmed := func(s solid) *outline {
+		if b, ok := s.(boxSolid); ok {
+			if near := opIntersection.bounds(b.box, c.box.grown(1, 4096)); !near.hollow() {
+				s = boxSolid{near}
+			}
+		}
+		return asOutline(s)
+	}
 	var s solid = c
-	switch oa, ob := asOutline(a), asOutline(b); {
+	switch oa, ob := trimmed(a), trimmed(b); {
 	case dim == 1:
 		ends := a.(spans).combine(op, b.(spans), 4*c.box.ulp(0))
 		if len(ends) == 0 {
@@ -109,7 +119,7 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		c.box = opIntersection.bounds(c.box, arcBounds(slices.Concat(loops...)))
 		s = &outline{loops, c.box, c.contains}
 	case op == opUnion:
-	case op == opDifference && boxWithin(b.bounds().grown(0, 64), c.box) && isExact(a):
+	case op == opDifference && boxWithin(b.bounds(), c.box.grown(-0.01, 0)):
 		// A hole leaves the extremes of a in place.
 	case op == opDifference && solidWithin(a, b):
 		return nil, empty
@@ -138,6 +148,13 @@ func (c *combinedSolid) tighten(ctx context.Context) (Box, error) {
 		// Without seeds the scan still runs, and meets a cancellation again.
 		_ = c.walk(boundaryWalk{e, step, 0.3, c.box, func(x, _ []float64) { seeds = append(seeds, slices.Clone(x)) }})
 	}
+	reached := emptyBox(len(c.y))
+	for _, x := range seeds {
+		reached.include(x)
+	}
+	if len(seeds) > 0 && boxWithin(c.box, reached.grown(0.01, 0)) {
+		return c.box, ctx.Err()
+	}
 	return surveyBounds(ctx, c.box, seeds, func(x []float64) float64 {
 		if c.contains(x) {
 			return -1
@@ -147,16 +164,6 @@ func (c *combinedSolid) tighten(ctx context.Context) (Box, error) {
 }
 
 func boxWithin(a, b Box) bool { return b.Contains(a.Min) && b.Contains(a.Max) }
-
-func isExact(s solid) bool {
-	switch s := s.(type) {
-	case *implicitSolid:
-		return false
-	case *combinedSolid:
-		return s.op != opIntersection && isExact(s.a) && (s.op == opUnion && isExact(s.b) || s.op == opDifference && boxWithin(s.b.bounds().grown(0, 64), s.a.bounds()))
-	}
-	return true
-}
 
 // cornerDistances returns how near to x the box comes, and how far it goes.
 func (b Box) cornerDistances(x []float64) (near, far float64) {
@@ -169,8 +176,11 @@ func (b Box) cornerDistances(x []float64) (near, far float64) {
 
 // solidWithin reports whether a is certainly inside b.
 func solidWithin(a, b solid) bool {
-	if c, ok := a.(*combinedSolid); ok && c.op.apply(!solidWithin(c.a, b), c.op == opDifference || !solidWithin(c.b, b)) == false && c.op != opDifference {
-		return true
+	if c, ok := a.(*combinedSolid); ok {
+		if c.op == opDifference {
+			return solidWithin(c.a, b)
+		}
+		return !c.op.apply(!solidWithin(c.a, b), !solidWithin(c.b, b))
 	}
 	switch b := b.(type) {
 	case boxSolid:
@@ -230,8 +240,16 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 	sub := w
 	sub.window = opIntersection.bounds(w.window, c.box).grown(0.01, 64)
 	for operand, s := range []solid{c.a, c.b} {
+		other := []solid{c.b, c.a}[operand].bounds().grown(0.01, 1024)
+		survivesAlone := c.op.apply(operand == 0, operand == 1)
 		sub.emit = func(x, n []float64) {
 			if !sub.window.Contains(x) {
+				return
+			}
+			if !other.Contains(x) {
+				if survivesAlone {
+					w.emit(x, n)
+				}
 				return
 			}
 			for k := range n {
@@ -263,7 +281,9 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 				for k := range n {
 					n[k] = 0 - n[k]
 				}
-				s.bounds().nudge(x, n, 4*nudgeUlps)
+				if _, round := s.(*ballSolid); round || !alongAxis(n) {
+					s.bounds().nudge(x, n, 4*nudgeUlps)
+				}
 			}
 			for ulps := 2.0; ulps < 1e3; ulps *= 2 {
 				if c.contains(x) {

@@ -18,6 +18,7 @@ func newCurveSolid(ctx context.Context, c Curve) (solid, error) {
 type curveTracer struct {
 	*effort
 	curve Curve
+	ulp   vec2
 	tol   vec2 // error allowed on each axis
 	gap   vec2 // largest jump that passes for rounding
 	arcs  []arc
@@ -46,10 +47,10 @@ func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
 	if end.minus(start).over(tr.gap).length() > 1 {
 		return nil, errorf(ErrInvalid, "Curve is not closed: it is at %v for t = 0 and at %v for t = 2π", start, end)
 	}
-	// A curve whose own arithmetic is noisy gets a second try.
-	for _, ulps := range []float64{4, 4096} {
-		tr.effort = &effort{ctx: ctx, left: 1 << 22}
-		tr.tol, tr.arcs = box.ulps2(ulps), nil
+	// A curve whose own arithmetic is noisy gets further tries.
+	for _, ulps := range []float64{4, 128, 4096} {
+		tr.effort = &effort{ctx: ctx, left: 1<<19 + 1024*ulps}
+		tr.ulp, tr.tol, tr.arcs = box.ulps2(1), box.ulps2(ulps), nil
 		const panels = 32
 		for i := range panels {
 			tr.trace(2*math.Pi*float64(i)/panels, 2*math.Pi*float64(i+1)/panels)
@@ -86,10 +87,44 @@ func (tr *curveTracer) add(c arc) {
 		c.a = tr.point(0)
 	}
 	if c.b.minus(c.a).over(tr.tol).length() > arcSlack {
-		tr.arcs = append(tr.arcs, c)
+		tr.arcs = append(tr.arcs, tr.unstall(c))
 	} else if n := len(tr.arcs); n > 0 && !tr.arcs[n-1].level(0) && !tr.arcs[n-1].level(1) {
 		tr.arcs[n-1].b = c.b
 	}
+}
+
+// unstall returns c as a graph over one axis if it nearly stops on a smooth
+// stretch, where its velocity would give a poor tangent.
+func (tr *curveTracer) unstall(c arc) arc {
+	chord, slowest := c.b.minus(c.a).over(tr.tol), math.Inf(1)
+	for u := 0.0; u <= 1; u += 0.125 {
+		_, v := c.at(u)
+		slowest = min(slowest, v.over(tr.tol).length())
+	}
+	if slowest > chord.length()/4 {
+		return c
+	}
+	k := 0
+	if math.Abs(chord[1]) > math.Abs(chord[0]) {
+		k = 1
+	}
+	a, half := c.a, (c.b[k]-c.a[k])/2
+	var value chebSeries
+	for i := range value {
+		p, _ := c.at(c.where(k, a[k]+half*(1+chebCos[i])))
+		value[i] = p[1-k] - a[1-k]
+	}
+	height := value.coefficients()
+	if height.tail() > tr.tol[1-k] {
+		return c // a cusp
+	}
+	height.chop(tr.ulp[1-k])
+	c.t0, c.t1, c.path = -1, 1, func(s float64) (p, v vec2) {
+		h, slope := height.at(s)
+		p[k], p[1-k], v[k], v[1-k] = a[k]+half*(1+s), a[1-k]+h, half, slope
+		return p, v
+	}
+	return c
 }
 
 // trace appends the arcs for t0 ≤ t ≤ t1.
@@ -112,13 +147,25 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		value[0][i], value[1][i] = p[0]-a[0], p[1]-a[1]
 	}
 	var noise vec2
-	smooth, level := true, false
+	smooth := true
 	for k := range 2 {
 		series[k] = value[k].coefficients()
 		rise := slices.Max(value[k][:]) - slices.Min(value[k][:])
 		noise[k] = tr.tol[k] + rise/(t1-t0)*unitGap*t1 // t is rounded too
+		// Noise can grow toward a point, as that of √(1+cos t) does toward π.
+		noise[k] += min(tr.tol[k]*1e-3/(t1-t0), 1e-4*tr.gap[k])
 		smooth = smooth && series[k].tail() <= noise[k]
-		level = level || rise == 0
+		series[k].chop(tr.ulp[k] / 2)
+	}
+	// A straight stretch is a segment, unless it is rough and could hide a jump.
+	chord, straight := b.minus(a).over(noise), true
+	for i := range value[0] {
+		p := vec2{value[0][i], value[1][i]}.over(noise)
+		straight = straight && math.Abs(chord.cross(p)) <= chord.length() && max(p.length(), p.minus(chord).length()) <= chord.length()+1
+	}
+	if straight && (smooth || b.minus(a).over(tr.gap).length() < 1) {
+		tr.add(arc{b: b})
+		return
 	}
 	if !smooth {
 		t, _ := roughest(func(t float64) vec2 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
@@ -151,9 +198,6 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		if s < 1 {
 			c.b, _ = path(s)
 		}
-		if level {
-			c.path = nil
-		}
 		tr.add(c)
 	}
 }
@@ -181,14 +225,17 @@ func curveEncloses(c Curve, x vec2) bool {
 	var side func(t0, t1 float64, a, b vec2, reach float64)
 	side = func(t0, t1 float64, a, b vec2, reach float64) {
 		// Near a hairpin a chord is short though the curve strays; the reach
-		// inherited from longer neighbours covers that.
+		// inherited from the longest side covers that.
 		reach = max(reach, dist(a, b))
 		if mid := (t0 + t1) / 2; min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > unitGap && left > 0 {
 			left--
 			var m vec2
 			m[0], m[1] = c(mid)
-			side(t0, mid, a, m, reach/2)
-			side(mid, t1, m, b, reach/2)
+			if reach /= 2; t1-t0 < 0.01 {
+				reach = max(dist(a, m), dist(m, b)) // or a stall would be halved forever
+			}
+			side(t0, mid, a, m, reach)
+			side(mid, t1, m, b, reach)
 			return
 		}
 		crosses, touches := rayHitsSegment(x, a, b)
@@ -196,8 +243,12 @@ func curveEncloses(c Curve, x vec2) bool {
 		touches = touches || math.Abs(a[0]-x[0]) <= 4*unitGap*(math.Abs(x[0])+size[0]) && math.Abs(a[1]-x[1]) <= 4*unitGap*(math.Abs(x[1])+size[1])
 		in, on = in != crosses, on || touches
 	}
+	var longest float64
 	for i := range n {
-		side(t[i], t[i+1], p[i], p[i+1], max(dist(p[(i+n-1)%n], p[i]), dist(p[i+1], p[(i+2)%n])))
+		longest = max(longest, dist(p[i], p[i+1]))
+	}
+	for i := range n {
+		side(t[i], t[i+1], p[i], p[i+1], longest)
 	}
 	return (in || on) && finite(size[0]+size[1])
 }

@@ -136,13 +136,13 @@ func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func(
 		for k := range dim {
 			shrunk = shrunk || next.span(k) < view.span(k)/2
 		}
-		if next.hollow() || !shrunk && hits == 0 && len(seeds) == 0 {
+		if next.hollow() || !shrunk && hits == 0 && len(seeds) == 0 && dim <= 3 {
 			break
 		}
 		if view = next; !shrunk {
 			if dim > 3 {
 				// The extremes are too hard to find for bounds to be trusted.
-				return opIntersection.bounds(found.grown(0.05*float64(dim-3), 0), limit), e.err
+				return opIntersection.bounds(found.grown(0.025*float64(dim-3), 0), limit), e.err
 			}
 			return opIntersection.bounds(found.grown(0.004, 0), limit), e.err
 		}
@@ -265,7 +265,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		}
 		kept[cell] = append(kept[cell], c)
 		copy(x, c.x)
-		if s.box.nudge(x, c.n, nudgeUlps); !s.contains(x) {
+		if s.box.nudge(x, c.n, nudgeUlps); alongAxis(c.n) || !s.contains(x) {
 			copy(x, c.x)
 		}
 		w.emit(x, slices.Clone(c.n))

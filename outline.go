@@ -90,8 +90,6 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 	}
 	tol, tree := box.ulps2(arcSlack), newArcTree(loop, 0)
 	e := &effort{ctx: ctx, task: "checking the " + name + " for crossings", left: 1 << 26}
-	var area, perimeter float64
-	nodes, weights := gaussRule(4)
 	for i := range loop {
 		c := &loop[i]
 		tree.near(e, c, tol, i+1, func(j int, d *arc) {
@@ -108,16 +106,11 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 		if !e.spend(1) {
 			return nil, e.err
 		}
-		for q, u := range nodes {
-			p, v := c.at(u)
-			area += weights[q] * p.minus(loop[0].a).over(tol).cross(v.over(tol)) / 2
-		}
-		perimeter += c.b.minus(c.a).over(tol).length()
 	}
-	if !(math.Abs(area) > perimeter) {
+	switch winding(loop, tol) {
+	case 0:
 		return nil, errorf(ErrInvalid, "%s encloses no area", name)
-	}
-	if area < 0 {
+	case -1:
 		slices.Reverse(loop)
 		for i := range loop {
 			loop[i] = loop[i].part(1, 0)
@@ -128,6 +121,24 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 		crosses, on := tree.ray(vec2(x))
 		return crosses || on
 	}}, nil
+}
+
+// winding returns 1 for a counterclockwise loop, −1 for a clockwise one, and 0
+// for one that is on average no wider than tol.
+func winding(loop []arc, tol vec2) int {
+	var area, perimeter float64
+	nodes, weights := gaussRule(8)
+	for i := range loop {
+		for q, u := range nodes {
+			p, v := loop[i].at(u)
+			area += weights[q] * p.minus(loop[0].a).over(tol).cross(v.over(tol)) / 2
+		}
+		perimeter += loop[i].b.minus(loop[i].a).over(tol).length()
+	}
+	if !(math.Abs(area) > perimeter/2) {
+		return 0
+	}
+	return int(math.Copysign(1, area))
 }
 
 // clearOf is a quick test that segment d lies wholly to one side of segment c.

@@ -35,6 +35,13 @@ func integrate(ctx context.Context, r region, step []float64, f func(x []float64
 		}
 	}
 	q := fresh(nil) // a dry run, to refuse at once what is too large
+	if len(step) > 3 {
+		nodes := 1.0 // far fewer than any rule will use
+		for k, h := range step {
+			nodes *= float64(gaussOrder(min(p.bounds().span(k)/h, 1))) / 2
+		}
+		q.spend(nodes)
+	}
 	if exact := q.exact(p.solid, 1); q.err == nil {
 		if q = fresh(f); exact {
 			q.exact(p.solid, 1)

@@ -24,7 +24,6 @@ func TestVolumes(t *testing.T) {
 		t.Run(s.name, func(t *testing.T) {
 			r := mustRegion(t, s.d)
 			got := mustIntegrate(t, r, stepsAcross(r, 3), unity)
-			t.Log(got/s.volume - 1)
 			if !(math.Abs(got/s.volume-1) <= s.tol) {
 				t.Errorf("got %v, want %v", got, s.volume)
 			}

@@ -164,18 +164,29 @@ func (p *preparedDomain) boundary(ctx context.Context, step []float64, phase flo
 		return nil, nil, err
 	}
 	e := &effort{ctx: ctx, task: "the boundary", left: 1 << 28}
+	seekCorners := phase == 0 && len(step) == 2 && asOutline(p.solid) == nil
 	err = p.walk(boundaryWalk{e, step, phase, p.bounds(), func(x, n []float64) {
 		if len(points) > maxBoundary {
 			e.spend(math.Inf(1))
 			return
 		}
 		points = append(points, x...)
-		if normals {
+		if normals || seekCorners {
 			normal = append(normal, n...)
 		}
 	}})
+	if err == nil && seekCorners {
+		points, normal = addCorners(e, p, vec2(step), points, normal)
+		err = e.err
+	}
+	if err == nil && len(points) == 0 {
+		err = errorf(ErrInvalid, "found no boundary: the domain is too thin or too rough")
+	}
 	if err = p.blame(err); err != nil {
 		return nil, nil, err
+	}
+	if !normals {
+		normal = nil
 	}
 	return points, normal, nil
 }
@@ -266,12 +277,8 @@ func (b Box) hollow() bool {
 	return false
 }
 
-// nudge moves x by some ulps of b against the normal n, unless n lies along
-// an axis, where sides are exact.
+// nudge moves x by some ulps of b against the normal n.
 func (b Box) nudge(x, n []float64, ulps float64) {
-	if slices.Contains(n, 1) || slices.Contains(n, -1) {
-		return
-	}
 	var norm float64
 	for k := range n {
 		norm = math.Hypot(norm, n[k]*b.reach(k))
@@ -279,6 +286,12 @@ func (b Box) nudge(x, n []float64, ulps float64) {
 	for k := range n {
 		x[k] -= ulps * b.ulp(k) * (n[k] * b.reach(k) / norm)
 	}
+}
+
+// alongAxis reports whether a unit normal belongs to a side that must stay
+// exact, and so is not to be nudged.
+func alongAxis(n []float64) bool {
+	return len(slices.DeleteFunc(slices.Clone(n), func(v float64) bool { return v == 0 })) == 1
 }
 
 func makeUnit(v []float64) {

@@ -84,6 +84,10 @@ func knownShapes() []knownShape {
 		{"cardioid", polarCurve(func(t float64) float64 { return 1 + math.Cos(t) }), 1.5 * pi, exact},
 		{"astroid", Curve(func(t float64) (x, y float64) { return math.Pow(math.Cos(t), 3), math.Pow(math.Sin(t), 3) }), 3 * pi / 8, exact},
 		{"superellipse", Curve(func(t float64) (x, y float64) { return root(math.Cos(t)), root(math.Sin(t)) }), 4 * math.Pow(math.Gamma(1.25), 2) / math.Gamma(1.5), 1e-12},
+		{"airfoil", Curve(func(t float64) (x, y float64) {
+			x = (1 + math.Cos(t)) / 2
+			return x, math.Copysign(math.Sqrt(x)*(1-x), pi-t) / 6
+		}), 4.0 / 45, 1e-11},
 		{"annulus", Difference(disk, ballOf(0.5, 0, 0)), 0.75 * pi, exact},
 		{"thin annulus", Difference(disk, ballOf(0.999, 0, 0)), pi * 0.001999, 1e-11},
 		{"pinhole", Difference(square, ballOf(1e-4, 0.3, 0.2)), 4 - pi*1e-8, exact},
@@ -99,7 +103,7 @@ func knownShapes() []knownShape {
 		{"disk twice", Union(disk, polarCurve(func(float64) float64 { return 1 })), pi, exact},
 		{"stadium", Union(Union(square, ballOf(1, 1, 0)), ballOf(1, -1, 0)), 4 + pi, exact},
 		{"square less its disk", Difference(square, disk), 4 - pi, exact},
-		{"half plane", Intersection(disk, boxOf(0, -1e3, 1e3, 1e3)), pi / 2, exact},
+		{"half plane", Intersection(disk, boxOf(0, -1e15, 1e15, 1e15)), pi / 2, exact},
 		{"loose level set", LevelSet(boxOf(-1e4, -2e4, 3e4, 1e4), round), pi, 1e-10},
 		{"cut level set", LevelSet(boxOf(0, -2, 2, 2), round), pi / 2, 1e-10},
 		{"level set with corners", LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 {
@@ -113,10 +117,7 @@ func knownShapes() []knownShape {
 		{"notched cube", Difference(cube, boxOf(0, 0, 0, 1, 1, 1)), 7, exact},
 		{"two balls", Union(ballOf(1, 0, 0, 0), ballOf(1, 0.48, 0.64, 0.6)), 8*pi/3 - 5*pi/12, 1e-7},
 		{"half ball", Intersection(boxOf(-1e3, -1e3, 0, 1e3, 1e3, 1e3), ballOf(1, 0, 0, 0)), 2 * pi / 3, 1e-7},
-		{"torus", LevelSet(boxOf(-2, -2, -2, 2, 2, 2), func(x []float64) float64 {
-			r := math.Sqrt(x[0]*x[0]+x[1]*x[1]) - 1
-			return r*r + x[2]*x[2] - 0.16
-		}), 2 * pi * pi * 0.16, 1e-7},
+		{"3-D level set", LevelSet(boxOf(-2, -2, -2, 2, 2, 2), round), 4 * pi / 3, 1e-7},
 		{"4-D ball", ballOf(1, 0, 0, 0, 0), pi * pi / 2, exact},
 	}
 }

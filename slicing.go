@@ -15,15 +15,15 @@ func (q *integrator) sliced(s solid) {
 		q.err = errorf(ErrTooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
 		return
 	}
-	goal, marks := 1e-10, 256.0
+	goal, marks, budget := 1e-10, 256.0, float64(1<<27)
 	if dim == 3 {
-		goal, marks = 1e-7, 28
+		goal, marks, budget = 1e-7, 28, 1<<29
 	}
 	var noise float64
 	for k := range dim {
 		noise = max(noise, box.ulp(k)/box.span(k))
 	}
-	tests := &effort{ctx: q.ctx, task: "the integral over this domain", left: 1 << 29}
+	tests := &effort{ctx: q.ctx, task: "the integral over this domain", left: budget}
 	step, fill, last := q.step, 1.0, math.NaN()
 	for pass := range 7 {
 		more := math.Pow(1.4, float64(pass))
@@ -35,7 +35,7 @@ func (q *integrator) sliced(s solid) {
 			z.axes = append(z.axes, (k+pass)%dim)
 			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
 		}
-		fill = z.sum(0, z.survey(0), 1)[0]
+		fill = z.sum(0, z.survey(0, 0), 1)[0]
 		if q.err = cmp.Or(q.err, z.err); q.err != nil || !finite(q.sum) {
 			return
 		}
@@ -63,6 +63,8 @@ type slicer struct {
 // A section is the cut of the solid by a line, a plane or all of space.
 type section struct {
 	at    float64    // its place on the axis before
+	drift float64    // how fast at moves as the enclosing section does
+	size  float64    // roughly, as a fraction of the box
 	parts int        // how many there are, projected on its own axis
 	ends  []float64  // where, along its own axis, parts begin, end, split or merge
 	inner []*section // a smaller section midway between each two ends
@@ -74,8 +76,12 @@ func bySectionPlace(a, b *section) int { return cmp.Compare(a.at, b.at) }
 // cut surveys the section at u on axes[depth].
 func (z *slicer) cut(depth int, u float64, hints ...*section) *section {
 	z.q.x[z.axes[depth]] = u
-	s := z.survey(depth+1, hints...)
-	s.at = u
+	s := z.survey(depth+1, u, hints...)
+	if h := hints[0]; len(h.inner) == len(s.inner) && u != h.at {
+		for i, in := range s.inner {
+			in.drift = (in.at - h.inner[i].at) / (u - h.at)
+		}
+	}
 	return s
 }
 
@@ -92,26 +98,29 @@ func (z *slicer) cutNear(depth int, s *section, u float64) *section {
 // survey finds the ends of the section through q.x. It looks where the nearby
 // sections in hints have their parts and gaps, and so follows one that narrows
 // to a tip far below the spacing of the marks.
-func (z *slicer) survey(depth int, hints ...*section) *section {
-	k, s := z.axes[depth], new(section)
-	var looks []*section
-	for _, h := range hints {
-		looks = append(looks, h.inner...)
-	}
+func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
+	k, s := z.axes[depth], &section{at: at}
 	if depth == len(z.axes)-1 {
-		extra := make([]float64, len(looks))
-		for i, h := range looks {
-			extra[i] = h.at
+		extra := make([]float64, 0, 16)
+		for _, h := range hints {
+			for _, in := range h.inner {
+				extra = append(extra, in.at, in.at+in.drift*(at-h.at))
+			}
 		}
 		slices.Sort(extra)
 		s.ends = z.chords(z.solid, k, extra)
 		s.parts = len(s.ends) / 2
 		for i := 1; i < len(s.ends); i++ {
 			s.inner = append(s.inner, &section{at: (s.ends[i-1] + s.ends[i]) / 2})
+			s.size += float64(i%2) * (s.ends[i] - s.ends[i-1]) / z.box.span(k)
 		}
 		return s
 	}
 
+	var looks []*section
+	for _, h := range hints {
+		looks = append(looks, h.inner...)
+	}
 	lo, hi, tiny := z.box.Min[k], z.box.Max[k], z.tiny*z.box.span(k)
 	s.ends = append(z.landmarks(z.solid, depth), lo, hi)
 	slices.Sort(s.ends)
@@ -131,7 +140,11 @@ func (z *slicer) survey(depth int, hints ...*section) *section {
 	advance = func(from *section, u float64, hint *section) *section {
 		to := z.cut(depth, u, from, hint)
 		if to.parts < from.parts && z.err == nil {
-			if math.Abs(u-from.at) <= tiny {
+			gap := math.Abs(u - from.at)
+			if depth < len(z.axes)-2 {
+				gap *= min(16*from.size, 1) // planes are dear, and a small one adds little
+			}
+			if gap <= tiny {
 				s.ends = append(s.ends, (u+from.at)/2)
 			} else if mid := advance(from, (from.at+u)/2, &section{}); mid.parts > to.parts {
 				return advance(mid, u, hint)
@@ -161,6 +174,7 @@ func (z *slicer) survey(depth int, hints ...*section) *section {
 			if mid.parts > 0 && !was {
 				s.parts++
 			}
+			s.size += mid.size * (u - s.ends[i]) / (hi - lo)
 			s.inner, was = append(s.inner, mid), mid.parts > 0
 		}
 	}

@@ -139,49 +139,49 @@ func newBallSolid(b Ball) (solid, error) {
 func (s *ballSolid) bounds() Box               { return s.box }
 func (s *ballSolid) contains(x []float64) bool { return s.ball.Contains(x) }
 
-// walk covers the sphere with circles of latitude, recursively.
+// walk projects a mesh onto the sphere along each axis, and keeps the points
+// at which that axis is the nearest to the normal, measured in steps.
 func (s *ballSolid) walk(w boundaryWalk) error {
-	dim, c := len(s.ball.Center), s.ball.Center
-	var inset float64
+	dim, c, r := len(s.ball.Center), s.ball.Center, s.ball.Radius
+	if dim == 2 && boxWithin(s.box, w.window) {
+		return asOutline(s).walk(w)
+	}
+	view := opIntersection.bounds(s.box, w.window)
+	if view.hollow() {
+		return nil
+	}
+	h, count := make([]float64, dim), make([]float64, dim)
+	nodes, faces := 1.0, 0.0
+	for k := range h {
+		// Projection stretches the mesh, so it is a little finer than a step.
+		count[k] = math.Ceil(view.span(k) / min(0.87*w.step[k], 0.1*float64(dim+1)*r))
+		h[k], nodes, faces = view.span(k)/count[k], nodes*count[k], faces+2/count[k]
+	}
+	if !(nodes*faces*float64(dim) <= 2*maxBoundary) || dim > 12 {
+		return errorf(ErrTooLarge, "the boundary of a ball in %d dimensions needs too many points", dim)
+	}
+	x, n, mesh := make([]float64, dim), make([]float64, dim), make([]int, dim)
 	for k := range dim {
-		inset = max(inset, (nudgeUlps+float64(dim/4))*s.box.ulp(k))
-	}
-	r := s.ball.Radius - min(inset, s.ball.Radius/2)
-	angle := min(slices.Min(w.step)/r, math.Pi/8)
-	if dim > 3 {
-		// With a window that hides nothing, count before allocating.
-		d := float64(dim)
-		count := 2 * math.Pow(math.Pi, d/2) / math.Gamma(d/2) / math.Pow(angle, d-1)
-		if !(count*d <= maxBoundary) || dim > 12 {
-			return errorf(ErrTooLarge, "the boundary of a ball in %d dimensions needs too many points", dim)
+		for j := range mesh {
+			mesh[j] = int(count[j])
 		}
-	}
-	u, x, n := make([]float64, dim), make([]float64, dim), make([]float64, dim)
-	var ring func(k int, rho float64)
-	ring = func(k int, rho float64) {
-		count, turn, shift := math.Ceil(math.Pi*rho/angle), math.Pi, 0.25+w.phase/2
-		if k == dim-2 {
-			count, turn, shift = max(2*count, 4), 2*math.Pi, w.phase
-		}
-		if !w.spend(count) {
-			return
-		}
-		for i := 0.0; i < count && w.spend(1); i++ {
-			sin, cos := math.Sincos(turn * (i + shift) / count)
-			u[k], u[k+1] = rho*cos, rho*sin
-			if v := c[k] + r*u[k]; v < w.window.Min[k] || v > w.window.Max[k] {
-				continue
-			}
-			if k < dim-2 {
-				ring(k+1, rho*sin)
-				continue
-			}
+		mesh[k] = 2
+		eachIndex(mesh, func(i []int) bool {
+			left, rival := 1.0, 0.0
 			for j := range x {
-				x[j], n[j] = c[j]+r*u[j], u[j]
+				if j != k {
+					x[j] = view.Min[j] + (float64(i[j])+0.25+w.phase/2)*h[j]
+					n[j] = (x[j] - c[j]) / r
+					left, rival = left-n[j]*n[j], max(rival, math.Abs(n[j])*h[j])
+				}
 			}
-			w.emit(x, n)
-		}
+			if n[k] = float64(2*i[k]-1) * math.Sqrt(left); math.Abs(n[k])*h[k] >= rival {
+				x[k] = c[k] + r*n[k]
+				s.box.nudge(x, n, nudgeUlps+float64(dim/4))
+				w.emit(x, n)
+			}
+			return w.spend(1)
+		})
 	}
-	ring(0, 1)
 	return w.err
 }
