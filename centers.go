@@ -31,6 +31,7 @@ type site struct {
 	// tensor is set if the samples are a product of points on each axis,
 	// so that the Kronecker solver applies.
 	tensor bool
+	pde    bool
 }
 
 // rowPitch is the distance between the rows of a hexagonal lattice, in spacings.
@@ -80,7 +81,7 @@ func (s *settings) describe(n int) string { return fmt.Sprintf("a fit with N = %
 // emptyLattice works out the spacing and ε, and allocates nothing that grows with n.
 func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
 	l := &lattice{n: n, t: s.T, cells: cells{make([]int, s.dim), s.dim == 2 && !at.tensor}}
-	orDefault(&l.t, float64(n)/(float64(n)-s.margin(n, at.tensor)))
+	orDefault(&l.t, float64(n)/(float64(n)-s.margin(n, at)))
 	h := l.t / float64(n)
 	if err := s.setShape(l, at.box, h); err != nil {
 		return nil, err
@@ -130,7 +131,7 @@ func (l *lattice) cellOf(center int) int {
 
 // followDomain keeps the centers that lie within the margin of the site.
 func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error {
-	radius := max(float64(l.n)*(1-1/l.t), s.margin(l.n, false), 1) // in spacings
+	radius := max(float64(l.n)*(1-1/l.t), s.margin(l.n, at), 1) // in spacings
 	if isGaussian(s.Kernel) {
 		radius = min(radius, max(1, math.Sqrt(gaussianCut[2])/l.eps[0]))
 	}

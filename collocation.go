@@ -8,88 +8,36 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Solve solves p by least squares collocation. Report.Error estimates the
-// error in the solution, from the residual and the problem's sensitivity to it.
-//
-// If only derivatives of u appear in p, it returns the solution of zero mean.
-// Neumann data that does not balance the source, a resonance, and a part of
-// the boundary without a condition give [ErrInvalid]. If N is 0 and Tol cannot
-// be met, as at a re-entrant corner or a jump in the data, Solve returns its
-// best model together with [ErrNotConverged].
-func (a Approximator) Solve(ctx context.Context, p Problem) (*Model, error) {
-	s, b, err := a.settingsOf(ctx, p)
-	if err != nil {
-		return nil, err
-	}
-	return s.run(ctx, b)
-}
-
-// A boundaryProblem is the task of solving a validated Problem.
-type boundaryProblem struct {
-	Problem
-	region region
-	// Of the latest trial, as in collocation:
-	floating       bool
-	wanted, excess float64
-}
-
-func (a Approximator) settingsOf(ctx context.Context, p Problem) (*settings, *boundaryProblem, error) {
-	s, r, err := a.settingsOn(ctx, p.Domain)
-	if err != nil {
-		return nil, nil, err
-	}
-	if p.Operator == nil {
-		return nil, nil, errorf(ErrInvalid, "the Problem's Operator is nil")
-	}
-	if i := slices.IndexFunc(p.Conditions, func(c Condition) bool { return c.Coef == nil }); i >= 0 {
-		return nil, nil, errorf(ErrInvalid, "Conditions[%d].Coef is nil; make a condition with Dirichlet, Neumann or Robin", i)
-	}
-	p.Conditions = slices.Clone(p.Conditions)
-	return s, &boundaryProblem{Problem: p, region: r}, nil
-}
-
-// A collocation is a problem's rows at one resolution.
+// A collocation is a problem's rows at one resolution: the equation at the
+// interior samples, and a condition at each boundary sample.
 type collocation struct {
 	system
 	box    Box
 	checks *samples
-	// conditions holds the index of the condition at each boundary point of
-	// the samples and of the checks.
-	conditions [2][]int
 
 	sign float64 // of the matrix a
 	// floating is set if no row sees a constant. The first sample then
 	// holds u = 0 instead of the equation.
 	floating bool
-	// diffusive is the sensitivity that diffusion alone would give, and
-	// sensitivity the one measured: the error from residuals of size 1.
-	diffusive, sensitivity float64
 	// wanted is how much finer the lattice must be to resolve the waves and
 	// layers that the coefficients allow.
 	wanted float64
+	// diffusive is the sensitivity that diffusion alone would give, and
+	// sensitivity the one measured: the error from residuals of size 1.
+	diffusive, sensitivity float64
+	// unbalanced is a floating problem's residual at the checks for the
+	// source 1 and no flux, which has no solution.
+	unbalanced []float64
 }
 
-func (b *boundaryProblem) try(ctx context.Context, s *settings, n int) (*trial, error) {
-	c, err := b.collocate(ctx, s, n)
-	if err != nil {
-		return nil, err
-	}
-	t, err := c.solve(ctx, s, b.Source, b.values())
-	b.floating, b.wanted, b.excess = c.floating, c.wanted, c.sensitivity/c.diffusive
-	return t, err
-}
-
-func (b *boundaryProblem) values() []func(x, normal []float64) float64 {
-	var values []func(x, normal []float64) float64
-	for _, c := range b.Conditions {
-		values = append(values, c.Value)
-	}
-	return values
+// problemData is a problem's right-hand side. A nil function is 0.
+type problemData struct {
+	source func(x []float64) float64
+	values []func(x, normal []float64) float64 // by condition
 }
 
 func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*collocation, error) {
-	at := site{box: b.region.bounds(), region: b.region}
-	sys, checks, err := s.design(ctx, at, n, true)
+	sys, checks, err := s.design(ctx, b.site(), n)
 	if err != nil {
 		return nil, err
 	}
@@ -97,13 +45,9 @@ func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*c
 	if p.interior() == 0 {
 		return nil, errorf(ErrInvalid, "the domain is too thin to hold a sample at N = %d", sys.n)
 	}
-	c := &collocation{system: *sys, box: at.box, checks: checks, floating: true}
-	for i, p := range [2]*samples{p, checks} {
-		p.op, p.weight = make([]float64, p.len()*jetSize(s.dim, 2)), make([]float64, p.len())
-		if err := c.equationRows(ctx, b.Operator, p); err != nil {
-			return nil, err
-		}
-		if c.conditions[i], err = c.conditionRows(ctx, b.Conditions, p); err != nil {
+	c := &collocation{system: *sys, box: b.region.bounds(), checks: checks, floating: true}
+	for _, p := range [2]*samples{p, checks} {
+		if err := c.makeRows(ctx, b.Problem, p); err != nil {
 			return nil, err
 		}
 	}
@@ -114,18 +58,32 @@ func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*c
 	return c, nil
 }
 
-// weigh scales row i to entries of order 1, whatever the units: a derivative
-// multiplies a basis function by about ε.
-func (c *collocation) weigh(p *samples, i int) error {
-	d, op := p.dim, p.operator(i)
-	size := math.Abs(op[0])
-	for k := range d {
-		size += c.shape(k) * (math.Abs(op.grad(d)[k]) + 2*c.shape(k)*math.Abs(op.hess(d)[k*d+k]))
+func (c *collocation) makeRows(ctx context.Context, problem Problem, p *samples) error {
+	p.op, p.weight = make([]float64, p.len()*jetSize(p.dim, 2)), make([]float64, p.len())
+	if err := c.equationRows(ctx, problem.Operator, p); err != nil {
+		return err
 	}
+	return c.conditionRows(ctx, problem.Conditions, p)
+}
+
+// response returns the size of op applied to a wave of frequency omega·ε. At
+// omega = 1 that is about the size of its row.
+func (c *collocation) response(op jet, omega float64) float64 {
+	d, size := c.dim(), math.Abs(op[0])
+	for k := range d {
+		e := omega * c.shape(k)
+		size += e * (math.Abs(op.grad(d)[k]) + 2*e*math.Abs(op.hess(d)[k*d+k]))
+	}
+	return size
+}
+
+// weigh scales row i to entries of order 1, whatever the units.
+func (c *collocation) weigh(p *samples, i int) error {
+	size := c.response(p.operator(i), 1)
 	if p.weight[i] = 1 / size; !finite(size) || !finite(p.weight[i]) {
 		return errorf(ErrNotFinite, "the equation at %s overflows or underflows: rescale the problem", formatPoint(p.at(i)))
 	}
-	c.floating = c.floating && op[0] == 0
+	c.floating = c.floating && p.operator(i)[0] == 0
 	return nil
 }
 
@@ -188,98 +146,93 @@ func leastPivot(a []float64, d int, sign float64) float64 {
 	return least
 }
 
-// conditionRows fills in the rows of p's boundary points, and returns which
-// condition each has.
-func (c *collocation) conditionRows(ctx context.Context, conditions []Condition, p *samples) ([]int, error) {
-	var which []int
+// conditionRows fills in the rows of p's boundary points.
+func (c *collocation) conditionRows(ctx context.Context, conditions []Condition, p *samples) error {
 	d, x := p.dim, make([]float64, p.dim)
 	for i := p.interior(); i < p.len(); i++ {
 		if err := ctx.Err(); err != nil {
-			return nil, err
+			return err
 		}
 		j := slices.IndexFunc(conditions, func(c Condition) bool { return c.Where == nil || c.Where(append(x[:0], p.at(i)...)) })
 		if j < 0 {
-			return nil, errorf(ErrInvalid, "no boundary condition holds at %s", formatPoint(p.at(i)))
+			return errorf(ErrInvalid, "no boundary condition holds at %s", formatPoint(p.at(i)))
 		}
 		alpha, beta := conditions[j].Coef(append(x[:0], p.at(i)...))
 		if !finite(alpha) || !finite(beta) {
-			return nil, errorf(ErrNotFinite, "Conditions[%d].Coef%s is %v, %v", j, formatPoint(p.at(i)), alpha, beta)
+			return errorf(ErrNotFinite, "Conditions[%d].Coef%s is %v, %v", j, formatPoint(p.at(i)), alpha, beta)
 		}
 		if alpha == 0 && beta == 0 {
-			return nil, errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, formatPoint(p.at(i)))
+			return errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, formatPoint(p.at(i)))
 		}
 		op := p.operator(i)
 		op[0] = alpha
-		for k, n := range p.normals[len(which)*d:][:d] {
+		for k, n := range p.normals[len(p.condition)*d:][:d] {
 			op.grad(d)[k] = beta * n
 		}
 		if err := c.weigh(p, i); err != nil {
-			return nil, err
+			return err
 		}
-		which = append(which, j)
+		p.condition = append(p.condition, j)
 	}
-	return which, nil
+	return nil
 }
 
-// rightSide evaluates the data at the samples (set 0) or the checks (set 1).
-func (c *collocation) rightSide(ctx context.Context, set int, source func([]float64) float64, values []func(x, normal []float64) float64) ([]float64, error) {
-	p := [2]*samples{c.samples, c.checks}[set]
+// rightSide evaluates the data at p.
+func (c *collocation) rightSide(ctx context.Context, p *samples, data problemData) ([]float64, error) {
 	d, split := p.dim, p.interior()*p.dim
-	if source == nil {
-		source = func([]float64) float64 { return 0 }
+	if data.source == nil {
+		data.source = func([]float64) float64 { return 0 }
 	}
-	inner, err := evaluate(ctx, "Source", source, p.x[:split], d)
+	inner, err := evaluate(ctx, "Source", data.source, p.x[:split], d)
 	if err != nil {
 		return nil, err
 	}
-	if c.floating && set == 0 {
+	if c.floating && p == c.samples {
 		inner[0] = 0
 	}
 	i, normal := -1, make([]float64, d)
 	outer, err := evaluate(ctx, "the boundary Value", func(x []float64) float64 {
-		i++
-		if value := values[c.conditions[set][i]]; value != nil {
-			return value(x, append(normal[:0], p.normals[i*d:][:d]...))
+		if i++; data.values == nil || data.values[p.condition[i]] == nil {
+			return 0
 		}
-		return 0
+		return data.values[p.condition[i]](x, append(normal[:0], p.normals[i*d:][:d]...))
 	}, p.x[split:], d)
 	return append(inner, outer...), err
 }
 
-// solve solves for one set of data.
-func (c *collocation) solve(ctx context.Context, s *settings, source func([]float64) float64, values []func(x, normal []float64) float64) (*trial, error) {
-	y, err := c.rightSide(ctx, 0, source, values)
+// solve solves for one set of data, and estimates the error.
+func (c *collocation) solve(ctx context.Context, s *settings, data problemData) (*trial, error) {
+	y, err := c.rightSide(ctx, c.samples, data)
 	if err != nil {
 		return nil, err
 	}
 	first := c.factors == nil
 	if first {
-		c.extra = whiteNoise(len(y))
-	}
-	m, misfit, err := s.fit(ctx, &c.system, y)
-	if err != nil {
-		return nil, err
-	}
-	if first {
-		if err := c.measureSensitivity(ctx, s); err != nil {
+		if err := c.addTestSides(ctx); err != nil {
 			return nil, err
 		}
 	}
+	m, residual, err := s.fit(ctx, &c.system, y)
+	if err == nil && first {
+		err = c.readTestSides(ctx, s)
+	}
+	if err != nil {
+		return nil, err
+	}
 	t := &trial{model: m, lattice: c.lattice, flops: c.flops}
-	t.note(c.samples, nil, misfit)
-	if y, err = c.rightSide(ctx, 1, source, values); err != nil {
+	if t.size, err = c.magnitude(ctx, m, 1<<16); err != nil {
 		return nil, err
 	}
-	if misfit, err = m.misfit(ctx, nil, c.checks, y); err != nil {
+	c.noteLocal(t, c.samples, residual)
+	if residual, err = c.check(ctx, t, c.checks, data); err != nil {
 		return nil, err
 	}
-	t.note(c.checks, nil, misfit)
-	return t, c.estimate(ctx, s, t, misfit)
-}
-
-func (b *boundaryProblem) finish(ctx context.Context, m *Model) error {
-	if b.floating {
-		return m.removeMean(ctx, b.region)
+	t.spread = c.sensitivity * c.smoothPart(residual)
+	t.note(nil, nil, nil)
+	if c.floating && t.error() > s.Tol {
+		if t.imbalance = c.imbalance(residual, t.size); t.imbalance != 0 && !s.searching() {
+			return nil, errImbalance(t.imbalance)
+		}
 	}
-	return nil
+	return t, nil
 }

@@ -2,34 +2,80 @@ package rbf
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 )
 
-// The error e of a PDE's solution solves the same problem with the residual r
-// as its data. The part of r that oscillates causes a local error no larger
-// than itself, as rows are scaled. Its smooth part is amplified by the norm of
-// the inverse, which the factorization measures on random right-hand sides:
+// The error of a PDE's solution solves the same problem with the residual r as
+// its data. The part of r that oscillates causes a local error, which the
+// operator's symbol gives. Its smooth part is amplified by the norm of the
+// inverse, which the factorization measures on random right-hand sides:
 //
-//	max|e| ≈ max|r| + sensitivity · mean|local average of r|.
+//	error ≈ max|r/symbol| + sensitivity · mean|local average of r|.
 
-// whiteNoise returns the random right-hand sides. One alone may happen to miss
-// the most sensitive mode.
-func whiteNoise(rows int) [][]float64 {
-	rng, sides := rand.New(rand.NewPCG(1, 1)), make([][]float64, 3)
-	for i := range sides {
-		sides[i] = make([]float64, rows)
-		for j := range sides[i] {
-			sides[i][j] = float64(2*rng.IntN(2) - 1)
+// noiseSides is the number of random right-hand sides. One alone may happen to
+// miss the most sensitive mode.
+const noiseSides = 3
+
+// singular is the factor by which the sensitivity must exceed that of
+// diffusion for a problem to count as singular. Rounding alone would then
+// leave a solution few digits.
+const singular = 1e7
+
+var unitSource = problemData{source: func([]float64) float64 { return 1 }}
+
+// addTestSides has the first solve also solve for white noise and, if the
+// problem floats, for unitSource.
+func (c *collocation) addTestSides(ctx context.Context) error {
+	rng, rows := rand.New(rand.NewPCG(1, 1)), c.samples.len()
+	for range noiseSides {
+		b := make([]float64, rows)
+		for row := range b {
+			b[row] = float64(int(rng.Uint32()&2) - 1)
 		}
+		c.extra = append(c.extra, b)
 	}
-	return sides
+	if !c.floating {
+		return nil
+	}
+	y, err := c.rightSide(ctx, c.samples, unitSource)
+	if err == nil {
+		c.extra = append(c.extra, floats.MulTo(y, y, c.samples.weight))
+	}
+	return err
 }
 
-// magnitude returns max|u| over at most about n of the samples; for a floating
+// readTestSides reads the solutions that addTestSides asked for.
+func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
+	models := make([]*Model, len(c.extra))
+	for i, coef := range c.extra {
+		models[i] = newModel(s.dim, c.field(coef), 1, s.Workers)
+	}
+	c.extra = nil
+	for _, m := range models[:noiseSides] {
+		size, err := c.magnitude(ctx, m, 256)
+		if err != nil {
+			return err
+		}
+		// The share of white noise in any one of M modes is 1/√M.
+		c.sensitivity += size * math.Sqrt(float64(c.samples.len())) / noiseSides
+	}
+	if !(c.sensitivity < singular*max(1, c.diffusive)) {
+		return errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance (an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
+	}
+	if !c.floating {
+		return nil
+	}
+	y, err := c.rightSide(ctx, c.checks, unitSource)
+	if err == nil {
+		c.unbalanced, err = models[noiseSides].misfit(ctx, nil, c.checks, y)
+	}
+	return err
+}
+
+// magnitude returns max|u| over at most n of the samples; for a floating
 // problem, its distance from the best constant.
 func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, error) {
 	skip := 1 + c.samples.len()/n
@@ -42,32 +88,32 @@ func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, 
 	return max(-lo, hi), err
 }
 
-// measureSensitivity reads the solutions for white noise, whose share in any
-// one of M modes is 1/√M.
-func (c *collocation) measureSensitivity(ctx context.Context, s *settings) error {
-	for _, coef := range c.extra {
-		size, err := c.magnitude(ctx, newModel(s.dim, c.field(coef), 1, s.Workers), 256)
-		if err != nil {
-			return err
-		}
-		c.sensitivity += size * math.Sqrt(float64(c.samples.len())) / float64(len(c.extra))
+// check returns the trial's residual at p, and notes its local error.
+func (c *collocation) check(ctx context.Context, t *trial, p *samples, data problemData) ([]float64, error) {
+	y, err := c.rightSide(ctx, p, data)
+	if err != nil {
+		return nil, err
 	}
-	c.extra = nil
-	if !(c.sensitivity < singular*c.diffusive) {
-		return errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance (an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
-	}
-	return nil
+	residual, err := t.model.misfit(ctx, nil, p, y)
+	c.noteLocal(t, p, residual)
+	return residual, err
 }
 
-// singular is the excess of sensitivity at which a problem counts as singular:
-// rounding alone then leaves a solution few digits.
-const singular = 1e7
+func (c *collocation) noteLocal(t *trial, p *samples, residual []float64) {
+	// What the basis cannot follow oscillates at 7ε or more; 4ε is safe.
+	const omega = 4
+	local := make([]float64, len(residual))
+	for i, r := range residual {
+		local[i] = r / (p.weight[i] * c.response(p.operator(i), omega))
+	}
+	t.note(p, nil, local)
+}
 
-// estimate sets the trial's error from the residual at the checks.
-func (c *collocation) estimate(ctx context.Context, s *settings, t *trial, residual []float64) error {
-	// The equation and the conditions are averaged apart, over 4^d boxes.
-	p, sums := c.checks, map[int]int{}
-	var total []float64
+// smoothPart returns the mean size of the residual at the checks, once the
+// equation's and the conditions' have each been averaged over 4^d boxes.
+func (c *collocation) smoothPart(residual []float64) float64 {
+	p, index := c.checks, map[int]int{}
+	var sums []float64
 	for i, r := range residual {
 		box := 0
 		if i >= p.interior() {
@@ -76,75 +122,28 @@ func (c *collocation) estimate(ctx context.Context, s *settings, t *trial, resid
 		for k, x := range p.at(i) {
 			box = 4*box + int(max(0, min(3, 4*(x-c.box.Min[k])/(c.box.Max[k]-c.box.Min[k]))))
 		}
-		if _, ok := sums[box]; !ok {
-			sums[box], total = len(total), append(total, 0)
+		if _, ok := index[box]; !ok {
+			index[box], sums = len(sums), append(sums, 0)
 		}
-		total[sums[box]] += r / float64(len(residual))
+		sums[index[box]] += r / float64(len(residual))
 	}
-	var err error
-	if t.size, err = c.magnitude(ctx, t.model, 1<<16); err != nil {
-		return err
-	}
-	t.model.report.Error = relative(t.misfit+c.sensitivity*floats.Norm(total, 1), t.size)
-	if xDebug {
-		fmt.Printf("   N=%d max %.1e smooth %.1e sens %.1e diffusive %.1e size %.1e\n", c.n, t.misfit, floats.Norm(total, 1), c.sensitivity, c.diffusive, t.size)
-	}
-	if c.floating && t.error() > s.Tol {
-		return c.checkBalance(residual[:p.interior()], t.size)
-	}
-	return nil
+	return floats.Norm(sums, 1)
 }
 
-var xDebug bool
-
-// checkBalance detects data that a floating problem cannot meet. What is left
-// over then spreads with one sign, where any other residual oscillates.
-func (c *collocation) checkBalance(residual []float64, size float64) error {
-	positive, mean, excess := 0.0, 0.0, 0.0
-	n := float64(len(residual))
+// imbalance returns the constant by which a floating problem's source is too
+// high, if that accounts for nearly all of the residual, and otherwise 0.
+func (c *collocation) imbalance(residual []float64, size float64) float64 {
+	norm, unit := floats.Norm(residual, 2), floats.Norm(c.unbalanced, 2)
+	cosine := 0.0
 	for i, r := range residual {
-		if r > 0 {
-			positive++
-		}
-		mean, excess = mean+r/n, excess-r/c.checks.weight[i]/n
+		cosine += r / norm * (c.unbalanced[i] / unit)
 	}
-	if xDebug {
-		fmt.Println("   positive", positive/n, excess)
+	if !(math.Abs(cosine) > 0.95) || norm < 100*unitGap*size*math.Sqrt(float64(len(residual))) {
+		return 0
 	}
-	if n < 16 || max(positive, n-positive) < 0.95*n || math.Abs(mean) < 100*unitGap*size {
-		return nil
-	}
-	return errorf(ErrInvalid, "the Neumann data is incompatible with the Source: the flux through the boundary must balance it, and its mean is too high by about %.2g", excess)
+	return cosine * norm / unit
 }
 
-// diagnose gives up once the rate of convergence shows Tol to be out of reach.
-func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) (string, error) {
-	t := h.last()
-	if h.stalled(2) && t.misfit < 1000*max(s.Tau, unitGap)*t.size {
-		cause := ""
-		if b.excess > 100 {
-			cause = ", which is close to singular or to a resonance"
-		}
-		return "rounding allows no better for this problem" + cause + ": raise Tol", nil
-	}
-	if !h.tired() || len(h) < 3 {
-		return "", nil
-	}
-	room := h.headroom(s, site{box: b.region.bounds(), region: b.region})
-	if b.wanted > room {
-		return "the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it or Tol", nil
-	}
-	// Geometric convergence looks like a growing power, so allow for half as much again.
-	before := h[len(h)-3]
-	power := math.Log(before.error()/t.error()) / math.Log(before.lattice.spacing[0]/t.lattice.spacing[0])
-	if b.wanted > 0.5 || t.error()*math.Pow(room, -1.5*power) < s.Tol {
-		return "", nil
-	}
-	if b.Source != nil { // a sharp source shows no convergence until it is resolved
-		r, err := probe(ctx, b.region, "Source", b.Source, t.worst, t.lattice.spacing, room, 0)
-		if err != nil || r.coarsest > 1e-6*r.size && r.finest < 1e-6*r.coarsest {
-			return "", err
-		}
-	}
-	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, at a corner or a jump in the data; it is more accurate away from there: raise Tol, or set N", formatNear(t.worst)), nil
+func errImbalance(excess float64) error {
+	return errorf(ErrInvalid, "the Neumann data is incompatible with the Source: the flux through the boundary must balance it, and would if %.3g were added to the Source", -excess)
 }

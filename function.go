@@ -3,7 +3,6 @@ package rbf
 import (
 	"context"
 	"fmt"
-	"math"
 	"strings"
 )
 
@@ -12,8 +11,7 @@ type function struct {
 	region region
 	f      func(x []float64) float64
 
-	// The scouts are a fixed set of check points, dense enough to catch a
-	// narrow feature that a small fit's own points step over.
+	// Evaluated once, when first needed:
 	scouts      *samples
 	scoutValues []float64
 }
@@ -34,7 +32,7 @@ func isBox(r region) bool {
 
 func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error) {
 	at := s.siteOn(fn.region)
-	sys, checks, err := s.design(ctx, at, n, false)
+	sys, checks, err := s.design(ctx, at, n)
 	if err != nil {
 		return nil, err
 	}
@@ -54,16 +52,11 @@ func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error)
 		return nil, err
 	}
 
-	scouts := 8192
-	if s.dim == 1 {
-		scouts = 2048
-	}
-	// A search needs the scouts only to confirm success.
-	if p.len()+checks.len() >= scouts || s.searching() && t.error() > s.Tol {
+	if !s.needScouts(t, p.len()+checks.len()) {
 		return t, nil
 	}
 	if fn.scouts == nil {
-		x, err := newSequence(at.box, math.Sqrt2-1).fill(ctx, fn.region, scouts)
+		x, err := scoutPoints(ctx, fn.region)
 		if err != nil {
 			return nil, err
 		}

@@ -49,8 +49,8 @@ type system struct {
 	*lattice
 	samples *samples
 	keep    bool
-	// extra holds more right-hand sides, by row, which the first solve
-	// replaces by their coefficients.
+	// extra holds more right-hand sides, already weighted, which the first
+	// solve replaces by their coefficients.
 	extra [][]float64
 
 	solver  Solver
@@ -65,12 +65,12 @@ type system struct {
 
 // design places the centers and samples on a domain for N = n. It also
 // returns the points that check a fit.
-func (s *settings) design(ctx context.Context, at site, n int, pde bool) (*system, *samples, error) {
+func (s *settings) design(ctx context.Context, at site, n int) (*system, *samples, error) {
 	l, err := s.newLattice(ctx, at, n)
 	if err != nil {
 		return nil, nil, err
 	}
-	p, checks, err := s.sample(ctx, at, l, pde)
+	p, checks, err := s.sample(ctx, at, l)
 	return &system{lattice: l, samples: p}, checks, err
 }
 
@@ -242,7 +242,14 @@ func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.R
 	if sys.solver == DampedQR {
 		o.Damping = s.Tau * largestSingularValue(a)
 	}
-	factors, reduced, err := qr.Factor(ctx, a, o, append([][]float64{b}, sys.extra...)...)
+	sides := [][]float64{b}
+	for _, extra := range sys.extra {
+		if sys.order != nil {
+			extra = pick(extra, sys.order, 1)
+		}
+		sides = append(sides, extra)
+	}
+	factors, reduced, err := qr.Factor(ctx, a, o, sides...)
 	if err != nil {
 		return nil, err
 	}

@@ -70,11 +70,16 @@ func MinN(c, t, tau float64) int {
 // The coefficients, and with them the rounding errors, shrink as the margin
 // grows to the 16 spacings that a Gaussian spans. Around a curved domain that
 // many are dear, so Tol decides: on the disk the error levels off near 1e-7
-// with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8.
-func (s *settings) margin(n int, tensor bool) float64 {
+// with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8. The derivatives
+// in a PDE cost two digits more.
+func (s *settings) margin(n int, at site) float64 {
 	const full = 16
-	if s.dim == 1 || tensor {
+	if s.dim == 1 || at.tensor {
 		return min(full, 0.4*float64(n))
 	}
-	return min(full, 0.5*float64(n), max(2, -0.8*math.Log10(s.Tol)-0.5, 0.2*float64(n)))
+	digits := -math.Log10(s.Tol)
+	if at.pde {
+		digits += 2
+	}
+	return min(full, 0.5*float64(n), max(2, 0.8*digits-0.5, 0.2*float64(n)))
 }

@@ -27,7 +27,7 @@ func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	sys, checks, err := s.design(ctx, s.siteOn(r), s.N, false)
+	sys, checks, err := s.design(ctx, s.siteOn(r), s.N)
 	if err != nil {
 		return nil, err
 	}
@@ -109,7 +109,7 @@ func (p *Plan) Fit(ctx context.Context, values []float64) (*Model, error) {
 type ProblemPlan struct {
 	settings settings
 	rows     *collocation
-	values   []func(x, normal []float64) float64
+	data     problemData
 
 	mu     sync.Mutex
 	region region // serves one goroutine at a time
@@ -130,10 +130,10 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 		return nil, err
 	}
 	c.keep = true
-	if _, err := c.solve(ctx, s, nil, make([]func(x, normal []float64) float64, len(p.Conditions))); err != nil {
+	if _, err := c.solve(ctx, s, problemData{}); err != nil {
 		return nil, err
 	}
-	return &ProblemPlan{settings: *s, rows: c, values: b.values(), region: b.region}, nil
+	return &ProblemPlan{settings: *s, rows: c, data: b.data(), region: b.region}, nil
 }
 
 // Solve solves the planned problem with the given Source. If values are given,
@@ -143,13 +143,13 @@ func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float6
 		return nil, errorf(ErrInvalid, "use of a zero ProblemPlan")
 	}
 	if len(values) == 0 {
-		values = p.values
+		values = p.data.values
 	}
-	if len(values) != len(p.values) {
-		return nil, errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.values), len(values))
+	if len(values) != len(p.data.values) {
+		return nil, errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.data.values), len(values))
 	}
 	s := p.settings
-	t, err := p.rows.solve(ctx, &s, source, values)
+	t, err := p.rows.solve(ctx, &s, problemData{source, values})
 	if err == nil && p.rows.floating {
 		p.mu.Lock()
 		defer p.mu.Unlock()

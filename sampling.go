@@ -19,6 +19,8 @@ type samples struct {
 	// normals holds the outward normals of the last points, which lie on
 	// the boundary. Only PDEs have them.
 	normals []float64
+	// condition holds the index of the boundary condition at each of those.
+	condition []int
 
 	op     []float64 // a jet of order 2 for each point; nil: the value itself
 	weight []float64 // multiplies each row; nil: 1
@@ -72,7 +74,7 @@ func product(axes [][]float64) *samples {
 
 // sample returns the samples for l, and the points that check a fit to them.
 // For a PDE, those on the boundary come last, have normals, and avoid corners.
-func (s *settings) sample(ctx context.Context, at site, l *lattice, pde bool) (fit, check *samples, err error) {
+func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check *samples, err error) {
 	s.status.Centers = l.count
 	s.progress("sampling", 0)
 	count := math.Ceil(s.Oversampling * float64(l.count))
@@ -90,9 +92,9 @@ func (s *settings) sample(ctx context.Context, at site, l *lattice, pde bool) (f
 		}
 		fit, check = product(axes), product(between)
 	case s.dim == 1:
-		fit, check, err = s.sampleLine(ctx, at, l, int(count), pde)
+		fit, check, err = s.sampleLine(ctx, at, l, int(count))
 	default:
-		fit, check, err = s.sampleRegion(ctx, at, l, int(count), pde)
+		fit, check, err = s.sampleRegion(ctx, at, l, int(count))
 	}
 	if err == nil {
 		err = at.region.fault()
@@ -138,7 +140,7 @@ func gaps(x, points []float64) []float64 {
 }
 
 // sampleLine samples the intervals that make up a 1-D domain.
-func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count int, pde bool) (fit, check *samples, err error) {
+func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count int) (fit, check *samples, err error) {
 	ends, _, err := at.region.boundary(ctx, l.steps(at.box, 1), 0, false)
 	if err != nil {
 		return nil, nil, err
@@ -160,11 +162,11 @@ func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count in
 		}
 		fit.x = spread(fit.x, part[0], part[1], max(least, int(math.Round((part[1]-part[0])/total*float64(count)))), edge)
 		check.x = gaps(check.x, fit.x[from:])
-		if pde {
+		if at.pde {
 			fit.x = slices.Delete(fit.x[:len(fit.x)-1], from, from+1)
 		}
 	}
-	if pde {
+	if at.pde {
 		for _, p := range []*samples{fit, check} {
 			p.x, p.normals = append(p.x, ends...), slices.Repeat([]float64{-1, 1}, len(ends)/2)
 		}
@@ -175,7 +177,7 @@ func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count in
 // sampleRegion samples a domain of two or more dimensions. Errors peak at the
 // boundary, so it and two layers just inside it get the samples that are due
 // to the centers outside; the rest fill the interior evenly.
-func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count int, pde bool) (fit, check *samples, err error) {
+func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count int) (fit, check *samples, err error) {
 	const rimShare = 0.2 // for each of the three
 	d := float64(s.dim)
 	rim, _, err := at.region.boundary(ctx, l.steps(at.box, 1), 0, false)
@@ -202,7 +204,7 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 		return layers, points, normals, err
 	}
 	phases := [2]float64{0, 0.5}
-	if pde {
+	if at.pde {
 		phases = [2]float64{0.3, 0.8}
 	}
 	sequence := newSequence(at.box, 0)
@@ -218,11 +220,31 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 			return nil, nil, err
 		}
 		sets[i] = &samples{dim: s.dim, x: slices.Concat(x, layers, points)}
-		if pde {
+		if at.pde {
 			sets[i].normals = normals
 		}
 	}
 	return sets[0], sets[1], nil
+}
+
+// scoutCount returns the number of scouts: further check points, dense enough
+// to catch a narrow feature that a small fit's own points step over.
+func scoutCount(dim int) int {
+	if dim == 1 {
+		return 2048
+	}
+	return 8192
+}
+
+// needScouts reports whether a trial that has looked at so many points should
+// look at the scouts too. A search needs them only to confirm success.
+func (s *settings) needScouts(t *trial, seen int) bool {
+	return seen < scoutCount(s.dim) && !(s.searching() && t.error() > s.Tol)
+}
+
+func scoutPoints(ctx context.Context, r region) ([]float64, error) {
+	box := r.bounds()
+	return newSequence(box, math.Sqrt2-1).fill(ctx, r, scoutCount(len(box.Min)))
 }
 
 // A sequence fills a box ever more evenly: it steps by the powers of the

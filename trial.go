@@ -13,6 +13,10 @@ type trial struct {
 	size    float64   // the largest magnitude of the function
 	misfit  float64   // the largest misfit
 	worst   []float64 // where that is
+
+	// For a PDE:
+	spread    float64 // the error that is not local to the misfit
+	imbalance float64 // by how much the source is too high for the Neumann data
 }
 
 func (t *trial) error() float64 { return t.model.report.Error }
@@ -42,7 +46,7 @@ func (t *trial) note(p *samples, y, misfit []float64) {
 	if i, size := largest(misfit); size > t.misfit {
 		t.misfit, t.worst = size, append(t.worst[:0], p.at(i)...)
 	}
-	t.model.report.Error = relative(t.misfit, t.size)
+	t.model.report.Error = relative(t.misfit+t.spread, t.size)
 }
 
 // largest returns the place and size of the entry of largest magnitude.
