@@ -209,7 +209,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 			}
 
 			// Bisecting between random points finds the boundary independently.
-			rng, loose := rand.New(rand.NewPCG(1, 1)), box.grown(0.1, 0)
+			rng, loose, declared := rand.New(rand.NewPCG(1, 1)), box.grown(0.1, 0), s.d.Bounds()
 			var last [2][]float64
 			for range 300 {
 				x := make([]float64, dim)
@@ -217,7 +217,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 					x[k] = loose.Min[k] + rng.Float64()*loose.span(k)
 				}
 				in := s.d.Contains(slices.Clone(x))
-				if in != r.contains(x) || in && !(box.Contains(x) && s.d.Bounds().Contains(x)) {
+				if in != r.contains(x) || in && !(box.Contains(x) && declared.Contains(x)) {
 					t.Fatalf("Contains(%v) = %v disagrees with the region or the bounds", x, in)
 				}
 				if in {

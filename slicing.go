@@ -64,8 +64,8 @@ type slicer struct {
 type section struct {
 	at    float64    // its place on the axis before
 	drift float64    // how fast at moves as the enclosing section does
-	size  float64    // roughly, as a fraction of the box
-	parts int        // how many there are, projected on its own axis
+	size  float64    // its length or area, roughly, as a fraction of the box's
+	parts int        // pieces, once projected on its own axis
 	ends  []float64  // where, along its own axis, parts begin, end, split or merge
 	inner []*section // a smaller section midway between each two ends
 	seen  []*section // all smaller sections looked at, in order

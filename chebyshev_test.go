@@ -1,0 +1,26 @@
+package rbf
+
+import (
+	"math"
+	"testing"
+)
+
+func TestSeriesOfExp(t *testing.T) {
+	var values chebSeries
+	for i := range values {
+		values[i] = math.Exp(chebCos[i])
+	}
+	c := values.coefficients()
+	v, slope := c.at(0.3)
+	// Differentiation magnifies rounding by at most the degree squared.
+	if math.Abs(v-math.Exp(0.3)) > 1e-14 || math.Abs(slope-math.Exp(0.3)) > 256e-15 || math.Abs(c.mean()-math.Sinh(1)) > 1e-14 {
+		t.Errorf("value %v, slope %v, mean %v", v, slope, c.mean())
+	}
+}
+
+func TestRoughestFindsAKink(t *testing.T) {
+	at, sharp := roughest(func(t float64) vec2 { return vec2{math.Sin(t), math.Abs(t - 0.01)} }, 0, 1, 1e-14, unitGap)
+	if !sharp || math.Abs(at-0.01) > 1e-13 {
+		t.Errorf("got %v, %v", at, sharp)
+	}
+}
