@@ -230,7 +230,7 @@ func (c *collocation) solve(ctx context.Context, s *settings, data problemData) 
 	t.spread = c.sensitivity * c.smoothPart(residual)
 	t.note(nil, nil, nil)
 	if c.floating && t.error() > s.Tol {
-		if t.imbalance = c.imbalance(residual, t.size); t.imbalance != 0 && !s.searching() {
+		if t.imbalance = c.imbalance(s, residual, t.size); t.imbalance != 0 && !s.searching() {
 			return nil, errImbalance(t.imbalance)
 		}
 	}

@@ -132,13 +132,19 @@ func (c *collocation) smoothPart(residual []float64) float64 {
 
 // imbalance returns the constant by which a floating problem's source is too
 // high, if that accounts for nearly all of the residual, and otherwise 0.
-func (c *collocation) imbalance(residual []float64, size float64) float64 {
+func (c *collocation) imbalance(s *settings, residual []float64, size float64) float64 {
 	norm, unit := floats.Norm(residual, 2), floats.Norm(c.unbalanced, 2)
 	cosine := 0.0
 	for i, r := range residual {
 		cosine += r / norm * (c.unbalanced[i] / unit)
 	}
-	if !(math.Abs(cosine) > 0.95) || norm < 100*unitGap*size*math.Sqrt(float64(len(residual))) {
+	// At re-entrant corners balanced data reaches 0.5. A search can ask for
+	// less than a single fit, since it also asks that two trials agree.
+	least := 0.95
+	if s.searching() {
+		least = 0.7
+	}
+	if !(math.Abs(cosine) > least) || norm < 100*unitGap*size*math.Sqrt(float64(len(residual))) {
 		return 0
 	}
 	return cosine * norm / unit

@@ -135,7 +135,11 @@ func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) 
 			return "", err
 		}
 	}
-	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, at a corner or a jump in the data; it is more accurate away from there: raise Tol, or set N", formatNear(t.worst)), nil
+	cause := "at a corner or a jump in the data"
+	if b.floating {
+		cause += ", or the Neumann data were slightly incompatible"
+	}
+	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, %s: raise Tol, or set N", formatNear(t.worst), cause), nil
 }
 
 func (b *boundaryProblem) finish(ctx context.Context, m *Model) error {
