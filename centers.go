@@ -32,6 +32,7 @@ type site struct {
 	// so that the Kronecker solver applies.
 	tensor bool
 	pde    bool
+	keep   bool // the factors are to be kept
 }
 
 // rowPitch is the distance between the rows of a hexagonal lattice, in spacings.
@@ -47,7 +48,7 @@ func (s *settings) newLattice(ctx context.Context, at site, n int) (*lattice, er
 	if err != nil {
 		return nil, err
 	}
-	if err := s.afford(s.leastMemory(at, l), s.describe(n)); err != nil {
+	if err := s.affordLattice(at, l); err != nil {
 		return nil, err
 	}
 	for k := range s.dim {

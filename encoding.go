@@ -17,6 +17,7 @@ const (
 const (
 	tagGrid = 1 + iota
 	tagCloud
+	tagMosaic
 )
 
 // MarshalBinary implements [encoding.BinaryMarshaler], and so lets a model
@@ -172,6 +173,8 @@ func (d *decoder) field() field {
 		return d.grid()
 	case tagCloud:
 		return d.cloud()
+	case tagMosaic:
+		return d.mosaic()
 	}
 	d.require(false, "unknown kind of field")
 	return nil

@@ -16,7 +16,8 @@ var (
 	// ErrNotFinite marks a NaN or an infinity among the user's values.
 	ErrNotFinite = errors.New("rbf: value is not finite")
 
-	// ErrTooLarge marks work that would exceed Approximator.MaxMemory.
+	// ErrTooLarge marks work that would exceed Approximator.MaxMemory, and
+	// boundaries and integrals that would need too many points.
 	ErrTooLarge = errors.New("rbf: problem too large")
 
 	// ErrNotConverged marks a search that did not reach Approximator.Tol.

@@ -89,3 +89,15 @@ func (f *frame) refineFor(kernel Kernel, step []float64) {
 		step[k] = min(step[k], math.Pi/(omega*f.shape(k)))
 	}
 }
+
+// multiply multiplies j by g.
+func (j jet) multiply(g jet, dim int) {
+	for i := 1 + dim; i < len(j); i++ {
+		k, l := (i-1)/dim, 1+(i-1)%dim
+		j[i] = j[i]*g[0] + j[0]*g[i] + (j[k]*g[l] + j[l]*g[k])
+	}
+	for k := 1; k < min(len(j), 1+dim); k++ {
+		j[k] = j[k]*g[0] + j[0]*g[k]
+	}
+	j[0] *= g[0]
+}

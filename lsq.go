@@ -19,7 +19,9 @@ type Solver int
 const (
 	// Auto is TSVD for a small system with N given, and DampedQR for a
 	// larger one. For Gaussians on a box, or on data that fills a grid, it
-	// truncates a Kronecker product of 1-D factorizations instead.
+	// truncates a Kronecker product of 1-D factorizations instead. A function
+	// on another 2-D domain that needs over 6,000 Gaussians it fits in
+	// overlapping tiles.
 	Auto Solver = iota
 
 	// TSVD drops the singular values under τσ₁. It is the reference, and
@@ -61,6 +63,7 @@ type system struct {
 	factors *qr.Factors
 	svd     *truncatedSVD
 	kron    kronecker
+	tiling  *tiling
 }
 
 // design places the centers and samples on a domain for N = n. It also
@@ -71,7 +74,14 @@ func (s *settings) design(ctx context.Context, at site, n int) (*system, *sample
 		return nil, nil, err
 	}
 	p, checks, err := s.sample(ctx, at, l)
-	return &system{lattice: l, samples: p}, checks, err
+	if err != nil {
+		return nil, nil, err
+	}
+	sys := &system{lattice: l, samples: p, keep: at.keep}
+	if s.tiled(at, float64(l.count)) {
+		sys.tiling = newTiling(sys)
+	}
+	return sys, checks, nil
 }
 
 func (sys *system) sampleOf(row int) int {
@@ -99,16 +109,15 @@ func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, [
 	// A power of two divides exactly, and this one has a finite inverse.
 	scale = math.Ldexp(1, max(math.Ilogb(scale), -1022))
 	floats.Scale(1/scale, b)
-	coef, err := s.solve(ctx, sys, b)
+	f, coefNorm, err := s.solve(ctx, sys, b)
 	if err != nil {
 		return nil, nil, err
 	}
-	coefNorm := floats.Norm(coef, 2)
 	if !finite(coefNorm) || !finite(scale) {
 		return nil, nil, s.errOverflow()
 	}
 
-	m := newModel(s.dim, sys.field(coef), scale, s.Workers)
+	m := newModel(s.dim, f, scale, s.Workers)
 	misfit, err := m.misfit(ctx, b, p, y)
 	if err != nil {
 		return nil, nil, err
@@ -167,7 +176,7 @@ func (s *settings) prepare(sys *system) error {
 	}
 	p := sys.samples
 	switch sys.solver = s.Solver; {
-	case p.axes != nil:
+	case p.axes != nil || sys.tiling != nil:
 		return nil
 	case s.Solver != Auto:
 	// A search would spend most of its time on the first small systems.
@@ -188,11 +197,23 @@ func (s *settings) prepare(sys *system) error {
 	return nil
 }
 
-// solve returns the coefficients for b, which is in the order of the rows.
-func (s *settings) solve(ctx context.Context, sys *system, b []float64) ([]float64, error) {
-	if sys.samples.axes != nil {
-		return s.solveKronecker(ctx, sys, b)
+// solve returns the fit to b, which is in the order of the rows, and the norm
+// of its coefficients.
+func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field, float64, error) {
+	solve := s.solveQR
+	if sys.tiling != nil {
+		return s.solveTiles(ctx, sys, b)
+	} else if sys.samples.axes != nil {
+		solve = s.solveKronecker
 	}
+	coef, err := solve(ctx, sys, b)
+	if err != nil {
+		return nil, 0, err
+	}
+	return sys.field(coef), floats.Norm(coef, 2), nil
+}
+
+func (s *settings) solveQR(ctx context.Context, sys *system, b []float64) ([]float64, error) {
 	var reduced []qr.Reduced
 	var err error
 	if sys.factors == nil {
@@ -225,7 +246,7 @@ func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.R
 		o.Progress = func(fraction float64) { s.progress("factoring", fraction) }
 	}
 	bytes, flops := qr.Cost(a, o)
-	bytes += float64(len(b))*s.sampleBytes() + float64(8*s.dim+12)*float64(sys.count) + s.held
+	bytes += float64(len(b))*s.sampleBytes(sys.samples.op != nil) + float64(8*s.dim+12)*float64(sys.count) + s.held
 	if sys.cell != nil {
 		bytes += 12 * float64(sys.cells.size())
 	}

@@ -27,12 +27,21 @@ func formatBytes(n float64) string {
 }
 
 // sampleBytes is the memory for one sample and its share of the check points:
-// coordinates, value, weight, span and misfit.
-func (s *settings) sampleBytes() float64 { return float64(12*s.dim + 44) }
+// coordinates, value, span and misfit, and for a PDE its operator and test sides.
+func (s *settings) sampleBytes(pde bool) float64 {
+	if pde {
+		return float64(12*s.dim + 12*jetSize(s.dim, 2) + 140)
+	}
+	return float64(12*s.dim + 36)
+}
 
-// leastMemory estimates the bytes that a fit on l needs, before any center is
-// placed. It errs on the low side; the solver checks again with the true profile.
-func (s *settings) leastMemory(at site, l *lattice) float64 {
+// flopsPerByte ties the dearest fit that a search will try to MaxMemory: by
+// default 2e13 operations, a few minutes on two cores.
+const flopsPerByte = 5000
+
+// affordLattice estimates what a fit on l needs, before any center is placed.
+// It errs on the low side; the QR checks again with its true profile.
+func (s *settings) affordLattice(at site, l *lattice) error {
 	d, across := float64(s.dim), 2*float64(l.n)+1
 	cells := math.Pow(across, d)
 	if l.cells.hex {
@@ -49,22 +58,42 @@ func (s *settings) leastMemory(at site, l *lattice) float64 {
 	if at.region != nil {
 		samples = s.Oversampling * centers
 	}
-	bytes := 12*cells + s.sampleBytes()*samples
-	if at.tensor {
-		bytes += 24*cells + 64*across*math.Pow(max(samples, cells), 1/d)
-	} else {
+	bytes, flops := 12*cells+s.sampleBytes(at.pde)*samples, 0.0
+	switch {
+	case at.tensor:
+		perAxis := math.Pow(max(samples, cells), 1/d)
+		bytes, flops = bytes+16*cells+56*across*perAxis, 16*across*across*perAxis
+	case s.tiled(at, centers):
+		tiles := centers * rowPitch / (tileCore * tileCore)
+		held := float64(workerCount(s.Workers))
+		if at.keep {
+			held = tiles
+		}
+		tileBytes, tileFlops := s.tileCost()
+		bytes, flops = bytes+held*tileBytes+350*centers, tiles*tileFlops
+	default:
 		// A row spans the centers within reach along the last axis. Where
 		// there are no samples R has only its diagonal tiles.
 		band := min(1, 2*l.reach(0)*l.t/across) * centers
 		if s.dim == 1 {
 			band /= l.t
 		}
-		bytes += centers * (8*d + 80 + 8*band*(1-band/centers/2))
+		band *= 1 - band/centers/2
+		bytes, flops = bytes+centers*(8*d+80+8*band), 2*samples*band*band
+		if at.keep {
+			bytes += 8 * samples * band
+		}
 	}
-	if max(cells, samples) > math.MaxInt32 { // they are numbered by int32
-		return max(bytes, float64(s.MaxMemory)*2)
+	if err := s.afford(bytes, s.describe(l.n)); err != nil {
+		return err
 	}
-	return bytes
+	if max(cells, samples) > math.MaxInt32 {
+		return errorf(ErrTooLarge, "%s needs %.3g lattice points or samples, and the limit is 2³¹: lower N or Oversampling", s.describe(l.n), max(cells, samples))
+	}
+	if s.searching() && flops > flopsPerByte*float64(max(s.MaxMemory, defaultMaxMemory)) {
+		return errorf(ErrTooLarge, "%s needs %.2g operations, too many for a search: set N, or raise MaxMemory", s.describe(l.n), flops)
+	}
+	return nil
 }
 
 // filledShare estimates the share of its bounding box that r fills.

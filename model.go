@@ -216,8 +216,8 @@ type Expansion struct {
 }
 
 // Expansion returns a copy of the model's centers and coefficients. It reports
-// false for a model that is more than one expansion, as those of FitData with
-// N = 0 can be.
+// false for a model that is more than one expansion, as are those of FitData with
+// N = 0 and those that [Auto] fits in tiles.
 func (m *Model) Expansion() (Expansion, bool) {
 	c, _ := m.field.(*cloud)
 	if g, ok := m.field.(*grid); ok {

@@ -27,11 +27,12 @@ func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	sys, checks, err := s.design(ctx, s.siteOn(r), s.N)
+	at := s.siteOn(r)
+	at.keep = true
+	sys, checks, err := s.design(ctx, at, s.N)
 	if err != nil {
 		return nil, err
 	}
-	sys.keep = true
 	n, points := sys.samples.len(), slices.Concat(sys.samples.x, checks.x)
 	return s.newPlan(ctx, points, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
 		if len(values)*s.dim != len(points) {

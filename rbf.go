@@ -54,7 +54,8 @@ type Approximator struct {
 
 	// MaxMemory limits the bytes that a call may need. Larger work is
 	// refused with ErrTooLarge before it starts, and a search ends there
-	// with ErrNotConverged. 0 means 4 GiB, or 1 GiB on 32-bit systems.
+	// with ErrNotConverged, or sooner if its fits would take many minutes.
+	// 0 means 4 GiB, or 1 GiB on 32-bit systems.
 	MaxMemory int64
 
 	// Workers limits the goroutines of a fit and of its model's EvalAll.

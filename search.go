@@ -34,7 +34,7 @@ func (s *settings) run(ctx context.Context, job task) (*Model, error) {
 			if last := h.last().lattice.n; n-last > max(1, last/8) {
 				n = (last + n) / 2
 			} else {
-				reason = "a larger N does not fit: raise MaxMemory or Tol"
+				reason = "a larger N needs too much memory or time: raise MaxMemory or Tol"
 			}
 			continue
 		}
@@ -93,7 +93,7 @@ func (h history) tired() bool {
 // next returns the N at which geometric convergence would pass Tol. The
 // least growth keeps all earlier trials together cheaper than twice the last.
 func (h history) next(s *settings) int {
-	growth := [...][2]float64{{1.6, 2}, {1.22, 1.6}, {1.15, 1.4}}[min(s.dim, 3)-1]
+	growth := [...][2]float64{{1.6, 2}, {1.3, 1.6}, {1.15, 1.4}}[min(s.dim, 3)-1]
 	t := h.last()
 	n := float64(t.lattice.n)
 	aim := math.Inf(1)
@@ -112,7 +112,7 @@ func (h history) headroom(s *settings, at site) float64 {
 	most := 1.0
 	for n := float64(last.n); n < math.MaxInt32; n *= 1.2 {
 		l, err := s.emptyLattice(at, int(n))
-		if err != nil || s.afford(s.leastMemory(at, l), "") != nil {
+		if err != nil || s.affordLattice(at, l) != nil {
 			break
 		}
 		most = last.spacing[0] / l.spacing[0]
