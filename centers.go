@@ -195,7 +195,7 @@ func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error 
 		}
 	}
 	l.count = len(l.cell)
-	return nil
+	return s.affordLattice(at, l)
 }
 
 // nearest returns a cell within a spacing of x, a point of the bounding box.

@@ -39,8 +39,8 @@ func (s *settings) sampleBytes(pde bool) float64 {
 // default 2e13 operations, a few minutes on two cores.
 const flopsPerByte = 5000
 
-// affordLattice estimates what a fit on l needs, before any center is placed.
-// It errs on the low side; the QR checks again with its true profile.
+// affordLattice estimates what a fit on l needs. Before the centers are placed
+// it errs on the low side, and the QR checks again with its true profile.
 func (s *settings) affordLattice(at site, l *lattice) error {
 	d, across := float64(s.dim), 2*float64(l.n)+1
 	cells := math.Pow(across, d)
@@ -48,7 +48,9 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 		cells /= rowPitch
 	}
 	centers, samples := cells, float64(len(at.points))/d
-	if s.dim > 1 && !at.tensor {
+	if l.cell != nil {
+		centers = float64(l.count)
+	} else if s.dim > 1 && !at.tensor {
 		share := 0.0 // of the bounding box that the centers cover
 		if at.region != nil && cells < math.MaxInt32 {
 			share = filledShare(at.region)
@@ -62,7 +64,7 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 	switch {
 	case at.tensor:
 		perAxis := math.Pow(max(samples, cells), 1/d)
-		bytes, flops = bytes+16*cells+56*across*perAxis, 16*across*across*perAxis
+		bytes, flops = bytes+16*cells+110*across*perAxis, 16*across*across*perAxis
 	case s.tiled(at, centers):
 		tiles := centers * rowPitch / (tileCore * tileCore)
 		held := float64(workerCount(s.Workers))

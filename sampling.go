@@ -195,6 +195,13 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 			floats.MulTo(inward, normals[i:i+s.dim], step)
 			floats.Scale(-1/floats.Norm(inward, 2), inward)
 			floats.Mul(inward, step)
+			// Where the domain is thinner than a step, the layers close up.
+			for range 60 {
+				if at.region.contains(floats.AddTo(x, points[i:i+s.dim], inward)) {
+					break
+				}
+				floats.Scale(0.6, inward)
+			}
 			for _, depth := range depths {
 				if floats.AddScaledTo(x, points[i:i+s.dim], depth, inward); at.region.contains(x) {
 					layers = append(layers, x...)

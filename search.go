@@ -51,7 +51,9 @@ func (s *settings) run(ctx context.Context, job task) (*Model, error) {
 			break
 		}
 		h = append(h, t)
-		if reason, err = job.diagnose(ctx, s, h); err != nil {
+		if s.Tol < 2*unitGap && t.error() < 1e-13 {
+			reason = "rounding in float64 allows no error that small: raise Tol"
+		} else if reason, err = job.diagnose(ctx, s, h); err != nil {
 			return nil, err
 		}
 		n = h.next(s)

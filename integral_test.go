@@ -1,0 +1,38 @@
+package rbf
+
+import (
+	"fmt"
+	"math"
+	"testing"
+)
+
+func TestModelIntegral(t *testing.T) {
+	// ∫exp(x) over a disk of radius r is 2πr·I₁(r), and over the unit ball 4π/e.
+	const i1One, i1Half = 0.5651591039924851, 0.2578943053908963
+	for _, c := range []struct {
+		d    Domain
+		want float64
+	}{
+		{segment, math.E - 1/math.E},
+		{unitSquare, math.E - 1},
+		{unitDisk, 2 * math.Pi * i1One},
+		{annulus, 2*math.Pi*i1One - math.Pi*i1Half},
+		{lShape, math.E*math.E + math.E - 2},
+		{Curve(func(t float64) (x, y float64) { return math.Cos(t), 3 * math.Sin(-t) }), 6 * math.Pi * i1One},
+		{unitBall, 4 * math.Pi / math.E},
+	} {
+		for _, k := range []Kernel{Gaussian{}, InverseMultiquadric{}} {
+			m := mustFit(t, Approximator{Kernel: k, N: []int{30, 12, 4}[len(c.d.Bounds().Min)-1]}, c.d, ofX(math.Exp))
+			got, err := m.Integral(c.d)
+			if err != nil {
+				t.Fatal(err)
+			}
+			atMost(t, fmt.Sprintf("the error with %T on %v", k, c.d), math.Abs(got/c.want-1), 3*m.Report().Error)
+		}
+	}
+	m := mustFit(t, Approximator{N: 4}, segment, unity)
+	_, err := m.Integral(unitDisk)
+	wantError(t, err, ErrInvalid, "dimension")
+	_, err = m.Integral(Interval{1, 0})
+	wantError(t, err, ErrInvalid, "Min")
+}

@@ -1,0 +1,5 @@
+//go:build race
+
+package rbf
+
+const raceEnabled = true

@@ -1,0 +1,252 @@
+package rbf
+
+import (
+	"bytes"
+	"context"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strconv"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// TestPaperTable repeats the paper's 1-D experiments, its failures included,
+// against LAPACK's results.
+func TestPaperTable(t *testing.T) {
+	heavy(t)
+	file, err := os.Open("testdata/paper-1d.csv")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	rows, err := csv.NewReader(file).ReadAll()
+	if err != nil || len(rows) < 100 {
+		t.Fatal(len(rows), err)
+	}
+	functions := map[string]scalar{
+		"runge": rungeAt,
+		"pole":  ofX(func(x float64) float64 { return 1 / (x - 1.2) }),
+		"abs5":  ofX(func(x float64) float64 { return math.Pow(math.Abs(x), 5) }),
+	}
+	for _, row := range rows[1:] {
+		var v [10]float64
+		for i := 3; i < len(row); i++ {
+			if v[i], err = strconv.ParseFloat(row[i], 64); err != nil {
+				t.Fatal(err)
+			}
+		}
+		f, wantL2, wantNorm := functions[row[1]], v[7], v[9]
+		a := Approximator{Kernel: builtins[slices.Index([]string{"GA", "MQ", "IQ", "IMQ"}, row[2])], T: v[3], Tau: v[4], N: int(v[5])}
+		if row[0] != "optimal-c" {
+			a.Scaling = Sublinear(v[6], 0)
+		}
+		for _, a.Solver = range []Solver{TSVD, DampedQR} {
+			m, sum := mustFit(t, a, segment, f), 0.0
+			for i := range 5001 {
+				x := []float64{-1 + float64(i)/2500}
+				sum += math.Pow(m.Eval(x)-f(x), 2)
+			}
+			r, l2 := m.Report(), math.Sqrt(2*sum/5001)
+			if !(l2 <= 10*wantL2) || a.Solver == TSVD && (l2 < wantL2/10 || math.Abs(math.Log10(r.CoefNorm/wantNorm)) > 1) {
+				t.Errorf("%v with %v: L2 error %.2e, coefficient norm %.2e", row, a.Solver, l2, r.CoefNorm)
+			}
+			if r.Centers != 2*a.N+1 || r.Samples != 2*r.Centers || math.Abs(r.Epsilon/v[6]-1) > 1e-13 || r.Solver != a.Solver || r.Rank < 1 || r.Rank > r.Centers {
+				t.Errorf("%v: report %+v", row, r)
+			}
+		}
+	}
+}
+
+func TestRungeWithEachKernel(t *testing.T) {
+	for _, k := range append(builtins[:], cauchy{1}, cauchy{-1e200}, &Gaussian{}) {
+		m := mustFit(t, Approximator{N: 160, Kernel: k}, segment, rungeAt)
+		atMost(t, fmt.Sprintf("the error with %#v", k), trueError(t, m, segment, rungeAt), 1e-12)
+	}
+}
+
+func TestRuleOfThumb(t *testing.T) {
+	for _, tau := range []float64{1e-5, 1e-10} {
+		for _, n := range []int{20, 40} { // where the error is not yet far under τ
+			r := mustFit(t, Approximator{N: n, T: 4, Tau: tau, Solver: TSVD}, segment, rungeAt).Report()
+			atMost(t, "|log10(Ratio/Tau)|", math.Abs(math.Log10(r.Ratio/tau)), 2)
+		}
+	}
+}
+
+func TestPaperIn2D(t *testing.T) {
+	heavy(t)
+	for _, n := range []int{32, 40, 48} {
+		m := mustFit(t, Approximator{N: n}, unitDisk, rungeAt)
+		atMost(t, fmt.Sprint("the error at N = ", n), trueError(t, m, unitDisk, rungeAt), 1e-10)
+		if n == 32 {
+			atMost(t, "the number of centers", float64(m.Report().Centers), 5000)
+		}
+	}
+}
+
+func TestOwnCenters(t *testing.T) {
+	centers := mat.NewDense(161, 1, nil)
+	for i := range 161 { // descending, on [3,5] ± 0.5
+		centers.Set(i, 0, 4-1.5*float64(i-80)/80)
+	}
+	f := ofX(func(x float64) float64 { return rungeAt([]float64{x - 4}) })
+	m := mustFit(t, Approximator{Centers: centers}, Interval{3, 5}, f)
+	atMost(t, "the error", trueError(t, m, Interval{3, 5}, f), 1e-13)
+	if r := m.Report(); r.N != 80 || r.Centers != 161 || math.Abs(r.Epsilon-80*OptimalC(1.5, 1e-14)) > 1e-10 {
+		t.Errorf("report %+v", r)
+	}
+
+	e, _ := mustFit(t, Approximator{N: 14}, unitDisk, ripple).Expansion()
+	m = mustFit(t, Approximator{Centers: e.Centers}, unitDisk, ripple)
+	atMost(t, "the error in 2-D", trueError(t, m, unitDisk, ripple), 1e-10)
+}
+
+func TestErrorShowsDamage(t *testing.T) {
+	for _, c := range []float64{1e-6, 0.01, OptimalC(1.5, 1e-14), 0.8, 5, 1e6} {
+		for _, d := range []Domain{segment, unitDisk, unitSquare} {
+			m := mustFit(t, Approximator{N: 60 / len(d.Bounds().Min) / len(d.Bounds().Min), Scaling: Linear(c)}, d, ripple)
+			ratio := trueError(t, m, d, ripple) / m.Report().Error
+			atMost(t, fmt.Sprintf("|log10(true/reported error)| with c = %g on %v", c, d), math.Abs(math.Log10(ratio)), 1)
+		}
+	}
+}
+
+func TestBadSettings(t *testing.T) {
+	nan := math.NaN()
+	for words, a := range map[string]Approximator{
+		"N is -1":              {N: -1},
+		"T is 0.5":             {T: 0.5},
+		"T is +Inf":            {T: math.Inf(1)},
+		"Tau is NaN":           {Tau: nan},
+		"Tau is 1;":            {Tau: 1},
+		"Oversampling is 0.5":  {Oversampling: 0.5},
+		"Solver is Solver(7)":  {Solver: 7},
+		"Tol is -1":            {Tol: -1},
+		"Workers is -2":        {Workers: -2},
+		"MaxMemory is -3":      {MaxMemory: -3},
+		"Scaling and T give ε": {Scaling: Linear(-1)},
+		"Centers is 3×2":       {Centers: mat.NewDense(3, 2, nil)},
+	} {
+		_, err := a.Fit(t.Context(), segment, rungeAt)
+		wantError(t, err, ErrInvalid, words)
+	}
+	_, err := Approximate(nil, 0, 1)
+	wantError(t, err, ErrInvalid, "f is nil")
+	_, err = Approximate(math.Exp, 1, 0)
+	wantError(t, err, ErrInvalid, "Min")
+	_, err = Approximate(math.Log, 0, 1)
+	wantError(t, err, ErrNotFinite, "f(0) is -Inf")
+	for _, solver := range []Solver{TSVD, DampedQR} {
+		_, err = Approximator{Kernel: brokenKernel{}, Solver: solver, N: 20}.Fit(t.Context(), segment, rungeAt)
+		wantError(t, err, ErrNotFinite, "brokenKernel")
+	}
+}
+
+// brokenKernel gives NaN far from its center, or panics there on a worker.
+type brokenKernel struct{ panics bool }
+
+func (k brokenKernel) Radial(r float64) (phi, d1, d2 float64) {
+	if r > 2 && r < 2.05 && k.panics {
+		if bytes.Contains(debug.Stack(), []byte("created by github.com")) {
+			panic(k)
+		}
+	} else if r > 2 && !k.panics {
+		return math.NaN(), 0, 0
+	}
+	return Gaussian{}.Radial(r)
+}
+
+func TestFunctionIsCalledSafely(t *testing.T) {
+	for _, d := range []Domain{segment, unitDisk, unitSquare, annulus, fiveStar, unitBall, Union(Interval{0, 1}, Interval{2, 3})} {
+		calls := 0 // unguarded, for the race detector
+		m := mustFit(t, Approximator{N: 5}, d, func(x []float64) float64 {
+			if calls++; !d.Contains(x) {
+				t.Fatalf("f called at %v, outside %v", x, d)
+			}
+			defer clear(x)
+			return ripple(x)
+		})
+		if got, want := m.Report(), mustFit(t, Approximator{N: 5}, d, ripple).Report(); got != want || calls < got.Samples {
+			t.Errorf("f changed the fit by writing to x: %+v, want %+v", got, want)
+		}
+	}
+}
+
+// longCalls start work that would take many seconds.
+var longCalls = map[string]func(context.Context, Approximator) error{
+	"1-D": func(ctx context.Context, a Approximator) (err error) {
+		a.N = 400000
+		_, err = a.Fit(ctx, segment, rungeAt)
+		return err
+	},
+	"dense": func(ctx context.Context, a Approximator) (err error) {
+		a.N, a.Kernel = 40, Multiquadric{}
+		_, err = a.Solve(ctx, Poisson(unitDisk, rungeSource, rungeAt))
+		return err
+	},
+	"tiles": func(ctx context.Context, a Approximator) (err error) {
+		a.N = 150
+		_, err = a.Fit(ctx, unitDisk, rungeAt)
+		return err
+	},
+	"box": func(ctx context.Context, a Approximator) (err error) {
+		a.N = 300
+		_, err = a.Fit(ctx, unitSquare, rungeAt)
+		return err
+	},
+}
+
+func TestCancelDuringFactorization(t *testing.T) {
+	before := runtime.NumGoroutine()
+	for name, call := range longCalls {
+		ctx, cancel := context.WithCancel(t.Context())
+		late := 0
+		err := call(ctx, Approximator{Progress: func(p Progress) {
+			if ctx.Err() != nil {
+				late++
+			} else if p.Stage == "factoring" {
+				cancel()
+			}
+		}})
+		if cancel(); !errors.Is(err, context.Canceled) || late > 1 {
+			t.Errorf("%s: error %v, and %d steps after the cancellation", name, err, late)
+		}
+	}
+	// A worker that has signalled its end may still be returning.
+	for wait := 0; runtime.NumGoroutine() > before; wait++ {
+		if time.Sleep(10 * time.Millisecond); wait == 500 {
+			t.Fatalf("%d goroutines, up from %d", runtime.NumGoroutine(), before)
+		}
+	}
+}
+
+func TestPanicReachesCaller(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
+	defer func() {
+		if p := recover(); p != (brokenKernel{true}) {
+			t.Errorf("recovered %v", p)
+		}
+	}()
+	_, err := Approximator{N: 300, Kernel: brokenKernel{true}, Scaling: Linear(0.2)}.Fit(t.Context(), segment, rungeAt)
+	t.Errorf("no panic, and error %v", err)
+}
+
+func TestProgress(t *testing.T) {
+	var seen []Progress
+	m := mustFit(t, Approximator{Progress: func(p Progress) { seen = append(seen, p) }, Workers: 1, Tol: 1e-12}, unitDisk, ripple)
+	r := m.Report()
+	if last := seen[len(seen)-1]; last != (Progress{"checked", 1, r.N, r.Centers, r.Error}) {
+		t.Errorf("last progress %+v for %+v", last, r)
+	}
+	if !slices.ContainsFunc(seen, func(p Progress) bool { return p.Stage == "factoring" && p.Fraction > 0 && p.Fraction < 1 }) {
+		t.Error("no progress during a factorization")
+	}
+}

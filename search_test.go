@@ -1,0 +1,194 @@
+package rbf
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"testing"
+)
+
+// jitter is a repeatable noise in [-1,1].
+func jitter(x []float64) float64 {
+	return 2*rand.New(rand.NewPCG(math.Float64bits(x[0]), math.Float64bits(x[len(x)-1]))).Float64() - 1
+}
+
+func frankeAt(x []float64) float64 {
+	u, v := 9*x[0], 9*x[1]
+	return 0.75*math.Exp(-((u-2)*(u-2)+(v-2)*(v-2))/4) + 0.75*math.Exp(-(u+1)*(u+1)/49-(v+1)/10) +
+		0.5*math.Exp(-((u-7)*(u-7)+(v-3)*(v-3))/4) - 0.2*math.Exp(-(u-4)*(u-4)-(v-7)*(v-7))
+}
+
+type fitCase struct {
+	name string
+	d    Domain
+	f    scalar
+	tol  float64
+	// hopeless holds words of the error expected; "" demands convergence.
+	hopeless string
+	hard     []float64 // a point that random ones would miss
+}
+
+func battery() []fitCase {
+	wave := func(k float64) scalar { return ofX(func(x float64) float64 { return math.Sin(k * x) }) }
+	peak := func(width float64, at ...float64) scalar {
+		return func(x []float64) float64 {
+			s := 0.0
+			for k := range x {
+				s += math.Pow((x[k]-at[k])/width, 2)
+			}
+			return x[0] + math.Exp(-s)
+		}
+	}
+	power := func(p, at float64) scalar {
+		return ofX(func(x float64) float64 { return math.Pow(math.Abs(x-at), p) })
+	}
+	noisy := func(size float64) scalar { return func(x []float64) float64 { return ripple(x) + size*jitter(x) } }
+	step := ofX(func(x float64) float64 { return math.Floor(x + 0.3) })
+	moved := func(origin, scale float64) scalar {
+		return func(x []float64) float64 {
+			return ripple([]float64{(x[0] - origin) / scale, (x[len(x)-1] - origin) / scale})
+		}
+	}
+	blob := LevelSet(boxOf(-2, -2, 2, 2), ofXY(func(x, y float64) float64 { return x*x*x*x + y*y - 0.8 }))
+	cases := []fitCase{
+		{name: "runge", d: segment, f: rungeAt},
+		{name: "pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (x - 1.2) })},
+		{name: "near pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (x - 1.005) })},
+		{name: "complex pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (1e-4 + x*x) })},
+		{name: "far", d: Interval{1000, 1001}, f: ofX(func(x float64) float64 { return math.Exp(x - 1000) })},
+		{name: "very far", d: Interval{1e9, 1e9 + 1}, f: moved(1e9, 1)},
+		{name: "tiny", d: Interval{0, 1e-200}, f: moved(0, 1e-200)},
+		{name: "huge", d: Interval{-1e200, 1e200}, f: moved(0, 1e200)},
+		{name: "small values", d: segment, f: times(1e-300, ripple)},
+		{name: "large values", d: segment, f: times(1e300, ripple)},
+		{name: "zero", d: segment, f: times(0, unity)},
+		{name: "constant", d: segment, f: unity},
+		{name: "steep", d: segment, f: ofX(func(x float64) float64 { return math.Exp(100 * x) })},
+		{name: "log", d: Interval{1e-3, 1}, f: ofX(math.Log)},
+		{name: "front", d: segment, f: ofX(func(x float64) float64 { return math.Tanh(300 * x) })},
+		{name: "chirp", d: Interval{0, 15}, f: ofX(func(x float64) float64 { return math.Sin(x * x) })},
+		{name: "bessel", d: Interval{0, 100}, f: ofX(math.J0)},
+		{name: "sin 1000x", d: segment, f: wave(1000), tol: 1e-10},
+		{name: "sin 64πx", d: segment, f: wave(64 * math.Pi)},
+		{name: "sin 30000x", d: segment, f: wave(3e4), tol: 1e-9},
+		{name: "peak", d: segment, f: peak(1e-2, 0.31), hard: []float64{0.31}},
+		{name: "narrow peak", d: segment, f: peak(4e-4, -0.77), hard: []float64{-0.77}},
+		{name: "two intervals", d: Union(Interval{-1, -0.5}, Interval{0, 0.6}), f: step},
+		{name: "|x|³", d: segment, f: power(3, 0.1), hard: []float64{0.1}},
+		{name: "loose kink", d: segment, f: power(1, 0.1), tol: 1e-4, hard: []float64{0.1}},
+		{name: "loose cusp", d: segment, f: power(0.5, 0.1), tol: 1e-2, hard: []float64{0.1}},
+		{name: "loose root", d: Interval{0, 1}, f: power(0.5, 0), tol: 1e-3, hard: []float64{1e-8}},
+		{name: "kink", d: segment, f: power(1, 0.1), hopeless: "near (0.1)", hard: []float64{0.1}},
+		{name: "root", d: Interval{0, 1}, f: power(0.5, 0), hopeless: "kink"},
+		{name: "jump", d: segment, f: step, hopeless: "jump"},
+		{name: "loose jump", d: segment, f: step, tol: 1e-2, hopeless: "jump"},
+		{name: "small jump", d: segment, f: func(x []float64) float64 { return x[0] + 1e-9*step(x) }, hopeless: "jump"},
+		{name: "noise", d: segment, f: noisy(1e-3), hopeless: "noise"},
+		{name: "faint noise", d: segment, f: noisy(1e-10), hopeless: "noise"},
+		{name: "tolerated noise", d: segment, f: noisy(1e-10), tol: 1e-8},
+		{name: "float32", d: segment, f: ofX(func(x float64) float64 { return float64(float32(math.Exp(x))) }), hopeless: "rounding"},
+		{name: "under rounding", d: segment, f: ripple, tol: 1e-18, hopeless: "rounding"},
+		{name: "rounded phase", d: segment, f: wave(3e4), tol: 1e-13, hopeless: "rounding"},
+
+		{name: "runge on disk", d: unitDisk, f: rungeAt},
+		{name: "runge on π", d: piShape, f: rungeAt},
+		{name: "franke", d: unitSquare, f: frankeAt},
+		{name: "box waves", d: unitSquare, f: ofXY(func(x, y float64) float64 { return math.Sin(200*x) * math.Cos(90*y) })},
+		{name: "box peak", d: unitSquare, f: peak(0.01, 0.3, 0.7), hard: []float64{0.3, 0.7}},
+		{name: "long box", d: boxOf(0, 0, 20, 1e-4), f: ripple},
+		{name: "far disk", d: ballOf(1, 1e5, 1e5), f: moved(1e5, 1)},
+		{name: "tiny disk", d: ballOf(1e-9, 0, 0), f: moved(0, 1e-9)},
+		{name: "hemisphere's cap", d: ballOf(0.6, 0, 0), f: func(x []float64) float64 { return math.Sqrt(1 - sumSquares(x)) }},
+		{name: "hemisphere", d: unitDisk, f: func(x []float64) float64 { return math.Sqrt(1 - sumSquares(x)) }, hopeless: "kink"},
+		{name: "disk kink", d: unitDisk, f: power(1, 0.1), hopeless: "kink", hard: []float64{0.1, 0}},
+		{name: "box jump", d: unitSquare, f: step, hopeless: "jump"},
+		{name: "disk noise", d: unitDisk, f: jitter, hopeless: "noise"},
+		{name: "box noise", d: unitSquare, f: noisy(1e-7), hopeless: "noise"},
+		{name: "disk rounding", d: unitDisk, f: ripple, tol: 1e-17, hopeless: "rounding"},
+
+		{name: "ball", d: unitBall, f: helix, tol: 1e-8},
+		{name: "shell", d: Difference(unitBall, ballOf(0.7, 0, 0, 0)), f: helix},
+		{name: "cube", d: boxOf(-1, -1, -1, 1, 1, 1), f: rungeAt},
+		{name: "cube jump", d: boxOf(-1, -1, -1, 1, 1, 1), f: step, hopeless: "jump"},
+		{name: "4-D box", d: boxOf(0, 0, 0, 0, 1, 1, 1, 1), f: helix},
+	}
+	for name, d := range map[string]Domain{
+		"L": lShape, "annulus": annulus, "star": fiveStar, "oval": oval, "level set": blob,
+		"sliver":    Polygon{{0, 0}, {1, 1}, {1, 1.001}},
+		"thin ring": Difference(unitDisk, ballOf(0.995, 0, 0)),
+		"islands":   Union(ballOf(0.5, -1, 0), ballOf(0.05, 1, 1)),
+		"lens":      Intersection(unitDisk, ballOf(1, 1, 0.3)),
+	} {
+		cases = append(cases, fitCase{name: name, d: d, f: ripple})
+	}
+	return cases
+}
+
+// TestBattery checks that a nil error means an error under 10·Tol, and that
+// Report.Error is right either way.
+func TestBattery(t *testing.T) {
+	for _, c := range battery() {
+		t.Run(c.name, func(t *testing.T) {
+			dim := len(c.d.Bounds().Min)
+			if dim > 1 {
+				heavy(t)
+			}
+			m, err := Approximator{Tol: c.tol}.Fit(t.Context(), c.d, c.f)
+			if m == nil {
+				t.Fatal(err)
+			}
+			var extra [][]float64
+			if c.hard != nil {
+				extra = append(extra, c.hard)
+			}
+			got := trueError(t, m, c.d, c.f, extra...)
+			atMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
+			if orDefault(&c.tol, defaultTol(dim)); c.hopeless != "" {
+				wantError(t, err, ErrNotConverged, c.hopeless)
+			} else if atMost(t, "the error", got, 10*c.tol); err != nil {
+				t.Error(err)
+			}
+		})
+	}
+}
+
+func TestSearchIsFrugal(t *testing.T) {
+	heavy(t)
+	for _, c := range []fitCase{
+		{d: segment, f: rungeAt}, {d: segment, f: ofX(math.Exp)}, {d: Interval{0, 3000}, f: ofX(math.Sin), tol: 1e-10},
+		{d: unitSquare, f: frankeAt}, {d: piShape, f: rungeAt}, {d: unitBall, f: helix, tol: 1e-8},
+	} {
+		calls := 0.0
+		counted := func(x []float64) float64 { calls++; return c.f(x) }
+		found := mustFit(t, Approximator{Tol: c.tol}, c.d, counted).Report()
+		searching := calls
+		if again := mustFit(t, Approximator{Tol: c.tol, N: found.N}, c.d, counted).Report(); again.Centers != found.Centers {
+			t.Errorf("the search found %+v, but its N gives %+v", found, again)
+		}
+		atMost(t, fmt.Sprint("the search's share of calls on ", c.d.Bounds()), searching/(calls-searching), 4)
+	}
+	m, err := Approximate(func(x float64) float64 { return 1 / (1 + 10*x*x) }, -1, 1)
+	if err != nil || m.Report().Centers > 250 {
+		t.Errorf("Runge's function: %+v, %v", m.Report(), err)
+	}
+}
+
+func TestSearchBlamesSettings(t *testing.T) {
+	for _, c := range []struct {
+		a     Approximator
+		words string
+	}{
+		{Approximator{T: 1}, "defaults"},
+		{Approximator{Scaling: Linear(0.8)}, "defaults"},
+		{Approximator{Tau: 1e-6}, "Tau"},
+	} {
+		m, err := c.a.Fit(t.Context(), segment, ripple)
+		wantError(t, err, ErrNotConverged, c.words)
+		atMost(t, "the error", trueError(t, m, segment, ripple), 10*m.Report().Error)
+	}
+	m, err := Approximator{MaxMemory: 1 << 18}.Fit(t.Context(), Interval{0, 5000}, ofX(math.Sin))
+	if wantError(t, err, ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, ErrTooLarge) {
+		t.Errorf("at the memory limit: model %v, error %v", m, err)
+	}
+}

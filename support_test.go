@@ -1,0 +1,117 @@
+package rbf
+
+import (
+	"errors"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/rbf/rbf/internal/shapes"
+)
+
+type scalar = func(x []float64) float64
+
+var (
+	segment    = Interval{-1, 1}
+	unitDisk   = ballOf(1, 0, 0)
+	unitBall   = ballOf(1, 0, 0, 0)
+	unitSquare = boxOf(0, 0, 1, 1)
+	annulus    = Difference(unitDisk, ballOf(0.5, 0, 0))
+	piShape    = FourierCurve(shapes.Pi())
+	lShape     = Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
+	fiveStar   = starPolygon(5, 0.4)
+	oval       = Curve(func(t float64) (x, y float64) { return 1.5 * math.Cos(t), 0.6 * math.Sin(t) })
+)
+
+func ofX(f func(float64) float64) scalar { return func(x []float64) float64 { return f(x[0]) } }
+
+func ofXY(f func(x, y float64) float64) scalar {
+	return func(x []float64) float64 { return f(x[0], x[1]) }
+}
+
+// rungeAt is the paper's function, and rungeSource minus its Laplacian.
+func rungeAt(x []float64) float64 { return 1 / (1 + 10*sumSquares(x)) }
+
+func rungeSource(x []float64) float64 {
+	u := rungeAt(x)
+	return 20*float64(len(x))*u*u - 800*sumSquares(x)*u*u*u
+}
+
+// ripple is entire, and has −Δu = 8u in 2-D.
+func ripple(x []float64) float64 { return math.Sin(3*x[0]+1) * math.Exp(x[len(x)-1]) }
+
+// helix is entire, and has −Δu = 4u.
+func helix(x []float64) float64 { return math.Exp(x[0]) * math.Sin(x[1]+2*x[2]) }
+
+func times(c float64, f scalar) scalar { return func(x []float64) float64 { return c * f(x) } }
+
+// judges returns random points of d and points of its boundary.
+func judges(t testing.TB, d Domain) [][]float64 {
+	r, rng := mustRegion(t, d), rand.New(rand.NewPCG(7, 7))
+	box := r.bounds()
+	dim := min(len(box.Min), 4)
+	points, _ := mustBoundary(t, r, stepsAcross(r, []float64{1, 300, 15, 3}[dim-1]), 0)
+	for n := len(points) + []int{20000, 4000, 2000, 500}[dim-1]; len(points) < n; {
+		x := slices.Clone(box.Min)
+		for k := range x {
+			x[k] += rng.Float64() * (box.Max[k] - box.Min[k])
+		}
+		if r.contains(x) {
+			points = append(points, x)
+		}
+	}
+	return points
+}
+
+// trueError returns the largest error of m on d and at the extra points,
+// relative to max|f|.
+func trueError(t testing.TB, m *Model, d Domain, f scalar, extra ...[]float64) float64 {
+	worst, size := 0.0, 0.0
+	for _, x := range append(judges(t, d), extra...) {
+		v := f(x)
+		worst, size = max(worst, math.Abs(m.Eval(x)-v)), max(size, math.Abs(v))
+	}
+	return relative(worst, size)
+}
+
+func mustFit(t testing.TB, a Approximator, d Domain, f scalar) *Model {
+	t.Helper()
+	m, err := a.Fit(t.Context(), d, f)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return m
+}
+
+func atMost(t testing.TB, what string, got, limit float64) {
+	t.Helper()
+	if !(got <= limit) {
+		t.Errorf("%s is %.3g, want at most %.3g", what, got, limit)
+	}
+}
+
+// wantError checks an error's kind, and that its text has the given words.
+func wantError(t testing.TB, err, kind error, words string) {
+	t.Helper()
+	if !errors.Is(err, kind) || !strings.Contains(err.Error(), words) {
+		t.Errorf("got error %v, want %v with %q", err, kind, words)
+	}
+}
+
+// heavy marks a test that takes seconds, and minutes without vector instructions.
+func heavy(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	t.Parallel()
+}
+
+// cauchy is a user's kernel: (1+r²)⁻², times a factor that must not matter.
+type cauchy struct{ factor float64 }
+
+func (k cauchy) Radial(r float64) (phi, d1, d2 float64) {
+	u := 1 / (1 + r*r)
+	return k.factor * u * u, -4 * k.factor * r * u * u * u, k.factor * (24*r*r*u - 4) * u * u * u
+}
