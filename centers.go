@@ -94,8 +94,8 @@ func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
 		}
 		l.scale[k] /= pitch
 		l.eps[k] *= pitch
-		if !finite(l.scale[k]) || l.scale[k] == 0 {
-			return nil, errorf(ErrInvalid, "a width of %g cannot be divided into steps of T/N = %g", at.box.Max[k]-at.box.Min[k], h)
+		if !finite(l.scale[k]) || l.scale[k] == 0 || l.eps[k] > 1e100 {
+			return nil, errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.Max[k]-at.box.Min[k], h, l.epsilon)
 		}
 	}
 	return l, nil

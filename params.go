@@ -81,5 +81,5 @@ func (s *settings) margin(n int, at site) float64 {
 	if at.pde {
 		digits += 2
 	}
-	return min(full, 0.5*float64(n), max(2, 0.8*digits-0.5, min(10, 0.2*float64(n))))
+	return min(full, 0.7*float64(n), max(2, 0.8*digits-0.5, min(10, 0.2*float64(n))))
 }

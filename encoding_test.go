@@ -1,0 +1,162 @@
+package rbf
+
+import (
+	"bytes"
+	"encoding/binary"
+	"encoding/gob"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"hash/crc32"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+var addGolden = flag.Bool("add-golden", false, "write the golden files that the current format lacks")
+
+// savable returns a small model of each kind.
+func savable(t testing.TB) map[string]*Model {
+	models := map[string]*Model{
+		"line": mustFit(t, Approximator{N: 8}, segment, ripple),
+		"hex":  mustFit(t, Approximator{N: 4}, unitDisk, ripple),
+		"cube": mustFit(t, Approximator{N: 2}, boxOf(0, 0, 0, 1, 2, 3), helix),
+	}
+	for i, k := range builtins {
+		models[fmt.Sprint("cloud", i)] = mustFit(t, Approximator{Kernel: k, Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, ripple)
+	}
+	var err error
+	if models["offset"], err = (Approximator{N: 12}).Solve(t.Context(), Poisson(Interval{0, math.Pi}, ofX(math.Cos), nil).under(Neumann(nil))); err != nil {
+		t.Fatal(err)
+	}
+	// A true mosaic takes half a megabyte.
+	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3}, unitDisk, f).field.(*grid) }
+	tiles := []*grid{tile(ripple), nil, tile(rungeAt), tile(slant)}
+	models["mosaic"] = newModel(2, &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
+	return models
+}
+
+// fingerprint returns the derivatives up to the second at a few points.
+func fingerprint(m *Model) (values []float64) {
+	for _, x := range [][]float64{{0.3, 0.25, 0.5}, {0.1, 0.6, 2}, {0.7, 0.1, 1}} {
+		values = append(values, m.at(slices.Repeat(x, m.dim)[:m.dim], 2, new(scratch))...)
+	}
+	return values
+}
+
+func mustMarshal(t testing.TB, m *Model) []byte {
+	data, err := m.MarshalBinary()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+func TestRoundTrip(t *testing.T) {
+	for name, m := range savable(t) {
+		var buf bytes.Buffer
+		var got struct{ M *Model }
+		if err := errors.Join(gob.NewEncoder(&buf).Encode(struct{ M *Model }{m}), gob.NewDecoder(&buf).Decode(&got)); err != nil {
+			t.Fatal(name, err)
+		}
+		if !slices.Equal(fingerprint(got.M), fingerprint(m)) || got.M.Report() != m.Report() || !bytes.Equal(mustMarshal(t, got.M), mustMarshal(t, m)) {
+			t.Errorf("%s changed", name)
+		}
+	}
+	_, err := mustFit(t, Approximator{N: 4, Kernel: cauchy{1}}, segment, ripple).MarshalBinary()
+	wantError(t, err, ErrInvalid, "kernel rbf.cauchy")
+	_, err = new(Model).MarshalBinary()
+	wantError(t, err, ErrInvalid, "zero Model")
+}
+
+// TestGolden opens the files of every format version. They are never rewritten.
+func TestGolden(t *testing.T) {
+	type golden struct {
+		Report Report
+		Values []float64
+	}
+	for name, m := range savable(t) {
+		path := fmt.Sprintf("testdata/v%d/%s", formatVersion, name)
+		if _, err := os.Stat(path + ".rbf"); err != nil {
+			if !*addGolden {
+				t.Fatal(err)
+			}
+			text, err := json.Marshal(golden{m.Report(), fingerprint(m)})
+			if err := errors.Join(err, os.WriteFile(path+".rbf", mustMarshal(t, m), 0o644), os.WriteFile(path+".json", append(text, '\n'), 0o644)); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	paths, _ := filepath.Glob("testdata/v*/*.rbf")
+	for _, path := range paths {
+		var m Model
+		var want golden
+		data, err1 := os.ReadFile(path)
+		text, err2 := os.ReadFile(path[:len(path)-len("rbf")] + "json")
+		if err := errors.Join(err1, err2, m.UnmarshalBinary(data), json.Unmarshal(text, &want)); err != nil {
+			t.Fatal(path, err)
+		}
+		// Processors round sums of large coefficients differently.
+		if got := fingerprint(&m); m.Report() != want.Report || !floats.EqualApprox(got, want.Values, 1e-12*max(1, want.Report.CoefNorm)) {
+			t.Errorf("%s: %+v and %v, want %+v", path, m.Report(), got, want)
+		}
+	}
+}
+
+func sealed(body []byte) []byte {
+	return binary.LittleEndian.AppendUint32(slices.Clip(body), crc32.ChecksumIEEE(body))
+}
+
+func TestCorrupt(t *testing.T) {
+	models := savable(t)
+	receiver := models["line"]
+	want := fingerprint(receiver)
+	for name, m := range models {
+		data := mustMarshal(t, m)
+		for i := 0; i < len(data)-4; i += 1 + i/100 {
+			flipped := slices.Clone(data)
+			flipped[i] ^= 1 << (i % 8)
+			for _, bad := range [][]byte{flipped, data[:i], sealed(data[:i]), append(data[:len(data):len(data)], 0)} {
+				if err := receiver.UnmarshalBinary(bad); !errors.Is(err, ErrInvalid) {
+					t.Fatalf("%s, damaged at byte %d: error %v", name, i, err)
+				}
+			}
+		}
+		data[len(magic)] = formatVersion + 1
+		wantError(t, receiver.UnmarshalBinary(sealed(data[:len(data)-4])), ErrInvalid, "upgrade")
+	}
+	if !slices.Equal(fingerprint(receiver), want) {
+		t.Error("a failed load changed the receiver")
+	}
+}
+
+// FuzzUnmarshal gives its inputs a right checksum, to reach the decoder.
+func FuzzUnmarshal(f *testing.F) {
+	for _, m := range savable(f) {
+		data := mustMarshal(f, m)
+		f.Add(data[:len(data)-4])
+	}
+	f.Fuzz(func(t *testing.T, body []byte) {
+		var m Model
+		var err error
+		data := sealed(body)
+		atMost(t, "the memory taken", allocated(func() { err = m.UnmarshalBinary(data) }), 1e6+100*float64(len(data)))
+		if err != nil {
+			wantError(t, err, ErrInvalid, "saved model")
+			return
+		}
+		if m.dim <= 100 {
+			fingerprint(&m) // must not panic
+		}
+		m.Expansion()
+		if !bytes.Equal(mustMarshal(t, &m), data) {
+			t.Error("saving again gives other bytes")
+		}
+	})
+}

@@ -1,0 +1,74 @@
+// Package trials holds the functions and the error measure that the demo, the
+// figures and the peer benchmarks share.
+package trials
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf"
+)
+
+// Runge is the paper's function, 1/(1 + 10|x|²).
+func Runge(x []float64) float64 {
+	s := 1.0
+	for _, v := range x {
+		s += 10 * v * v
+	}
+	return 1 / s
+}
+
+// RungeSource is minus the Laplacian of [Runge].
+func RungeSource(x []float64) float64 {
+	u := Runge(x)
+	return 20*float64(len(x))*u*u - 800*floats.Dot(x, x)*u*u*u
+}
+
+// Points returns n random points of d, a row each. One in twenty is moved onto
+// the boundary, where errors peak.
+func Points(d rbf.Domain, n int) *mat.Dense {
+	box, rng := d.Bounds(), rand.New(rand.NewPCG(1, 2))
+	random := func(slack float64) []float64 {
+		x := slices.Clone(box.Min)
+		for k := range x {
+			x[k] += (box.Max[k] - box.Min[k]) * (rng.Float64()*(1+2*slack) - slack)
+		}
+		return x
+	}
+	points := mat.NewDense(n, len(box.Min), nil)
+	for i := range n {
+		in, out := random(0), random(1)
+		for !d.Contains(in) {
+			in = random(0)
+		}
+		for step := 0; i%20 == 0 && step < 45; step++ {
+			middle := floats.AddTo(make([]float64, len(in)), in, out)
+			if floats.Scale(0.5, middle); d.Contains(middle) {
+				in = middle
+			} else {
+				out = middle
+			}
+		}
+		points.SetRow(i, in)
+	}
+	return points
+}
+
+// Values returns f at each row of points.
+func Values(f func([]float64) float64, points *mat.Dense) []float64 {
+	y := make([]float64, points.RawMatrix().Rows)
+	for i := range y {
+		y[i] = f(points.RawRowView(i))
+	}
+	return y
+}
+
+// MaxError returns the largest error of m at the points, relative to max|f|.
+func MaxError(m *rbf.Model, f func([]float64) float64, points *mat.Dense) float64 {
+	want := Values(f, points)
+	return floats.Distance(m.EvalAll(nil, points), want, math.Inf(1)) / floats.Norm(want, math.Inf(1))
+}
