@@ -126,6 +126,9 @@ func cutoff(k Kernel, tau float64) float64 {
 	switch {
 	case isGaussian(k): // √(2 log(1+τ⁻²)), without overflow
 		return math.Sqrt(2*math.Log1p(tau*tau) - 4*math.Log(tau))
+	case k == Kernel(Multiquadric{}): // as below, over ω^1.5 and a σ₁ that grows with N
+		omega := math.Log1p(1 / tau)
+		return max(omega/2, omega-2*math.Log1p(omega))
 	case builtin(k) >= 0: // poles at ±i: the transform decays as exp(−ω)
 		return math.Log1p(1 / tau)
 	}

@@ -30,7 +30,7 @@ type disguised struct{ Kernel }
 
 func TestMeasuredCutoffMatchesTheory(t *testing.T) {
 	for _, k := range builtins {
-		// Theory leaves out powers of ω, which for the multiquadric are worth a fifth.
+		// Theory leaves out powers of ω, which are worth up to a fifth.
 		ratio := cutoff(disguised{k}, 1e-12) / cutoff(k, 1e-12)
 		atMost(t, fmt.Sprintf("the misjudgement of %T", k), math.Abs(ratio-1), 0.25)
 	}

@@ -30,8 +30,8 @@ func Sublinear(c, alpha float64) Scaling {
 //	c* = π / (T·√(2 log(1+τ⁻²))).
 func OptimalC(t, tau float64) float64 { return math.Pi / (t * cutoff(Gaussian{}, tau)) }
 
-// LimitingAccuracy returns the relative L² error at which 1-D Gaussians with
-// ε = c·N level off, up to a modest constant:
+// LimitingAccuracy bounds, up to a constant, the relative L² error at which
+// 1-D Gaussians with ε = c·N level off. Smooth functions stay well under it:
 //
 //	(1/√(exp(π²/(2c²T²)) − 1) + τ√(cT)) · exp(π²/(4T²)).
 func LimitingAccuracy(c, t, tau float64) float64 {
