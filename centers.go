@@ -284,9 +284,16 @@ func (l *lattice) field(coef []float64) field {
 	if l.cells.half == nil || !isGaussian(l.kernel) {
 		return &cloud{l.basis, coef}
 	}
+	if l.cell == nil { // a large one is not copied
+		g := &grid{l.frame, l.cells, slices.Grow(coef, 8)}
+		for i, c := range coef {
+			g.set(i, c)
+		}
+		return g
+	}
 	g := newGrid(l.frame, l.cells)
 	for i, c := range coef {
-		g.set(l.cellOf(i), c)
+		g.set(int(l.cell[i]), c)
 	}
 	return g
 }

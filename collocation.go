@@ -183,7 +183,7 @@ func (c *collocation) rightSide(ctx context.Context, p *samples, data problemDat
 	if data.source == nil {
 		data.source = func([]float64) float64 { return 0 }
 	}
-	inner, err := evaluate(ctx, "Source", data.source, p.x[:split], d)
+	inner, err := evaluate(ctx, "Source", data.source, &samples{dim: d, x: p.x[:split]})
 	if err != nil {
 		return nil, err
 	}
@@ -196,7 +196,7 @@ func (c *collocation) rightSide(ctx context.Context, p *samples, data problemDat
 			return 0
 		}
 		return data.values[p.condition[i]](x, append(normal[:0], p.normals[i*d:][:d]...))
-	}, p.x[split:], d)
+	}, &samples{dim: d, x: p.x[split:]})
 	return append(inner, outer...), err
 }
 

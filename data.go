@@ -230,8 +230,17 @@ func gridAxes(p *samples) [][]float64 {
 		}
 		run *= len(axes[k])
 	}
-	if run != p.len() || !slices.Equal(product(axes).x, p.x) {
+	if run != p.len() {
 		return nil
+	}
+	for i := range run {
+		rest := i
+		for k, axis := range axes {
+			if p.at(i)[k] != axis[rest%len(axis)] {
+				return nil
+			}
+			rest /= len(axis)
+		}
 	}
 	return axes
 }

@@ -25,7 +25,7 @@ func TestDataWithN(t *testing.T) {
 		solver Solver
 	}{
 		{scattered, unitDisk, DampedQR},
-		{mat.NewDense(cube.len(), 3, cube.x), boxOf(0, 0, -1, 1, 2, 1), Auto},
+		{mat.NewDense(cube.len(), 3, cube.list()), boxOf(0, 0, -1, 1, 2, 1), Auto},
 	} {
 		var first *Model
 		for _, x := range []*mat.Dense{c.x, shuffledRows(c.x)} {
@@ -87,4 +87,18 @@ func TestDataErrorIsNotTheResidual(t *testing.T) {
 	if r := m.Report(); err != nil || r.Residual > 1e-6 || r.Error < 1 {
 		t.Errorf("report %+v, error %v", r, err)
 	}
+}
+
+// With more centers than grid points, the least norm decides between fits.
+func TestSparseGridHasLeastNorm(t *testing.T) {
+	points := product([][]float64{spread(nil, 0, 1, 7, 0), spread(nil, 0, 1, 8, 0), spread(nil, 0, 1, 6, 0)})
+	x := mat.NewDense(points.len(), 3, points.list())
+	var models [2]*Model
+	for i, solver := range []Solver{Auto, DampedQR} {
+		var err error
+		if models[i], err = (Approximator{N: 5, T: 1, Scaling: Linear(0.5), Solver: solver}).FitData(t.Context(), x, valuesAt(x, slant), nil); err != nil {
+			t.Fatal(err)
+		}
+	}
+	atMost(t, "the difference", trueError(t, models[0], boxOf(0, 0, 0, 1, 1, 1), models[1].Eval), 1e-9)
 }

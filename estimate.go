@@ -70,7 +70,7 @@ func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
 	}
 	y, err := c.rightSide(ctx, c.checks, unitSource)
 	if err == nil {
-		c.unbalanced, err = models[noiseSides].misfit(ctx, nil, c.checks, y)
+		c.unbalanced, err = models[noiseSides].misfit(ctx, c.checks, y)
 	}
 	return err
 }
@@ -94,7 +94,7 @@ func (c *collocation) check(ctx context.Context, t *trial, p *samples, data prob
 	if err != nil {
 		return nil, err
 	}
-	residual, err := t.model.misfit(ctx, nil, p, y)
+	residual, err := t.model.misfit(ctx, p, y)
 	c.noteLocal(t, p, residual)
 	return residual, err
 }

@@ -42,6 +42,7 @@ type scratch struct {
 	buf     []float64
 	used    int
 	windows []window
+	count   []float64 // 0, 1, 2, ...
 }
 
 // take returns n zeros, which last until used is set back.

@@ -37,7 +37,7 @@ func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error)
 		return nil, err
 	}
 	p := sys.samples
-	y, err := evaluate(ctx, "f", fn.f, p.x, s.dim)
+	y, err := evaluate(ctx, "f", fn.f, p)
 	if err != nil {
 		return nil, err
 	}
@@ -45,7 +45,7 @@ func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error)
 	if err != nil {
 		return nil, err
 	}
-	if y, err = evaluate(ctx, "f", fn.f, checks.x, s.dim); err != nil {
+	if y, err = evaluate(ctx, "f", fn.f, checks); err != nil {
 		return nil, err
 	}
 	if err := t.check(ctx, checks, y); err != nil {
@@ -61,7 +61,7 @@ func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error)
 			return nil, err
 		}
 		fn.scouts = &samples{dim: s.dim, x: x}
-		if fn.scoutValues, err = evaluate(ctx, "f", fn.f, x, s.dim); err != nil {
+		if fn.scoutValues, err = evaluate(ctx, "f", fn.f, fn.scouts); err != nil {
 			return nil, err
 		}
 	}
@@ -98,17 +98,25 @@ func (fn *function) diagnose(ctx context.Context, s *settings, h history) (strin
 func (fn *function) finish(context.Context, *Model) error { return nil }
 
 // evaluate calls the user's f on a copy of each point.
-func evaluate(ctx context.Context, name string, f func([]float64) float64, points []float64, dim int) ([]float64, error) {
-	y, x, done := make([]float64, len(points)/dim), make([]float64, dim), ctx.Done()
+func evaluate(ctx context.Context, name string, f func([]float64) float64, p *samples) ([]float64, error) {
+	y, x, done := make([]float64, p.len()), make([]float64, p.dim), ctx.Done()
+	var point []float64
+	along := 0 // axis 0 of a product
 	for i := range y {
-		select { // f may be slow, so look every time
-		case <-done:
-			return nil, ctx.Err()
-		default:
+		if done != nil { // f may be slow, so look every time
+			select {
+			case <-done:
+				return nil, ctx.Err()
+			default:
+			}
 		}
-		point := points[i*dim:][:dim]
-		for k := range x {
-			x[k] = point[k]
+		if along++; p.x != nil || i == 0 || along == len(p.axes[0]) {
+			point, along = p.at(i), 0
+		} else {
+			point[0] = p.axes[0][along]
+		}
+		for k, v := range point {
+			x[k] = v
 		}
 		if y[i] = f(x); !finite(y[i]) {
 			return nil, errorf(ErrNotFinite, "%s%s is %v", name, formatPoint(point), y[i])

@@ -77,10 +77,11 @@ func (g *grid) open(v *window, k int, t float64, order int, w *scratch) {
 	v.pad = vec.Pad(v.n)
 	v.factor = w.take((order + 1) * v.pad)
 	value := v.of(0)
-	for i := range value {
-		r := eps * (t - (lo + float64(i)))
-		value[i] = r * r
+	for len(w.count) < v.pad {
+		w.count = append(w.count, float64(len(w.count)))
 	}
+	t -= lo
+	vec.AddSquares(value, w.count, t, eps)
 	vec.ExpNeg(value, 700)
 	clear(value[v.n:])
 	if order == 0 {
@@ -88,7 +89,7 @@ func (g *grid) open(v *window, k int, t float64, order int, w *scratch) {
 	}
 	shape := g.shape(k)
 	for i, e := range value[:v.n] {
-		r := eps * (t - (lo + float64(i)))
+		r := eps * (t - w.count[i])
 		v.factor[v.pad+i] = -2 * r * e * shape
 		if order == 2 {
 			v.factor[2*v.pad+i] = (4*r*r - 2) * e * shape * shape

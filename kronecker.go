@@ -18,7 +18,7 @@ import (
 type kronecker []*qr.Revealed
 
 // gaussians returns the transpose of axis k's matrix: a row for each center,
-// a column for each point.
+// a column for each of the sorted points.
 func gaussians(f *frame, k, half int, points []float64) tensor.Matrix {
 	t := make([]float64, len(points))
 	for i, x := range points {
@@ -26,20 +26,22 @@ func gaussians(f *frame, k, half int, points []float64) tensor.Matrix {
 	}
 	a := tensor.NewMatrix(2*half+1, len(t))
 	for j := range a.Rows {
-		vec.AddSquares(a.Row(j), t, float64(j-half), f.eps[k])
-		vec.ExpNeg(a.Row(j), gaussianCut[0])
+		center, reach := float64(j-half), math.Sqrt(gaussianCut[0])/f.eps[k]
+		from, _ := slices.BinarySearch(t, center-reach)
+		to, _ := slices.BinarySearch(t, center+reach)
+		vec.AddSquares(a.Row(j)[from:to], t[from:], center, f.eps[k])
+		vec.ExpNeg(a.Row(j)[from:to], gaussianCut[0])
 	}
 	return a
 }
 
-// onProduct writes the grid's values on the product of the axes to dst.
-func (g *grid) onProduct(ctx context.Context, dst []float64, axes [][]float64, workers int) error {
+// onProduct returns the grid's values on the product of the axes.
+func (g *grid) onProduct(ctx context.Context, axes [][]float64, workers int) ([]float64, error) {
 	var factors []tensor.Matrix
 	for k, points := range axes {
 		factors = append(factors, gaussians(&g.frame, k, g.half[k], points))
 	}
-	_, err := tensor.Apply(ctx, dst, g.coef, factors, workers)
-	return err
+	return tensor.Apply(ctx, g.coef, factors, workers)
 }
 
 func (s *settings) factorKronecker(ctx context.Context, sys *system) error {
@@ -79,7 +81,7 @@ func (s *settings) solveKronecker(ctx context.Context, sys *system, b []float64)
 		left, right, largest = append(left, axis.Q), append(right, axis.W), largest*math.Abs(axis.D[0])
 	}
 	workers := workerCount(s.Workers)
-	c, err := tensor.Apply(ctx, nil, b, left, workers)
+	c, err := tensor.Apply(ctx, b, left, workers)
 	if err != nil {
 		return nil, err
 	}
@@ -101,5 +103,5 @@ func (s *settings) solveKronecker(ctx context.Context, sys *system, b []float64)
 	if first {
 		sys.rank = rank
 	}
-	return tensor.Apply(ctx, nil, c, right, workers)
+	return tensor.Apply(ctx, c, right, workers)
 }

@@ -93,22 +93,13 @@ func (sys *system) sampleOf(row int) int {
 
 // fit returns the model that fits the values y at the samples, and its misfit there.
 func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, []float64, error) {
-	p, b, scale := sys.samples, make([]float64, len(y)), 0.0
+	p := sys.samples
 	if sys.norm == 0 {
-		if err := s.prepare(sys); err != nil {
+		if err := s.prepare(ctx, sys); err != nil {
 			return nil, nil, err
 		}
 	}
-	for row := range b {
-		i := sys.sampleOf(row)
-		b[row] = y[i] * p.weightOf(i)
-		if size := math.Abs(b[row]); size > scale {
-			scale = size
-		}
-	}
-	// A power of two divides exactly, and this one has a finite inverse.
-	scale = math.Ldexp(1, max(math.Ilogb(scale), -1022))
-	floats.Scale(1/scale, b)
+	b, scale := sys.rightSide(y)
 	f, coefNorm, err := s.solve(ctx, sys, b)
 	if err != nil {
 		return nil, nil, err
@@ -118,19 +109,46 @@ func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, [
 	}
 
 	m := newModel(s.dim, f, scale, s.Workers)
-	misfit, err := m.misfit(ctx, b, p, y)
+	misfit, err := m.misfit(ctx, p, y)
 	if err != nil {
 		return nil, nil, err
 	}
 	m.report = Report{
 		N: sys.n, T: sys.t, Epsilon: sys.epsilon, Centers: sys.count, Samples: p.len(), Solver: sys.solver, Rank: sys.rank,
-		Residual: floats.Norm(misfit, 2) / math.Sqrt(float64(len(y))),
+		Residual: norm2(misfit) / math.Sqrt(float64(len(y))),
 		CoefNorm: scale * coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2),
 	}
 	if coefNorm > 0 {
 		m.report.Ratio = m.report.Residual / scale / (coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2))
 	}
 	return m, misfit, nil
+}
+
+// rightSide returns y weighted, in the order of the rows, and divided by a
+// scale that keeps the solver from overflow and underflow. It may return y itself.
+func (sys *system) rightSide(y []float64) (b []float64, scale float64) {
+	b = y
+	if sys.order != nil || sys.samples.weight != nil {
+		b = make([]float64, len(y))
+		for row := range b {
+			b[row] = y[sys.sampleOf(row)] * sys.samples.weightOf(sys.sampleOf(row))
+		}
+	}
+	if size := vec.Dot(b, b); size > 1e-60 && size < 1e60 {
+		return b, 1
+	}
+	// A power of two divides exactly, and this one has a finite inverse.
+	_, size := largest(b)
+	scale = math.Ldexp(1, max(math.Ilogb(size), -1022))
+	return floats.ScaleTo(make([]float64, len(b)), 1/scale, b), scale
+}
+
+// norm2 is floats.Norm(x, 2), which is slow, only where squares overflow or underflow.
+func norm2(x []float64) float64 {
+	if sum := vec.Dot(x, x); sum > 1e-280 && finite(sum) {
+		return math.Sqrt(sum)
+	}
+	return floats.Norm(x, 2)
 }
 
 func (s *settings) errOverflow() error {
@@ -140,35 +158,8 @@ func (s *settings) errOverflow() error {
 	return errorf(ErrNotFinite, "the fit overflowed: rescale the problem, or raise Tau")
 }
 
-// misfit writes to dst, which it allocates if nil, the weighted differences
-// between the rows p applied to m and the values y.
-func (m *Model) misfit(ctx context.Context, dst []float64, p *samples, y []float64) ([]float64, error) {
-	if dst == nil {
-		dst = make([]float64, len(y))
-	}
-	var err error
-	if g, ok := m.field.(*grid); ok && p.axes != nil {
-		err = g.onProduct(ctx, dst, p.axes, workerCount(m.workers))
-		for i, v := range dst {
-			dst[i] = m.scale*v + m.offset - y[i]
-		}
-	} else {
-		err = m.each(ctx, len(y), func(i int, w *scratch) {
-			j := m.at(p.at(i), p.order(), w)
-			if p.op != nil {
-				j[0] = vec.Dot(j, p.operator(i))
-			}
-			dst[i] = (j[0] - y[i]) * p.weightOf(i)
-		})
-	}
-	if i := slices.IndexFunc(dst, func(v float64) bool { return !finite(v) }); err == nil && i >= 0 {
-		err = errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", formatPoint(p.at(i)))
-	}
-	return dst, err
-}
-
 // prepare picks the solver and the order of the rows.
-func (s *settings) prepare(sys *system) error {
+func (s *settings) prepare(ctx context.Context, sys *system) error {
 	at0, _, _ := s.Kernel.Radial(0)
 	at1, _, _ := s.Kernel.Radial(1)
 	if sys.norm = 1 / max(math.Abs(at0), math.Abs(at1)); !(sys.norm > 0 && finite(sys.norm)) {
@@ -193,8 +184,7 @@ func (s *settings) prepare(sys *system) error {
 	for i := range sys.order {
 		sys.order[i] = int32(i)
 	}
-	slices.SortFunc(sys.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
-	return nil
+	return sortFunc(ctx, sys.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
 }
 
 // solve returns the fit to b, which is in the order of the rows, and the norm
@@ -210,7 +200,7 @@ func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field, 
 	if err != nil {
 		return nil, 0, err
 	}
-	return sys.field(coef), floats.Norm(coef, 2), nil
+	return sys.field(coef), norm2(coef), nil
 }
 
 func (s *settings) solveQR(ctx context.Context, sys *system, b []float64) ([]float64, error) {

@@ -33,7 +33,7 @@ func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	n, points := sys.samples.len(), slices.Concat(sys.samples.x, checks.x)
+	n, points := sys.samples.len(), slices.Concat(sys.samples.list(), checks.list())
 	return s.newPlan(ctx, points, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
 		if len(values)*s.dim != len(points) {
 			return nil, errorf(ErrInvalid, "there are %d points, but %d values", len(points)/s.dim, len(values))

@@ -40,7 +40,7 @@ func probe(ctx context.Context, r region, name string, f func([]float64) float64
 		for step, last := spacing[k]/2, spacing[k]/headroom/4; ; step = max(last, step/3.7) {
 			points := line(r, at, k, step)
 			if len(points) >= (probeOrder+8)*len(x) {
-				y, err := evaluate(ctx, name, f, points, len(x))
+				y, err := evaluate(ctx, name, f, &samples{dim: len(x), x: points})
 				if err != nil {
 					return out, err
 				}

@@ -143,6 +143,9 @@ func (a Approximator) settings(dim int) (*settings, error) {
 	if i := builtin(a.Kernel); i >= 0 || a.Kernel == nil {
 		s.Kernel = builtins[max(i, 0)]
 	}
+	if dense, ok := a.Centers.(*mat.Dense); ok && dense == nil {
+		s.Centers = nil
+	}
 	orDefault(&s.Tau, defaultTau)
 	orDefault(&s.Oversampling, defaultOversampling)
 	orDefault(&s.Tol, defaultTol(dim))

@@ -13,7 +13,8 @@ type samples struct {
 	dim int
 	x   []float64 // point after point, in the user's coordinates
 
-	// axes is set if x is the product of these, with axis 0 running fastest.
+	// axes is set if the points are the product of these, with axis 0 running
+	// fastest. Then x may be nil.
 	axes [][]float64
 
 	// normals holds the outward normals of the last points, which lie on
@@ -26,8 +27,39 @@ type samples struct {
 	weight []float64 // multiplies each row; nil: 1
 }
 
-func (p *samples) len() int           { return len(p.x) / p.dim }
-func (p *samples) at(i int) []float64 { return p.x[i*p.dim:][:p.dim] }
+func (p *samples) len() int {
+	if p.x != nil || p.axes == nil {
+		return len(p.x) / p.dim
+	}
+	n := 1
+	for _, axis := range p.axes {
+		n *= len(axis)
+	}
+	return n
+}
+
+func (p *samples) at(i int) []float64 {
+	if p.x != nil {
+		return p.x[i*p.dim:][:p.dim]
+	}
+	x := make([]float64, p.dim)
+	for k, axis := range p.axes {
+		x[k], i = axis[i%len(axis)], i/len(axis)
+	}
+	return x
+}
+
+// list returns all the points, one after another.
+func (p *samples) list() []float64 {
+	if p.x != nil {
+		return p.x
+	}
+	x := make([]float64, 0, p.len()*p.dim)
+	for i := range p.len() {
+		x = append(x, p.at(i)...)
+	}
+	return x
+}
 
 // interior returns the number of points before those that have normals.
 func (p *samples) interior() int { return p.len() - len(p.normals)/p.dim }
@@ -53,24 +85,7 @@ func (p *samples) weightOf(i int) float64 {
 }
 
 // product returns the grid of all combinations of the axes' points.
-func product(axes [][]float64) *samples {
-	d, n := len(axes), 1
-	for _, axis := range axes {
-		n *= len(axis)
-	}
-	x, run := make([]float64, n*d), 1
-	for k, axis := range axes {
-		for i := 0; i < n; {
-			for _, v := range axis {
-				for end := i + run; i < end; i++ {
-					x[i*d+k] = v
-				}
-			}
-		}
-		run *= len(axis)
-	}
-	return &samples{dim: d, x: x, axes: axes}
-}
+func product(axes [][]float64) *samples { return &samples{dim: len(axes), axes: axes} }
 
 // sample returns the samples for l, and the points that check a fit to them.
 // For a PDE, those on the boundary come last, have normals, and avoid corners.

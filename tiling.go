@@ -111,7 +111,7 @@ func (s *settings) solveTiles(ctx context.Context, sys *system, b []float64) (fi
 		own, tile := settings{Approximator: s.Approximator, dim: 2}, t.systems[i]
 		own.Workers, own.Progress, own.Solver = 1, nil, DampedQR
 		if first {
-			if err := own.prepare(tile); err != nil {
+			if err := own.prepare(ctx, tile); err != nil {
 				return err
 			}
 		}

@@ -3,6 +3,11 @@ package rbf
 import (
 	"context"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/vec"
 )
 
 // A trial is a fit at one resolution, and what is known of its error.
@@ -34,7 +39,7 @@ func (s *settings) fitValues(ctx context.Context, sys *system, y []float64) (*tr
 
 // check compares the model with the values y at further points.
 func (t *trial) check(ctx context.Context, p *samples, y []float64) error {
-	misfit, err := t.model.misfit(ctx, nil, p, y)
+	misfit, err := t.model.misfit(ctx, p, y)
 	t.note(p, y, misfit)
 	return err
 }
@@ -65,4 +70,33 @@ func relative(err, size float64) float64 {
 		return 0
 	}
 	return err / size
+}
+
+// misfit returns the weighted differences between the rows p applied to m and
+// the values y.
+func (m *Model) misfit(ctx context.Context, p *samples, y []float64) (r []float64, err error) {
+	if g, ok := m.field.(*grid); ok && p.axes != nil {
+		if r, err = g.onProduct(ctx, p.axes, workerCount(m.workers)); err != nil {
+			return nil, err
+		}
+		if m.scale != 1 {
+			floats.Scale(m.scale, r)
+		}
+		vec.Axpy(r, -1, y)
+	} else {
+		r = make([]float64, len(y))
+		err = m.each(ctx, len(y), func(i int, w *scratch) {
+			j := m.at(p.at(i), p.order(), w)
+			if p.op != nil {
+				j[0] = vec.Dot(j, p.operator(i))
+			}
+			r[i] = (j[0] - y[i]) * p.weightOf(i)
+		})
+	}
+	if err == nil && !finite(vec.Dot(r, r)) {
+		if i := slices.IndexFunc(r, func(v float64) bool { return !finite(v) }); i >= 0 {
+			err = errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", formatPoint(p.at(i)))
+		}
+	}
+	return r, err
 }

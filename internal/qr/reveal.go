@@ -13,7 +13,7 @@ import (
 
 // Revealed is a rank-revealing factorization A·Wᵀ = Q·diag(D). Q has
 // orthonormal columns, W is well conditioned, and |D| decreases like A's
-// singular values. So Wᵀ·D⁻¹·Qᵀb solves Az ≈ b.
+// singular values. So Wᵀ·D⁻¹·Qᵀb solves Az ≈ b, with the least norm if A is wide.
 type Revealed struct {
 	Q, W tensor.Matrix
 	D    []float64
@@ -25,10 +25,13 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 	n, m := at.Rows, at.Cols
 	// Rows padded with zeros let every vector start and end on a multiple of 8.
 	a, v := tensor.NewMatrix(n, vec.Pad(m)), tensor.NewMatrix(min(n, m), vec.Pad(m))
-	column, norm := make([]int, n), make([]float64, n)
+	// A column's squared norm is updated, and computed afresh once it has
+	// lost half its digits that way.
+	column, norm, fresh := make([]int, n), make([]float64, n), make([]float64, n)
 	for j := range n {
 		copy(a.Row(j), at.Row(j))
 		column[j], norm[j] = j, vec.Dot(a.Row(j), a.Row(j))
+		fresh[j] = norm[j]
 	}
 	r, d := tensor.NewMatrix(n, v.Rows), []float64(nil) // Rᵀ, with a unit diagonal
 	const chunk = 32
@@ -49,8 +52,12 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 			for j := k + 1 + c*chunk; j < min(n, k+1+(c+1)*chunk); j++ {
 				x := a.Row(column[j])[from:]
 				vec.Axpy(x, -vec.Dot(u, x), u)
-				r.Row(column[j])[k], x[k-from] = x[k-from]/beta, 0
-				norm[j] = vec.Dot(x, x)
+				top := x[k-from]
+				r.Row(column[j])[k], x[k-from] = top/beta, 0
+				if norm[j] -= top * top; norm[j] < 1e-8*fresh[column[j]] {
+					norm[j] = vec.Dot(x, x)
+					fresh[column[j]] = norm[j]
+				}
 			}
 			return nil
 		})
@@ -86,5 +93,36 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 		}
 		return nil
 	})
+	if err == nil && 0 < rank && m < n {
+		for k := range rank {
+			r.Row(column[k])[k] = 1
+		}
+		err = leastNorm(ctx, out.W, r, workers)
+	}
 	return out, err
+}
+
+// leastNorm sets Wᵀ to the pseudoinverse of R, given Rᵀ in the first columns of
+// rt. Otherwise a wide system's solution would use only the pivot columns.
+func leastNorm(ctx context.Context, w, rt tensor.Matrix, workers int) error {
+	r := tensor.NewMatrix(w.Rows, w.Cols)
+	for i := range r.Data {
+		r.Data[i] = rt.Row(i % r.Cols)[i/r.Cols]
+	}
+	f, err := Reveal(ctx, r, 0, workers)
+	if err != nil {
+		return err
+	}
+	for i := range f.D {
+		floats.Scale(1/f.D[i], f.W.Row(i))
+	}
+	// W = W₂ᵀ·D₂⁻¹·Q₂ᵀ, a column at a time.
+	return par.Do(ctx, workers, w.Cols, func(_ context.Context, _, j int) error {
+		sum := make([]float64, w.Rows)
+		vec.Gemm(1, w.Rows, len(f.D), f.Q.Row(j), 0, 1, f.W.Data, w.Rows, sum, w.Rows)
+		for i, v := range sum {
+			w.Row(i)[j] = v
+		}
+		return nil
+	})
 }

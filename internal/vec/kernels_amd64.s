@@ -630,20 +630,47 @@ rows:
 TEXT ·dotAVX2(SB), NOSPLIT, $0-56
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
 	MOVQ   x_len+8(FP), AX
 	MOVQ   x_base+0(FP), CX
 	MOVQ   y_base+24(FP), DX
 
-entries:
-	VMOVUPD      (DX), Y2
-	VFMADD231PD  (CX), Y2, Y0
-	VMOVUPD      32(DX), Y2
-	VFMADD231PD  32(CX), Y2, Y1
-	ADDQ         $0x40, CX
-	ADDQ         $0x40, DX
-	SUBQ         $0x08, AX
-	JG           entries
-	VADDPD       Y0, Y1, Y14
+by4:
+	CMPQ        AX, $0x10
+	JL          by4done
+	VMOVUPD     (DX), Y4
+	VFMADD231PD (CX), Y4, Y0
+	VMOVUPD     32(DX), Y4
+	VFMADD231PD 32(CX), Y4, Y1
+	VMOVUPD     64(DX), Y4
+	VFMADD231PD 64(CX), Y4, Y2
+	VMOVUPD     96(DX), Y4
+	VFMADD231PD 96(CX), Y4, Y3
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x10, AX
+	JMP         by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ        AX, $0x04
+	JL          by1done
+	VMOVUPD     (DX), Y4
+	VFMADD231PD (CX), Y4, Y0
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x04, AX
+	JMP         by1
+
+by1done:
+	NOP
+	VADDPD       Y1, Y0, Y0
+	VADDPD       Y3, Y2, Y2
+	VADDPD       Y2, Y0, Y0
+	VMOVAPD      Y0, Y14
 	VEXTRACTF128 $0x01, Y14, X13
 	VADDPD       X14, X13, X13
 	VHADDPD      X13, X13, X13
@@ -659,17 +686,42 @@ TEXT ·axpyAVX2(SB), NOSPLIT, $0-56
 	MOVQ         y_base+0(FP), CX
 	MOVQ         x_base+32(FP), DX
 
-entries:
+by4:
+	CMPQ        AX, $0x10
+	JL          by4done
 	VMOVUPD     (CX), Y1
 	VFMADD231PD (DX), Y0, Y1
 	VMOVUPD     Y1, (CX)
 	VMOVUPD     32(CX), Y1
 	VFMADD231PD 32(DX), Y0, Y1
 	VMOVUPD     Y1, 32(CX)
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	SUBQ        $0x08, AX
-	JG          entries
+	VMOVUPD     64(CX), Y1
+	VFMADD231PD 64(DX), Y0, Y1
+	VMOVUPD     Y1, 64(CX)
+	VMOVUPD     96(CX), Y1
+	VFMADD231PD 96(DX), Y0, Y1
+	VMOVUPD     Y1, 96(CX)
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x10, AX
+	JMP         by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ        AX, $0x04
+	JL          by1done
+	VMOVUPD     (CX), Y1
+	VFMADD231PD (DX), Y0, Y1
+	VMOVUPD     Y1, (CX)
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x04, AX
+	JMP         by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -682,7 +734,9 @@ TEXT ·addSquaresAVX2(SB), NOSPLIT, $0-64
 	MOVQ         y_base+0(FP), CX
 	MOVQ         c_base+24(FP), DX
 
-entries:
+by4:
+	CMPQ        AX, $0x10
+	JL          by4done
 	VMOVUPD     (CX), Y2
 	VSUBPD      (DX), Y0, Y3
 	VMULPD      Y1, Y3, Y3
@@ -693,10 +747,39 @@ entries:
 	VMULPD      Y1, Y3, Y3
 	VFMADD231PD Y3, Y3, Y2
 	VMOVUPD     Y2, 32(CX)
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
-	SUBQ        $0x08, AX
-	JG          entries
+	VMOVUPD     64(CX), Y2
+	VSUBPD      64(DX), Y0, Y3
+	VMULPD      Y1, Y3, Y3
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, 64(CX)
+	VMOVUPD     96(CX), Y2
+	VSUBPD      96(DX), Y0, Y3
+	VMULPD      Y1, Y3, Y3
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, 96(CX)
+	ADDQ        $0x00000080, CX
+	ADDQ        $0x00000080, DX
+	SUBQ        $0x10, AX
+	JMP         by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ        AX, $0x04
+	JL          by1done
+	VMOVUPD     (CX), Y2
+	VSUBPD      (DX), Y0, Y3
+	VMULPD      Y1, Y3, Y3
+	VFMADD231PD Y3, Y3, Y2
+	VMOVUPD     Y2, (CX)
+	ADDQ        $0x00000020, CX
+	ADDQ        $0x00000020, DX
+	SUBQ        $0x04, AX
+	JMP         by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -706,14 +789,35 @@ TEXT ·sqrtAVX2(SB), NOSPLIT, $0-24
 	MOVQ x_len+8(FP), AX
 	MOVQ x_base+0(FP), CX
 
-entries:
+by4:
+	CMPQ    AX, $0x10
+	JL      by4done
 	VSQRTPD (CX), Y0
 	VMOVUPD Y0, (CX)
 	VSQRTPD 32(CX), Y0
 	VMOVUPD Y0, 32(CX)
-	ADDQ    $0x40, CX
-	SUBQ    $0x08, AX
-	JG      entries
+	VSQRTPD 64(CX), Y0
+	VMOVUPD Y0, 64(CX)
+	VSQRTPD 96(CX), Y0
+	VMOVUPD Y0, 96(CX)
+	ADDQ    $0x00000080, CX
+	SUBQ    $0x10, AX
+	JMP     by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ    AX, $0x04
+	JL      by1done
+	VSQRTPD (CX), Y0
+	VMOVUPD Y0, (CX)
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JMP     by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -724,14 +828,35 @@ TEXT ·invAVX2(SB), NOSPLIT, $0-32
 	MOVQ         x_len+8(FP), AX
 	MOVQ         x_base+0(FP), CX
 
-entries:
+by4:
+	CMPQ    AX, $0x10
+	JL      by4done
 	VDIVPD  (CX), Y0, Y1
 	VMOVUPD Y1, (CX)
 	VDIVPD  32(CX), Y0, Y1
 	VMOVUPD Y1, 32(CX)
-	ADDQ    $0x40, CX
-	SUBQ    $0x08, AX
-	JG      entries
+	VDIVPD  64(CX), Y0, Y1
+	VMOVUPD Y1, 64(CX)
+	VDIVPD  96(CX), Y0, Y1
+	VMOVUPD Y1, 96(CX)
+	ADDQ    $0x00000080, CX
+	SUBQ    $0x10, AX
+	JMP     by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ    AX, $0x04
+	JL      by1done
+	VDIVPD  (CX), Y0, Y1
+	VMOVUPD Y1, (CX)
+	ADDQ    $0x00000020, CX
+	SUBQ    $0x04, AX
+	JMP     by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -746,7 +871,9 @@ TEXT ·expNegAVX2(SB), NOSPLIT, $0-32
 	MOVQ         x_len+8(FP), AX
 	MOVQ         x_base+0(FP), CX
 
-entries:
+by1:
+	CMPQ         AX, $0x04
+	JL           by1done
 	VMOVUPD      (CX), Y5
 	VMINPD       Y5, Y0, Y8
 	VMOVAPD      Y1, Y6
@@ -754,80 +881,45 @@ entries:
 	VSUBPD       Y1, Y6, Y7
 	VFNMSUB231PD Y7, Y3, Y8
 	VFNMADD231PD Y7, Y4, Y8
-	VBROADCASTSD expTable<>+32(SB), Y7
-	VBROADCASTSD expTable<>+40(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+48(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+56(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+64(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+72(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+80(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+88(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+96(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+104(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+112(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+120(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+128(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+136(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
+	VBROADCASTSD expTable<>+32(SB), Y9
+	VBROADCASTSD expTable<>+40(SB), Y10
+	VMULPD       Y8, Y8, Y7
+	VBROADCASTSD expTable<>+48(SB), Y11
+	VFMADD213PD  Y11, Y7, Y9
+	VBROADCASTSD expTable<>+56(SB), Y11
+	VFMADD213PD  Y11, Y7, Y10
+	VBROADCASTSD expTable<>+64(SB), Y11
+	VFMADD213PD  Y11, Y7, Y9
+	VBROADCASTSD expTable<>+72(SB), Y11
+	VFMADD213PD  Y11, Y7, Y10
+	VBROADCASTSD expTable<>+80(SB), Y11
+	VFMADD213PD  Y11, Y7, Y9
+	VBROADCASTSD expTable<>+88(SB), Y11
+	VFMADD213PD  Y11, Y7, Y10
+	VBROADCASTSD expTable<>+96(SB), Y11
+	VFMADD213PD  Y11, Y7, Y9
+	VBROADCASTSD expTable<>+104(SB), Y11
+	VFMADD213PD  Y11, Y7, Y10
+	VBROADCASTSD expTable<>+112(SB), Y11
+	VFMADD213PD  Y11, Y7, Y9
+	VBROADCASTSD expTable<>+120(SB), Y11
+	VFMADD213PD  Y11, Y7, Y10
+	VFMADD231PD  Y9, Y8, Y10
+	VBROADCASTSD expTable<>+128(SB), Y7
+	VFMADD213PD  Y7, Y8, Y10
+	VBROADCASTSD expTable<>+136(SB), Y7
+	VFMADD213PD  Y7, Y8, Y10
 	VPSLLQ       $0x34, Y6, Y6
-	VMULPD       Y6, Y7, Y7
+	VMULPD       Y6, Y10, Y10
 	VCMPPD       $0x19, Y0, Y5, Y5
-	VANDPD       Y5, Y7, Y7
-	VMOVUPD      Y7, (CX)
-	VMOVUPD      32(CX), Y5
-	VMINPD       Y5, Y0, Y8
-	VMOVAPD      Y1, Y6
-	VFNMADD231PD Y8, Y2, Y6
-	VSUBPD       Y1, Y6, Y7
-	VFNMSUB231PD Y7, Y3, Y8
-	VFNMADD231PD Y7, Y4, Y8
-	VBROADCASTSD expTable<>+32(SB), Y7
-	VBROADCASTSD expTable<>+40(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+48(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+56(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+64(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+72(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+80(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+88(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+96(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+104(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+112(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+120(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+128(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VBROADCASTSD expTable<>+136(SB), Y9
-	VFMADD213PD  Y9, Y8, Y7
-	VPSLLQ       $0x34, Y6, Y6
-	VMULPD       Y6, Y7, Y7
-	VCMPPD       $0x19, Y0, Y5, Y5
-	VANDPD       Y5, Y7, Y7
-	VMOVUPD      Y7, 32(CX)
-	ADDQ         $0x40, CX
-	SUBQ         $0x08, AX
-	JG           entries
+	VANDPD       Y5, Y10, Y10
+	VMOVUPD      Y10, (CX)
+	ADDQ         $0x00000020, CX
+	SUBQ         $0x04, AX
+	JMP          by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -981,17 +1073,46 @@ rows:
 TEXT ·dotAVX512(SB), NOSPLIT, $0-56
 	VXORPD Z0, Z0, Z0
 	VXORPD Z1, Z1, Z1
+	VXORPD Z2, Z2, Z2
+	VXORPD Z3, Z3, Z3
 	MOVQ   x_len+8(FP), AX
 	MOVQ   x_base+0(FP), CX
 	MOVQ   y_base+24(FP), DX
 
-entries:
-	VMOVUPD       (DX), Z1
-	VFMADD231PD   (CX), Z1, Z0
-	ADDQ          $0x40, CX
-	ADDQ          $0x40, DX
-	SUBQ          $0x08, AX
-	JG            entries
+by4:
+	CMPQ        AX, $0x20
+	JL          by4done
+	VMOVUPD     (DX), Z4
+	VFMADD231PD (CX), Z4, Z0
+	VMOVUPD     64(DX), Z4
+	VFMADD231PD 64(CX), Z4, Z1
+	VMOVUPD     128(DX), Z4
+	VFMADD231PD 128(CX), Z4, Z2
+	VMOVUPD     192(DX), Z4
+	VFMADD231PD 192(CX), Z4, Z3
+	ADDQ        $0x00000100, CX
+	ADDQ        $0x00000100, DX
+	SUBQ        $0x20, AX
+	JMP         by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ        AX, $0x08
+	JL          by1done
+	VMOVUPD     (DX), Z4
+	VFMADD231PD (CX), Z4, Z0
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
+	SUBQ        $0x08, AX
+	JMP         by1
+
+by1done:
+	NOP
+	VADDPD        Z1, Z0, Z0
+	VADDPD        Z3, Z2, Z2
+	VADDPD        Z2, Z0, Z0
 	VEXTRACTF64X4 $0x01, Z0, Y1
 	VADDPD        Y0, Y1, Y14
 	VEXTRACTF128  $0x01, Y14, X13
@@ -1009,14 +1130,42 @@ TEXT ·axpyAVX512(SB), NOSPLIT, $0-56
 	MOVQ         y_base+0(FP), CX
 	MOVQ         x_base+32(FP), DX
 
-entries:
+by4:
+	CMPQ        AX, $0x20
+	JL          by4done
 	VMOVUPD     (CX), Z1
 	VFMADD231PD (DX), Z0, Z1
 	VMOVUPD     Z1, (CX)
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
+	VMOVUPD     64(CX), Z1
+	VFMADD231PD 64(DX), Z0, Z1
+	VMOVUPD     Z1, 64(CX)
+	VMOVUPD     128(CX), Z1
+	VFMADD231PD 128(DX), Z0, Z1
+	VMOVUPD     Z1, 128(CX)
+	VMOVUPD     192(CX), Z1
+	VFMADD231PD 192(DX), Z0, Z1
+	VMOVUPD     Z1, 192(CX)
+	ADDQ        $0x00000100, CX
+	ADDQ        $0x00000100, DX
+	SUBQ        $0x20, AX
+	JMP         by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ        AX, $0x08
+	JL          by1done
+	VMOVUPD     (CX), Z1
+	VFMADD231PD (DX), Z0, Z1
+	VMOVUPD     Z1, (CX)
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
 	SUBQ        $0x08, AX
-	JG          entries
+	JMP         by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -1029,16 +1178,52 @@ TEXT ·addSquaresAVX512(SB), NOSPLIT, $0-64
 	MOVQ         y_base+0(FP), CX
 	MOVQ         c_base+24(FP), DX
 
-entries:
+by4:
+	CMPQ        AX, $0x20
+	JL          by4done
 	VMOVUPD     (CX), Z2
 	VSUBPD      (DX), Z0, Z3
 	VMULPD      Z1, Z3, Z3
 	VFMADD231PD Z3, Z3, Z2
 	VMOVUPD     Z2, (CX)
-	ADDQ        $0x40, CX
-	ADDQ        $0x40, DX
+	VMOVUPD     64(CX), Z2
+	VSUBPD      64(DX), Z0, Z3
+	VMULPD      Z1, Z3, Z3
+	VFMADD231PD Z3, Z3, Z2
+	VMOVUPD     Z2, 64(CX)
+	VMOVUPD     128(CX), Z2
+	VSUBPD      128(DX), Z0, Z3
+	VMULPD      Z1, Z3, Z3
+	VFMADD231PD Z3, Z3, Z2
+	VMOVUPD     Z2, 128(CX)
+	VMOVUPD     192(CX), Z2
+	VSUBPD      192(DX), Z0, Z3
+	VMULPD      Z1, Z3, Z3
+	VFMADD231PD Z3, Z3, Z2
+	VMOVUPD     Z2, 192(CX)
+	ADDQ        $0x00000100, CX
+	ADDQ        $0x00000100, DX
+	SUBQ        $0x20, AX
+	JMP         by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ        AX, $0x08
+	JL          by1done
+	VMOVUPD     (CX), Z2
+	VSUBPD      (DX), Z0, Z3
+	VMULPD      Z1, Z3, Z3
+	VFMADD231PD Z3, Z3, Z2
+	VMOVUPD     Z2, (CX)
+	ADDQ        $0x00000040, CX
+	ADDQ        $0x00000040, DX
 	SUBQ        $0x08, AX
-	JG          entries
+	JMP         by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -1048,12 +1233,35 @@ TEXT ·sqrtAVX512(SB), NOSPLIT, $0-24
 	MOVQ x_len+8(FP), AX
 	MOVQ x_base+0(FP), CX
 
-entries:
+by4:
+	CMPQ    AX, $0x20
+	JL      by4done
 	VSQRTPD (CX), Z0
 	VMOVUPD Z0, (CX)
-	ADDQ    $0x40, CX
+	VSQRTPD 64(CX), Z0
+	VMOVUPD Z0, 64(CX)
+	VSQRTPD 128(CX), Z0
+	VMOVUPD Z0, 128(CX)
+	VSQRTPD 192(CX), Z0
+	VMOVUPD Z0, 192(CX)
+	ADDQ    $0x00000100, CX
+	SUBQ    $0x20, AX
+	JMP     by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ    AX, $0x08
+	JL      by1done
+	VSQRTPD (CX), Z0
+	VMOVUPD Z0, (CX)
+	ADDQ    $0x00000040, CX
 	SUBQ    $0x08, AX
-	JG      entries
+	JMP     by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -1064,12 +1272,35 @@ TEXT ·invAVX512(SB), NOSPLIT, $0-32
 	MOVQ         x_len+8(FP), AX
 	MOVQ         x_base+0(FP), CX
 
-entries:
+by4:
+	CMPQ    AX, $0x20
+	JL      by4done
 	VDIVPD  (CX), Z0, Z1
 	VMOVUPD Z1, (CX)
-	ADDQ    $0x40, CX
+	VDIVPD  64(CX), Z0, Z1
+	VMOVUPD Z1, 64(CX)
+	VDIVPD  128(CX), Z0, Z1
+	VMOVUPD Z1, 128(CX)
+	VDIVPD  192(CX), Z0, Z1
+	VMOVUPD Z1, 192(CX)
+	ADDQ    $0x00000100, CX
+	SUBQ    $0x20, AX
+	JMP     by4
+
+by4done:
+	NOP
+
+by1:
+	CMPQ    AX, $0x08
+	JL      by1done
+	VDIVPD  (CX), Z0, Z1
+	VMOVUPD Z1, (CX)
+	ADDQ    $0x00000040, CX
 	SUBQ    $0x08, AX
-	JG      entries
+	JMP     by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET
 
@@ -1084,7 +1315,9 @@ TEXT ·expNegAVX512(SB), NOSPLIT, $0-32
 	MOVQ         x_len+8(FP), AX
 	MOVQ         x_base+0(FP), CX
 
-entries:
+by1:
+	CMPQ         AX, $0x08
+	JL           by1done
 	VMOVUPD      (CX), Z5
 	VMINPD       Z5, Z0, Z8
 	VMOVAPD      Z1, Z6
@@ -1092,39 +1325,43 @@ entries:
 	VSUBPD       Z1, Z6, Z7
 	VFNMSUB231PD Z7, Z3, Z8
 	VFNMADD231PD Z7, Z4, Z8
-	VBROADCASTSD expTable<>+32(SB), Z7
-	VBROADCASTSD expTable<>+40(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+48(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+56(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+64(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+72(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+80(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+88(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+96(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+104(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+112(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+120(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+128(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
-	VBROADCASTSD expTable<>+136(SB), Z9
-	VFMADD213PD  Z9, Z8, Z7
+	VBROADCASTSD expTable<>+32(SB), Z9
+	VBROADCASTSD expTable<>+40(SB), Z10
+	VMULPD       Z8, Z8, Z7
+	VBROADCASTSD expTable<>+48(SB), Z11
+	VFMADD213PD  Z11, Z7, Z9
+	VBROADCASTSD expTable<>+56(SB), Z11
+	VFMADD213PD  Z11, Z7, Z10
+	VBROADCASTSD expTable<>+64(SB), Z11
+	VFMADD213PD  Z11, Z7, Z9
+	VBROADCASTSD expTable<>+72(SB), Z11
+	VFMADD213PD  Z11, Z7, Z10
+	VBROADCASTSD expTable<>+80(SB), Z11
+	VFMADD213PD  Z11, Z7, Z9
+	VBROADCASTSD expTable<>+88(SB), Z11
+	VFMADD213PD  Z11, Z7, Z10
+	VBROADCASTSD expTable<>+96(SB), Z11
+	VFMADD213PD  Z11, Z7, Z9
+	VBROADCASTSD expTable<>+104(SB), Z11
+	VFMADD213PD  Z11, Z7, Z10
+	VBROADCASTSD expTable<>+112(SB), Z11
+	VFMADD213PD  Z11, Z7, Z9
+	VBROADCASTSD expTable<>+120(SB), Z11
+	VFMADD213PD  Z11, Z7, Z10
+	VFMADD231PD  Z9, Z8, Z10
+	VBROADCASTSD expTable<>+128(SB), Z7
+	VFMADD213PD  Z7, Z8, Z10
+	VBROADCASTSD expTable<>+136(SB), Z7
+	VFMADD213PD  Z7, Z8, Z10
 	VPSLLQ       $0x34, Z6, Z6
 	VCMPPD       $0x19, Z0, Z5, K1
-	VMULPD.Z     Z6, Z7, K1, Z7
-	VMOVUPD      Z7, (CX)
-	ADDQ         $0x40, CX
+	VMULPD.Z     Z6, Z10, K1, Z10
+	VMOVUPD      Z10, (CX)
+	ADDQ         $0x00000040, CX
 	SUBQ         $0x08, AX
-	JG           entries
+	JMP          by1
+
+by1done:
+	NOP
 	VZEROUPPER
 	RET

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/mmcloughlin/avo/attr"
 	"github.com/mmcloughlin/avo/build"
@@ -227,16 +228,20 @@ func (g x86) sweep() {
 	g.end()
 }
 
-// each runs body over the slices named, which hold a multiple of 8 entries.
-// It passes the address of one vector in each.
-func (g x86) each(params []string, body func(v int, at []operand.Mem)) {
+// each runs body over the slices named, which hold a multiple of 8 entries,
+// unroll vectors at a time while it can. It passes the address of one vector in each.
+func (g x86) each(params []string, unroll int, body func(v int, at []operand.Mem)) {
 	n := g.Load(g.Param(params[0]).Len(), g.GP64())
 	var bases []reg.Register
 	for _, p := range params {
 		bases = append(bases, g.base(p))
 	}
-	g.loop("entries", n, 8, func() {
-		for v := range 8 / g.lanes {
+	for _, vectors := range slices.Compact([]int{unroll, 1}) {
+		label := fmt.Sprint("by", vectors)
+		g.Label(label)
+		g.CMPQ(n, operand.U8(vectors*g.lanes))
+		g.JL(operand.LabelRef(label + "done"))
+		for v := range vectors {
 			var at []operand.Mem
 			for _, p := range bases {
 				at = append(at, g.at(p, v))
@@ -244,23 +249,32 @@ func (g x86) each(params []string, body func(v int, at []operand.Mem)) {
 			body(v, at)
 		}
 		for _, p := range bases {
-			g.ADDQ(operand.U8(64), p)
+			g.ADDQ(operand.U32(8*vectors*g.lanes), p)
 		}
-	})
+		g.SUBQ(operand.U8(vectors*g.lanes), n)
+		g.JMP(operand.LabelRef(label))
+		g.Label(label + "done")
+		g.NOP() // avo cannot put two labels on one instruction
+	}
 }
 
 func (g x86) dot() {
 	g.begin("dot"+g.name, "(x, y []float64) float64")
-	acc := []reg.VecVirtual{g.zero(), g.zero()}
-	g.each([]string{"x", "y"}, func(v int, at []operand.Mem) {
+	acc := []reg.VecVirtual{g.zero(), g.zero(), g.zero(), g.zero()} // to hide the latency of FMA
+	g.each([]string{"x", "y"}, len(acc), func(v int, at []operand.Mem) {
 		g.VFMADD231PD(at[0], g.load(at[1]), acc[v])
 	})
+	g.VADDPD(acc[1], acc[0], acc[0])
+	g.VADDPD(acc[3], acc[2], acc[2])
+	g.VADDPD(acc[2], acc[0], acc[0])
 	// The halves go through registers below 16, the only ones that the
 	// 128-bit instructions can name.
 	if g.lanes == 8 {
 		g.VEXTRACTF64X4(operand.U8(1), acc[0], acc[1].AsY())
+		g.VADDPD(acc[0].AsY(), acc[1].AsY(), reg.Y14)
+	} else {
+		g.VMOVAPD(acc[0], reg.Y14)
 	}
-	g.VADDPD(acc[0].AsY(), acc[1].AsY(), reg.Y14)
 	g.VEXTRACTF128(operand.U8(1), reg.Y14, reg.X13)
 	g.VADDPD(reg.X14, reg.X13, reg.X13)
 	g.VHADDPD(reg.X13, reg.X13, reg.X13)
@@ -272,7 +286,7 @@ func (g x86) dot() {
 func (g x86) axpy() {
 	g.begin("axpy"+g.name, "(y []float64, a float64, x []float64)")
 	a := g.scalar("a")
-	g.each([]string{"y", "x"}, func(_ int, at []operand.Mem) {
+	g.each([]string{"y", "x"}, 4, func(_ int, at []operand.Mem) {
 		y := g.load(at[0])
 		g.VFMADD231PD(at[1], a, y)
 		g.VMOVUPD(y, at[0])
@@ -283,7 +297,7 @@ func (g x86) axpy() {
 func (g x86) addSquares() {
 	g.begin("addSquares"+g.name, "(y, c []float64, x, e float64)")
 	x, e := g.scalar("x"), g.scalar("e")
-	g.each([]string{"y", "c"}, func(_ int, at []operand.Mem) {
+	g.each([]string{"y", "c"}, 4, func(_ int, at []operand.Mem) {
 		y, d := g.load(at[0]), g.vector()
 		g.VSUBPD(at[1], x, d)
 		g.VMULPD(e, d, d)
@@ -295,7 +309,7 @@ func (g x86) addSquares() {
 
 func (g x86) sqrt() {
 	g.begin("sqrt"+g.name, "(x []float64)")
-	g.each([]string{"x"}, func(_ int, at []operand.Mem) {
+	g.each([]string{"x"}, 4, func(_ int, at []operand.Mem) {
 		x := g.vector()
 		g.VSQRTPD(at[0], x)
 		g.VMOVUPD(x, at[0])
@@ -306,7 +320,7 @@ func (g x86) sqrt() {
 func (g x86) inv() {
 	g.begin("inv"+g.name, "(x []float64, a float64)")
 	a := g.scalar("a")
-	g.each([]string{"x"}, func(_ int, at []operand.Mem) {
+	g.each([]string{"x"}, 4, func(_ int, at []operand.Mem) {
 		x := g.vector()
 		g.VDIVPD(at[0], a, x)
 		g.VMOVUPD(x, at[0])
@@ -344,7 +358,7 @@ func (g x86) expNeg(table operand.Mem) {
 	g.begin("expNeg"+g.name, "(x []float64, cut float64)")
 	constant := func(i int) reg.VecVirtual { return g.broadcast(table.Offset(8 * i)) }
 	cut, magic, log2e, hi, lo := g.scalar("cut"), constant(0), constant(1), constant(2), constant(3)
-	g.each([]string{"x"}, func(_ int, at []operand.Mem) {
+	g.each([]string{"x"}, 1, func(_ int, at []operand.Mem) {
 		x, bits, k, r := g.load(at[0]), g.vector(), g.vector(), g.vector()
 		g.VMINPD(x, cut, r) // keeps NaN, and keeps 2ᵏ normal
 		g.VMOVAPD(magic, bits)
@@ -352,10 +366,17 @@ func (g x86) expNeg(table operand.Mem) {
 		g.VSUBPD(magic, bits, k)
 		g.VFNMSUB231PD(k, hi, r)
 		g.VFNMADD231PD(k, lo, r)
-		p := constant(4)
-		for i := range expDegree {
-			g.VFMADD213PD(constant(5+i), r, p)
+		// Odd and even powers in two chains halve the latency. The last two
+		// steps are Horner's, which keeps the rounding under an ulp.
+		square, odd, p := g.vector(), constant(4), constant(5)
+		g.VMULPD(r, r, square)
+		for i := 2; i < expDegree-1; i += 2 {
+			g.VFMADD213PD(constant(4+i), square, odd)
+			g.VFMADD213PD(constant(5+i), square, p)
 		}
+		g.VFMADD231PD(odd, r, p)
+		g.VFMADD213PD(constant(3+expDegree), r, p)
+		g.VFMADD213PD(constant(4+expDegree), r, p)
 		g.VPSLLQ(operand.U8(52), bits, bits)
 		const notGreaterOrEqual = operand.U8(0x19)
 		if g.lanes == 8 {
