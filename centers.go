@@ -224,7 +224,11 @@ func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, e
 	if count == 0 || d != s.dim {
 		return nil, errorf(ErrInvalid, "Centers is %d×%d; it must have a row for each center and %d columns", count, d, s.dim)
 	}
-	if err := s.afford(float64(count)*float64(16*d+24), fmt.Sprintf("a fit with %d centers", count)); err != nil {
+	perCenter := float64(16*d + 24)
+	if at.region != nil {
+		perCenter += s.Oversampling * s.sampleBytes(at.pde)
+	}
+	if err := s.afford(float64(count)*perCenter, fmt.Sprintf("a fit with %d centers", count)); err != nil {
 		return nil, err
 	}
 	l := &lattice{n: n, t: s.T, count: count}

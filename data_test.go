@@ -91,12 +91,12 @@ func TestDataErrorIsNotTheResidual(t *testing.T) {
 
 // With more centers than grid points, the least norm decides between fits.
 func TestSparseGridHasLeastNorm(t *testing.T) {
-	points := product([][]float64{spread(nil, 0, 1, 7, 0), spread(nil, 0, 1, 8, 0), spread(nil, 0, 1, 6, 0)})
+	points := product([][]float64{spread(nil, 0, 1, 4, 0), spread(nil, 0, 1, 5, 0), spread(nil, 0, 1, 3, 0)})
 	x := mat.NewDense(points.len(), 3, points.list())
 	var models [2]*Model
-	for i, solver := range []Solver{Auto, DampedQR} {
+	for i, solver := range []Solver{Auto, TSVD} {
 		var err error
-		if models[i], err = (Approximator{N: 5, T: 1, Scaling: Linear(0.5), Solver: solver}).FitData(t.Context(), x, valuesAt(x, slant), nil); err != nil {
+		if models[i], err = (Approximator{N: 3, T: 1, Scaling: Linear(0.5), Solver: solver}).FitData(t.Context(), x, valuesAt(x, slant), nil); err != nil {
 			t.Fatal(err)
 		}
 	}

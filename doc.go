@@ -53,6 +53,7 @@
 // functions are called on the calling goroutine, except a [Kernel] of your own,
 // whose panics are passed back to it.
 //
-// A cancelled context ends a call within about 100 ms. The exception is the
-// SVD of the [TSVD] solver, which gonum cannot interrupt.
+// A cancelled context ends a call within about 100 ms, or once the system has
+// supplied a very large array. The exception is the SVD of the [TSVD] solver,
+// which gonum cannot interrupt.
 package rbf

@@ -24,19 +24,19 @@ var addGolden = flag.Bool("add-golden", false, "write the golden files that the 
 // savable returns a small model of each kind.
 func savable(t testing.TB) map[string]*Model {
 	models := map[string]*Model{
-		"line": mustFit(t, Approximator{N: 8}, segment, ripple),
-		"hex":  mustFit(t, Approximator{N: 4}, unitDisk, ripple),
-		"cube": mustFit(t, Approximator{N: 2}, boxOf(0, 0, 0, 1, 2, 3), helix),
+		"line": mustFit(t, Approximator{N: 8, Tau: 1e-4}, segment, ripple),
+		"hex":  mustFit(t, Approximator{N: 4, Tau: 1e-4}, unitDisk, ripple),
+		"cube": mustFit(t, Approximator{N: 2, Tau: 1e-4}, boxOf(0, 0, 0, 1, 2, 3), helix),
 	}
 	for i, k := range builtins {
 		models[fmt.Sprint("cloud", i)] = mustFit(t, Approximator{Kernel: k, Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, ripple)
 	}
 	var err error
-	if models["offset"], err = (Approximator{N: 12}).Solve(t.Context(), Poisson(Interval{0, math.Pi}, ofX(math.Cos), nil).under(Neumann(nil))); err != nil {
+	if models["offset"], err = (Approximator{N: 12, Tau: 1e-4, Tol: 0.1}).Solve(t.Context(), Poisson(Interval{0, math.Pi}, ofX(math.Cos), nil).under(Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
 	// A true mosaic takes half a megabyte.
-	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3}, unitDisk, f).field.(*grid) }
+	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3, Tau: 1e-3}, unitDisk, f).field.(*grid) }
 	tiles := []*grid{tile(ripple), nil, tile(rungeAt), tile(slant)}
 	models["mosaic"] = newModel(2, &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
 	return models
@@ -102,8 +102,8 @@ func TestGolden(t *testing.T) {
 		if err := errors.Join(err1, err2, m.UnmarshalBinary(data), json.Unmarshal(text, &want)); err != nil {
 			t.Fatal(path, err)
 		}
-		// Processors round sums of large coefficients differently.
-		if got := fingerprint(&m); m.Report() != want.Report || !floats.EqualApprox(got, want.Values, 1e-12*max(1, want.Report.CoefNorm)) {
+		// Processors round differently, and the terms may be 1e4 times their sum.
+		if got := fingerprint(&m); m.Report() != want.Report || !floats.EqualApprox(got, want.Values, 1e-10) {
 			t.Errorf("%s: %+v and %v, want %+v", path, m.Report(), got, want)
 		}
 	}

@@ -93,9 +93,6 @@ func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check 
 	s.status.Centers = l.count
 	s.progress("sampling", 0)
 	count := math.Ceil(s.Oversampling * float64(l.count))
-	if err := s.afford(count*s.sampleBytes(at.pde), s.describe(l.n)); err != nil {
-		return nil, nil, err
-	}
 	switch {
 	case at.tensor:
 		var axes, between [][]float64

@@ -47,7 +47,10 @@ const MaxRHS = 8
 // Factors is the QR factorization of A stacked under λI.
 type Factors struct {
 	shape
-	r    []float64 // per panel, its tiles from the diagonal on
+	damping float64
+	// r holds each panel's tiles from the diagonal on. The first block to reach
+	// a panel allocates it, which spreads that work and lets it be cancelled.
+	r    [][]float64
 	kept [][]reflector
 }
 
@@ -124,9 +127,9 @@ func Cost(a Matrix, o Options) (bytes, flops float64) {
 
 // Factor factors a, and reduces the right-hand sides b along the way.
 func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors, []Reduced, error) {
-	f := &Factors{shape: newShape(a)}
+	f := &Factors{shape: newShape(a), damping: o.Damping}
 	panels, blocks := len(f.offset)-1, (f.rows+f.mb-1)/f.mb
-	f.r = aligned(f.offset[panels] * f.nb * f.nb)
+	f.r = make([][]float64, panels)
 	if o.Keep {
 		f.kept = make([][]reflector, blocks)
 	}
@@ -134,14 +137,6 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 	workers := make([]*worker, f.workers(o.Workers))
 	passed := make([]atomic.Int32, blocks+1) // the panels that the block ahead of each is done with
 	passed[0].Store(math.MaxInt32)
-	for k := range panels {
-		if k%256 == 0 && ctx.Err() != nil { // touching fresh memory takes time
-			return nil, nil, ctx.Err()
-		}
-		for j := range f.nb {
-			f.tile(k, k)[j*f.nb+j] = o.Damping
-		}
-	}
 
 	err := par.Do(ctx, len(workers), blocks, func(ctx context.Context, id, block int) error {
 		if workers[id] == nil {
@@ -162,6 +157,12 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 			if err := await(ctx, &passed[block], k); err != nil {
 				return err
 			}
+			if f.r[k] == nil {
+				f.r[k] = aligned((f.end(k) - k) * f.nb * f.nb)
+				for j := range f.nb {
+					f.r[k][j*f.nb+j] = f.damping
+				}
+			}
 			h := w.panel(k, vec.Pad(active), w.strip(k-from), f.tile(k, k))
 			for j := k + 1; j < min(f.end(k), to); j++ {
 				h.apply(f.nb, f.tile(k, j), f.nb, w.strip(j-from), f.nb, w.temp)
@@ -171,7 +172,7 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 			if o.Keep {
 				f.kept[block] = append(f.kept[block], h.clone())
 			}
-			if k%8 == 7 && ctx.Err() != nil {
+			if f.nb > 8 && ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
@@ -210,12 +211,15 @@ func await(ctx context.Context, passed *atomic.Int32, k int) error {
 // tile returns the nb×nb tile of R in row panel k and column panel j.
 func (f *Factors) tile(k, j int) []float64 {
 	size := f.nb * f.nb
-	return f.r[(f.offset[k]+j-k)*size:][:size]
+	return f.r[k][(j-k)*size:][:size]
 }
 
 // At returns R(i,j), for i ≤ j.
 func (f *Factors) At(i, j int) float64 {
-	if j/f.nb >= f.end(i/f.nb) {
+	switch untouched := f.r[i/f.nb] == nil; {
+	case untouched && i == j:
+		return f.damping
+	case untouched || j/f.nb >= f.end(i/f.nb):
 		return 0
 	}
 	return f.tile(i/f.nb, j/f.nb)[i%f.nb*f.nb+j%f.nb]
@@ -246,6 +250,9 @@ func (f *Factors) Solve(ctx context.Context, c []float64) error {
 	for k := len(f.offset) - 2; k >= 0; k-- {
 		if k%64 == 0 && ctx.Err() != nil {
 			return ctx.Err()
+		}
+		if f.r[k] == nil { // no row reaches these columns, and c is 0
+			continue
 		}
 		z := c[k*nb : min((k+1)*nb, f.cols)]
 		for j := k + 1; j < f.end(k); j++ {
