@@ -79,9 +79,9 @@ func (s *settings) design(ctx context.Context, at site, n int) (*system, *sample
 	}
 	sys := &system{lattice: l, samples: p, keep: at.keep}
 	if s.tiled(at, float64(l.count)) {
-		sys.tiling = newTiling(sys)
+		sys.tiling, err = newTiling(ctx, sys)
 	}
-	return sys, checks, nil
+	return sys, checks, err
 }
 
 func (sys *system) sampleOf(row int) int {

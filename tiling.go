@@ -41,7 +41,7 @@ type tiling struct {
 }
 
 // newTiling deals out the centers and samples of sys.
-func newTiling(sys *system) *tiling {
+func newTiling(ctx context.Context, sys *system) (*tiling, error) {
 	// In the lattice's coordinates. Multiples of 4 put each middle on an even row.
 	pitch := [2]float64{1, rowPitch}
 	core := [2]float64{tileCore, 4 * math.Round(tileCore/rowPitch/4)}
@@ -68,6 +68,9 @@ func newTiling(sys *system) *tiling {
 	n := t.across[0] * t.across[1]
 	t.systems, t.samples = make([]*system, n), make([][]int32, n)
 	for i := range sys.samples.len() {
+		if i%1024 == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
 		x := sys.samples.at(i)
 		p := [2]float64{sys.local(0, x[0]), sys.local(1, x[1])}
 		near(p, tileSamples, func(tile int, _ [2]float64) {
@@ -76,6 +79,9 @@ func newTiling(sys *system) *tiling {
 	}
 	half := []int{int(core[0]/2+tileCenters) + 1, int(core[1]/2+tileCenters/rowPitch) + 1}
 	for c := range sys.count {
+		if c%1024 == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
 		p := [2]float64{sys.centers[0][c], sys.centers[1][c]}
 		near(p, tileCenters, func(tile int, middle [2]float64) {
 			if t.samples[tile] == nil {
@@ -92,7 +98,7 @@ func newTiling(sys *system) *tiling {
 			l.count++
 		})
 	}
-	return t
+	return t, nil
 }
 
 // solveTiles fits each tile to its share of b.
