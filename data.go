@@ -17,10 +17,16 @@ import (
 // uneven exact samples the volume that each stands for. A row of weight 0 is
 // skipped, so its value may be NaN.
 //
-// With N = 0, FitData chooses resolution and smoothing from the data, which
-// suits measurements. With N or Centers given it is the plain least squares
-// fit, which suits exact and dense samples only; Report.Error is then the
-// largest misfit of a second fit that leaves a tenth of the points out.
+// With N = 0, FitData chooses resolution, smoothing and the axes' relative
+// scales from the data, region by region. Noisy values give a smooth trend, and
+// exact ones many digits; Report.Noise and Report.Error say which it found. It
+// stops refining where the misfits are noise or under Tol, and as the data may
+// not allow Tol, missing it is no error. Kernel, Scaling, T, Tau, Oversampling
+// and Solver must keep their defaults.
+//
+// With N or Centers given it is the plain least squares fit, which suits exact
+// and dense samples only; Report.Error is then the largest misfit of a second
+// fit that leaves a tenth of the points out.
 func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []float64) (*Model, error) {
 	s, t, err := a.settingsFor(ctx, x, weights)
 	if err != nil {

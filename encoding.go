@@ -18,6 +18,7 @@ const (
 	tagGrid = 1 + iota
 	tagCloud
 	tagMosaic
+	tagQuilt
 )
 
 // MarshalBinary implements [encoding.BinaryMarshaler], and so lets a model
@@ -175,6 +176,8 @@ func (d *decoder) field() field {
 		return d.cloud()
 	case tagMosaic:
 		return d.mosaic()
+	case tagQuilt:
+		return d.quilt()
 	}
 	d.require(false, "unknown kind of field")
 	return nil

@@ -39,6 +39,7 @@ func savable(t testing.TB) map[string]*Model {
 	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3, Tau: 1e-3}, unitDisk, f).field.(*grid) }
 	tiles := []*grid{tile(ripple), nil, tile(rungeAt), tile(slant)}
 	models["mosaic"] = newModel(2, &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
+	models["quilt"] = smallQuilt()
 	return models
 }
 

@@ -58,10 +58,14 @@ type Report struct {
 
 	// Error estimates the maximum error over the domain, relative to the
 	// largest magnitude of the function or solution. It is measured at
-	// points that are not samples; for FitData, by cross-validation.
+	// points that are not samples; for FitData, by cross-validation. For
+	// FitData with N = 0 it is not the maximum but the root mean square error
+	// in predicting a value that is left out, so it includes the noise.
 	Error float64
 
-	// Noise is the standard deviation of the noise that FitData found.
+	// Noise is the standard deviation of the noise in a value of weight 1, as
+	// FitData found it with N = 0, in the values' units. Detail too fine for
+	// the points to resolve counts as noise.
 	Noise float64
 }
 

@@ -44,7 +44,9 @@ type Approximator struct {
 	// 0 means 1e-12 in 1-D, 1e-10 in 2-D and 1e-6 above.
 	Tol float64
 
-	// Smoothing fixes how much FitData smooths when N is 0. 0 means chosen.
+	// Smoothing fixes how much FitData smooths when N is 0. It is the standard
+	// deviation of the noise in a value of weight 1, in the values' units:
+	// larger is smoother, and tiny nearly interpolates. 0 means estimated.
 	Smoothing float64
 
 	// Centers, a row each in the user's coordinates, replaces the lattice.

@@ -1,8 +1,201 @@
 package rbf
 
-import "context"
+import (
+	"context"
+	"fmt"
+	"math"
+	"slices"
+)
 
 // fitAuto is FitData with N = 0.
 func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
-	return nil, errorf(ErrInvalid, "FitData needs N")
+	if err := s.checkAuto(); err != nil {
+		return nil, err
+	}
+	n, d := t.len(), t.dim
+	r := &refiner{sizes: sizesFor(n, d), tree: kdTree{dim: d}}
+	workers := min(workerCount(s.Workers), (n+r.whole-1)/r.whole)
+	if err := s.afford(r.memory(n, d, workers), fmt.Sprintf("a fit to %d points in %d-D", n, d)); err != nil {
+		return nil, err
+	}
+	r.workers = make([]process, workers)
+	r.progress = func(done int) { s.progress("fitting", float64(done)/float64(n)) }
+
+	s.progress("sorting", 0)
+	q := new(quilt)
+	u, err := r.normalize(ctx, t, q)
+	if err != nil {
+		return nil, err
+	}
+	r.tol = max(s.Tol*(u.top/u.scale), 0x1p-48)
+	if s.Smoothing > 0 {
+		r.known = math.Pow(min(max(s.Smoothing/u.scale/u.rootWeight, 1e-15), 1e15), 2)
+	}
+	cells, err := r.cover(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	s.progress("fitting", 1)
+
+	var sum tally
+	for _, c := range cells {
+		q.patches = append(q.patches, c.patch)
+		if c.final {
+			sum = tally{sum.residual + c.residual, sum.heldOut + c.heldOut, sum.noise + c.noise}
+		}
+	}
+	q.index()
+	weight := r.tree.mean(0)[d+1]
+	m := newModel(d, q, u.scale, s.Workers)
+	m.offset = u.offset
+	m.report = Report{
+		Centers:  q.centers(),
+		Samples:  n,
+		Residual: u.scale * math.Sqrt(sum.residual/weight),
+		Error:    relative(math.Sqrt(sum.heldOut/weight), u.top/u.scale),
+		Noise:    u.scale * math.Sqrt(sum.noise/float64(n)) * u.rootWeight,
+	}
+	if s.Smoothing > 0 {
+		m.report.Noise = s.Smoothing
+	}
+	return m, nil
+}
+
+// checkAuto refuses the settings that only a lattice has a use for.
+func (s *settings) checkAuto() error {
+	for _, c := range []struct {
+		name string
+		set  bool
+	}{
+		{"Kernel", !isGaussian(s.Kernel)},
+		{"Scaling", s.Scaling != nil},
+		{"T", s.T != 0},
+		{"Tau", s.Tau != defaultTau},
+		{"Oversampling", s.Oversampling != defaultOversampling},
+		{"Solver", s.Solver != Auto},
+	} {
+		if c.set {
+			return errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: give N too, or leave %[1]s unset", c.name)
+		}
+	}
+	return nil
+}
+
+// memory estimates the bytes that a fit needs.
+func (s sizes) memory(n, dim, workers int) float64 {
+	count, d, rows := float64(n), float64(dim), float64(s.rows)
+	patches := count * rows / float64(s.cell) * (d + 2)
+	if n <= s.whole {
+		rows, patches = count+8, 0
+	}
+	table, tree := count*(2*d+7), count*nodesPerReading*(3*d+6)
+	worker := 3*rows*rows + 8*rows*d + 4*(d+8)*(d+8)
+	return 8 * (table + tree + patches + float64(workers)*worker)
+}
+
+// units turn the tree's values and weights back into the user's.
+type units struct {
+	offset, scale float64 // a value is offset + scale·v, for v in [-1,1]
+	top           float64 // the largest magnitude of a value
+	rootWeight    float64 // the square root of what weights were divided by
+}
+
+// normalize fills the tree with the table's rows, in units of order 1.
+func (r *refiner) normalize(ctx context.Context, t *table, q *quilt) (units, error) {
+	n, d := t.len(), t.dim
+	column := make([]float64, n)
+	for k := range d {
+		if err := ctx.Err(); err != nil {
+			return units{}, err
+		}
+		for i := range column {
+			column[i] = t.x[i*d+k]
+		}
+		q.axes = append(q.axes, axisFor(column, t.box.Min[k], t.box.Max[k]))
+	}
+	lo, hi := slices.Min(t.y), slices.Max(t.y)
+	u := units{offset: lo/2 + hi/2, scale: hi/2 - lo/2, top: max(-lo, hi)}
+	if u.scale == 0 {
+		u.offset, u.scale = lo, max(u.top, math.SmallestNonzeroFloat64)
+	}
+	copy(column, t.w)
+	median := nth(column, n/2)
+	u.rootWeight = math.Sqrt(median)
+
+	r.tree.rows = make([]float64, n*(d+2))
+	for i := range n {
+		if i%4096 == 0 && ctx.Err() != nil {
+			return u, ctx.Err()
+		}
+		row := r.tree.row(i)
+		for k, axis := range q.axes {
+			row[k] = axis.to(t.x[i*d+k])
+		}
+		// Beyond these limits a reading is as good as exact, or as absent.
+		row[d], row[d+1] = (t.y[i]-u.offset)/u.scale, min(max(t.w[i]/median, 1e-30), 1e30)
+	}
+	return u, nil
+}
+
+// axisFor returns a map that centers x, which spans [lo, hi], and gives most of
+// it a range of 1, so that a few far points do not flatten the rest. It
+// reorders x.
+func axisFor(x []float64, lo, hi float64) axisMap {
+	half, tail := hi/2-lo/2, len(x)/20
+	a := axisMap{nth(x, len(x)/2), nth(x, len(x)-1-tail)/2 - nth(x, tail)/2}
+	switch {
+	case half <= 0x1p-51*max(-lo, hi): // constant, but for rounding
+		a.half = 0
+	case a.half <= 1e-12*half:
+		a.half = half
+	}
+	return a
+}
+
+// cover returns the root cell, followed by the final cells if it is not one.
+func (r *refiner) cover(ctx context.Context, q *quilt) ([]*cell, error) {
+	if err := r.tree.build(ctx, r.cell); err != nil {
+		return nil, err
+	}
+	r.progress(0)
+	root := r.root(ctx)
+	// Means of cells that are long in the wrong direction would hide a pattern
+	// from the audit, so even a final root is repeated.
+	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) && r.stretch(root.hyper.metric(r.tree.dim).rates(), q) {
+		if err := r.tree.build(ctx, r.cell); err != nil {
+			return nil, err
+		}
+		root = r.root(ctx)
+	}
+	if root.final || ctx.Err() != nil {
+		return []*cell{root}, ctx.Err()
+	}
+	cells, err := r.refine(ctx, root)
+	return append([]*cell{root}, cells...), err
+}
+
+// stretch shrinks the axes along which the values vary slowly, so that cells
+// are cut across the others. It reports whether that was worth doing. The
+// limit of 16 leaves room for detail that the root could not see.
+func (r *refiner) stretch(rates []float64, q *quilt) bool {
+	fastest, slowest := 0.0, math.Inf(1)
+	for k, axis := range q.axes {
+		if axis.half > 0 {
+			fastest, slowest = max(fastest, rates[k]), min(slowest, rates[k])
+		}
+	}
+	if fastest < 2*slowest {
+		return false
+	}
+	for k := range q.axes {
+		factor := math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4)))
+		if !finite(q.axes[k].half * factor) {
+			continue
+		}
+		q.axes[k].half *= factor
+		for i := k; i < len(r.tree.rows); i += r.tree.dim + 2 {
+			r.tree.rows[i] /= factor
+		}
+	}
+	return true
 }

@@ -1,0 +1,163 @@
+package rbf
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// A choice is how a patch is fitted.
+type choice struct {
+	hyper  hyper
+	amp    float64   // the process's a
+	beside bool      // it was made for a neighbor of the same size
+	exact  bool      // the noise is too small for hyper to resolve
+	blind  bool      // the noise hides most of the signal, if there is one
+	frame  *frameFit // if not nil, it takes the place of hyper
+}
+
+// choose leaves the process fitted in the best way that it finds, which has no
+// hyper if all failed. It starts from the parent's choice, unless a rough
+// guess is better. A last fit, which no other will replace, gets more care.
+func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
+	gain := 0.5 // in the logarithm of the probability, worth another step
+	if hurry {
+		gain = 5
+	}
+	if parent.hyper != nil {
+		t.try(slices.Clone(parent.hyper))
+	}
+	switch {
+	case afresh || parent.hyper == nil:
+		t.search()
+	case parent.beside && t.atBest && !parent.exact && !parent.blind && math.Abs(math.Log(t.amp/parent.amp)) < math.Ln2:
+		// The rows vary about as much as the neighbor's.
+	default:
+		t.guess(2, 0.25, 1e-2)
+		t.guess(1, 1e-3, 1e-8)
+		if parent.blind { // the parent may have been too coarse to see the signal
+			t.guess(3, 1e-2, 1)
+			t.guess(4, 1e-2, 1)
+		}
+		if parent.frame != nil && t.exact() {
+			t.orient(t.best)
+			// Tuning would hardly make up a factor of e² in the error.
+			if f := t.polish(parent.frame, t.least-2*float64(t.n)); f != nil {
+				return choice{hyper: t.best, exact: true, frame: f}
+			}
+			t.atBest = false
+		}
+		t.climb(gain)
+	}
+	if t.exact() && t.best.mixture().decay < 0.1 { // one width cannot fit rough data
+		if f := t.polish(t.frameNear(t.best), t.least-t.prior(t.best, nil, nil)); f != nil {
+			return choice{hyper: t.best, exact: true, frame: f}
+		}
+		t.atBest = false
+	}
+	if last && !hurry && !t.exact() && t.settle() {
+		t.resist(gain)
+	}
+	if last && t.known == 0 && t.settle() {
+		t.despike()
+	}
+	if !t.settle() {
+		return choice{}
+	}
+	blind := t.amp*t.best.noise()/t.typical > variance(t.y[:t.n])/2
+	return choice{hyper: t.best, amp: t.amp, exact: t.exact(), blind: blind}
+}
+
+// adopt copies the fit that choose left into a patch, and returns each row's
+// misfit and the variance of the noise.
+func (p *process) adopt(c choice, to *patch) (misfit []float64, noise float64) {
+	to.trend.coef[0] += p.mean
+	var floor float64
+	to.metric = c.hyper.metric(len(p.x))
+	if f := c.frame; f != nil {
+		to.eps, to.centers, to.coef = f.eps, f.centers, f.coef
+		floor = f.damping * f.damping
+	} else {
+		to.mixture = p.mixture(c.hyper)
+		to.centers, to.coef = slices.Concat(p.z...), slices.Clone(p.coef)
+		floor, noise = p.floor(), c.hyper.noise()
+	}
+	misfit = make([]float64, p.n)
+	for i := range misfit {
+		misfit[i] = p.coef[i] * (floor + noise/p.weight[i] + p.doubt[i])
+	}
+	return misfit, p.amp * (floor + noise + slices.Min(p.doubt))
+}
+
+// resist refits with less trust in the rows that their neighbors contradict,
+// and keeps that fit if it clearly predicts the others better. So a real peak
+// or cliff stays. The process must be fitted at best, and is so afterwards.
+func (t *tuner) resist(gain float64) {
+	plain, kept := t.heldOut(), t.best
+	e, expected, ratio := plain, make([]float64, t.n), make([]float64, t.n)
+	// The first round also doubts an outlier's neighbors. The second clears them.
+	for round := range 2 {
+		for i := range e {
+			if e[i] != 0 { // its variance over a is 1/Pᵢᵢ
+				expected[i] = max(e[i]/t.coef[i]-t.doubt[i], t.floor())
+				ratio[i] = e[i] * e[i] / expected[i]
+			}
+		}
+		// Four standard deviations, judged by the median, which for χ² is 0.455.
+		limit := 16 * nth(slices.Clone(ratio), t.n/2) / 0.455
+		if !(limit > 0) || round == 0 && slices.Max(ratio) < 2*limit {
+			if round == 0 {
+				return
+			}
+			break
+		}
+		for i, r := range ratio {
+			t.doubt[i] = 16 * expected[i] * max(r/limit-1, 0)
+		}
+		t.least = math.Inf(1)
+		t.try(slices.Clone(t.best))
+		if t.climb(gain); !t.settle() {
+			break
+		}
+		e = t.heldOut()
+	}
+	var all, sum, squares, before float64
+	for i, w := range t.weight[:t.n] {
+		better := w * (plain[i]*plain[i] - e[i]*e[i])
+		if all += better; t.doubt[i] == 0 {
+			sum, squares, before = sum+better, squares+better*better, before+w*plain[i]*plain[i]
+		}
+	}
+	// The trusted rows must gain a third, and three standard errors.
+	if !t.atBest || all <= 0 || sum < before/3 || sum <= 3*math.Sqrt(squares) {
+		clear(t.doubt)
+		t.best, t.atBest = kept, false
+	}
+}
+
+// despike counts as noise the Gaussians that are too narrow to reach from one
+// row to the next. They predict nothing, and would only draw a spike at each
+// reading. The process must be fitted at best.
+func (t *tuner) despike() {
+	mix, eps := t.mixture(t.best), t.orient(t.best).eps
+	r2, nearest := make([]float64, t.size), make([]float64, t.n)
+	for i := 0; i < t.n && t.ctx.Err() == nil; i++ {
+		t.distances(r2, eps, i)
+		r2[i] = math.Inf(1)
+		nearest[i] = floats.Min(r2[:t.n])
+	}
+	// Three rows in four have no neighbor correlated by as much as e⁻².
+	near, narrow, terms := nth(nearest, t.n/4), 0.0, mix.terms
+	for terms > 1 && math.Ldexp(near, 2*(terms-1)) > 2 {
+		terms--
+		narrow += math.Pow(mix.decay, float64(terms))
+	}
+	// Where they hardly matter, let the fit keep to the readings.
+	if e := t.heldOut(); narrow*t.amp > 0.05*vec.Dot(e, e)/float64(t.n) {
+		floats.AddConst(narrow, t.doubt)
+		t.terms, t.atBest = terms, false
+	}
+}

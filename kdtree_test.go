@@ -1,0 +1,52 @@
+package rbf
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+func TestNth(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 300 {
+		x, distinct := make([]float64, 1+rng.IntN(200)), 1+rng.IntN(1+rng.IntN(100))
+		for i := range x {
+			x[i] = float64(rng.IntN(distinct))
+		}
+		m := rng.IntN(len(x))
+		if want := slices.Sorted(slices.Values(x))[m]; nth(x, m) != want {
+			t.Fatalf("element %d of %v is not %v", m, x, want)
+		}
+	}
+}
+
+func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
+	coarse := func(rng *rand.Rand, x []float64) { x[0], x[1] = float64(rng.IntN(5))/4, float64(rng.IntN(40))/39 }
+	for _, place := range []func(*rand.Rand, []float64){uniform, clustered, coarse} {
+		rows, rng := rowsOf(newSurvey(2000, 2, place, frankeAt, 0)), rand.New(rand.NewPCG(2, 2))
+		tree := kdTree{dim: 2, rows: slices.Clone(rows)}
+		if err := tree.build(t.Context(), 100); err != nil {
+			t.Fatal(err)
+		}
+		for range 100 {
+			x, y := rng.Float64(), rng.Float64()
+			box := span{[]float64{x - 0.1, y - 0.1}, []float64{x + 0.1, y + 0.1}}
+			inside := func(rows []float64) (count int, weight float64) {
+				for row := range slices.Chunk(rows, 4) {
+					if box.holds(row) {
+						count, weight = count+1, weight+row[3]
+					}
+				}
+				return count, weight
+			}
+			count, weight := inside(rows)
+			near, complete := tree.gather(box, 200, 1, tree.central)
+			_, gathered := inside(near)
+			if tree.countIn(0, box) != count || len(near) > 4*200 || count < 100 && !complete || complete && math.Abs(gathered-weight) > 1e-9 {
+				t.Fatalf("%v holds %d readings of weight %v: counted %d, gathered %v in %d rows, complete %v",
+					box, count, weight, tree.countIn(0, box), gathered, len(near)/4, complete)
+			}
+		}
+	}
+}

@@ -1,0 +1,197 @@
+package rbf
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"math/rand/v2"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+)
+
+// readNumbers returns the rows of a CSV file under its header, and their first
+// fields. It skips the test if the file is absent.
+func readNumbers(t testing.TB, path string) (rows [][]float64, names []string) {
+	text, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		t.Skip(err)
+	} else if err != nil {
+		t.Fatal(err)
+	}
+	for _, line := range strings.Fields(string(text))[1:] {
+		fields := strings.Split(line, ",")
+		row := make([]float64, len(fields))
+		for i, field := range fields {
+			if row[i], err = strconv.ParseFloat(field, 64); err != nil {
+				row[i] = math.NaN()
+			}
+		}
+		rows, names = append(rows, row), append(names, fields[0])
+	}
+	return rows, names
+}
+
+// TestMeasuredData compares held-out errors with those of SciPy's
+// RBFInterpolator, tuned with hindsight on the same folds.
+func TestMeasuredData(t *testing.T) {
+	heavy(t)
+	peers, names := readNumbers(t, "../shared/reference/scipy-data.csv")
+	mean := 1.0
+	for i, peer := range peers {
+		rows, _ := readNumbers(t, "../shared/data/"+names[i]+".csv")
+		dim, squares, count := len(rows[0])-2, 0.0, 0.0
+		for fold := range int(peer[1]) {
+			x, y := map[bool][]float64{}, map[bool][]float64{}
+			for _, row := range rows {
+				out := int(row[dim+1]) == fold
+				x[out], y[out] = append(x[out], row[:dim]...), append(y[out], row[dim])
+			}
+			rms := surveyOf(dim, x[true], y[true]...).rms(surveyOf(dim, x[false], y[false]...).fit(t))
+			squares, count = squares+rms*rms*float64(len(y[true])), count+float64(len(y[true]))
+		}
+		rms := math.Sqrt(squares / count)
+		t.Logf("%-18s %.4g, SciPy %.4g, ratio %.3f", names[i], rms, peer[3], rms/peer[3])
+		atMost(t, names[i]+": the ratio", rms/peer[3], 1.05)
+		mean *= math.Pow(rms/peer[3], 1/float64(len(peers)))
+	}
+	t.Logf("geometric mean %.3f", mean)
+	atMost(t, "the geometric mean", mean, 1)
+}
+
+func TestOutliersAreResistedAndPeaksKept(t *testing.T) {
+	heavy(t)
+	s := newSurvey(500, 2, uniform, frankeAt, 0.02)
+	clean := inner(2, frankeAt).rms(s.fit(t))
+	for i := 0; i < 500; i += 50 {
+		s.y[i] += 1 - float64(i%100)/25
+	}
+	atMost(t, "the error with outliers", inner(2, frankeAt).rms(s.fit(t)), 1.5*clean)
+
+	// One reading in a thousand is on the peak.
+	peak := func(x []float64) float64 { return sin12(x) + math.Exp(-math.Pow((x[0]-0.37)/5e-4, 2)) }
+	top := newSurvey(50_000, 1, uniform, peak, 0.1).fit(t).Predict(0.37)
+	atMost(t, "the error on a narrow peak", math.Abs(top-peak([]float64{0.37})), 0.15)
+}
+
+func TestRoughDataHasAnHonestError(t *testing.T) {
+	heavy(t)
+	for _, n := range []int{400, 3000} {
+		s := newSurvey(n, 2, uniform, terrain, 0)
+		m := s.fit(t)
+		_, top := largest(s.y)
+		atMost(t, "the logarithm of Error over the true error", math.Abs(math.Log(m.Report().Error*top/inner(2, terrain).rms(m))), math.Log(1.3))
+	}
+}
+
+// image returns the pixels of a square image, with NaNs of weight 0 in holes.
+func image(side int, f scalar) survey {
+	i := 0
+	s := newSurvey(side*side, 2, func(_ *rand.Rand, x []float64) {
+		x[0], x[1], i = float64(i%side)/float64(side-1), float64(i/side)/float64(side-1), i+1
+	}, f, 0)
+	s.w = make([]float64, len(s.y))
+	for i := range s.w {
+		if s.w[i] = 1; math.Sin(20*s.x.At(i, 0))*math.Sin(17*s.x.At(i, 1)) > 0.8 {
+			s.y[i], s.w[i] = math.NaN(), 0
+		}
+	}
+	return s
+}
+
+// eightBits rounds Franke's function as an image file would.
+func eightBits(x []float64) float64 { return math.Round(200*frankeAt(x)) / 200 }
+
+// peakHeap returns the most heap that f holds, sampled as it runs.
+func peakHeap(f func()) float64 {
+	defer debug.SetGCPercent(debug.SetGCPercent(10))
+	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	live := func() float64 { metrics.Read(sample); return float64(sample[0].Value.Uint64()) }
+	runtime.GC()
+	base, peak, done := live(), 0.0, make(chan bool)
+	go func() { defer close(done); f() }()
+	for {
+		select {
+		case <-done:
+			return peak - base
+		case <-time.After(time.Millisecond):
+			peak = max(peak, live())
+		}
+	}
+}
+
+// TestLargeData is not parallel, so that the heap is its own.
+func TestLargeData(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	for name, c := range map[string]struct {
+		data, want survey
+		limit      float64
+	}{
+		"image with holes": {image(300, frankeAt), inner(2, frankeAt), 1e-6},
+		"8-bit image":      {image(120, eightBits), inner(2, frankeAt), 1.0 / 200},
+		"3-D":              {newSurvey(50_000, 3, uniform, helix, 0), inner(3, helix), 1e-5},
+		"in a hurry":       {newSurvey(210_000, 1, uniform, terrain, 1e-4), inner(1, terrain), 1e-4},
+	} {
+		var m *Model
+		var err error
+		peak := peakHeap(func() { m, err = Approximator{Workers: 2}.FitData(t.Context(), c.data.x, c.data.y, c.data.w) })
+		if err != nil {
+			t.Fatal(err)
+		}
+		atMost(t, name+": the error", c.want.rms(m), c.limit)
+		n, dim := m.Report().Samples, m.Dim()
+		estimate := sizesFor(n, dim).memory(n, dim, workerCount(2))
+		t.Log(name, estimate/peak)
+		atMost(t, name+": the peak over the estimate", peak/estimate, 2)
+	}
+}
+
+// BenchmarkFitData fits n readings and evaluates at n other points.
+func BenchmarkFitData(b *testing.B) {
+	random := func(dim int, place func(*rand.Rand, []float64), f scalar, noise float64) func(int) survey {
+		return func(n int) survey { return newSurvey(n, dim, place, f, noise) }
+	}
+	pixels := func(f scalar) func(int) survey {
+		return func(n int) survey { return image(int(math.Sqrt(float64(n))), f) }
+	}
+	for _, c := range []struct {
+		name  string
+		data  func(n int) survey
+		f     scalar
+		sizes []int
+	}{
+		{"Franke", random(2, uniform, frankeAt, 0), frankeAt, []int{300, 2000, 5000, 1e5, 1e6}},
+		{"clustered", random(2, clustered, frankeAt, 0), frankeAt, []int{1e5, 1e6}},
+		{"noisy", random(2, uniform, frankeAt, 0.05), frankeAt, []int{300, 1e5, 1e6}},
+		{"rough", random(2, uniform, terrain, 0), terrain, []int{1e5, 1e6}},
+		{"image", pixels(frankeAt), frankeAt, []int{1e6}},
+		{"8-bit", pixels(eightBits), frankeAt, []int{1e6}},
+		{"3-D", random(3, uniform, helix, 0), helix, []int{250_000}},
+	} {
+		for _, n := range c.sizes {
+			b.Run(fmt.Sprint(c.name, "/", n), func(b *testing.B) {
+				s := c.data(n)
+				dim := s.x.RawMatrix().Cols
+				queries := mat.NewDense(n, dim, nil)
+				uniform(rand.New(rand.NewPCG(9, 9)), queries.RawMatrix().Data)
+				var m *Model
+				for b.Loop() {
+					m = s.fit(b)
+					m.EvalAll(nil, queries)
+				}
+				b.ReportMetric(inner(dim, c.f).worst(m), "max-error")
+				b.ReportMetric(peakHeap(func() { _, _ = Approximator{}.FitData(b.Context(), s.x, s.y, s.w) })/(1<<20), "peak-MiB")
+			})
+		}
+	}
+}

@@ -1,0 +1,121 @@
+package rbf
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// A frameFit is the paper's method on a patch: Gaussians of one width, with
+// centers in and around the rows, fitted by damped least squares. It is a
+// [process] with C = AAᵀ + damping², but as C is never formed, it resolves
+// twice the digits.
+type frameFit struct {
+	eps, centers, coef []float64 // as in a patch
+	damping, cost      float64
+}
+
+// frameNear returns where to start polishing a fit with h. The product AAᵀ of
+// Gaussians with √2·ε is a Gaussian with ε, and sharper ones usually do better.
+func (p *process) frameNear(h hyper) *frameFit {
+	start := frameFit{eps: p.orient(h).eps, damping: 1e-15 * float64(p.n)}
+	return start.scaled(math.Sqrt2, 1)
+}
+
+func (f *frameFit) scaled(sharper, damper float64) *frameFit {
+	g := &frameFit{eps: make([]float64, len(f.eps)), damping: damper * f.damping}
+	vec.Axpy(g.eps, sharper, f.eps)
+	return g
+}
+
+// polish looks near start for a frameFit that is more probable than cost. If
+// it finds one, it leaves the process fitted to it.
+func (p *process) polish(start *frameFit, cost float64) *frameFit {
+	best := p.tryFrame(start.scaled(1, 1))
+	last, amp := best, p.amp
+	// A cost lower by n means errors smaller by a factor of e.
+	walk := func(sharper, damper float64) (moved bool) {
+		for gain, steps := math.Inf(1), 0; gain > float64(p.n)/2 && steps < 4; steps++ {
+			last = p.tryFrame(best.scaled(sharper, damper))
+			if gain = best.cost - last.cost; gain > 0 {
+				best, amp, moved = last, p.amp, true
+			}
+		}
+		return moved
+	}
+	// A misfit near rounding cannot be bettered.
+	if math.Sqrt(amp)*best.damping > 1e-14 {
+		if !walk(math.Sqrt2, 1) {
+			walk(1/math.Sqrt2, 1)
+		}
+		if amp > 1e6*variance(p.y[:p.n]) { // huge coefficients chase the data's rounding
+			walk(1, 100)
+		}
+	}
+	if !(best.cost < cost) {
+		return nil
+	}
+	if last != best {
+		p.tryFrame(best)
+	}
+
+	y := slices.Clone(p.y[:p.n])
+	for i := range y {
+		y[i] -= p.mean
+	}
+	factors, reduced, err := p.factorGaussians(p.z, p.n, slices.Collect(slices.Chunk(best.centers, p.size)), p.size, best, y)
+	if err != nil || factors.Solve(p.ctx, reduced[0].C) != nil {
+		return nil
+	}
+	best.coef = slices.Clone(reduced[0].C[:p.size])
+	return best
+}
+
+// tryFrame sets the centers and cost of f, but not its coefficients.
+// The QR factorization of Aᵀ over the damping gives the R of C.
+func (p *process) tryFrame(f *frameFit) *frameFit {
+	f.cost = math.Inf(1)
+	around := p.extent(p.z)
+	for j := range f.eps {
+		// Centers more than 2.5 widths out add little.
+		around.lo[j] -= 2.5 / f.eps[j]
+		around.hi[j] += 2.5 / f.eps[j]
+	}
+	centers, sequence := p.vectors(len(f.eps)), newSequence(Box{around.lo, around.hi}, 0.5)
+	for i := range p.size {
+		for j, c := range sequence.next() {
+			centers[j][i] = c
+		}
+	}
+	f.centers = slices.Concat(centers...)
+	factors, _, err := p.factorGaussians(centers, p.size, p.z, p.n, f)
+	if err != nil {
+		return f
+	}
+	for i := range p.size {
+		row := p.r[i*p.size:][:p.size]
+		clear(row)
+		row[i] = 1
+		for j := i; j < p.n; j++ {
+			row[j] = factors.At(i, j)
+		}
+	}
+	f.cost = p.solve(0)
+	return f
+}
+
+// factorGaussians factors the matrix of f's Gaussian between m points, a row
+// each, and n others. Points are given by axis.
+func (p *process) factorGaussians(rows [][]float64, m int, columns [][]float64, n int, f *frameFit, b ...[]float64) (*qr.Factors, []qr.Reduced, error) {
+	fill := func(i int, dst []float64) {
+		clear(dst[:n])
+		for j, e := range f.eps {
+			vec.AddSquares(dst[:n], columns[j], rows[j][i], e)
+		}
+		vec.ExpNeg(dst[:n], gaussianTail)
+	}
+	a := qr.Matrix{Cols: n, First: make([]int32, m), End: slices.Repeat([]int32{int32(n)}, m), Filler: func() func(int, []float64) { return fill }}
+	return qr.Factor(p.ctx, a, qr.Options{Damping: f.damping, Workers: 1}, b...)
+}

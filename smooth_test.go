@@ -1,0 +1,384 @@
+package rbf
+
+import (
+	"context"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// A survey is a made-up table of readings.
+type survey struct {
+	x    *mat.Dense
+	y, w []float64
+}
+
+// uniform and clustered fill in a random point of the unit cube.
+func uniform(rng *rand.Rand, x []float64) {
+	for k := range x {
+		x[k] = rng.Float64()
+	}
+}
+
+// clustered puts nine points in ten into eight clusters of halving widths.
+func clustered(rng *rand.Rand, x []float64) {
+	if uniform(rng, x); rng.IntN(10) > 0 {
+		c := rng.IntN(8)
+		for k := range x {
+			x[k] = 0.5 + 0.35*math.Sin(float64(c*(3+2*k)+1)) + math.Ldexp(0.04*rng.NormFloat64(), -c)
+		}
+	}
+}
+
+func newSurvey(n, dim int, place func(*rand.Rand, []float64), f scalar, noise float64) survey {
+	rng, s := rand.New(rand.NewPCG(5, uint64(n))), survey{x: mat.NewDense(n, dim, nil), y: make([]float64, n)}
+	for i := range n {
+		place(rng, s.x.RawRowView(i))
+		s.y[i] = f(s.x.RawRowView(i)) + noise*rng.NormFloat64()
+	}
+	return s
+}
+
+func surveyOf(dim int, x []float64, y ...float64) survey {
+	return survey{x: mat.NewDense(len(y), dim, x), y: y}
+}
+
+func (s survey) fitWith(t testing.TB, a Approximator) *Model {
+	t.Helper()
+	m, err := a.FitData(t.Context(), s.x, s.y, s.w)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return m
+}
+
+func (s survey) fit(t testing.TB) *Model { t.Helper(); return s.fitWith(t, Approximator{}) }
+
+// mapped returns s with each coordinate k passed through f.
+func (s survey) mapped(f func(k int, x float64) float64) survey {
+	s.x = mat.DenseCopyOf(s.x)
+	s.x.Apply(func(_, k int, x float64) float64 { return f(k, x) }, s.x)
+	return s
+}
+
+// inner returns exact values at 4,000 new points of [0.02, 0.98]^dim.
+func inner(dim int, f scalar) survey {
+	return newSurvey(4001, dim, func(rng *rand.Rand, x []float64) {
+		for k := range x {
+			x[k] = 0.02 + 0.96*rng.Float64()
+		}
+	}, f, 0)
+}
+
+// misses returns the root mean square and the largest error of m on s.
+func (s survey) misses(m *Model) (rms, worst float64) {
+	e := m.EvalAll(nil, s.x)
+	if floats.Sub(e, s.y); floats.HasNaN(e) {
+		return math.NaN(), math.NaN()
+	}
+	return floats.Norm(e, 2) / math.Sqrt(float64(len(e))), floats.Norm(e, math.Inf(1))
+}
+
+func (s survey) rms(m *Model) float64   { rms, _ := s.misses(m); return rms }
+func (s survey) worst(m *Model) float64 { _, worst := s.misses(m); return worst }
+
+func sin12(x []float64) float64 { return math.Sin(12 * x[0]) }
+
+// terrain has detail at every scale down to 1/3000.
+func terrain(x []float64) (sum float64) {
+	for k, w := 0.0, 3.0; k < 30; k, w = k+1, 1.26*w {
+		phase := k * k
+		for j, xj := range x {
+			phase += w * xj * math.Cos(2.4*k+1.57*float64(j*j))
+		}
+		sum += math.Sin(phase) / w
+	}
+	return sum
+}
+
+func TestFewAndDegenerateReadings(t *testing.T) {
+	var level, diagonal, double []float64
+	for k := range 10 {
+		x := float64(k)
+		level, diagonal, double = append(level, x, 7), append(diagonal, x, x), append(double, 2*x)
+	}
+	plane := func(x []float64) float64 { return 3 + 2*x[0] - 5*x[1] }
+	five := func([]float64) float64 { return 5 }
+	for name, c := range map[string]struct{ data, want survey }{
+		"level line":   {surveyOf(2, level, double...), surveyOf(2, []float64{4.5, 7, 4.5, 9}, 9, 9)},
+		"diagonal":     {surveyOf(2, diagonal, double...), surveyOf(2, []float64{4.5, 4.5}, 9)},
+		"repeats":      {surveyOf(1, []float64{0, 1, 2, 2, 3, 4}, 0, 1, 1.8, 2.2, 3, 4), surveyOf(1, []float64{2}, 2)},
+		"one point":    {surveyOf(2, []float64{1, 2}, 3), surveyOf(2, []float64{1, 2, -50, 9}, 3, 3)},
+		"one place":    {surveyOf(1, make([]float64, 3000), slices.Repeat([]float64{1, 3}, 1500)...), surveyOf(1, []float64{0, 1}, 2, 2)},
+		"two points":   {surveyOf(1, []float64{1, 3}, 2, 6), surveyOf(1, []float64{1, 1.5, 4}, 2, 3, 8)},
+		"two in 3-D":   {surveyOf(3, []float64{0, 0, 0, 1, 2, 4}, 2, 6), surveyOf(3, []float64{0.25, 0.5, 1}, 3)},
+		"constant":     {newSurvey(2000, 3, uniform, five, 0), inner(3, five)},
+		"plane":        {newSurvey(12, 2, uniform, plane, 0), inner(2, plane)},
+		"larger plane": {newSurvey(5000, 2, clustered, plane, 0), inner(2, plane)},
+	} {
+		atMost(t, name+": the error", c.want.worst(c.data.fit(t)), 1e-13)
+	}
+}
+
+func TestExactReadingsGiveManyDigits(t *testing.T) {
+	heavy(t)
+	for name, c := range map[string]struct {
+		n, dim int
+		place  func(*rand.Rand, []float64)
+		f      scalar
+		limit  float64
+	}{
+		"Franke, 2,000":     {2000, 2, uniform, frankeAt, 1e-6},
+		"Franke, 5,000":     {5000, 2, uniform, frankeAt, 1e-8},
+		"Franke, 100,000":   {100_000, 2, uniform, frankeAt, 1e-9},
+		"Franke, clustered": {100_000, 2, clustered, frankeAt, 1e-8}, // twice 5,000 are uniform
+		"a sine":            {200, 1, uniform, sin12, 1e-11},
+		"100 periods":       {20_000, 1, uniform, ofX(func(x float64) float64 { return math.Sin(628 * x) }), 1e-11},
+		"3-D":               {1000, 3, uniform, helix, 1e-6},
+	} {
+		atMost(t, name+": the error", inner(c.dim, c.f).worst(newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)), c.limit)
+	}
+}
+
+// TestNoiseAveragesOut compares with a regression on as many terms as the
+// function needs, which errs by σ·√(terms/n).
+func TestNoiseAveragesOut(t *testing.T) {
+	heavy(t)
+	for name, c := range map[string]struct {
+		dim          int
+		f            scalar
+		noise, terms float64
+		sizes        []int
+	}{
+		"sine":         {1, sin12, 0.2, 12, []int{60, 600, 6000, 60_000}},
+		"Franke":       {2, frankeAt, 0.05, 80, []int{500, 5000, 50_000}},
+		"little noise": {2, frankeAt, 1e-5, 400, []int{5000, 50_000}},
+		"idle axes":    {6, frankeAt, 0.01, 100, []int{300, 3000}},
+		"oblique":      {2, ofXY(func(x, y float64) float64 { return math.Tanh(20*x - 12*y - 4) }), 0.01, 60, []int{400, 4000}},
+		"one fast axis": {2, ofXY(func(x, y float64) float64 { return math.Sin(100*x) * math.Cos(2*y) }),
+			0.01, 200, []int{5000}},
+	} {
+		before := math.Inf(1)
+		for _, n := range c.sizes {
+			s, what := newSurvey(n, c.dim, uniform, c.f, c.noise), fmt.Sprint(name, ", ", n, ": ")
+			m := s.fit(t)
+			rms, r := inner(c.dim, c.f).rms(m), m.Report()
+			atMost(t, what+"the error", rms, min(2*c.noise*math.Sqrt(c.terms/float64(n)), 0.7*before))
+			before = rms
+			// Four standard errors of a standard deviation.
+			slack := 0.02 + 4/math.Sqrt(2*float64(n))
+			atMost(t, what+"the error in Noise", math.Abs(r.Noise/c.noise-1), slack)
+			_, top := largest(s.y)
+			atMost(t, what+"the error in Error", math.Abs(r.Error*top/math.Hypot(c.noise, rms)-1), 2*slack)
+		}
+	}
+}
+
+func TestUnitsAndOrderDoNotMatter(t *testing.T) {
+	heavy(t)
+	i := 0
+	onGrid := func(_ *rand.Rand, x []float64) { x[0], x[1], i = float64(i%40)/39, float64(i/40)/39, i+1 }
+	for name, s := range map[string]survey{
+		"few":     newSurvey(150, 2, uniform, frankeAt, 0.05),
+		"means":   newSurvey(5000, 2, uniform, frankeAt, 0.2),
+		"patches": newSurvey(1200, 2, clustered, terrain, 0.001),
+		"grid":    newSurvey(1600, 2, onGrid, terrain, 0.001),
+	} {
+		m := s.fitWith(t, Approximator{Workers: 1})
+		want := inner(2, m.Eval)
+		atMost(t, name+": the change with workers", want.worst(s.fitWith(t, Approximator{Workers: 3})), 0)
+
+		other := survey{x: shuffledRows(s.x), y: shuffledRows(mat.NewDense(len(s.y), 1, s.y)).RawMatrix().Data}
+		atMost(t, name+": the change with order", want.worst(other.fit(t)), 1e-12)
+
+		// Rounding at 4e6 moves a point by 2e-10, which close pairs magnify.
+		move := func(k int, x float64) float64 { return x + []float64{5e5, 4e6}[k] }
+		atMost(t, name+": the change with origin", want.mapped(move).worst(s.mapped(move).fit(t)), 1e-6)
+		for _, units := range [][4]float64{{3000, 7, 87000, 2}, {0, 0, 1e-200, 1e200}} {
+			stretch := func(k int, x float64) float64 { return units[k] + units[2+k]*x }
+			atMost(t, name+": the change with units", want.mapped(stretch).worst(s.mapped(stretch).fit(t)), 1e-8)
+		}
+		for _, scale := range []float64{1e-200, 1e200} {
+			other := survey{s.x, floats.ScaleTo(slices.Clone(s.y), scale, s.y), slices.Repeat([]float64{scale}, len(s.y))}
+			scaled := other.fit(t)
+			atMost(t, name+": the change with scale", inner(2, times(1/scale, scaled.Eval)).worst(m), 1e-8)
+			atMost(t, name+": the change in Error", math.Abs(scaled.Report().Error/m.Report().Error-1), 1e-8)
+		}
+	}
+}
+
+func TestGapsAndOutsideArePlausible(t *testing.T) {
+	heavy(t)
+	// Far from 0, so that a plunge would show. It varies by 1 over the square.
+	f := func(x []float64) float64 { return 100 + 0.5*math.Sin(3*x[0]+1)*math.Cos(2*x[1]) }
+	wider := newSurvey(3000, 2, func(rng *rand.Rand, x []float64) { x[0], x[1] = 1.2*rng.Float64()-0.1, 1.2*rng.Float64()-0.1 }, f, 0)
+	for name, place := range map[string]func(*rand.Rand, []float64){
+		"hole": func(rng *rand.Rand, x []float64) {
+			for uniform(rng, x); math.Hypot(x[0]-0.5, x[1]-0.5) < 0.3; {
+				uniform(rng, x)
+			}
+		},
+		"tracks": func(rng *rand.Rand, x []float64) {
+			x[0] = rng.Float64()
+			x[1] = float64(rng.IntN(6))/5 + 1e-3*math.Sin(40*x[0])
+		},
+		"islands": func(rng *rand.Rand, x []float64) {
+			x[0], x[1] = float64(rng.IntN(4))/3+0.004*rng.NormFloat64(), float64(rng.IntN(4))/3+0.004*rng.NormFloat64()
+		},
+	} {
+		for kind, extra := range map[string]float64{"exact": 0, "rough": 0.05} {
+			g := func(x []float64) float64 { return f(x) + extra*terrain(x) }
+			for _, n := range []int{200, 3000} {
+				m := newSurvey(n, 2, place, g, extra/100).fit(t)
+				atMost(t, fmt.Sprint(name, ", ", kind, ", ", n, ": the error"), wider.worst(m), 0.25)
+				if far := m.Eval([]float64{1e300, -1e300}); !finite(far) {
+					t.Errorf("%s, %s: far away the value is %v", name, kind, far)
+				}
+			}
+		}
+	}
+}
+
+func TestWeightsOfReadings(t *testing.T) {
+	// Every other reading is 30 times as noisy, and says so.
+	s, rng := newSurvey(200, 1, uniform, sin12, 0.01), rand.New(rand.NewPCG(2, 2))
+	s.w = slices.Repeat([]float64{1e4, 1e4 / 900}, 100)
+	for i := 1; i < 200; i += 2 {
+		s.y[i] += 0.3 * rng.NormFloat64()
+	}
+	s.y[17], s.w[17] = math.NaN(), 0
+	x, y, w := mat.DenseCopyOf(s.x), slices.Clone(s.y), slices.Clone(s.w)
+	m := s.fit(t)
+	atMost(t, "the error", inner(1, sin12).rms(m), 0.01)
+	atMost(t, "the error in Noise", math.Abs(m.Report().Noise-1), 0.2)
+	if !mat.Equal(x, s.x) || !floats.Same(y, s.y) || !floats.Same(w, s.w) {
+		t.Error("the input changed")
+	}
+	_, err := Approximator{}.FitData(t.Context(), s.x, s.y, nil)
+	wantError(t, err, ErrNotFinite, "row 17")
+}
+
+func TestSmoothingIsTheNoiseLevel(t *testing.T) {
+	for _, n := range []int{50, 700} {
+		s, before := newSurvey(n, 1, uniform, sin12, 0.2), 0.0
+		for _, level := range []float64{1e-6, 0.2, 5, 1000} {
+			m := s.fitWith(t, Approximator{Smoothing: level})
+			misfit := s.rms(m)
+			if r := m.Report(); !(misfit > before) || r.Noise != level || math.Abs(r.Residual-misfit) > 1e-6 {
+				t.Errorf("Smoothing %v: misfit %v after %v, and %+v", level, misfit, before, r)
+			}
+			if before = misfit; level == 0.2 {
+				atMost(t, "the error at the true level", inner(1, sin12).rms(m), 0.4*math.Sqrt(12/float64(n)))
+			} else if level < 0.2 && n == 50 {
+				atMost(t, "the misfit at a tiny level", misfit, 10*level)
+			}
+		}
+	}
+}
+
+func TestAutoSettings(t *testing.T) {
+	s := newSurvey(3000, 2, uniform, frankeAt, 0)
+	for name, a := range map[string]Approximator{
+		"Kernel": {Kernel: Multiquadric{}}, "Scaling": {Scaling: Linear(1)}, "T": {T: 2}, "Tau": {Tau: 1e-8},
+		"Oversampling": {Oversampling: 3}, "Solver": {Solver: TSVD},
+	} {
+		_, err := a.FitData(t.Context(), s.x, s.y, nil)
+		wantError(t, err, ErrInvalid, name+" is set")
+	}
+	_, err := Approximator{MaxMemory: 1 << 20}.FitData(t.Context(), s.x, s.y, nil)
+	wantError(t, err, ErrTooLarge, "3000 points")
+
+	m := s.fitWith(t, Approximator{Kernel: Gaussian{}, Tol: 1e-2})
+	atMost(t, "the misfit with a loose Tol", s.worst(m), 1e-2*slices.Max(s.y))
+	atMost(t, "the number of centers with a loose Tol", float64(m.Report().Centers), 400)
+}
+
+// countdown is a context that ends when it has been asked often enough.
+type countdown struct {
+	context.Context
+	left int
+}
+
+func (c *countdown) Err() error {
+	if c.left--; c.left < 0 {
+		return context.Canceled
+	}
+	return nil
+}
+
+func TestAutoProgressAndCancellation(t *testing.T) {
+	heavy(t)
+	for _, s := range []survey{newSurvey(700, 1, uniform, terrain, 0), newSurvey(60, 2, uniform, ripple, 0), newSurvey(2000, 1, uniform, sin12, 1e-3)} {
+		last, all := 0.0, &countdown{t.Context(), math.MaxInt}
+		a := Approximator{Workers: 1, Progress: func(p Progress) {
+			if p.Fraction < last || p.Fraction > 1 {
+				t.Errorf("progress went from %v to %v", last, p.Fraction)
+			}
+			last = p.Fraction
+		}}
+		if _, err := a.FitData(all, s.x, s.y, nil); err != nil || last != 1 {
+			t.Fatalf("error %v at progress %v", err, last)
+		}
+		for asked, part := math.MaxInt-all.left, 0; part < 16; part++ {
+			if m, err := (Approximator{Workers: 1}).FitData(&countdown{t.Context(), asked / 16 * part}, s.x, s.y, nil); m != nil || !errors.Is(err, context.Canceled) {
+				t.Errorf("cancelled at %d/16: error %v", part, err)
+			}
+		}
+	}
+}
+
+// FuzzFitData makes a table of awkward shape from a seed, and overwrites
+// entries with the given numbers.
+func FuzzFitData(f *testing.F) {
+	for seed := range uint64(24) {
+		f.Add(seed, uint16(seed*seed*seed/16), 0.0, []byte{})
+	}
+	f.Add(uint64(1), uint16(5), 1e-300, binary.LittleEndian.AppendUint64(nil, math.Float64bits(math.MaxFloat64)))
+	f.Fuzz(func(t *testing.T, seed uint64, size uint16, smoothing float64, numbers []byte) {
+		rng := rand.New(rand.NewPCG(seed, 1))
+		dim := 1 + rng.IntN(1+rng.IntN(7))
+		n := 1 + int(size)%[]int{1500, 1500, 300}[min(dim, 3)-1]
+		columns := mat.NewDense(n, dim+2, nil)
+		for k := range dim + 2 {
+			kind, scale := rng.IntN(8), math.Pow(10, []float64{0, 0, 0, -300, 290, -320}[rng.IntN(6)])
+			for i := range n {
+				u, first := rng.Float64(), columns.At(i, 0)
+				columns.Set(i, k, scale*[]float64{u, u, 1, math.Floor(3 * u), math.Pow(u, 40), 1 + 1e-15*u, float64(i % 30), math.Abs(math.Sin(first))}[kind])
+			}
+		}
+		for ; len(numbers) >= 8; numbers = numbers[8:] {
+			columns.Set(rng.IntN(n), rng.IntN(dim+2), math.Float64frombits(binary.LittleEndian.Uint64(numbers)))
+		}
+		x, y, w := columns.Slice(0, n, 0, dim), mat.Col(nil, dim, columns), mat.Col(nil, dim+1, columns)
+		if seed%2 == 0 {
+			w = nil
+		}
+		m, err := Approximator{Smoothing: smoothing}.FitData(t.Context(), x, y, w)
+		if err != nil {
+			if !errors.Is(err, ErrInvalid) && !errors.Is(err, ErrNotFinite) {
+				t.Fatal(err)
+			}
+			return
+		}
+		var loaded Model
+		if err := loaded.UnmarshalBinary(mustMarshal(t, m)); err != nil {
+			t.Fatal(err)
+		}
+		values, r := loaded.EvalAll(nil, x), m.Report()
+		for i, v := range values {
+			if math.IsNaN(v) && (w == nil || w[i] > 0) {
+				t.Fatalf("NaN at row %d", i)
+			}
+		}
+		if floats.HasNaN([]float64{r.Error, r.Noise, r.Residual}) {
+			t.Fatalf("%+v", r)
+		}
+	})
+}
