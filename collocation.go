@@ -4,7 +4,9 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 )
 
@@ -14,6 +16,8 @@ type collocation struct {
 	system
 	box    Box
 	checks *samples
+	// scouts makes the rows at the scouts, once. It is nil if the checks are as dense.
+	scouts func() (*samples, error)
 
 	sign float64 // of the matrix a
 	// floating is set if no row sees a constant. The first sample then
@@ -22,6 +26,11 @@ type collocation struct {
 	// wanted is how much finer the lattice must be to resolve the waves and
 	// layers that the coefficients allow.
 	wanted float64
+	// hidden is the same for those modes alone that the problem may amplify.
+	// Until they are resolved, no measurement shows how much.
+	hidden float64
+	// unsampled is set if a condition holds at no sample.
+	unsampled bool
 	// diffusive is the sensitivity that diffusion alone would give, and
 	// sensitivity the one measured: the error from residuals of size 1.
 	diffusive, sensitivity float64
@@ -51,6 +60,12 @@ func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*c
 			return nil, err
 		}
 	}
+	for j := range b.Conditions {
+		c.unsampled = c.unsampled || !slices.Contains(p.condition, j)
+	}
+	if p.len()+checks.len() < scoutCount(s.dim) {
+		c.scouts = sync.OnceValues(func() (*samples, error) { return b.scoutRows(ctx, *c) })
+	}
 	if c.floating {
 		clear(p.operator(0))
 		p.operator(0)[0], p.weight[0] = 1, 1
@@ -58,12 +73,30 @@ func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*c
 	return c, nil
 }
 
+// scoutRows takes a copy of c, since what only the scouts see must not change it.
+func (b *boundaryProblem) scoutRows(ctx context.Context, c collocation) (*samples, error) {
+	x, err := scoutPoints(ctx, b.region)
+	if err != nil {
+		return nil, err
+	}
+	p := &samples{dim: c.dim(), x: x}
+	if p.dim == 2 || p.dim == 3 { // boundary data has narrow features too
+		step := floats.SubTo(make([]float64, p.dim), c.box.Max, c.box.Min)
+		floats.Scale(math.Pow(512, -1/float64(p.dim-1)), step)
+		if x, p.normals, err = b.region.boundary(ctx, step, 0.55, true); err != nil {
+			return nil, err
+		}
+		p.x = append(p.x, x...)
+	}
+	return p, c.makeRows(ctx, b.Problem, p)
+}
+
 func (c *collocation) makeRows(ctx context.Context, problem Problem, p *samples) error {
 	p.op, p.weight = make([]float64, p.len()*jetSize(p.dim, 2)), make([]float64, p.len())
 	if err := c.equationRows(ctx, problem.Operator, p); err != nil {
 		return err
 	}
-	return c.conditionRows(ctx, problem.Conditions, p)
+	return c.conditionRows(ctx, problem, p)
 }
 
 // response returns the size of op applied to a wave of frequency omega·ε. At
@@ -126,7 +159,11 @@ func (c *collocation) equationRows(ctx context.Context, operator Operator, p *sa
 			width := c.box.Max[k] - c.box.Min[k]
 			c.diffusive = max(c.diffusive, width/p.weight[i]*width/least)
 			// A wave needs four points, and a layer one for each e-fold.
-			c.wanted = max(c.wanted, h*math.Sqrt(math.Abs(op[0])/least)/(math.Pi/2), h*math.Abs(b[k])/least)
+			wave := h * math.Sqrt(math.Abs(op[0])/least) / (math.Pi / 2)
+			c.wanted = max(c.wanted, wave, h*math.Abs(b[k])/least)
+			if op[0]*c.sign > 0 { // solutions oscillate, and may resonate
+				c.hidden = max(c.hidden, wave)
+			}
 		}
 	}
 	return nil
@@ -147,7 +184,8 @@ func leastPivot(a []float64, d int, sign float64) float64 {
 }
 
 // conditionRows fills in the rows of p's boundary points.
-func (c *collocation) conditionRows(ctx context.Context, conditions []Condition, p *samples) error {
+func (c *collocation) conditionRows(ctx context.Context, problem Problem, p *samples) error {
+	conditions := problem.Conditions
 	d, x := p.dim, make([]float64, p.dim)
 	for i := p.interior(); i < p.len(); i++ {
 		if err := ctx.Err(); err != nil {
@@ -164,10 +202,11 @@ func (c *collocation) conditionRows(ctx context.Context, conditions []Condition,
 		if alpha == 0 && beta == 0 {
 			return errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, formatPoint(p.at(i)))
 		}
-		op := p.operator(i)
+		op, normal := p.operator(i), p.normals[len(p.condition)*d:][:d]
 		op[0] = alpha
-		for k, n := range p.normals[len(p.condition)*d:][:d] {
-			op.grad(d)[k] = beta * n
+		floats.ScaleTo(op.grad(d), beta, normal)
+		if alpha == 0 {
+			c.noteInflow(problem.Operator, p.at(i), normal)
 		}
 		if err := c.weigh(p, i); err != nil {
 			return err
@@ -175,6 +214,18 @@ func (c *collocation) conditionRows(ctx context.Context, conditions []Condition,
 		p.condition = append(p.condition, j)
 	}
 	return nil
+}
+
+// noteInflow looks at a boundary point with a Neumann condition. If convection
+// enters there, a layer's amplitude is fixed by nothing but its far tail.
+func (c *collocation) noteInflow(operator Operator, x, normal []float64) {
+	d := len(x)
+	a, b, n := mat.NewSymDense(d, nil), make([]float64, d), mat.NewVecDense(d, normal)
+	if operator(a, b, slices.Clone(x)); a.SymmetricDim() == d {
+		if peclet := floats.Dot(b, normal) / mat.Inner(n, a, n) * slices.Max(c.spacing); finite(peclet) {
+			c.hidden = max(c.hidden, peclet)
+		}
+	}
 }
 
 // rightSide evaluates the data at p.
@@ -224,15 +275,27 @@ func (c *collocation) solve(ctx context.Context, s *settings, data problemData) 
 		return nil, err
 	}
 	c.noteLocal(t, c.samples, residual)
+	_, peak := largest(residual)
 	if residual, err = c.check(ctx, t, c.checks, data); err != nil {
 		return nil, err
 	}
-	t.spread = c.sensitivity * c.smoothPart(residual)
+	// Where the data jumps, its place between two samples is unknown.
+	t.spread = c.sensitivity * (c.smoothPart(residual) + 4*peak/float64(len(y)))
+	if t.unproven = c.hidden > 1; c.hidden > 2 { // past the Nyquist frequency
+		t.spread = max(t.spread, t.size)
+	}
 	t.note(nil, nil, nil)
-	if c.floating && t.error() > s.Tol {
+	if c.floating && !c.unsampled && t.error() > s.Tol {
 		if t.imbalance = c.imbalance(s, residual, t.size); t.imbalance != 0 && !s.searching() {
 			return nil, errImbalance(t.imbalance)
 		}
 	}
-	return t, nil
+	if c.scouts == nil || s.failed(t) {
+		return t, nil
+	}
+	scouts, err := c.scouts()
+	if err == nil {
+		_, err = c.check(ctx, t, scouts, data)
+	}
+	return t, err
 }

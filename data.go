@@ -77,7 +77,7 @@ func (a Approximator) settingsFor(ctx context.Context, x mat.Matrix, weights []f
 	}
 	t := &table{
 		dim: d, rows: n, x: make([]float64, 0, n*d), w: make([]float64, 0, n), row: make([]int32, 0, n),
-		box: Box{slices.Repeat([]float64{math.Inf(1)}, d), slices.Repeat([]float64{math.Inf(-1)}, d)},
+		box: emptyBox(d),
 	}
 	for i := range n {
 		w := 1.0
@@ -168,8 +168,14 @@ func (s *settings) planData(ctx context.Context, t *table, keep bool) (*dataPlan
 
 	// The ends stay in, or the second fit would have to extrapolate.
 	stays := func(i, n int) bool { return i == 0 || i == n-1 || i%10 != min(5, n/2) }
+	place := make([]int, all.len()) // repeats of a point go out together
+	for i := 1; i < len(place); i++ {
+		if place[i] = place[i-1]; !slices.Equal(all.at(i), all.at(i-1)) {
+			place[i]++
+		}
+	}
 	for i := range all.len() {
-		in, rest := all.axes != nil || stays(i, all.len()), i
+		in, rest := all.axes != nil || stays(place[i], place[len(place)-1]+1), i
 		for _, axis := range all.axes {
 			in, rest = in && stays(rest%len(axis), len(axis)), rest/len(axis)
 		}
@@ -201,6 +207,20 @@ func (p *dataPlan) fit(ctx context.Context, s *settings, y []float64) (*Model, e
 	check := trial{model: second}
 	if err := check.check(ctx, &unweighted, y); err != nil {
 		return nil, err
+	}
+	if s.dim == 1 && len(y) > 1 { // the widest gaps may lie beside no point that was left out
+		between, values := &samples{dim: 1, x: make([]float64, len(y)-1)}, make([]float64, len(y)-1)
+		for i := range values {
+			between.x[i] = unweighted.x[i]/2 + unweighted.x[i+1]/2
+		}
+		values, err := m.misfit(ctx, between, values)
+		if err == nil {
+			values, err = second.misfit(ctx, between, values)
+		}
+		if err != nil {
+			return nil, err
+		}
+		check.note(between, nil, values)
 	}
 	if m.report.Error = check.error(); len(p.kept) == len(y) {
 		m.report.Error = max(1, check.error()) // too few points to leave one out

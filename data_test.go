@@ -102,3 +102,19 @@ func TestSparseGridHasLeastNorm(t *testing.T) {
 	}
 	atMost(t, "the difference", trueError(t, models[0], boxOf(0, 0, 0, 1, 1, 1), models[1].Eval), 1e-9)
 }
+
+func TestDataErrorSeesRepeatsAndGaps(t *testing.T) {
+	rng, f := rand.New(rand.NewPCG(4, 4)), ofX(func(x float64) float64 { return math.Sin(5 * x) })
+	random := []float64{-1, 1}
+	for range 200 {
+		random = append(random, 2*rng.Float64()-1)
+	}
+	for n, points := range map[int][]float64{60: slices.Repeat(spread(nil, -1, 1, 30, 0), 2), 80: random} {
+		x := mat.NewDense(len(points), 1, points)
+		m, err := Approximator{N: n}.FitData(t.Context(), x, valuesAt(x, f), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		atMost(t, "the error", trueError(t, m, segment, f), 10*m.Report().Error)
+	}
+}

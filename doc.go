@@ -20,7 +20,8 @@
 // For a kink, a jump, noise or a singular corner they return their best model
 // together with [ErrNotConverged], whose message says what would help. Either
 // way, [Report].Error is the estimate. Like any method that samples, they can
-// miss a peak narrower than about 1/10,000 of an interval or 1/500 of a square.
+// miss a peak narrower than about 1/10,000 of an interval, 1/500 of a square
+// or 1/40 of a cube.
 //
 // # The method
 //

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 )
 
 // The kinds of error that the package returns, for use with [errors.Is].
@@ -41,3 +42,11 @@ func errorf(kind error, format string, args ...any) error {
 }
 
 func finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// formatPoint writes x as "(0.5, 1)", and formatNear does so to four digits.
+func formatPoint(x []float64) string { return tuple(fmt.Sprint(x)) }
+func formatNear(x []float64) string  { return tuple(fmt.Sprintf("%.4g", x)) }
+
+func tuple(list string) string {
+	return strings.NewReplacer("[", "(", "]", ")", " ", ", ").Replace(list)
+}

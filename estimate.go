@@ -13,7 +13,7 @@ import (
 // operator's symbol gives. Its smooth part is amplified by the norm of the
 // inverse, which the factorization measures on random right-hand sides:
 //
-//	error ≈ max|r/symbol| + sensitivity · mean|local average of r|.
+//	error ≈ max|r/symbol| + sensitivity · (mean|local average of r| + one sample's share).
 
 // noiseSides is the number of random right-hand sides. One alone may happen to
 // miss the most sensitive mode.
@@ -62,7 +62,8 @@ func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
 		// The share of white noise in any one of M modes is 1/√M.
 		c.sensitivity += size * math.Sqrt(float64(c.samples.len())) / noiseSides
 	}
-	if !(c.sensitivity < singular*max(1, c.diffusive)) {
+	// It cannot be measured past 1/τ, which a fine lattice brings within that factor.
+	if natural := max(1, c.diffusive); !(c.sensitivity < min(singular*natural, max(1e11, 1e3*natural))) {
 		return errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance (an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
 	}
 	if !c.floating {

@@ -3,7 +3,7 @@ package rbf
 import (
 	"context"
 	"fmt"
-	"strings"
+	"math"
 )
 
 // A function is the task of approximating f on a region.
@@ -52,20 +52,48 @@ func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error)
 		return nil, err
 	}
 
-	if !s.needScouts(t, p.len()+checks.len()) {
+	if s.failed(t) {
 		return t, nil
 	}
+	if p.len()+checks.len() < scoutCount(s.dim) {
+		if err := fn.scout(ctx, t); err != nil {
+			return nil, err
+		}
+	}
+	return t, fn.climb(ctx, t)
+}
+
+func (fn *function) scout(ctx context.Context, t *trial) error {
 	if fn.scouts == nil {
 		x, err := scoutPoints(ctx, fn.region)
 		if err != nil {
-			return nil, err
+			return err
 		}
-		fn.scouts = &samples{dim: s.dim, x: x}
+		fn.scouts = &samples{dim: t.model.dim, x: x}
 		if fn.scoutValues, err = evaluate(ctx, "f", fn.f, fn.scouts); err != nil {
-			return nil, err
+			return err
 		}
 	}
-	return t, t.check(ctx, fn.scouts, fn.scoutValues)
+	return t.check(ctx, fn.scouts, fn.scoutValues)
+}
+
+// climb zooms in on the largest misfit, which at a cusp of f is far narrower
+// than the gaps between check points.
+func (fn *function) climb(ctx context.Context, t *trial) error {
+	const points, zoom, rounds = 17, 6, 5
+	for round := 0; round < rounds && t.error() > 100*unitGap; round++ {
+		for k, h := range t.lattice.spacing {
+			p := &samples{dim: t.model.dim, x: line(fn.region, t.worst, k, h/math.Pow(zoom, float64(round+1)), points)}
+			y, err := evaluate(ctx, "f", fn.f, p)
+			if err == nil {
+				err = t.check(ctx, p, y)
+			}
+			if err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // diagnose looks at f around the worst point of the latest fit.
@@ -74,12 +102,11 @@ func (fn *function) diagnose(ctx context.Context, s *settings, h history) (strin
 	if !h.stalled(1) && !h.tired() {
 		return "", nil
 	}
-	r, err := probe(ctx, fn.region, "f", fn.f, t.worst, t.lattice.spacing, h.headroom(s, s.siteOn(fn.region)), s.Tol*t.size)
+	room := h.headroom(s, s.siteOn(fn.region))
+	r, err := probe(ctx, fn.region, "f", fn.f, t.worst, t.lattice.spacing, room, s.Tol*t.size)
 	if err != nil {
 		return "", err
 	}
-	// Settings that the user chose may keep the error up even where f is resolved.
-	chosen := s.T != 0 || !isGaussian(s.Kernel) || s.Oversampling < defaultOversampling
 	switch noise := r.finest / t.size; {
 	case r.noisy && noise > 1e-6 && noise > s.Tol && (h.tired() || t.error() < 30*noise && h.stalled(2)):
 		return fmt.Sprintf("f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: raise Tol, or give samples to FitData, which smooths", noise), nil
@@ -87,9 +114,10 @@ func (fn *function) diagnose(ctx context.Context, s *settings, h history) (strin
 		return fmt.Sprintf("rounding or noise in f, of relative size %.1g, allows no better: raise Tol", noise), nil
 	case h.stalled(2) && t.error() < 1000*max(s.Tau, unitGap) && r.coarsest < 10*t.misfit:
 		return fmt.Sprintf("rounding in the fit, with Tau = %g, allows no better: raise Tol", s.Tau), nil
-	case h.stalled(2) && chosen && r.coarsest < t.misfit/1000:
-		return "f is resolved, but the error has levelled off: leave Kernel, T, Scaling and Oversampling to their defaults", nil
-	case h.tired() && !r.noisy && r.unresolved:
+	case h.stalled(2) && s.customized() && r.coarsest < t.misfit/1000:
+		return "f is resolved, but the error has levelled off: " + useDefaults, nil
+	// Differences hardly see a singularity at the boundary, but the rate does.
+	case h.tired() && !r.noisy && (r.unresolved || r.finest > r.coarsest/1e3 && noise > 1e-13 && !h.promising(s.Tol, room)):
 		return fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: split the domain there, or raise Tol", formatNear(r.at)), nil
 	}
 	return "", nil
@@ -123,14 +151,4 @@ func evaluate(ctx context.Context, name string, f func([]float64) float64, p *sa
 		}
 	}
 	return y, nil
-}
-
-// formatPoint writes x as "(0.5, 1)".
-func formatPoint(x []float64) string {
-	return "(" + strings.ReplaceAll(strings.Trim(fmt.Sprint(x), "[]"), " ", ", ") + ")"
-}
-
-// formatNear writes x to four digits.
-func formatNear(x []float64) string {
-	return "(" + strings.ReplaceAll(strings.Trim(fmt.Sprintf("%.4g", x), "[]"), " ", ", ") + ")"
 }

@@ -7,10 +7,15 @@ import (
 )
 
 // Integral returns the integral of the model over d, as accurately as the
-// model fits there. d should lie within the domain of the fit.
+// model fits there. d should lie within the domain of the fit. Level sets, users'
+// own domains and overlapping solids take up to seconds, and are accurate to
+// about 1e-10 in 2-D and 1e-7 in 3-D.
 func (m *Model) Integral(d Domain) (float64, error) {
 	if m.field == nil {
 		return 0, errorf(ErrInvalid, "cannot integrate a zero Model")
+	}
+	if v, ok := d.(Interval); ok && m.dim == 1 && v.Min == v.Max && finite(v.Min) {
+		return 0, nil // no domain, but where a running integral starts
 	}
 	r, err := newRegion(context.Background(), d)
 	if err != nil {
@@ -37,16 +42,4 @@ func (m *Model) integral(ctx context.Context, r region) (float64, error) {
 		return 0, errorf(ErrNotFinite, "the integral overflows")
 	}
 	return sum, err
-}
-
-// removeMean shifts a model that is not yet shared to zero mean over r.
-func (m *Model) removeMean(ctx context.Context, r region) error {
-	sum, err := m.integral(ctx, r)
-	if err != nil {
-		return err
-	}
-	one := Model{dim: m.dim, field: &cloud{basis: basis{unitFrame(r.bounds(), 1), Gaussian{}, nil}}, offset: 1}
-	volume, err := one.integral(ctx, r)
-	m.offset -= sum / volume
-	return err
 }

@@ -33,6 +33,9 @@ func TestModelIntegral(t *testing.T) {
 	m := mustFit(t, Approximator{N: 4}, segment, unity)
 	_, err := m.Integral(unitDisk)
 	wantError(t, err, ErrInvalid, "dimension")
+	if sum, err := m.Integral(Interval{0.5, 0.5}); sum != 0 || err != nil {
+		t.Errorf("over no length: %v, %v", sum, err)
+	}
 	_, err = m.Integral(Interval{1, 0})
 	wantError(t, err, ErrInvalid, "Min")
 }

@@ -91,7 +91,8 @@ func (s *settings) newPlan(ctx context.Context, points []float64, fit func(conte
 }
 
 // Points returns a copy of the points at which [Plan.Fit] needs values, a row
-// each. On a domain, some serve only to measure Report.Error.
+// each. On a domain, some serve only to measure Report.Error. They are about as
+// dense as the samples, so Fit misses narrow peaks that [Approximator.Fit] sees.
 func (p *Plan) Points() *mat.Dense {
 	return mat.NewDense(len(p.points)/p.settings.dim, p.settings.dim, slices.Clone(p.points))
 }
@@ -110,10 +111,9 @@ func (p *Plan) Fit(ctx context.Context, values []float64) (*Model, error) {
 type ProblemPlan struct {
 	settings settings
 	rows     *collocation
-	data     problemData
 
-	mu     sync.Mutex
-	region region // serves one goroutine at a time
+	mu      sync.Mutex
+	problem *boundaryProblem // its region serves one goroutine at a time
 }
 
 // PlanProblem prepares to solve p with other sources and boundary values.
@@ -134,27 +134,29 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 	if _, err := c.solve(ctx, s, problemData{}); err != nil {
 		return nil, err
 	}
-	return &ProblemPlan{settings: *s, rows: c, data: b.data(), region: b.region}, nil
+	b.floating = c.floating
+	return &ProblemPlan{settings: *s, rows: c, problem: b}, nil
 }
 
-// Solve solves the planned problem with the given Source. If values are given,
-// one for each of the problem's Conditions, they replace those conditions' Value.
+// Solve solves the planned problem with another Source, where nil means 0. The
+// boundary values are the problem's own, unless one is given for each of its
+// Conditions.
 func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float64, values ...func(x, normal []float64) float64) (*Model, error) {
 	if p.rows == nil {
 		return nil, errorf(ErrInvalid, "use of a zero ProblemPlan")
 	}
 	if len(values) == 0 {
-		values = p.data.values
+		values = p.problem.data().values
 	}
-	if len(values) != len(p.data.values) {
-		return nil, errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.data.values), len(values))
+	if len(values) != len(p.problem.Conditions) {
+		return nil, errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
 	}
 	s := p.settings
 	t, err := p.rows.solve(ctx, &s, problemData{source, values})
 	if err == nil && p.rows.floating {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		err = t.model.removeMean(ctx, p.region)
+		err = p.problem.finish(ctx, t.model)
 	}
 	if err != nil {
 		return nil, err

@@ -98,6 +98,10 @@ func TestProblemPlan(t *testing.T) {
 		t.Fatal(err)
 	}
 	atMost(t, "the error of a floating problem", trueError(t, m, Interval{0, math.Pi}, ofX(math.Cos)), 1e-12)
+	m, err = p.Solve(t.Context(), ofX(func(x float64) float64 { return math.Cos(x) + math.Exp(-1e6*(x-1.2345)*(x-1.2345)) }))
+	if err == nil && m.Report().Error < 1e-6 {
+		t.Error("a narrow source went unseen")
+	}
 	_, err = p.Solve(t.Context(), ofX(math.Sin))
 	wantError(t, err, ErrInvalid, "incompatible")
 }

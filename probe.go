@@ -38,7 +38,7 @@ func probe(ctx context.Context, r region, name string, f func([]float64) float64
 		var peaks, lows []float64
 		// An uneven zoom keeps a wave from hiding between the points.
 		for step, last := spacing[k]/2, spacing[k]/headroom/4; ; step = max(last, step/3.7) {
-			points := line(r, at, k, step)
+			points := line(r, at, k, step, probePoints)
 			if len(points) >= (probeOrder+8)*len(x) {
 				y, err := evaluate(ctx, name, f, &samples{dim: len(x), x: points})
 				if err != nil {
@@ -54,7 +54,11 @@ func probe(ctx context.Context, r region, name string, f func([]float64) float64
 					at[k] = points[(min(i, 1)*(len(y)-1))*len(x)+k]
 				}
 				slices.Sort(d)
-				peaks, lows = append(peaks, peak), append(lows, d[len(d)/4])
+				// One feature reaches all of a short line's differences.
+				peaks, lows = append(peaks, peak), append(lows, d[max(0, len(d)-probeOrder-8)])
+				if len(d) < probeOrder+4 {
+					lows[len(lows)-1] = 0
+				}
 			}
 			if n := len(peaks); step == last || n >= 3 && errorPerRoughness*peaks[n-1] < tol {
 				break
@@ -77,15 +81,15 @@ func probe(ctx context.Context, r region, name string, f func([]float64) float64
 	return out, nil
 }
 
-// line returns consecutive points of r through x, a step apart along axis k.
-func line(r region, x []float64, k int, step float64) []float64 {
+// line returns up to about n consecutive points of r through x, a step apart along axis k.
+func line(r region, x []float64, k int, step float64, n int) []float64 {
 	p := slices.Clone(x)
 	inside := func(i int) bool {
 		p[k] = x[k] + float64(i)*step
 		return r.contains(p)
 	}
 	lo, hi := 0, 0
-	for grown := true; grown && hi-lo < probePoints-1; {
+	for grown := true; grown && hi-lo < n-1; {
 		width := hi - lo
 		if inside(lo - 1) {
 			lo--

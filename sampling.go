@@ -255,12 +255,6 @@ func scoutCount(dim int) int {
 	return 8192
 }
 
-// needScouts reports whether a trial that has looked at so many points should
-// look at the scouts too. A search needs them only to confirm success.
-func (s *settings) needScouts(t *trial, seen int) bool {
-	return seen < scoutCount(s.dim) && !(s.searching() && t.error() > s.Tol)
-}
-
 func scoutPoints(ctx context.Context, r region) ([]float64, error) {
 	box := r.bounds()
 	return newSequence(box, math.Sqrt2-1).fill(ctx, r, scoutCount(len(box.Min)))

@@ -18,6 +18,13 @@ type task interface {
 
 func (s *settings) searching() bool { return s.N == 0 && s.Centers == nil }
 
+// customized reports whether the user chose settings that may keep the error up.
+func (s *settings) customized() bool {
+	return s.T != 0 || !isGaussian(s.Kernel) || s.Oversampling < defaultOversampling
+}
+
+const useDefaults = "leave Kernel, T, Scaling and Oversampling to their defaults"
+
 // run makes the one fit that the settings ask for, or searches for N.
 func (s *settings) run(ctx context.Context, job task) (*Model, error) {
 	n := s.N
@@ -44,14 +51,15 @@ func (s *settings) run(ctx context.Context, job task) (*Model, error) {
 		s.status.Error = t.error()
 		s.progress("checked", 1)
 		// An earlier fit may only have missed what this one found.
-		if best == nil || t.error() < best.report.Error || t.error() > 30*best.report.Error {
+		done := !s.searching() || t.error() <= s.Tol && !t.unproven
+		if done || best == nil || t.error() < best.report.Error || t.error() > 30*best.report.Error {
 			best = t.model
 		}
-		if !s.searching() || t.error() <= s.Tol {
+		if done {
 			break
 		}
 		h = append(h, t)
-		if s.Tol < 2*unitGap && t.error() < 1e-13 {
+		if s.Tol < 2*unitGap && t.error() < 1e-13 || t.size < 1e-300 && t.misfit < 1e-321 {
 			reason = "rounding in float64 allows no error that small: raise Tol"
 		} else if reason, err = job.diagnose(ctx, s, h); err != nil {
 			return nil, err
@@ -92,6 +100,25 @@ func (h history) tired() bool {
 	return len(h) >= 2 && t.flops+1e6*float64(t.model.report.Samples)/float64(t.model.dim*t.model.dim) > 2e10
 }
 
+// power returns the order of convergence between the trials i and j from the end.
+func (h history) power(i, j int) float64 {
+	a, b := h[max(0, len(h)-1-i)], h[len(h)-1-j]
+	return math.Log(a.error()/b.error()) / math.Log(a.lattice.spacing[0]/b.lattice.spacing[0])
+}
+
+// promising reports whether the errors so far could reach tol at a spacing
+// that is room times finer.
+func (h history) promising(tol, room float64) bool {
+	t, recent := h.last(), h.power(1, 0)
+	if t.error()*math.Pow(room, -1.5*h.power(2, 0)) < tol {
+		return true
+	}
+	// Geometric convergence shows as a growing order.
+	ratio := h[len(h)-2].lattice.spacing[0] / t.lattice.spacing[0]
+	rate := recent * math.Log(ratio) / (1 - 1/ratio)
+	return len(h) >= 3 && recent > 1.25*h.power(2, 1) && t.error()*math.Exp(-rate*(room-1)) < tol
+}
+
 // next returns the N at which geometric convergence would pass Tol. The
 // least growth keeps all earlier trials together cheaper than twice the last.
 func (h history) next(s *settings) int {
@@ -101,7 +128,7 @@ func (h history) next(s *settings) int {
 	aim := math.Inf(1)
 	if len(h) >= 2 {
 		before := h[len(h)-2]
-		if rate := math.Log(before.error()/t.error()) / (n - float64(before.lattice.n)); rate > 0 {
+		if rate := math.Log(before.error()/t.error()) / (n - float64(before.lattice.n)); rate > 0 && !t.unproven {
 			aim = n + math.Log(4*t.error()/s.Tol)/rate
 		}
 	}

@@ -78,6 +78,9 @@ func battery() []fitCase {
 		{name: "|x|³", d: segment, f: power(3, 0.1), hard: []float64{0.1}},
 		{name: "loose kink", d: segment, f: power(1, 0.1), tol: 1e-4, hard: []float64{0.1}},
 		{name: "loose cusp", d: segment, f: power(0.5, 0.1), tol: 1e-2, hard: []float64{0.1}},
+		{name: "sharp cusp", d: segment, f: power(0.25, 0.6), tol: 1e-2, hopeless: "near (0.6)", hard: []float64{0.6}},
+		{name: "sharp root", d: Interval{0, 1}, f: power(0.25, 0), tol: 1e-3, hopeless: "kink"},
+		{name: "subnormal", d: segment, f: times(1e-320, ripple), hopeless: "rounding"},
 		{name: "loose root", d: Interval{0, 1}, f: power(0.5, 0), tol: 1e-3, hard: []float64{1e-8}},
 		{name: "kink", d: segment, f: power(1, 0.1), hopeless: "near (0.1)", hard: []float64{0.1}},
 		{name: "root", d: Interval{0, 1}, f: power(0.5, 0), hopeless: "kink"},
@@ -111,6 +114,7 @@ func battery() []fitCase {
 		{name: "shell", d: Difference(unitBall, ballOf(0.7, 0, 0, 0)), f: helix},
 		{name: "cube", d: boxOf(-1, -1, -1, 1, 1, 1), f: rungeAt},
 		{name: "cube jump", d: boxOf(-1, -1, -1, 1, 1, 1), f: step, hopeless: "jump"},
+		{name: "ball jump", d: unitBall, f: step, hopeless: "jump"},
 		{name: "4-D box", d: boxOf(0, 0, 0, 0, 1, 1, 1, 1), f: helix},
 	}
 	for name, d := range map[string]Domain{
@@ -190,5 +194,18 @@ func TestSearchBlamesSettings(t *testing.T) {
 	m, err := Approximator{MaxMemory: 1 << 18}.Fit(t.Context(), Interval{0, 5000}, ofX(math.Sin))
 	if wantError(t, err, ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, ErrTooLarge) {
 		t.Errorf("at the memory limit: model %v, error %v", m, err)
+	}
+}
+
+func TestPromising(t *testing.T) {
+	after := func(errorAt func(n float64) float64) (h history) {
+		for _, n := range []float64{5, 10, 20} {
+			h = append(h, &trial{model: &Model{report: Report{Error: errorAt(n)}}, lattice: &lattice{spacing: []float64{1 / n}}})
+		}
+		return h
+	}
+	geometric, algebraic := after(func(n float64) float64 { return math.Exp(-n / 4) }), after(func(n float64) float64 { return 1 / (n * n) })
+	if !geometric.promising(1e-10, 5) || geometric.promising(1e-10, 4) || algebraic.promising(1e-10, 10) || !algebraic.promising(1e-4, 10) {
+		t.Error("a rate of convergence is misjudged")
 	}
 }

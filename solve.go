@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
 )
 
 // Solve solves p by least squares collocation. Report.Error estimates the
@@ -29,6 +27,7 @@ func (a Approximator) Solve(ctx context.Context, p Problem) (*Model, error) {
 type boundaryProblem struct {
 	Problem
 	region region
+	volume float64 // once it has been needed
 
 	// Of the latest trial, as in collocation:
 	floating       bool
@@ -68,30 +67,7 @@ func (b *boundaryProblem) try(ctx context.Context, s *settings, n int) (*trial, 
 		return nil, err
 	}
 	t, err := c.solve(ctx, s, b.data())
-	if err != nil {
-		return nil, err
-	}
 	b.floating, b.wanted, b.excess = c.floating, c.wanted, c.sensitivity/c.diffusive
-	if !s.needScouts(t, c.samples.len()+c.checks.len()) {
-		return t, nil
-	}
-	scouts := &samples{dim: s.dim}
-	if scouts.x, err = scoutPoints(ctx, b.region); err != nil {
-		return nil, err
-	}
-	if s.dim == 2 || s.dim == 3 { // boundary data has narrow features too
-		step := floats.SubTo(make([]float64, s.dim), c.box.Max, c.box.Min)
-		floats.Scale(math.Pow(512, -1/float64(s.dim-1)), step)
-		points, normals, err := b.region.boundary(ctx, step, 0.55, true)
-		if err != nil {
-			return nil, err
-		}
-		scouts.x, scouts.normals = append(scouts.x, points...), normals
-	}
-	if err := c.makeRows(ctx, b.Problem, scouts); err != nil {
-		return nil, err
-	}
-	_, err = c.check(ctx, t, scouts, b.data())
 	return t, err
 }
 
@@ -108,28 +84,25 @@ func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) 
 			return "", nil
 		}
 	}
-	if h.stalled(2) && t.misfit < 1000*max(s.Tau, unitGap)*t.size {
+	if !t.unproven && t.misfit < 1000*max(s.Tau, unitGap)*t.size && (h.stalled(2) || h.tired() && h.stalled(1)) {
 		cause := ""
 		if b.excess > 100 {
 			cause = ", which is close to singular or to a resonance"
 		}
 		return "rounding allows no better for this problem" + cause + ": raise Tol", nil
 	}
-	if !h.tired() || len(h) < 3 {
+	// A rate from two trials is rough, but a third may take minutes.
+	if !h.tired() || len(h) < 3 && t.flops < 1e11 {
 		return "", nil
 	}
-	// Geometric convergence looks like a growing power, so allow for half as much again.
-	room, before := h.headroom(s, b.site()), h[len(h)-3]
-	power := math.Log(before.error()/t.error()) / math.Log(before.lattice.spacing[0]/t.lattice.spacing[0])
-	switch {
-	case t.error()*math.Pow(room, -1.5*power) < s.Tol:
+	switch room := h.headroom(s, b.site()); {
+	case !t.unproven && h.promising(s.Tol, room):
 		return "", nil
 	case b.wanted > room:
 		return "the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it or Tol", nil
 	case b.wanted > 0.5:
 		return "", nil
-	}
-	if b.Source != nil { // a sharp source shows no convergence until it is resolved
+	case b.Source != nil: // a sharp source shows no convergence until it is resolved
 		r, err := probe(ctx, b.region, "Source", b.Source, t.worst, t.lattice.spacing, room, 0)
 		if err != nil || r.coarsest > 1e-6*r.size && r.finest < 1e-6*r.coarsest {
 			return "", err
@@ -139,12 +112,27 @@ func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) 
 	if b.floating {
 		cause += ", or the Neumann data were slightly incompatible"
 	}
-	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, %s: raise Tol, or set N", formatNear(t.worst), cause), nil
+	advice := "raise Tol, or set N"
+	if s.customized() {
+		advice = useDefaults + ", " + advice
+	}
+	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, %s: %s", formatNear(t.worst), cause, advice), nil
 }
 
+// finish gives a floating problem's solution zero mean.
 func (b *boundaryProblem) finish(ctx context.Context, m *Model) error {
-	if b.floating {
-		return m.removeMean(ctx, b.region)
+	if !b.floating {
+		return nil
 	}
+	sum, err := m.integral(ctx, b.region)
+	if err == nil && b.volume == 0 {
+		one := Model{dim: m.dim, field: &cloud{basis: basis{frame: unitFrame(b.region.bounds(), 1e-3), kernel: Gaussian{}}}, offset: 1}
+		b.volume, err = one.integral(ctx, b.region)
+	}
+	if err != nil {
+		b.volume = 0
+		return err
+	}
+	m.offset -= sum / b.volume
 	return nil
 }

@@ -207,6 +207,44 @@ func TestIllPosedProblems(t *testing.T) {
 	}
 }
 
+func TestJumpInSourceIsHonest(t *testing.T) {
+	for _, tol := range []float64{1e-3, 1e-4, 1e-5} {
+		for at := 0.11; at < 0.9; at += 0.043 {
+			u := ofX(func(x float64) float64 { return (1-at)*(1-at)*x - math.Pow(max(0, x-at), 2) })
+			source := ofX(func(x float64) float64 { return 1 + math.Copysign(1, x-at) })
+			m, _ := Approximator{Tol: tol, MaxMemory: 1 << 22}.Solve(t.Context(), Poisson(Interval{0, 1}, source, nil))
+			atMost(t, fmt.Sprint("the error with a jump at ", at), trueError(t, m, Interval{0, 1}, u), 10*m.Report().Error)
+		}
+	}
+}
+
+// A coarse lattice can have a small residual, and lack the mode that dominates.
+func TestHiddenModes(t *testing.T) {
+	unit, k := Interval{0, 1}, 101*math.Pi+0.02
+	source := ofX(func(x float64) float64 { return x * (1 - x) })
+	u := ofX(func(x float64) float64 {
+		return (2*math.Cos(k*(x-0.5))/math.Cos(k/2) - 2 - k*k*x*(1-x)) / (k * k * k * k)
+	})
+	for _, a := range []Approximator{{Tol: 1e-4}, {N: 20}} {
+		m, err := a.Solve(t.Context(), Helmholtz(unit, k, source, nil))
+		if err != nil {
+			t.Fatal(err)
+		}
+		atMost(t, "the error", trueError(t, m, unit, u), 10*m.Report().Error)
+	}
+	for _, k := range []float64{101 * math.Pi, 200 * math.Pi} {
+		_, err := Approximator{Tol: 1e-4}.Solve(t.Context(), Helmholtz(unit, k, source, ofX(math.Sin)))
+		wantError(t, err, ErrInvalid, "resonance")
+	}
+	bump := ofX(func(x float64) float64 { return math.Exp(-400 * (x - 0.5) * (x - 0.5)) })
+	p := ConvectionDiffusion(unit, 1e-3, []float64{1}, bump, nil)
+	_, err := Approximator{}.Solve(t.Context(), p.under(Dirichlet(nil).On(rightHalf), Neumann(nil)))
+	wantError(t, err, ErrInvalid, "no unique solution")
+	if _, err := (Approximator{}).Solve(t.Context(), p.under(Neumann(nil).On(rightHalf), Dirichlet(nil))); err != nil {
+		t.Error("with a free outflow:", err)
+	}
+}
+
 func TestNearResonanceIsHonest(t *testing.T) {
 	for _, gap := range []float64{1e-1, 1e-3, 1e-5} {
 		k := math.Pi + gap

@@ -21,10 +21,15 @@ type trial struct {
 
 	// For a PDE:
 	spread    float64 // the error that is not local to the misfit
+	unproven  bool    // the lattice may lack a mode that the problem amplifies
 	imbalance float64 // by how much the source is too high for the Neumann data
 }
 
 func (t *trial) error() float64 { return t.model.report.Error }
+
+// failed reports whether t has already missed a search's Tol, so that it needs
+// no closer look.
+func (s *settings) failed(t *trial) bool { return s.searching() && t.error() > s.Tol }
 
 // fitValues fits y at the samples of sys.
 func (s *settings) fitValues(ctx context.Context, sys *system, y []float64) (*trial, error) {
