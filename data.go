@@ -26,7 +26,8 @@ import (
 //
 // With N or Centers given it is the plain least squares fit, which suits exact
 // and dense samples only; Report.Error is then the largest misfit of a second
-// fit that leaves a tenth of the points out.
+// fit that leaves a tenth of the points out. Above 1-D it says nothing of gaps
+// much wider than the points' spacing, as between survey lines.
 func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []float64) (*Model, error) {
 	s, t, err := a.settingsFor(ctx, x, weights)
 	if err != nil {
@@ -106,6 +107,7 @@ func (a Approximator) settingsFor(ctx context.Context, x mat.Matrix, weights []f
 	if t.len() == 0 {
 		return nil, nil, errorf(ErrInvalid, "every weight is 0")
 	}
+	s.box = t.box
 	return s, t, nil
 }
 

@@ -33,6 +33,8 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 	r := m.report
 	e.ints(formatVersion, m.dim, r.N, r.Centers, r.Samples, r.Rank, int(r.Solver))
 	e.floats(m.scale, m.offset, r.T, r.Epsilon, r.Residual, r.CoefNorm, r.Ratio, r.Error, r.Noise)
+	e.floats(m.box.Min...)
+	e.floats(m.box.Max...)
 	m.field.encode(e)
 	if e.err != nil {
 		return nil, e.err
@@ -61,12 +63,12 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 	for _, p := range []*float64{&r.T, &r.Epsilon, &r.Residual, &r.CoefNorm, &r.Ratio, &r.Error, &r.Noise} {
 		*p = d.float()
 	}
-	f := d.field()
+	box, f := Box{d.floats(d.dim), d.floats(d.dim)}, d.field()
 	d.require(len(d.buf) == 0, "bytes left over")
 	if d.err != nil {
 		return d.err
 	}
-	*m = *newModel(d.dim, f, affine[0], 0)
+	*m = *newModel(box, f, affine[0], 0)
 	m.offset, m.report = affine[1], r
 	return nil
 }

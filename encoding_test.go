@@ -12,6 +12,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"testing"
 
@@ -38,7 +39,7 @@ func savable(t testing.TB) map[string]*Model {
 	// A true mosaic takes half a megabyte.
 	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3, Tau: 1e-3}, unitDisk, f).field.(*grid) }
 	tiles := []*grid{tile(ripple), nil, tile(rungeAt), tile(slant)}
-	models["mosaic"] = newModel(2, &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
+	models["mosaic"] = newModel(unitSquare, &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
 	models["quilt"] = smallQuilt()
 	return models
 }
@@ -66,7 +67,7 @@ func TestRoundTrip(t *testing.T) {
 		if err := errors.Join(gob.NewEncoder(&buf).Encode(struct{ M *Model }{m}), gob.NewDecoder(&buf).Decode(&got)); err != nil {
 			t.Fatal(name, err)
 		}
-		if !slices.Equal(fingerprint(got.M), fingerprint(m)) || got.M.Report() != m.Report() || !bytes.Equal(mustMarshal(t, got.M), mustMarshal(t, m)) {
+		if !slices.Equal(fingerprint(got.M), fingerprint(m)) || got.M.Report() != m.Report() || !reflect.DeepEqual(got.M.Bounds(), m.Bounds()) || !bytes.Equal(mustMarshal(t, got.M), mustMarshal(t, m)) {
 			t.Errorf("%s changed", name)
 		}
 	}

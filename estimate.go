@@ -51,7 +51,7 @@ func (c *collocation) addTestSides(ctx context.Context) error {
 func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
 	models := make([]*Model, len(c.extra))
 	for i, coef := range c.extra {
-		models[i] = newModel(s.dim, c.field(coef), 1, s.Workers)
+		models[i] = s.newModel(c.field(coef), 1)
 	}
 	c.extra = nil
 	for _, m := range models[:noiseSides] {

@@ -108,7 +108,7 @@ func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, [
 		return nil, nil, s.errOverflow()
 	}
 
-	m := newModel(s.dim, f, scale, s.Workers)
+	m := s.newModel(f, scale)
 	misfit, err := m.misfit(ctx, p, y)
 	if err != nil {
 		return nil, nil, err

@@ -21,6 +21,7 @@ import (
 // The zero Model is good only for [Model.UnmarshalBinary].
 type Model struct {
 	dim int
+	box Box // around the domain or the data
 	// The model is scale·field + offset. The field is of order 1, so that
 	// its coefficients neither overflow nor underflow.
 	field         field
@@ -69,9 +70,9 @@ type Report struct {
 	Noise float64
 }
 
-func newModel(dim int, f field, scale float64, workers int) *Model {
+func newModel(box Box, f field, scale float64, workers int) *Model {
 	pool := &sync.Pool{New: func() any { return new(scratch) }}
-	return &Model{dim: dim, field: f, scale: scale, workers: workers, pool: pool}
+	return &Model{dim: len(box.Min), box: box, field: f, scale: scale, workers: workers, pool: pool}
 }
 
 // Report describes the fit that made m.
@@ -79,6 +80,9 @@ func (m *Model) Report() Report { return m.report }
 
 // Dim returns the number of coordinates of a point.
 func (m *Model) Dim() int { return m.dim }
+
+// Bounds returns the box around the domain or the data that m was fitted on.
+func (m *Model) Bounds() Box { return m.box.Bounds() }
 
 func (m *Model) checkLength(what string, n int) {
 	if m.field == nil {

@@ -55,10 +55,13 @@ func TestGridMatchesItsTerms(t *testing.T) {
 	for _, d := range []Domain{Interval{0, 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 2, 3), boxOf(0, 0, 0, 0, 1, 2, 3, 1)} {
 		dim := len(d.Bounds().Min)
 		m := mustFit(t, Approximator{N: []int{50, 20, 8, 3}[dim-1]}, d, rungeAt)
-		plain := newModel(dim, m.field.(*grid).cloud(), m.scale, 0)
+		plain := newModel(m.box, m.field.(*grid).cloud(), m.scale, 0)
 		e, ok := m.Expansion()
 		if !ok || len(e.Coef) != m.Report().Centers {
 			t.Fatalf("%d coefficients for %d centers", len(e.Coef), m.Report().Centers)
+		}
+		if got, want := m.Bounds(), d.Bounds(); !floats.EqualApprox(slices.Concat(got.Min, got.Max), slices.Concat(want.Min, want.Max), 1e-12) {
+			t.Errorf("bounds %v, want %v", got, want)
 		}
 		// Rounding in the terms, and in the centers' coordinates.
 		tol := 1e-14 * floats.Norm(e.Coef, 1)

@@ -31,7 +31,7 @@ func smallQuilt() *Model {
 		})
 	}
 	q.index()
-	return newModel(3, q, 2, 0)
+	return newModel(boxOf(0, 0, 0, 1, 1, 1), q, 2, 0)
 }
 
 // TestQuiltDerivatives compares with central differences, which across an edge

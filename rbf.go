@@ -106,6 +106,7 @@ func (a Approximator) Fit(ctx context.Context, d Domain, f func(x []float64) flo
 type settings struct {
 	Approximator
 	dim    int
+	box    Box      // around the domain or the data
 	cutoff float64  // of the kernel, at Tau
 	status Progress // as last reported
 	held   float64  // bytes that kept factors take
@@ -117,6 +118,9 @@ func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, regi
 		return nil, nil, err
 	}
 	s, err := a.settings(len(r.bounds().Min))
+	if err == nil {
+		s.box = r.bounds()
+	}
 	return s, r, err
 }
 
@@ -157,6 +161,11 @@ func (a Approximator) settings(dim int) (*settings, error) {
 	}
 	s.cutoff = cutoff(s.Kernel, s.Tau)
 	return s, nil
+}
+
+// newModel returns the model scale·f of the call's domain or data.
+func (s *settings) newModel(f field, scale float64) *Model {
+	return newModel(s.box, f, scale, s.Workers)
 }
 
 func orDefault[T comparable](p *T, value T) {

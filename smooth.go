@@ -46,7 +46,7 @@ func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
 	}
 	q.index()
 	weight := r.tree.mean(0)[d+1]
-	m := newModel(d, q, u.scale, s.Workers)
+	m := s.newModel(q, u.scale)
 	m.offset = u.offset
 	m.report = Report{
 		Centers:  q.centers(),
