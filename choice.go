@@ -94,12 +94,13 @@ func (p *process) adopt(c choice, to *patch) (misfit []float64, noise float64) {
 
 // resist refits with less trust in the rows that their neighbors contradict,
 // and keeps that fit if it clearly predicts the others better. So a real peak
-// or cliff stays. The process must be fitted at best, and is so afterwards.
+// or cliff stays. The process must be fitted at best.
 func (t *tuner) resist(gain float64) {
 	plain, kept := t.heldOut(), t.best
 	e, expected, ratio := plain, make([]float64, t.n), make([]float64, t.n)
-	// The first round also doubts an outlier's neighbors. The second clears them.
-	for round := range 2 {
+	// The first round also doubts an outlier's neighbors, and must take only a
+	// tenth off the squared errors. The second clears them, and must take a third.
+	for round, share := range []float64{0.1, 1.0 / 3} {
 		for i := range e {
 			if e[i] != 0 { // its variance over a is 1/Pᵢᵢ
 				expected[i] = max(e[i]/t.coef[i]-t.doubt[i], t.floor())
@@ -107,34 +108,30 @@ func (t *tuner) resist(gain float64) {
 			}
 		}
 		// Four standard deviations, judged by the median, which for χ² is 0.455.
-		limit := 16 * nth(slices.Clone(ratio), t.n/2) / 0.455
-		if !(limit > 0) || round == 0 && slices.Max(ratio) < 2*limit {
-			if round == 0 {
-				return
-			}
-			break
+		limit := max(16*nth(slices.Clone(ratio), t.n/2)/0.455, 1e-100)
+		if round == 0 && slices.Max(ratio) < 2*limit {
+			return
 		}
 		for i, r := range ratio {
 			t.doubt[i] = 16 * expected[i] * max(r/limit-1, 0)
 		}
 		t.least = math.Inf(1)
 		t.try(slices.Clone(t.best))
-		if t.climb(gain); !t.settle() {
-			break
+		if t.climb(gain); t.settle() {
+			e = t.heldOut()
 		}
-		e = t.heldOut()
-	}
-	var all, sum, squares, before float64
-	for i, w := range t.weight[:t.n] {
-		better := w * (plain[i]*plain[i] - e[i]*e[i])
-		if all += better; t.doubt[i] == 0 {
-			sum, squares, before = sum+better, squares+better*better, before+w*plain[i]*plain[i]
+		var all, trusted, squares, before float64
+		for i, w := range t.weight[:t.n] {
+			better := w * (plain[i]*plain[i] - e[i]*e[i])
+			if all += better; t.doubt[i] == 0 {
+				trusted, squares, before = trusted+better, squares+better*better, before+w*plain[i]*plain[i]
+			}
 		}
-	}
-	// The trusted rows must gain a third, and three standard errors.
-	if !t.atBest || all <= 0 || sum < before/3 || sum <= 3*math.Sqrt(squares) {
-		clear(t.doubt)
-		t.best, t.atBest = kept, false
+		if !(t.atBest && all > 0 && trusted > share*before && trusted > 3*math.Sqrt(squares)) {
+			clear(t.doubt)
+			t.best, t.atBest = kept, false
+			return
+		}
 	}
 }
 

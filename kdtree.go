@@ -72,9 +72,10 @@ func (t *kdTree) mean(k int) []float64 { return t.stats[k*(3*t.dim+2)+2*t.dim:][
 // leave subtrees of nearly that size.
 func (t *kdTree) build(ctx context.Context, cell int) error {
 	d, n := t.dim, len(t.rows)/(t.dim+2)
-	room := int(nodesPerReading * float64(n))
-	t.nodes = slices.Grow(t.nodes[:0], room)
-	t.stats = slices.Grow(t.stats[:0], room*(3*d+2))
+	if room := int(nodesPerReading * float64(n)); t.nodes == nil {
+		t.nodes, t.stats = make([]kdNode, room), make([]float64, room*(3*d+2))
+	}
+	t.nodes, t.stats = t.nodes[:0], t.stats[:0]
 	keys := make([]float64, n)
 	var split func(from, to int)
 	split = func(from, to int) {
@@ -98,6 +99,9 @@ func (t *kdTree) build(ctx context.Context, cell int) error {
 		}
 		parts := max((to-from+cell-1)/cell, 2)
 		cut := t.quantile(k, axis, int(int64(to-from)*int64(parts/2)/int64(parts)), keys)
+		if to-from > 1000 && ctx.Err() != nil {
+			return
+		}
 		// Keeping to the middle parts clusters from the sparse readings around.
 		lo, hi := t.box(k).lo[axis], t.box(k).hi[axis]
 		cut = min(max(cut, lo+middle*width), hi-middle*width)

@@ -59,6 +59,8 @@ func (h hyper) blur(box span) (sum float64) {
 // constant projected out.
 type process struct {
 	ctx   context.Context
+	tame  bool    // only rough, damped fits are allowed, which stay near the values
+	wide  bool    // and only wide ones, which return to the mean slowly
 	known float64 // the variance aλ if the user fixed it, or 0
 
 	n, size   int         // rows; the same padded
@@ -193,6 +195,22 @@ func (p *process) solve(noise float64) float64 {
 		p.amp = p.known / noise
 	}
 	return logDet + math.Log(norm) + (free*math.Log(p.amp)+p.quad/p.amp)/2
+}
+
+// uncertainty returns the standard deviation of the signal at x, given the fit
+// that cost last made, which was at h. It takes the constant as known.
+func (p *process) uncertainty(h hyper, x []float64) float64 {
+	m, v := h.metric(len(x)), p.vectors(2)
+	r2, k, prior := v[0], v[1], 0.0
+	for j, z := range m.apply(make([]float64, len(x)), x) {
+		vec.AddSquares(r2, p.z[j], z, m.eps[j])
+	}
+	p.mixture(h).each(r2, make([]float64, 2*p.size), func(_ int, weight, _ float64, e []float64) {
+		vec.Axpy(k[:p.n], weight, e)
+		prior += weight
+	})
+	chol.Forward(p.r, p.size, k)
+	return math.Sqrt(p.amp * max(prior-vec.Dot(k, k), 0))
 }
 
 // invert sets w, and returns the u for which P = C⁻¹ − uuᵀ.

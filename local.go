@@ -19,6 +19,7 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 	t, n := &r.tree, r.count(c)
 	p.ctx, p.known = ctx, r.known
 	support := t.support(c.core, float64(max(n, r.cell)), nearShare*float64(r.rows)/float64(r.cell))
+	c.patch = patch{support: support}
 	first, root := r.rows, n == t.nodes[0].count()
 	if root {
 		first = min(first, searchRows)
@@ -38,27 +39,28 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 		d = r.fit(p, c, rows, false, true)
 	case c.hyper != nil && !c.exact && (c.blind || d.spent < float64(d.rows)/2):
 		var w scratch
-		rows, complete = t.gather(support, r.rows, reach, func(k int) []float64 { return r.average(ctx, k, c, support, &w) })
+		rows, complete = t.gather(support, r.rows, reach, func(k int) []float64 { return r.average(ctx, k, c, &w) })
 		d = r.fit(p, c, rows, c.blind, false)
 		d.averaged = true
 	case first < r.rows:
 		rows, complete = t.gather(support, r.rows, reach, t.central)
 		d = r.fit(p, c, rows, false, complete)
 	}
-	c.patch.core, c.patch.support = c.core, support
-	r.judge(ctx, c, d, complete)
+	if r.judge(ctx, c, d, complete); c.final && (len(c.patch.coef) > 0 || !root) {
+		c.rein(p, t.box(0))
+	}
 }
 
 // average returns one row for node k. Curvature sets the mean of the values
 // apart from the value at their centroid; where the noise would not hide that,
 // the cell's first fit corrects it.
-func (r *refiner) average(ctx context.Context, k int, c *cell, support span, w *scratch) []float64 {
+func (r *refiner) average(ctx context.Context, k int, c *cell, w *scratch) []float64 {
 	t, d := &r.tree, r.tree.dim
 	row := slices.Clone(t.mean(k))
 	if c.hyper.blur(t.box(k)) <= c.hyper.noise()/row[d+1] {
 		return row
 	}
-	if support.gap(t.box(k)) > 0 {
+	if c.patch.support.gap(t.box(k)) > 0 {
 		return t.central(k)
 	}
 	row[d] += c.patch.value(row[:d], w)
@@ -72,7 +74,10 @@ func (r *refiner) average(ctx context.Context, k int, c *cell, support span, w *
 func (r *refiner) fit(p *process, c *cell, rows []float64, afresh, last bool) (out draft) {
 	t, d := &r.tree, r.tree.dim
 	p.load(rows, d)
-	c.patch = patch{trend: p.detrend(), mixture: mixture{terms: 1}, metric: metric{make([]float64, d), make([]float64, shears(d))}}
+	c.patch = patch{
+		core: c.core, support: c.patch.support, trend: p.detrend(),
+		mixture: mixture{terms: 1}, metric: metric{make([]float64, d), make([]float64, shears(d))},
+	}
 
 	heldOut, misfit := make([]float64, p.n), make([]float64, p.n)
 	if p.negligible(p.y) {
@@ -85,6 +90,11 @@ func (r *refiner) fit(p *process, c *cell, rows []float64, afresh, last bool) (o
 	} else if best := newTuner(p).choose(c.choice, afresh, last, r.hurry); best.hyper != nil {
 		c.choice, heldOut = best, p.heldOut()
 		misfit, out.noise = p.adopt(best, &c.patch)
+		if last && (!p.tame || p.wide) && c.swings(p) {
+			p.tame, p.wide = true, false
+			defer func() { p.tame = false }()
+			return r.fit(p, c, rows, true, last)
+		}
 	}
 	for i, e := range heldOut {
 		if row := rows[i*(d+2):]; c.core.holds(row) {

@@ -8,7 +8,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"runtime"
-	"runtime/debug"
 	"runtime/metrics"
 	"strconv"
 	"strings"
@@ -110,20 +109,19 @@ func image(side int, f scalar) survey {
 // eightBits rounds Franke's function as an image file would.
 func eightBits(x []float64) float64 { return math.Round(200*frankeAt(x)) / 200 }
 
-// peakHeap returns the most heap that f holds, sampled as it runs.
+// peakHeap returns the most heap that f takes, garbage included, sampled as it runs.
 func peakHeap(f func()) float64 {
-	defer debug.SetGCPercent(debug.SetGCPercent(10))
-	sample := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	live := func() float64 { metrics.Read(sample); return float64(sample[0].Value.Uint64()) }
+	sample := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	used := func() float64 { metrics.Read(sample); return float64(sample[0].Value.Uint64()) }
 	runtime.GC()
-	base, peak, done := live(), 0.0, make(chan bool)
+	base, peak, done := used(), 0.0, make(chan bool)
 	go func() { defer close(done); f() }()
 	for {
 		select {
 		case <-done:
 			return peak - base
 		case <-time.After(time.Millisecond):
-			peak = max(peak, live())
+			peak = max(peak, used())
 		}
 	}
 }
@@ -151,8 +149,7 @@ func TestLargeData(t *testing.T) {
 		atMost(t, name+": the error", c.want.rms(m), c.limit)
 		n, dim := m.Report().Samples, m.Dim()
 		estimate := sizesFor(n, dim).memory(n, dim, workerCount(2))
-		t.Log(name, estimate/peak)
-		atMost(t, name+": the peak over the estimate", peak/estimate, 2)
+		atMost(t, name+": the factor between peak and estimate", max(peak/estimate, estimate/peak), 2)
 	}
 }
 
@@ -189,7 +186,7 @@ func BenchmarkFitData(b *testing.B) {
 					m = s.fit(b)
 					m.EvalAll(nil, queries)
 				}
-				b.ReportMetric(inner(dim, c.f).worst(m), "max-error")
+				b.ReportMetric(-math.Log10(inner(dim, c.f).worst(m)), "digits")
 				b.ReportMetric(peakHeap(func() { _, _ = Approximator{}.FitData(b.Context(), s.x, s.y, s.w) })/(1<<20), "peak-MiB")
 			})
 		}

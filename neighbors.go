@@ -94,6 +94,8 @@ func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int
 	for j := range t.dim {
 		size = math.Hypot(size, min(s.hi[j], all.hi[j])-max(s.lo[j], all.lo[j]))
 	}
+	// Most readings span 1 along each axis; a far one must not merge them.
+	same := mergeWidth * min(size, 10)
 	rows = make([]float64, 0, limit*(t.dim+2))
 	room := limit
 	emit := func(index int) {
@@ -117,7 +119,7 @@ func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int
 			}
 		case index < 0:
 			emit(index)
-		case width <= mergeWidth*size || t.isPoint(index):
+		case width <= same || t.isPoint(index):
 			rows, room = append(rows, t.mean(index)...), room-1
 		default:
 			near.push(index, width)
@@ -156,7 +158,7 @@ func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int
 			emit(index)
 		}
 	}
-	return mergeRepeats(rows, t.dim, mergeWidth*size), limit - room, complete
+	return mergeRepeats(rows, t.dim, same), limit - room, complete
 }
 
 // central returns a reading near the centroid of node k, or their mean if all

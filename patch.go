@@ -57,6 +57,15 @@ func shears(dim int) int {
 	return dim * (dim - 1) / 2
 }
 
+// apply sets z to x sheared, and returns it.
+func (m metric) apply(z, x []float64) []float64 {
+	copy(z, x)
+	for i, c := range m.shear {
+		z[shearAxes[i].to] += c * x[shearAxes[i].from]
+	}
+	return z
+}
+
 // rates returns how fast r grows along each axis of x.
 func (m metric) rates() []float64 {
 	rates := slices.Clone(m.eps)
@@ -87,11 +96,7 @@ func (p *patch) value(x []float64, w *scratch) float64 {
 // addTo adds the patch at x to out.
 func (p *patch) addTo(out jet, x []float64, w *scratch) {
 	d, mark := len(x), w.used
-	z, g := w.take(d), jet(w.take(len(out)))
-	copy(z, x)
-	for i, c := range p.shear {
-		z[shearAxes[i].to] += c * x[shearAxes[i].from]
-	}
+	z, g := p.apply(w.take(d), x), jet(w.take(len(out)))
 	if len(p.coef) > 0 {
 		p.gaussians(g, z, w)
 	}

@@ -149,7 +149,7 @@ func (q *quilt) refine(step []float64) {
 	across := math.Pow(max(1<<16, 4*float64(q.centers())), 1/float64(len(step)))
 	for k, axis := range q.axes {
 		least := math.Inf(1)
-		for i := range q.patches {
+		for i := min(1, len(q.patches)-1); i < len(q.patches); i++ {
 			p := &q.patches[i]
 			least = min(least, (p.core.hi[k]-p.core.lo[k])/4)
 			if len(p.coef) > 0 {

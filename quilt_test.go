@@ -70,7 +70,7 @@ func TestQuiltIsAnOrdinaryModel(t *testing.T) {
 	wave := ofXY(func(x, y float64) float64 { return math.Sin(15*x) * math.Cos(11*y) })
 	s := newSurvey(3000, 2, uniform, wave, 0)
 	m := s.fit(t)
-	if len(m.field.(*quilt).patches) < 2 {
+	if len(m.field.(*quilt).patches) < 3 {
 		t.Fatal("there is nothing to blend")
 	}
 	got, err := m.Integral(boxOf(0.1, 0.1, 0.9, 0.9))

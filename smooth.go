@@ -35,16 +35,16 @@ func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
+	if q.patches, err = r.surround(ctx, cells); err != nil {
+		return nil, err
+	}
+	q.index()
 	s.progress("fitting", 1)
 
 	var sum tally
 	for _, c := range cells {
-		q.patches = append(q.patches, c.patch)
-		if c.final {
-			sum = tally{sum.residual + c.residual, sum.heldOut + c.heldOut, sum.noise + c.noise}
-		}
+		sum = tally{sum.residual + c.residual, sum.heldOut + c.heldOut, sum.noise + c.noise}
 	}
-	q.index()
 	weight := r.tree.mean(0)[d+1]
 	m := s.newModel(q, u.scale)
 	m.offset = u.offset
@@ -81,7 +81,7 @@ func (s *settings) checkAuto() error {
 	return nil
 }
 
-// memory estimates the bytes that a fit needs.
+// memory estimates the bytes that a fit needs if every patch is split.
 func (s sizes) memory(n, dim, workers int) float64 {
 	count, d, rows := float64(n), float64(dim), float64(s.rows)
 	patches := count * rows / float64(s.cell) * (d + 2)
@@ -89,7 +89,7 @@ func (s sizes) memory(n, dim, workers int) float64 {
 		rows, patches = count+8, 0
 	}
 	table, tree := count*(2*d+7), count*nodesPerReading*(3*d+6)
-	worker := 3*rows*rows + 8*rows*d + 4*(d+8)*(d+8)
+	worker := 2 * (3*rows*rows + 8*rows*d + 4*(d+8)*(d+8)) // half of it garbage
 	return 8 * (table + tree + patches + float64(workers)*worker)
 }
 
@@ -152,7 +152,7 @@ func axisFor(x []float64, lo, hi float64) axisMap {
 	return a
 }
 
-// cover returns the root cell, followed by the final cells if it is not one.
+// cover returns the final cells, whose cores tile the box around the data.
 func (r *refiner) cover(ctx context.Context, q *quilt) ([]*cell, error) {
 	if err := r.tree.build(ctx, r.cell); err != nil {
 		return nil, err
@@ -170,8 +170,7 @@ func (r *refiner) cover(ctx context.Context, q *quilt) ([]*cell, error) {
 	if root.final || ctx.Err() != nil {
 		return []*cell{root}, ctx.Err()
 	}
-	cells, err := r.refine(ctx, root)
-	return append([]*cell{root}, cells...), err
+	return r.refine(ctx, root)
 }
 
 // stretch shrinks the axes along which the values vary slowly, so that cells

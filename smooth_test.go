@@ -246,6 +246,35 @@ func TestGapsAndOutsideArePlausible(t *testing.T) {
 	}
 }
 
+// TestExactFitsStayTameOutside takes functions whose continuation is wild, or
+// too far off to follow.
+func TestExactFitsStayTameOutside(t *testing.T) {
+	heavy(t)
+	for name, f := range map[string]func(float64) float64{
+		"root":  math.Sqrt,
+		"log":   func(x float64) float64 { return math.Log(x+0.05) / 3 },
+		"front": func(x float64) float64 { return math.Tanh(20*x-10) / 2 },
+	} {
+		for _, n := range []int{40, 200, 3000} {
+			m := newSurvey(n, 1, uniform, ofX(f), 0).fit(t)
+			for _, x := range []float64{-0.1, -0.03, 1.03, 1.1} {
+				// The values range over 1.
+				atMost(t, fmt.Sprint(name, ", ", n, ": the change out to ", x), math.Abs(m.Predict(x)-f(min(max(x, 0), 1))), 0.35)
+			}
+		}
+	}
+	m := newSurvey(200, 1, uniform, sin12, 0).fit(t)
+	atMost(t, "the error just outside", math.Abs(m.Predict(1.005)-math.Sin(12.06)), 1e-9)
+}
+
+func TestJumpThroughClusterMakesNoSpike(t *testing.T) {
+	heavy(t)
+	step := ofXY(func(x, y float64) float64 { return math.Floor(1.3 * math.Hypot(x, y)) })
+	middle := inner(2, func([]float64) float64 { return 0.5 })
+	// Overshoot stays under the height of the jump.
+	atMost(t, "the swing", middle.worst(newSurvey(5000, 2, clustered, step, 0).fit(t)), 1.5)
+}
+
 func TestWeightsOfReadings(t *testing.T) {
 	// Every other reading is 30 times as noisy, and says so.
 	s, rng := newSurvey(200, 1, uniform, sin12, 0.01), rand.New(rand.NewPCG(2, 2))
@@ -297,7 +326,7 @@ func TestAutoSettings(t *testing.T) {
 
 	m := s.fitWith(t, Approximator{Kernel: Gaussian{}, Tol: 1e-2})
 	atMost(t, "the misfit with a loose Tol", s.worst(m), 1e-2*slices.Max(s.y))
-	atMost(t, "the number of centers with a loose Tol", float64(m.Report().Centers), 400)
+	atMost(t, "the number of centers with a loose Tol", float64(m.Report().Centers), 2*searchRows)
 }
 
 // countdown is a context that ends when it has been asked often enough.

@@ -65,7 +65,7 @@ func (p *process) detrend() trend {
 		p.y[i] -= t.coef[0]
 	}
 	mean, total, left := t.coef[0], vec.Dot(p.y, p.y), p.y
-	for degree := 1; degree <= 2 && !p.negligible(left); degree++ {
+	for degree := 1; degree <= 2 && !p.tame && !p.negligible(left); degree++ {
 		if degree == 2 && p.n < 2*trendTerms(d, 2) {
 			break
 		}

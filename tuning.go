@@ -21,6 +21,15 @@ type tuner struct {
 
 func newTuner(p *process) *tuner {
 	size, typical := p.extent(p.x).diagonal(), nth(slices.Clone(p.weight[:p.n]), p.n/2)
+	// A few far rows must not set the scale.
+	bulk := 0.0
+	for _, x := range p.x {
+		x = slices.Clone(x[:p.n])
+		bulk = math.Hypot(bulk, nth(x, p.n-1-p.n/20)-nth(x, p.n/20))
+	}
+	if bulk > 1e-12*size {
+		size = min(size, 10*bulk)
+	}
 	return &tuner{process: p, logSize: math.Log(size), typical: typical, least: math.Inf(1)}
 }
 
@@ -60,15 +69,21 @@ func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 // bounds returns the range of h[k].
 func (t *tuner) bounds(k int) (lo, hi float64) {
 	switch d := len(t.x); {
+	case k < d && t.wide:
+		return -8 - t.logSize, 0.5 - t.logSize
 	case k < d:
 		return -8 - t.logSize, 8 - t.logSize
 	case k < d+shears(d):
 		return -20, 20
+	case k == d+shears(d) && t.tame:
+		return -2 * math.Ln2, -math.Ln2 / 2
 	case k == d+shears(d):
 		// q = 1/2 is Brownian motion. Beyond 1/√2 lies noise.
 		return -36, -math.Ln2 / 2
 	case t.known > 0:
 		return -100, 100
+	case t.tame:
+		return math.Log(1e-3 * t.typical), 100
 	}
 	return math.Log(t.floor()) - 3, 25
 }

@@ -77,7 +77,9 @@ func Backward(r []float64, n int, b []float64) {
 
 // Invert sets w to the lower triangular W = R⁻ᵀ, so that A⁻¹ = WᵀW.
 func Invert(ctx context.Context, w, r []float64, n int) {
-	clear(w[:n*n])
+	for i := 0; i < n && ctx.Err() == nil; i += depth { // fresh pages are slow
+		clear(w[i*n : min(i+depth, n)*n])
+	}
 	substitute(0, n, panel, func(lo, hi, from, to int) {
 		vec.Gemm(hi-lo, vec.Pad(to), to-from, r[from*n+lo:], 1, n, w[from*n:], n, w[lo*n:], n)
 	}, func(i int) bool {

@@ -1,0 +1,113 @@
+package rbf
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// The smoother a fit, the more digits it has among the readings, and the more
+// wildly it may leave them. This file keeps a model plausible away from them.
+
+// swings reports whether, between its rows, the patch strays from the range of
+// all the values, [-1,1], by more than its length. A smooth fit to a dense
+// cluster can do that in the gaps beside it.
+func (c *cell) swings(p *process) bool {
+	support := c.patch.support
+	probes, w := newSequence(Box{c.core.lo, c.core.hi}, 0), new(scratch)
+	r2, x, before := make([]float64, p.n), make([]float64, len(p.x)), 0
+	// Starting from the rows nearest to even probes favors the sparse parts.
+	for i := range 64 {
+		// A rough fit has no digits to lose, so it must be tame in all its core.
+		probe := probes.next()
+		if c.patch.mixture.decay > 0.1 && math.Abs(c.patch.value(probe, w)) > 3 {
+			return true
+		}
+		clear(r2)
+		for j, v := range probe {
+			vec.AddSquares(r2, p.x[j], v, 1)
+		}
+		row, share := floats.MinIdx(r2), float64(1+i%3)/4
+		for j := range x {
+			x[j] = share*p.x[j][row] + (1-share)*p.x[j][before]
+		}
+		if before = row; support.holds(x) && math.Abs(c.patch.value(x, w)) > 3 {
+			return true
+		}
+	}
+	return false
+}
+
+// surround returns the patches of a quilt: a tame fit for use outside the
+// data, then those of the final cells, which hand over to it.
+func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) {
+	if c := cells[0]; len(cells) == 1 && len(c.patch.coef) == 0 {
+		return []patch{c.patch}, nil // an exact polynomial holds everywhere
+	}
+	data, p := r.tree.box(0).clone(), &r.workers[0]
+	outer := &cell{core: data, patch: patch{support: data}}
+	rows, _ := r.tree.gather(data, min(r.rows, searchRows), 1, r.tree.central)
+	p.ctx, p.tame, p.wide = ctx, true, true
+	r.fit(p, outer, rows, true, true)
+
+	patches := append(make([]patch, 0, 1+len(cells)), outer.patch)
+	for _, c := range cells {
+		patches = append(patches, c.patch)
+	}
+	return patches, ctx.Err()
+}
+
+// rein sets how far the patch that p has just fitted reaches out of the data:
+// while it stays nearly as certain as at the edge, and within the values'
+// range of them. It keeps its full weight, and so its digits, for half that way.
+func (c *cell) rein(p *process, data span) {
+	core, support, within := c.patch.core, c.patch.support, c.core.clone()
+	if data.holds(support.lo) && data.holds(support.hi) {
+		return
+	}
+	// A polished fit is at least as certain as it was before.
+	fitted := len(c.patch.coef) > 0 && (c.frame == nil || finite(p.cost(c.hyper)))
+	var w scratch
+	probe := func(j int, at float64) (uncertainty, size float64) {
+		points := newSequence(Box{within.lo, within.hi}, 0.5)
+		for i := 0; i < 12 && p.ctx.Err() == nil; i++ {
+			x := points.next()
+			x[j] = at
+			if size = max(size, math.Abs(c.patch.value(x, &w))); fitted && i < 3 {
+				uncertainty = max(uncertainty, p.uncertainty(c.hyper, x))
+			}
+		}
+		return uncertainty, size
+	}
+	side := func(j int, core, support *float64) {
+		base, height := probe(j, *core)
+		trusted := func(margin float64) bool {
+			uncertainty, size := probe(j, *core+margin)
+			return uncertainty <= 3*base+0.05 && size <= max(height, 1)+2
+		}
+		margin := *support - *core
+		// The spacing of the rows is no worse than a gap among them.
+		spacing := math.Abs(margin) * min(math.Pow(float64(p.n), -1/float64(len(data.lo))), 0.125)
+		if !trusted(margin) {
+			margin /= 256
+			for factor := 16.0; factor > 1.1; factor = math.Sqrt(factor) {
+				if trusted(factor * margin) {
+					margin *= factor
+				}
+			}
+		}
+		margin = math.Copysign(max(math.Abs(margin), 2*spacing), margin)
+		*core, *support = *core+margin/2, *core+margin
+	}
+	for j := range data.lo {
+		if within.lo[j] == data.lo[j] {
+			side(j, &core.lo[j], &support.lo[j])
+		}
+		if within.hi[j] == data.hi[j] {
+			side(j, &core.hi[j], &support.hi[j])
+		}
+	}
+}
