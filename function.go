@@ -128,26 +128,29 @@ func (fn *function) finish(context.Context, *Model) error { return nil }
 // evaluate calls the user's f on a copy of each point.
 func evaluate(ctx context.Context, name string, f func([]float64) float64, p *samples) ([]float64, error) {
 	y, x, done := make([]float64, p.len()), make([]float64, p.dim), ctx.Done()
-	var point []float64
-	along := 0 // axis 0 of a product
-	for i := range y {
-		if done != nil { // f may be slow, so look every time
-			select {
-			case <-done:
-				return nil, ctx.Err()
-			default:
+	// A product's points come in runs along axis 0; other points run alone.
+	for i := 0; i < len(y); {
+		point := p.at(i)
+		run := point[:1]
+		if p.x == nil {
+			run = p.axes[0]
+		}
+		for _, first := range run {
+			if done != nil { // f may be slow, so look every time
+				select {
+				case <-done:
+					return nil, ctx.Err()
+				default:
+				}
 			}
-		}
-		if along++; p.x != nil || i == 0 || along == len(p.axes[0]) {
-			point, along = p.at(i), 0
-		} else {
-			point[0] = p.axes[0][along]
-		}
-		for k, v := range point {
-			x[k] = v
-		}
-		if y[i] = f(x); !finite(y[i]) {
-			return nil, errorf(ErrNotFinite, "%s%s is %v", name, formatPoint(point), y[i])
+			x[0] = first
+			for k := 1; k < len(x); k++ { // quicker than copy for so few
+				x[k] = point[k]
+			}
+			if y[i] = f(x); !finite(y[i]) {
+				return nil, errorf(ErrNotFinite, "%s%s is %v", name, formatPoint(p.at(i)), y[i])
+			}
+			i++
 		}
 	}
 	return y, nil

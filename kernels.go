@@ -19,7 +19,7 @@ type Kernel interface {
 }
 
 // Gaussian is exp(−r²), the default. It is the fastest kernel by far, because
-// it vanishes to rounding within 16 centers.
+// it vanishes to rounding within 23 centers.
 type Gaussian struct{}
 
 // Multiquadric is √(1+r²).

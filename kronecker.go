@@ -15,50 +15,70 @@ import (
 // axis, so the products of their singular values are its own, and truncating
 // those at τ is the truncated SVD. The diagonal of a pivoted QR stands in for
 // each axis's singular values: it is as accurate, and far cheaper.
-type kronecker []*qr.Revealed
+type kronecker struct {
+	// By axis, as in qr.Revealed:
+	q, w []tensor.Factor
+	d    [][]float64
+}
 
-// gaussians returns the transpose of axis k's matrix: a row for each center,
-// a column for each of the sorted points.
-func gaussians(f *frame, k, half int, points []float64) tensor.Matrix {
-	t := make([]float64, len(points))
+// An axisMatrix is the transpose of one axis's matrix: a row for each center
+// from −half to half, and a column for each of the sorted points t.
+type axisMatrix struct {
+	half int
+	eps  float64
+	t    []float64
+}
+
+func newAxisMatrix(f *frame, k, half int, points []float64) axisMatrix {
+	a := axisMatrix{half, f.eps[k], make([]float64, len(points))}
 	for i, x := range points {
-		t[i] = f.local(k, x)
-	}
-	a := tensor.NewMatrix(2*half+1, len(t))
-	for j := range a.Rows {
-		center, reach := float64(j-half), math.Sqrt(gaussianCut[0])/f.eps[k]
-		from, _ := slices.BinarySearch(t, center-reach)
-		to, _ := slices.BinarySearch(t, center+reach)
-		vec.AddSquares(a.Row(j)[from:to], t[from:], center, f.eps[k])
-		vec.ExpNeg(a.Row(j)[from:to], gaussianCut[0])
+		a.t[i] = f.local(k, x)
 	}
 	return a
 }
 
+// row returns the entries of row j that are not zero, in buf, and their first column.
+func (a axisMatrix) row(buf []float64, j int) (from int, values []float64) {
+	center, reach := float64(j-a.half), math.Sqrt(gaussianCut[0])/a.eps
+	from, _ = slices.BinarySearch(a.t, center-reach)
+	to, _ := slices.BinarySearch(a.t, center+reach)
+	values = buf[from:to]
+	clear(values)
+	vec.AddSquares(values, a.t[from:], center, a.eps)
+	vec.ExpNeg(values, gaussianCut[0])
+	return from, values
+}
+
 // onProduct returns the grid's values on the product of the axes.
 func (g *grid) onProduct(ctx context.Context, axes [][]float64, workers int) ([]float64, error) {
-	var factors []tensor.Matrix
+	var factors []tensor.Factor
 	for k, points := range axes {
-		factors = append(factors, gaussians(&g.frame, k, g.half[k], points))
+		a, buf := newAxisMatrix(&g.frame, k, g.half[k], points), make([]float64, len(points))
+		factors = append(factors, tensor.NewFactor(2*a.half+1, len(points), func(j int) (int, []float64) { return a.row(buf, j) }))
 	}
 	return tensor.Apply(ctx, g.coef, factors, workers)
 }
 
 func (s *settings) factorKronecker(ctx context.Context, sys *system) error {
-	var previous tensor.Matrix
+	var previous axisMatrix
+	var q, w tensor.Factor
+	var d []float64
+	sys.kron = new(kronecker)
 	for k, points := range sys.samples.axes {
 		s.progress("factoring", float64(k)/float64(s.dim))
-		a := gaussians(&sys.frame, k, sys.n, points)
-		if k > 0 && slices.Equal(a.Data, previous.Data) { // as on a cube
-			sys.kron = append(sys.kron, sys.kron[k-1])
-			continue
+		if a := newAxisMatrix(&sys.frame, k, sys.n, points); !slices.Equal(a.t, previous.t) { // they are equal on a cube
+			dense := tensor.NewMatrix(2*sys.n+1, len(points))
+			for j := range dense.Rows {
+				a.row(dense.Row(j), j)
+			}
+			r, err := qr.Reveal(ctx, dense, s.Tau, workerCount(s.Workers))
+			if err != nil {
+				return err
+			}
+			q, w, d, previous = r.Q.Factor(), r.W.Factor(), r.D, a
+			sys.flops += 16 * float64(dense.Rows) * float64(dense.Rows) * float64(dense.Cols)
 		}
-		axis, err := qr.Reveal(ctx, a, s.Tau, workerCount(s.Workers))
-		if err != nil {
-			return err
-		}
-		sys.kron, previous = append(sys.kron, axis), a
-		sys.flops += 16 * float64(a.Rows) * float64(a.Rows) * float64(a.Cols)
+		*sys.kron = kronecker{append(sys.kron.q, q), append(sys.kron.w, w), append(sys.kron.d, d)}
 	}
 	// Calling f and moving the values cost more than the products.
 	sys.flops += 1e4 * float64(sys.samples.len())
@@ -72,27 +92,27 @@ func (s *settings) solveKronecker(ctx context.Context, sys *system, b []float64)
 			return nil, err
 		}
 	}
-	var left, right []tensor.Matrix
-	largest := 1.0
-	for _, axis := range sys.kron {
-		if len(axis.D) == 0 { // the kernel is so sharp that it misses every sample
+	top := 1.0
+	for _, d := range sys.kron.d {
+		if len(d) == 0 { // the kernel is so sharp that it misses every sample
 			return make([]float64, sys.count), nil
 		}
-		left, right, largest = append(left, axis.Q), append(right, axis.W), largest*math.Abs(axis.D[0])
+		_, size := largest(d)
+		top *= size
 	}
 	workers := workerCount(s.Workers)
-	c, err := tensor.Apply(ctx, b, left, workers)
+	c, err := tensor.Apply(ctx, b, sys.kron.q, workers)
 	if err != nil {
 		return nil, err
 	}
-	rank, inner := 0, sys.kron[0].D
+	rank, inner := 0, sys.kron.d[0]
 	for line := range len(c) / len(inner) {
 		outer, rest := 1.0, line
-		for _, axis := range sys.kron[1:] {
-			outer, rest = outer*axis.D[rest%len(axis.D)], rest/len(axis.D)
+		for _, d := range sys.kron.d[1:] {
+			outer, rest = outer*d[rest%len(d)], rest/len(d)
 		}
 		for i, d := range inner {
-			if v := &c[line*len(inner)+i]; math.Abs(outer*d) > s.Tau*largest {
+			if v := &c[line*len(inner)+i]; math.Abs(outer*d) > s.Tau*top {
 				*v /= outer * d
 				rank++
 			} else {
@@ -103,5 +123,5 @@ func (s *settings) solveKronecker(ctx context.Context, sys *system, b []float64)
 	if first {
 		sys.rank = rank
 	}
-	return tensor.Apply(ctx, c, right, workers)
+	return tensor.Apply(ctx, c, sys.kron.w, workers)
 }

@@ -42,8 +42,8 @@ func (s Solver) String() string {
 }
 
 // smallSystem is the most centers for which Auto takes TSVD: in
-// BenchmarkSolvers that costs under 2 ms.
-const smallSystem = 64
+// BenchmarkSolvers that costs under 3 ms.
+const smallSystem = 100
 
 // A system is a lattice's functions at a set of samples. The first solve
 // factors it; with keep set, later ones reuse the factors, and change nothing.
@@ -62,7 +62,7 @@ type system struct {
 	flops   float64
 	factors *qr.Factors
 	svd     *truncatedSVD
-	kron    kronecker
+	kron    *kronecker
 	tiling  *tiling
 }
 

@@ -64,7 +64,7 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 	switch {
 	case at.tensor:
 		perAxis := math.Pow(max(samples, cells), 1/d)
-		bytes, flops = 24*samples+16*cells+110*across*perAxis, 16*across*across*perAxis
+		bytes, flops = 24*samples+16*cells+80*across*perAxis, 16*across*across*perAxis
 	case s.tiled(at, centers):
 		tiles := centers * rowPitch / (tileCore * tileCore)
 		held := float64(workerCount(s.Workers))

@@ -68,7 +68,7 @@ func MinN(c, t, tau float64) int {
 // narrow one for sharp functions.
 //
 // The coefficients, and with them the rounding errors, shrink as the margin
-// grows to the 16 spacings that a Gaussian spans. Around a curved domain that
+// grows to 16 spacings, at which a Gaussian has fallen to 3e-9. Around a curved domain that
 // many are dear, so Tol decides: on the disk the error levels off near 1e-7
 // with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8. The derivatives
 // in a PDE cost two digits more.

@@ -99,7 +99,7 @@ func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check 
 		perAxis := int(math.Ceil(math.Pow(count, 1/float64(s.dim))))
 		for k, h := range l.spacing {
 			lo, hi := at.box.Min[k], at.box.Max[k]
-			axes = append(axes, spread(nil, lo, hi, perAxis, crowding*h))
+			axes = append(axes, mirror(spread(nil, lo, hi, perAxis, crowding*h), l.origin[k]))
 			between = append(between, append(gaps([]float64{lo}, axes[k]), hi))
 		}
 		fit, check = product(axes), product(between)
@@ -135,6 +135,21 @@ func spread(x []float64, lo, hi float64, n int, edge float64) []float64 {
 		} else {
 			x = append(x, hi-t*(hi-lo))
 		}
+	}
+	return x
+}
+
+// mirror moves sorted points by an ulp or so, to make them exactly symmetric
+// about their middle. That quarters the work of the Kronecker solver.
+func mirror(x []float64, middle float64) []float64 {
+	lo, hi, far := x[0], x[len(x)-1], math.Abs(middle)
+	for i := range (len(x) + 1) / 2 {
+		// An offset that is exact on the side far from 0 is exact on both.
+		end := far + (x[len(x)-1-i]/2 - x[i]/2)
+		for end > far && (middle-(end-far) < lo || middle+(end-far) > hi) {
+			end = math.Nextafter(end, 0)
+		}
+		x[i], x[len(x)-1-i] = middle-(end-far), middle+(end-far)
 	}
 	return x
 }

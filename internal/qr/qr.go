@@ -158,7 +158,7 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 				return err
 			}
 			if f.r[k] == nil {
-				f.r[k] = aligned((f.end(k) - k) * f.nb * f.nb)
+				f.r[k] = w.allocate((f.end(k)-k)*f.nb*f.nb, (f.offset[panels]-f.offset[k])*f.nb*f.nb/len(workers))
 				for j := range f.nb {
 					f.r[k][j*f.nb+j] = f.damping
 				}

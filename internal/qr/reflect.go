@@ -49,6 +49,7 @@ type worker struct {
 	nb, mb                   int
 	fill                     func(i int, dst []float64)
 	block, row, rhs, t, temp []float64
+	spare                    []float64 // for panels of R
 	sweep                    vec.SweepState
 }
 
@@ -66,6 +67,17 @@ func (f *Factors) newWorker(a Matrix) *worker {
 // aligned returns n zeros that start on a cache line: Go's allocator aligns
 // an object to the power of two in its size class.
 func aligned(n int) []float64 { return make([]float64, n, (n+63)&^63) }
+
+// allocate returns n zeros, when about left more will be wanted. Cutting
+// small panels from a large piece saves what the allocator would round up.
+func (w *worker) allocate(n, left int) []float64 {
+	if len(w.spare) < n {
+		w.spare = aligned(n * max(1, min(left, 1<<16)/n))
+	}
+	part := w.spare[:n]
+	w.spare = w.spare[n:]
+	return part
+}
 
 func (w *worker) strip(j int) []float64 { return w.block[j*w.nb*w.mb:][:w.nb*w.mb] }
 

@@ -12,7 +12,7 @@ import (
 )
 
 // Revealed is a rank-revealing factorization A·Wᵀ = Q·diag(D). Q has
-// orthonormal columns, W is well conditioned, and |D| decreases like A's
+// orthonormal columns, W is well conditioned, and |D| is like A's
 // singular values. So Wᵀ·D⁻¹·Qᵀb solves Az ≈ b, with the least norm if A is wide.
 type Revealed struct {
 	Q, W tensor.Matrix
@@ -20,24 +20,30 @@ type Revealed struct {
 }
 
 // Reveal factors A, given its transpose, by Householder reflections with
-// column pivoting. It stops once |D| has fallen to tol·|D₀|.
+// column pivoting. It stops once |D| has fallen to tol times its largest.
 func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*Revealed, error) {
+	if mirrored(at) {
+		return revealHalves(ctx, at, tol, workers)
+	}
+	return reveal(ctx, at, tol, workers)
+}
+
+func reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*Revealed, error) {
 	n, m := at.Rows, at.Cols
 	// Rows padded with zeros let every vector start and end on a multiple of 8.
 	a, v := tensor.NewMatrix(n, vec.Pad(m)), tensor.NewMatrix(min(n, m), vec.Pad(m))
 	// A column's squared norm is updated, and computed afresh once it has
 	// lost half its digits that way.
-	column, norm, fresh := make([]int, n), make([]float64, n), make([]float64, n)
+	column, norm, fresh := make([]int, 0, n), make([]float64, n), make([]float64, n)
 	for j := range n {
 		copy(a.Row(j), at.Row(j))
-		column[j], norm[j] = j, vec.Dot(a.Row(j), a.Row(j))
+		norm[j] = vec.Dot(a.Row(j), a.Row(j))
 		fresh[j] = norm[j]
 	}
 	r, d := tensor.NewMatrix(n, v.Rows), []float64(nil) // Rᵀ, with a unit diagonal
-	const chunk = 32
 	for k := range v.Rows {
-		best := k + floats.MaxIdx(norm[k:])
-		column[k], column[best], norm[best] = column[best], column[k], norm[k]
+		column = append(column, floats.MaxIdx(norm))
+		norm[column[k]] = -1 // marks it as taken
 		from, u := k&^7, v.Row(k)
 		copy(u, a.Row(column[k]))
 		beta := -math.Copysign(math.Sqrt(vec.Dot(u[from:], u[from:])), u[k])
@@ -48,15 +54,20 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 		u[k] -= beta
 		floats.Scale(1/math.Sqrt(-beta*u[k]), u)
 		d, u = append(d, beta), u[from:]
-		err := par.Do(ctx, min(workers, 1+(n-k)*(m-k)/50000), (n-k-1+chunk-1)/chunk, func(_ context.Context, _, c int) error {
-			for j := k + 1 + c*chunk; j < min(n, k+1+(c+1)*chunk); j++ {
-				x := a.Row(column[j])[from:]
+		// Fixed shares keep each column in one core's cache.
+		shares := min(workers, 1+(n-k)*(m-k)/100000)
+		err := par.Do(ctx, shares, shares, func(_ context.Context, _, share int) error {
+			for j := share * n / shares; j < (share+1)*n/shares; j++ {
+				if norm[j] < 0 {
+					continue
+				}
+				x := a.Row(j)[from:]
 				vec.Axpy(x, -vec.Dot(u, x), u)
 				top := x[k-from]
-				r.Row(column[j])[k], x[k-from] = top/beta, 0
-				if norm[j] -= top * top; norm[j] < 1e-8*fresh[column[j]] {
+				r.Row(j)[k], x[k-from] = top/beta, 0
+				if norm[j] -= top * top; norm[j] < 1e-8*fresh[j] {
 					norm[j] = vec.Dot(x, x)
-					fresh[column[j]] = norm[j]
+					fresh[j] = norm[j]
 				}
 			}
 			return nil
@@ -68,10 +79,13 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 
 	rank := len(d)
 	out := &Revealed{tensor.NewMatrix(m, rank), tensor.NewMatrix(rank, n), d}
-	err := par.Do(ctx, workers, (rank+7)/8, func(_ context.Context, _, c int) error {
+	buffers := make([][]float64, workers)
+	err := par.Do(ctx, workers, (rank+7)/8, func(_ context.Context, worker, c int) error {
 		// Eight columns of Q and of R⁻¹ share each pass over V and R.
 		lo, hi := 8*c, min(8*c+8, rank)
-		q, w := tensor.NewMatrix(hi-lo, v.Cols), tensor.NewMatrix(hi-lo, hi)
+		buf := append(buffers[worker][:0], make([]float64, 8*(v.Cols+rank))...)
+		buffers[worker] = buf
+		q, w := tensor.Matrix{Rows: hi - lo, Cols: v.Cols, Data: buf}, tensor.Matrix{Rows: hi - lo, Cols: hi, Data: buf[8*v.Cols:]}
 		for k := hi - 1; k >= 0; k-- {
 			u := v.Row(k)[k&^7:]
 			for j := max(k, lo); j < hi; j++ {
@@ -83,10 +97,12 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 				vec.Axpy(z[:k], -z[k], r.Row(column[k]))
 			}
 		}
-		for j := lo; j < hi; j++ {
-			for i, x := range q.Row(j - lo)[:m] {
-				out.Q.Row(i)[j] = x
+		for i := range m {
+			for j := range q.Rows {
+				out.Q.Data[i*rank+lo+j] = q.Data[j*q.Cols+i]
 			}
+		}
+		for j := lo; j < hi; j++ {
 			for k, z := range w.Row(j - lo) {
 				out.W.Row(j)[column[k]] = z
 			}
@@ -109,7 +125,7 @@ func leastNorm(ctx context.Context, w, rt tensor.Matrix, workers int) error {
 	for i := range r.Data {
 		r.Data[i] = rt.Row(i % r.Cols)[i/r.Cols]
 	}
-	f, err := Reveal(ctx, r, 0, workers)
+	f, err := reveal(ctx, r, 0, workers)
 	if err != nil {
 		return err
 	}

@@ -27,15 +27,13 @@ func (m Matrix) Row(i int) []float64 { return m.Data[i*m.Cols:][:m.Cols] }
 // Memory is slower than these products, so each slab of x, with the last index
 // fixed, goes through all other factors while it is in the cache. Only the
 // result is large.
-func Apply(ctx context.Context, x []float64, factors []Matrix, workers int) ([]float64, error) {
-	packs, last := make([]packed, len(factors)), len(factors)-1
+func Apply(ctx context.Context, x []float64, factors []Factor, workers int) ([]float64, error) {
+	last := len(factors) - 1
 	in, out, most := 1, 1, 1 // sizes of a slab
-	for k, f := range factors {
-		if packs[k] = pack(f); k < last {
-			in, out, most = in*f.Rows, out*f.Cols, most*max(f.Rows, f.Cols)
-		}
+	for _, f := range factors[:last] {
+		in, out, most = in*f.rows, out*f.cols, most*max(f.rows, f.cols)
 	}
-	outer := packs[last]
+	outer := factors[last]
 	size := max(outer.rows, outer.cols) * out
 	y := make([]float64, size, size+8)
 	own := make([]buffers, workers)
@@ -50,12 +48,12 @@ func Apply(ctx context.Context, x []float64, factors []Matrix, workers int) ([]f
 		n := min(group, outer.rows-lo)
 		slab, dst := x[lo*in:][:n*in], y[lo*out:][:n*out]
 		if last == 1 {
-			packs[0].multiply(w, dst, out, n, slab, in, 1)
+			factors[0].multiply(w, dst, out, n, slab, in, 1)
 			return nil
 		}
 		// Each product takes the slowest index and makes it the fastest.
 		for k := last - 1; k >= 0; k-- {
-			next, f := dst, packs[k]
+			next, f := dst, factors[k]
 			rest := len(slab) / f.rows
 			if k > 0 {
 				next = grown(&w.slabs[k%2], most)[:rest*f.cols]
@@ -86,29 +84,44 @@ const (
 	height = 96
 )
 
-// packed is a factor cut into strips of width columns, padded with zeros.
-type packed struct {
+// A Factor is a matrix laid out for [Apply]: cut into strips of width columns,
+// each with only the rows in which it is not zero.
+type Factor struct {
 	rows, cols int
-	data       []float64
-	span       [][2]int // the rows in which each strip is not zero
+	strips     []strip
 }
 
-func pack(f Matrix) packed {
-	strips := (f.Cols + width - 1) / width
-	p := packed{f.Rows, f.Cols, make([]float64, strips*f.Rows*width), make([][2]int, strips)}
-	for i := range f.Rows {
-		for s := range p.span {
-			part := f.Row(i)[s*width : min((s+1)*width, f.Cols)]
-			if slices.ContainsFunc(part, func(v float64) bool { return v != 0 }) {
-				copy(p.data[(s*f.Rows+i)*width:], part)
-				if p.span[s][1] == 0 {
-					p.span[s][0] = i
+type strip struct {
+	first int       // row
+	data  []float64 // padded with zeros to the full width
+}
+
+// NewFactor returns the matrix whose row i is zero but for the values that row
+// returns, which start in column from.
+func NewFactor(rows, cols int, row func(i int) (from int, values []float64)) Factor {
+	f := Factor{rows, cols, make([]strip, (cols+width-1)/width)}
+	for i := range rows {
+		from, values := row(i)
+		dense := len(values) == cols
+		for len(values) > 0 {
+			s := &f.strips[from/width]
+			if s.data == nil {
+				if s.first = i; dense {
+					s.data = make([]float64, 0, (rows-i)*width)
 				}
-				p.span[s][1] = i + 1
 			}
+			end := (i + 1 - s.first) * width
+			s.data = slices.Grow(s.data, end-len(s.data))[:end]
+			n := copy(s.data[end-width+from%width:], values)
+			from, values = from+n, values[n:]
 		}
 	}
-	return p
+	return f
+}
+
+// Factor returns m laid out for [Apply].
+func (m Matrix) Factor() Factor {
+	return NewFactor(m.Rows, m.Cols, func(i int) (int, []float64) { return 0, m.Row(i) })
 }
 
 // buffers belong to one worker.
@@ -126,13 +139,13 @@ func grown(buf *[]float64, n int) []float64 {
 
 // multiply sets the m ≤ height rows of C, which are ldc apart, to A·F, where
 // A(i,p) = a[i*ars+p*acs].
-func (f packed) multiply(w *buffers, c []float64, ldc, m int, a []float64, ars, acs int) {
+func (f Factor) multiply(w *buffers, c []float64, ldc, m int, a []float64, ars, acs int) {
 	tile := grown(&w.tile, height*width)
-	for s, span := range f.span {
+	for s, strip := range f.strips {
 		cols := min(width, f.cols-s*width)
 		clear(tile[:m*width])
-		for p := span[0]; p < span[1]; p += depth {
-			vec.Gemm(m, vec.Pad(cols), min(depth, span[1]-p), a[p*acs:], ars, acs, f.data[(s*f.rows+p)*width:], width, tile, width)
+		for p, k := 0, len(strip.data)/width; p < k; p += depth {
+			vec.Gemm(m, vec.Pad(cols), min(depth, k-p), a[(strip.first+p)*acs:], ars, acs, strip.data[p*width:], width, tile, width)
 		}
 		for i := range m {
 			copy(c[i*ldc+s*width:][:cols], tile[i*width:])
@@ -142,16 +155,16 @@ func (f packed) multiply(w *buffers, c []float64, ldc, m int, a []float64, ars, 
 
 // multiplyLines replaces n ≤ height columns of Y, whose rows are ld apart, by
 // those of FᵀY.
-func (f packed) multiplyLines(w *buffers, y []float64, ld, n int) {
+func (f Factor) multiplyLines(w *buffers, y []float64, ld, n int) {
 	lines, tile := grown(&w.lines, f.rows*height), grown(&w.tile, height*width)
 	for p := range f.rows {
 		copy(lines[p*height:], y[p*ld:][:n])
 	}
-	for s, span := range f.span {
+	for s, strip := range f.strips {
 		rows := min(width, f.cols-s*width)
 		clear(tile)
-		for p := span[0]; p < span[1]; p += depth {
-			vec.Gemm(vec.Pad(rows), vec.Pad(n), min(depth, span[1]-p), f.data[(s*f.rows+p)*width:], 1, width, lines[p*height:], height, tile, height)
+		for p, k := 0, len(strip.data)/width; p < k; p += depth {
+			vec.Gemm(vec.Pad(rows), vec.Pad(n), min(depth, k-p), strip.data[p*width:], 1, width, lines[(strip.first+p)*height:], height, tile, height)
 		}
 		for j := range rows {
 			copy(y[(s*width+j)*ld:][:n], tile[j*height:])

@@ -8,6 +8,14 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
+// trimmed passes on only the band of each row.
+func trimmed(m Matrix) Factor {
+	return NewFactor(m.Rows, m.Cols, func(i int) (int, []float64) {
+		from := min(max(0, i-30), m.Cols)
+		return from, m.Row(i)[from:min(i+30, m.Cols)]
+	})
+}
+
 func TestApplyIsTwoProducts(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	// Entries far from the diagonal are zero, so that tiles are skipped.
@@ -26,7 +34,7 @@ func TestApplyIsTwoProducts(t *testing.T) {
 		x, denseX := random(s[2], s[0], 1000)
 		var want mat.Dense
 		want.Product(dense1.T(), denseX, dense0)
-		got, err := Apply(t.Context(), x.Data, []Matrix{f0, f1}, 2)
+		got, err := Apply(t.Context(), x.Data, []Factor{trimmed(f0), trimmed(f1)}, 2)
 		if err != nil || !floats.EqualApprox(got, want.RawMatrix().Data, 1e-12) {
 			t.Errorf("%v: wrong product, error %v", s, err)
 		}
@@ -38,7 +46,7 @@ func TestApplyInMoreDimensions(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	for _, shapes := range [][][2]int{{{30, 11}, {7, 26}, {5, 9}}, {{3, 12}, {13, 9}, {9, 2}, {4, 3}}} {
 		x, want := []float64{1}, []float64{1}
-		var factors []Matrix
+		var factors []Factor
 		outer := func(fast, slow []float64) (y []float64) {
 			for _, v := range slow {
 				y = append(y, floats.ScaleTo(make([]float64, len(fast)), v, fast)...)
@@ -54,7 +62,7 @@ func TestApplyInMoreDimensions(t *testing.T) {
 				in[i] = rng.Float64()
 				floats.AddScaled(out, in[i], f.Row(i))
 			}
-			factors, x, want = append(factors, f), outer(x, in), outer(want, out)
+			factors, x, want = append(factors, f.Factor()), outer(x, in), outer(want, out)
 		}
 		if got, err := Apply(t.Context(), x, factors, 2); err != nil || !floats.EqualApprox(got, want, 1e-13) {
 			t.Errorf("%v: wrong product, error %v", shapes, err)

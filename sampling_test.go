@@ -1,0 +1,22 @@
+package rbf
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+)
+
+func TestMirrorIsExactAndInside(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 200 {
+		lo := rng.NormFloat64() * []float64{0, 1, 1e6}[rng.IntN(3)]
+		hi, n := lo+rng.Float64(), 2+rng.IntN(30)
+		middle := lo/2 + hi/2
+		x := mirror(spread(nil, lo, hi, n, 0.1), middle)
+		for i, v := range x {
+			if v-middle != middle-x[n-1-i] || v < lo || v > hi || !slices.IsSorted(x) {
+				t.Fatalf("on [%v, %v]: %v", lo, hi, x)
+			}
+		}
+	}
+}
