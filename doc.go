@@ -23,6 +23,9 @@
 // miss a peak narrower than about 1/10,000 of an interval, 1/500 of a square
 // or 1/40 of a cube.
 //
+// FitData chooses its smoothing from the data, and reports a cross-validated
+// error and the noise that it found.
+//
 // # The method
 //
 // A model is a sum Σ λₙ·φ(ε‖x − ξₙ‖) of Gaussians φ. Their centers ξₙ form a
@@ -40,7 +43,8 @@
 // to 6,000 centers and O(n) beyond. On a box in d dimensions it takes
 // O(n^(1+1/d)). A 2-D PDE takes O(n²). Other 3-D domains and the other kernels
 // take O(n³), which limits them to some 10,000 centers. Evaluating Gaussians
-// takes the same time for any n, and the other kernels O(n). To fit many
+// takes the same time for any n, and the other kernels O(n). FitData with
+// N = 0 takes time and memory about linear in the data. To fit many
 // functions at the same points, make a [Plan] or [ProblemPlan].
 //
 // Memory is estimated before it is allocated, and work beyond

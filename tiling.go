@@ -18,7 +18,8 @@ const (
 )
 
 // mosaicCenters is the number of centers from which Auto fits in tiles: in
-// BenchmarkSolvers they are then about twice as fast as one QR.
+// BenchmarkSolvers they are then over twice as fast as one QR, which is worth
+// giving up the single expansion.
 const mosaicCenters = 6000
 
 // tileCost returns the bytes of one tile's factors, and its operations.

@@ -22,8 +22,8 @@ var (
 
 func rows() []row {
 	line := problem{a: rbf.Approximator{N: 400, T: 1.5}, d: interval, f: trials.Runge}
-	svd, long := line, line
-	svd.a.Solver, long.a.N = rbf.TSVD, 500_000
+	svd, medium, long := line, line, line
+	svd.a.Solver, medium.a.N, long.a.N = rbf.TSVD, 50_000, 500_000
 	round := problem{a: rbf.Approximator{N: 29}, d: disk, f: trials.Runge}
 	poisson, dense, double := round, round, round
 	poisson.source, dense.a.Kernel, double.a.N, double.a.Solver = trials.RungeSource, rbf.InverseMultiquadric{}, 41, rbf.DampedQR
@@ -32,6 +32,7 @@ func rows() []row {
 	return []row{
 		{"1-D fit, 801 centers", 50, line.ours("", 1), line.lapack("gelsy", "gelsd")},
 		{"1-D fit, 10⁶ centers, per center", 0.5, long.ours("", 1e6), []contender{line.ours("ours at 801", 801)}},
+		{"The same, against 10⁵", 0.83, long.ours("", 1e6), []contender{medium.ours("ours at 10⁵", 1e5)}},
 		{"`TSVD`, 801 centers", 3, svd.ours("", 1), []contender{line.gonum()}},
 		{"Disk fit, 3,000 centers", 5, round.ours("", 1), round.lapack("gelsy", "gelsd")},
 		{"Disk Poisson, 3,000 centers", 5, poisson.ours("", 1), poisson.lapack("gelsy", "gelsd")},
