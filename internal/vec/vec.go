@@ -5,12 +5,6 @@
 // GODEBUG=cpu.all=off. GODEBUG=cpu.avx512f=off selects AVX2.
 package vec
 
-import (
-	"os"
-	"slices"
-	"strings"
-)
-
 //go:generate go run -C ../tools ./asm ../vec
 
 // A tile adds A·B to C, for m rows, a multiple of rows, and exactly cols
@@ -40,12 +34,6 @@ var active = supported()[0]
 
 // Name returns the name of the instruction set in use.
 func Name() string { return active.name }
-
-// switchedOff reports whether GODEBUG disables a processor feature.
-func switchedOff(feature string) bool {
-	settings := strings.Split(os.Getenv("GODEBUG"), ",")
-	return slices.Contains(settings, "cpu.all=off") || slices.Contains(settings, "cpu."+feature+"=off")
-}
 
 // Pad rounds n up to a multiple of 8, the lengths that run fastest.
 func Pad(n int) int { return (n + 7) &^ 7 }
