@@ -53,6 +53,7 @@ func (a *audit) visit(k int) (s1, s2, s4 float64) {
 		s1, s2, s4 = l1+r1, l2+r2, l4+r4
 	}
 	var value float64
+	var leaf [bucketSize]float64
 	for i := n.from; i < n.to && n.right == 0; i++ {
 		row := a.tree.row(i)
 		if i < n.from+bucketSize { // any more coincide
@@ -60,6 +61,10 @@ func (a *audit) visit(k int) (s1, s2, s4 float64) {
 		}
 		r := row[d] - value
 		e := r * math.Sqrt(row[d+1])
+		if k := i - n.from; k < bucketSize && !a.final {
+			leaf[k] = e
+			a.pairNearest(n.from, leaf[:k+1])
+		}
 		s1, s2, s4 = s1+e, s2+e*e, s4+e*e*e*e
 		a.squares, a.largest = a.squares+e*e, max(a.largest, math.Abs(r))
 	}
@@ -72,4 +77,20 @@ func (a *audit) visit(k int) (s1, s2, s4 float64) {
 	}
 	a.failed = a.failed || !a.final && a.largest > a.tol && (!a.noisy || s1*s1 > 36*expected)
 	return s1, s2, s4
+}
+
+// pairNearest pairs the last of a leaf's residuals e with that of the nearest
+// earlier reading. A short wave cancels over a leaf, but not between neighbors.
+func (a *audit) pairNearest(from int, e []float64) {
+	last, d := len(e)-1, a.tree.dim
+	x, near, least := a.tree.row(from + last)[:d], 0.0, math.Inf(1)
+	for j := range last {
+		other := a.tree.row(from + j)[:d]
+		if gap := (span{x, x}).gap(span{other, other}); gap > 0 && gap < least {
+			near, least = e[j], gap
+		}
+	}
+	product := e[last] * near
+	a.pairs[0] += product
+	a.spread[0] += 4 * max(product*product, a.known*a.known)
 }

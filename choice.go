@@ -41,6 +41,8 @@ func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
 		if parent.blind { // the parent may have been too coarse to see the signal
 			t.guess(3, 1e-2, 1)
 			t.guess(4, 1e-2, 1)
+			t.guess(4, 1e-3, 1e-2)
+			t.guess(4.8, 1e-3, 1e-2)
 		}
 		if parent.frame != nil && t.exact() {
 			t.orient(t.best)

@@ -131,6 +131,7 @@ func TestLargeData(t *testing.T) {
 	if testing.Short() {
 		t.Skip("slow")
 	}
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
 	for name, c := range map[string]struct {
 		data, want survey
 		limit      float64
@@ -149,6 +150,7 @@ func TestLargeData(t *testing.T) {
 		atMost(t, name+": the error", c.want.rms(m), c.limit)
 		n, dim := m.Report().Samples, m.Dim()
 		estimate := sizesFor(n, dim).memory(n, dim, workerCount(2))
+		t.Log(name, peak/estimate)
 		atMost(t, name+": the factor between peak and estimate", max(peak/estimate, estimate/peak), 2)
 	}
 }

@@ -21,9 +21,9 @@ func (c *cell) swings(p *process) bool {
 	r2, x, before := make([]float64, p.n), make([]float64, len(p.x)), 0
 	// Starting from the rows nearest to even probes favors the sparse parts.
 	for i := range 64 {
-		// A rough fit has no digits to lose, so it must be tame in all its core.
+		// A gap or a rough fit has no digits to lose, so it must be tame in all its core.
 		probe := probes.next()
-		if c.patch.mixture.decay > 0.1 && math.Abs(c.patch.value(probe, w)) > 3 {
+		if (c.empty || c.patch.mixture.decay > 0.1) && math.Abs(c.patch.value(probe, w)) > 3 {
 			return true
 		}
 		clear(r2)

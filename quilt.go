@@ -147,6 +147,9 @@ func (p *patch) weight(w, step jet, x []float64) {
 func (q *quilt) refine(step []float64) {
 	all, omega := q.patches[0].core, cutoff(Gaussian{}, defaultTau)
 	across := math.Pow(max(1<<16, 4*float64(q.centers())), 1/float64(len(step)))
+	if d := float64(len(step)); d > 3 { // a Gauss rule takes about 10 + 1.6·steps nodes an axis
+		across = min(across, max(1, (math.Pow(1<<22, 1/d)-10)/1.6))
+	}
 	for k, axis := range q.axes {
 		least := math.Inf(1)
 		for i := min(1, len(q.patches)-1); i < len(q.patches); i++ {

@@ -30,6 +30,8 @@ func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
 	r.tol = max(s.Tol*(u.top/u.scale), 0x1p-48)
 	if s.Smoothing > 0 {
 		r.known = math.Pow(min(max(s.Smoothing/u.scale/u.rootWeight, 1e-15), 1e15), 2)
+	} else {
+		r.known = pureError(r.tree.rows, d)
 	}
 	cells, err := r.cover(ctx, q)
 	if err != nil {
@@ -197,4 +199,29 @@ func (r *refiner) stretch(rates []float64, q *quilt) bool {
 		}
 	}
 	return true
+}
+
+// pureError returns the variance within repeats, or 0. It serves where the
+// places are too few for their means alone to tell noise from signal.
+func pureError(rows []float64, d int) float64 {
+	const mostPlaces, leastFreedom = 32, 4
+	var places [][]float64
+	squares := 0.0
+	for row := range slices.Chunk(rows, d+2) {
+		i := slices.IndexFunc(places, func(p []float64) bool { return slices.Equal(p[:d], row[:d]) })
+		if i < 0 {
+			if places = append(places, slices.Clone(row)); len(places) > mostPlaces {
+				return 0
+			}
+			continue
+		}
+		p := places[i]
+		e, w := row[d]-p[d], p[d+1]+row[d+1]
+		squares += e * e * p[d+1] * row[d+1] / w
+		p[d], p[d+1] = p[d]+e*row[d+1]/w, w
+	}
+	if free := len(rows)/(d+2) - len(places); free >= leastFreedom {
+		return squares / float64(free)
+	}
+	return 0
 }

@@ -411,3 +411,51 @@ func FuzzFitData(f *testing.F) {
 		}
 	})
 }
+
+func TestStepBetweenTightClusters(t *testing.T) {
+	for seed := range uint64(12) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		var x, y []float64
+		for i := range 1200 {
+			x = append(x, []float64{0.1, 0.45, 0.9}[i%3]+0.003*rng.NormFloat64())
+			y = append(y, 0.5+math.Copysign(0.5, x[i]-0.45)+0.02*rng.NormFloat64())
+		}
+		m := surveyOf(1, x, y...).fit(t)
+		for at := 0.1; at < 0.9; at += 0.005 {
+			atMost(t, "the distance from the values' middle", math.Abs(m.Predict(at)-0.5), 2)
+		}
+	}
+}
+
+func TestShortWaveIsNotNoise(t *testing.T) {
+	var x, y []float64
+	for i := range 2000 {
+		x, y = append(x, float64(i)), append(y, math.Sin(2*math.Pi*float64(i)/6))
+	}
+	readings := surveyOf(1, x, y...)
+	atMost(t, "the misfit", readings.rms(readings.fit(t)), 0.01)
+}
+
+func TestRepeatsAtFewPlacesShowTheNoise(t *testing.T) {
+	levels := []float64{0, 10, 4, 1}
+	var x, y []float64
+	for i := range 400 {
+		x, y = append(x, float64(i%4)), append(y, levels[i%4]+0.01*float64(1-2*(i/4%2)))
+	}
+	m := surveyOf(1, x, y...).fit(t)
+	atMost(t, "the error in the noise level", math.Abs(m.Report().Noise-0.01), 0.002)
+	for i, want := range levels {
+		atMost(t, "the distance from the mean", math.Abs(m.Predict(float64(i))-want), 0.01)
+	}
+}
+
+func TestIntegralInSixDimensions(t *testing.T) {
+	heavy(t)
+	f := func(x []float64) float64 { return math.Exp(floats.Sum(x) / 6) }
+	m := newSurvey(60, 6, uniform, f, 0).fit(t)
+	got, err := m.Integral(boxOf(0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1))
+	if err != nil {
+		t.Fatal(err)
+	}
+	atMost(t, "the error", math.Abs(got-math.Pow(6*math.Expm1(1.0/6), 6)), 3*math.E*m.Report().Error)
+}
