@@ -149,7 +149,7 @@ func TestLargeData(t *testing.T) {
 		}
 		atMost(t, name+": the error", c.want.rms(m), c.limit)
 		n, dim := m.Report().Samples, m.Dim()
-		estimate := sizesFor(n, dim).memory(n, dim, workerCount(2))
+		estimate := sizesFor(n, dim).memory(n, dim, workerCount(2), len(m.field.(*quilt).patches) > 2)
 		t.Log(name, peak/estimate)
 		atMost(t, name+": the factor between peak and estimate", max(peak/estimate, estimate/peak), 2)
 	}

@@ -15,7 +15,8 @@ func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
 	n, d := t.len(), t.dim
 	r := &refiner{sizes: sizesFor(n, d), tree: kdTree{dim: d}}
 	workers := min(workerCount(s.Workers), (n+r.whole-1)/r.whole)
-	if err := s.afford(r.memory(n, d, workers), fmt.Sprintf("a fit to %d points in %d-D", n, d)); err != nil {
+	what := fmt.Sprintf("a fit to %d points in %d-D", n, d)
+	if err := s.afford(r.memory(n, d, workers, false), what); err != nil {
 		return nil, err
 	}
 	r.workers = make([]process, workers)
@@ -33,7 +34,7 @@ func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
 	} else {
 		r.known = pureError(r.tree.rows, d)
 	}
-	cells, err := r.cover(ctx, q)
+	cells, err := r.cover(ctx, q, s.afford(r.memory(n, d, workers, true), what))
 	if err != nil {
 		return nil, err
 	}
@@ -83,12 +84,16 @@ func (s *settings) checkAuto() error {
 	return nil
 }
 
-// memory estimates the bytes that a fit needs if every patch is split.
-func (s sizes) memory(n, dim, workers int) float64 {
+// memory estimates the bytes that a fit needs, with one patch or with every
+// patch split.
+func (s sizes) memory(n, dim, workers int, split bool) float64 {
 	count, d, rows := float64(n), float64(dim), float64(s.rows)
 	patches := count * rows / float64(s.cell) * (d + 2)
 	if n <= s.whole {
 		rows, patches = count+8, 0
+	}
+	if !split {
+		workers, patches = 1, 0
 	}
 	table, tree := count*(2*d+7), count*nodesPerReading*(3*d+6)
 	worker := 2 * (3*rows*rows + 8*rows*d + 4*(d+8)*(d+8)) // half of it garbage
@@ -155,7 +160,8 @@ func axisFor(x []float64, lo, hi float64) axisMap {
 }
 
 // cover returns the final cells, whose cores tile the box around the data.
-func (r *refiner) cover(ctx context.Context, q *quilt) ([]*cell, error) {
+// If one cell does not do and noRoom is not nil, it returns that error.
+func (r *refiner) cover(ctx context.Context, q *quilt, noRoom error) ([]*cell, error) {
 	if err := r.tree.build(ctx, r.cell); err != nil {
 		return nil, err
 	}
@@ -171,6 +177,9 @@ func (r *refiner) cover(ctx context.Context, q *quilt) ([]*cell, error) {
 	}
 	if root.final || ctx.Err() != nil {
 		return []*cell{root}, ctx.Err()
+	}
+	if noRoom != nil {
+		return nil, noRoom
 	}
 	return r.refine(ctx, root)
 }
