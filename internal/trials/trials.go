@@ -69,6 +69,7 @@ func Values(f func([]float64) float64, points *mat.Dense) []float64 {
 
 // MaxError returns the largest error of m at the points, relative to max|f|.
 func MaxError(m *rbf.Model, f func([]float64) float64, points *mat.Dense) float64 {
-	want := Values(f, points)
-	return floats.Distance(m.EvalAll(nil, points), want, math.Inf(1)) / floats.Norm(want, math.Inf(1))
+	want, miss := Values(f, points), m.EvalAll(nil, points)
+	floats.Sub(miss, want) // floats.Distance would skip a NaN
+	return floats.Norm(miss, math.Inf(1)) / floats.Norm(want, math.Inf(1))
 }
