@@ -99,10 +99,9 @@ func (e *encoder) frame(f frame) {
 // A decoder reads zeros and empty slices after its first error, so callers
 // check err once, before they use what they have read.
 type decoder struct {
-	buf   []byte
-	dim   int
-	depth int
-	err   error
+	buf []byte
+	dim int
+	err error
 }
 
 // require records an error unless ok, and reports whether all is well so far.
@@ -165,12 +164,6 @@ func (d *decoder) frame() frame {
 
 // field reads a field. The result is usable only if d.err is nil.
 func (d *decoder) field() field {
-	const maxDepth = 200 // fields nest, and the stack is finite
-	d.depth++
-	defer func() { d.depth-- }()
-	if !d.require(d.depth <= maxDepth, "it nests too deeply") {
-		return nil
-	}
 	switch d.int() {
 	case tagGrid:
 		return d.grid()

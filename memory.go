@@ -80,8 +80,9 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 		if s.dim == 1 {
 			band /= l.t
 		}
-		band *= 1 - band/centers/2
-		bytes, flops = bytes+centers*(8*d+80+8*band), 2*samples*band*band
+		flops = 2 * samples * band * band
+		band *= 1 - band/centers/2 // R is triangular
+		bytes += centers * (8*d + 80 + 8*band)
 		if at.keep {
 			bytes += 8 * samples * band
 		}

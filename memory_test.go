@@ -55,6 +55,11 @@ func TestTooLarge(t *testing.T) {
 	}
 	try(Approximator{N: 5000}, unitDisk, false)
 	try(Approximator{}, cube30, false)
+
+	// 25,000 dense centers fit in 4 GiB, but would keep a search for many minutes.
+	s, r, _ := Approximator{}.settingsOn(ctx, unitBall)
+	_, err := s.newLattice(ctx, s.siteOn(r), 18)
+	wantError(t, err, ErrTooLarge, "needs")
 	try(Approximator{N: 1}, Ball{zeros, 1}, true)
 }
 
