@@ -86,7 +86,7 @@ func (a *audit) pairNearest(from int, e []float64) {
 	x, near, least := a.tree.row(from + last)[:d], 0.0, math.Inf(1)
 	for j := range last {
 		other := a.tree.row(from + j)[:d]
-		if gap := (span{x, x}).gap(span{other, other}); gap > 0 && gap < least {
+		if gap := (Box{x, x}).gap(Box{other, other}); gap > 0 && gap < least {
 			near, least = e[j], gap
 		}
 	}

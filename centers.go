@@ -26,7 +26,7 @@ type lattice struct {
 // A site is what centers are placed around: a domain, or points.
 type site struct {
 	box    Box
-	region region    // nil for data
+	region *region   // nil for data
 	points []float64 // of data
 	// tensor is set if the samples are a product of points on each axis,
 	// so that the Kronecker solver applies.
@@ -95,7 +95,7 @@ func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
 		l.scale[k] /= pitch
 		l.eps[k] *= pitch
 		if !finite(l.scale[k]) || l.scale[k] == 0 || l.eps[k] > 1e100 {
-			return nil, errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.Max[k]-at.box.Min[k], h, l.epsilon)
+			return nil, errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.span(k), h, l.epsilon)
 		}
 	}
 	return l, nil
@@ -213,7 +213,7 @@ func (l *lattice) nearest(x []float64) int {
 func (l *lattice) steps(box Box, factor float64) []float64 {
 	step := make([]float64, len(l.spacing))
 	for k, h := range l.spacing {
-		step[k] = factor * min(h, box.Max[k]-box.Min[k])
+		step[k] = factor * min(h, box.span(k))
 	}
 	return step
 }

@@ -121,3 +121,29 @@ func (c *cloud) add(j jet, x []float64, w *scratch) {
 }
 
 func (c *cloud) refine(step []float64) { c.refineFor(c.kernel, step) }
+
+func (c *cloud) encode(e *encoder) {
+	if builtin(c.kernel) < 0 {
+		e.err = errorf(ErrInvalid, "cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.kernel)
+	}
+	e.ints(tagCloud, builtin(c.kernel), c.size())
+	e.frame(c.frame)
+	for _, axis := range c.centers {
+		e.floats(axis...)
+	}
+	e.floats(c.coef...)
+}
+
+func (d *decoder) cloud() *cloud {
+	kernel, n := d.int(), d.count(d.dim+1)
+	f := d.frame()
+	if !d.require(kernel < len(builtins), "unknown kernel") {
+		return nil
+	}
+	c := &cloud{basis: basis{f, builtins[kernel], make([][]float64, d.dim)}}
+	for k := range c.centers {
+		c.centers[k] = d.floats(n)
+	}
+	c.coef = d.floats(n)
+	return c
+}

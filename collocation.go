@@ -156,7 +156,7 @@ func (c *collocation) equationRows(ctx context.Context, operator Operator, p *sa
 			return err
 		}
 		for k, h := range c.spacing {
-			width := c.box.Max[k] - c.box.Min[k]
+			width := c.box.span(k)
 			c.diffusive = max(c.diffusive, width/p.weight[i]*width/least)
 			// A wave needs four points, and a layer one for each e-fold.
 			wave := h * math.Sqrt(math.Abs(op[0])/least) / (math.Pi / 2)

@@ -163,17 +163,6 @@ func (c *combinedSolid) tighten(ctx context.Context) (Box, error) {
 	})
 }
 
-func boxWithin(a, b Box) bool { return b.Contains(a.Min) && b.Contains(a.Max) }
-
-// cornerDistances returns how near to x the box comes, and how far it goes.
-func (b Box) cornerDistances(x []float64) (near, far float64) {
-	for k, v := range x {
-		near = math.Hypot(near, max(b.Min[k]-v, v-b.Max[k], 0))
-		far = math.Hypot(far, max(v-b.Min[k], b.Max[k]-v))
-	}
-	return near, far
-}
-
 // solidWithin reports whether a is certainly inside b.
 func solidWithin(a, b solid) bool {
 	if c, ok := a.(*combinedSolid); ok {

@@ -230,22 +230,6 @@ func (p *dataPlan) fit(ctx context.Context, s *settings, y []float64) (*Model, e
 	return m, nil
 }
 
-// pick returns the items of x with the given indices; an item has size entries.
-func pick(x []float64, indices []int32, size int) []float64 {
-	if x == nil {
-		return nil
-	}
-	picked := make([]float64, 0, len(indices)*size)
-	for _, i := range indices {
-		picked = append(picked, x[int(i)*size:][:size]...)
-	}
-	return picked
-}
-
-func (p *samples) subset(indices []int32) *samples {
-	return &samples{dim: p.dim, x: pick(p.x, indices, p.dim), weight: pick(p.weight, indices, 1)}
-}
-
 // gridAxes returns the axes whose product the sorted points are, or nil.
 func gridAxes(p *samples) [][]float64 {
 	axes, run := make([][]float64, p.dim), 1
@@ -271,21 +255,4 @@ func gridAxes(p *samples) [][]float64 {
 		}
 	}
 	return axes
-}
-
-// sortFunc is slices.SortFunc, which on millions of points takes long enough
-// to need cancelling: once ctx has ended all items compare equal, and the sort
-// runs out in linear time.
-func sortFunc[T any](ctx context.Context, x []T, compare func(a, b T) int) error {
-	calls, ended := 0, false
-	slices.SortFunc(x, func(a, b T) int {
-		if calls++; calls%4096 == 0 {
-			ended = ctx.Err() != nil
-		}
-		if ended {
-			return 0
-		}
-		return compare(a, b)
-	})
-	return ctx.Err()
 }

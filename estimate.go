@@ -121,7 +121,7 @@ func (c *collocation) smoothPart(residual []float64) float64 {
 			box = 1
 		}
 		for k, x := range p.at(i) {
-			box = 4*box + int(max(0, min(3, 4*(x-c.box.Min[k])/(c.box.Max[k]-c.box.Min[k]))))
+			box = 4*box + int(max(0, min(3, 4*(x-c.box.Min[k])/c.box.span(k))))
 		}
 		if _, ok := index[box]; !ok {
 			index[box], sums = len(sums), append(sums, 0)

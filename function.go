@@ -8,7 +8,7 @@ import (
 
 // A function is the task of approximating f on a region.
 type function struct {
-	region region
+	region *region
 	f      func(x []float64) float64
 
 	// Evaluated once, when first needed:
@@ -17,7 +17,7 @@ type function struct {
 }
 
 // siteOn returns the site for fitting a function on r.
-func (s *settings) siteOn(r region) site {
+func (s *settings) siteOn(r *region) site {
 	return site{box: r.bounds(), region: r, tensor: s.mayUseKronecker() && isBox(r)}
 }
 
@@ -25,8 +25,8 @@ func (s *settings) mayUseKronecker() bool {
 	return s.dim > 1 && s.Solver == Auto && isGaussian(s.Kernel) && s.Centers == nil
 }
 
-func isBox(r region) bool {
-	_, ok := r.(*preparedDomain).solid.(boxSolid)
+func isBox(r *region) bool {
+	_, ok := r.solid.(boxSolid)
 	return ok
 }
 

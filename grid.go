@@ -195,3 +195,28 @@ func (g *grid) cloud() *cloud {
 	}
 	return c
 }
+
+func (g *grid) encode(e *encoder) {
+	hex := 0
+	if g.hex {
+		hex = 1
+	}
+	e.ints(tagGrid, hex)
+	e.ints(g.half...)
+	e.frame(g.frame)
+	e.floats(g.coef...)
+}
+
+func (d *decoder) grid() *grid {
+	hex, size := d.int(), 1.0
+	g := &grid{cells: cells{make([]int, d.dim), hex == 1}}
+	for k := range g.half {
+		g.half[k] = d.int()
+		size *= 2*float64(g.half[k]) + 1
+	}
+	g.frame = d.frame()
+	if d.require(hex == 0 || hex == 1 && d.dim == 2, "unknown lattice") && d.require(8*size <= float64(len(d.buf)), "it ends early") {
+		g.coef = d.floats(g.size())
+	}
+	return g
+}

@@ -98,27 +98,14 @@ func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func(
 	for _, p := range seeds {
 		try(p)
 	}
-	// Roberts's sequence, x[k] = frac(i/φ^(k+1)) with φ^(dim+1) = φ+1, is as
-	// even as a grid in any dimension, and not blind to slabs along an axis.
-	phi := 2.0
-	for range 60 {
-		phi = math.Pow(1+phi, 1/float64(dim+1))
-	}
-	stride, u := make([]float64, dim), make([]float64, dim)
-	for k := range stride {
-		stride[k], u[k] = math.Pow(phi, -float64(k+1)), 0.5
-	}
+	points := newSequence(limit, 0.5)
+	try(unitFrame(limit, 0).origin) // the middle, where a small set most often is
 	view := limit
 	for range 12 {
 		hits := 0
+		points.box = view
 		for i := 0; i < 1<<18 && e.err == nil; i++ {
-			for k := range x {
-				x[k] = view.Min[k] + u[k]*view.span(k)
-				if u[k] += stride[k]; u[k] >= 1 {
-					u[k]--
-				}
-			}
-			if try(x) && i > 0 {
+			if try(points.next()) {
 				hits++
 			}
 		}

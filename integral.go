@@ -27,12 +27,12 @@ func (m *Model) Integral(d Domain) (float64, error) {
 	return m.integral(context.Background(), r)
 }
 
-func (m *Model) integral(ctx context.Context, r region) (float64, error) {
+func (m *Model) integral(ctx context.Context, r *region) (float64, error) {
 	step, w := slices.Repeat([]float64{math.Inf(1)}, m.dim), new(scratch)
 	m.field.refine(step)
 	box := r.bounds()
 	for k := range step {
-		step[k] = min(step[k], box.Max[k]-box.Min[k])
+		step[k] = min(step[k], box.span(k))
 	}
 	sum, err := integrate(ctx, r, step, func(x []float64) float64 {
 		w.used = 0

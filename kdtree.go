@@ -29,40 +29,11 @@ type kdNode struct {
 
 func (n kdNode) count() int { return n.to - n.from }
 
-// A span is an axis-parallel box.
-type span struct{ lo, hi []float64 }
-
-func (s span) clone() span { return span{slices.Clone(s.lo), slices.Clone(s.hi)} }
-
-// gap returns the squared distance between two boxes.
-func (s span) gap(t span) (sum float64) {
-	for j, lo := range s.lo {
-		if d := lo - t.hi[j]; d > 0 {
-			sum += d * d
-		} else if d := t.lo[j] - s.hi[j]; d > 0 {
-			sum += d * d
-		}
-	}
-	return sum
-}
-
-// holds reports whether s contains the point that x starts with.
-func (s span) holds(x []float64) bool {
-	for j, lo := range s.lo {
-		if x[j] < lo || x[j] > s.hi[j] {
-			return false
-		}
-	}
-	return true
-}
-
-func (s span) diagonal() float64 { return math.Sqrt(span{s.hi, s.hi}.gap(span{s.lo, s.lo})) }
-
 func (t *kdTree) row(i int) []float64 { return t.rows[i*(t.dim+2):][:t.dim+2] }
 
-func (t *kdTree) box(k int) span {
+func (t *kdTree) box(k int) Box {
 	s := t.stats[k*(3*t.dim+2):]
-	return span{s[:t.dim], s[t.dim : 2*t.dim]}
+	return Box{s[:t.dim], s[t.dim : 2*t.dim]}
 }
 
 // mean returns a node's weighted centroid, mean value and total weight.
@@ -103,7 +74,7 @@ func (t *kdTree) build(ctx context.Context, cell int) error {
 			return
 		}
 		// Keeping to the middle parts clusters from the sparse readings around.
-		lo, hi := t.box(k).lo[axis], t.box(k).hi[axis]
+		lo, hi := t.box(k).Min[axis], t.box(k).Max[axis]
 		cut = min(max(cut, lo+middle*width), hi-middle*width)
 		mid := t.partition(from, to, axis, max(cut, math.Nextafter(lo, hi)))
 		split(from, mid)
@@ -142,7 +113,7 @@ func (t *kdTree) bound(k int) (axis int, width float64) {
 				hi = x
 			}
 		}
-		box.lo[j], box.hi[j] = lo, hi
+		box.Min[j], box.Max[j] = lo, hi
 		// Rounding must not decide between the equal sides of a grid.
 		if hi-lo > width*1.001 {
 			axis, width = j, hi-lo
@@ -197,48 +168,12 @@ func (t *kdTree) swap(i, j int) {
 	}
 }
 
-// nth reorders x and returns the element that sorting would put at index m.
-func nth(x []float64, m int) float64 {
-	// Sorting takes over if the pivots are persistently bad.
-	for tries := 0; len(x) > 12 && tries < 64; tries++ {
-		a, b, c := x[len(x)/7], x[len(x)/2], x[len(x)-1-len(x)/5]
-		pivot := max(min(a, b), min(max(a, b), c))
-		less := moveBelow(x, pivot)
-		if less == 0 {
-			if less = moveBelow(x, math.Nextafter(pivot, math.Inf(1))); m < less {
-				return pivot
-			}
-		}
-		if m < less {
-			x = x[:less]
-		} else {
-			x, m = x[less:], m-less
-		}
-	}
-	slices.Sort(x)
-	return x[m]
-}
-
-// moveBelow moves the elements under pivot to the front, and counts them.
-// It always swaps, which compiles without a branch to mispredict.
-func moveBelow(x []float64, pivot float64) (n int) {
-	for i, v := range x {
-		x[i], x[n] = x[n], v
-		step := 0
-		if v < pivot {
-			step = 1
-		}
-		n += step
-	}
-	return n
-}
-
 // countIn returns the number of readings of node k that lie in s.
-func (t *kdTree) countIn(k int, s span) (count int) {
+func (t *kdTree) countIn(k int, s Box) (count int) {
 	n, box := t.nodes[k], t.box(k)
 	switch {
 	case s.gap(box) > 0:
-	case s.holds(box.lo) && s.holds(box.hi):
+	case s.holds(box.Min) && s.holds(box.Max):
 		count = n.count()
 	case n.right != 0:
 		count = t.countIn(k+1, s) + t.countIn(n.right, s)

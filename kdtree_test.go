@@ -7,20 +7,6 @@ import (
 	"testing"
 )
 
-func TestNth(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 1))
-	for range 300 {
-		x, distinct := make([]float64, 1+rng.IntN(200)), 1+rng.IntN(1+rng.IntN(100))
-		for i := range x {
-			x[i] = float64(rng.IntN(distinct))
-		}
-		m := rng.IntN(len(x))
-		if want := slices.Sorted(slices.Values(x))[m]; nth(x, m) != want {
-			t.Fatalf("element %d of %v is not %v", m, x, want)
-		}
-	}
-}
-
 func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 	coarse := func(rng *rand.Rand, x []float64) { x[0], x[1] = float64(rng.IntN(5))/4, float64(rng.IntN(40))/39 }
 	for _, place := range []func(*rand.Rand, []float64){uniform, clustered, coarse} {
@@ -31,7 +17,7 @@ func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 		}
 		for range 100 {
 			x, y := rng.Float64(), rng.Float64()
-			box := span{[]float64{x - 0.1, y - 0.1}, []float64{x + 0.1, y + 0.1}}
+			box := Box{[]float64{x - 0.1, y - 0.1}, []float64{x + 0.1, y + 0.1}}
 			inside := func(rows []float64) (count int, weight float64) {
 				for row := range slices.Chunk(rows, 4) {
 					if box.holds(row) {

@@ -36,10 +36,10 @@ func (h hyper) mixture() mixture {
 // blur returns the variance of the difference between the signal's mean over
 // a box and its value at the center: 3t² for a Gaussian, where t is ε² times
 // the variance of position, until that reaches the Gaussian's own variance.
-func (h hyper) blur(box span) (sum float64) {
+func (h hyper) blur(box Box) (sum float64) {
 	t := 0.0
-	for j, rate := range h.metric(len(box.lo)).rates() {
-		side := rate * (box.hi[j] - box.lo[j])
+	for j, rate := range h.metric(len(box.Min)).rates() {
+		side := rate * box.span(j)
 		t += side * side / 12
 	}
 	m, weight := h.mixture(), 1.0
@@ -94,10 +94,10 @@ func (p *process) load(rows []float64, dim int) {
 }
 
 // extent returns the box around the rows, whose coordinates x are by axis.
-func (p *process) extent(x [][]float64) span {
-	s := span{make([]float64, len(x)), make([]float64, len(x))}
+func (p *process) extent(x [][]float64) Box {
+	s := Box{make([]float64, len(x)), make([]float64, len(x))}
 	for j := range x {
-		s.lo[j], s.hi[j] = floats.Min(x[j][:p.n]), floats.Max(x[j][:p.n])
+		s.Min[j], s.Max[j] = floats.Min(x[j][:p.n]), floats.Max(x[j][:p.n])
 	}
 	return s
 }

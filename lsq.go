@@ -143,14 +143,6 @@ func (sys *system) rightSide(y []float64) (b []float64, scale float64) {
 	return floats.ScaleTo(make([]float64, len(b)), 1/scale, b), scale
 }
 
-// norm2 is floats.Norm(x, 2), which is slow, only where squares overflow or underflow.
-func norm2(x []float64) float64 {
-	if sum := vec.Dot(x, x); sum > 1e-280 && finite(sum) {
-		return math.Sqrt(sum)
-	}
-	return floats.Norm(x, 2)
-}
-
 func (s *settings) errOverflow() error {
 	if builtin(s.Kernel) < 0 {
 		return errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", s.Kernel)

@@ -27,7 +27,7 @@ func formatBytes(n float64) string {
 }
 
 // sampleBytes is the memory for one sample and its share of the check points:
-// coordinates, value, span and misfit, and for a PDE its operator and test sides.
+// coordinates, value, columns and misfit, and for a PDE its operator and test sides.
 func (s *settings) sampleBytes(pde bool) float64 {
 	if pde {
 		return float64(12*s.dim + 12*jetSize(s.dim, 2) + 140)
@@ -100,7 +100,7 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 }
 
 // filledShare estimates the share of its bounding box that r fills.
-func filledShare(r region) float64 {
+func filledShare(r *region) float64 {
 	const tries = 256
 	sequence, hits := newSequence(r.bounds(), 0), 0.0
 	for range tries {

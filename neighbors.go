@@ -18,17 +18,17 @@ const (
 
 // support widens a cell's core into the box where its patch has weight. Each
 // face moves out as far as it can while the count of readings grows by ratio.
-func (t *kdTree) support(core span, count, ratio float64) span {
-	s, all := core.clone(), t.box(0)
+func (t *kdTree) support(core Box, count, ratio float64) Box {
+	s, all := core.Bounds(), t.box(0)
 	growth := math.Pow(ratio, 0.5/float64(t.dim))
 	allowed := count
 	for j := range t.dim {
 		for _, f := range [2]struct {
 			side      []float64
 			end, sign float64
-		}{{s.lo, all.lo[j], -1}, {s.hi, all.hi[j], 1}} {
+		}{{s.Min, all.Min[j], -1}, {s.Max, all.Max[j], 1}} {
 			allowed *= growth
-			start, margin := f.side[j], 0.47*(core.hi[j]-core.lo[j]) // off the lines of a grid
+			start, margin := f.side[j], 0.47*(core.Max[j]-core.Min[j]) // off the lines of a grid
 			if start == f.end {
 				f.side[j] += f.sign * core.diagonal()
 				continue
@@ -76,7 +76,7 @@ func (c *candidates) pop() int {
 // gather returns at most limit rows that stand for the readings in and around
 // s, out to reach times its size, and whether they include each reading of s.
 // A node that there is no room to open is replaced by its summary.
-func (t *kdTree) gather(s span, limit int, reach float64, summary func(node int) []float64) (rows []float64, complete bool) {
+func (t *kdTree) gather(s Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, complete bool) {
 	rows, taken, complete := t.collect(s, limit, reach, summary)
 	// Repeats merge into one row, which leaves room for more.
 	if n := len(rows) / (t.dim + 2); 4*n < 3*taken && 2*taken > limit {
@@ -88,11 +88,11 @@ func (t *kdTree) gather(s span, limit int, reach float64, summary func(node int)
 }
 
 // collect takes at most limit nodes and readings, and merges them into rows.
-func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int) []float64) (rows []float64, taken int, complete bool) {
+func (t *kdTree) collect(s Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, taken int, complete bool) {
 	all := t.box(0)
 	size := 0.0
 	for j := range t.dim {
-		size = math.Hypot(size, min(s.hi[j], all.hi[j])-max(s.lo[j], all.lo[j]))
+		size = math.Hypot(size, min(s.Max[j], all.Max[j])-max(s.Min[j], all.Min[j]))
 	}
 	// Most readings span 1 along each axis; a far one must not merge them.
 	same := mergeWidth * min(size, 10)
@@ -109,7 +109,7 @@ func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int
 	// widest from s.
 	var near, far candidates
 	farNodes := 0
-	offer := func(index int, box span, width float64) {
+	offer := func(index int, box Box, width float64) {
 		switch gap := math.Sqrt(s.gap(box)); {
 		case gap > reach*size:
 		case gap > 0:
@@ -135,7 +135,7 @@ func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int
 		width := t.box(k).diagonal() / 2
 		for i := n.from; i < n.to; i++ {
 			x := t.row(i)[:t.dim]
-			offer(^i, span{x, x}, width)
+			offer(^i, Box{x, x}, width)
 		}
 	}
 
@@ -164,7 +164,7 @@ func (t *kdTree) collect(s span, limit int, reach float64, summary func(node int
 // central returns a reading near the centroid of node k, or their mean if all
 // coincide.
 func (t *kdTree) central(k int) []float64 {
-	at := span{t.mean(k)[:t.dim], t.mean(k)[:t.dim]}
+	at := Box{t.mean(k)[:t.dim], t.mean(k)[:t.dim]}
 	// The factor keeps rounding from deciding ties.
 	for right := t.nodes[k].right; right != 0; right = t.nodes[k].right {
 		if k++; at.gap(t.box(right)) < 0.999*at.gap(t.box(k)) {
@@ -173,7 +173,7 @@ func (t *kdTree) central(k int) []float64 {
 	}
 	best, least := t.mean(k), math.Inf(1)
 	for i := t.nodes[k].from; i < t.nodes[k].to && !t.isPoint(k); i++ {
-		if gap := at.gap(span{t.row(i), t.row(i)}); gap < 0.999*least {
+		if gap := at.gap(Box{t.row(i), t.row(i)}); gap < 0.999*least {
 			best, least = t.row(i), gap
 		}
 	}
@@ -190,10 +190,10 @@ func mergeRepeats(rows []float64, dim int, width float64) []float64 {
 	merged := make([]float64, 0, len(rows))
 next:
 	for _, row := range sorted {
-		at := span{row[:dim], row[:dim]}
+		at := Box{row[:dim], row[:dim]}
 		for i := len(merged) - dim - 2; i >= 0 && row[0]-merged[i] <= 1000*width; i -= dim + 2 {
 			old := merged[i : i+dim+2]
-			if gap := math.Sqrt(at.gap(span{old, old})); gap <= width || gap <= 1000*width && old[dim] == row[dim] {
+			if gap := math.Sqrt(at.gap(Box{old, old})); gap <= width || gap <= 1000*width && old[dim] == row[dim] {
 				if gap > 0 && old[dim] == row[dim] {
 					old[dim+1] = max(old[dim+1], row[dim+1])
 				} else {

@@ -16,8 +16,6 @@ type outline struct {
 func (o *outline) bounds() Box               { return o.box }
 func (o *outline) contains(x []float64) bool { return o.inside(x) }
 
-func (b Box) ulps2(n float64) vec2 { return vec2{n * b.ulp(0), n * b.ulp(1)} }
-
 // asOutline returns the outline of s, or nil if it has none.
 func asOutline(s solid) *outline {
 	b := s.bounds()

@@ -17,7 +17,7 @@ import (
 // cluster can do that in the gaps beside it.
 func (c *cell) swings(p *process) bool {
 	support := c.patch.support
-	probes, w := newSequence(Box{c.core.lo, c.core.hi}, 0), new(scratch)
+	probes, w := newSequence(c.core, 0), new(scratch)
 	r2, x, before := make([]float64, p.n), make([]float64, len(p.x)), 0
 	// Starting from the rows nearest to even probes favors the sparse parts.
 	for i := range 64 {
@@ -47,7 +47,7 @@ func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) 
 	if c := cells[0]; len(cells) == 1 && len(c.patch.coef) == 0 {
 		return []patch{c.patch}, nil // an exact polynomial holds everywhere
 	}
-	data, p := r.tree.box(0).clone(), &r.workers[0]
+	data, p := r.tree.box(0).Bounds(), &r.workers[0]
 	outer := &cell{core: data, patch: patch{support: data}}
 	rows, _ := r.tree.gather(data, min(r.rows, searchRows), 1, r.tree.central)
 	p.ctx, p.tame, p.wide = ctx, true, true
@@ -63,16 +63,16 @@ func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) 
 // rein sets how far the patch that p has just fitted reaches out of the data:
 // while it stays nearly as certain as at the edge, and within the values'
 // range of them. It keeps its full weight, and so its digits, for half that way.
-func (c *cell) rein(p *process, data span) {
-	core, support, within := c.patch.core, c.patch.support, c.core.clone()
-	if data.holds(support.lo) && data.holds(support.hi) {
+func (c *cell) rein(p *process, data Box) {
+	core, support, within := c.patch.core, c.patch.support, c.core.Bounds()
+	if data.holds(support.Min) && data.holds(support.Max) {
 		return
 	}
 	// A polished fit is at least as certain as it was before.
 	fitted := len(c.patch.coef) > 0 && (c.frame == nil || finite(p.cost(c.hyper)))
 	var w scratch
 	probe := func(j int, at float64) (uncertainty, size float64) {
-		points := newSequence(Box{within.lo, within.hi}, 0.5)
+		points := newSequence(within, 0.5)
 		for i := 0; i < 12 && p.ctx.Err() == nil; i++ {
 			x := points.next()
 			x[j] = at
@@ -90,7 +90,7 @@ func (c *cell) rein(p *process, data span) {
 		}
 		margin := *support - *core
 		// The spacing of the rows is no worse than a gap among them.
-		spacing := math.Abs(margin) * min(math.Pow(float64(p.n), -1/float64(len(data.lo))), 0.125)
+		spacing := math.Abs(margin) * min(math.Pow(float64(p.n), -1/float64(len(data.Min))), 0.125)
 		if !trusted(margin) {
 			margin /= 256
 			for factor := 16.0; factor > 1.1; factor = math.Sqrt(factor) {
@@ -102,12 +102,12 @@ func (c *cell) rein(p *process, data span) {
 		margin = math.Copysign(max(math.Abs(margin), 2*spacing), margin)
 		*core, *support = *core+margin/2, *core+margin
 	}
-	for j := range data.lo {
-		if within.lo[j] == data.lo[j] {
-			side(j, &core.lo[j], &support.lo[j])
+	for j := range data.Min {
+		if within.Min[j] == data.Min[j] {
+			side(j, &core.Min[j], &support.Min[j])
 		}
-		if within.hi[j] == data.hi[j] {
-			side(j, &core.hi[j], &support.hi[j])
+		if within.Max[j] == data.Max[j] {
+			side(j, &core.Max[j], &support.Max[j])
 		}
 	}
 }

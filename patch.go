@@ -78,7 +78,7 @@ func (m metric) rates() []float64 {
 
 // A patch is a trend plus a mixture at each of its centers.
 type patch struct {
-	core, support span // its weight is 1 in the first, and 0 outside the second
+	core, support Box // its weight is 1 in the first, and 0 outside the second
 	trend         trend
 	mixture       mixture
 	metric

@@ -80,10 +80,10 @@ func (p *process) tryFrame(f *frameFit) *frameFit {
 	around := p.extent(p.z)
 	for j := range f.eps {
 		// Centers more than 2.5 widths out add little.
-		around.lo[j] -= 2.5 / f.eps[j]
-		around.hi[j] += 2.5 / f.eps[j]
+		around.Min[j] -= 2.5 / f.eps[j]
+		around.Max[j] += 2.5 / f.eps[j]
 	}
-	centers, sequence := p.vectors(len(f.eps)), newSequence(Box{around.lo, around.hi}, 0.5)
+	centers, sequence := p.vectors(len(f.eps)), newSequence(around, 0.5)
 	for i := range p.size {
 		for j, c := range sequence.next() {
 			centers[j][i] = c

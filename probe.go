@@ -29,7 +29,7 @@ const (
 
 // probe zooms in on the roughest place near x along each axis, from the
 // current spacing down to the one that is headroom times finer.
-func probe(ctx context.Context, r region, name string, f func([]float64) float64, x, spacing []float64, headroom, tol float64) (roughness, error) {
+func probe(ctx context.Context, r *region, name string, f func([]float64) float64, x, spacing []float64, headroom, tol float64) (roughness, error) {
 	// A kink's fit errs by some 15 times its roughness at a quarter spacing.
 	const errorPerRoughness = 15
 	out := roughness{at: x}
@@ -82,7 +82,7 @@ func probe(ctx context.Context, r region, name string, f func([]float64) float64
 }
 
 // line returns up to about n consecutive points of r through x, a step apart along axis k.
-func line(r region, x []float64, k int, step float64, n int) []float64 {
+func line(r *region, x []float64, k int, step float64, n int) []float64 {
 	p := slices.Clone(x)
 	inside := func(i int) bool {
 		p[k] = x[k] + float64(i)*step

@@ -21,11 +21,10 @@ type integrator struct {
 
 // integrate returns the integral over r of a smooth f that is defined on all
 // of r's bounds and has no wavelength below 2·step[k] along axis k.
-func integrate(ctx context.Context, r region, step []float64, f func(x []float64) float64) (float64, error) {
+func integrate(ctx context.Context, r *region, step []float64, f func(x []float64) float64) (float64, error) {
 	if err := checkStep(ctx, r, step); err != nil {
 		return math.NaN(), err
 	}
-	p := r.(*preparedDomain)
 	// The budget is about half a minute of evaluating a model.
 	fresh := func(f func([]float64) float64) *integrator {
 		return &integrator{
@@ -38,21 +37,21 @@ func integrate(ctx context.Context, r region, step []float64, f func(x []float64
 	if len(step) > 3 {
 		nodes := 1.0 // far fewer than any rule will use
 		for k, h := range step {
-			nodes *= float64(gaussOrder(min(p.bounds().span(k)/h, 1))) / 2
+			nodes *= float64(gaussOrder(min(r.bounds().span(k)/h, 1))) / 2
 		}
 		q.spend(nodes)
 	}
-	if exact := q.exact(p.solid, 1); q.err == nil {
+	if exact := q.exact(r.solid, 1); q.err == nil {
 		if q = fresh(f); exact {
-			q.exact(p.solid, 1)
+			q.exact(r.solid, 1)
 		} else {
-			q.sliced(p.solid)
+			q.sliced(r.solid)
 		}
 	}
 	if q.err == nil && !finite(q.sum) {
 		q.err = errorf(ErrNotFinite, "the integral is %v", q.sum)
 	}
-	if err := p.blame(q.err); err != nil {
+	if err := r.blame(q.err); err != nil {
 		return math.NaN(), err
 	}
 	return q.sum, nil

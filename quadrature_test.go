@@ -8,7 +8,7 @@ import (
 	"testing"
 )
 
-func mustIntegrate(t testing.TB, r region, step []float64, f func([]float64) float64) float64 {
+func mustIntegrate(t testing.TB, r *region, step []float64, f func([]float64) float64) float64 {
 	t.Helper()
 	v, err := integrate(context.Background(), r, step, f)
 	if err != nil {

@@ -35,16 +35,16 @@ func (a axisMap) over(v float64) float64 {
 func (q *quilt) index() {
 	q.boxes = make([]float64, 4*len(q.axes)*len(q.patches))
 	for i := 1; i < len(q.patches); i++ {
-		copy(q.around(i, i+1).lo, q.patches[i].support.lo)
-		copy(q.around(i, i+1).hi, q.patches[i].support.hi)
+		copy(q.around(i, i+1).Min, q.patches[i].support.Min)
+		copy(q.around(i, i+1).Max, q.patches[i].support.Max)
 	}
-	var join func(lo, hi int) span
-	join = func(lo, hi int) span {
+	var join func(lo, hi int) Box
+	join = func(lo, hi int) Box {
 		s := q.around(lo, hi)
 		if mid := (lo + hi) / 2; hi-lo > 1 {
 			a, b := join(lo, mid), join(mid, hi)
-			for k := range s.lo {
-				s.lo[k], s.hi[k] = min(a.lo[k], b.lo[k]), max(a.hi[k], b.hi[k])
+			for k := range s.Min {
+				s.Min[k], s.Max[k] = min(a.Min[k], b.Min[k]), max(a.Max[k], b.Max[k])
 			}
 		}
 		return s
@@ -54,12 +54,12 @@ func (q *quilt) index() {
 
 // around returns the box around the supports of patches[lo:hi], a range that
 // halving reaches. It is stored where that range is cut.
-func (q *quilt) around(lo, hi int) span {
+func (q *quilt) around(lo, hi int) Box {
 	d, at := len(q.axes), (lo+hi)&^1-1
 	if hi-lo == 1 {
 		at = 2 * lo
 	}
-	return span{q.boxes[2*d*at:][:d], q.boxes[2*d*at+d:][:d]}
+	return Box{q.boxes[2*d*at:][:d], q.boxes[2*d*at+d:][:d]}
 }
 
 // covering visits those of patches[lo:hi] whose support holds x.
@@ -122,10 +122,10 @@ func (p *patch) weight(w, step jet, x []float64) {
 	for k, xk := range x {
 		var edge, width float64
 		switch {
-		case xk < p.core.lo[k]:
-			edge, width = p.support.lo[k], p.core.lo[k]-p.support.lo[k]
-		case xk > p.core.hi[k]:
-			edge, width = p.support.hi[k], p.core.hi[k]-p.support.hi[k]
+		case xk < p.core.Min[k]:
+			edge, width = p.support.Min[k], p.core.Min[k]-p.support.Min[k]
+		case xk > p.core.Max[k]:
+			edge, width = p.support.Max[k], p.core.Max[k]-p.support.Max[k]
 		default:
 			continue
 		}
@@ -154,12 +154,12 @@ func (q *quilt) refine(step []float64) {
 		least := math.Inf(1)
 		for i := min(1, len(q.patches)-1); i < len(q.patches); i++ {
 			p := &q.patches[i]
-			least = min(least, (p.core.hi[k]-p.core.lo[k])/4)
+			least = min(least, (p.core.Max[k]-p.core.Min[k])/4)
 			if len(p.coef) > 0 {
 				least = min(least, math.Pi/(omega*math.Ldexp(p.rates()[k], p.mixture.terms-1)))
 			}
 		}
-		if least = max(least, (all.hi[k]-all.lo[k])/across) * 2 * axis.half; least > 0 {
+		if least = max(least, all.span(k)/across) * 2 * axis.half; least > 0 {
 			step[k] = min(step[k], least)
 		}
 	}
@@ -180,7 +180,7 @@ func (q *quilt) encode(e *encoder) {
 	for _, p := range q.patches {
 		e.ints(len(p.trend.coef), len(p.coef), p.mixture.terms)
 		e.floats(p.trend.unit, p.mixture.decay)
-		for _, x := range [][]float64{p.support.lo, p.core.lo, p.core.hi, p.support.hi, p.trend.origin, p.eps, p.shear, p.trend.coef, p.centers, p.coef} {
+		for _, x := range [][]float64{p.support.Min, p.core.Min, p.core.Max, p.support.Max, p.trend.origin, p.eps, p.shear, p.trend.coef, p.centers, p.coef} {
 			e.floats(x...)
 		}
 	}
@@ -198,14 +198,14 @@ func (d *decoder) quilt() *quilt {
 		terms, n := d.count(1), d.count(dim+1)
 		p.mixture.terms = d.int()
 		p.trend.unit, p.mixture.decay = d.float(), d.float()
-		for _, x := range []*[]float64{&p.support.lo, &p.core.lo, &p.core.hi, &p.support.hi, &p.trend.origin, &p.eps} {
+		for _, x := range []*[]float64{&p.support.Min, &p.core.Min, &p.core.Max, &p.support.Max, &p.trend.origin, &p.eps} {
 			*x = d.floats(dim)
 		}
 		p.shear, p.trend.coef, p.centers, p.coef = d.floats(shears(dim)), d.floats(terms), d.floats(n*dim), d.floats(n)
 		d.require(terms == 1 || terms == 1+dim || float64(terms) == float64(dim+1)*float64(dim+2)/2, "unknown trend")
 		d.require(p.trend.unit > 0 && finite(p.trend.unit), "a scale is not positive")
 		if d.require(p.mixture.terms >= 1 && p.mixture.terms <= maxTerms && p.mixture.decay >= 0 && p.mixture.decay <= 1, "unknown mixture") {
-			d.require(p.support.holds(p.core.lo) && p.support.holds(p.core.hi) && p.core.holds(p.core.lo), "a patch is inside out")
+			d.require(p.support.holds(p.core.Min) && p.support.holds(p.core.Max) && p.core.holds(p.core.Min), "a patch is inside out")
 			d.require(slices.Min(p.eps) >= 0, "a scale is negative")
 		}
 		q.patches = append(q.patches, p)
@@ -214,22 +214,4 @@ func (d *decoder) quilt() *quilt {
 		q.index()
 	}
 	return q
-}
-
-// constant makes j the jet of the constant c.
-func (j jet) constant(c float64) {
-	clear(j)
-	j[0] = c
-}
-
-// invert replaces j by 1/j.
-func (j jet) invert(dim int) {
-	r := 1 / j[0]
-	for i := 1 + dim; i < len(j); i++ {
-		j[i] = (2*r*j[(i-1)/dim]*j[1+(i-1)%dim] - j[i]) * r * r
-	}
-	for k := 1; k < min(len(j), 1+dim); k++ {
-		j[k] *= -r * r
-	}
-	j[0] = r
 }

@@ -21,8 +21,8 @@ func smallQuilt() *Model {
 	q := &quilt{axes: []axisMap{{0.1, 0.5}, {-0.1, 0.6}, {0, 1}}}
 	for i, lo := range []float64{0, 0, 0.25, 0.5} {
 		q.patches = append(q.patches, patch{
-			core:    span{[]float64{lo, 0.3, 0}, []float64{lo + 0.25, 0.5, 0.6}},
-			support: span{[]float64{lo - 0.2, 0.1, -0.2}, []float64{lo + 0.4, 0.7, 1.1}},
+			core:    Box{[]float64{lo, 0.3, 0}, []float64{lo + 0.25, 0.5, 0.6}},
+			support: Box{[]float64{lo - 0.2, 0.1, -0.2}, []float64{lo + 0.4, 0.7, 1.1}},
 			trend:   trend{random(3), 0.7, random(trendTerms(3, i%3))},
 			mixture: mixture{0.2, 1 + 4*(i%2)},
 			metric:  metric{random(3), random(3)},

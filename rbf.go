@@ -112,7 +112,7 @@ type settings struct {
 	held   float64  // bytes that kept factors take
 }
 
-func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, region, error) {
+func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, *region, error) {
 	r, err := newRegion(ctx, d)
 	if err != nil {
 		return nil, nil, err

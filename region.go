@@ -21,18 +21,11 @@ const (
 )
 
 // A region is a validated Domain, ready for use by one goroutine.
-type region interface {
+type region struct {
 	solid
-
-	// boundary returns boundary points about a step apart, measuring axis k in
-	// units of step[k], and their outward unit normals if asked. Phase 0
-	// includes corners and edges; a phase in (0,1) shifts the points by that
-	// fraction of a step, and avoids them.
-	boundary(ctx context.Context, step []float64, phase float64, normals bool) (points, normal []float64, err error)
-
-	// fault reports the first NaN that a level function has returned, which
+	// fault is the first NaN that a level function has returned, which
 	// contains can only treat as outside.
-	fault() error
+	fault error
 }
 
 // A solid is what each kind of domain must provide.
@@ -72,31 +65,24 @@ func (e *effort) spend(n float64) bool {
 	return e.err == nil
 }
 
-type preparedDomain struct {
-	solid
-	nan error
-}
-
 // newRegion validates d and copies what it needs of it.
-func newRegion(ctx context.Context, d Domain) (region, error) {
+func newRegion(ctx context.Context, d Domain) (*region, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	p := new(preparedDomain)
-	s, err := p.prepare(ctx, d)
-	if err = p.blame(err); err != nil {
+	r := new(region)
+	s, err := r.prepare(ctx, d)
+	if err = r.blame(err); err != nil {
 		return nil, err
 	}
-	p.solid = s
-	return p, nil
+	r.solid = s
+	return r, nil
 }
 
-func (p *preparedDomain) fault() error { return p.nan }
-
 // blame prefers a NaN to the trouble that it caused.
-func (p *preparedDomain) blame(err error) error {
-	if p.nan != nil {
-		return p.nan
+func (r *region) blame(err error) error {
+	if r.fault != nil {
+		return r.fault
 	}
 	return err
 }
@@ -108,13 +94,13 @@ func isNilDomain(d Domain) bool {
 
 // prepare switches on concrete types, because a method would be inherited by
 // a user's type that embeds ours and overrides Contains.
-func (p *preparedDomain) prepare(ctx context.Context, d Domain) (solid, error) {
+func (r *region) prepare(ctx context.Context, d Domain) (solid, error) {
 	if isNilDomain(d) {
 		return nil, errorf(ErrInvalid, "the domain is nil")
 	}
 	switch d := d.(type) {
 	case *Interval, *Box, *Ball, *Polygon, *Curve:
-		return p.prepare(ctx, reflect.ValueOf(d).Elem().Interface().(Domain))
+		return r.prepare(ctx, reflect.ValueOf(d).Elem().Interface().(Domain))
 	case Interval:
 		return spans{d.Min, d.Max}, d.Bounds().check("Interval")
 	case Box:
@@ -126,11 +112,11 @@ func (p *preparedDomain) prepare(ctx context.Context, d Domain) (solid, error) {
 	case Curve:
 		return newCurveSolid(ctx, d)
 	case *combination:
-		a, err := p.prepare(ctx, d.a)
+		a, err := r.prepare(ctx, d.a)
 		if err != nil {
 			return nil, err
 		}
-		b, err := p.prepare(ctx, d.b)
+		b, err := r.prepare(ctx, d.b)
 		if err != nil {
 			return nil, err
 		}
@@ -143,8 +129,8 @@ func (p *preparedDomain) prepare(ctx context.Context, d Domain) (solid, error) {
 		return newImplicitSolid(ctx, "LevelSet bounds", d.box, func(x []float64) float64 {
 			copy(arg, x)
 			v := d.f(arg)
-			if math.IsNaN(v) && p.nan == nil {
-				p.nan = errorf(ErrNotFinite, "the level function is NaN at %v", slices.Clone(x))
+			if math.IsNaN(v) && r.fault == nil {
+				r.fault = errorf(ErrNotFinite, "the level function is NaN at %v", slices.Clone(x))
 			}
 			return v
 		})
@@ -159,13 +145,17 @@ func (p *preparedDomain) prepare(ctx context.Context, d Domain) (solid, error) {
 	})
 }
 
-func (p *preparedDomain) boundary(ctx context.Context, step []float64, phase float64, normals bool) (points, normal []float64, err error) {
-	if err := checkStep(ctx, p, step); err != nil {
+// boundary returns boundary points about a step apart, measuring axis k in
+// units of step[k], and their outward unit normals if asked. Phase 0 includes
+// corners and edges; a phase in (0,1) shifts the points by that fraction of a
+// step, and avoids them.
+func (r *region) boundary(ctx context.Context, step []float64, phase float64, normals bool) (points, normal []float64, err error) {
+	if err := checkStep(ctx, r, step); err != nil {
 		return nil, nil, err
 	}
 	e := &effort{ctx: ctx, task: "the boundary", left: 1 << 28}
-	seekCorners := phase == 0 && len(step) == 2 && asOutline(p.solid) == nil
-	err = p.walk(boundaryWalk{e, step, phase, p.bounds(), func(x, n []float64) {
+	seekCorners := phase == 0 && len(step) == 2 && asOutline(r.solid) == nil
+	err = r.walk(boundaryWalk{e, step, phase, r.bounds(), func(x, n []float64) {
 		if len(points) > maxBoundary {
 			e.spend(math.Inf(1))
 			return
@@ -176,13 +166,13 @@ func (p *preparedDomain) boundary(ctx context.Context, step []float64, phase flo
 		}
 	}})
 	if err == nil && seekCorners {
-		points, normal = addCorners(e, p, vec2(step), points, normal)
+		points, normal = addCorners(e, r, vec2(step), points, normal)
 		err = e.err
 	}
 	if err == nil && len(points) == 0 {
 		err = errorf(ErrInvalid, "found no boundary: the domain is too thin or too rough")
 	}
-	if err = p.blame(err); err != nil {
+	if err = r.blame(err); err != nil {
 		return nil, nil, err
 	}
 	if !normals {
@@ -214,78 +204,6 @@ func crowded(length, phase float64) []float64 {
 		s[0], s = 0, append(s, 1)
 	}
 	return s
-}
-
-// check reports why b cannot be the bounds of a domain.
-func (b Box) check(name string) error {
-	if len(b.Min) != len(b.Max) || len(b.Min) == 0 {
-		return errorf(ErrInvalid, "%s: Min has %d coordinates and Max has %d", name, len(b.Min), len(b.Max))
-	}
-	for k, lo := range b.Min {
-		var why string
-		switch hi := b.Max[k]; {
-		case !finite(lo) || !finite(hi):
-			why = "both must be finite"
-		case lo >= hi:
-			why = "Min must be less than Max"
-		case b.reach(k) > 1e300:
-			why = "arithmetic would overflow; rescale the coordinates"
-		case hi-lo < max(1024*b.ulp(k), 1e-280):
-			why = "the width is lost in rounding; shift or rescale the coordinates"
-		default:
-			continue
-		}
-		return errorf(ErrInvalid, "%s: Min = %v and Max = %v on axis %d: %s", name, lo, b.Max[k], k, why)
-	}
-	return nil
-}
-
-func (b Box) span(k int) float64  { return b.Max[k] - b.Min[k] }
-func (b Box) reach(k int) float64 { return max(math.Abs(b.Min[k]), math.Abs(b.Max[k])) }
-func (b Box) ulp(k int) float64   { return unitGap * b.reach(k) }
-
-func emptyBox(dim int) Box {
-	return Box{slices.Repeat([]float64{math.Inf(1)}, dim), slices.Repeat([]float64{math.Inf(-1)}, dim)}
-}
-
-// include enlarges b, in place, to hold x.
-func (b Box) include(x []float64) {
-	for k, v := range x {
-		b.Min[k], b.Max[k] = min(b.Min[k], v), max(b.Max[k], v)
-	}
-}
-
-// grown returns b with each side moved out by a fraction of the width and by
-// some ulps.
-func (b Box) grown(fraction, ulps float64) Box {
-	g := b.Bounds()
-	for k := range b.Min {
-		pad := fraction*b.span(k) + ulps*b.ulp(k)
-		g.Min[k] -= pad
-		g.Max[k] += pad
-	}
-	return g
-}
-
-// hollow reports whether b has no interior.
-func (b Box) hollow() bool {
-	for k := range b.Min {
-		if !(b.Min[k] < b.Max[k]) {
-			return true
-		}
-	}
-	return false
-}
-
-// nudge moves x by some ulps of b against the normal n.
-func (b Box) nudge(x, n []float64, ulps float64) {
-	var norm float64
-	for k := range n {
-		norm = math.Hypot(norm, n[k]*b.reach(k))
-	}
-	for k := range n {
-		x[k] -= ulps * b.ulp(k) * (n[k] * b.reach(k) / norm)
-	}
 }
 
 // alongAxis reports whether a unit normal belongs to a side that must stay

@@ -122,7 +122,7 @@ func knownShapes() []knownShape {
 	}
 }
 
-func mustRegion(t testing.TB, d Domain) region {
+func mustRegion(t testing.TB, d Domain) *region {
 	t.Helper()
 	r, err := newRegion(context.Background(), d)
 	if err != nil {
@@ -132,7 +132,7 @@ func mustRegion(t testing.TB, d Domain) region {
 }
 
 // stepsAcross returns the step that divides each side of r's bounds into n.
-func stepsAcross(r region, n float64) []float64 {
+func stepsAcross(r *region, n float64) []float64 {
 	step := make([]float64, len(r.bounds().Min))
 	for k := range step {
 		step[k] = r.bounds().span(k) / n
@@ -140,7 +140,7 @@ func stepsAcross(r region, n float64) []float64 {
 	return step
 }
 
-func mustBoundary(t testing.TB, r region, step []float64, phase float64) (points, normals [][]float64) {
+func mustBoundary(t testing.TB, r *region, step []float64, phase float64) (points, normals [][]float64) {
 	t.Helper()
 	p, n, err := r.boundary(context.Background(), step, phase, true)
 	if err != nil || len(p) == 0 || len(p) != len(n) {
@@ -319,7 +319,7 @@ func TestDomainNaNIsReported(t *testing.T) {
 
 func TestRegionCopiesItsDomain(t *testing.T) {
 	box, ball, polygon := boxOf(0, 0, 1, 1), ballOf(1, 0, 0), Polygon{{0, 0}, {1, 0}, {0, 1}}
-	regions := []region{mustRegion(t, box), mustRegion(t, ball), mustRegion(t, polygon)}
+	regions := []*region{mustRegion(t, box), mustRegion(t, ball), mustRegion(t, polygon)}
 	box.Max[0], ball.Center[0], polygon[1] = 0.01, 9, [2]float64{}
 	for i, r := range regions {
 		if !r.contains([]float64{0.4, 0.4}) {

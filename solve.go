@@ -26,7 +26,7 @@ func (a Approximator) Solve(ctx context.Context, p Problem) (*Model, error) {
 // A boundaryProblem is the task of solving a validated Problem.
 type boundaryProblem struct {
 	Problem
-	region region
+	region *region
 	volume float64 // once it has been needed
 
 	// Of the latest trial, as in collocation:

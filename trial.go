@@ -2,7 +2,6 @@ package rbf
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -57,16 +56,6 @@ func (t *trial) note(p *samples, y, misfit []float64) {
 		t.misfit, t.worst = size, append(t.worst[:0], p.at(i)...)
 	}
 	t.model.report.Error = relative(t.misfit+t.spread, t.size)
-}
-
-// largest returns the place and size of the entry of largest magnitude.
-func largest(x []float64) (at int, size float64) {
-	for i, v := range x {
-		if math.Abs(v) > size {
-			at, size = i, math.Abs(v)
-		}
-	}
-	return at, size
 }
 
 // relative returns err/size, taking 0/0 as 0.

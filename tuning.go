@@ -113,17 +113,6 @@ func (t *tuner) guess(sharpness, q, noise float64) {
 	t.try(append(h, math.Log(q), math.Log(noise)))
 }
 
-func variance(y []float64) (sum float64) {
-	mean := 0.0
-	for _, v := range y {
-		mean += v / float64(len(y))
-	}
-	for _, v := range y {
-		sum += (v - mean) * (v - mean)
-	}
-	return sum / float64(len(y))
-}
-
 // exact reports whether the best fit sees next to no noise.
 func (t *tuner) exact() bool {
 	return t.known == 0 && t.best != nil && t.best.noise()/t.typical < 1e3*t.floor()

@@ -1,0 +1,51 @@
+package rbf
+
+// A jet is a value, followed from order 1 by the gradient and at order 2 by
+// the Hessian, row by row. A linear operator at a point is the jet of its
+// coefficients, and is applied by a dot product.
+type jet []float64
+
+func jetSize(dim, order int) int { return [3]int{1, 1 + dim, 1 + dim + dim*dim}[order] }
+
+func (j jet) order(dim int) int {
+	switch len(j) {
+	case 1:
+		return 0
+	case 1 + dim:
+		return 1
+	}
+	return 2
+}
+
+func (j jet) grad(dim int) []float64 { return j[1 : 1+dim] }
+func (j jet) hess(dim int) []float64 { return j[1+dim:] }
+
+// constant makes j the jet of the constant c.
+func (j jet) constant(c float64) {
+	clear(j)
+	j[0] = c
+}
+
+// multiply multiplies j by g.
+func (j jet) multiply(g jet, dim int) {
+	for i := 1 + dim; i < len(j); i++ {
+		k, l := (i-1)/dim, 1+(i-1)%dim
+		j[i] = j[i]*g[0] + j[0]*g[i] + (j[k]*g[l] + j[l]*g[k])
+	}
+	for k := 1; k < min(len(j), 1+dim); k++ {
+		j[k] = j[k]*g[0] + j[0]*g[k]
+	}
+	j[0] *= g[0]
+}
+
+// invert replaces j by 1/j.
+func (j jet) invert(dim int) {
+	r := 1 / j[0]
+	for i := 1 + dim; i < len(j); i++ {
+		j[i] = (2*r*j[(i-1)/dim]*j[1+(i-1)%dim] - j[i]) * r * r
+	}
+	for k := 1; k < min(len(j), 1+dim); k++ {
+		j[k] *= -r * r
+	}
+	j[0] = r
+}

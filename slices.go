@@ -1,0 +1,107 @@
+package rbf
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// Helpers on slices that the standard library and gonum lack.
+
+// largest returns the place and size of the entry of largest magnitude.
+func largest(x []float64) (at int, size float64) {
+	for i, v := range x {
+		if math.Abs(v) > size {
+			at, size = i, math.Abs(v)
+		}
+	}
+	return at, size
+}
+
+// norm2 is floats.Norm(x, 2), which is slow, only where squares overflow or underflow.
+func norm2(x []float64) float64 {
+	if sum := vec.Dot(x, x); sum > 1e-280 && finite(sum) {
+		return math.Sqrt(sum)
+	}
+	return floats.Norm(x, 2)
+}
+
+func variance(y []float64) (sum float64) {
+	mean := 0.0
+	for _, v := range y {
+		mean += v / float64(len(y))
+	}
+	for _, v := range y {
+		sum += (v - mean) * (v - mean)
+	}
+	return sum / float64(len(y))
+}
+
+// pick returns the items of x with the given indices; an item has size entries.
+func pick(x []float64, indices []int32, size int) []float64 {
+	if x == nil {
+		return nil
+	}
+	picked := make([]float64, 0, len(indices)*size)
+	for _, i := range indices {
+		picked = append(picked, x[int(i)*size:][:size]...)
+	}
+	return picked
+}
+
+// sortFunc is slices.SortFunc, which on millions of points takes long enough
+// to need cancelling: once ctx has ended all items compare equal, and the sort
+// runs out in linear time.
+func sortFunc[T any](ctx context.Context, x []T, compare func(a, b T) int) error {
+	calls, ended := 0, false
+	slices.SortFunc(x, func(a, b T) int {
+		if calls++; calls%4096 == 0 {
+			ended = ctx.Err() != nil
+		}
+		if ended {
+			return 0
+		}
+		return compare(a, b)
+	})
+	return ctx.Err()
+}
+
+// nth reorders x and returns the element that sorting would put at index m.
+func nth(x []float64, m int) float64 {
+	// Sorting takes over if the pivots are persistently bad.
+	for tries := 0; len(x) > 12 && tries < 64; tries++ {
+		a, b, c := x[len(x)/7], x[len(x)/2], x[len(x)-1-len(x)/5]
+		pivot := max(min(a, b), min(max(a, b), c))
+		less := moveBelow(x, pivot)
+		if less == 0 {
+			if less = moveBelow(x, math.Nextafter(pivot, math.Inf(1))); m < less {
+				return pivot
+			}
+		}
+		if m < less {
+			x = x[:less]
+		} else {
+			x, m = x[less:], m-less
+		}
+	}
+	slices.Sort(x)
+	return x[m]
+}
+
+// moveBelow moves the elements under pivot to the front, and counts them.
+// It always swaps, which compiles without a branch to mispredict.
+func moveBelow(x []float64, pivot float64) (n int) {
+	for i, v := range x {
+		x[i], x[n] = x[n], v
+		step := 0
+		if v < pivot {
+			step = 1
+		}
+		n += step
+	}
+	return n
+}
