@@ -82,15 +82,10 @@ func (a *audit) visit(k int) (s1, s2, s4 float64) {
 // pairNearest pairs the last of a leaf's residuals e with that of the nearest
 // earlier reading. A short wave cancels over a leaf, but not between neighbors.
 func (a *audit) pairNearest(from int, e []float64) {
-	last, d := len(e)-1, a.tree.dim
-	x, near, least := a.tree.row(from + last)[:d], 0.0, math.Inf(1)
-	for j := range last {
-		other := a.tree.row(from + j)[:d]
-		if gap := (Box{x, x}).gap(Box{other, other}); gap > 0 && gap < least {
-			near, least = e[j], gap
-		}
+	last, product := len(e)-1, 0.0
+	if j := a.tree.nearestBefore(from, last); j >= 0 {
+		product = e[last] * e[j]
 	}
-	product := e[last] * near
 	a.pairs[0] += product
 	a.spread[0] += 4 * max(product*product, a.known*a.known)
 }

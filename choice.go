@@ -30,11 +30,12 @@ func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
 	if parent.hyper != nil {
 		t.try(slices.Clone(parent.hyper))
 	}
+	kept := false
 	switch {
 	case afresh || parent.hyper == nil:
 		t.search()
 	case parent.beside && t.atBest && !parent.exact && !parent.blind && math.Abs(math.Log(t.amp/parent.amp)) < math.Ln2:
-		// The rows vary about as much as the neighbor's.
+		kept = true // the rows vary about as much as the neighbor's
 	default:
 		t.guess(2, 0.25, 1e-2)
 		t.guess(1, 1e-3, 1e-8)
@@ -52,6 +53,9 @@ func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
 			}
 			t.atBest = false
 		}
+		t.climb(gain)
+	}
+	if last && !kept && t.zoom() {
 		t.climb(gain)
 	}
 	if t.exact() && t.best.mixture().decay < 0.1 { // one width cannot fit rough data
@@ -114,11 +118,17 @@ func (t *tuner) resist(gain float64) {
 		if round == 0 && slices.Max(ratio) < 2*limit {
 			return
 		}
+		doubted := 0.0
 		for i, r := range ratio {
-			t.doubt[i] = 16 * expected[i] * max(r/limit-1, 0)
+			if t.doubt[i] = 16 * expected[i] * max(r/limit-1, 0); r > limit {
+				doubted += e[i] * e[i]
+			}
 		}
 		t.least = math.Inf(1)
 		t.try(slices.Clone(t.best))
+		if round == 0 && doubted > float64(t.n)*variance(t.y[:t.n])/2 {
+			t.search() // they outweigh the signal, so the widths were chosen for them
+		}
 		if t.climb(gain); t.settle() {
 			e = t.heldOut()
 		}
@@ -129,7 +139,9 @@ func (t *tuner) resist(gain float64) {
 				trusted, squares, before = trusted+better, squares+better*better, before+w*plain[i]*plain[i]
 			}
 		}
-		if !(t.atBest && all > 0 && trusted > share*before && trusted > 3*math.Sqrt(squares)) {
+		// The gain must not be chance, though a gross outlier's goes to a few neighbors.
+		sure := trusted > 3*math.Sqrt(squares) || round > 0 && trusted > 0.9*before
+		if !(t.atBest && all > 0 && trusted > share*before && sure) {
 			clear(t.doubt)
 			t.best, t.atBest = kept, false
 			return

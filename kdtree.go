@@ -186,3 +186,16 @@ func (t *kdTree) countIn(k int, s Box) (count int) {
 	}
 	return count
 }
+
+// nearestBefore returns the j < i for which reading from+j is nearest to reading
+// from+i but not at the same place, or −1.
+func (t *kdTree) nearestBefore(from, i int) int {
+	x, near, least := t.row(from + i)[:t.dim], -1, math.Inf(1)
+	for j := range i {
+		other := t.row(from + j)
+		if gap := (Box{x, x}).gap(Box{other, other}); gap > 0 && gap < least {
+			near, least = j, gap
+		}
+	}
+	return near
+}

@@ -169,11 +169,12 @@ func (r *refiner) cover(ctx context.Context, q *quilt, noRoom error) ([]*cell, e
 	root := r.root(ctx)
 	// Means of cells that are long in the wrong direction would hide a pattern
 	// from the audit, so even a final root is repeated.
-	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) && r.stretch(root.hyper.metric(r.tree.dim).rates(), q) {
-		if err := r.tree.build(ctx, r.cell); err != nil {
+	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) {
+		if stretched, err := r.stretch(ctx, root, q.axes); err != nil {
 			return nil, err
+		} else if stretched {
+			root = r.root(ctx)
 		}
-		root = r.root(ctx)
 	}
 	if root.final || ctx.Err() != nil {
 		return []*cell{root}, ctx.Err()
@@ -182,32 +183,6 @@ func (r *refiner) cover(ctx context.Context, q *quilt, noRoom error) ([]*cell, e
 		return nil, noRoom
 	}
 	return r.refine(ctx, root)
-}
-
-// stretch shrinks the axes along which the values vary slowly, so that cells
-// are cut across the others. It reports whether that was worth doing. The
-// limit of 16 leaves room for detail that the root could not see.
-func (r *refiner) stretch(rates []float64, q *quilt) bool {
-	fastest, slowest := 0.0, math.Inf(1)
-	for k, axis := range q.axes {
-		if axis.half > 0 {
-			fastest, slowest = max(fastest, rates[k]), min(slowest, rates[k])
-		}
-	}
-	if fastest < 2*slowest {
-		return false
-	}
-	for k := range q.axes {
-		factor := math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4)))
-		if !finite(q.axes[k].half * factor) {
-			continue
-		}
-		q.axes[k].half *= factor
-		for i := k; i < len(r.tree.rows); i += r.tree.dim + 2 {
-			r.tree.rows[i] /= factor
-		}
-	}
-	return true
 }
 
 // pureError returns the variance within repeats, or 0. It serves where the

@@ -103,14 +103,16 @@ func (t *tuner) try(h hyper) bool {
 
 // guess tries Gaussians that fit e^sharpness times into the patch, with the
 // given decay and noise.
-func (t *tuner) guess(sharpness, q, noise float64) {
+func (t *tuner) guess(sharpness, q, noise float64) { t.try(t.start(sharpness, q, noise)) }
+
+func (t *tuner) start(sharpness, q, noise float64) hyper {
 	h := append(slices.Repeat(hyper{sharpness - t.logSize}, len(t.x)), make(hyper, shears(len(t.x)))...)
 	if t.known > 0 { // only a is open: guess it at the values' variance or somewhat above
 		noise = t.known / variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(noise))
 	} else {
 		noise *= t.typical
 	}
-	t.try(append(h, math.Log(q), math.Log(noise)))
+	return append(h, math.Log(q), math.Log(noise))
 }
 
 // exact reports whether the best fit sees next to no noise.
@@ -142,6 +144,54 @@ func (t *tuner) search() {
 		}
 	}
 	t.best, t.least, t.atBest = kept.best, kept.least, false
+
+	// Detail along one axis alone may be far finer than the rows' spacing.
+	for k := 0; k < len(t.x) && len(t.x) > 1; k++ {
+		for _, sharper := range []float64{2.4, 3.2, 4, 4.8} {
+			for _, noise := range []float64{0.3, 1e-2} {
+				h := t.start(0, 1e-3, noise)
+				h[k] += sharper
+				t.try(h)
+			}
+		}
+	}
+	if t.least < kept.least {
+		t.climb(0.02)
+	}
+}
+
+// zoom tries Gaussians about as narrow as the rows allow, and reports whether
+// one did better. From wider ones no slope leads there: to them a short wave is
+// all noise.
+func (t *tuner) zoom() (better bool) {
+	if t.exact() || t.n < 16*len(t.x) || !t.settle() {
+		return false
+	}
+	// Noise far under what the best fit found, but as guess takes it.
+	noise := 0.03 * t.amp * t.best.noise() / t.typical / variance(t.y[:t.n])
+	if t.known > 0 {
+		noise = 1
+	}
+	reach, before := t.neighborhood(), t.least
+	for _, sharpness := range []float64{0, -0.5, -1} {
+		t.guess(sharpness+t.logSize-math.Log(reach), 1e-3, noise)
+	}
+	return t.least < before
+}
+
+// neighborhood returns the typical distance within which a row has four others
+// for each dimension: one and a half to two spacings, on a grid or off it.
+func (t *tuner) neighborhood() float64 {
+	var squares []float64
+	r2 := make([]float64, t.n)
+	for i := 0; i < t.n; i += 1 + t.n/32 {
+		clear(r2)
+		for _, x := range t.x {
+			vec.AddSquares(r2, x, x[i], 1)
+		}
+		squares = append(squares, nth(r2, 4*len(t.x)))
+	}
+	return math.Sqrt(nth(squares, len(squares)/2))
 }
 
 // climb takes Levenberg–Marquardt steps until the next promises, or the last

@@ -1,0 +1,92 @@
+package rbf
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// stretch shrinks the axes along which the root's values vary slowly, so that
+// cells are cut across the others. It reports whether it changed the tree.
+//
+// The root sees only a sample, and may take a trend's direction for that of
+// finer detail. So the change stays only if, in what the root did not explain,
+// each new leaf is about as even as nearest neighbors were.
+func (r *refiner) stretch(ctx context.Context, root *cell, axes []axisMap) (bool, error) {
+	factors := shrinkFactors(root.hyper.metric(len(axes)).rates(), axes)
+	if factors == nil {
+		return false, nil
+	}
+	near, _ := r.unlikeness(ctx, &root.patch, slices.Repeat([]float64{1}, len(axes)))
+	if err := r.shrink(ctx, factors, axes); err != nil {
+		return false, err
+	}
+	// Detail along a long leaf shows as 1.14 and more; a true direction as about 1.
+	if _, all := r.unlikeness(ctx, &root.patch, factors); all <= 1.1*near {
+		return true, nil
+	}
+	vec.Inv(factors, 1)
+	return false, r.shrink(ctx, factors, axes)
+}
+
+// shrinkFactors returns the powers of two that even out the rates, or nil if
+// they are about even. The limit of 16 leaves room for detail that the root
+// could not see.
+func shrinkFactors(rates []float64, axes []axisMap) []float64 {
+	fastest, slowest := 0.0, math.Inf(1)
+	for k, axis := range axes {
+		if axis.half > 0 {
+			fastest, slowest = max(fastest, rates[k]), min(slowest, rates[k])
+		}
+	}
+	if fastest < 2*slowest {
+		return nil
+	}
+	factors := make([]float64, len(axes))
+	for k, axis := range axes {
+		if factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4))); !finite(axis.half * factors[k]) {
+			factors[k] = 1
+		}
+	}
+	return factors
+}
+
+// shrink divides the coordinates by the factors, and sorts the tree again.
+func (r *refiner) shrink(ctx context.Context, factors []float64, axes []axisMap) error {
+	for k, factor := range factors {
+		axes[k].half *= factor
+		for i := k; i < len(r.tree.rows); i += r.tree.dim + 2 {
+			r.tree.rows[i] /= factor
+		}
+	}
+	return r.tree.build(ctx, r.cell)
+}
+
+// unlikeness returns the means of √|eᵢ − eⱼ| over the nearest and over all
+// pairs in a leaf, where e is the residual of p; the square root keeps outliers
+// from ruling them. The tree's coordinates times the factors are p's.
+func (r *refiner) unlikeness(ctx context.Context, p *patch, factors []float64) (near, all float64) {
+	const sample = 2000 // nodes, of which half are leaves
+	t, x := &r.tree, make([]float64, len(factors))
+	var w scratch
+	var nearPairs, pairs float64
+	for k := 0; k < len(t.nodes) && ctx.Err() == nil; k += 1 + len(t.nodes)/sample {
+		var e [bucketSize]float64
+		n := t.nodes[k]
+		for i := 0; n.right == 0 && i < min(n.count(), bucketSize); i++ {
+			row := t.row(n.from + i)
+			e[i] = row[t.dim] - p.value(floats.MulTo(x, row[:t.dim], factors), &w)
+			for _, other := range e[:i] {
+				all, pairs = all+math.Sqrt(math.Abs(e[i]-other)), pairs+1
+			}
+			if j := t.nearestBefore(n.from, i); j >= 0 {
+				near, nearPairs = near+math.Sqrt(math.Abs(e[i]-e[j])), nearPairs+1
+			}
+		}
+	}
+	return near / max(nearPairs, 1), all / max(pairs, 1)
+}
