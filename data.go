@@ -26,8 +26,10 @@ import (
 //
 // With N or Centers given it is the plain least squares fit, which suits exact
 // and dense samples only; Report.Error is then the largest misfit of a second
-// fit that leaves a tenth of the points out. Above 1-D it says nothing of gaps
-// much wider than the points' spacing, as between survey lines.
+// fit that leaves a tenth of the points out.
+//
+// Either way, Report.Error is measured at the points. Above 1-D it says nothing
+// of gaps much wider than their spacing, as between survey lines.
 func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []float64) (*Model, error) {
 	s, t, err := a.settingsFor(ctx, x, weights)
 	if err != nil {

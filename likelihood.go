@@ -65,9 +65,11 @@ type process struct {
 
 	n, size   int         // rows; the same padded
 	x, z      [][]float64 // by axis: as given, and sheared
+	metric    metric      // that z is for
 	y, weight []float64
 	doubt     []float64 // added to the diagonal of C
 	terms     int       // the most that the mixture may have
+	core      Box       // where the fit will be used
 
 	// Set by cost.
 	r, w            []float64 // C = RᵀR, and R⁻ᵀ
@@ -130,6 +132,7 @@ func (p *process) distances(r2, eps []float64, i int) {
 // orient sets z for the metric of h, and returns that.
 func (p *process) orient(h hyper) metric {
 	m := h.metric(len(p.x))
+	p.metric = m
 	for j, x := range p.x {
 		copy(p.z[j], x)
 	}

@@ -24,13 +24,16 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 	if root {
 		first = min(first, searchRows)
 	}
-	reach := 1.0
-	if c.exact && !c.empty {
-		reach = 0.2 // a wider patch would cost digits
-	}
 	// Single readings come first, since only they show how much noise there
 	// is. Then all of them if they fit, or else averages if those can help.
+	reach := 1.0
 	rows, complete := t.gather(support, first, reach, t.central)
+	if c.exact && !c.empty && !root {
+		if p.load(rows, t.dim); p.gaps(c.core, 1.25) == nil {
+			reach = 0.2 // with no gap to bridge, a wider patch would cost digits
+			rows, complete = t.gather(support, first, reach, t.central)
+		}
+	}
 	d := r.fit(p, c, rows, root, complete || n <= r.cell)
 	switch {
 	case complete || n <= r.cell:
@@ -74,6 +77,7 @@ func (r *refiner) average(ctx context.Context, k int, c *cell, w *scratch) []flo
 func (r *refiner) fit(p *process, c *cell, rows []float64, afresh, last bool) (out draft) {
 	t, d := &r.tree, r.tree.dim
 	p.load(rows, d)
+	p.core = c.core
 	c.patch = patch{
 		core: c.core, support: c.patch.support, trend: p.detrend(),
 		mixture: mixture{terms: 1}, metric: metric{make([]float64, d), make([]float64, shears(d))},

@@ -3,10 +3,6 @@ package rbf
 import (
 	"context"
 	"math"
-
-	"gonum.org/v1/gonum/floats"
-
-	"github.com/rbf/rbf/internal/vec"
 )
 
 // The smoother a fit, the more digits it has among the readings, and the more
@@ -26,11 +22,7 @@ func (c *cell) swings(p *process) bool {
 		if (c.empty || c.patch.mixture.decay > 0.1) && math.Abs(c.patch.value(probe, w)) > 3 {
 			return true
 		}
-		clear(r2)
-		for j, v := range probe {
-			vec.AddSquares(r2, p.x[j], v, 1)
-		}
-		row, share := floats.MinIdx(r2), float64(1+i%3)/4
+		row, share := p.nearest(r2, probe), float64(1+i%3)/4
 		for j := range x {
 			x[j] = share*p.x[j][row] + (1-share)*p.x[j][before]
 		}

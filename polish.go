@@ -15,6 +15,7 @@ import (
 type frameFit struct {
 	eps, centers, coef []float64 // as in a patch
 	damping, cost      float64
+	uncertainty        float64 // the largest standard deviation in a gap
 }
 
 // frameNear returns where to start polishing a fit with h. The product AAᵀ of
@@ -33,12 +34,13 @@ func (f *frameFit) scaled(sharper, damper float64) *frameFit {
 // polish looks near start for a frameFit that is more probable than cost. If
 // it finds one, it leaves the process fitted to it.
 func (p *process) polish(start *frameFit, cost float64) *frameFit {
-	best := p.tryFrame(start.scaled(1, 1))
+	gaps := p.gaps(p.core, 0.6)
+	best := p.tryFrame(start.scaled(1, 1), gaps)
 	last, amp := best, p.amp
 	// A cost lower by n means errors smaller by a factor of e.
 	walk := func(sharper, damper float64) (moved bool) {
 		for gain, steps := math.Inf(1), 0; gain > float64(p.n)/2 && steps < 4; steps++ {
-			last = p.tryFrame(best.scaled(sharper, damper))
+			last = p.tryFrame(best.scaled(sharper, damper), gaps)
 			if gain = best.cost - last.cost; gain > 0 {
 				best, amp, moved = last, p.amp, true
 			}
@@ -54,11 +56,12 @@ func (p *process) polish(start *frameFit, cost float64) *frameFit {
 			walk(1, 100)
 		}
 	}
-	if !(best.cost < cost) {
+	// Huge coefficients that cancel at the rows need not do so in a gap.
+	if !(best.cost < cost) || best.uncertainty > 0.003 {
 		return nil
 	}
 	if last != best {
-		p.tryFrame(best)
+		p.tryFrame(best, nil)
 	}
 
 	y := slices.Clone(p.y[:p.n])
@@ -73,9 +76,9 @@ func (p *process) polish(start *frameFit, cost float64) *frameFit {
 	return best
 }
 
-// tryFrame sets the centers and cost of f, but not its coefficients.
+// tryFrame sets the centers, cost and uncertainty of f, but not its coefficients.
 // The QR factorization of Aᵀ over the damping gives the R of C.
-func (p *process) tryFrame(f *frameFit) *frameFit {
+func (p *process) tryFrame(f *frameFit, gaps [][]float64) *frameFit {
 	f.cost = math.Inf(1)
 	around := p.extent(p.z)
 	for j := range f.eps {
@@ -90,7 +93,15 @@ func (p *process) tryFrame(f *frameFit) *frameFit {
 		}
 	}
 	f.centers = slices.Concat(centers...)
-	factors, _, err := p.factorGaussians(centers, p.size, p.z, p.n, f)
+	// What the rows cannot explain of the Gaussians at a point is its uncertainty.
+	atGaps := p.vectors(len(gaps))
+	for i, x := range gaps {
+		for j, z := range p.metric.apply(make([]float64, len(x)), x) {
+			vec.AddSquares(atGaps[i], centers[j], z, f.eps[j])
+		}
+		vec.ExpNeg(atGaps[i], gaussianTail)
+	}
+	factors, reduced, err := p.factorGaussians(centers, p.size, p.z, p.n, f, atGaps...)
 	if err != nil {
 		return f
 	}
@@ -103,6 +114,9 @@ func (p *process) tryFrame(f *frameFit) *frameFit {
 		}
 	}
 	f.cost = p.solve(0)
+	for _, r := range reduced {
+		f.uncertainty = max(f.uncertainty, math.Sqrt(p.amp*r.Residual))
+	}
 	return f
 }
 

@@ -427,15 +427,6 @@ func TestStepBetweenTightClusters(t *testing.T) {
 	}
 }
 
-func TestShortWaveIsNotNoise(t *testing.T) {
-	var x, y []float64
-	for i := range 2000 {
-		x, y = append(x, float64(i)), append(y, math.Sin(2*math.Pi*float64(i)/6))
-	}
-	readings := surveyOf(1, x, y...)
-	atMost(t, "the misfit", readings.rms(readings.fit(t)), 0.01)
-}
-
 func TestRepeatsAtFewPlacesShowTheNoise(t *testing.T) {
 	levels := []float64{0, 10, 4, 1}
 	var x, y []float64
@@ -458,4 +449,58 @@ func TestIntegralInSixDimensions(t *testing.T) {
 		t.Fatal(err)
 	}
 	atMost(t, "the error", math.Abs(got-math.Pow(6*math.Expm1(1.0/6), 6)), 3*math.E*m.Report().Error)
+}
+
+// rowByRow returns a function that places the points of a product of equispaced axes, in turn.
+func rowByRow(counts ...int) func(*rand.Rand, []float64) {
+	next := 0
+	return func(_ *rand.Rand, x []float64) {
+		for k, rest := 0, next; k < len(x); k, rest = k+1, rest/counts[k] {
+			x[k] = float64(rest%counts[k]) / float64(counts[k]-1)
+		}
+		next++
+	}
+}
+
+// Taking a wave for noise would err by its root mean square, 0.5 or more.
+func TestShortWaveIsNotNoise(t *testing.T) {
+	heavy(t)
+	for name, c := range map[string]struct {
+		n, dim int
+		place  func(*rand.Rand, []float64)
+		f      scalar
+	}{
+		"six readings a period": {2000, 1, rowByRow(2000), func(x []float64) float64 { return math.Sin(2000*x[0]) + 2*x[0]*x[0] }},
+		"across a trend":        {1600, 2, rowByRow(40, 40), func(x []float64) float64 { return math.Sin(40*x[0])*math.Cos(33*x[1]) + 2*x[0]*x[0] }},
+		"along one axis":        {700, 2, uniform, func(x []float64) float64 { return math.Sin(130*x[1]) + x[0]*x[0] }},
+	} {
+		atMost(t, name+": the error", inner(c.dim, c.f).rms(newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)), 0.01)
+	}
+}
+
+// The limit is the error of joining the lines by straight segments.
+func TestExactSurveyLinesAreBridged(t *testing.T) {
+	heavy(t)
+	for name, f := range map[string]scalar{
+		"Runge": func(x []float64) float64 { return rungeAt([]float64{2*x[0] - 0.9, 2*x[1] - 0.9}) },
+		"root":  func(x []float64) float64 { return math.Sqrt(x[0] + x[1] + 0.002) },
+	} {
+		const gaps = 6
+		joined := inner(2, func(x []float64) float64 {
+			line, share := math.Modf(gaps * x[0])
+			return (1-share)*f([]float64{line / gaps, x[1]}) + share*f([]float64{(line + 1) / gaps, x[1]})
+		})
+		truth := inner(2, f)
+		limit := floats.Distance(joined.y, truth.y, 2) / math.Sqrt(float64(len(truth.y)))
+		atMost(t, name+": the error", truth.rms(newSurvey((gaps+1)*200, 2, rowByRow(gaps+1, 200), f, 0).fit(t)), limit)
+	}
+}
+
+func TestGrossOutliersDoNotHideTheSignal(t *testing.T) {
+	for dim, f := range map[int]scalar{1: sin12, 2: frankeAt} {
+		s := newSurvey(500, dim, uniform, f, 0.02)
+		clean := inner(dim, f).rms(s.fit(t))
+		s.y[7], s.y[57] = 9999, -9999
+		atMost(t, "the error", inner(dim, f).rms(s.fit(t)), 1.5*clean)
+	}
 }

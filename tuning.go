@@ -179,21 +179,6 @@ func (t *tuner) zoom() (better bool) {
 	return t.least < before
 }
 
-// neighborhood returns the typical distance within which a row has four others
-// for each dimension: one and a half to two spacings, on a grid or off it.
-func (t *tuner) neighborhood() float64 {
-	var squares []float64
-	r2 := make([]float64, t.n)
-	for i := 0; i < t.n; i += 1 + t.n/32 {
-		clear(r2)
-		for _, x := range t.x {
-			vec.AddSquares(r2, x, x[i], 1)
-		}
-		squares = append(squares, nth(r2, 4*len(t.x)))
-	}
-	return math.Sqrt(nth(squares, len(squares)/2))
-}
-
 // climb takes Levenberg–Marquardt steps until the next promises, or the last
 // brought, less than gain in the logarithm of the probability.
 func (t *tuner) climb(gain float64) {
