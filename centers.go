@@ -33,6 +33,8 @@ type site struct {
 	tensor bool
 	pde    bool
 	keep   bool // the factors are to be kept
+	// gain is the factor by which a PDE amplifies its local misfit, once that is known.
+	gain float64
 }
 
 // rowPitch is the distance between the rows of a hexagonal lattice, in spacings.

@@ -29,6 +29,9 @@ type collocation struct {
 	// hidden is the same for those modes alone that the problem may amplify.
 	// Until they are resolved, no measurement shows how much.
 	hidden float64
+	// inflow is the largest Péclet number of a spacing where convection enters
+	// through a Neumann boundary.
+	inflow float64
 	// unsampled is set if a condition holds at no sample.
 	unsampled bool
 	// diffusive is the sensitivity that diffusion alone would give, and
@@ -223,7 +226,7 @@ func (c *collocation) noteInflow(operator Operator, x, normal []float64) {
 	a, b, n := mat.NewSymDense(d, nil), make([]float64, d), mat.NewVecDense(d, normal)
 	if operator(a, b, slices.Clone(x)); a.SymmetricDim() == d {
 		if peclet := floats.Dot(b, normal) / mat.Inner(n, a, n) * slices.Max(c.spacing); finite(peclet) {
-			c.hidden = max(c.hidden, peclet)
+			c.hidden, c.inflow = max(c.hidden, peclet), max(c.inflow, peclet)
 		}
 	}
 }
@@ -281,7 +284,15 @@ func (c *collocation) solve(ctx context.Context, s *settings, data problemData) 
 	}
 	// Where the data jumps, its place between two samples is unknown.
 	t.spread = c.sensitivity * (c.smoothPart(residual) + 4*peak/float64(len(y)))
-	if t.unproven = c.hidden > 1; c.hidden > 2 { // past the Nyquist frequency
+	t.unproven = c.hidden > 1
+	if c.inflow > 0 && c.sensitivity > 100*c.diffusive {
+		// A layer is amplified. The error with which the lattice follows it
+		// oscillates like the residual, so averaging would hide its share,
+		// and it caps the sensitivity that can be measured.
+		t.spread = max(t.spread, c.sensitivity*norm2(residual)/math.Sqrt(float64(len(residual))))
+		t.unproven = t.unproven || c.inflow > 0.4
+	}
+	if c.hidden > 2 { // past the Nyquist frequency
 		t.spread = max(t.spread, t.size)
 	}
 	t.note(nil, nil, nil)

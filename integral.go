@@ -9,7 +9,7 @@ import (
 // Integral returns the integral of the model over d, as accurately as the
 // model fits there. d should lie within the domain of the fit. Level sets, users'
 // own domains and overlapping solids take up to seconds, and are accurate to
-// about 1e-10 in 2-D and 1e-7 in 3-D.
+// about 1e-10 in 2-D and 1e-7 in 3-D, or a thousandth of Report.Error if that is more.
 func (m *Model) Integral(d Domain) (float64, error) {
 	if m.field == nil {
 		return 0, errorf(ErrInvalid, "cannot integrate a zero Model")
@@ -34,7 +34,12 @@ func (m *Model) integral(ctx context.Context, r *region) (float64, error) {
 	for k := range step {
 		step[k] = min(step[k], box.span(k))
 	}
-	sum, err := integrate(ctx, r, step, func(x []float64) float64 {
+	// A rough fit has large coefficients, whose rounding is a small part of its error.
+	noise := 0.0
+	if m.report.Error > 0 {
+		noise = min(m.report.Error, 1) / 1000
+	}
+	sum, err := integrate(ctx, r, step, noise, func(x []float64) float64 {
 		w.used = 0
 		return m.at(x, 0, w)[0]
 	})

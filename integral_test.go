@@ -39,3 +39,18 @@ func TestModelIntegral(t *testing.T) {
 	_, err = m.Integral(Interval{1, 0})
 	wantError(t, err, ErrInvalid, "Min")
 }
+
+// A rough fit has large coefficients, so its values carry rounding far above 1e-10.
+func TestIntegralOfRoughFitOverLevelSet(t *testing.T) {
+	level := LevelSet(boxOf(-1.3, -1.3, 1.3, 1.3), func(x []float64) float64 { return x[0]*x[0] + 4*x[1]*x[1] - 1 })
+	curve := Curve(func(t float64) (x, y float64) { return math.Cos(t), math.Sin(t) / 2 })
+	for _, n := range []int{8, 10, 12} {
+		m := mustFit(t, Approximator{N: n, Tol: 1e-3}, level, func(x []float64) float64 { return 1 / (1 + 25*sumSquares(x)) })
+		got, err := m.Integral(level)
+		want, err2 := m.Integral(curve)
+		if err != nil || err2 != nil {
+			t.Fatal(err, err2)
+		}
+		atMost(t, "the difference", math.Abs(got/want-1), m.Report().Error/100)
+	}
+}

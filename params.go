@@ -71,7 +71,7 @@ func MinN(c, t, tau float64) int {
 // grows to 16 spacings, at which a Gaussian has fallen to 3e-9. Around a curved domain that
 // many are dear, so Tol decides: on the disk the error levels off near 1e-7
 // with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8. The derivatives
-// in a PDE cost two digits more.
+// in a PDE cost two digits more, or more if the problem is nearly singular.
 func (s *settings) margin(n int, at site) float64 {
 	const full = 16
 	if s.dim == 1 || at.tensor {
@@ -79,7 +79,7 @@ func (s *settings) margin(n int, at site) float64 {
 	}
 	digits := -math.Log10(s.Tol)
 	if at.pde {
-		digits += 2
+		digits += max(2, math.Log10(10*at.gain))
 	}
 	return min(full, 0.7*float64(n), max(2, 0.8*digits-0.5, min(10, 0.2*float64(n))))
 }

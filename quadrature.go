@@ -20,8 +20,9 @@ type integrator struct {
 }
 
 // integrate returns the integral over r of a smooth f that is defined on all
-// of r's bounds and has no wavelength below 2·step[k] along axis k.
-func integrate(ctx context.Context, r *region, step []float64, f func(x []float64) float64) (float64, error) {
+// of r's bounds and has no wavelength below 2·step[k] along axis k. The noise
+// in f, relative to its size, limits how well two rules can agree.
+func integrate(ctx context.Context, r *region, step []float64, noise float64, f func(x []float64) float64) (float64, error) {
 	if err := checkStep(ctx, r, step); err != nil {
 		return math.NaN(), err
 	}
@@ -45,7 +46,7 @@ func integrate(ctx context.Context, r *region, step []float64, f func(x []float6
 		if q = fresh(f); exact {
 			q.exact(r.solid, 1)
 		} else {
-			q.sliced(r.solid)
+			q.sliced(r.solid, noise)
 		}
 	}
 	if q.err == nil && !finite(q.sum) {

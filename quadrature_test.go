@@ -10,7 +10,7 @@ import (
 
 func mustIntegrate(t testing.TB, r *region, step []float64, f func([]float64) float64) float64 {
 	t.Helper()
-	v, err := integrate(context.Background(), r, step, f)
+	v, err := integrate(context.Background(), r, step, 0, f)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -77,18 +77,18 @@ func TestIntegralErrors(t *testing.T) {
 	ctx := context.Background()
 	for _, d := range []Domain{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4), Ball{make([]float64, 30), 1}} {
 		r := mustRegion(t, d)
-		_, err := integrate(ctx, r, stepsAcross(r, 1e10), func([]float64) float64 { panic("f called before the refusal") })
+		_, err := integrate(ctx, r, stepsAcross(r, 1e10), 0, func([]float64) float64 { panic("f called before the refusal") })
 		if !errors.Is(err, ErrTooLarge) {
 			t.Errorf("%T: got %v, want ErrTooLarge", d, err)
 		}
 	}
 	r := mustRegion(t, ballOf(1, 0, 0))
-	if _, err := integrate(ctx, r, stepsAcross(r, 4), func([]float64) float64 { return math.NaN() }); !errors.Is(err, ErrNotFinite) {
+	if _, err := integrate(ctx, r, stepsAcross(r, 4), 0, func([]float64) float64 { return math.NaN() }); !errors.Is(err, ErrNotFinite) {
 		t.Errorf("got %v, want ErrNotFinite", err)
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	if _, err := integrate(ctx, r, stepsAcross(r, 100), func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
+	if _, err := integrate(ctx, r, stepsAcross(r, 100), 0, func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 }

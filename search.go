@@ -110,11 +110,12 @@ func (h history) power(i, j int) float64 {
 // that is room times finer.
 func (h history) promising(tol, room float64) bool {
 	t, recent := h.last(), h.power(1, 0)
-	if t.error()*math.Pow(room, -1.5*h.power(2, 0)) < tol {
+	ratio := h[len(h)-2].lattice.spacing[0] / t.lattice.spacing[0]
+	// A margin that has widened can use up the growth of N, and then there is no rate.
+	if ratio < 1.05 || t.error()*math.Pow(room, -1.5*h.power(2, 0)) < tol {
 		return true
 	}
 	// Geometric convergence shows as a growing order.
-	ratio := h[len(h)-2].lattice.spacing[0] / t.lattice.spacing[0]
 	rate := recent * math.Log(ratio) / (1 - 1/ratio)
 	return len(h) >= 3 && recent > 1.25*h.power(2, 1) && t.error()*math.Exp(-rate*(room-1)) < tol
 }

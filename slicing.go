@@ -9,7 +9,7 @@ import (
 // sliced integrates over any solid in two or three dimensions, one axis inside
 // another. It repeats with the axes in another order and with more points until
 // two passes agree, so that a feature that one overlooks cannot go unnoticed.
-func (q *integrator) sliced(s solid) {
+func (q *integrator) sliced(s solid, noiseInF float64) {
 	dim, box := len(q.x), s.bounds()
 	if dim > 3 {
 		q.err = errorf(ErrTooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
@@ -39,7 +39,7 @@ func (q *integrator) sliced(s solid) {
 		if q.err = cmp.Or(q.err, z.err); q.err != nil || !finite(q.sum) {
 			return
 		}
-		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill)*q.abs {
+		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill, noiseInF)*q.abs {
 			return
 		}
 		last = q.sum

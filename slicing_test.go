@@ -42,7 +42,7 @@ func TestSlicingFindsFeatures(t *testing.T) {
 
 func TestSlicingRefusesFourDimensions(t *testing.T) {
 	r := mustRegion(t, Union(ballOf(1, 0, 0, 0, 0), ballOf(1, 1, 0, 0, 0)))
-	if _, err := integrate(context.Background(), r, stepsAcross(r, 3), unity); !errors.Is(err, ErrTooLarge) {
+	if _, err := integrate(context.Background(), r, stepsAcross(r, 3), 0, unity); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("got %v, want ErrTooLarge", err)
 	}
 }

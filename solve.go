@@ -32,6 +32,7 @@ type boundaryProblem struct {
 	// Of the latest trial, as in collocation:
 	floating       bool
 	wanted, excess float64
+	gain           float64 // as in site
 }
 
 func (a Approximator) settingsOf(ctx context.Context, p Problem) (*settings, *boundaryProblem, error) {
@@ -50,7 +51,7 @@ func (a Approximator) settingsOf(ctx context.Context, p Problem) (*settings, *bo
 }
 
 func (b *boundaryProblem) site() site {
-	return site{box: b.region.bounds(), region: b.region, pde: true}
+	return site{box: b.region.bounds(), region: b.region, pde: true, gain: b.gain}
 }
 
 func (b *boundaryProblem) data() problemData {
@@ -68,6 +69,9 @@ func (b *boundaryProblem) try(ctx context.Context, s *settings, n int) (*trial, 
 	}
 	t, err := c.solve(ctx, s, b.data())
 	b.floating, b.wanted, b.excess = c.floating, c.wanted, c.sensitivity/c.diffusive
+	if err == nil && !t.unproven && t.misfit > 0 {
+		b.gain = t.spread / t.misfit
+	}
 	return t, err
 }
 
@@ -108,7 +112,7 @@ func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) 
 			return "", err
 		}
 	}
-	cause := "at a corner or a jump in the data"
+	cause := "at a corner, a jump in the data or a feature far smaller than the domain"
 	if b.floating {
 		cause += ", or the Neumann data were slightly incompatible"
 	}

@@ -256,3 +256,29 @@ func TestNearResonanceIsHonest(t *testing.T) {
 		atMost(t, "the error", trueError(t, m, Interval{0, 1}, u), 10*m.Report().Error)
 	}
 }
+
+// The solution is x, but errors grow by about exp(peclet).
+func TestAmplifiedInflowIsHonestOrRefused(t *testing.T) {
+	unit, u := Interval{0, 1}, ofX(func(x float64) float64 { return x })
+	for peclet := 8.0; peclet < 300; peclet *= 1.1 {
+		p := ConvectionDiffusion(unit, 1/peclet, []float64{1}, unity, nil)
+		m, err := Approximator{Tol: 1e-6}.Solve(t.Context(), p.under(Dirichlet(u).On(rightHalf), Neumann(func(_, n []float64) float64 { return n[0] })))
+		if peclet > -math.Log(unitGap) || m == nil {
+			wantError(t, err, ErrInvalid, "no unique solution")
+		} else {
+			atMost(t, fmt.Sprint("the error at ", peclet), trueError(t, m, unit, u), 10*m.Report().Error)
+		}
+	}
+}
+
+// A weak Robin condition barely fixes the level of u, which costs the
+// margin digits that Tol alone would not ask for.
+func TestNearlyInsulatedPlateConverges(t *testing.T) {
+	const alpha, tol = 1e-5, 1e-6
+	wall := Robin(alpha, 1, func(x, n []float64) float64 { return alpha*ripple(x) + rippleFlux(x, n) })
+	m, err := Approximator{Tol: tol}.Solve(t.Context(), Poisson(unitSquare, times(8, ripple), nil).under(wall))
+	if err != nil {
+		t.Fatal(err)
+	}
+	atMost(t, "the error", trueError(t, m, unitSquare, ripple), tol)
+}
