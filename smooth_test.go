@@ -472,7 +472,7 @@ func TestShortWaveIsNotNoise(t *testing.T) {
 	}{
 		"six readings a period": {2000, 1, rowByRow(2000), func(x []float64) float64 { return math.Sin(2000*x[0]) + 2*x[0]*x[0] }},
 		"across a trend":        {1600, 2, rowByRow(40, 40), func(x []float64) float64 { return math.Sin(40*x[0])*math.Cos(33*x[1]) + 2*x[0]*x[0] }},
-		"along one axis":        {700, 2, uniform, func(x []float64) float64 { return math.Sin(130*x[1]) + x[0]*x[0] }},
+		"along one axis":        {2000, 2, uniform, func(x []float64) float64 { return math.Sin(150*x[0]) + x[1]*x[1] }},
 	} {
 		atMost(t, name+": the error", inner(c.dim, c.f).rms(newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)), 0.01)
 	}
