@@ -1,0 +1,109 @@
+// Package cell is the basis of one cell: a small lattice of Gaussians around a box.
+//
+// On [-1,1], the basis of order p spans p Gaussians that are equispaced over
+// [-T,T], with the paper's optimal ε for their spacing h. So flat a lattice is
+// nearly dependent, and its coefficients would tell nothing. But its span has a
+// well-conditioned basis in closed form. With γ = 2ε²h, a Gaussian centered at
+// jh is a multiple of exp(−ε²t²)·exp(γjt), and the sums and differences of those
+// exponentials are polynomials in σ = sinh(γt/2)/sinh(γ/2), some times cosh(γt/2):
+//
+//	ψₖ(t) = exp(−ε²t²)·Tₖ(σ)·cosh(γt/2)  if p − k is even,
+//	ψₖ(t) = exp(−ε²t²)·Tₖ(σ)             if it is odd,
+//
+// where Tₖ is the Chebyshev polynomial and k < p. The coefficients of a smooth
+// function decay like its Chebyshev coefficients, which shows what a cell needs.
+// As is usual with radial functions, linear ones are reproduced exactly: 1 and t
+// stand in for ψ₀ and ψ₁. A tiny cell then loses no digits of a slope to the value.
+//
+// In several dimensions the basis is the product of those of the axes.
+package cell
+
+import "math"
+
+// MaxOrder is the most functions along one axis.
+const MaxOrder = 64
+
+const (
+	// latticeReach is T. It makes ε = c·p, with ε ≤ 1 up to MaxOrder, so that
+	// the factor exp(−ε²t²) costs no conditioning.
+	latticeReach = 12
+
+	// flatness is ε·h = π/√(2 log(1+τ⁻²)) for τ = 1e-14.
+	flatness = 0.39
+)
+
+// Shape returns ε for the basis of order p on [-1,1].
+func Shape(p int) float64 { return flatness * float64(max(p-1, 1)) / (2 * latticeReach) }
+
+// Degree returns a degree below which polynomials match the basis of order p to rounding.
+func Degree(p int) int {
+	if p <= 2 {
+		return p
+	}
+	return p + 8 + p/3
+}
+
+// Basis writes ψₖ(t) to value, for the order len(value). Unless they are
+// empty, slope and bend get the first and second derivatives.
+func Basis(value, slope, bend []float64, t float64) {
+	p := len(value)
+	if p > 2 {
+		gaussians(value, slope, bend, t)
+	}
+	copy(value, []float64{1, t})
+	copy(slope, []float64{0, 1})
+	copy(bend, []float64{0, 0})
+}
+
+// halfRate is γ/2 for each order, and sinhOfHalfRate its hyperbolic sine.
+var halfRate, sinhOfHalfRate = func() (a, sinh [MaxOrder + 1]float64) {
+	for p := range a {
+		a[p] = flatness * Shape(p)
+		sinh[p], _ = sinhCosh(a[p])
+	}
+	return a, sinh
+}()
+
+// sinhCosh keeps the relative accuracy of a small sinh.
+func sinhCosh(x float64) (sinh, cosh float64) {
+	e := math.Expm1(x)
+	half := e / (2 * (e + 1))
+	return half * (e + 2), 1 + half*e
+}
+
+// gaussians is Basis for k ≥ 2.
+func gaussians(value, slope, bend []float64, t float64) {
+	p := len(value)
+	a, eps := halfRate[p], Shape(p)
+	sinh, cosh := sinhCosh(a * t)
+	sigma := sinh / sinhOfHalfRate[p]
+
+	// The factor of Tₖ for even and for odd k, and its derivatives.
+	var w, w1, w2 [2]float64
+	plain, rate := 1-p&1, -2*eps*eps*t
+	g := math.Exp(-eps * eps * t * t)
+	g1, g2 := rate*g, (rate*rate-2*eps*eps)*g
+	w[plain], w1[plain], w2[plain] = g, g1, g2
+	w[1-plain] = g * cosh
+	w1[1-plain] = g1*cosh + g*a*sinh
+	w2[1-plain] = g2*cosh + 2*g1*a*sinh + g*a*a*cosh
+
+	// Tₖ(σ) and its derivatives by t, with those of Tₖ₋₁.
+	sigma1, sigma2 := a*cosh/sinhOfHalfRate[p], a*a*sigma
+	c, c1, c2 := sigma, sigma1, sigma2
+	b, b1, b2 := 1.0, 0.0, 0.0
+	for k := 2; k < p; k++ {
+		if len(slope) > 0 {
+			c2, b2 = 2*(sigma*c2+2*sigma1*c1+sigma2*c)-b2, c2
+			c1, b1 = 2*(sigma*c1+sigma1*c)-b1, c1
+		}
+		c, b = 2*sigma*c-b, c
+		value[k] = w[k&1] * c
+		if len(slope) > 0 {
+			slope[k] = w[k&1]*c1 + w1[k&1]*c
+		}
+		if len(bend) > 0 {
+			bend[k] = w[k&1]*c2 + 2*w1[k&1]*c1 + w2[k&1]*c
+		}
+	}
+}

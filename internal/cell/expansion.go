@@ -1,0 +1,132 @@
+package cell
+
+import (
+	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// MaxDim is the most dimensions that a cell may have.
+const MaxDim = 3
+
+// An Expansion is a function in the basis of a box.
+type Expansion struct {
+	Box   space.Box
+	Order []int     // along each axis
+	Coef  []float64 // of each product of the axes' functions, with axis 0 running fastest
+}
+
+// New returns the zero function. Its Coef has room for vector loads past its
+// end; an Expansion without that is slower.
+func New(box space.Box, order []int) Expansion {
+	size := 1
+	for _, p := range order {
+		size *= p
+	}
+	return Expansion{box, order, make([]float64, size, size+7)}
+}
+
+// Local maps coordinate k of box onto [-1,1].
+func Local(box space.Box, k int, x float64) float64 {
+	// Both differences are exact in a box that is tiny beside its place.
+	return ((x - box.Min[k]) - (box.Max[k] - x)) / (box.Max[k] - box.Min[k])
+}
+
+// factors holds an axis's functions, and their first and second derivatives
+// in the user's units.
+type factors [3][]float64
+
+// factorsAt computes the factors up to the given derivative, one after another
+// at the start of work.
+func factorsAt(box space.Box, k, p int, x float64, derivative int, work []float64) (f factors) {
+	for o := range derivative + 1 {
+		f[o] = work[o*p:][:p]
+	}
+	Basis(f[0], f[1], f[2], Local(box, k, x))
+	scale := 2 / (box.Max[k] - box.Min[k])
+	for i := range f[1] {
+		f[1][i] *= scale
+	}
+	for i := range f[2] {
+		f[2][i] = f[2][i] * scale * scale
+	}
+	return f
+}
+
+// derivativeOf returns the highest derivative in a jet of that length.
+func derivativeOf(length, dim int) int {
+	switch length {
+	case 1:
+		return 0
+	case 1 + dim:
+		return 1
+	}
+	return 2
+}
+
+// WorkSize returns the entries of scratch space that [Expansion.Add] needs.
+func (e *Expansion) WorkSize() int {
+	last := e.Order[len(e.Order)-1]
+	size := 3 * vec.Pad(len(e.Coef)/last)
+	for _, p := range e.Order {
+		size += 6 * vec.Pad(p)
+	}
+	return size
+}
+
+// Add adds the derivatives at x to jet: the value, then if there is room the
+// gradient, and then the Hessian row by row.
+func (e *Expansion) Add(jet, x, work []float64) {
+	dim := len(x)
+	top := derivativeOf(len(jet), dim)
+	var f [MaxDim]factors
+	for k, p := range e.Order {
+		f[k] = factorsAt(e.Box, k, p, x[k], top, work)
+		work = work[3*p:]
+	}
+	if dim == 1 {
+		for o := range jet {
+			jet[o] += vec.Dot(f[0][o], e.Coef)
+		}
+		return
+	}
+
+	// sums[i][j][l] has i derivatives along axis 0, j along axis 1 and l along axis 2.
+	var sums [3][3][3]float64
+	slabs, stride, work := contract(f[dim-1], top, e.Coef, len(e.Coef)/e.Order[dim-1], work)
+	for l := range (dim-2)*top + 1 {
+		lines, step := slabs, stride
+		if dim == 3 {
+			lines, step, _ = contract(f[1], top-l, slabs[l*stride:], e.Order[0], work)
+		}
+		for j := 0; j+l <= top; j++ {
+			for i := 0; i+j+l <= top; i++ {
+				sums[i][j][l] = vec.Dot(f[0][i], lines[j*step:])
+			}
+		}
+	}
+	jet[0] += sums[0][0][0]
+	for k := 0; top > 0 && k < dim; k++ {
+		var n [MaxDim]int
+		n[k]++
+		jet[1+k] += sums[n[0]][n[1]][n[2]]
+		for l := 0; top > 1 && l < dim; l++ {
+			m := n
+			m[l]++
+			jet[1+dim+k*dim+l] += sums[m[0]][m[1]][m[2]]
+		}
+	}
+}
+
+// contract sums the rows of coef, each n long, weighted by f's functions and
+// by their derivatives up to top. The sums lie stride apart at the start of work.
+func contract(f factors, top int, coef []float64, n int, work []float64) (sums []float64, stride int, rest []float64) {
+	p := len(f[0])
+	stride = vec.Pad(n)
+	if (p-1)*n+stride > cap(coef) {
+		stride = n
+	}
+	sums, rest = work[:(top+1)*stride], work[(top+1)*stride:]
+	clear(sums)
+	vec.Gemm(top+1, stride, p, f[0][:(top+1)*p], p, 1, coef[:cap(coef)], n, sums, stride)
+	return sums, stride, rest
+}
