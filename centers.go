@@ -8,6 +8,11 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A lattice is the basis at one resolution, with its centers sorted along the
@@ -25,9 +30,9 @@ type lattice struct {
 
 // A site is what centers are placed around: a domain, or points.
 type site struct {
-	box    Box
-	region *region   // nil for data
-	points []float64 // of data
+	box    space.Box
+	region *geom.Region // nil for data
+	points []float64    // of data
 	// tensor is set if the samples are a product of points on each axis,
 	// so that the Kronecker solver applies.
 	tensor bool
@@ -96,15 +101,15 @@ func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
 		}
 		l.scale[k] /= pitch
 		l.eps[k] *= pitch
-		if !finite(l.scale[k]) || l.scale[k] == 0 || l.eps[k] > 1e100 {
-			return nil, errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.span(k), h, l.epsilon)
+		if !num.Finite(l.scale[k]) || l.scale[k] == 0 || l.eps[k] > 1e100 {
+			return nil, errs.Errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.Span(k), h, l.epsilon)
 		}
 	}
 	return l, nil
 }
 
 // setShape gives l its ε and the frame of the unit box, for centers h apart.
-func (s *settings) setShape(l *lattice, box Box, h float64) error {
+func (s *settings) setShape(l *lattice, box space.Box, h float64) error {
 	// The optimal ε has the kernel's Fourier transform fall to τ at the
 	// lattice's Nyquist frequency.
 	nyquist := math.Pi / h
@@ -116,7 +121,7 @@ func (s *settings) setShape(l *lattice, box Box, h float64) error {
 		l.epsilon = s.Scaling(l.n)
 	}
 	if !(l.epsilon > 1e-50 && l.epsilon < 1e50) {
-		return errorf(ErrInvalid, "Scaling and T give ε = %g at N = %d; it must be between 1e-50 and 1e50", l.epsilon, l.n)
+		return errs.Errorf(ErrInvalid, "Scaling and T give ε = %g at N = %d; it must be between 1e-50 and 1e50", l.epsilon, l.n)
 	}
 	l.basis = basis{unitFrame(box, l.epsilon), s.Kernel, make([][]float64, s.dim)}
 	for _, scale := range l.scale {
@@ -150,13 +155,13 @@ func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error 
 			for k := range x {
 				x[k] = l.user(k, t[k])
 			}
-			if at.region.contains(x) {
+			if at.region.Contains(x) {
 				square[i] = 0
 				l.inside++
 			}
 		}
 		var err error // a thin part may hold no cell, but it has a boundary
-		if seeds, _, err = at.region.boundary(ctx, l.steps(at.box, 1), 0, false); err != nil {
+		if seeds, _, err = at.region.Boundary(ctx, l.steps(at.box, 1), 0, false); err != nil {
 			return err
 		}
 	}
@@ -212,10 +217,10 @@ func (l *lattice) nearest(x []float64) int {
 }
 
 // steps returns a multiple of the spacing, but at most the width of the box.
-func (l *lattice) steps(box Box, factor float64) []float64 {
+func (l *lattice) steps(box space.Box, factor float64) []float64 {
 	step := make([]float64, len(l.spacing))
 	for k, h := range l.spacing {
-		step[k] = factor * min(h, box.span(k))
+		step[k] = factor * min(h, box.Span(k))
 	}
 	return step
 }
@@ -224,7 +229,7 @@ func (l *lattice) steps(box Box, factor float64) []float64 {
 func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, error) {
 	count, d := s.Centers.Dims()
 	if count == 0 || d != s.dim {
-		return nil, errorf(ErrInvalid, "Centers is %d×%d; it must have a row for each center and %d columns", count, d, s.dim)
+		return nil, errs.Errorf(ErrInvalid, "Centers is %d×%d; it must have a row for each center and %d columns", count, d, s.dim)
 	}
 	perCenter := float64(16*d + 24)
 	if at.region != nil {
@@ -241,11 +246,11 @@ func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, e
 		for k := range d {
 			x[k] = s.Centers.At(i, k)
 			if points[i][k] = unit.local(k, x[k]); !(math.Abs(points[i][k]) < 1e50) {
-				return nil, errorf(ErrNotFinite, "row %d of Centers has %v, which is not finite or is far from the domain", i, x[k])
+				return nil, errs.Errorf(ErrNotFinite, "row %d of Centers has %v, which is not finite or is far from the domain", i, x[k])
 			}
 			extent = max(extent, math.Abs(points[i][k]))
 		}
-		if at.region != nil && at.region.contains(x) {
+		if at.region != nil && at.region.Contains(x) {
 			l.inside++
 		}
 	}

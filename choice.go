@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -73,7 +74,7 @@ func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
 	if !t.settle() {
 		return choice{}
 	}
-	blind := t.amp*t.best.noise()/t.typical > variance(t.y[:t.n])/2
+	blind := t.amp*t.best.noise()/t.typical > num.Variance(t.y[:t.n])/2
 	return choice{hyper: t.best, amp: t.amp, exact: t.exact(), blind: blind}
 }
 
@@ -114,7 +115,7 @@ func (t *tuner) resist(gain float64) {
 			}
 		}
 		// Four standard deviations, judged by the median, which for χ² is 0.455.
-		limit := max(16*nth(slices.Clone(ratio), t.n/2)/0.455, 1e-100)
+		limit := max(16*num.Nth(slices.Clone(ratio), t.n/2)/0.455, 1e-100)
 		if round == 0 && slices.Max(ratio) < 2*limit {
 			return
 		}
@@ -126,7 +127,7 @@ func (t *tuner) resist(gain float64) {
 		}
 		t.least = math.Inf(1)
 		t.try(slices.Clone(t.best))
-		if round == 0 && doubted > float64(t.n)*variance(t.y[:t.n])/2 {
+		if round == 0 && doubted > float64(t.n)*num.Variance(t.y[:t.n])/2 {
 			t.search() // they outweigh the signal, so the widths were chosen for them
 		}
 		if t.climb(gain); t.settle() {
@@ -161,7 +162,7 @@ func (t *tuner) despike() {
 		nearest[i] = floats.Min(r2[:t.n])
 	}
 	// Three rows in four have no neighbor correlated by as much as e⁻².
-	near, narrow, terms := nth(nearest, t.n/4), 0.0, mix.terms
+	near, narrow, terms := num.Nth(nearest, t.n/4), 0.0, mix.terms
 	for terms > 1 && math.Ldexp(near, 2*(terms-1)) > 2 {
 		terms--
 		narrow += math.Pow(mix.decay, float64(terms))

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -124,7 +125,7 @@ func (c *cloud) refine(step []float64) { c.refineFor(c.kernel, step) }
 
 func (c *cloud) encode(e *encoder) {
 	if builtin(c.kernel) < 0 {
-		e.err = errorf(ErrInvalid, "cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.kernel)
+		e.err = errs.Errorf(ErrInvalid, "cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.kernel)
 	}
 	e.ints(tagCloud, builtin(c.kernel), c.size())
 	e.frame(c.frame)

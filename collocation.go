@@ -8,13 +8,17 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A collocation is a problem's rows at one resolution: the equation at the
 // interior samples, and a condition at each boundary sample.
 type collocation struct {
 	system
-	box    Box
+	box    space.Box
 	checks *samples
 	// scouts makes the rows at the scouts, once. It is nil if the checks are as dense.
 	scouts func() (*samples, error)
@@ -55,9 +59,9 @@ func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*c
 	}
 	p := sys.samples
 	if p.interior() == 0 {
-		return nil, errorf(ErrInvalid, "the domain is too thin to hold a sample at N = %d", sys.n)
+		return nil, errs.Errorf(ErrInvalid, "the domain is too thin to hold a sample at N = %d", sys.n)
 	}
-	c := &collocation{system: *sys, box: b.region.bounds(), checks: checks, floating: true}
+	c := &collocation{system: *sys, box: b.region.Bounds(), checks: checks, floating: true}
 	for _, p := range [2]*samples{p, checks} {
 		if err := c.makeRows(ctx, b.Problem, p); err != nil {
 			return nil, err
@@ -86,7 +90,7 @@ func (b *boundaryProblem) scoutRows(ctx context.Context, c collocation) (*sample
 	if p.dim == 2 || p.dim == 3 { // boundary data has narrow features too
 		step := floats.SubTo(make([]float64, p.dim), c.box.Max, c.box.Min)
 		floats.Scale(math.Pow(512, -1/float64(p.dim-1)), step)
-		if x, p.normals, err = b.region.boundary(ctx, step, 0.55, true); err != nil {
+		if x, p.normals, err = b.region.Boundary(ctx, step, 0.55, true); err != nil {
 			return nil, err
 		}
 		p.x = append(p.x, x...)
@@ -116,8 +120,8 @@ func (c *collocation) response(op jet, omega float64) float64 {
 // weigh scales row i to entries of order 1, whatever the units.
 func (c *collocation) weigh(p *samples, i int) error {
 	size := c.response(p.operator(i), 1)
-	if p.weight[i] = 1 / size; !finite(size) || !finite(p.weight[i]) {
-		return errorf(ErrNotFinite, "the equation at %s overflows or underflows: rescale the problem", formatPoint(p.at(i)))
+	if p.weight[i] = 1 / size; !num.Finite(size) || !num.Finite(p.weight[i]) {
+		return errs.Errorf(ErrNotFinite, "the equation at %s overflows or underflows: rescale the problem", errs.Point(p.at(i)))
 	}
 	c.floating = c.floating && p.operator(i)[0] == 0
 	return nil
@@ -137,29 +141,29 @@ func (c *collocation) equationRows(ctx context.Context, operator Operator, p *sa
 		op := p.operator(i)
 		op[0] = operator(a, b, x)
 		if math.Float64bits(op[0]) == math.Float64bits(wrongVelocity) {
-			return errorf(ErrInvalid, "the velocity must have one entry for each of the domain's %d dimensions", d)
+			return errs.Errorf(ErrInvalid, "the velocity must have one entry for each of the domain's %d dimensions", d)
 		}
 		if a.SymmetricDim() != d {
-			return errorf(ErrInvalid, "the Operator changed the size of a")
+			return errs.Errorf(ErrInvalid, "the Operator changed the size of a")
 		}
 		copy(op.grad(d), b)
 		for j := range work {
 			op.hess(d)[j] = a.At(j/d, j%d)
 		}
-		if slices.ContainsFunc(op, func(v float64) bool { return !finite(v) }) {
-			return errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", formatPoint(p.at(i)), op.hess(d), b, op[0])
+		if slices.ContainsFunc(op, func(v float64) bool { return !num.Finite(v) }) {
+			return errs.Errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", errs.Point(p.at(i)), op.hess(d), b, op[0])
 		}
 		orDefault(&c.sign, math.Copysign(1, a.At(0, 0)))
 		copy(work, op.hess(d))
 		least := leastPivot(work, d, c.sign)
 		if !(least > 0) {
-			return errorf(ErrInvalid, "the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", formatPoint(p.at(i)), op.hess(d))
+			return errs.Errorf(ErrInvalid, "the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", errs.Point(p.at(i)), op.hess(d))
 		}
 		if err := c.weigh(p, i); err != nil {
 			return err
 		}
 		for k, h := range c.spacing {
-			width := c.box.span(k)
+			width := c.box.Span(k)
 			c.diffusive = max(c.diffusive, width/p.weight[i]*width/least)
 			// A wave needs four points, and a layer one for each e-fold.
 			wave := h * math.Sqrt(math.Abs(op[0])/least) / (math.Pi / 2)
@@ -196,14 +200,14 @@ func (c *collocation) conditionRows(ctx context.Context, problem Problem, p *sam
 		}
 		j := slices.IndexFunc(conditions, func(c Condition) bool { return c.Where == nil || c.Where(append(x[:0], p.at(i)...)) })
 		if j < 0 {
-			return errorf(ErrInvalid, "no boundary condition holds at %s", formatPoint(p.at(i)))
+			return errs.Errorf(ErrInvalid, "no boundary condition holds at %s", errs.Point(p.at(i)))
 		}
 		alpha, beta := conditions[j].Coef(append(x[:0], p.at(i)...))
-		if !finite(alpha) || !finite(beta) {
-			return errorf(ErrNotFinite, "Conditions[%d].Coef%s is %v, %v", j, formatPoint(p.at(i)), alpha, beta)
+		if !num.Finite(alpha) || !num.Finite(beta) {
+			return errs.Errorf(ErrNotFinite, "Conditions[%d].Coef%s is %v, %v", j, errs.Point(p.at(i)), alpha, beta)
 		}
 		if alpha == 0 && beta == 0 {
-			return errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, formatPoint(p.at(i)))
+			return errs.Errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, errs.Point(p.at(i)))
 		}
 		op, normal := p.operator(i), p.normals[len(p.condition)*d:][:d]
 		op[0] = alpha
@@ -225,7 +229,7 @@ func (c *collocation) noteInflow(operator Operator, x, normal []float64) {
 	d := len(x)
 	a, b, n := mat.NewSymDense(d, nil), make([]float64, d), mat.NewVecDense(d, normal)
 	if operator(a, b, slices.Clone(x)); a.SymmetricDim() == d {
-		if peclet := floats.Dot(b, normal) / mat.Inner(n, a, n) * slices.Max(c.spacing); finite(peclet) {
+		if peclet := floats.Dot(b, normal) / mat.Inner(n, a, n) * slices.Max(c.spacing); num.Finite(peclet) {
 			c.hidden, c.inflow = max(c.hidden, peclet), max(c.inflow, peclet)
 		}
 	}
@@ -278,7 +282,7 @@ func (c *collocation) solve(ctx context.Context, s *settings, data problemData) 
 		return nil, err
 	}
 	c.noteLocal(t, c.samples, residual)
-	_, peak := largest(residual)
+	_, peak := num.Largest(residual)
 	if residual, err = c.check(ctx, t, c.checks, data); err != nil {
 		return nil, err
 	}
@@ -289,7 +293,7 @@ func (c *collocation) solve(ctx context.Context, s *settings, data problemData) 
 		// A layer is amplified. The error with which the lattice follows it
 		// oscillates like the residual, so averaging would hide its share,
 		// and it caps the sensitivity that can be measured.
-		t.spread = max(t.spread, c.sensitivity*norm2(residual)/math.Sqrt(float64(len(residual))))
+		t.spread = max(t.spread, c.sensitivity*num.Norm2(residual)/math.Sqrt(float64(len(residual))))
 		t.unproven = t.unproven || c.inflow > 0.4
 	}
 	if c.hidden > 2 { // past the Nyquist frequency

@@ -8,6 +8,10 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // FitData fits the values y at the points x, a row each. The inputs are not
@@ -53,7 +57,7 @@ func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []fl
 type table struct {
 	dim     int
 	x, y, w []float64 // points one after another, values, weights
-	box     Box       // of the points; it may have no width
+	box     space.Box // of the points; it may have no width
 	rows    int       // that the user gave
 	row     []int32   // that each point came from
 }
@@ -62,14 +66,14 @@ func (t *table) len() int { return len(t.w) }
 
 func (a Approximator) settingsFor(ctx context.Context, x mat.Matrix, weights []float64) (*settings, *table, error) {
 	if dense, ok := x.(*mat.Dense); x == nil || ok && dense == nil {
-		return nil, nil, errorf(ErrInvalid, "x is nil")
+		return nil, nil, errs.Errorf(ErrInvalid, "x is nil")
 	}
 	n, d := x.Dims()
 	switch {
 	case n == 0 || d == 0:
-		return nil, nil, errorf(ErrInvalid, "x is empty")
+		return nil, nil, errs.Errorf(ErrInvalid, "x is empty")
 	case weights != nil && len(weights) != n:
-		return nil, nil, errorf(ErrInvalid, "x has %d rows, but there are %d weights", n, len(weights))
+		return nil, nil, errs.Errorf(ErrInvalid, "x has %d rows, but there are %d weights", n, len(weights))
 	}
 	s, err := a.settings(d)
 	if err == nil {
@@ -80,7 +84,7 @@ func (a Approximator) settingsFor(ctx context.Context, x mat.Matrix, weights []f
 	}
 	t := &table{
 		dim: d, rows: n, x: make([]float64, 0, n*d), w: make([]float64, 0, n), row: make([]int32, 0, n),
-		box: emptyBox(d),
+		box: space.Empty(d),
 	}
 	for i := range n {
 		w := 1.0
@@ -90,24 +94,24 @@ func (a Approximator) settingsFor(ctx context.Context, x mat.Matrix, weights []f
 		switch {
 		case i%4096 == 0 && ctx.Err() != nil:
 			return nil, nil, ctx.Err()
-		case !finite(w):
-			return nil, nil, errorf(ErrNotFinite, "the weight of row %d is %v", i, w)
+		case !num.Finite(w):
+			return nil, nil, errs.Errorf(ErrNotFinite, "the weight of row %d is %v", i, w)
 		case w < 0:
-			return nil, nil, errorf(ErrInvalid, "the weight of row %d is %v; it must not be negative", i, w)
+			return nil, nil, errs.Errorf(ErrInvalid, "the weight of row %d is %v; it must not be negative", i, w)
 		case w == 0:
 			continue
 		}
 		for k := range d {
 			v := x.At(i, k)
-			if !finite(v) {
-				return nil, nil, errorf(ErrNotFinite, "row %d of x has %v in column %d", i, v, k)
+			if !num.Finite(v) {
+				return nil, nil, errs.Errorf(ErrNotFinite, "row %d of x has %v in column %d", i, v, k)
 			}
 			t.x, t.box.Min[k], t.box.Max[k] = append(t.x, v), min(t.box.Min[k], v), max(t.box.Max[k], v)
 		}
 		t.w, t.row = append(t.w, w), append(t.row, int32(i))
 	}
 	if t.len() == 0 {
-		return nil, nil, errorf(ErrInvalid, "every weight is 0")
+		return nil, nil, errs.Errorf(ErrInvalid, "every weight is 0")
 	}
 	s.box = t.box
 	return s, t, nil
@@ -116,12 +120,12 @@ func (a Approximator) settingsFor(ctx context.Context, x mat.Matrix, weights []f
 // values picks the table's rows from the user's y.
 func (t *table) values(y []float64) ([]float64, error) {
 	if len(y) != t.rows {
-		return nil, errorf(ErrInvalid, "there are %d points, but %d values", t.rows, len(y))
+		return nil, errs.Errorf(ErrInvalid, "there are %d points, but %d values", t.rows, len(y))
 	}
 	picked := make([]float64, t.len())
 	for i, row := range t.row {
-		if picked[i] = y[row]; !finite(picked[i]) {
-			return nil, errorf(ErrNotFinite, "the value of row %d is %v; give a missing reading the weight 0", row, y[row])
+		if picked[i] = y[row]; !num.Finite(picked[i]) {
+			return nil, errs.Errorf(ErrNotFinite, "the value of row %d is %v; give a missing reading the weight 0", row, y[row])
 		}
 	}
 	return picked, nil
@@ -144,7 +148,7 @@ func (s *settings) planData(ctx context.Context, t *table, keep bool) (*dataPlan
 		p.order[i] = int32(i)
 	}
 	all := &samples{dim: t.dim, x: t.x}
-	if err := sortFunc(ctx, p.order, func(i, j int32) int {
+	if err := num.SortFunc(ctx, p.order, func(i, j int32) int {
 		for k := t.dim - 1; k >= 0; k-- {
 			if c := cmp.Compare(t.x[int(i)*t.dim+k], t.x[int(j)*t.dim+k]); c != 0 {
 				return c
@@ -197,12 +201,12 @@ func (s *settings) planData(ctx context.Context, t *table, keep bool) (*dataPlan
 
 // fit fits y, which is in the table's order.
 func (p *dataPlan) fit(ctx context.Context, s *settings, y []float64) (*Model, error) {
-	y = pick(y, p.order, 1)
+	y = num.Pick(y, p.order, 1)
 	m, _, err := s.fit(ctx, p.all, y)
 	if err != nil {
 		return nil, err
 	}
-	second, _, err := s.fit(ctx, p.most, pick(y, p.kept, 1))
+	second, _, err := s.fit(ctx, p.most, num.Pick(y, p.kept, 1))
 	if err != nil {
 		return nil, err
 	}

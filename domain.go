@@ -2,8 +2,11 @@ package rbf
 
 import (
 	"context"
-	"math/cmplx"
-	"slices"
+	"fmt"
+	"reflect"
+
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A Domain is a closed, bounded set of points with an interior.
@@ -23,29 +26,19 @@ type Domain interface {
 type Interval struct{ Min, Max float64 }
 
 // Bounds returns the interval as a box.
-func (v Interval) Bounds() Box { return Box{[]float64{v.Min}, []float64{v.Max}} }
+func (v Interval) Bounds() Box { return Box(geom.Interval(v).Bounds()) }
 
 // Contains reports whether x has one coordinate, which lies in the interval.
-func (v Interval) Contains(x []float64) bool { return len(x) == 1 && v.Min <= x[0] && x[0] <= v.Max }
+func (v Interval) Contains(x []float64) bool { return geom.Interval(v).Contains(x) }
 
 // Box is the set of points with Min[k] ≤ x[k] ≤ Max[k] on every axis k.
 type Box struct{ Min, Max []float64 }
 
 // Bounds returns a copy of b.
-func (b Box) Bounds() Box { return Box{slices.Clone(b.Min), slices.Clone(b.Max)} }
+func (b Box) Bounds() Box { return Box(geom.Box(b).Bounds()) }
 
 // Contains reports whether x has the box's dimension and lies in it.
-func (b Box) Contains(x []float64) bool {
-	if len(x) != len(b.Min) || len(x) != len(b.Max) {
-		return false
-	}
-	for k, v := range x {
-		if !(b.Min[k] <= v && v <= b.Max[k]) {
-			return false
-		}
-	}
-	return len(x) > 0
-}
+func (b Box) Contains(x []float64) bool { return geom.Box(b).Contains(x) }
 
 // Ball is the set of points within Radius of Center, in any dimension.
 type Ball struct {
@@ -54,27 +47,10 @@ type Ball struct {
 }
 
 // Bounds returns the smallest box around the ball.
-func (b Ball) Bounds() Box {
-	box := Box{b.Center, b.Center}.Bounds()
-	for k := range b.Center {
-		box.Min[k] -= b.Radius
-		box.Max[k] += b.Radius
-	}
-	return box
-}
+func (b Ball) Bounds() Box { return Box(geom.Ball(b).Bounds()) }
 
 // Contains reports whether x has the ball's dimension and lies in it.
-func (b Ball) Contains(x []float64) bool {
-	if len(x) != len(b.Center) || len(x) == 0 || !(b.Radius > 0) {
-		return false
-	}
-	var sum float64
-	for k, v := range x {
-		u := (v - b.Center[k]) / b.Radius
-		sum += u * u
-	}
-	return sum <= 1
-}
+func (b Ball) Contains(x []float64) bool { return geom.Ball(b).Contains(x) }
 
 // Polygon is the part of the plane enclosed by its vertices, which may run in
 // either direction. Its sides must not cross or touch. The first vertex may be
@@ -82,29 +58,10 @@ func (b Ball) Contains(x []float64) bool {
 type Polygon [][2]float64
 
 // Bounds returns the smallest box around the polygon.
-func (p Polygon) Bounds() Box {
-	box := emptyBox(2)
-	for _, v := range p {
-		box.include(v[:])
-	}
-	return box
-}
+func (p Polygon) Bounds() Box { return Box(geom.Polygon(p).Bounds()) }
 
 // Contains reports whether x has two coordinates and lies in the polygon.
-func (p Polygon) Contains(x []float64) bool {
-	if len(x) != 2 || len(p) < 3 {
-		return false
-	}
-	in, a := false, p[len(p)-1]
-	for _, b := range p {
-		crosses, on := rayHitsSegment(vec2(x), a, b)
-		if on {
-			return true
-		}
-		in, a = in != crosses, b
-	}
-	return in
-}
+func (p Polygon) Contains(x []float64) bool { return geom.Polygon(p).Contains(x) }
 
 // Curve is the part of the plane enclosed by a closed curve, traced once in
 // either direction as t goes from 0 to 2π. It may have corners and any speed,
@@ -113,38 +70,16 @@ type Curve func(t float64) (x, y float64)
 
 // FourierCurve returns the curve x + iy = Σ coef[j]·exp(i(j−m)t), where
 // m = len(coef)/2. The frequencies ascend, with the constant term at coef[m].
-func FourierCurve(coef []complex128) Curve {
-	coef = slices.Clone(coef)
-	m := len(coef) / 2
-	return func(t float64) (x, y float64) {
-		w := cmplx.Rect(1, t)
-		var up, down complex128
-		for j := len(coef) - 1; j >= m; j-- {
-			up = up*w + coef[j]
-		}
-		for _, c := range coef[:m] {
-			down = (down + c) * cmplx.Conj(w)
-		}
-		return real(up + down), imag(up + down)
-	}
-}
+func FourierCurve(coef []complex128) Curve { return Curve(geom.FourierCurve(coef)) }
 
 // Bounds returns the smallest box around the curve, to rounding, or the zero
 // Box if the curve is not closed and finite.
-func (c Curve) Bounds() Box {
-	arcs, err := curveArcs(context.Background(), c)
-	if err != nil {
-		return Box{}
-	}
-	return arcBounds(arcs).grown(0, 4*arcSlack)
-}
+func (c Curve) Bounds() Box { return Box(geom.Curve(c).Bounds()) }
 
 // Contains reports whether x has two coordinates and lies within the curve.
 // It evaluates the curve about a hundred times, and more often close to x, so
 // it can overlook a spike traced in less than a hundredth of the period.
-func (c Curve) Contains(x []float64) bool {
-	return c != nil && len(x) == 2 && finite(x[0]) && finite(x[1]) && curveEncloses(c, vec2(x))
-}
+func (c Curve) Contains(x []float64) bool { return geom.Curve(c).Contains(x) }
 
 // LevelSet returns the points of bounds at which f(x) ≤ 0, in any dimension.
 // The bounds may be loose, or may cut the set. A NaN from f is an error.
@@ -152,49 +87,70 @@ func (c Curve) Contains(x []float64) bool {
 // The set is found by sampling, so parts and holes narrower than about 1/500
 // of the bounds in two dimensions, or 1/60 in three, can be overlooked.
 func LevelSet(bounds Box, f func(x []float64) float64) Domain {
-	return &levelSet{bounds.Bounds(), f}
+	return &levelSet{geom.LevelSet(geom.Box(bounds), f)}
 }
 
-type levelSet struct {
-	box Box
-	f   func(x []float64) float64
-}
+type levelSet struct{ shape geom.Shape }
 
-func (l *levelSet) Bounds() Box { return l.box.Bounds() }
-
-func (l *levelSet) Contains(x []float64) bool {
-	return l.f != nil && l.box.Contains(x) && l.f(slices.Clone(x)) <= 0
-}
+func (l *levelSet) Bounds() Box               { return Box(l.shape.Bounds()) }
+func (l *levelSet) Contains(x []float64) bool { return l.shape.Contains(x) }
 
 // Union returns the points that are in a, in b or in both.
-func Union(a, b Domain) Domain { return &combination{opUnion, a, b} }
+func Union(a, b Domain) Domain { return &combination{geom.Union, a, b} }
 
 // Intersection returns the points that are in both a and b.
-func Intersection(a, b Domain) Domain { return &combination{opIntersection, a, b} }
+func Intersection(a, b Domain) Domain { return &combination{geom.Intersection, a, b} }
 
 // Difference returns a with b cut out. The cut belongs to the result, which is
 // closed; a side that a and b share, with nothing left behind it, does not.
-func Difference(a, b Domain) Domain { return &combination{opDifference, a, b} }
+func Difference(a, b Domain) Domain { return &combination{geom.Difference, a, b} }
 
 type combination struct {
-	op   setOp
+	op   func(a, b geom.Shape) geom.Shape
 	a, b Domain
 }
 
-func (c *combination) Bounds() Box {
-	if isNilDomain(c.a) || isNilDomain(c.b) {
-		return Box{}
+func (c *combination) Bounds() Box               { return Box(shapeOf(c).Bounds()) }
+func (c *combination) Contains(x []float64) bool { return shapeOf(c).Contains(x) }
+
+// A userShape is a Domain of the user's own type.
+type userShape struct{ Domain }
+
+func (u userShape) Bounds() space.Box { return space.Box(u.Domain.Bounds()) }
+func (u userShape) String() string    { return fmt.Sprintf("%T", u.Domain) }
+
+// newRegion validates d and copies what it needs of it.
+func newRegion(ctx context.Context, d Domain) (*geom.Region, error) { return geom.New(ctx, shapeOf(d)) }
+
+// shapeOf switches on concrete types, because a method would be inherited by
+// a user's type that embeds ours and overrides Contains.
+func shapeOf(d Domain) geom.Shape {
+	if isNil(d) {
+		return nil
 	}
-	return c.op.bounds(c.a.Bounds(), c.b.Bounds())
+	switch d := d.(type) {
+	case *Interval, *Box, *Ball, *Polygon, *Curve:
+		return shapeOf(reflect.ValueOf(d).Elem().Interface().(Domain))
+	case Interval:
+		return geom.Interval(d)
+	case Box:
+		return geom.Box(d)
+	case Ball:
+		return geom.Ball(d)
+	case Polygon:
+		return geom.Polygon(d)
+	case Curve:
+		return geom.Curve(d)
+	case *levelSet:
+		return d.shape
+	case *combination:
+		return d.op(shapeOf(d.a), shapeOf(d.b))
+	}
+	return userShape{d}
 }
 
-func (c *combination) Contains(x []float64) bool {
-	if isNilDomain(c.a) || isNilDomain(c.b) {
-		return false
-	}
-	buf := make([]float64, 2*len(x))
-	arg := buf[len(x):] // the operands may overwrite it
-	return c.op.contains(x, buf[:len(x)],
-		func(x []float64) bool { copy(arg, x); return c.a.Contains(arg) },
-		func(x []float64) bool { copy(arg, x); return c.b.Contains(arg) })
+// isNil reports whether v is nil, or holds a nil pointer or function.
+func isNil(v any) bool {
+	r := reflect.ValueOf(v)
+	return v == nil || (r.Kind() == reflect.Pointer || r.Kind() == reflect.Func) && r.IsNil()
 }

@@ -5,6 +5,10 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // The format is specified in docs/format.md.
@@ -27,7 +31,7 @@ const (
 // own [Kernel] is refused with [ErrInvalid].
 func (m *Model) MarshalBinary() ([]byte, error) {
 	if m == nil || m.field == nil {
-		return nil, errorf(ErrInvalid, "cannot save a zero Model")
+		return nil, errs.Errorf(ErrInvalid, "cannot save a zero Model")
 	}
 	e := &encoder{buf: []byte(magic)}
 	r := m.report
@@ -47,14 +51,14 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 // it was. It must not run while m is in use elsewhere.
 func (m *Model) UnmarshalBinary(data []byte) error {
 	if len(data) < len(magic)+8 || !bytes.HasPrefix(data, []byte(magic)) {
-		return errorf(ErrInvalid, "data is not a saved model")
+		return errs.Errorf(ErrInvalid, "data is not a saved model")
 	}
 	body := data[:len(data)-4]
 	d := &decoder{buf: body[len(magic):]}
 	if version := d.int(); version > formatVersion {
-		return errorf(ErrInvalid, "saved model has format version %d, and this release reads up to %d: upgrade rbf", version, formatVersion)
+		return errs.Errorf(ErrInvalid, "saved model has format version %d, and this release reads up to %d: upgrade rbf", version, formatVersion)
 	} else if version == 0 || crc32.ChecksumIEEE(body) != binary.LittleEndian.Uint32(data[len(body):]) {
-		return errorf(ErrInvalid, "saved model is damaged or cut short: its checksum or version is wrong")
+		return errs.Errorf(ErrInvalid, "saved model is damaged or cut short: its checksum or version is wrong")
 	}
 	d.dim = d.count(1)
 	r := Report{N: d.int(), Centers: d.int(), Samples: d.int(), Rank: d.int(), Solver: Solver(d.int())}
@@ -63,7 +67,7 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 	for _, p := range []*float64{&r.T, &r.Epsilon, &r.Residual, &r.CoefNorm, &r.Ratio, &r.Error, &r.Noise} {
 		*p = d.float()
 	}
-	box, f := Box{d.floats(d.dim), d.floats(d.dim)}, d.field()
+	box, f := space.Box{Min: d.floats(d.dim), Max: d.floats(d.dim)}, d.field()
 	d.require(len(d.buf) == 0, "bytes left over")
 	if d.err != nil {
 		return d.err
@@ -107,7 +111,7 @@ type decoder struct {
 // require records an error unless ok, and reports whether all is well so far.
 func (d *decoder) require(ok bool, what string) bool {
 	if !ok && d.err == nil {
-		d.err, d.buf = errorf(ErrInvalid, "saved model is damaged: %s", what), nil
+		d.err, d.buf = errs.Errorf(ErrInvalid, "saved model is damaged: %s", what), nil
 	}
 	return d.err == nil
 }
@@ -147,7 +151,7 @@ func (d *decoder) floats(n int) []float64 {
 	}
 	x := make([]float64, n, n+8)
 	for i := range x {
-		if x[i] = d.float(); !d.require(finite(x[i]), "a number is not finite") {
+		if x[i] = d.float(); !d.require(num.Finite(x[i]), "a number is not finite") {
 			return nil
 		}
 	}

@@ -18,6 +18,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 var addGolden = flag.Bool("add-golden", false, "write the golden files that the current format lacks")
@@ -39,7 +41,7 @@ func savable(t testing.TB) map[string]*Model {
 	// A true mosaic takes half a megabyte.
 	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3, Tau: 1e-3}, unitDisk, f).field.(*grid) }
 	tiles := []*grid{tile(ripple), nil, tile(rungeAt), tile(slant)}
-	models["mosaic"] = newModel(unitSquare, &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
+	models["mosaic"] = newModel(space.Box(unitSquare), &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
 	models["quilt"] = smallQuilt()
 	return models
 }

@@ -6,6 +6,9 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // The error of a PDE's solution solves the same problem with the residual r as
@@ -64,7 +67,7 @@ func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
 	}
 	// It cannot be measured past 1/τ, which a fine lattice brings within that factor.
 	if natural := max(1, c.diffusive); !(c.sensitivity < min(singular*natural, max(1e11, 1e3*natural))) {
-		return errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance (an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
+		return errs.Errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance (an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
 	}
 	if !c.floating {
 		return nil
@@ -121,7 +124,7 @@ func (c *collocation) smoothPart(residual []float64) float64 {
 			box = 1
 		}
 		for k, x := range p.at(i) {
-			box = 4*box + int(max(0, min(3, 4*(x-c.box.Min[k])/c.box.span(k))))
+			box = 4*box + int(max(0, min(3, 4*(x-c.box.Min[k])/c.box.Span(k))))
 		}
 		if _, ok := index[box]; !ok {
 			index[box], sums = len(sums), append(sums, 0)
@@ -145,12 +148,12 @@ func (c *collocation) imbalance(s *settings, residual []float64, size float64) f
 	if s.searching() {
 		least = 0.7
 	}
-	if !(math.Abs(cosine) > least) || norm < 100*unitGap*size*math.Sqrt(float64(len(residual))) {
+	if !(math.Abs(cosine) > least) || norm < 100*num.Epsilon*size*math.Sqrt(float64(len(residual))) {
 		return 0
 	}
 	return cosine * norm / unit
 }
 
 func errImbalance(excess float64) error {
-	return errorf(ErrInvalid, "the Neumann data is incompatible with the Source: the flux through the boundary must balance it, and would if %.3g were added to the Source", -excess)
+	return errs.Errorf(ErrInvalid, "the Neumann data is incompatible with the Source: the flux through the boundary must balance it, and would if %.3g were added to the Source", -excess)
 }

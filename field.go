@@ -3,6 +3,8 @@ package rbf
 import (
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A field is a smooth function: the representation behind a Model.
@@ -44,7 +46,7 @@ type frame struct {
 }
 
 // unitFrame maps b onto [-1,1]^d. An axis without extent keeps its units.
-func unitFrame(b Box, eps float64) frame {
+func unitFrame(b space.Box, eps float64) frame {
 	d := len(b.Min)
 	f := frame{make([]float64, d), make([]float64, d), slices.Repeat([]float64{eps}, d)}
 	for k := range d {

@@ -4,11 +4,15 @@ import (
 	"context"
 	"fmt"
 	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // A function is the task of approximating f on a region.
 type function struct {
-	region *region
+	region *geom.Region
 	f      func(x []float64) float64
 
 	// Evaluated once, when first needed:
@@ -17,17 +21,12 @@ type function struct {
 }
 
 // siteOn returns the site for fitting a function on r.
-func (s *settings) siteOn(r *region) site {
-	return site{box: r.bounds(), region: r, tensor: s.mayUseKronecker() && isBox(r)}
+func (s *settings) siteOn(r *geom.Region) site {
+	return site{box: r.Bounds(), region: r, tensor: s.mayUseKronecker() && r.IsBox()}
 }
 
 func (s *settings) mayUseKronecker() bool {
 	return s.dim > 1 && s.Solver == Auto && isGaussian(s.Kernel) && s.Centers == nil
-}
-
-func isBox(r *region) bool {
-	_, ok := r.solid.(boxSolid)
-	return ok
 }
 
 func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error) {
@@ -81,7 +80,7 @@ func (fn *function) scout(ctx context.Context, t *trial) error {
 // than the gaps between check points.
 func (fn *function) climb(ctx context.Context, t *trial) error {
 	const points, zoom, rounds = 17, 6, 5
-	for round := 0; round < rounds && t.error() > 100*unitGap; round++ {
+	for round := 0; round < rounds && t.error() > 100*num.Epsilon; round++ {
 		for k, h := range t.lattice.spacing {
 			p := &samples{dim: t.model.dim, x: line(fn.region, t.worst, k, h/math.Pow(zoom, float64(round+1)), points)}
 			y, err := evaluate(ctx, "f", fn.f, p)
@@ -112,13 +111,13 @@ func (fn *function) diagnose(ctx context.Context, s *settings, h history) (strin
 		return fmt.Sprintf("f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: raise Tol, or give samples to FitData, which smooths", noise), nil
 	case r.noisy && noise <= 1e-6 && t.error() < 30*noise && h.stalled(1):
 		return fmt.Sprintf("rounding or noise in f, of relative size %.1g, allows no better: raise Tol", noise), nil
-	case h.stalled(2) && t.error() < 1000*max(s.Tau, unitGap) && r.coarsest < 10*t.misfit:
+	case h.stalled(2) && t.error() < 1000*max(s.Tau, num.Epsilon) && r.coarsest < 10*t.misfit:
 		return fmt.Sprintf("rounding in the fit, with Tau = %g, allows no better: raise Tol", s.Tau), nil
 	case h.stalled(2) && s.customized() && r.coarsest < t.misfit/1000:
 		return "f is resolved, but the error has levelled off: " + useDefaults, nil
 	// Differences hardly see a singularity at the boundary, but the rate does.
 	case h.tired() && !r.noisy && (r.unresolved || r.finest > r.coarsest/1e3 && noise > 1e-13 && !h.promising(s.Tol, room)):
-		return fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: split the domain there, or raise Tol", formatNear(r.at)), nil
+		return fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: split the domain there, or raise Tol", errs.Near(r.at)), nil
 	}
 	return "", nil
 }
@@ -147,8 +146,8 @@ func evaluate(ctx context.Context, name string, f func([]float64) float64, p *sa
 			for k := 1; k < len(x); k++ { // quicker than copy for so few
 				x[k] = point[k]
 			}
-			if y[i] = f(x); !finite(y[i]) {
-				return nil, errorf(ErrNotFinite, "%s%s is %v", name, formatPoint(p.at(i)), y[i])
+			if y[i] = f(x); !num.Finite(y[i]) {
+				return nil, errs.Errorf(ErrNotFinite, "%s%s is %v", name, errs.Point(p.at(i)), y[i])
 			}
 			i++
 		}

@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -31,20 +33,20 @@ func (p *process) neighborhood() float64 {
 		for _, x := range p.x {
 			vec.AddSquares(r2, x, x[i], 1)
 		}
-		squares = append(squares, nth(r2, 4*len(p.x)))
+		squares = append(squares, num.Nth(r2, 4*len(p.x)))
 	}
-	return math.Sqrt(nth(squares, len(squares)/2))
+	return math.Sqrt(num.Nth(squares, len(squares)/2))
 }
 
 // gaps returns up to eight points of core that have rows on both sides, but
 // none within so many neighborhoods.
-func (p *process) gaps(core Box, neighborhoods float64) (points [][]float64) {
+func (p *process) gaps(core space.Box, neighborhoods float64) (points [][]float64) {
 	if p.n < 16*len(p.x) {
 		return nil
 	}
-	probes, r2, reach := newSequence(core, 0), make([]float64, p.n), neighborhoods*p.neighborhood()
+	probes, r2, reach := space.NewSequence(core, 0), make([]float64, p.n), neighborhoods*p.neighborhood()
 	for i := 0; i < 32 && len(points) < 8; i++ {
-		x := probes.next()
+		x := probes.Next()
 		near := p.nearest(r2, x)
 		for row := 0; row < p.n && r2[near] > reach*reach; row++ {
 			dot := 0.0

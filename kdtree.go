@@ -4,6 +4,9 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 const (
@@ -31,9 +34,9 @@ func (n kdNode) count() int { return n.to - n.from }
 
 func (t *kdTree) row(i int) []float64 { return t.rows[i*(t.dim+2):][:t.dim+2] }
 
-func (t *kdTree) box(k int) Box {
+func (t *kdTree) box(k int) space.Box {
 	s := t.stats[k*(3*t.dim+2):]
-	return Box{s[:t.dim], s[t.dim : 2*t.dim]}
+	return space.Box{Min: s[:t.dim], Max: s[t.dim : 2*t.dim]}
 }
 
 // mean returns a node's weighted centroid, mean value and total weight.
@@ -129,7 +132,7 @@ func (t *kdTree) quantile(k, axis, m int, keys []float64) float64 {
 	for i := range keys {
 		keys[i] = t.rows[(from+i)*(t.dim+2)+axis]
 	}
-	cut := nth(keys, m)
+	cut := num.Nth(keys, m)
 	below, above := 0, 0
 	for _, x := range keys {
 		if x < cut {
@@ -169,17 +172,17 @@ func (t *kdTree) swap(i, j int) {
 }
 
 // countIn returns the number of readings of node k that lie in s.
-func (t *kdTree) countIn(k int, s Box) (count int) {
+func (t *kdTree) countIn(k int, s space.Box) (count int) {
 	n, box := t.nodes[k], t.box(k)
 	switch {
-	case s.gap(box) > 0:
-	case s.holds(box.Min) && s.holds(box.Max):
+	case s.Gap(box) > 0:
+	case s.Holds(box.Min) && s.Holds(box.Max):
 		count = n.count()
 	case n.right != 0:
 		count = t.countIn(k+1, s) + t.countIn(n.right, s)
 	default:
 		for i := n.from; i < n.to; i++ {
-			if s.holds(t.row(i)) {
+			if s.Holds(t.row(i)) {
 				count++
 			}
 		}
@@ -193,7 +196,7 @@ func (t *kdTree) nearestBefore(from, i int) int {
 	x, near, least := t.row(from + i)[:t.dim], -1, math.Inf(1)
 	for j := range i {
 		other := t.row(from + j)
-		if gap := (Box{x, x}).gap(Box{other, other}); gap > 0 && gap < least {
+		if gap := (space.Point(x)).Gap(space.Point(other)); gap > 0 && gap < least {
 			near, least = j, gap
 		}
 	}

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
@@ -17,10 +19,10 @@ func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 		}
 		for range 100 {
 			x, y := rng.Float64(), rng.Float64()
-			box := Box{[]float64{x - 0.1, y - 0.1}, []float64{x + 0.1, y + 0.1}}
+			box := space.Box{Min: []float64{x - 0.1, y - 0.1}, Max: []float64{x + 0.1, y + 0.1}}
 			inside := func(rows []float64) (count int, weight float64) {
 				for row := range slices.Chunk(rows, 4) {
-					if box.holds(row) {
+					if box.Holds(row) {
 						count, weight = count+1, weight+row[3]
 					}
 				}

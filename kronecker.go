@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/tensor"
 	"github.com/rbf/rbf/internal/vec"
@@ -97,7 +98,7 @@ func (s *settings) solveKronecker(ctx context.Context, sys *system, b []float64)
 		if len(d) == 0 { // the kernel is so sharp that it misses every sample
 			return make([]float64, sys.count), nil
 		}
-		_, size := largest(d)
+		_, size := num.Largest(d)
 		top *= size
 	}
 	workers := workerCount(s.Workers)

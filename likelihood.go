@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -36,10 +37,10 @@ func (h hyper) mixture() mixture {
 // blur returns the variance of the difference between the signal's mean over
 // a box and its value at the center: 3t² for a Gaussian, where t is ε² times
 // the variance of position, until that reaches the Gaussian's own variance.
-func (h hyper) blur(box Box) (sum float64) {
+func (h hyper) blur(box space.Box) (sum float64) {
 	t := 0.0
 	for j, rate := range h.metric(len(box.Min)).rates() {
-		side := rate * box.span(j)
+		side := rate * box.Span(j)
 		t += side * side / 12
 	}
 	m, weight := h.mixture(), 1.0
@@ -69,7 +70,7 @@ type process struct {
 	y, weight []float64
 	doubt     []float64 // added to the diagonal of C
 	terms     int       // the most that the mixture may have
-	core      Box       // where the fit will be used
+	core      space.Box // where the fit will be used
 
 	// Set by cost.
 	r, w            []float64 // C = RᵀR, and R⁻ᵀ
@@ -96,8 +97,8 @@ func (p *process) load(rows []float64, dim int) {
 }
 
 // extent returns the box around the rows, whose coordinates x are by axis.
-func (p *process) extent(x [][]float64) Box {
-	s := Box{make([]float64, len(x)), make([]float64, len(x))}
+func (p *process) extent(x [][]float64) space.Box {
+	s := space.Box{Min: make([]float64, len(x)), Max: make([]float64, len(x))}
 	for j := range x {
 		s.Min[j], s.Max[j] = floats.Min(x[j][:p.n]), floats.Max(x[j][:p.n])
 	}

@@ -63,7 +63,7 @@ func (r *refiner) average(ctx context.Context, k int, c *cell, w *scratch) []flo
 	if c.hyper.blur(t.box(k)) <= c.hyper.noise()/row[d+1] {
 		return row
 	}
-	if c.patch.support.gap(t.box(k)) > 0 {
+	if c.patch.support.Gap(t.box(k)) > 0 {
 		return t.central(k)
 	}
 	row[d] += c.patch.value(row[:d], w)
@@ -101,7 +101,7 @@ func (r *refiner) fit(p *process, c *cell, rows []float64, afresh, last bool) (o
 		}
 	}
 	for i, e := range heldOut {
-		if row := rows[i*(d+2):]; c.core.holds(row) {
+		if row := rows[i*(d+2):]; c.core.Holds(row) {
 			out.rows++
 			out.optimism += row[d+1] * (e*e - misfit[i]*misfit[i])
 			if e != 0 {

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/num"
 )
 
 // readNumbers returns the rows of a CSV file under its header, and their first
@@ -86,7 +88,7 @@ func TestRoughDataHasAnHonestError(t *testing.T) {
 	for _, n := range []int{400, 3000} {
 		s := newSurvey(n, 2, uniform, terrain, 0)
 		m := s.fit(t)
-		_, top := largest(s.y)
+		_, top := num.Largest(s.y)
 		atMost(t, "the logarithm of Error over the true error", math.Abs(math.Log(m.Report().Error*top/inner(2, terrain).rms(m))), math.Log(1.3))
 	}
 }

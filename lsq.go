@@ -9,6 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -104,7 +106,7 @@ func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, [
 	if err != nil {
 		return nil, nil, err
 	}
-	if !finite(coefNorm) || !finite(scale) {
+	if !num.Finite(coefNorm) || !num.Finite(scale) {
 		return nil, nil, s.errOverflow()
 	}
 
@@ -115,7 +117,7 @@ func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, [
 	}
 	m.report = Report{
 		N: sys.n, T: sys.t, Epsilon: sys.epsilon, Centers: sys.count, Samples: p.len(), Solver: sys.solver, Rank: sys.rank,
-		Residual: norm2(misfit) / math.Sqrt(float64(len(y))),
+		Residual: num.Norm2(misfit) / math.Sqrt(float64(len(y))),
 		CoefNorm: scale * coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2),
 	}
 	if coefNorm > 0 {
@@ -138,24 +140,24 @@ func (sys *system) rightSide(y []float64) (b []float64, scale float64) {
 		return b, 1
 	}
 	// A power of two divides exactly, and this one has a finite inverse.
-	_, size := largest(b)
+	_, size := num.Largest(b)
 	scale = math.Ldexp(1, max(math.Ilogb(size), -1022))
 	return floats.ScaleTo(make([]float64, len(b)), 1/scale, b), scale
 }
 
 func (s *settings) errOverflow() error {
 	if builtin(s.Kernel) < 0 {
-		return errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", s.Kernel)
+		return errs.Errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", s.Kernel)
 	}
-	return errorf(ErrNotFinite, "the fit overflowed: rescale the problem, or raise Tau")
+	return errs.Errorf(ErrNotFinite, "the fit overflowed: rescale the problem, or raise Tau")
 }
 
 // prepare picks the solver and the order of the rows.
 func (s *settings) prepare(ctx context.Context, sys *system) error {
 	at0, _, _ := s.Kernel.Radial(0)
 	at1, _, _ := s.Kernel.Radial(1)
-	if sys.norm = 1 / max(math.Abs(at0), math.Abs(at1)); !(sys.norm > 0 && finite(sys.norm)) {
-		return errorf(ErrNotFinite, "the kernel %T has φ(0) = %v and φ(1) = %v; they must be finite, and not both 0", s.Kernel, at0, at1)
+	if sys.norm = 1 / max(math.Abs(at0), math.Abs(at1)); !(sys.norm > 0 && num.Finite(sys.norm)) {
+		return errs.Errorf(ErrNotFinite, "the kernel %T has φ(0) = %v and φ(1) = %v; they must be finite, and not both 0", s.Kernel, at0, at1)
 	}
 	p := sys.samples
 	switch sys.solver = s.Solver; {
@@ -176,7 +178,7 @@ func (s *settings) prepare(ctx context.Context, sys *system) error {
 	for i := range sys.order {
 		sys.order[i] = int32(i)
 	}
-	return sortFunc(ctx, sys.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
+	return num.SortFunc(ctx, sys.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
 }
 
 // solve returns the fit to b, which is in the order of the rows, and the norm
@@ -192,7 +194,7 @@ func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field, 
 	if err != nil {
 		return nil, 0, err
 	}
-	return sys.field(coef), norm2(coef), nil
+	return sys.field(coef), num.Norm2(coef), nil
 }
 
 func (s *settings) solveQR(ctx context.Context, sys *system, b []float64) ([]float64, error) {
@@ -248,7 +250,7 @@ func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.R
 	sides := [][]float64{b}
 	for _, extra := range sys.extra {
 		if sys.order != nil {
-			extra = pick(extra, sys.order, 1)
+			extra = num.Pick(extra, sys.order, 1)
 		}
 		sides = append(sides, extra)
 	}
@@ -257,7 +259,7 @@ func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.R
 		return nil, err
 	}
 	// A NaN or Inf anywhere in A reaches the residual.
-	if !finite(reduced[0].Residual) {
+	if !num.Finite(reduced[0].Residual) {
 		return nil, s.errOverflow()
 	}
 	sys.factors = factors

@@ -3,6 +3,10 @@ package rbf
 import (
 	"fmt"
 	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // defaultMaxMemory is 4 GiB where int has 64 bits and 1 GiB where it has 32.
@@ -15,7 +19,7 @@ func (s *settings) afford(bytes float64, what string) error {
 	if bytes <= limit {
 		return nil
 	}
-	return errorf(ErrTooLarge, "%s needs about %s, and MaxMemory allows %s: lower N, T, Oversampling or the dimension, or raise MaxMemory",
+	return errs.Errorf(ErrTooLarge, "%s needs about %s, and MaxMemory allows %s: lower N, T, Oversampling or the dimension, or raise MaxMemory",
 		what, formatBytes(bytes), formatBytes(limit))
 }
 
@@ -91,20 +95,20 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 		return err
 	}
 	if max(cells, samples) > math.MaxInt32 {
-		return errorf(ErrTooLarge, "%s needs %.3g lattice points or samples, and the limit is 2³¹: lower N or Oversampling", s.describe(l.n), max(cells, samples))
+		return errs.Errorf(ErrTooLarge, "%s needs %.3g lattice points or samples, and the limit is 2³¹: lower N or Oversampling", s.describe(l.n), max(cells, samples))
 	}
 	if s.searching() && flops > flopsPerByte*float64(max(s.MaxMemory, defaultMaxMemory)) {
-		return errorf(ErrTooLarge, "%s needs %.2g operations, too many for a search: set N, or raise MaxMemory", s.describe(l.n), flops)
+		return errs.Errorf(ErrTooLarge, "%s needs %.2g operations, too many for a search: set N, or raise MaxMemory", s.describe(l.n), flops)
 	}
 	return nil
 }
 
 // filledShare estimates the share of its bounding box that r fills.
-func filledShare(r *region) float64 {
+func filledShare(r *geom.Region) float64 {
 	const tries = 256
-	sequence, hits := newSequence(r.bounds(), 0), 0.0
+	sequence, hits := space.NewSequence(r.Bounds(), 0), 0.0
 	for range tries {
-		if r.contains(sequence.next()) {
+		if r.Contains(sequence.Next()) {
 			hits++
 		}
 	}

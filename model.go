@@ -9,7 +9,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A Model is a fitted function. It is immutable and safe for concurrent use.
@@ -21,7 +23,7 @@ import (
 // The zero Model is good only for [Model.UnmarshalBinary].
 type Model struct {
 	dim int
-	box Box // around the domain or the data
+	box space.Box // around the domain or the data
 	// The model is scale·field + offset. The field is of order 1, so that
 	// its coefficients neither overflow nor underflow.
 	field         field
@@ -70,7 +72,7 @@ type Report struct {
 	Noise float64
 }
 
-func newModel(box Box, f field, scale float64, workers int) *Model {
+func newModel(box space.Box, f field, scale float64, workers int) *Model {
 	pool := &sync.Pool{New: func() any { return new(scratch) }}
 	return &Model{dim: len(box.Min), box: box, field: f, scale: scale, workers: workers, pool: pool}
 }
@@ -82,7 +84,7 @@ func (m *Model) Report() Report { return m.report }
 func (m *Model) Dim() int { return m.dim }
 
 // Bounds returns the box around the domain or the data that m was fitted on.
-func (m *Model) Bounds() Box { return m.box.Bounds() }
+func (m *Model) Bounds() Box { return Box(m.box.Clone()) }
 
 func (m *Model) checkLength(what string, n int) {
 	if m.field == nil {
@@ -99,7 +101,7 @@ func (m *Model) at(x []float64, order int, w *scratch) jet {
 	j, point := jet(w.take(jetSize(m.dim, order))), w.take(m.dim)
 	scale := m.scale
 	for k, v := range x { // a copy keeps x from escaping to the heap
-		if point[k] = v; !finite(v) {
+		if point[k] = v; !num.Finite(v) {
 			scale = math.NaN()
 		}
 	}

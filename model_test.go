@@ -9,6 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 // slant is sin(k·x + 1) for k = (2, −1, 1.5), whose derivatives are all known.
@@ -45,7 +47,7 @@ func TestDerivatives(t *testing.T) {
 			m := mustFit(t, a, d, slant)
 			atMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error, []float64{1e-11, 1e-8, 1e-4}[dim-1])
 			checkSlant(t, m, []float64{0.4, 0.3, 0.2}[:dim], m.Report().Error)
-			checkSlant(t, m, unitFrame(d.Bounds(), 0).origin, m.Report().Error) // on a center
+			checkSlant(t, m, space.Box(d.Bounds()).Center(), m.Report().Error) // on a center
 		}
 	}
 }

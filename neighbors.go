@@ -4,6 +4,8 @@ import (
 	"container/heap"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 const (
@@ -18,8 +20,8 @@ const (
 
 // support widens a cell's core into the box where its patch has weight. Each
 // face moves out as far as it can while the count of readings grows by ratio.
-func (t *kdTree) support(core Box, count, ratio float64) Box {
-	s, all := core.Bounds(), t.box(0)
+func (t *kdTree) support(core space.Box, count, ratio float64) space.Box {
+	s, all := core.Clone(), t.box(0)
 	growth := math.Pow(ratio, 0.5/float64(t.dim))
 	allowed := count
 	for j := range t.dim {
@@ -30,7 +32,7 @@ func (t *kdTree) support(core Box, count, ratio float64) Box {
 			allowed *= growth
 			start, margin := f.side[j], 0.47*(core.Max[j]-core.Min[j]) // off the lines of a grid
 			if start == f.end {
-				f.side[j] += f.sign * core.diagonal()
+				f.side[j] += f.sign * core.Diagonal()
 				continue
 			}
 			// Stop at 1/64 of that, so that blends are never abrupt.
@@ -76,7 +78,7 @@ func (c *candidates) pop() int {
 // gather returns at most limit rows that stand for the readings in and around
 // s, out to reach times its size, and whether they include each reading of s.
 // A node that there is no room to open is replaced by its summary.
-func (t *kdTree) gather(s Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, complete bool) {
+func (t *kdTree) gather(s space.Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, complete bool) {
 	rows, taken, complete := t.collect(s, limit, reach, summary)
 	// Repeats merge into one row, which leaves room for more.
 	if n := len(rows) / (t.dim + 2); 4*n < 3*taken && 2*taken > limit {
@@ -88,7 +90,7 @@ func (t *kdTree) gather(s Box, limit int, reach float64, summary func(node int) 
 }
 
 // collect takes at most limit nodes and readings, and merges them into rows.
-func (t *kdTree) collect(s Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, taken int, complete bool) {
+func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, taken int, complete bool) {
 	all := t.box(0)
 	size := 0.0
 	for j := range t.dim {
@@ -109,8 +111,8 @@ func (t *kdTree) collect(s Box, limit int, reach float64, summary func(node int)
 	// widest from s.
 	var near, far candidates
 	farNodes := 0
-	offer := func(index int, box Box, width float64) {
-		switch gap := math.Sqrt(s.gap(box)); {
+	offer := func(index int, box space.Box, width float64) {
+		switch gap := math.Sqrt(s.Gap(box)); {
 		case gap > reach*size:
 		case gap > 0:
 			far.push(index, width/(gap+size/32))
@@ -128,18 +130,18 @@ func (t *kdTree) collect(s Box, limit int, reach float64, summary func(node int)
 	open := func(k int) {
 		n := t.nodes[k]
 		if n.right != 0 {
-			offer(k+1, t.box(k+1), t.box(k+1).diagonal())
-			offer(n.right, t.box(n.right), t.box(n.right).diagonal())
+			offer(k+1, t.box(k+1), t.box(k+1).Diagonal())
+			offer(n.right, t.box(n.right), t.box(n.right).Diagonal())
 			return
 		}
-		width := t.box(k).diagonal() / 2
+		width := t.box(k).Diagonal() / 2
 		for i := n.from; i < n.to; i++ {
 			x := t.row(i)[:t.dim]
-			offer(^i, Box{x, x}, width)
+			offer(^i, space.Point(x), width)
 		}
 	}
 
-	offer(0, all, all.diagonal())
+	offer(0, all, all.Diagonal())
 	for len(near) > 0 && room-len(near) >= bucketSize+min(len(far), limit/8) {
 		open(near.pop())
 	}
@@ -164,23 +166,23 @@ func (t *kdTree) collect(s Box, limit int, reach float64, summary func(node int)
 // central returns a reading near the centroid of node k, or their mean if all
 // coincide.
 func (t *kdTree) central(k int) []float64 {
-	at := Box{t.mean(k)[:t.dim], t.mean(k)[:t.dim]}
+	at := space.Box{Min: t.mean(k)[:t.dim], Max: t.mean(k)[:t.dim]}
 	// The factor keeps rounding from deciding ties.
 	for right := t.nodes[k].right; right != 0; right = t.nodes[k].right {
-		if k++; at.gap(t.box(right)) < 0.999*at.gap(t.box(k)) {
+		if k++; at.Gap(t.box(right)) < 0.999*at.Gap(t.box(k)) {
 			k = right
 		}
 	}
 	best, least := t.mean(k), math.Inf(1)
 	for i := t.nodes[k].from; i < t.nodes[k].to && !t.isPoint(k); i++ {
-		if gap := at.gap(Box{t.row(i), t.row(i)}); gap < 0.999*least {
+		if gap := at.Gap(space.Box{Min: t.row(i), Max: t.row(i)}); gap < 0.999*least {
 			best, least = t.row(i), gap
 		}
 	}
 	return best
 }
 
-func (t *kdTree) isPoint(k int) bool { return t.box(k).diagonal() <= pointWidth*float64(t.dim) }
+func (t *kdTree) isPoint(k int) bool { return t.box(k).Diagonal() <= pointWidth*float64(t.dim) }
 
 // mergeRepeats sorts the rows, and averages those within width of each other.
 // The very same value a little way off is likely a copy of one reading, and
@@ -190,10 +192,10 @@ func mergeRepeats(rows []float64, dim int, width float64) []float64 {
 	merged := make([]float64, 0, len(rows))
 next:
 	for _, row := range sorted {
-		at := Box{row[:dim], row[:dim]}
+		at := space.Box{Min: row[:dim], Max: row[:dim]}
 		for i := len(merged) - dim - 2; i >= 0 && row[0]-merged[i] <= 1000*width; i -= dim + 2 {
 			old := merged[i : i+dim+2]
-			if gap := math.Sqrt(at.gap(Box{old, old})); gap <= width || gap <= 1000*width && old[dim] == row[dim] {
+			if gap := math.Sqrt(at.Gap(space.Point(old))); gap <= width || gap <= 1000*width && old[dim] == row[dim] {
 				if gap > 0 && old[dim] == row[dim] {
 					old[dim+1] = max(old[dim+1], row[dim+1])
 				} else {

@@ -3,6 +3,9 @@ package rbf
 import (
 	"context"
 	"math"
+
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // The smoother a fit, the more digits it has among the readings, and the more
@@ -13,12 +16,12 @@ import (
 // cluster can do that in the gaps beside it.
 func (c *cell) swings(p *process) bool {
 	support := c.patch.support
-	probes, w := newSequence(c.core, 0), new(scratch)
+	probes, w := space.NewSequence(c.core, 0), new(scratch)
 	r2, x, before := make([]float64, p.n), make([]float64, len(p.x)), 0
 	// Starting from the rows nearest to even probes favors the sparse parts.
 	for i := range 64 {
 		// A gap or a rough fit has no digits to lose, so it must be tame in all its core.
-		probe := probes.next()
+		probe := probes.Next()
 		if (c.empty || c.patch.mixture.decay > 0.1) && math.Abs(c.patch.value(probe, w)) > 3 {
 			return true
 		}
@@ -26,7 +29,7 @@ func (c *cell) swings(p *process) bool {
 		for j := range x {
 			x[j] = share*p.x[j][row] + (1-share)*p.x[j][before]
 		}
-		if before = row; support.holds(x) && math.Abs(c.patch.value(x, w)) > 3 {
+		if before = row; support.Holds(x) && math.Abs(c.patch.value(x, w)) > 3 {
 			return true
 		}
 	}
@@ -39,7 +42,7 @@ func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) 
 	if c := cells[0]; len(cells) == 1 && len(c.patch.coef) == 0 {
 		return []patch{c.patch}, nil // an exact polynomial holds everywhere
 	}
-	data, p := r.tree.box(0).Bounds(), &r.workers[0]
+	data, p := r.tree.box(0).Clone(), &r.workers[0]
 	outer := &cell{core: data, patch: patch{support: data}}
 	rows, _ := r.tree.gather(data, min(r.rows, searchRows), 1, r.tree.central)
 	p.ctx, p.tame, p.wide = ctx, true, true
@@ -55,18 +58,18 @@ func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) 
 // rein sets how far the patch that p has just fitted reaches out of the data:
 // while it stays nearly as certain as at the edge, and within the values'
 // range of them. It keeps its full weight, and so its digits, for half that way.
-func (c *cell) rein(p *process, data Box) {
-	core, support, within := c.patch.core, c.patch.support, c.core.Bounds()
-	if data.holds(support.Min) && data.holds(support.Max) {
+func (c *cell) rein(p *process, data space.Box) {
+	core, support, within := c.patch.core, c.patch.support, c.core.Clone()
+	if data.Holds(support.Min) && data.Holds(support.Max) {
 		return
 	}
 	// A polished fit is at least as certain as it was before.
-	fitted := len(c.patch.coef) > 0 && (c.frame == nil || finite(p.cost(c.hyper)))
+	fitted := len(c.patch.coef) > 0 && (c.frame == nil || num.Finite(p.cost(c.hyper)))
 	var w scratch
 	probe := func(j int, at float64) (uncertainty, size float64) {
-		points := newSequence(within, 0.5)
+		points := space.NewSequence(within, 0.5)
 		for i := 0; i < 12 && p.ctx.Err() == nil; i++ {
-			x := points.next()
+			x := points.Next()
 			x[j] = at
 			if size = max(size, math.Abs(c.patch.value(x, &w))); fitted && i < 3 {
 				uncertainty = max(uncertainty, p.uncertainty(c.hyper, x))

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -78,7 +79,7 @@ func (m metric) rates() []float64 {
 
 // A patch is a trend plus a mixture at each of its centers.
 type patch struct {
-	core, support Box // its weight is 1 in the first, and 0 outside the second
+	core, support space.Box // its weight is 1 in the first, and 0 outside the second
 	trend         trend
 	mixture       mixture
 	metric

@@ -6,6 +6,9 @@ import (
 	"sync"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // A Plan is a factorization for fitting many functions at the same points.
@@ -36,10 +39,10 @@ func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
 	n, points := sys.samples.len(), slices.Concat(sys.samples.list(), checks.list())
 	return s.newPlan(ctx, points, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
 		if len(values)*s.dim != len(points) {
-			return nil, errorf(ErrInvalid, "there are %d points, but %d values", len(points)/s.dim, len(values))
+			return nil, errs.Errorf(ErrInvalid, "there are %d points, but %d values", len(points)/s.dim, len(values))
 		}
-		if i := slices.IndexFunc(values, func(v float64) bool { return !finite(v) }); i >= 0 {
-			return nil, errorf(ErrNotFinite, "the value of row %d, at %s, is %v", i, formatPoint(points[i*s.dim:][:s.dim]), values[i])
+		if i := slices.IndexFunc(values, func(v float64) bool { return !num.Finite(v) }); i >= 0 {
+			return nil, errs.Errorf(ErrNotFinite, "the value of row %d, at %s, is %v", i, errs.Point(points[i*s.dim:][:s.dim]), values[i])
 		}
 		t, err := s.fitValues(ctx, sys, values[:n])
 		if err == nil {
@@ -77,7 +80,7 @@ func (a Approximator) PlanData(ctx context.Context, x mat.Matrix, weights []floa
 
 func (s *settings) needN() error {
 	if s.searching() {
-		return errorf(ErrInvalid, "a plan needs N or Centers; the Report of an automatic fit tells a good N")
+		return errs.Errorf(ErrInvalid, "a plan needs N or Centers; the Report of an automatic fit tells a good N")
 	}
 	return nil
 }
@@ -100,7 +103,7 @@ func (p *Plan) Points() *mat.Dense {
 // Fit fits values, one for each row of [Plan.Points].
 func (p *Plan) Fit(ctx context.Context, values []float64) (*Model, error) {
 	if p.fit == nil {
-		return nil, errorf(ErrInvalid, "use of a zero Plan")
+		return nil, errs.Errorf(ErrInvalid, "use of a zero Plan")
 	}
 	s := p.settings
 	return p.fit(ctx, &s, values)
@@ -143,13 +146,13 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 // Conditions.
 func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float64, values ...func(x, normal []float64) float64) (*Model, error) {
 	if p.rows == nil {
-		return nil, errorf(ErrInvalid, "use of a zero ProblemPlan")
+		return nil, errs.Errorf(ErrInvalid, "use of a zero ProblemPlan")
 	}
 	if len(values) == 0 {
 		values = p.problem.data().values
 	}
 	if len(values) != len(p.problem.Conditions) {
-		return nil, errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
+		return nil, errs.Errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
 	}
 	s := p.settings
 	t, err := p.rows.solve(ctx, &s, problemData{source, values})

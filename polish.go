@@ -4,7 +4,9 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -52,7 +54,7 @@ func (p *process) polish(start *frameFit, cost float64) *frameFit {
 		if !walk(math.Sqrt2, 1) {
 			walk(1/math.Sqrt2, 1)
 		}
-		if amp > 1e6*variance(p.y[:p.n]) { // huge coefficients chase the data's rounding
+		if amp > 1e6*num.Variance(p.y[:p.n]) { // huge coefficients chase the data's rounding
 			walk(1, 100)
 		}
 	}
@@ -86,9 +88,9 @@ func (p *process) tryFrame(f *frameFit, gaps [][]float64) *frameFit {
 		around.Min[j] -= 2.5 / f.eps[j]
 		around.Max[j] += 2.5 / f.eps[j]
 	}
-	centers, sequence := p.vectors(len(f.eps)), newSequence(around, 0.5)
+	centers, sequence := p.vectors(len(f.eps)), space.NewSequence(around, 0.5)
 	for i := range p.size {
-		for j, c := range sequence.next() {
+		for j, c := range sequence.Next() {
 			centers[j][i] = c
 		}
 	}

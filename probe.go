@@ -4,6 +4,9 @@ import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // roughness describes a function at small scales near one point. It is
@@ -29,7 +32,7 @@ const (
 
 // probe zooms in on the roughest place near x along each axis, from the
 // current spacing down to the one that is headroom times finer.
-func probe(ctx context.Context, r *region, name string, f func([]float64) float64, x, spacing []float64, headroom, tol float64) (roughness, error) {
+func probe(ctx context.Context, r *geom.Region, name string, f func([]float64) float64, x, spacing []float64, headroom, tol float64) (roughness, error) {
 	// A kink's fit errs by some 15 times its roughness at a quarter spacing.
 	const errorPerRoughness = 15
 	out := roughness{at: x}
@@ -44,10 +47,10 @@ func probe(ctx context.Context, r *region, name string, f func([]float64) float6
 				if err != nil {
 					return out, err
 				}
-				_, size := largest(y)
+				_, size := num.Largest(y)
 				out.size = max(out.size, size)
 				d := differences(y)
-				i, peak := largest(d)
+				i, peak := num.Largest(d)
 				// The feature may lie anywhere under the first or last stencil.
 				at[k] = points[(i+probeOrder/2)*len(x)+k]
 				if i == 0 || i == len(d)-1 {
@@ -82,11 +85,11 @@ func probe(ctx context.Context, r *region, name string, f func([]float64) float6
 }
 
 // line returns up to about n consecutive points of r through x, a step apart along axis k.
-func line(r *region, x []float64, k int, step float64, n int) []float64 {
+func line(r *geom.Region, x []float64, k int, step float64, n int) []float64 {
 	p := slices.Clone(x)
 	inside := func(i int) bool {
 		p[k] = x[k] + float64(i)*step
-		return r.contains(p)
+		return r.Contains(p)
 	}
 	lo, hi := 0, 0
 	for grown := true; grown && hi-lo < n-1; {

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/num"
 )
 
 // randomSetup returns a fit that is well resolved, and its domain moved and scaled.
@@ -130,7 +132,7 @@ func FuzzSettings(f *testing.F) {
 		}
 		x := []float64{shift + 0.25*scale, 0.25 * min(1, scale), 0.25 * scale}[:m.Dim()]
 		// Subnormal values have few digits; exp(1) bounds the shapes.
-		if v := m.Eval(x); !finite(v) || entry < 2 && r.Error < 0.01 && math.Abs(v-u(x)) > 30*(r.Error+1e-15)*math.Abs(height)+1e-321 {
+		if v := m.Eval(x); !num.Finite(v) || entry < 2 && r.Error < 0.01 && math.Abs(v-u(x)) > 30*(r.Error+1e-15)*math.Abs(height)+1e-321 {
 			t.Fatalf("the value at %v is %v, want %v; report %+v", x, v, u(x), r)
 		}
 	})

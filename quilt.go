@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -38,8 +40,8 @@ func (q *quilt) index() {
 		copy(q.around(i, i+1).Min, q.patches[i].support.Min)
 		copy(q.around(i, i+1).Max, q.patches[i].support.Max)
 	}
-	var join func(lo, hi int) Box
-	join = func(lo, hi int) Box {
+	var join func(lo, hi int) space.Box
+	join = func(lo, hi int) space.Box {
 		s := q.around(lo, hi)
 		if mid := (lo + hi) / 2; hi-lo > 1 {
 			a, b := join(lo, mid), join(mid, hi)
@@ -54,18 +56,18 @@ func (q *quilt) index() {
 
 // around returns the box around the supports of patches[lo:hi], a range that
 // halving reaches. It is stored where that range is cut.
-func (q *quilt) around(lo, hi int) Box {
+func (q *quilt) around(lo, hi int) space.Box {
 	d, at := len(q.axes), (lo+hi)&^1-1
 	if hi-lo == 1 {
 		at = 2 * lo
 	}
-	return Box{q.boxes[2*d*at:][:d], q.boxes[2*d*at+d:][:d]}
+	return space.Box{Min: q.boxes[2*d*at:][:d], Max: q.boxes[2*d*at+d:][:d]}
 }
 
 // covering visits those of patches[lo:hi] whose support holds x.
 func (q *quilt) covering(lo, hi int, x []float64, visit func(*patch)) {
 	switch {
-	case lo == hi || !q.around(lo, hi).holds(x):
+	case lo == hi || !q.around(lo, hi).Holds(x):
 	case hi-lo == 1:
 		visit(&q.patches[lo])
 	default:
@@ -159,7 +161,7 @@ func (q *quilt) refine(step []float64) {
 				least = min(least, math.Pi/(omega*math.Ldexp(p.rates()[k], p.mixture.terms-1)))
 			}
 		}
-		if least = max(least, all.span(k)/across) * 2 * axis.half; least > 0 {
+		if least = max(least, all.Span(k)/across) * 2 * axis.half; least > 0 {
 			step[k] = min(step[k], least)
 		}
 	}
@@ -203,9 +205,9 @@ func (d *decoder) quilt() *quilt {
 		}
 		p.shear, p.trend.coef, p.centers, p.coef = d.floats(shears(dim)), d.floats(terms), d.floats(n*dim), d.floats(n)
 		d.require(terms == 1 || terms == 1+dim || float64(terms) == float64(dim+1)*float64(dim+2)/2, "unknown trend")
-		d.require(p.trend.unit > 0 && finite(p.trend.unit), "a scale is not positive")
+		d.require(p.trend.unit > 0 && num.Finite(p.trend.unit), "a scale is not positive")
 		if d.require(p.mixture.terms >= 1 && p.mixture.terms <= maxTerms && p.mixture.decay >= 0 && p.mixture.decay <= 1, "unknown mixture") {
-			d.require(p.support.holds(p.core.Min) && p.support.holds(p.core.Max) && p.core.holds(p.core.Min), "a patch is inside out")
+			d.require(p.support.Holds(p.core.Min) && p.support.Holds(p.core.Max) && p.core.Holds(p.core.Min), "a patch is inside out")
 			d.require(slices.Min(p.eps) >= 0, "a scale is negative")
 		}
 		q.patches = append(q.patches, p)

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 // smallQuilt returns a made-up model in 3-D whose patches disagree, and use
@@ -21,8 +23,8 @@ func smallQuilt() *Model {
 	q := &quilt{axes: []axisMap{{0.1, 0.5}, {-0.1, 0.6}, {0, 1}}}
 	for i, lo := range []float64{0, 0, 0.25, 0.5} {
 		q.patches = append(q.patches, patch{
-			core:    Box{[]float64{lo, 0.3, 0}, []float64{lo + 0.25, 0.5, 0.6}},
-			support: Box{[]float64{lo - 0.2, 0.1, -0.2}, []float64{lo + 0.4, 0.7, 1.1}},
+			core:    space.Box{Min: []float64{lo, 0.3, 0}, Max: []float64{lo + 0.25, 0.5, 0.6}},
+			support: space.Box{Min: []float64{lo - 0.2, 0.1, -0.2}, Max: []float64{lo + 0.4, 0.7, 1.1}},
 			trend:   trend{random(3), 0.7, random(trendTerms(3, i%3))},
 			mixture: mixture{0.2, 1 + 4*(i%2)},
 			metric:  metric{random(3), random(3)},
@@ -31,7 +33,7 @@ func smallQuilt() *Model {
 		})
 	}
 	q.index()
-	return newModel(boxOf(0, 0, 0, 1, 1, 1), q, 2, 0)
+	return newModel(space.Box(boxOf(0, 0, 0, 1, 1, 1)), q, 2, 0)
 }
 
 // TestQuiltDerivatives compares with central differences, which across an edge

@@ -6,6 +6,11 @@ import (
 	"runtime"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // An Approximator holds the settings of a fit. The zero value chooses
@@ -81,7 +86,7 @@ type Progress struct {
 // relative to max|f|. See [Approximator.Fit].
 func Approximate(f func(float64) float64, a, b float64) (*Model, error) {
 	if f == nil {
-		return nil, errorf(ErrInvalid, "f is nil")
+		return nil, errs.Errorf(ErrInvalid, "f is nil")
 	}
 	return Approximator{}.Fit(context.Background(), Interval{a, b}, func(x []float64) float64 { return f(x[0]) })
 }
@@ -93,7 +98,7 @@ func Approximate(f func(float64) float64, a, b float64) (*Model, error) {
 // [ErrNotConverged]; the message says what was reached and what would help.
 func (a Approximator) Fit(ctx context.Context, d Domain, f func(x []float64) float64) (*Model, error) {
 	if f == nil {
-		return nil, errorf(ErrInvalid, "f is nil")
+		return nil, errs.Errorf(ErrInvalid, "f is nil")
 	}
 	s, r, err := a.settingsOn(ctx, d)
 	if err != nil {
@@ -106,20 +111,20 @@ func (a Approximator) Fit(ctx context.Context, d Domain, f func(x []float64) flo
 type settings struct {
 	Approximator
 	dim    int
-	box    Box      // around the domain or the data
-	cutoff float64  // of the kernel, at Tau
-	status Progress // as last reported
-	held   float64  // bytes that kept factors take
+	box    space.Box // around the domain or the data
+	cutoff float64   // of the kernel, at Tau
+	status Progress  // as last reported
+	held   float64   // bytes that kept factors take
 }
 
-func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, *region, error) {
+func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, *geom.Region, error) {
 	r, err := newRegion(ctx, d)
 	if err != nil {
 		return nil, nil, err
 	}
-	s, err := a.settings(len(r.bounds().Min))
+	s, err := a.settings(len(r.Bounds().Min))
 	if err == nil {
-		s.box = r.bounds()
+		s.box = r.Bounds()
 	}
 	return s, r, err
 }
@@ -132,17 +137,17 @@ func (a Approximator) settings(dim int) (*settings, error) {
 		want  string
 	}{
 		{"N", a.N, a.N >= 0, "positive"},
-		{"T", a.T, a.T == 0 || a.T >= 1 && finite(a.T), "finite and at least 1"},
+		{"T", a.T, a.T == 0 || a.T >= 1 && num.Finite(a.T), "finite and at least 1"},
 		{"Tau", a.Tau, a.Tau == 0 || a.Tau >= 1e-30 && a.Tau < 1, "at least 1e-30 and under 1"},
-		{"Oversampling", a.Oversampling, a.Oversampling == 0 || a.Oversampling >= 1 && finite(a.Oversampling), "finite and at least 1"},
+		{"Oversampling", a.Oversampling, a.Oversampling == 0 || a.Oversampling >= 1 && num.Finite(a.Oversampling), "finite and at least 1"},
 		{"Solver", a.Solver, a.Solver >= Auto && a.Solver <= DampedQR, "TSVD or DampedQR"},
 		{"Tol", a.Tol, a.Tol >= 0 && a.Tol < 1, "between 0 and 1"},
-		{"Smoothing", a.Smoothing, a.Smoothing >= 0 && finite(a.Smoothing), "finite and positive"},
+		{"Smoothing", a.Smoothing, a.Smoothing >= 0 && num.Finite(a.Smoothing), "finite and positive"},
 		{"MaxMemory", a.MaxMemory, a.MaxMemory >= 0, "positive"},
 		{"Workers", a.Workers, a.Workers >= 0, "positive"},
 	} {
 		if !c.ok {
-			return nil, errorf(ErrInvalid, "%s is %v; it must be %s, or 0 for the default", c.name, c.value, c.want)
+			return nil, errs.Errorf(ErrInvalid, "%s is %v; it must be %s, or 0 for the default", c.name, c.value, c.want)
 		}
 	}
 	s := &settings{Approximator: a, dim: dim, status: Progress{Error: math.Inf(1)}}
@@ -188,3 +193,22 @@ func (s *settings) progress(stage string, fraction float64) {
 		s.Progress(s.status)
 	}
 }
+
+// The kinds of error that the package returns, for use with [errors.Is].
+// A cancelled call returns its context's error instead.
+var (
+	// ErrInvalid marks settings, domains, data, problems and saved models
+	// that make no sense.
+	ErrInvalid = errs.Invalid
+
+	// ErrNotFinite marks a NaN or an infinity among the user's values.
+	ErrNotFinite = errs.NotFinite
+
+	// ErrTooLarge marks work that would exceed Approximator.MaxMemory, and
+	// boundaries and integrals that would need too many points.
+	ErrTooLarge = errs.TooLarge
+
+	// ErrNotConverged marks a search that did not reach Approximator.Tol.
+	// It is the only error that comes with a model: the best one found.
+	ErrNotConverged = errs.NotConverged
+)

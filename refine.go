@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A refiner covers the readings of a tree with patches, from the top down. A
@@ -47,7 +48,7 @@ func sizesFor(n, dim int) sizes {
 type cell struct {
 	node   int
 	empty  bool // it is a gap beside the node
-	core   Box
+	core   space.Box
 	choice // its parent's, then its own
 
 	patch patch
@@ -67,7 +68,7 @@ func (r *refiner) count(c *cell) int {
 
 // root fits one patch to all the readings.
 func (r *refiner) root(ctx context.Context) *cell {
-	c := &cell{core: r.tree.box(0).Bounds()}
+	c := &cell{core: r.tree.box(0).Clone()}
 	r.attempt(ctx, &r.workers[0], c)
 	return c
 }
@@ -124,20 +125,20 @@ func (r *refiner) split(cells []*cell, c *cell, depth int) []*cell {
 	}
 	// A wide gap gets a cell of its own. Otherwise it would be shared out
 	// in slivers, whose patches would disagree across it.
-	core, box := c.core.Bounds(), r.tree.box(c.node)
-	size := box.diagonal()
+	core, box := c.core.Clone(), r.tree.box(c.node)
+	size := box.Diagonal()
 	for j := range core.Min {
-		if gap := core.Bounds(); box.Min[j]-core.Min[j] > 3*size {
+		if gap := core.Clone(); box.Min[j]-core.Min[j] > 3*size {
 			gap.Max[j] = box.Min[j] - size/2
 			core.Min[j], cells = gap.Max[j], append(cells, &cell{node: c.node, empty: true, core: gap, choice: c.choice})
 		}
-		if gap := core.Bounds(); core.Max[j]-box.Max[j] > 3*size {
+		if gap := core.Clone(); core.Max[j]-box.Max[j] > 3*size {
 			gap.Min[j] = box.Max[j] + size/2
 			core.Max[j], cells = gap.Min[j], append(cells, &cell{node: c.node, empty: true, core: gap, choice: c.choice})
 		}
 	}
 	left := &cell{node: c.node + 1, core: core, choice: c.choice}
-	right := &cell{node: n.right, core: core.Bounds(), choice: c.choice}
+	right := &cell{node: n.right, core: core.Clone(), choice: c.choice}
 	cut := (r.tree.box(left.node).Max[n.axis] + r.tree.box(right.node).Min[n.axis]) / 2
 	left.core.Max[n.axis], right.core.Min[n.axis] = cut, cut
 	return r.split(r.split(cells, left, depth+1), right, depth+1)

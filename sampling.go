@@ -6,6 +6,10 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // samples are the points at which rows are made or a fit is checked.
@@ -85,7 +89,7 @@ func (p *samples) weightOf(i int) float64 {
 }
 
 func (p *samples) subset(indices []int32) *samples {
-	return &samples{dim: p.dim, x: pick(p.x, indices, p.dim), weight: pick(p.weight, indices, 1)}
+	return &samples{dim: p.dim, x: num.Pick(p.x, indices, p.dim), weight: num.Pick(p.weight, indices, 1)}
 }
 
 // product returns the grid of all combinations of the axes' points.
@@ -113,7 +117,7 @@ func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check 
 		fit, check, err = s.sampleRegion(ctx, at, l, int(count))
 	}
 	if err == nil {
-		err = at.region.fault
+		err = at.region.Err()
 	}
 	return fit, check, err
 }
@@ -172,7 +176,7 @@ func gaps(x, points []float64) []float64 {
 
 // sampleLine samples the intervals that make up a 1-D domain.
 func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count int) (fit, check *samples, err error) {
-	ends, _, err := at.region.boundary(ctx, l.steps(at.box, 1), 0, false)
+	ends, _, err := at.region.Boundary(ctx, l.steps(at.box, 1), 0, false)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -211,7 +215,7 @@ func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count in
 func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count int) (fit, check *samples, err error) {
 	const rimShare = 0.2 // for each of the three
 	d := float64(s.dim)
-	rim, _, err := at.region.boundary(ctx, l.steps(at.box, 1), 0, false)
+	rim, _, err := at.region.Boundary(ctx, l.steps(at.box, 1), 0, false)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -220,7 +224,7 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 
 	// shell returns points on the boundary and at two depths, in steps.
 	shell := func(phase float64, depths [2]float64) (layers, points, normals []float64, err error) {
-		points, normals, err = at.region.boundary(ctx, step, phase, true)
+		points, normals, err = at.region.Boundary(ctx, step, phase, true)
 		inward, x := make([]float64, s.dim), make([]float64, s.dim)
 		for i := 0; i < len(points); i += s.dim {
 			floats.MulTo(inward, normals[i:i+s.dim], step)
@@ -228,13 +232,13 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 			floats.Mul(inward, step)
 			// Where the domain is thinner than a step, the layers close up.
 			for range 60 {
-				if at.region.contains(floats.AddTo(x, points[i:i+s.dim], inward)) {
+				if at.region.Contains(floats.AddTo(x, points[i:i+s.dim], inward)) {
 					break
 				}
 				floats.Scale(0.6, inward)
 			}
 			for _, depth := range depths {
-				if floats.AddScaledTo(x, points[i:i+s.dim], depth, inward); at.region.contains(x) {
+				if floats.AddScaledTo(x, points[i:i+s.dim], depth, inward); at.region.Contains(x) {
 					layers = append(layers, x...)
 				}
 			}
@@ -245,7 +249,7 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 	if at.pde {
 		phases = [2]float64{0.3, 0.8}
 	}
-	sequence := newSequence(at.box, 0)
+	sequence := space.NewSequence(at.box, 0)
 	var sets [2]*samples
 	for i, depths := range [2][2]float64{{0.25, 1}, {0.1, 0.6}} {
 		layers, points, normals, err := shell(phases[i], depths)
@@ -253,7 +257,7 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 			return nil, nil, err
 		}
 		inner := max(count-(len(layers)+len(points))/s.dim, count/3)
-		x, err := sequence.fill(ctx, at.region, inner/(1+i))
+		x, err := at.region.Fill(ctx, sequence, inner/(1+i))
 		if err != nil {
 			return nil, nil, err
 		}
@@ -274,7 +278,7 @@ func scoutCount(dim int) int {
 	return 8192
 }
 
-func scoutPoints(ctx context.Context, r *region) ([]float64, error) {
-	box := r.bounds()
-	return newSequence(box, math.Sqrt2-1).fill(ctx, r, scoutCount(len(box.Min)))
+func scoutPoints(ctx context.Context, r *geom.Region) ([]float64, error) {
+	box := r.Bounds()
+	return r.Fill(ctx, space.NewSequence(box, math.Sqrt2-1), scoutCount(len(box.Min)))
 }

@@ -4,6 +4,9 @@ import (
 	"context"
 	"errors"
 	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // A task is a function to fit or a problem to solve, at any resolution.
@@ -59,7 +62,7 @@ func (s *settings) run(ctx context.Context, job task) (*Model, error) {
 			break
 		}
 		h = append(h, t)
-		if s.Tol < 2*unitGap && t.error() < 1e-13 || t.size < 1e-300 && t.misfit < 1e-321 {
+		if s.Tol < 2*num.Epsilon && t.error() < 1e-13 || t.size < 1e-300 && t.misfit < 1e-321 {
 			reason = "rounding in float64 allows no error that small: raise Tol"
 		} else if reason, err = job.diagnose(ctx, s, h); err != nil {
 			return nil, err
@@ -70,7 +73,7 @@ func (s *settings) run(ctx context.Context, job task) (*Model, error) {
 		return nil, err
 	}
 	if reason != "" {
-		return best, errorf(ErrNotConverged, "not converged: the error is %.2g at N = %d, and Tol is %g; %s", best.report.Error, best.report.N, s.Tol, reason)
+		return best, errs.Errorf(ErrNotConverged, "not converged: the error is %.2g at N = %d, and Tol is %g; %s", best.report.Error, best.report.N, s.Tol, reason)
 	}
 	return best, nil
 }

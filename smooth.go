@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // fitAuto is FitData with N = 0.
@@ -78,7 +81,7 @@ func (s *settings) checkAuto() error {
 		{"Solver", s.Solver != Auto},
 	} {
 		if c.set {
-			return errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: give N too, or leave %[1]s unset", c.name)
+			return errs.Errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: give N too, or leave %[1]s unset", c.name)
 		}
 	}
 	return nil
@@ -126,7 +129,7 @@ func (r *refiner) normalize(ctx context.Context, t *table, q *quilt) (units, err
 		u.offset, u.scale = lo, max(u.top, math.SmallestNonzeroFloat64)
 	}
 	copy(column, t.w)
-	median := nth(column, n/2)
+	median := num.Nth(column, n/2)
 	u.rootWeight = math.Sqrt(median)
 
 	r.tree.rows = make([]float64, n*(d+2))
@@ -149,7 +152,7 @@ func (r *refiner) normalize(ctx context.Context, t *table, q *quilt) (units, err
 // reorders x.
 func axisFor(x []float64, lo, hi float64) axisMap {
 	half, tail := hi/2-lo/2, len(x)/20
-	a := axisMap{nth(x, len(x)/2), nth(x, len(x)-1-tail)/2 - nth(x, tail)/2}
+	a := axisMap{num.Nth(x, len(x)/2), num.Nth(x, len(x)-1-tail)/2 - num.Nth(x, tail)/2}
 	switch {
 	case half <= 0x1p-51*max(-lo, hi): // constant, but for rounding
 		a.half = 0

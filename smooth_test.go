@@ -12,6 +12,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/num"
 )
 
 // A survey is a made-up table of readings.
@@ -175,7 +177,7 @@ func TestNoiseAveragesOut(t *testing.T) {
 			// Four standard errors of a standard deviation.
 			slack := 0.02 + 4/math.Sqrt(2*float64(n))
 			atMost(t, what+"the error in Noise", math.Abs(r.Noise/c.noise-1), slack)
-			_, top := largest(s.y)
+			_, top := num.Largest(s.y)
 			atMost(t, what+"the error in Error", math.Abs(r.Error*top/math.Hypot(c.noise, rms)-1), 2*slack)
 		}
 	}
@@ -238,7 +240,7 @@ func TestGapsAndOutsideArePlausible(t *testing.T) {
 			for _, n := range []int{200, 3000} {
 				m := newSurvey(n, 2, place, g, extra/100).fit(t)
 				atMost(t, fmt.Sprint(name, ", ", kind, ", ", n, ": the error"), wider.worst(m), 0.25)
-				if far := m.Eval([]float64{1e300, -1e300}); !finite(far) {
+				if far := m.Eval([]float64{1e300, -1e300}); !num.Finite(far) {
 					t.Errorf("%s, %s: far away the value is %v", name, kind, far)
 				}
 			}

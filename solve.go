@@ -5,6 +5,10 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // Solve solves p by least squares collocation. Report.Error estimates the
@@ -26,7 +30,7 @@ func (a Approximator) Solve(ctx context.Context, p Problem) (*Model, error) {
 // A boundaryProblem is the task of solving a validated Problem.
 type boundaryProblem struct {
 	Problem
-	region *region
+	region *geom.Region
 	volume float64 // once it has been needed
 
 	// Of the latest trial, as in collocation:
@@ -41,17 +45,17 @@ func (a Approximator) settingsOf(ctx context.Context, p Problem) (*settings, *bo
 		return nil, nil, err
 	}
 	if p.Operator == nil {
-		return nil, nil, errorf(ErrInvalid, "the Problem's Operator is nil")
+		return nil, nil, errs.Errorf(ErrInvalid, "the Problem's Operator is nil")
 	}
 	if i := slices.IndexFunc(p.Conditions, func(c Condition) bool { return c.Coef == nil }); i >= 0 {
-		return nil, nil, errorf(ErrInvalid, "Conditions[%d].Coef is nil; make a condition with Dirichlet, Neumann or Robin", i)
+		return nil, nil, errs.Errorf(ErrInvalid, "Conditions[%d].Coef is nil; make a condition with Dirichlet, Neumann or Robin", i)
 	}
 	p.Conditions = slices.Clone(p.Conditions)
 	return s, &boundaryProblem{Problem: p, region: r}, nil
 }
 
 func (b *boundaryProblem) site() site {
-	return site{box: b.region.bounds(), region: b.region, pde: true, gain: b.gain}
+	return site{box: b.region.Bounds(), region: b.region, pde: true, gain: b.gain}
 }
 
 func (b *boundaryProblem) data() problemData {
@@ -88,7 +92,7 @@ func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) 
 			return "", nil
 		}
 	}
-	if !t.unproven && t.misfit < 1000*max(s.Tau, unitGap)*t.size && (h.stalled(2) || h.tired() && h.stalled(1)) {
+	if !t.unproven && t.misfit < 1000*max(s.Tau, num.Epsilon)*t.size && (h.stalled(2) || h.tired() && h.stalled(1)) {
 		cause := ""
 		if b.excess > 100 {
 			cause = ", which is close to singular or to a resonance"
@@ -120,7 +124,7 @@ func (b *boundaryProblem) diagnose(ctx context.Context, s *settings, h history) 
 	if s.customized() {
 		advice = useDefaults + ", " + advice
 	}
-	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, %s: %s", formatNear(t.worst), cause, advice), nil
+	return fmt.Sprintf("convergence is too slow, as if the solution were singular near %s, %s: %s", errs.Near(t.worst), cause, advice), nil
 }
 
 // finish gives a floating problem's solution zero mean.
@@ -130,7 +134,7 @@ func (b *boundaryProblem) finish(ctx context.Context, m *Model) error {
 	}
 	sum, err := m.integral(ctx, b.region)
 	if err == nil && b.volume == 0 {
-		one := Model{dim: m.dim, field: &cloud{basis: basis{frame: unitFrame(b.region.bounds(), 1e-3), kernel: Gaussian{}}}, offset: 1}
+		one := Model{dim: m.dim, field: &cloud{basis: basis{frame: unitFrame(b.region.Bounds(), 1e-3), kernel: Gaussian{}}}, offset: 1}
 		b.volume, err = one.integral(ctx, b.region)
 	}
 	if err != nil {

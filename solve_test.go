@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/num"
 )
 
 func rippleFlux(x, n []float64) float64 {
@@ -263,7 +265,7 @@ func TestAmplifiedInflowIsHonestOrRefused(t *testing.T) {
 	for peclet := 8.0; peclet < 300; peclet *= 1.1 {
 		p := ConvectionDiffusion(unit, 1/peclet, []float64{1}, unity, nil)
 		m, err := Approximator{Tol: 1e-6}.Solve(t.Context(), p.under(Dirichlet(u).On(rightHalf), Neumann(func(_, n []float64) float64 { return n[0] })))
-		if peclet > -math.Log(unitGap) || m == nil {
+		if peclet > -math.Log(num.Epsilon) || m == nil {
 			wantError(t, err, ErrInvalid, "no unique solution")
 		} else {
 			atMost(t, fmt.Sprint("the error at ", peclet), trueError(t, m, unit, u), 10*m.Report().Error)

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -48,7 +49,7 @@ func shrinkFactors(rates []float64, axes []axisMap) []float64 {
 	}
 	factors := make([]float64, len(axes))
 	for k, axis := range axes {
-		if factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4))); !finite(axis.half * factors[k]) {
+		if factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4))); !num.Finite(axis.half * factors[k]) {
 			factors[k] = 1
 		}
 	}

@@ -1,6 +1,7 @@
 package rbf
 
 import (
+	"context"
 	"errors"
 	"math"
 	"math/rand/v2"
@@ -8,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/shapes"
 )
 
@@ -50,7 +52,7 @@ func times(c float64, f scalar) scalar { return func(x []float64) float64 { retu
 // judges returns random points of d and points of its boundary.
 func judges(t testing.TB, d Domain) [][]float64 {
 	r, rng := mustRegion(t, d), rand.New(rand.NewPCG(7, 7))
-	box := r.bounds()
+	box := r.Bounds()
 	dim := min(len(box.Min), 4)
 	points, _ := mustBoundary(t, r, stepsAcross(r, []float64{1, 300, 15, 3}[dim-1]), 0)
 	for n := len(points) + []int{20000, 4000, 2000, 500}[dim-1]; len(points) < n; {
@@ -58,7 +60,7 @@ func judges(t testing.TB, d Domain) [][]float64 {
 		for k := range x {
 			x[k] += rng.Float64() * (box.Max[k] - box.Min[k])
 		}
-		if r.contains(x) {
+		if r.Contains(x) {
 			points = append(points, x)
 		}
 	}
@@ -115,3 +117,52 @@ func (k cauchy) Radial(r float64) (phi, d1, d2 float64) {
 	u := 1 / (1 + r*r)
 	return k.factor * u * u, -4 * k.factor * r * u * u * u, k.factor * (24*r*r*u - 4) * u * u * u
 }
+
+func boxOf(ends ...float64) Box { return Box{ends[:len(ends)/2], ends[len(ends)/2:]} }
+
+func ballOf(radius float64, center ...float64) Ball { return Ball{center, radius} }
+
+func sumSquares(x []float64) (s float64) {
+	for _, v := range x {
+		s += v * v
+	}
+	return s
+}
+
+func starPolygon(points int, inner float64) (p Polygon) {
+	for i := range 2 * points {
+		sin, cos := math.Sincos(math.Pi * float64(i) / float64(points))
+		r := []float64{1, inner}[i%2]
+		p = append(p, [2]float64{r * sin, r * cos})
+	}
+	return p
+}
+
+func mustRegion(t testing.TB, d Domain) *geom.Region {
+	t.Helper()
+	r, err := newRegion(context.Background(), d)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return r
+}
+
+// stepsAcross returns the step that divides each side of r's bounds into n.
+func stepsAcross(r *geom.Region, n float64) []float64 {
+	step := make([]float64, len(r.Bounds().Min))
+	for k := range step {
+		step[k] = r.Bounds().Span(k) / n
+	}
+	return step
+}
+
+func mustBoundary(t testing.TB, r *geom.Region, step []float64, phase float64) (points, normals [][]float64) {
+	t.Helper()
+	p, n, err := r.Boundary(context.Background(), step, phase, true)
+	if err != nil || len(p) == 0 || len(p) != len(n) {
+		t.Fatalf("boundary has %d coordinates and %d of normals; error %v", len(p), len(n), err)
+	}
+	return slices.Collect(slices.Chunk(p, len(step))), slices.Collect(slices.Chunk(n, len(step)))
+}
+
+func unity([]float64) float64 { return 1 }

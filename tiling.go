@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 )
 
@@ -122,7 +123,7 @@ func (s *settings) solveTiles(ctx context.Context, sys *system, b []float64) (fi
 				return err
 			}
 		}
-		f, norm, err := own.solve(ctx, tile, pick(pick(b, t.samples[i], 1), tile.order, 1))
+		f, norm, err := own.solve(ctx, tile, num.Pick(num.Pick(b, t.samples[i], 1), tile.order, 1))
 		if err != nil {
 			return err
 		}

@@ -53,7 +53,7 @@ func (t *trend) addTo(out jet, x []float64) {
 // outside the data.
 func (p *process) detrend() trend {
 	d := len(p.x)
-	t := trend{origin: make([]float64, d), unit: max(p.extent(p.x).diagonal()/2, pointWidth), coef: []float64{0}}
+	t := trend{origin: make([]float64, d), unit: max(p.extent(p.x).Diagonal()/2, pointWidth), coef: []float64{0}}
 	for i := range p.n {
 		share := 1 / float64(i+1)
 		t.coef[0] += share * (p.y[i] - t.coef[0])

@@ -6,6 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -50,9 +52,9 @@ func (t *trial) check(ctx context.Context, p *samples, y []float64) error {
 
 // note updates the model's Error from its misfit at p.
 func (t *trial) note(p *samples, y, misfit []float64) {
-	_, size := largest(y)
+	_, size := num.Largest(y)
 	t.size = max(t.size, size)
-	if i, size := largest(misfit); size > t.misfit {
+	if i, size := num.Largest(misfit); size > t.misfit {
 		t.misfit, t.worst = size, append(t.worst[:0], p.at(i)...)
 	}
 	t.model.report.Error = relative(t.misfit+t.spread, t.size)
@@ -87,9 +89,9 @@ func (m *Model) misfit(ctx context.Context, p *samples, y []float64) (r []float6
 			r[i] = (j[0] - y[i]) * p.weightOf(i)
 		})
 	}
-	if err == nil && !finite(vec.Dot(r, r)) {
-		if i := slices.IndexFunc(r, func(v float64) bool { return !finite(v) }); i >= 0 {
-			err = errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", formatPoint(p.at(i)))
+	if err == nil && !num.Finite(vec.Dot(r, r)) {
+		if i := slices.IndexFunc(r, func(v float64) bool { return !num.Finite(v) }); i >= 0 {
+			err = errs.Errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
 		}
 	}
 	return r, err

@@ -4,6 +4,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
 )
 
@@ -43,8 +45,8 @@ func newTruncatedSVD(factors *qr.Factors, n int, tau float64) (*truncatedSVD, er
 		}
 	}
 	var svd mat.SVD
-	if !finite(mat.Norm(r, 1)) || !svd.Factorize(r, mat.SVDThin) {
-		return nil, errorf(ErrNotFinite, "the SVD failed; try Solver: DampedQR")
+	if !num.Finite(mat.Norm(r, 1)) || !svd.Factorize(r, mat.SVDThin) {
+		return nil, errs.Errorf(ErrNotFinite, "the SVD failed; try Solver: DampedQR")
 	}
 	t.sigma = svd.Values(nil)[:svd.Rank(tau)]
 	var u, v mat.Dense

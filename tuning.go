@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -20,12 +21,12 @@ type tuner struct {
 }
 
 func newTuner(p *process) *tuner {
-	size, typical := p.extent(p.x).diagonal(), nth(slices.Clone(p.weight[:p.n]), p.n/2)
+	size, typical := p.extent(p.x).Diagonal(), num.Nth(slices.Clone(p.weight[:p.n]), p.n/2)
 	// A few far rows must not set the scale.
 	bulk := 0.0
 	for _, x := range p.x {
 		x = slices.Clone(x[:p.n])
-		bulk = math.Hypot(bulk, nth(x, p.n-1-p.n/20)-nth(x, p.n/20))
+		bulk = math.Hypot(bulk, num.Nth(x, p.n-1-p.n/20)-num.Nth(x, p.n/20))
 	}
 	if bulk > 1e-12*size {
 		size = min(size, 10*bulk)
@@ -108,7 +109,7 @@ func (t *tuner) guess(sharpness, q, noise float64) { t.try(t.start(sharpness, q,
 func (t *tuner) start(sharpness, q, noise float64) hyper {
 	h := append(slices.Repeat(hyper{sharpness - t.logSize}, len(t.x)), make(hyper, shears(len(t.x)))...)
 	if t.known > 0 { // only a is open: guess it at the values' variance or somewhat above
-		noise = t.known / variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(noise))
+		noise = t.known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(noise))
 	} else {
 		noise *= t.typical
 	}
@@ -123,7 +124,7 @@ func (t *tuner) exact() bool {
 // settle makes the process hold the fit at best, if there is one.
 func (t *tuner) settle() bool {
 	if !t.atBest && t.best != nil {
-		t.atBest = finite(t.cost(t.best))
+		t.atBest = num.Finite(t.cost(t.best))
 	}
 	return t.atBest
 }
@@ -168,7 +169,7 @@ func (t *tuner) zoom() (better bool) {
 		return false
 	}
 	// Noise far under what the best fit found, but as guess takes it.
-	noise := 0.03 * t.amp * t.best.noise() / t.typical / variance(t.y[:t.n])
+	noise := 0.03 * t.amp * t.best.noise() / t.typical / num.Variance(t.y[:t.n])
 	if t.known > 0 {
 		noise = 1
 	}

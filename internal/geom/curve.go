@@ -1,9 +1,13 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 func newCurveSolid(ctx context.Context, c Curve) (solid, error) {
@@ -27,30 +31,30 @@ type curveTracer struct {
 // curveArcs returns a closed loop that follows c to rounding.
 func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
 	if c == nil {
-		return nil, errorf(ErrInvalid, "Curve is nil")
+		return nil, errs.Errorf(errs.Invalid, "Curve is nil")
 	}
 	tr := &curveTracer{effort: &effort{ctx: ctx, left: math.Inf(1)}, curve: c}
-	box := emptyBox(2)
+	box := space.Empty(2)
 	for i := range 257 {
 		p := tr.point(2 * math.Pi * float64(i) / 257)
-		box.include(p[:])
+		box.Include(p[:])
 	}
 	start, end := tr.point(0), tr.point(2*math.Pi)
 	if tr.err != nil {
 		return nil, tr.err
 	}
-	if err := box.check("Curve bounds"); err != nil {
+	if err := box.Check("Curve bounds"); err != nil {
 		return nil, err
 	}
 	// The gap is generous because √|sin t|, as in a superellipse, is 1e-8 at 2π.
-	tr.gap = vec2{1e-6*box.span(0) + 64*box.ulp(0), 1e-6*box.span(1) + 64*box.ulp(1)}
+	tr.gap = vec2{1e-6*box.Span(0) + 64*box.Ulp(0), 1e-6*box.Span(1) + 64*box.Ulp(1)}
 	if end.minus(start).over(tr.gap).length() > 1 {
-		return nil, errorf(ErrInvalid, "Curve is not closed: it is at %v for t = 0 and at %v for t = 2π", start, end)
+		return nil, errs.Errorf(errs.Invalid, "Curve is not closed: it is at %v for t = 0 and at %v for t = 2π", start, end)
 	}
 	// A curve whose own arithmetic is noisy gets further tries.
 	for _, ulps := range []float64{4, 128, 4096} {
 		tr.effort = &effort{ctx: ctx, left: 1<<19 + 1024*ulps}
-		tr.ulp, tr.tol, tr.arcs = box.ulps2(1), box.ulps2(ulps), nil
+		tr.ulp, tr.tol, tr.arcs = ulps2(box, 1), ulps2(box, ulps), nil
 		const panels = 32
 		for i := range panels {
 			tr.trace(2*math.Pi*float64(i)/panels, 2*math.Pi*float64(i+1)/panels)
@@ -68,13 +72,13 @@ func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
 		}
 		return tr.arcs, nil
 	}
-	return nil, errorf(ErrInvalid, "Curve is too rough or noisy to follow; use a Polygon")
+	return nil, errs.Errorf(errs.Invalid, "Curve is too rough or noisy to follow; use a Polygon")
 }
 
 func (tr *curveTracer) point(t float64) vec2 {
 	x, y := tr.curve(t)
-	if tr.spend(1) && !(finite(x) && finite(y)) {
-		tr.err = errorf(ErrNotFinite, "Curve(%v) is (%v, %v)", t, x, y)
+	if tr.spend(1) && !(num.Finite(x) && num.Finite(y)) {
+		tr.err = errs.Errorf(errs.NotFinite, "Curve(%v) is (%v, %v)", t, x, y)
 	}
 	return vec2{x, y}
 }
@@ -132,11 +136,11 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 	if tr.err != nil {
 		return
 	}
-	const finest = 4 * unitGap // the spacing of t near 2π
+	const finest = 4 * num.Epsilon // the spacing of t near 2π
 	a, b := tr.point(t0), tr.point(t1)
 	if t1-t0 <= 16*finest {
 		if b.minus(a).over(tr.gap).length() > 1 && tr.err == nil {
-			tr.err = errorf(ErrInvalid, "Curve jumps from %v to %v at t = %v", a, b, t0)
+			tr.err = errs.Errorf(errs.Invalid, "Curve jumps from %v to %v at t = %v", a, b, t0)
 		}
 		tr.add(arc{b: b})
 		return
@@ -151,7 +155,7 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 	for k := range 2 {
 		series[k] = value[k].coefficients()
 		rise := slices.Max(value[k][:]) - slices.Min(value[k][:])
-		noise[k] = tr.tol[k] + rise/(t1-t0)*unitGap*t1 // t is rounded too
+		noise[k] = tr.tol[k] + rise/(t1-t0)*num.Epsilon*t1 // t is rounded too
 		// Noise can grow toward a point, as that of √(1+cos t) does toward π.
 		noise[k] += min(tr.tol[k]*1e-3/(t1-t0), 1e-4*tr.gap[k])
 		smooth = smooth && series[k].tail() <= noise[k]
@@ -227,7 +231,7 @@ func curveEncloses(c Curve, x vec2) bool {
 		// Near a hairpin a chord is short though the curve strays; the reach
 		// inherited from the longest side covers that.
 		reach = max(reach, dist(a, b))
-		if mid := (t0 + t1) / 2; min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > unitGap && left > 0 {
+		if mid := (t0 + t1) / 2; min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > num.Epsilon && left > 0 {
 			left--
 			var m vec2
 			m[0], m[1] = c(mid)
@@ -240,7 +244,7 @@ func curveEncloses(c Curve, x vec2) bool {
 		}
 		crosses, touches := rayHitsSegment(x, a, b)
 		// The curve's own rounding blurs it.
-		touches = touches || math.Abs(a[0]-x[0]) <= 4*unitGap*(math.Abs(x[0])+size[0]) && math.Abs(a[1]-x[1]) <= 4*unitGap*(math.Abs(x[1])+size[1])
+		touches = touches || math.Abs(a[0]-x[0]) <= 4*num.Epsilon*(math.Abs(x[0])+size[0]) && math.Abs(a[1]-x[1]) <= 4*num.Epsilon*(math.Abs(x[1])+size[1])
 		in, on = in != crosses, on || touches
 	}
 	var longest float64
@@ -250,5 +254,5 @@ func curveEncloses(c Curve, x vec2) bool {
 	for i := range n {
 		side(t[i], t[i+1], p[i], p[i+1], longest)
 	}
-	return (in || on) && finite(size[0]+size[1])
+	return (in || on) && num.Finite(size[0]+size[1])
 }

@@ -1,8 +1,12 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // maxGauss is the order beyond which a line is split into panels.
@@ -19,10 +23,10 @@ type integrator struct {
 	sum, lost, abs float64 // Kahan's sum, and that of |f|
 }
 
-// integrate returns the integral over r of a smooth f that is defined on all
+// Integrate returns the integral over r of a smooth f that is defined on all
 // of r's bounds and has no wavelength below 2·step[k] along axis k. The noise
 // in f, relative to its size, limits how well two rules can agree.
-func integrate(ctx context.Context, r *region, step []float64, noise float64, f func(x []float64) float64) (float64, error) {
+func (r *Region) Integrate(ctx context.Context, step []float64, noise float64, f func(x []float64) float64) (float64, error) {
 	if err := checkStep(ctx, r, step); err != nil {
 		return math.NaN(), err
 	}
@@ -38,7 +42,7 @@ func integrate(ctx context.Context, r *region, step []float64, noise float64, f 
 	if len(step) > 3 {
 		nodes := 1.0 // far fewer than any rule will use
 		for k, h := range step {
-			nodes *= float64(gaussOrder(min(r.bounds().span(k)/h, 1))) / 2
+			nodes *= float64(gaussOrder(min(r.Bounds().Span(k)/h, 1))) / 2
 		}
 		q.spend(nodes)
 	}
@@ -49,8 +53,8 @@ func integrate(ctx context.Context, r *region, step []float64, noise float64, f 
 			q.sliced(r.solid, noise)
 		}
 	}
-	if q.err == nil && !finite(q.sum) {
-		q.err = errorf(ErrNotFinite, "the integral is %v", q.sum)
+	if q.err == nil && !num.Finite(q.sum) {
+		q.err = errs.Errorf(errs.NotFinite, "the integral is %v", q.sum)
 	}
 	if err := r.blame(q.err); err != nil {
 		return math.NaN(), err
@@ -95,7 +99,7 @@ func (q *integrator) exact(s solid, sign float64) bool {
 func gaussOrder(steps float64) int {
 	kappa := math.Pi / 2 * min(steps, 1<<28)
 	n := max(math.Ceil(math.E*kappa/4), 1)
-	for 2*n*math.Log(math.E*kappa/(4*n)) > math.Log(unitGap/4) {
+	for 2*n*math.Log(math.E*kappa/(4*n)) > math.Log(num.Epsilon/4) {
 		n++
 	}
 	return int(n) + 1
@@ -126,7 +130,7 @@ func gaussRule(n int) (nodes, weights []float64) {
 // gaussPanels divides a line so that no rule is much longer than maxGauss.
 func gaussPanels(steps float64) (panels float64, order int) {
 	panels = max(math.Ceil(steps/(0.8*maxGauss)), 1)
-	if !finite(panels) {
+	if !num.Finite(panels) {
 		return math.Inf(1), 1
 	}
 	return panels, gaussOrder(steps / panels)
@@ -177,12 +181,12 @@ func (q *integrator) line(k int, ends []float64, weight float64) {
 	}
 }
 
-func (q *integrator) box(b Box, k int, weight float64) {
+func (q *integrator) box(b space.Box, k int, weight float64) {
 	if k == len(q.x)-1 {
 		q.line(k, []float64{b.Min[k], b.Max[k]}, weight)
 		return
 	}
-	q.gauss(b.Min[k], b.Max[k], b.span(k)/q.step[k], 0, func(x, w float64) {
+	q.gauss(b.Min[k], b.Max[k], b.Span(k)/q.step[k], 0, func(x, w float64) {
 		q.x[k] = x
 		q.box(b, k+1, weight*w)
 	})
@@ -220,7 +224,7 @@ func (q *integrator) ball(c []float64, r float64, k int, weight float64) {
 // along x from the middle of the loop.
 func (q *integrator) green(loop []arc, sign float64) {
 	box := arcBounds(loop)
-	mid := box.Min[0] + box.span(0)/2
+	mid := box.Min[0] + box.Span(0)/2
 	for i := range loop {
 		c := &loop[i]
 		if c.level(1) {

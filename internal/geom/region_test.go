@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"context"
@@ -10,7 +10,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/shapes"
+	"github.com/rbf/rbf/internal/space"
 )
 
 func boxOf(ends ...float64) Box { return Box{ends[:len(ends)/2], ends[len(ends)/2:]} }
@@ -49,7 +51,7 @@ func (b boredBox) Contains(x []float64) bool {
 // A knownShape is a domain with its volume in closed form.
 type knownShape struct {
 	name   string
-	d      Domain
+	d      Shape
 	volume float64
 	tol    float64 // relative error allowed in integrals
 }
@@ -65,16 +67,16 @@ func knownShapes() []knownShape {
 	lens := 2*pi/3 - math.Sqrt(3)/2
 	root := func(v float64) float64 { return math.Copysign(math.Sqrt(math.Abs(v)), v) }
 	return []knownShape{
-		{"interval", &Interval{-1, 2}, 3, exact},
+		{"interval", Interval{-1, 2}, 3, exact},
 		{"1-D ball", ballOf(0.3, 0.1), 0.6, exact},
 		{"1-D pieces", Difference(Union(Interval{0, 1}, boxOf(1, 3)), Interval{1.5, 2}), 2.5, exact},
 		{"1-D level set", LevelSet(boxOf(0, 10), func(x []float64) float64 { return -math.Sin(x[0]) }), 2 * pi, exact},
-		{"box", &square, 4, exact},
+		{"box", square, 4, exact},
 		{"long box", boxOf(0, 0, 1e6, 1), 1e6, exact},
-		{"disk", &disk, pi, exact},
+		{"disk", disk, pi, exact},
 		{"tiny disk", ballOf(1e-9, 0, 0), pi * 1e-18, exact},
 		{"far disk", ballOf(1, 1e6, -1e6), pi, 1e-9},
-		{"triangle", &Polygon{{0, 0}, {1, 0}, {0, 1}, {0, 0}}, 0.5, exact},
+		{"triangle", Polygon{{0, 0}, {1, 0}, {0, 1}, {0, 0}}, 0.5, exact},
 		{"star", starPolygon(5, 0.4), 2 * math.Sin(pi/5), exact},
 		{"pi", FourierCurve(shapes.Pi()), piArea, exact},
 		{"long clockwise ellipse", Curve(func(t float64) (x, y float64) { return 1e6 * math.Cos(t), -math.Sin(t) }), 1e6 * pi, exact},
@@ -122,9 +124,9 @@ func knownShapes() []knownShape {
 	}
 }
 
-func mustRegion(t testing.TB, d Domain) *region {
+func mustRegion(t testing.TB, d Shape) *Region {
 	t.Helper()
-	r, err := newRegion(context.Background(), d)
+	r, err := New(context.Background(), d)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -132,17 +134,17 @@ func mustRegion(t testing.TB, d Domain) *region {
 }
 
 // stepsAcross returns the step that divides each side of r's bounds into n.
-func stepsAcross(r *region, n float64) []float64 {
-	step := make([]float64, len(r.bounds().Min))
+func stepsAcross(r *Region, n float64) []float64 {
+	step := make([]float64, len(r.Bounds().Min))
 	for k := range step {
-		step[k] = r.bounds().span(k) / n
+		step[k] = r.Bounds().Span(k) / n
 	}
 	return step
 }
 
-func mustBoundary(t testing.TB, r *region, step []float64, phase float64) (points, normals [][]float64) {
+func mustBoundary(t testing.TB, r *Region, step []float64, phase float64) (points, normals [][]float64) {
 	t.Helper()
-	p, n, err := r.boundary(context.Background(), step, phase, true)
+	p, n, err := r.Boundary(context.Background(), step, phase, true)
 	if err != nil || len(p) == 0 || len(p) != len(n) {
 		t.Fatalf("boundary has %d coordinates and %d of normals; error %v", len(p), len(n), err)
 	}
@@ -166,17 +168,17 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 	for _, s := range knownShapes() {
 		t.Run(s.name, func(t *testing.T) {
 			r := mustRegion(t, s.d)
-			box := r.bounds()
+			box := r.Bounds()
 			dim := len(box.Min)
 			step := stepsAcross(r, []float64{20, 20, 8, 3}[dim-1])
-			reached := emptyBox(dim)
+			reached := space.Empty(dim)
 			var sets [][][]float64
 			for _, phase := range []float64{0, 0.5} {
 				points, normals := mustBoundary(t, r, step, phase)
 				sets = append(sets, points)
 				for i, p := range points {
-					reached.include(p)
-					if !r.contains(p) || !s.d.Contains(slices.Clone(p)) || !box.Contains(p) {
+					reached.Include(p)
+					if !r.Contains(p) || !s.d.Contains(slices.Clone(p)) || !box.Contains(p) {
 						t.Fatalf("phase %v: %v is outside", phase, p)
 					}
 					if !(math.Abs(sumSquares(normals[i])-1) < 1e-14) {
@@ -194,7 +196,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 						out[k] += 1e-7 * step[k] * n[k]
 						in[k] -= 1e-7 * step[k] * n[k]
 					}
-					if r.contains(out) || !r.contains(in) {
+					if r.Contains(out) || !r.Contains(in) {
 						t.Fatalf("%v at %v does not lead from inside to outside", normals[i], p)
 					}
 					if dim > 1 && i%7 == 0 && stepDistance(p, sets[0], step) == 0 {
@@ -203,21 +205,21 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 				}
 			}
 			for k := range dim {
-				if reached.span(k) < 0.95*box.span(k) {
+				if reached.Span(k) < 0.95*box.Span(k) {
 					t.Errorf("the bounds are %v, but the boundary spans %v", box, reached)
 				}
 			}
 
 			// Bisecting between random points finds the boundary independently.
-			rng, loose, declared := rand.New(rand.NewPCG(1, 1)), box.grown(0.1, 0), s.d.Bounds()
+			rng, loose, declared := rand.New(rand.NewPCG(1, 1)), box.Grown(0.1, 0), s.d.Bounds()
 			var last [2][]float64
 			for range 300 {
 				x := make([]float64, dim)
 				for k := range x {
-					x[k] = loose.Min[k] + rng.Float64()*loose.span(k)
+					x[k] = loose.Min[k] + rng.Float64()*loose.Span(k)
 				}
 				in := s.d.Contains(slices.Clone(x))
-				if in != r.contains(x) || in && !(box.Contains(x) && declared.Contains(x)) {
+				if in != r.Contains(x) || in && !(box.Contains(x) && declared.Contains(x)) {
 					t.Fatalf("Contains(%v) = %v disagrees with the region or the bounds", x, in)
 				}
 				if in {
@@ -233,7 +235,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 					for k := range y {
 						y[k] = last[0][k] + u*(last[1][k]-last[0][k])
 					}
-					return r.contains(y)
+					return r.Contains(y)
 				})
 				for _, points := range sets {
 					if d := stepDistance(y, points, step); d > 1.25 {
@@ -245,16 +247,15 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 	}
 }
 
-func TestInvalidDomains(t *testing.T) {
+func TestInvalidShapes(t *testing.T) {
 	nan, inf := math.NaN(), math.Inf(1)
 	disk, square, ball := ballOf(1, 0, 0), boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0)
 	constant := func(v float64) func([]float64) float64 { return func([]float64) float64 { return v } }
 	for _, c := range []struct {
-		d    Domain
+		d    Shape
 		text string
 	}{
 		{nil, "nil"},
-		{(*Box)(nil), "nil"},
 		{Curve(nil), "nil"},
 		{Union(disk, nil), "nil"},
 		{LevelSet(square, nil), "nil"},
@@ -293,11 +294,11 @@ func TestInvalidDomains(t *testing.T) {
 		{LevelSet(square, func(x []float64) float64 { return math.Abs(x[0] - 0.5) }), "no volume"},
 		{LevelSet(Box{}, constant(-1)), "LevelSet bounds"},
 	} {
-		_, err := newRegion(context.Background(), c.d)
-		if !errors.Is(err, ErrInvalid) || !strings.Contains(err.Error(), c.text) {
+		_, err := New(context.Background(), c.d)
+		if !errors.Is(err, errs.Invalid) || !strings.Contains(err.Error(), c.text) {
 			t.Errorf("%v: got %v, want ErrInvalid with %q", c.d, err, c.text)
 		}
-		if !isNilDomain(c.d) {
+		if c.d != nil {
 			c.d.Bounds()
 			for dim := range 4 {
 				c.d.Contains(make([]float64, dim))
@@ -306,23 +307,23 @@ func TestInvalidDomains(t *testing.T) {
 	}
 }
 
-func TestDomainNaNIsReported(t *testing.T) {
-	for _, d := range []Domain{
+func TestShapeNaNIsReported(t *testing.T) {
+	for _, d := range []Shape{
 		LevelSet(boxOf(-1, -1, 1, 1), func(x []float64) float64 { return math.Sqrt(x[0]) - 0.5 }),
 		polarCurve(func(t float64) float64 { return math.Sqrt(math.Cos(t)) }),
 	} {
-		if _, err := newRegion(context.Background(), d); !errors.Is(err, ErrNotFinite) {
+		if _, err := New(context.Background(), d); !errors.Is(err, errs.NotFinite) {
 			t.Errorf("got %v, want ErrNotFinite", err)
 		}
 	}
 }
 
-func TestRegionCopiesItsDomain(t *testing.T) {
+func TestRegionCopiesItsShape(t *testing.T) {
 	box, ball, polygon := boxOf(0, 0, 1, 1), ballOf(1, 0, 0), Polygon{{0, 0}, {1, 0}, {0, 1}}
-	regions := []*region{mustRegion(t, box), mustRegion(t, ball), mustRegion(t, polygon)}
+	regions := []*Region{mustRegion(t, box), mustRegion(t, ball), mustRegion(t, polygon)}
 	box.Max[0], ball.Center[0], polygon[1] = 0.01, 9, [2]float64{}
 	for i, r := range regions {
-		if !r.contains([]float64{0.4, 0.4}) {
+		if !r.Contains([]float64{0.4, 0.4}) {
 			t.Errorf("region %d changed with its domain", i)
 		}
 	}
@@ -331,10 +332,10 @@ func TestRegionCopiesItsDomain(t *testing.T) {
 func TestHugeBoundariesAreRefused(t *testing.T) {
 	zeros, ones := make([]float64, 30), slices.Repeat([]float64{1}, 30)
 	cube := Box{zeros, ones}
-	for _, d := range []Domain{cube, Ball{zeros, 1}, Union(cube, Ball{zeros, 1}), boxOf(0, 0, 1, 1), ballOf(1, 0, 0), ballOf(1, 0, 0, 0), starPolygon(5, 0.4)} {
+	for _, d := range []Shape{cube, Ball{zeros, 1}, Union(cube, Ball{zeros, 1}), boxOf(0, 0, 1, 1), ballOf(1, 0, 0), ballOf(1, 0, 0, 0), starPolygon(5, 0.4)} {
 		r := mustRegion(t, d)
 		step := stepsAcross(r, 1e12)
-		if _, _, err := r.boundary(context.Background(), step, 0, true); !errors.Is(err, ErrTooLarge) {
+		if _, _, err := r.Boundary(context.Background(), step, 0, true); !errors.Is(err, errs.TooLarge) {
 			t.Errorf("boundary of %T: got %v, want ErrTooLarge", d, err)
 		}
 	}
@@ -344,7 +345,7 @@ func TestGeometryStopsWhenCancelled(t *testing.T) {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	late := 0
-	_, err := newRegion(ctx, LevelSet(boxOf(-1, -1, 1, 1), func(x []float64) float64 {
+	_, err := New(ctx, LevelSet(boxOf(-1, -1, 1, 1), func(x []float64) float64 {
 		cancel()
 		late++
 		return sumSquares(x) - 1
@@ -354,7 +355,7 @@ func TestGeometryStopsWhenCancelled(t *testing.T) {
 	}
 	ctx, cancel = context.WithTimeout(context.Background(), time.Millisecond)
 	defer cancel()
-	if _, err := newRegion(ctx, starPolygon(20000, 0.1)); !errors.Is(err, context.DeadlineExceeded) {
+	if _, err := New(ctx, starPolygon(20000, 0.1)); !errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 }

@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"context"
@@ -7,15 +7,17 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"github.com/rbf/rbf/internal/errs"
 )
 
 // randomShape draws from a coarse mesh of sizes and places, so that shared
 // sides, shared corners and tangencies are common unless jitter parts them.
-func randomShape(rng *rand.Rand, depth int, scale, shift, jitter float64) Domain {
+func randomShape(rng *rand.Rand, depth int, scale, shift, jitter float64) Shape {
 	size := func() float64 { return (float64(1+rng.IntN(4)) + jitter*rng.NormFloat64()) * scale }
 	place := func() float64 { return shift + size() }
 	if depth > 0 {
-		op := []func(a, b Domain) Domain{Union, Difference, Intersection}[rng.IntN(3)]
+		op := []func(a, b Shape) Shape{Union, Difference, Intersection}[rng.IntN(3)]
 		return op(randomShape(rng, depth-1, scale, shift, jitter), randomShape(rng, rng.IntN(depth), scale, shift, jitter))
 	}
 	x, y, w, h := place(), place(), size(), size()
@@ -32,12 +34,12 @@ func randomShape(rng *rand.Rand, depth int, scale, shift, jitter float64) Domain
 
 // checkAreas tests |a∪b| = |a| + |b| − |a∩b| and |a−b| = |a| − |a∩b|, and that
 // boundary points lie in their domains. It returns the first refusal.
-func checkAreas(t *testing.T, a, b Domain, tol float64) error {
+func checkAreas(t *testing.T, a, b Shape, tol float64) error {
 	ctx := context.Background()
 	var area [5]float64
-	for i, d := range []Domain{a, b, Union(a, b), Intersection(a, b), Difference(a, b)} {
-		r, err := newRegion(ctx, d)
-		if err != nil && !errors.Is(err, ErrInvalid) && !errors.Is(err, ErrNotFinite) {
+	for i, d := range []Shape{a, b, Union(a, b), Intersection(a, b), Difference(a, b)} {
+		r, err := New(ctx, d)
+		if err != nil && !errors.Is(err, errs.Invalid) && !errors.Is(err, errs.NotFinite) {
 			t.Fatal(err)
 		}
 		if err != nil && i < 2 {
@@ -53,7 +55,7 @@ func checkAreas(t *testing.T, a, b Domain, tol float64) error {
 		area[i] = mustIntegrate(t, r, step, unity)
 		points, normals := mustBoundary(t, r, step, 0)
 		for j, p := range points {
-			if !r.contains(p) || !(math.Abs(sumSquares(normals[j])-1) < 1e-14) {
+			if !r.Contains(p) || !(math.Abs(sumSquares(normals[j])-1) < 1e-14) {
 				t.Fatalf("domain %d: bad point %v with normal %v", i, p, normals[j])
 			}
 		}

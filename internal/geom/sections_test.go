@@ -1,10 +1,12 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"errors"
 	"math"
 	"testing"
+
+	"github.com/rbf/rbf/internal/errs"
 )
 
 // turned returns x on axes that are aligned with none of ours.
@@ -15,7 +17,7 @@ func turned(x []float64) (u, v, w float64) {
 // Each shape has a feature that lines at a fixed spacing would miss.
 func TestSlicingFindsFeatures(t *testing.T) {
 	const pi = math.Pi
-	type opaque struct{ Domain }
+	type opaque struct{ Shape }
 	square, cube := boxOf(-2, -2, 2, 2), boxOf(-2, -2, -2, 2, 2, 2)
 	for _, s := range []knownShape{
 		{"needle", opaque{Polygon{{0, 0}, {1, 0.9}, {0.95, 1}}}, 0.0725, 1e-10},
@@ -42,7 +44,7 @@ func TestSlicingFindsFeatures(t *testing.T) {
 
 func TestSlicingRefusesFourDimensions(t *testing.T) {
 	r := mustRegion(t, Union(ballOf(1, 0, 0, 0, 0), ballOf(1, 1, 0, 0, 0)))
-	if _, err := integrate(context.Background(), r, stepsAcross(r, 3), 0, unity); !errors.Is(err, ErrTooLarge) {
+	if _, err := r.Integrate(context.Background(), stepsAcross(r, 3), 0, unity); !errors.Is(err, errs.TooLarge) {
 		t.Errorf("got %v, want ErrTooLarge", err)
 	}
 }
@@ -56,7 +58,7 @@ func TestSurveyFollowsSlivers(t *testing.T) {
 	}))
 	z := &slicer{
 		effort: &effort{ctx: context.Background(), left: 1e7}, q: &integrator{x: make([]float64, 3)},
-		solid: r, box: r.bounds(), axes: []int{0, 1, 2}, marks: 29, tiny: 1e-9,
+		solid: r, box: r.Bounds(), axes: []int{0, 1, 2}, marks: 29, tiny: 1e-9,
 	}
 	ends := z.survey(0, 0).ends
 	// The axis makes an angle of cosine 6/7 with x.

@@ -1,4 +1,4 @@
-package rbf
+package num
 
 import (
 	"math/rand/v2"
@@ -14,7 +14,7 @@ func TestNth(t *testing.T) {
 			x[i] = float64(rng.IntN(distinct))
 		}
 		m := rng.IntN(len(x))
-		if want := slices.Sorted(slices.Values(x))[m]; nth(x, m) != want {
+		if want := slices.Sorted(slices.Values(x))[m]; Nth(x, m) != want {
 			t.Fatalf("element %d of %v is not %v", m, x, want)
 		}
 	}

@@ -1,24 +1,28 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // An outline is a plane solid whose boundary is known, as closed loops of arcs.
 type outline struct {
 	loops  [][]arc
-	box    Box
+	box    space.Box
 	inside func(x []float64) bool
 }
 
-func (o *outline) bounds() Box               { return o.box }
-func (o *outline) contains(x []float64) bool { return o.inside(x) }
+func (o *outline) Bounds() space.Box         { return o.box }
+func (o *outline) Contains(x []float64) bool { return o.inside(x) }
 
 // asOutline returns the outline of s, or nil if it has none.
 func asOutline(s solid) *outline {
-	b := s.bounds()
+	b := s.Bounds()
 	if len(b.Min) != 2 {
 		return nil
 	}
@@ -44,7 +48,7 @@ func asOutline(s solid) *outline {
 	default:
 		return nil
 	}
-	return &outline{[][]arc{loop}, b, s.contains}
+	return &outline{[][]arc{loop}, b, s.Contains}
 }
 
 func segmentLoop(p Polygon) []arc {
@@ -59,20 +63,20 @@ func segmentLoop(p Polygon) []arc {
 
 func newPolygonSolid(ctx context.Context, p Polygon) (solid, error) {
 	for i, v := range p {
-		if !finite(v[0]) || !finite(v[1]) {
-			return nil, errorf(ErrInvalid, "Polygon[%d] is %v; vertices must be finite", i, v)
+		if !num.Finite(v[0]) || !num.Finite(v[1]) {
+			return nil, errs.Errorf(errs.Invalid, "Polygon[%d] is %v; vertices must be finite", i, v)
 		}
 	}
 	// Vertices that differ only by rounding are one, as when the last is
 	// computed from cos 2π.
-	tol := p.Bounds().ulps2(4 * arcSlack)
+	tol := ulps2(p.Bounds(), 4*arcSlack)
 	same := func(a, b [2]float64) bool { return math.Abs(a[0]-b[0]) <= tol[0] && math.Abs(a[1]-b[1]) <= tol[1] }
 	p = slices.CompactFunc(slices.Clone(p), same)
 	for len(p) > 1 && same(p[0], p[len(p)-1]) {
 		p = p[:len(p)-1]
 	}
 	if len(p) < 3 {
-		return nil, errorf(ErrInvalid, "Polygon has %d distinct vertices; it needs 3", len(p))
+		return nil, errs.Errorf(errs.Invalid, "Polygon has %d distinct vertices; it needs 3", len(p))
 	}
 	return newLoopSolid(ctx, "Polygon", segmentLoop(p))
 }
@@ -80,13 +84,13 @@ func newPolygonSolid(ctx context.Context, p Polygon) (solid, error) {
 // newLoopSolid checks that a closed loop is simple, and orients it.
 func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 	box := arcBounds(loop)
-	if err := box.check(name + " bounds"); err != nil {
+	if err := box.Check(name + " bounds"); err != nil {
 		return nil, err
 	}
-	if w := (vec2{box.span(0), box.span(1)}); min(w[0], w[1]) < 1e-130 || max(w[0], w[1]) > 1e130 {
-		return nil, errorf(ErrInvalid, "%s measures %g by %g, so areas would overflow or underflow; rescale it", name, w[0], w[1])
+	if w := (vec2{box.Span(0), box.Span(1)}); min(w[0], w[1]) < 1e-130 || max(w[0], w[1]) > 1e130 {
+		return nil, errs.Errorf(errs.Invalid, "%s measures %g by %g, so areas would overflow or underflow; rescale it", name, w[0], w[1])
 	}
-	tol, tree := box.ulps2(arcSlack), newArcTree(loop, 0)
+	tol, tree := ulps2(box, arcSlack), newArcTree(loop, 0)
 	e := &effort{ctx: ctx, task: "checking the " + name + " for crossings", left: 1 << 26}
 	for i := range loop {
 		c := &loop[i]
@@ -97,7 +101,7 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 			c.meet(d, tol, func(u float64, crossing bool) {
 				p, _ := c.at(u)
 				if (crossing || !sameJoint(loop, i, j, p, tol)) && e.err == nil {
-					e.err = errorf(ErrInvalid, "%s crosses or touches itself at %.6g", name, p)
+					e.err = errs.Errorf(errs.Invalid, "%s crosses or touches itself at %.6g", name, p)
 				}
 			})
 		})
@@ -107,7 +111,7 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 	}
 	switch winding(loop, tol) {
 	case 0:
-		return nil, errorf(ErrInvalid, "%s encloses no area", name)
+		return nil, errs.Errorf(errs.Invalid, "%s encloses no area", name)
 	case -1:
 		slices.Reverse(loop)
 		for i := range loop {
@@ -269,7 +273,7 @@ func (o *outline) walkSide(w boundaryWalk, loop []arc, from, to int, cornered bo
 // moves inside the arc before. It fails only at the tip of a cusp.
 func (o *outline) settle(before, c *arc, u float64) (vec2, bool) {
 	p, _ := c.at(u)
-	ulp := o.box.ulps2(1)
+	ulp := ulps2(o.box, 1)
 	inward := func(c *arc, u float64) (n vec2, depth float64) {
 		v := c.tangent(u).over(ulp).unit()
 		if !c.level(0) && !c.level(1) {

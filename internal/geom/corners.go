@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"cmp"
@@ -50,8 +50,8 @@ func addCorners(e *effort, s solid, step vec2, points, normals []float64) ([]flo
 // which head in the directions dir, closing in on where their tangents meet. It
 // fails if the tangents merge, as on a smooth bend, or aim at a known corner.
 func findCorner(e *effort, s solid, step vec2, p, dir [2]vec2, known []vec2) (x, normal vec2, ok bool) {
-	box := s.bounds()
-	finest := max(1e-7, 1e4*box.ulps2(1).over(step).length())
+	box := s.Bounds()
+	finest := max(1e-7, 1e4*ulps2(box, 1).over(step).length())
 	along := func(p, dir vec2, t float64) vec2 { return vec2{p[0] + t*dir[0]*step[0], p[1] + t*dir[1]*step[1]} }
 	dir = [2]vec2{dir[0].over(step).unit(), dir[1].over(step).unit()}
 	for range 40 {
@@ -73,12 +73,12 @@ func findCorner(e *effort, s solid, step vec2, p, dir [2]vec2, known []vec2) (x,
 		if reach < finest {
 			before := arc{a: along(x, dir[0], -1), b: x}
 			after := arc{a: x, b: along(x, dir[1], -1)}
-			x, ok = (&outline{box: box, inside: s.contains}).settle(&before, &after, 0)
+			x, ok = (&outline{box: box, inside: s.Contains}).settle(&before, &after, 0)
 			return x, after.normal(0), ok
 		}
 		for i, sign := range []float64{1, -1} {
 			guess, out := along(x, dir[i], -reach), vec2{sign * dir[i][1], -sign * dir[i][0]}
-			inside := func(t float64) bool { y := along(guess, out, t); return e.spend(1) && s.contains(y[:]) }
+			inside := func(t float64) bool { y := along(guess, out, t); return e.spend(1) && s.Contains(y[:]) }
 			r := 0.9 * reach * math.Abs(sin)
 			if !inside(-r) || inside(r) {
 				return x, normal, false

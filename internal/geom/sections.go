@@ -1,18 +1,22 @@
-package rbf
+package geom
 
 import (
 	"cmp"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // sliced integrates over any solid in two or three dimensions, one axis inside
 // another. It repeats with the axes in another order and with more points until
 // two passes agree, so that a feature that one overlooks cannot go unnoticed.
 func (q *integrator) sliced(s solid, noiseInF float64) {
-	dim, box := len(q.x), s.bounds()
+	dim, box := len(q.x), s.Bounds()
 	if dim > 3 {
-		q.err = errorf(ErrTooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
+		q.err = errs.Errorf(errs.TooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
 		return
 	}
 	goal, marks, budget := 1e-10, 256.0, float64(1<<27)
@@ -21,7 +25,7 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 	}
 	var noise float64
 	for k := range dim {
-		noise = max(noise, box.ulp(k)/box.span(k))
+		noise = max(noise, box.Ulp(k)/box.Span(k))
 	}
 	tests := &effort{ctx: q.ctx, task: "the integral over this domain", left: budget}
 	step, fill, last := q.step, 1.0, math.NaN()
@@ -36,7 +40,7 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
 		}
 		fill = z.sum(0, z.survey(0, 0), 1)[0]
-		if q.err = cmp.Or(q.err, z.err); q.err != nil || !finite(q.sum) {
+		if q.err = cmp.Or(q.err, z.err); q.err != nil || !num.Finite(q.sum) {
 			return
 		}
 		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill, noiseInF)*q.abs {
@@ -44,7 +48,7 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 		}
 		last = q.sum
 	}
-	q.err = errorf(ErrTooLarge, "the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
+	q.err = errs.Errorf(errs.TooLarge, "the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
 }
 
 // A slicer makes one pass of integrator.sliced. At each depth it varies q.x
@@ -53,7 +57,7 @@ type slicer struct {
 	*effort // counts membership tests
 	q       *integrator
 	solid   solid
-	box     Box
+	box     space.Box
 	axes    []int
 	marks   int     // evenly spaced looks along each axis
 	tol     float64 // error allowed in a panel, as a fraction of the box
@@ -112,7 +116,7 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 		s.parts = len(s.ends) / 2
 		for i := 1; i < len(s.ends); i++ {
 			s.inner = append(s.inner, &section{at: (s.ends[i-1] + s.ends[i]) / 2})
-			s.size += float64(i%2) * (s.ends[i] - s.ends[i-1]) / z.box.span(k)
+			s.size += float64(i%2) * (s.ends[i] - s.ends[i-1]) / z.box.Span(k)
 		}
 		return s
 	}
@@ -121,7 +125,7 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 	for _, h := range hints {
 		looks = append(looks, h.inner...)
 	}
-	lo, hi, tiny := z.box.Min[k], z.box.Max[k], z.tiny*z.box.span(k)
+	lo, hi, tiny := z.box.Min[k], z.box.Max[k], z.tiny*z.box.Span(k)
 	s.ends = append(z.landmarks(z.solid, depth), lo, hi)
 	slices.Sort(s.ends)
 	for i, u := range s.ends[1:] {
@@ -182,13 +186,13 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 }
 
 func (z *slicer) mark(k, i int) float64 {
-	return z.box.Min[k] + float64(i)/float64(z.marks)*z.box.span(k)
+	return z.box.Min[k] + float64(i)/float64(z.marks)*z.box.Span(k)
 }
 
 // landmarks returns where the operands of s begin and end along axes[depth].
 func (z *slicer) landmarks(s solid, depth int) []float64 {
 	k := z.axes[depth]
-	lo, hi := s.bounds().Min[k], s.bounds().Max[k]
+	lo, hi := s.Bounds().Min[k], s.Bounds().Max[k]
 	switch s := s.(type) {
 	case *combinedSolid:
 		return append(z.landmarks(s.a, depth), z.landmarks(s.b, depth)...)
@@ -211,7 +215,7 @@ func (z *slicer) radius(b Ball, depth int) float64 {
 
 // chords returns the parts of the line through q.x along axis k that lie in s.
 func (z *slicer) chords(s solid, k int, extra []float64) spans {
-	x, box := z.q.x, s.bounds()
+	x, box := z.q.x, s.Bounds()
 	if x[k] = box.Min[k]; !z.spend(8) || !box.Contains(x) {
 		return nil
 	}
@@ -224,9 +228,9 @@ func (z *slicer) chords(s solid, k int, extra []float64) spans {
 		}
 		return nil
 	case *combinedSolid:
-		return z.chords(s.a, k, extra).combine(s.op, z.chords(s.b, k, extra), 4*z.box.ulp(k))
+		return z.chords(s.a, k, extra).combine(s.op, z.chords(s.b, k, extra), 4*z.box.Ulp(k))
 	}
-	return scanLine(z.effort, s, x, k, 2*z.marks, 0.5, extra, z.tiny*z.box.span(k)/4)
+	return scanLine(z.effort, s, x, k, 2*z.marks, 0.5, extra, z.tiny*z.box.Span(k)/4)
 }
 
 // sum returns the size and a second moment of s, as fractions of the box.
@@ -236,7 +240,7 @@ func (z *slicer) chords(s solid, k int, extra []float64) spans {
 // is, so they place the panels without the cost of evaluating f.
 func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 	k := z.axes[depth]
-	width := z.box.span(k)
+	width := z.box.Span(k)
 	place := func(u float64) float64 { return (u - z.box.Min[k]) / width }
 	if depth == len(z.axes)-1 {
 		for i, u := range s.ends {
@@ -294,7 +298,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 			smooth = math.Abs(v-scaled(t)[0]) <= 16*tol
 		}
 		if !smooth && u1-u0 > 8*tiny {
-			t, sharp := roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, unitGap))
+			t, sharp := roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
 			if u, _ := at(t); sharp {
 				slab(u0-2*tiny, u)
 				slab(u, u1+2*tiny)
@@ -309,7 +313,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 			// The ends of a chord can sweep across f much faster than u does.
 			steps := (u1 - u0) / z.q.step[k]
 			for _, j := range z.axes[depth+1:] {
-				steps = max(steps, (t1-t0)*math.Sqrt((b-a)/width)*z.box.span(j)/z.q.step[j])
+				steps = max(steps, (t1-t0)*math.Sqrt((b-a)/width)*z.box.Span(j)/z.q.step[j])
 			}
 			z.q.gauss(t0, t1, 1.5*steps, seriesDegree/4, func(t, w float64) {
 				u, du := at(t)

@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"context"
@@ -6,11 +6,14 @@ import (
 	"math"
 	"slices"
 	"testing"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 )
 
-func mustIntegrate(t testing.TB, r *region, step []float64, f func([]float64) float64) float64 {
+func mustIntegrate(t testing.TB, r *Region, step []float64, f func([]float64) float64) float64 {
 	t.Helper()
-	v, err := integrate(context.Background(), r, step, 0, f)
+	v, err := r.Integrate(context.Background(), step, 0, f)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -42,7 +45,7 @@ func TestIntegralsOfWaves(t *testing.T) {
 	round := func(x []float64) float64 { return sumSquares(x) - 1 }
 	for _, c := range []struct {
 		name      string
-		d         Domain
+		d         Shape
 		most, tol float64
 		want      func(k float64) float64
 	}{
@@ -59,7 +62,7 @@ func TestIntegralsOfWaves(t *testing.T) {
 	} {
 		r := mustRegion(t, c.d)
 		for _, k := range []float64{1, c.most / 4, c.most} {
-			got := mustIntegrate(t, r, slices.Repeat([]float64{math.Pi / k}, len(r.bounds().Min)), func(x []float64) float64 {
+			got := mustIntegrate(t, r, slices.Repeat([]float64{math.Pi / k}, len(r.Bounds().Min)), func(x []float64) float64 {
 				var sum float64
 				for _, v := range x {
 					sum += v
@@ -75,20 +78,20 @@ func TestIntegralsOfWaves(t *testing.T) {
 
 func TestIntegralErrors(t *testing.T) {
 	ctx := context.Background()
-	for _, d := range []Domain{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4), Ball{make([]float64, 30), 1}} {
+	for _, d := range []Shape{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4), Ball{make([]float64, 30), 1}} {
 		r := mustRegion(t, d)
-		_, err := integrate(ctx, r, stepsAcross(r, 1e10), 0, func([]float64) float64 { panic("f called before the refusal") })
-		if !errors.Is(err, ErrTooLarge) {
+		_, err := r.Integrate(ctx, stepsAcross(r, 1e10), 0, func([]float64) float64 { panic("f called before the refusal") })
+		if !errors.Is(err, errs.TooLarge) {
 			t.Errorf("%T: got %v, want ErrTooLarge", d, err)
 		}
 	}
 	r := mustRegion(t, ballOf(1, 0, 0))
-	if _, err := integrate(ctx, r, stepsAcross(r, 4), 0, func([]float64) float64 { return math.NaN() }); !errors.Is(err, ErrNotFinite) {
+	if _, err := r.Integrate(ctx, stepsAcross(r, 4), 0, func([]float64) float64 { return math.NaN() }); !errors.Is(err, errs.NotFinite) {
 		t.Errorf("got %v, want ErrNotFinite", err)
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	if _, err := integrate(ctx, r, stepsAcross(r, 100), 0, func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
+	if _, err := r.Integrate(ctx, stepsAcross(r, 100), 0, func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 }
@@ -101,7 +104,7 @@ func TestGaussRulesAreExact(t *testing.T) {
 			for i, x := range nodes {
 				sum += weights[i] * math.Pow(x, degree)
 			}
-			if math.Abs(sum-1/(degree+1)) > 8*unitGap {
+			if math.Abs(sum-1/(degree+1)) > 8*num.Epsilon {
 				t.Errorf("%d nodes integrate x^%v to %v", n, degree, sum)
 			}
 		}

@@ -1,17 +1,21 @@
-package rbf
+package geom
 
 import (
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // spans holds the ends of disjoint intervals in ascending order. Every
 // one-dimensional domain becomes one, and so does a line through any solid.
 type spans []float64
 
-func (s spans) bounds() Box { return Interval{s[0], s[len(s)-1]}.Bounds() }
+func (s spans) Bounds() space.Box { return Interval{s[0], s[len(s)-1]}.Bounds() }
 
-func (s spans) contains(x []float64) bool {
+func (s spans) Contains(x []float64) bool {
 	i, found := slices.BinarySearch(s, x[0])
 	return found || i%2 == 1
 }
@@ -45,41 +49,41 @@ func (s spans) combine(op setOp, t spans, tol float64) spans {
 }
 
 // boxSolid is a Box in two or more dimensions.
-type boxSolid struct{ box Box }
+type boxSolid struct{ box space.Box }
 
-func newBoxSolid(b Box) (solid, error) {
-	if err := b.check("Box"); err != nil {
+func newBoxSolid(b space.Box) (solid, error) {
+	if err := b.Check("Box"); err != nil {
 		return nil, err
 	}
 	if len(b.Min) == 1 {
 		return spans{b.Min[0], b.Max[0]}, nil
 	}
-	return boxSolid{b.Bounds()}, nil
+	return boxSolid{b.Clone()}, nil
 }
 
-func (s boxSolid) bounds() Box               { return s.box }
-func (s boxSolid) contains(x []float64) bool { return s.box.Contains(x) }
+func (s boxSolid) Bounds() space.Box         { return s.box }
+func (s boxSolid) Contains(x []float64) bool { return s.box.Contains(x) }
 
 func (s boxSolid) walk(w boundaryWalk) error {
 	// A huge box often stands in for a half-space.
-	b := opIntersection.bounds(s.box, w.window)
-	if b.hollow() {
+	b := opIntersection.Bounds(s.box, w.window)
+	if b.Hollow() {
 		return nil
 	}
 	dim := len(b.Min)
 	nodes, faces := 1.0, 0.0
 	for k := range dim {
-		n := math.Ceil(b.span(k)/w.step[k]) + 4
+		n := math.Ceil(b.Span(k)/w.step[k]) + 4
 		nodes, faces = nodes*n, faces+2/n
 	}
 	if !(nodes*faces*float64(dim) <= maxBoundary) {
-		return errorf(ErrTooLarge, "the boundary of a box needs %.3g points", nodes*faces)
+		return errs.Errorf(errs.TooLarge, "the boundary of a box needs %.3g points", nodes*faces)
 	}
 	along := make([][]float64, dim)
 	for k := range along {
-		along[k] = crowded(b.span(k)/w.step[k], w.phase)
+		along[k] = crowded(b.Span(k)/w.step[k], w.phase)
 		for i, u := range along[k] {
-			along[k][i] = b.Min[k] + u*b.span(k)
+			along[k][i] = b.Min[k] + u*b.Span(k)
 		}
 		if w.phase == 0 {
 			along[k][len(along[k])-1] = b.Max[k]
@@ -110,18 +114,18 @@ func (s boxSolid) walk(w boundaryWalk) error {
 // ballSolid is a Ball in two or more dimensions.
 type ballSolid struct {
 	ball Ball
-	box  Box
+	box  space.Box
 }
 
 func newBallSolid(b Ball) (solid, error) {
-	if !(b.Radius > 0 && finite(b.Radius)) {
-		return nil, errorf(ErrInvalid, "Ball.Radius is %v; it must be positive and finite", b.Radius)
+	if !(b.Radius > 0 && num.Finite(b.Radius)) {
+		return nil, errs.Errorf(errs.Invalid, "Ball.Radius is %v; it must be positive and finite", b.Radius)
 	}
-	if len(b.Center) == 0 || slices.ContainsFunc(b.Center, func(c float64) bool { return !finite(c) }) {
-		return nil, errorf(ErrInvalid, "Ball.Center is %v; it must be a finite point", b.Center)
+	if len(b.Center) == 0 || slices.ContainsFunc(b.Center, func(c float64) bool { return !num.Finite(c) }) {
+		return nil, errs.Errorf(errs.Invalid, "Ball.Center is %v; it must be a finite point", b.Center)
 	}
 	box := b.Bounds()
-	if err := box.check("bounds of Ball.Center ± Ball.Radius"); err != nil {
+	if err := box.Check("bounds of Ball.Center ± Ball.Radius"); err != nil {
 		return nil, err
 	}
 	if len(b.Center) > 1 {
@@ -136,29 +140,29 @@ func newBallSolid(b Ball) (solid, error) {
 	return ends, nil
 }
 
-func (s *ballSolid) bounds() Box               { return s.box }
-func (s *ballSolid) contains(x []float64) bool { return s.ball.Contains(x) }
+func (s *ballSolid) Bounds() space.Box         { return s.box }
+func (s *ballSolid) Contains(x []float64) bool { return s.ball.Contains(x) }
 
 // walk projects a mesh onto the sphere along each axis, and keeps the points
 // at which that axis is the nearest to the normal, measured in steps.
 func (s *ballSolid) walk(w boundaryWalk) error {
 	dim, c, r := len(s.ball.Center), s.ball.Center, s.ball.Radius
-	if dim == 2 && boxWithin(s.box, w.window) {
+	if dim == 2 && space.Within(s.box, w.window) {
 		return asOutline(s).walk(w)
 	}
-	view := opIntersection.bounds(s.box, w.window)
-	if view.hollow() {
+	view := opIntersection.Bounds(s.box, w.window)
+	if view.Hollow() {
 		return nil
 	}
 	h, count := make([]float64, dim), make([]float64, dim)
 	nodes, faces := 1.0, 0.0
 	for k := range h {
 		// Projection stretches the mesh, so it is a little finer than a step.
-		count[k] = math.Ceil(view.span(k) / min(0.87*w.step[k], 0.1*float64(dim+1)*r))
-		h[k], nodes, faces = view.span(k)/count[k], nodes*count[k], faces+2/count[k]
+		count[k] = math.Ceil(view.Span(k) / min(0.87*w.step[k], 0.1*float64(dim+1)*r))
+		h[k], nodes, faces = view.Span(k)/count[k], nodes*count[k], faces+2/count[k]
 	}
 	if !(nodes*faces*float64(dim) <= 2*maxBoundary) || dim > 12 {
-		return errorf(ErrTooLarge, "the boundary of a ball in %d dimensions needs too many points", dim)
+		return errs.Errorf(errs.TooLarge, "the boundary of a ball in %d dimensions needs too many points", dim)
 	}
 	x, n, mesh := make([]float64, dim), make([]float64, dim), make([]int, dim)
 	for k := range dim {
@@ -177,7 +181,7 @@ func (s *ballSolid) walk(w boundaryWalk) error {
 			}
 			if n[k] = float64(2*i[k]-1) * math.Sqrt(left); math.Abs(n[k])*h[k] >= rival {
 				x[k] = c[k] + r*n[k]
-				s.box.nudge(x, n, nudgeUlps+float64(dim/4))
+				s.box.Nudge(x, n, nudgeUlps+float64(dim/4))
 				w.emit(x, n)
 			}
 			return w.spend(1)

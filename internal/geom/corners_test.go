@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"math"
@@ -6,13 +6,13 @@ import (
 )
 
 func TestCornersAppearAtPhaseZeroOnly(t *testing.T) {
-	type opaque struct{ Domain }
+	type opaque struct{ Shape }
 	star, h := starPolygon(5, 0.4), math.Sqrt(0.75)
 	ell := Difference(boxOf(-1, -1, 1, 1), boxOf(0, 0, 1, 1))
 	ellCorners := Polygon{{-1, -1}, {1, -1}, {1, 0}, {0, 0}, {0, 1}, {-1, 1}}
 	disk, next := ballOf(1, 0, 0), ballOf(1, 1, 0)
 	for name, c := range map[string]struct {
-		d       Domain
+		d       Shape
 		corners Polygon
 	}{
 		"star":            {star, star},

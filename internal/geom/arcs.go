@@ -1,8 +1,11 @@
-package rbf
+package geom
 
 import (
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // arcSlack is the distance, in ulps, within which two arcs are said to touch.
@@ -87,7 +90,7 @@ func (c *arc) where(k int, x float64) float64 {
 	lo, hi := 0.0, 1.0
 	for range 60 {
 		p, v := c.at(u)
-		if math.Abs(p[k]-x) <= unitGap/2*(math.Abs(x)+math.Abs(rise)) {
+		if math.Abs(p[k]-x) <= num.Epsilon/2*(math.Abs(x)+math.Abs(rise)) {
 			break
 		}
 		if (p[k] < x) == (rise > 0) {
@@ -168,7 +171,7 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 			continue
 		}
 		if h*lastHeight < 0 {
-			visit(lastTrue(last, u, unitGap/4, func(u float64) bool { return height(u)*h < 0 }), true)
+			visit(lastTrue(last, u, num.Epsilon/4, func(u float64) bool { return height(u)*h < 0 }), true)
 		}
 		last, lastHeight = u, h
 	}
@@ -180,11 +183,11 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 	}
 }
 
-func arcBounds(arcs []arc) Box {
-	box := emptyBox(2)
+func arcBounds(arcs []arc) space.Box {
+	box := space.Empty(2)
 	for i := range arcs {
-		box.include(arcs[i].a[:])
-		box.include(arcs[i].b[:])
+		box.Include(arcs[i].a[:])
+		box.Include(arcs[i].b[:])
 	}
 	return box
 }
@@ -247,3 +250,6 @@ func (t *arcTree) ray(x vec2) (crosses, on bool) {
 	p, _ := c.at(c.where(1, x[1]))
 	return straddles && x[0] < p[0], x[0] == p[0]
 }
+
+// ulps2 returns n ulps of the plane box b along each axis.
+func ulps2(b space.Box, n float64) vec2 { return vec2{n * b.Ulp(0), n * b.Ulp(1)} }

@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"math"
@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/shapes"
+	"github.com/rbf/rbf/internal/space"
 )
 
 func TestPiHasTheNormalsOfItsSeries(t *testing.T) {
@@ -19,8 +20,8 @@ func TestPiHasTheNormalsOfItsSeries(t *testing.T) {
 		return z, dz
 	}
 	r := mustRegion(t, FourierCurve(coef))
-	if len(coef) != 32 || !boxWithin(r.bounds(), boxOf(-1, -1, 1, 1)) {
-		t.Errorf("%d terms within %v", len(coef), r.bounds())
+	if len(coef) != 32 || !space.Within(r.Bounds(), boxOf(-1, -1, 1, 1).Bounds()) {
+		t.Errorf("%d terms within %v", len(coef), r.Bounds())
 	}
 	points, normals := mustBoundary(t, r, []float64{0.02, 0.02}, 0.3)
 	var at float64 // the points come in order, so Newton's method can track them
@@ -47,8 +48,8 @@ func TestCurveContainsNearItsEdge(t *testing.T) {
 			sin, cos := math.Sincos(2 * math.Pi * rng.Float64())
 			off := math.Copysign(math.Pow(10, -0.5-11*rng.Float64()), rng.NormFloat64())
 			rho := radius(math.Atan2(sin, cos)) + off
-			if x := []float64{rho * cos, rho * sin}; c.Contains(x) != (off < 0) || r.contains(x) != (off < 0) {
-				t.Fatalf("%v teeth, %g from the edge: Contains is %v, and the region says %v", teeth, off, c.Contains(x), r.contains(x))
+			if x := []float64{rho * cos, rho * sin}; c.Contains(x) != (off < 0) || r.Contains(x) != (off < 0) {
+				t.Fatalf("%v teeth, %g from the edge: Contains is %v, and the region says %v", teeth, off, c.Contains(x), r.Contains(x))
 			}
 		}
 	}
@@ -57,7 +58,7 @@ func TestCurveContainsNearItsEdge(t *testing.T) {
 func BenchmarkCurveContains(b *testing.B) {
 	c, rng := FourierCurve(shapes.Pi()), rand.New(rand.NewPCG(1, 1))
 	x := make([]float64, 2)
-	for name, contains := range map[string]func([]float64) bool{"exported": c.Contains, "region": mustRegion(b, c).contains} {
+	for name, contains := range map[string]func([]float64) bool{"exported": c.Contains, "region": mustRegion(b, c).Contains} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				x[0], x[1] = 2*rng.Float64()-1, 2*rng.Float64()-1

@@ -1,9 +1,11 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
 )
 
 // clip returns the loops that bound c, given the outlines of its operands.
@@ -12,7 +14,7 @@ func (c *combinedSolid) clip(ctx context.Context, a, b *outline) (loops [][]arc,
 	// Sides about one tolerance apart can be taken as shared from one operand
 	// and not from the other. A wider tolerance settles it.
 	for ulps := float64(arcSlack); ulps <= 256*arcSlack; ulps *= 4 {
-		if loops, err = c.clipWithin(e, a, b, opUnion.bounds(a.box, b.box).ulps2(ulps)); err == nil || e.err != nil {
+		if loops, err = c.clipWithin(e, a, b, ulps2(opUnion.Bounds(a.box, b.box), ulps)); err == nil || e.err != nil {
 			break
 		}
 	}
@@ -89,7 +91,7 @@ func (c *combinedSolid) join(e *effort, arcs []arc, tol vec2) ([][]arc, error) {
 	box := arcBounds(arcs)
 	var loose vec2
 	for k := range loose {
-		loose[k] = 64*tol[k] + 16*math.Sqrt(tol[k])*math.Sqrt(box.span(k))
+		loose[k] = 64*tol[k] + 16*math.Sqrt(tol[k])*math.Sqrt(box.Span(k))
 	}
 	tree, used := newArcTree(arcs, 0), make([]bool, len(arcs))
 	var loops [][]arc
@@ -111,7 +113,7 @@ func (c *combinedSolid) join(e *effort, arcs []arc, tol vec2) ([][]arc, error) {
 				return nil, e.err
 			}
 			if next < 0 {
-				return nil, errorf(ErrInvalid, "the boundaries in a %s are too close to tell apart near %.6g", c.op, end.b)
+				return nil, errs.Errorf(errs.Invalid, "the boundaries in a %s are too close to tell apart near %.6g", c.op, end.b)
 			}
 			start := &arcs[next]
 			if gap > 64 {

@@ -1,9 +1,13 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A setOp is named for the function that applies it.
@@ -22,12 +26,12 @@ func (op setOp) apply(a, b bool) bool {
 	return a && b == (op == opIntersection)
 }
 
-// bounds returns a box around the result, given boxes around the operands.
-func (op setOp) bounds(a, b Box) Box {
+// Bounds returns a box around the result, given boxes around the operands.
+func (op setOp) Bounds(a, b space.Box) space.Box {
 	if n := len(a.Min); len(a.Max) != n || len(b.Min) != n || len(b.Max) != n {
-		return Box{}
+		return space.Box{}
 	}
-	a = a.Bounds()
+	a = a.Clone()
 	for k := range a.Min {
 		switch op {
 		case opUnion:
@@ -44,8 +48,8 @@ func (op setOp) bounds(a, b Box) Box {
 func diagonal(i, k int) float64 { return float64(i>>(k%4)&1*2-1) * (1 + 0.37*float64(k%5)) }
 func diagonals(dim int) int     { return 1 << min(dim, 4) }
 
-// contains reports whether x is in the result. It overwrites y.
-func (op setOp) contains(x, y []float64, a, b func([]float64) bool) bool {
+// Contains reports whether x is in the result. It overwrites y.
+func (op setOp) Contains(x, y []float64, a, b func([]float64) bool) bool {
 	switch in := a(x); {
 	case op == opUnion:
 		return in || b(x)
@@ -57,7 +61,7 @@ func (op setOp) contains(x, y []float64, a, b func([]float64) bool) bool {
 	// A difference is closed: it holds the points of b that adjoin the rest of a.
 	for i := range diagonals(len(x)) {
 		for k, v := range x {
-			y[k] = v + diagonal(i, k)*(2*unitGap*math.Abs(v)+1e-150)
+			y[k] = v + diagonal(i, k)*(2*num.Epsilon*math.Abs(v)+1e-150)
 		}
 		if !b(y) && a(y) {
 			return true
@@ -70,31 +74,31 @@ func (op setOp) contains(x, y []float64, a, b func([]float64) bool) bool {
 type combinedSolid struct {
 	op   setOp
 	a, b solid
-	box  Box
+	box  space.Box
 	y    []float64
 }
 
-func (c *combinedSolid) bounds() Box { return c.box }
+func (c *combinedSolid) Bounds() space.Box { return c.box }
 
-func (c *combinedSolid) contains(x []float64) bool {
-	return c.box.Contains(x) && c.op.contains(x, c.y, c.a.contains, c.b.contains)
+func (c *combinedSolid) Contains(x []float64) bool {
+	return c.box.Contains(x) && c.op.Contains(x, c.y, c.a.Contains, c.b.Contains)
 }
 
 func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
-	dim := len(a.bounds().Min)
-	if n := len(b.bounds().Min); n != dim {
-		return nil, errorf(ErrInvalid, "%s of domains with %d and %d dimensions", op, dim, n)
+	dim := len(a.Bounds().Min)
+	if n := len(b.Bounds().Min); n != dim {
+		return nil, errs.Errorf(errs.Invalid, "%s of domains with %d and %d dimensions", op, dim, n)
 	}
-	empty := errorf(ErrInvalid, "the %s is empty, or too thin to find", op)
-	c := &combinedSolid{op, a, b, op.bounds(a.bounds(), b.bounds()), make([]float64, dim)}
-	if c.box.hollow() {
+	empty := errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op)
+	c := &combinedSolid{op, a, b, op.Bounds(a.Bounds(), b.Bounds()), make([]float64, dim)}
+	if c.box.Hollow() {
 		return nil, empty
 	}
 	// The far corners of a box that stands for a half-plane would only coarsen
 	// the tolerance.
 	trimmed := func(s solid) *outline {
 		if b, ok := s.(boxSolid); ok {
-			if near := opIntersection.bounds(b.box, c.box.grown(1, 4096)); !near.hollow() {
+			if near := opIntersection.Bounds(b.box, c.box.Grown(1, 4096)); !near.Hollow() {
 				s = boxSolid{near}
 			}
 		}
@@ -103,7 +107,7 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 	var s solid = c
 	switch oa, ob := trimmed(a), trimmed(b); {
 	case dim == 1:
-		ends := a.(spans).combine(op, b.(spans), 4*c.box.ulp(0))
+		ends := a.(spans).combine(op, b.(spans), 4*c.box.Ulp(0))
 		if len(ends) == 0 {
 			return nil, empty
 		}
@@ -116,10 +120,10 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		if len(loops) == 0 {
 			return nil, empty
 		}
-		c.box = opIntersection.bounds(c.box, arcBounds(slices.Concat(loops...)))
-		s = &outline{loops, c.box, c.contains}
+		c.box = opIntersection.Bounds(c.box, arcBounds(slices.Concat(loops...)))
+		s = &outline{loops, c.box, c.Contains}
 	case op == opUnion:
-	case op == opDifference && boxWithin(b.bounds(), c.box.grown(-0.01, 0)):
+	case op == opDifference && space.Within(b.Bounds(), c.box.Grown(-0.01, 0)):
 		// A hole leaves the extremes of a in place.
 	case op == opDifference && solidWithin(a, b):
 		return nil, empty
@@ -128,35 +132,35 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		if err != nil {
 			return nil, err
 		}
-		if c.box = box; box.hollow() {
+		if c.box = box; box.Hollow() {
 			return nil, empty
 		}
 	}
-	return s, s.bounds().check(string(op) + " bounds")
+	return s, s.Bounds().Check(string(op) + " bounds")
 }
 
 // tighten shrinks the bounds, helped by boundary points, which reveal parts
 // too thin for a scan.
-func (c *combinedSolid) tighten(ctx context.Context) (Box, error) {
+func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 	var seeds [][]float64
 	if dim := len(c.y); dim <= 3 {
 		step := make([]float64, dim)
 		for k := range step {
-			step[k] = c.box.span(k) / 48
+			step[k] = c.box.Span(k) / 48
 		}
 		e := &effort{ctx: ctx, left: 1 << 22}
 		// Without seeds the scan still runs, and meets a cancellation again.
 		_ = c.walk(boundaryWalk{e, step, 0.3, c.box, func(x, _ []float64) { seeds = append(seeds, slices.Clone(x)) }})
 	}
-	reached := emptyBox(len(c.y))
+	reached := space.Empty(len(c.y))
 	for _, x := range seeds {
-		reached.include(x)
+		reached.Include(x)
 	}
-	if len(seeds) > 0 && boxWithin(c.box, reached.grown(0.01, 0)) {
+	if len(seeds) > 0 && space.Within(c.box, reached.Grown(0.01, 0)) {
 		return c.box, ctx.Err()
 	}
 	return surveyBounds(ctx, c.box, seeds, func(x []float64) float64 {
-		if c.contains(x) {
+		if c.Contains(x) {
 			return -1
 		}
 		return 1
@@ -173,13 +177,13 @@ func solidWithin(a, b solid) bool {
 	}
 	switch b := b.(type) {
 	case boxSolid:
-		return boxWithin(a.bounds(), b.box)
+		return space.Within(a.Bounds(), b.box)
 	case *ballSolid:
 		if a, ok := a.(*ballSolid); ok {
-			gap, _ := Box{a.ball.Center, a.ball.Center}.cornerDistances(b.ball.Center)
+			gap, _ := space.Point(a.ball.Center).Distances(b.ball.Center)
 			return gap+a.ball.Radius <= b.ball.Radius
 		}
-		_, far := a.bounds().cornerDistances(b.ball.Center)
+		_, far := a.Bounds().Distances(b.ball.Center)
 		return far <= b.ball.Radius
 	case *combinedSolid:
 		if b.op == opDifference {
@@ -192,7 +196,7 @@ func solidWithin(a, b solid) bool {
 
 // solidsApart reports whether a and b certainly share no volume.
 func solidsApart(a, b solid) bool {
-	if opIntersection.bounds(a.bounds(), b.bounds()).hollow() {
+	if opIntersection.Bounds(a.Bounds(), b.Bounds()).Hollow() {
 		return true
 	}
 	for _, pair := range [][2]solid{{a, b}, {b, a}} {
@@ -210,11 +214,11 @@ func solidsApart(a, b solid) bool {
 	if !ok {
 		return false
 	}
-	core, pad := b.bounds(), 0.0
+	core, pad := b.Bounds(), 0.0
 	if t, ok := b.(*ballSolid); ok {
-		core, pad = Box{t.ball.Center, t.ball.Center}, t.ball.Radius
+		core, pad = space.Point(t.ball.Center), t.ball.Radius
 	}
-	near, _ := core.cornerDistances(s.ball.Center)
+	near, _ := core.Distances(s.ball.Center)
 	return near >= s.ball.Radius+pad
 }
 
@@ -224,12 +228,12 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 	dim := len(c.y)
 	delta, across, in, out := make([]float64, dim), make([]float64, dim), make([]float64, dim), make([]float64, dim)
 	for k := range delta {
-		delta[k] = 1e-10*c.box.span(k) + 64*c.box.ulp(k)
+		delta[k] = 1e-10*c.box.Span(k) + 64*c.box.Ulp(k)
 	}
 	sub := w
-	sub.window = opIntersection.bounds(w.window, c.box).grown(0.01, 64)
+	sub.window = opIntersection.Bounds(w.window, c.box).Grown(0.01, 64)
 	for operand, s := range []solid{c.a, c.b} {
-		other := []solid{c.b, c.a}[operand].bounds().grown(0.01, 1024)
+		other := []solid{c.b, c.a}[operand].Bounds().Grown(0.01, 1024)
 		survivesAlone := c.op.apply(operand == 0, operand == 1)
 		sub.emit = func(x, n []float64) {
 			if !sub.window.Contains(x) {
@@ -257,8 +261,8 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 					mid := x[k] + 4*delta[k]*(diagonal(i, k)-along*across[k])
 					in[k], out[k] = mid-delta[k]*across[k], mid+delta[k]*across[k]
 				}
-				a0, a1 := c.a.contains(in), c.a.contains(out)
-				r0, r1 := c.op.apply(a0, c.b.contains(in)), c.op.apply(a1, c.b.contains(out))
+				a0, a1 := c.a.Contains(in), c.a.Contains(out)
+				r0, r1 := c.op.apply(a0, c.b.Contains(in)), c.op.apply(a1, c.b.Contains(out))
 				if r0 != r1 && (a0 != a1) == (operand == 0) { // a shared side is a's
 					votes, flip = votes+1, r1
 				}
@@ -271,15 +275,15 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 					n[k] = 0 - n[k]
 				}
 				if _, round := s.(*ballSolid); round || !alongAxis(n) {
-					s.bounds().nudge(x, n, 4*nudgeUlps)
+					s.Bounds().Nudge(x, n, 4*nudgeUlps)
 				}
 			}
 			for ulps := 2.0; ulps < 1e3; ulps *= 2 {
-				if c.contains(x) {
+				if c.Contains(x) {
 					w.emit(x, n)
 					return
 				}
-				s.bounds().nudge(x, n, ulps)
+				s.Bounds().Nudge(x, n, ulps)
 			}
 		}
 		if err := s.walk(sub); err != nil {

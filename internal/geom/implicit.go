@@ -1,57 +1,60 @@
-package rbf
+package geom
 
 import (
 	"context"
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // An implicitSolid is known only by asking whether points are in it.
 type implicitSolid struct {
-	limit Box // the user's bounds, which may cut the set
-	box   Box
+	limit space.Box // the user's bounds, which may cut the set
+	box   space.Box
 	level func(x []float64) float64
 }
 
-func (s *implicitSolid) bounds() Box { return s.box }
+func (s *implicitSolid) Bounds() space.Box { return s.box }
 
-func (s *implicitSolid) contains(x []float64) bool { return s.limit.Contains(x) && s.level(x) <= 0 }
+func (s *implicitSolid) Contains(x []float64) bool { return s.limit.Contains(x) && s.level(x) <= 0 }
 
-func newImplicitSolid(ctx context.Context, name string, limit Box, level func([]float64) float64) (solid, error) {
-	if err := limit.check(name); err != nil {
+func newImplicitSolid(ctx context.Context, name string, limit space.Box, level func([]float64) float64) (solid, error) {
+	if err := limit.Check(name); err != nil {
 		return nil, err
 	}
 	box, err := surveyBounds(ctx, limit, nil, level)
 	if err != nil {
 		return nil, err
 	}
-	empty := errorf(ErrInvalid, "found no volume of the domain within %s %v to %v; if it is small or thin, tighten them", name, limit.Min, limit.Max)
-	if box.hollow() {
+	empty := errs.Errorf(errs.Invalid, "found no volume of the domain within %s %v to %v; if it is small or thin, tighten them", name, limit.Min, limit.Max)
+	if box.Hollow() {
 		return nil, empty
 	}
 	s := &implicitSolid{limit, box, level}
 	if len(box.Min) > 1 {
-		return s, box.check(name + ", once tightened")
+		return s, box.Check(name + ", once tightened")
 	}
 	e := &effort{ctx: ctx, left: math.Inf(1)}
-	ends := scanLine(e, s, []float64{0}, 0, 1<<16, 0.5, nil, 0).combine(opUnion, nil, 4*box.ulp(0))
+	ends := scanLine(e, s, []float64{0}, 0, 1<<16, 0.5, nil, 0).combine(opUnion, nil, 4*box.Ulp(0))
 	if e.err != nil {
 		return nil, e.err
 	}
 	if len(ends) == 0 {
 		return nil, empty
 	}
-	return ends, ends.bounds().check(name + ", once tightened")
+	return ends, ends.Bounds().Check(name + ", once tightened")
 }
 
 // surveyBounds returns a tight box around the points of limit where level ≤ 0,
 // or a hollow one if it finds no volume. The seeds are known to be such points.
-func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func([]float64) float64) (Box, error) {
+func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level func([]float64) float64) (space.Box, error) {
 	dim := len(limit.Min)
 	e := &effort{ctx: ctx, task: "finding the domain", left: 1 << 29}
 	rng := rand.New(rand.NewPCG(1, 2))
-	found := emptyBox(dim)
+	found := space.Empty(dim)
 	extreme := make([][]float64, 2*dim) // the points that reach Min[k] and Max[k]
 	lowest, best := math.Inf(1), make([]float64, dim)
 	try := func(x []float64) bool {
@@ -79,12 +82,12 @@ func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func(
 	x := make([]float64, dim)
 	// wander tries random points around *from, which try moves as it improves,
 	// at a distance that shrinks while nothing does.
-	wander := func(from *[]float64, scale Box, rounds int, score func() float64) {
+	wander := func(from *[]float64, scale space.Box, rounds int, score func() float64) {
 		for r, n := 0.25, 0; r > 1e-13 && n < rounds && e.err == nil; n++ {
 			before := score()
 			for range 64 {
 				for k := range x {
-					x[k] = min(max((*from)[k]+r*scale.span(k)*(2*rng.Float64()-1), limit.Min[k]), limit.Max[k])
+					x[k] = min(max((*from)[k]+r*scale.Span(k)*(2*rng.Float64()-1), limit.Min[k]), limit.Max[k])
 				}
 				try(x)
 			}
@@ -98,14 +101,14 @@ func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func(
 	for _, p := range seeds {
 		try(p)
 	}
-	points := newSequence(limit, 0.5)
-	try(unitFrame(limit, 0).origin) // the middle, where a small set most often is
+	points := space.NewSequence(limit, 0.5)
+	try(limit.Center()) // the middle, where a small set most often is
 	view := limit
 	for range 12 {
 		hits := 0
-		points.box = view
+		points.Box = view
 		for i := 0; i < 1<<18 && e.err == nil; i++ {
-			if try(points.next()) {
+			if try(points.Next()) {
 				hits++
 			}
 		}
@@ -119,32 +122,32 @@ func surveyBounds(ctx context.Context, limit Box, seeds [][]float64, level func(
 			wander(&extreme[i], view, 300, func() float64 { return extreme[i][i/2] })
 		}
 		// Look again, more closely, if the set fills little of the view.
-		next, shrunk := opIntersection.bounds(found.grown(0.25, 0), limit), false
+		next, shrunk := opIntersection.Bounds(found.Grown(0.25, 0), limit), false
 		for k := range dim {
-			shrunk = shrunk || next.span(k) < view.span(k)/2
+			shrunk = shrunk || next.Span(k) < view.Span(k)/2
 		}
-		if next.hollow() || !shrunk && hits == 0 && len(seeds) == 0 && dim <= 3 {
+		if next.Hollow() || !shrunk && hits == 0 && len(seeds) == 0 && dim <= 3 {
 			break
 		}
 		if view = next; !shrunk {
 			if dim > 3 {
 				// The extremes are too hard to find for bounds to be trusted.
-				return opIntersection.bounds(found.grown(0.025*float64(dim-3), 0), limit), e.err
+				return opIntersection.Bounds(found.Grown(0.025*float64(dim-3), 0), limit), e.err
 			}
-			return opIntersection.bounds(found.grown(0.004, 0), limit), e.err
+			return opIntersection.Bounds(found.Grown(0.004, 0), limit), e.err
 		}
 	}
-	return emptyBox(dim), e.err
+	return space.Empty(dim), e.err
 }
 
 // scanLine returns the parts of the line through x along axis k that lie in s,
 // to within tol. It tests n points, shifted by a fraction of their spacing,
 // and the extra ones. It overwrites x[k].
 func scanLine(e *effort, s solid, x []float64, k, n int, shift float64, extra []float64, tol float64) spans {
-	box := s.bounds()
+	box := s.Bounds()
 	lo, hi := box.Min[k], box.Max[k]
-	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.contains(x) }
-	tol = max(tol, 1e-3*box.ulp(k))
+	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.Contains(x) }
+	tol = max(tol, 1e-3*box.Ulp(k))
 	var ends spans
 	last, was := lo, inside(lo)
 	if was {
@@ -186,15 +189,15 @@ type crossing struct {
 // small holes, tight bends and both faces of a thin part.
 func (s *implicitSolid) walk(w boundaryWalk) error {
 	dim := len(s.box.Min)
-	view := opIntersection.bounds(s.box, w.window)
-	if view.hollow() {
+	view := opIntersection.Bounds(s.box, w.window)
+	if view.Hollow() {
 		return nil
 	}
 	lines, total := make([]int, dim), 1.0
 	for k := range lines {
-		n := math.Ceil(max(math.Pow(1<<18, 1/float64(dim)), float64(max(5-dim, 1))*view.span(k)/w.step[k]))
+		n := math.Ceil(max(math.Pow(1<<18, 1/float64(dim)), float64(max(5-dim, 1))*view.Span(k)/w.step[k]))
 		if total *= n; !(total*float64(dim) <= 1<<28) {
-			return errorf(ErrTooLarge, "searching for the boundary needs too many points")
+			return errs.Errorf(errs.TooLarge, "searching for the boundary needs too many points")
 		}
 		lines[k] = int(n)
 	}
@@ -204,16 +207,16 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		count := slices.Clone(lines)
 		count[k] = 1
 		// Along a line tests are cheap, and closer ones find thinner parts.
-		n := int(min(2*float64(lines[k])*s.box.span(k)/view.span(k), 1<<16))
+		n := int(min(2*float64(lines[k])*s.box.Span(k)/view.Span(k), 1<<16))
 		eachIndex(count, func(i []int) bool {
 			for j := range x {
-				x[j] = view.Min[j] + (float64(i[j])+0.21+0.6*w.phase)/float64(lines[j])*view.span(j)
+				x[j] = view.Min[j] + (float64(i[j])+0.21+0.6*w.phase)/float64(lines[j])*view.Span(j)
 			}
 			for j, v := range scanLine(w.effort, s, x, k, n, 0.5, nil, 0) {
 				x[k] = v
 				c := crossing{slices.Clone(x), make([]float64, dim), k, float64(j%2*2 - 1)}
 				if (v == s.box.Min[k] || v == s.box.Max[k]) && v != s.limit.Min[k] && v != s.limit.Max[k] && w.err == nil {
-					w.err = errorf(ErrInvalid, "the domain has a part near %.6g that is too thin to follow", c.x)
+					w.err = errs.Errorf(errs.Invalid, "the domain has a part near %.6g that is too thin to follow", c.x)
 				}
 				if view.Contains(x) && s.findNormal(w.effort, c, false) {
 					all = append(all, c)
@@ -252,7 +255,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		}
 		kept[cell] = append(kept[cell], c)
 		copy(x, c.x)
-		if s.box.nudge(x, c.n, nudgeUlps); alongAxis(c.n) || !s.contains(x) {
+		if s.box.Nudge(x, c.n, nudgeUlps); alongAxis(c.n) || !s.Contains(x) {
 			copy(x, c.x)
 		}
 		w.emit(x, slices.Clone(c.n))
@@ -276,14 +279,14 @@ func (c crossing) crowds(d crossing, step []float64) bool {
 // at an edge, and where the graph is steep and another axis will do better.
 func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 	k, y := c.axis, slices.Clone(c.x)
-	inside := func(v float64) bool { y[k] = v; return e.spend(1) && s.contains(y) }
-	width, noise := s.box.span(k), 0.0 // as fractions of the widths
+	inside := func(v float64) bool { y[k] = v; return e.spend(1) && s.Contains(y) }
+	width, noise := s.box.Span(k), 0.0 // as fractions of the widths
 	for j := range y {
-		noise = max(noise, s.box.ulp(j)/s.box.span(j))
+		noise = max(noise, s.box.Ulp(j)/s.box.Span(j))
 	}
 	// rise is the height of the boundary at h along axis j, near the guess.
 	rise := func(j int, h, guess float64) float64 {
-		y[j] = c.x[j] + h*s.box.span(j)
+		y[j] = c.x[j] + h*s.box.Span(j)
 		defer func() { y[j] = c.x[j] }()
 		v, tol := c.x[k]+guess*h*width, 0.1*noise*width
 		if !precise {
@@ -305,7 +308,7 @@ func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 		}
 		var slope float64
 		if precise {
-			guess := -c.n[j] / c.n[k] * s.box.span(j) / width
+			guess := -c.n[j] / c.n[k] * s.box.Span(j) / width
 			slope = extrapolate(func(h float64) float64 { return (rise(j, h, guess) - rise(j, -h, guess)) / (2 * h) }, guess, small, noise)
 		} else {
 			up, down := rise(j, small, 0)/small, -rise(j, -small, 0)/small
@@ -316,7 +319,7 @@ func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 				slope = 0
 			}
 		}
-		n[j] = 0 - c.sign*slope*width/s.box.span(j)
+		n[j] = 0 - c.sign*slope*width/s.box.Span(j)
 	}
 	makeUnit(n)
 	copy(c.n, n)

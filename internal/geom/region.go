@@ -1,17 +1,17 @@
-package rbf
+package geom
 
 import (
 	"context"
+	"fmt"
 	"math"
-	"reflect"
 	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
 const (
-	// unitGap is the gap between 1 and the next float64. Lengths "in ulps"
-	// are multiples of unitGap·Box.reach(k), so each axis has its own scale.
-	unitGap = 0x1p-52
-
 	// nudgeUlps is how far curved and slanted boundaries are moved inward, to
 	// be inside by the user's arithmetic as well as ours.
 	nudgeUlps = 4
@@ -20,8 +20,8 @@ const (
 	maxBoundary = 1 << 24
 )
 
-// A region is a validated Domain, ready for use by one goroutine.
-type region struct {
+// A Region is a validated Shape, ready for use by one goroutine.
+type Region struct {
 	solid
 	// fault is the first NaN that a level function has returned, which
 	// contains can only treat as outside.
@@ -30,8 +30,8 @@ type region struct {
 
 // A solid is what each kind of domain must provide.
 type solid interface {
-	bounds() Box // tight and enclosing; not to be modified
-	contains(x []float64) bool
+	Bounds() space.Box // tight and enclosing; not to be modified
+	Contains(x []float64) bool
 	walk(w boundaryWalk) error
 }
 
@@ -40,7 +40,7 @@ type boundaryWalk struct {
 	*effort
 	step   []float64
 	phase  float64
-	window Box                  // points outside it may be skipped
+	window space.Box            // points outside it may be skipped
 	emit   func(x, n []float64) // may overwrite both, and keeps neither
 }
 
@@ -58,19 +58,19 @@ func (e *effort) spend(n float64) bool {
 		return false
 	}
 	if e.left -= n; !(e.left >= 0) {
-		e.err = errorf(ErrTooLarge, "%s needs too many points", e.task)
+		e.err = errs.Errorf(errs.TooLarge, "%s needs too many points", e.task)
 	} else if e.since += n; e.since >= 1024 {
 		e.since, e.err = 0, e.ctx.Err()
 	}
 	return e.err == nil
 }
 
-// newRegion validates d and copies what it needs of it.
-func newRegion(ctx context.Context, d Domain) (*region, error) {
+// New validates d and copies what it needs of it.
+func New(ctx context.Context, d Shape) (*Region, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	r := new(region)
+	r := new(Region)
 	s, err := r.prepare(ctx, d)
 	if err = r.blame(err); err != nil {
 		return nil, err
@@ -79,32 +79,33 @@ func newRegion(ctx context.Context, d Domain) (*region, error) {
 	return r, nil
 }
 
+// Err returns the first NaN that a level function has returned, as an error.
+// Contains can only treat such a point as outside.
+func (r *Region) Err() error { return r.fault }
+
+// IsBox reports whether r is a box of two or more dimensions.
+func (r *Region) IsBox() bool {
+	_, ok := r.solid.(boxSolid)
+	return ok
+}
+
 // blame prefers a NaN to the trouble that it caused.
-func (r *region) blame(err error) error {
+func (r *Region) blame(err error) error {
 	if r.fault != nil {
 		return r.fault
 	}
 	return err
 }
 
-func isNilDomain(d Domain) bool {
-	v := reflect.ValueOf(d)
-	return d == nil || (v.Kind() == reflect.Pointer || v.Kind() == reflect.Func) && v.IsNil()
-}
-
-// prepare switches on concrete types, because a method would be inherited by
-// a user's type that embeds ours and overrides Contains.
-func (r *region) prepare(ctx context.Context, d Domain) (solid, error) {
-	if isNilDomain(d) {
-		return nil, errorf(ErrInvalid, "the domain is nil")
+func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
+	if d == nil {
+		return nil, errs.Errorf(errs.Invalid, "the domain is nil")
 	}
 	switch d := d.(type) {
-	case *Interval, *Box, *Ball, *Polygon, *Curve:
-		return r.prepare(ctx, reflect.ValueOf(d).Elem().Interface().(Domain))
 	case Interval:
-		return spans{d.Min, d.Max}, d.Bounds().check("Interval")
+		return spans{d.Min, d.Max}, d.Bounds().Check("Interval")
 	case Box:
-		return newBoxSolid(d)
+		return newBoxSolid(space.Box(d))
 	case Ball:
 		return newBallSolid(d)
 	case Polygon:
@@ -123,21 +124,25 @@ func (r *region) prepare(ctx context.Context, d Domain) (solid, error) {
 		return combineSolids(ctx, d.op, a, b)
 	case *levelSet:
 		if d.f == nil {
-			return nil, errorf(ErrInvalid, "the function of a LevelSet is nil")
+			return nil, errs.Errorf(errs.Invalid, "the function of a LevelSet is nil")
 		}
 		arg := make([]float64, len(d.box.Min))
 		return newImplicitSolid(ctx, "LevelSet bounds", d.box, func(x []float64) float64 {
 			copy(arg, x)
 			v := d.f(arg)
 			if math.IsNaN(v) && r.fault == nil {
-				r.fault = errorf(ErrNotFinite, "the level function is NaN at %v", slices.Clone(x))
+				r.fault = errs.Errorf(errs.NotFinite, "the level function is NaN at %v", slices.Clone(x))
 			}
 			return v
 		})
 	}
-	box := d.Bounds().Bounds()
+	box := d.Bounds().Clone()
 	arg := make([]float64, len(box.Min))
-	return newImplicitSolid(ctx, reflect.TypeOf(d).String()+" bounds", box, func(x []float64) float64 {
+	name := fmt.Sprintf("%T", d)
+	if s, ok := d.(fmt.Stringer); ok {
+		name = s.String()
+	}
+	return newImplicitSolid(ctx, name+" bounds", box, func(x []float64) float64 {
 		if copy(arg, x); d.Contains(arg) {
 			return -1
 		}
@@ -145,17 +150,17 @@ func (r *region) prepare(ctx context.Context, d Domain) (solid, error) {
 	})
 }
 
-// boundary returns boundary points about a step apart, measuring axis k in
+// Boundary returns boundary points about a step apart, measuring axis k in
 // units of step[k], and their outward unit normals if asked. Phase 0 includes
 // corners and edges; a phase in (0,1) shifts the points by that fraction of a
 // step, and avoids them.
-func (r *region) boundary(ctx context.Context, step []float64, phase float64, normals bool) (points, normal []float64, err error) {
+func (r *Region) Boundary(ctx context.Context, step []float64, phase float64, normals bool) (points, normal []float64, err error) {
 	if err := checkStep(ctx, r, step); err != nil {
 		return nil, nil, err
 	}
 	e := &effort{ctx: ctx, task: "the boundary", left: 1 << 28}
 	seekCorners := phase == 0 && len(step) == 2 && asOutline(r.solid) == nil
-	err = r.walk(boundaryWalk{e, step, phase, r.bounds(), func(x, n []float64) {
+	err = r.walk(boundaryWalk{e, step, phase, r.Bounds(), func(x, n []float64) {
 		if len(points) > maxBoundary {
 			e.spend(math.Inf(1))
 			return
@@ -170,7 +175,7 @@ func (r *region) boundary(ctx context.Context, step []float64, phase float64, no
 		err = e.err
 	}
 	if err == nil && len(points) == 0 {
-		err = errorf(ErrInvalid, "found no boundary: the domain is too thin or too rough")
+		err = errs.Errorf(errs.Invalid, "found no boundary: the domain is too thin or too rough")
 	}
 	if err = r.blame(err); err != nil {
 		return nil, nil, err
@@ -182,8 +187,8 @@ func (r *region) boundary(ctx context.Context, step []float64, phase float64, no
 }
 
 func checkStep(ctx context.Context, s solid, step []float64) error {
-	if len(step) != len(s.bounds().Min) || slices.ContainsFunc(step, func(h float64) bool { return !(h > 0 && finite(h)) }) {
-		return errorf(ErrInvalid, "spacing %v does not suit a domain of dimension %d", step, len(s.bounds().Min))
+	if len(step) != len(s.Bounds().Min) || slices.ContainsFunc(step, func(h float64) bool { return !(h > 0 && num.Finite(h)) }) {
+		return errs.Errorf(errs.Invalid, "spacing %v does not suit a domain of dimension %d", step, len(s.Bounds().Min))
 	}
 	return ctx.Err()
 }
@@ -256,4 +261,20 @@ func lastTrue(in, out, tol float64, ok func(float64) bool) float64 {
 		}
 	}
 	return in
+}
+
+// Fill returns the next n points of q that lie in r. It settles for fewer in a
+// domain so thin that its boundary's samples cover it.
+func (r *Region) Fill(ctx context.Context, q *space.Sequence, n int) ([]float64, error) {
+	const triesPerPoint = 300
+	x := make([]float64, 0, n*len(r.Bounds().Min))
+	for try := 0; len(x) < cap(x) && try/triesPerPoint < n; try++ {
+		if try%1024 == 0 && ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		if p := q.Next(); r.Contains(p) {
+			x = append(x, p...)
+		}
+	}
+	return x, nil
 }

@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import "math"
 

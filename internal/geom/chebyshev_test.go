@@ -1,8 +1,10 @@
-package rbf
+package geom
 
 import (
 	"math"
 	"testing"
+
+	"github.com/rbf/rbf/internal/num"
 )
 
 func TestSeriesOfExp(t *testing.T) {
@@ -19,7 +21,7 @@ func TestSeriesOfExp(t *testing.T) {
 }
 
 func TestRoughestFindsAKink(t *testing.T) {
-	at, sharp := roughest(func(t float64) vec2 { return vec2{math.Sin(t), math.Abs(t - 0.01)} }, 0, 1, 1e-14, unitGap)
+	at, sharp := roughest(func(t float64) vec2 { return vec2{math.Sin(t), math.Abs(t - 0.01)} }, 0, 1, 1e-14, num.Epsilon)
 	if !sharp || math.Abs(at-0.01) > 1e-13 {
 		t.Errorf("got %v, %v", at, sharp)
 	}

@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import (
 	"math"
@@ -8,7 +8,7 @@ import (
 // Every one of these domains is bounded by spheres about the origin.
 func TestRoundBoundaries(t *testing.T) {
 	round := func(x []float64) float64 { return math.Sqrt(sumSquares(x)) - 1 }
-	for name, d := range map[string]Domain{
+	for name, d := range map[string]Shape{
 		"disk":            ballOf(1, 0, 0),
 		"ball":            ballOf(1, 0, 0, 0),
 		"5-D ball":        ballOf(1, 0, 0, 0, 0, 0),
@@ -23,7 +23,7 @@ func TestRoundBoundaries(t *testing.T) {
 		"level set, hole": Difference(LevelSet(boxOf(-2, -2, 2, 2), round), ballOf(0.5, 0, 0)),
 	} {
 		r := mustRegion(t, d)
-		step := stepsAcross(r, []float64{200, 12, 3, 3}[len(r.bounds().Min)-2])
+		step := stepsAcross(r, []float64{200, 12, 3, 3}[len(r.Bounds().Min)-2])
 		points, normals := mustBoundary(t, r, step, 0)
 		var worst float64
 		for i, p := range points {
@@ -42,9 +42,9 @@ func TestRoundBoundaries(t *testing.T) {
 }
 
 func TestSmallHolesGetPoints(t *testing.T) {
-	type opaque struct{ Domain }
+	type opaque struct{ Shape }
 	plate := Difference(boxOf(-1, -1, 1, 1), ballOf(0.02, 0.3, 0.2))
-	for _, d := range []Domain{plate, opaque{plate}, Difference(boxOf(-1, -1, -1, 1, 1, 1), ballOf(1e-4, 0.3, 0.2, 0))} {
+	for _, d := range []Shape{plate, opaque{plate}, Difference(boxOf(-1, -1, -1, 1, 1, 1), ballOf(1e-4, 0.3, 0.2, 0))} {
 		r := mustRegion(t, d)
 		points, _ := mustBoundary(t, r, stepsAcross(r, 4), 0.5)
 		n := 0
@@ -61,7 +61,7 @@ func TestSmallHolesGetPoints(t *testing.T) {
 
 func TestSidesAlongAxesAreExact(t *testing.T) {
 	quarter := func(x []float64) float64 { return sumSquares(x) - 1 }
-	for i, d := range []Domain{
+	for i, d := range []Shape{
 		Polygon{{0, 0}, {0.7, 0}, {0, 0.3}},
 		Intersection(ballOf(1, 0, 0), boxOf(0, 0, 2, 2)),
 		Difference(ballOf(1, 0, 0), boxOf(-2, -2, 0, 2)),

@@ -1,4 +1,6 @@
-package rbf
+// Package num has the helpers on numbers and slices that the standard library
+// and gonum lack.
+package num
 
 import (
 	"context"
@@ -10,10 +12,8 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// Helpers on slices that the standard library and gonum lack.
-
-// largest returns the place and size of the entry of largest magnitude.
-func largest(x []float64) (at int, size float64) {
+// Largest returns the place and size of the entry of largest magnitude.
+func Largest(x []float64) (at int, size float64) {
 	for i, v := range x {
 		if math.Abs(v) > size {
 			at, size = i, math.Abs(v)
@@ -22,15 +22,16 @@ func largest(x []float64) (at int, size float64) {
 	return at, size
 }
 
-// norm2 is floats.Norm(x, 2), which is slow, only where squares overflow or underflow.
-func norm2(x []float64) float64 {
-	if sum := vec.Dot(x, x); sum > 1e-280 && finite(sum) {
+// Norm2 is floats.Norm(x, 2), which is slow, only where squares overflow or underflow.
+func Norm2(x []float64) float64 {
+	if sum := vec.Dot(x, x); sum > 1e-280 && Finite(sum) {
 		return math.Sqrt(sum)
 	}
 	return floats.Norm(x, 2)
 }
 
-func variance(y []float64) (sum float64) {
+// Variance returns the mean square of y about its mean.
+func Variance(y []float64) (sum float64) {
 	mean := 0.0
 	for _, v := range y {
 		mean += v / float64(len(y))
@@ -41,8 +42,8 @@ func variance(y []float64) (sum float64) {
 	return sum / float64(len(y))
 }
 
-// pick returns the items of x with the given indices; an item has size entries.
-func pick(x []float64, indices []int32, size int) []float64 {
+// Pick returns the items of x with the given indices; an item has size entries.
+func Pick(x []float64, indices []int32, size int) []float64 {
 	if x == nil {
 		return nil
 	}
@@ -53,10 +54,10 @@ func pick(x []float64, indices []int32, size int) []float64 {
 	return picked
 }
 
-// sortFunc is slices.SortFunc, which on millions of points takes long enough
+// SortFunc is slices.SortFunc, which on millions of points takes long enough
 // to need cancelling: once ctx has ended all items compare equal, and the sort
 // runs out in linear time.
-func sortFunc[T any](ctx context.Context, x []T, compare func(a, b T) int) error {
+func SortFunc[T any](ctx context.Context, x []T, compare func(a, b T) int) error {
 	calls, ended := 0, false
 	slices.SortFunc(x, func(a, b T) int {
 		if calls++; calls%4096 == 0 {
@@ -70,8 +71,8 @@ func sortFunc[T any](ctx context.Context, x []T, compare func(a, b T) int) error
 	return ctx.Err()
 }
 
-// nth reorders x and returns the element that sorting would put at index m.
-func nth(x []float64, m int) float64 {
+// Nth reorders x and returns the element that sorting would put at index m.
+func Nth(x []float64, m int) float64 {
 	// Sorting takes over if the pivots are persistently bad.
 	for tries := 0; len(x) > 12 && tries < 64; tries++ {
 		a, b, c := x[len(x)/7], x[len(x)/2], x[len(x)-1-len(x)/5]
@@ -105,3 +106,9 @@ func moveBelow(x []float64, pivot float64) (n int) {
 	}
 	return n
 }
+
+// Finite reports whether x is neither NaN nor infinite.
+func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
+
+// Epsilon is the machine epsilon: the gap between 1 and the next float64.
+const Epsilon = 0x1p-52

@@ -1,4 +1,4 @@
-package rbf
+package geom
 
 import "testing"
 
@@ -9,7 +9,7 @@ func TestDifferenceIsClosedAndHasNoLeftovers(t *testing.T) {
 		{0, 0}: true, {0, 0.5}: true, {0, 1}: true, {1, 0}: true,
 		{0.5, 0.5}: false, {1, 0.5}: false, {0.5, 1}: false, {1, 1}: false,
 	} {
-		if ell.Contains(x[:]) != want || r.contains(x[:]) != want {
+		if ell.Contains(x[:]) != want || r.Contains(x[:]) != want {
 			t.Errorf("%v: want %v", x, want)
 		}
 	}

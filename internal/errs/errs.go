@@ -1,0 +1,41 @@
+// Package errs makes the errors that package rbf returns.
+package errs
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+// The kinds of error. Package rbf exports and documents them.
+var (
+	Invalid      = errors.New("rbf: invalid input")
+	NotFinite    = errors.New("rbf: value is not finite")
+	TooLarge     = errors.New("rbf: problem too large")
+	NotConverged = errors.New("rbf: not converged")
+)
+
+// kindError keeps the kind out of the text, so that a message starts with
+// its cause.
+type kindError struct {
+	kind error
+	text string
+}
+
+func (e *kindError) Error() string { return e.text }
+func (e *kindError) Unwrap() error { return e.kind }
+
+// Errorf returns an error of the given kind.
+func Errorf(kind error, format string, args ...any) error {
+	return &kindError{kind, "rbf: " + fmt.Sprintf(format, args...)}
+}
+
+// Point writes x as "(0.5, 1)".
+func Point(x []float64) string { return tuple(fmt.Sprint(x)) }
+
+// Near is Point to four digits.
+func Near(x []float64) string { return tuple(fmt.Sprintf("%.4g", x)) }
+
+func tuple(list string) string {
+	return strings.NewReplacer("[", "(", "]", ")", " ", ", ").Replace(list)
+}

@@ -1,0 +1,16 @@
+// Package testenv tells tests how much they may do.
+package testenv
+
+import (
+	"os"
+	"testing"
+)
+
+// Large skips t unless the environment has RBF_LARGE=1, as it has in CI.
+// So does -short, which CI uses where tests run slowly.
+func Large(t testing.TB) {
+	t.Helper()
+	if os.Getenv("RBF_LARGE") != "1" || testing.Short() {
+		t.Skip("a large case: set RBF_LARGE=1 to run it")
+	}
+}
