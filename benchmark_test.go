@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // The comparisons with SciPy are in internal/tools/bench.
@@ -14,7 +16,7 @@ func BenchmarkSolvers(b *testing.B) {
 		b.Run(fmt.Sprintf("%s/N=%d/%v", name, a.N, a.Solver), func(b *testing.B) {
 			var r Report
 			for b.Loop() {
-				r = mustFit(b, a, d, rungeAt).Report()
+				r = mustFit(b, a, d, testenv.Runge).Report()
 			}
 			b.ReportMetric(float64(r.Centers), "centers")
 		})
@@ -65,8 +67,8 @@ func BenchmarkPlan(b *testing.B) {
 	if err != nil {
 		b.Fatal(err)
 	}
-	y := valuesAt(p.Points(), rungeAt)
-	ratio(b, "fit/refit", func() { mustFit(b, a, unitDisk, rungeAt) }, func() {
+	y := valuesAt(p.Points(), testenv.Runge)
+	ratio(b, "fit/refit", func() { mustFit(b, a, unitDisk, testenv.Runge) }, func() {
 		if _, err := p.Fit(b.Context(), y); err != nil {
 			b.Fatal(err)
 		}
@@ -80,7 +82,7 @@ func BenchmarkEval(b *testing.B) {
 		n    []int
 	}{{"interval", segment, []int{100, 100000}}, {"square", unitSquare, []int{30, 300}}, {"disk", unitDisk, []int{20, 40, 60}}} {
 		for _, n := range c.n {
-			m, points := mustFit(b, Approximator{N: n}, c.d, rungeAt), judges(b, c.d)
+			m, points := mustFit(b, Approximator{N: n}, c.d, testenv.Runge), judges(b, c.d)
 			grad := make([]float64, m.dim)
 			for _, call := range []struct {
 				name string

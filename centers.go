@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -18,8 +19,8 @@ import (
 // A lattice is the basis at one resolution, with its centers sorted along the
 // last axis. A user's own centers make a lattice without cells.
 type lattice struct {
-	basis
-	cells      cells
+	field.Basis
+	grid       field.Lattice
 	cell       []int32 // of each center; nil if every cell has one
 	count      int     // of centers; a tensor lattice does not list them
 	inside     int     // centers in the domain
@@ -59,12 +60,12 @@ func (s *settings) newLattice(ctx context.Context, at site, n int) (*lattice, er
 		return nil, err
 	}
 	for k := range s.dim {
-		l.cells.half[k] = n
+		l.grid.Half[k] = n
 	}
-	if l.cells.hex {
-		l.cells.half[1] = int(float64(n) / rowPitch)
+	if l.grid.Hex {
+		l.grid.Half[1] = int(float64(n) / rowPitch)
 	}
-	l.count = l.cells.size()
+	l.count = l.grid.Size()
 	if at.tensor {
 		return l, nil
 	}
@@ -73,13 +74,13 @@ func (s *settings) newLattice(ctx context.Context, at site, n int) (*lattice, er
 			return nil, err
 		}
 	}
-	for k := range l.centers {
-		l.centers[k] = make([]float64, 0, l.count)
+	for k := range l.Centers {
+		l.Centers[k] = make([]float64, 0, l.count)
 	}
 	t := make([]float64, s.dim)
 	for i := range l.count {
-		l.cells.point(t, l.cellOf(i))
-		l.push(t)
+		l.grid.Point(t, l.cellOf(i))
+		l.Push(t)
 	}
 	return l, nil
 }
@@ -88,7 +89,7 @@ func (s *settings) describe(n int) string { return fmt.Sprintf("a fit with N = %
 
 // emptyLattice works out the spacing and ε, and allocates nothing that grows with n.
 func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
-	l := &lattice{n: n, t: s.T, cells: cells{make([]int, s.dim), s.dim == 2 && !at.tensor}}
+	l := &lattice{n: n, t: s.T, grid: field.Lattice{Half: make([]int, s.dim), Hex: s.dim == 2 && !at.tensor}}
 	orDefault(&l.t, float64(n)/(float64(n)-s.margin(n, at)))
 	h := l.t / float64(n)
 	if err := s.setShape(l, at.box, h); err != nil {
@@ -96,12 +97,12 @@ func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
 	}
 	for k := range s.dim {
 		pitch := h
-		if k == 1 && l.cells.hex {
+		if k == 1 && l.grid.Hex {
 			pitch *= rowPitch
 		}
-		l.scale[k] /= pitch
-		l.eps[k] *= pitch
-		if !num.Finite(l.scale[k]) || l.scale[k] == 0 || l.eps[k] > 1e100 {
+		l.Scale[k] /= pitch
+		l.Eps[k] *= pitch
+		if !num.Finite(l.Scale[k]) || l.Scale[k] == 0 || l.Eps[k] > 1e100 {
 			return nil, errs.Errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.Span(k), h, l.epsilon)
 		}
 	}
@@ -113,7 +114,7 @@ func (s *settings) setShape(l *lattice, box space.Box, h float64) error {
 	// The optimal ε has the kernel's Fourier transform fall to τ at the
 	// lattice's Nyquist frequency.
 	nyquist := math.Pi / h
-	if l.cells.hex {
+	if l.grid.Hex {
 		nyquist /= rowPitch
 	}
 	l.epsilon = nyquist / s.cutoff
@@ -123,8 +124,8 @@ func (s *settings) setShape(l *lattice, box space.Box, h float64) error {
 	if !(l.epsilon > 1e-50 && l.epsilon < 1e50) {
 		return errs.Errorf(ErrInvalid, "Scaling and T give ε = %g at N = %d; it must be between 1e-50 and 1e50", l.epsilon, l.n)
 	}
-	l.basis = basis{unitFrame(box, l.epsilon), s.Kernel, make([][]float64, s.dim)}
-	for _, scale := range l.scale {
+	l.Basis = field.Basis{Frame: field.UnitFrame(box, l.epsilon), Kernel: s.kernel, Centers: make([][]float64, s.dim)}
+	for _, scale := range l.Scale {
 		l.spacing = append(l.spacing, h/scale)
 	}
 	return nil
@@ -140,8 +141,8 @@ func (l *lattice) cellOf(center int) int {
 // followDomain keeps the centers that lie within the margin of the site.
 func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error {
 	radius := max(float64(l.n)*(1-1/l.t), s.margin(l.n, at), 1) // in spacings
-	if isGaussian(s.Kernel) {
-		radius = min(radius, max(1, math.Sqrt(gaussianCut[2])/l.eps[0]))
+	if s.kernel.IsGaussian() {
+		radius = min(radius, max(1, math.Sqrt(field.GaussianCut[2])/l.Eps[0]))
 	}
 	const far = math.MaxFloat32
 	square := slices.Repeat([]float32{far}, l.count) // of each cell's distance from the site
@@ -151,9 +152,9 @@ func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error 
 			if i%1024 == 0 && ctx.Err() != nil {
 				return ctx.Err()
 			}
-			l.cells.point(t, i)
+			l.grid.Point(t, i)
 			for k := range x {
-				x[k] = l.user(k, t[k])
+				x[k] = l.User(k, t[k])
 			}
 			if at.region.Contains(x) {
 				square[i] = 0
@@ -170,9 +171,9 @@ func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error 
 	}
 
 	// Squared distances add over the axes, so they spread one axis at a time.
-	stride, line := 1, make([]float32, 2*slices.Max(l.cells.half)+1)
-	for k, half := range l.cells.half {
-		n, pitch := 2*half+1, float32(l.eps[k]/l.eps[0])
+	stride, line := 1, make([]float32, 2*slices.Max(l.grid.Half)+1)
+	for k, half := range l.grid.Half {
+		n, pitch := 2*half+1, float32(l.Eps[k]/l.Eps[0])
 		window := int(radius / float64(pitch))
 		for i := range l.count / n {
 			if i%64 == 0 && ctx.Err() != nil {
@@ -196,7 +197,7 @@ func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error 
 	for i, d := range square {
 		// The slack keeps a whole radius from being decided by rounding.
 		if float64(d) <= radius*radius+0.01 {
-			if l.cells.point(t, i); t[0] <= float64(l.n) { // odd rows end beyond T
+			if l.grid.Point(t, i); t[0] <= float64(l.n) { // odd rows end beyond T
 				l.cell = append(l.cell, int32(i))
 			}
 		}
@@ -208,9 +209,9 @@ func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error 
 // nearest returns a cell within a spacing of x, a point of the bounding box.
 func (l *lattice) nearest(x []float64) int {
 	cell := 0
-	for k, half := range slices.Backward(l.cells.half) {
+	for k, half := range slices.Backward(l.grid.Half) {
 		// An odd offset keeps ties, which symmetry makes common, away from rounding.
-		t := math.Floor(l.local(k, x[k]) + 0.4987)
+		t := math.Floor(l.Local(k, x[k]) + 0.4987)
 		cell = cell*(2*half+1) + half + int(max(-float64(half), min(float64(half), t)))
 	}
 	return cell
@@ -239,13 +240,13 @@ func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, e
 		return nil, err
 	}
 	l := &lattice{n: n, t: s.T, count: count}
-	unit, extent := unitFrame(at.box, 0), 1.0
+	unit, extent := field.UnitFrame(at.box, 0), 1.0
 	points, x := make([][]float64, count), make([]float64, d)
 	for i := range points {
 		points[i] = make([]float64, d)
 		for k := range d {
 			x[k] = s.Centers.At(i, k)
-			if points[i][k] = unit.local(k, x[k]); !(math.Abs(points[i][k]) < 1e50) {
+			if points[i][k] = unit.Local(k, x[k]); !(math.Abs(points[i][k]) < 1e50) {
 				return nil, errs.Errorf(ErrNotFinite, "row %d of Centers has %v, which is not finite or is far from the domain", i, x[k])
 			}
 			extent = max(extent, math.Abs(points[i][k]))
@@ -267,7 +268,7 @@ func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, e
 		return nil, err
 	}
 	for _, p := range points {
-		l.push(p)
+		l.Push(p)
 	}
 	return l, ctx.Err()
 }
@@ -290,21 +291,21 @@ func meanSpacing(points [][]float64) float64 {
 	return min(sum/n, 2) // a lone center spans the box
 }
 
-// field returns the lattice's expansion with the given coefficients.
-func (l *lattice) field(coef []float64) field {
-	if l.cells.half == nil || !isGaussian(l.kernel) {
-		return &cloud{l.basis, coef}
+// expansion returns the lattice's expansion with the given coefficients.
+func (l *lattice) expansion(coef []float64) field.Field {
+	if l.grid.Half == nil || !l.Kernel.IsGaussian() {
+		return &field.Sum{Basis: l.Basis, Coef: coef}
 	}
 	if l.cell == nil { // a large one is not copied
-		g := &grid{l.frame, l.cells, slices.Grow(coef, 8)}
+		g := &field.LatticeSum{Frame: l.Frame, Lattice: l.grid, Coef: slices.Grow(coef, 8)}
 		for i, c := range coef {
-			g.set(i, c)
+			g.Set(i, c)
 		}
 		return g
 	}
-	g := newGrid(l.frame, l.cells)
+	g := field.NewLatticeSum(l.Frame, l.grid)
 	for i, c := range coef {
-		g.set(int(l.cell[i]), c)
+		g.Set(int(l.cell[i]), c)
 	}
 	return g
 }

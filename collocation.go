@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -86,7 +87,7 @@ func (b *boundaryProblem) scoutRows(ctx context.Context, c collocation) (*sample
 	if err != nil {
 		return nil, err
 	}
-	p := &samples{dim: c.dim(), x: x}
+	p := &samples{dim: c.Dim(), x: x}
 	if p.dim == 2 || p.dim == 3 { // boundary data has narrow features too
 		step := floats.SubTo(make([]float64, p.dim), c.box.Max, c.box.Min)
 		floats.Scale(math.Pow(512, -1/float64(p.dim-1)), step)
@@ -99,7 +100,7 @@ func (b *boundaryProblem) scoutRows(ctx context.Context, c collocation) (*sample
 }
 
 func (c *collocation) makeRows(ctx context.Context, problem Problem, p *samples) error {
-	p.op, p.weight = make([]float64, p.len()*jetSize(p.dim, 2)), make([]float64, p.len())
+	p.op, p.weight = make([]float64, p.len()*field.JetSize(p.dim, 2)), make([]float64, p.len())
 	if err := c.equationRows(ctx, problem.Operator, p); err != nil {
 		return err
 	}
@@ -108,11 +109,11 @@ func (c *collocation) makeRows(ctx context.Context, problem Problem, p *samples)
 
 // response returns the size of op applied to a wave of frequency omega·ε. At
 // omega = 1 that is about the size of its row.
-func (c *collocation) response(op jet, omega float64) float64 {
-	d, size := c.dim(), math.Abs(op[0])
+func (c *collocation) response(op field.Jet, omega float64) float64 {
+	d, size := c.Dim(), math.Abs(op[0])
 	for k := range d {
-		e := omega * c.shape(k)
-		size += e * (math.Abs(op.grad(d)[k]) + 2*e*math.Abs(op.hess(d)[k*d+k]))
+		e := omega * c.Shape(k)
+		size += e * (math.Abs(op.Grad(d)[k]) + 2*e*math.Abs(op.Hess(d)[k*d+k]))
 	}
 	return size
 }
@@ -146,18 +147,18 @@ func (c *collocation) equationRows(ctx context.Context, operator Operator, p *sa
 		if a.SymmetricDim() != d {
 			return errs.Errorf(ErrInvalid, "the Operator changed the size of a")
 		}
-		copy(op.grad(d), b)
+		copy(op.Grad(d), b)
 		for j := range work {
-			op.hess(d)[j] = a.At(j/d, j%d)
+			op.Hess(d)[j] = a.At(j/d, j%d)
 		}
 		if slices.ContainsFunc(op, func(v float64) bool { return !num.Finite(v) }) {
-			return errs.Errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", errs.Point(p.at(i)), op.hess(d), b, op[0])
+			return errs.Errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", errs.Point(p.at(i)), op.Hess(d), b, op[0])
 		}
 		orDefault(&c.sign, math.Copysign(1, a.At(0, 0)))
-		copy(work, op.hess(d))
+		copy(work, op.Hess(d))
 		least := leastPivot(work, d, c.sign)
 		if !(least > 0) {
-			return errs.Errorf(ErrInvalid, "the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", errs.Point(p.at(i)), op.hess(d))
+			return errs.Errorf(ErrInvalid, "the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", errs.Point(p.at(i)), op.Hess(d))
 		}
 		if err := c.weigh(p, i); err != nil {
 			return err
@@ -211,7 +212,7 @@ func (c *collocation) conditionRows(ctx context.Context, problem Problem, p *sam
 		}
 		op, normal := p.operator(i), p.normals[len(p.condition)*d:][:d]
 		op[0] = alpha
-		floats.ScaleTo(op.grad(d), beta, normal)
+		floats.ScaleTo(op.Grad(d), beta, normal)
 		if alpha == 0 {
 			c.noteInflow(problem.Operator, p.at(i), normal)
 		}

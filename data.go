@@ -11,6 +11,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/scatter"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -261,4 +262,41 @@ func gridAxes(p *samples) [][]float64 {
 		}
 	}
 	return axes
+}
+
+// checkAuto refuses the settings that only a lattice has a use for.
+func (s *settings) checkAuto() error {
+	for _, c := range []struct {
+		name string
+		set  bool
+	}{
+		{"Kernel", !s.kernel.IsGaussian()},
+		{"Scaling", s.Scaling != nil},
+		{"T", s.T != 0},
+		{"Tau", s.Tau != defaultTau},
+		{"Oversampling", s.Oversampling != defaultOversampling},
+		{"Solver", s.Solver != Auto},
+	} {
+		if c.set {
+			return errs.Errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: give N too, or leave %[1]s unset", c.name)
+		}
+	}
+	return nil
+}
+
+// fitAuto is FitData with N = 0.
+func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
+	if err := s.checkAuto(); err != nil {
+		return nil, err
+	}
+	r, err := scatter.Fit(ctx, scatter.Data{X: t.x, Y: t.y, W: t.w, Box: t.box}, scatter.Options{
+		Tol: s.Tol, Noise: s.Smoothing, Workers: workerCount(s.Workers), Afford: s.afford, Progress: s.progress,
+	})
+	if err != nil {
+		return nil, err
+	}
+	m := s.newModel(r.Field, r.Scale)
+	m.offset = r.Offset
+	m.report = Report{Centers: r.Field.Centers(), Samples: t.len(), Residual: r.Residual, Error: r.Error, Noise: r.Noise}
+	return m, nil
 }

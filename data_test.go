@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func shuffledRows(x *mat.Dense) *mat.Dense {
@@ -35,7 +37,7 @@ func TestDataWithN(t *testing.T) {
 				t.Fatal(err)
 			}
 			got := trueError(t, m, c.d, slant)
-			atMost(t, "the error", got, min(1e-10, 10*m.Report().Error))
+			testenv.AtMost(t, "the error", got, min(1e-10, 10*m.Report().Error))
 			if orDefault(&first, m); m.Report() != first.Report() || m.Report().Solver != c.solver {
 				t.Errorf("report %+v, and in another order %+v", first.Report(), m.Report())
 			}
@@ -57,7 +59,7 @@ func TestWeightsAndMissingRows(t *testing.T) {
 		t.Fatal(err)
 	}
 	for i, want := range []float64{1, 2, 3} {
-		atMost(t, "the distance from the weighted mean", math.Abs(m.Predict(float64(i)/2)-want), 1e-12)
+		testenv.AtMost(t, "the distance from the weighted mean", math.Abs(m.Predict(float64(i)/2)-want), 1e-12)
 	}
 	for _, c := range []struct {
 		x     mat.Matrix
@@ -76,7 +78,7 @@ func TestWeightsAndMissingRows(t *testing.T) {
 		{new(mat.Dense), nil, nil, ErrInvalid, "empty"},
 	} {
 		_, err := a.FitData(t.Context(), c.x, c.y, c.w)
-		wantError(t, err, c.kind, c.words)
+		testenv.WantError(t, err, c.kind, c.words)
 	}
 }
 
@@ -100,7 +102,7 @@ func TestSparseGridHasLeastNorm(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	atMost(t, "the difference", trueError(t, models[0], boxOf(0, 0, 0, 1, 1, 1), models[1].Eval), 1e-9)
+	testenv.AtMost(t, "the difference", trueError(t, models[0], boxOf(0, 0, 0, 1, 1, 1), models[1].Eval), 1e-9)
 }
 
 func TestDataErrorSeesRepeatsAndGaps(t *testing.T) {
@@ -115,6 +117,6 @@ func TestDataErrorSeesRepeatsAndGaps(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		atMost(t, "the error", trueError(t, m, segment, f), 10*m.Report().Error)
+		testenv.AtMost(t, "the error", trueError(t, m, segment, f), 10*m.Report().Error)
 	}
 }

@@ -19,37 +19,44 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 var addGolden = flag.Bool("add-golden", false, "write the golden files that the current format lacks")
 
+// versionAt is the offset of the version in a saved model.
+const versionAt = 4
+
 // savable returns a small model of each kind.
 func savable(t testing.TB) map[string]*Model {
 	models := map[string]*Model{
-		"line": mustFit(t, Approximator{N: 8, Tau: 1e-4}, segment, ripple),
-		"hex":  mustFit(t, Approximator{N: 4, Tau: 1e-4}, unitDisk, ripple),
-		"cube": mustFit(t, Approximator{N: 2, Tau: 1e-4}, boxOf(0, 0, 0, 1, 2, 3), helix),
+		"line": mustFit(t, Approximator{N: 8, Tau: 1e-4}, segment, testenv.Ripple),
+		"hex":  mustFit(t, Approximator{N: 4, Tau: 1e-4}, unitDisk, testenv.Ripple),
+		"cube": mustFit(t, Approximator{N: 2, Tau: 1e-4}, boxOf(0, 0, 0, 1, 2, 3), testenv.Helix),
 	}
 	for i, k := range builtins {
-		models[fmt.Sprint("cloud", i)] = mustFit(t, Approximator{Kernel: k, Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, ripple)
+		models[fmt.Sprint("cloud", i)] = mustFit(t, Approximator{Kernel: k, Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, testenv.Ripple)
 	}
 	var err error
 	if models["offset"], err = (Approximator{N: 12, Tau: 1e-4, Tol: 0.1}).Solve(t.Context(), Poisson(Interval{0, math.Pi}, ofX(math.Cos), nil).under(Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
-	// A true mosaic takes half a megabyte.
-	tile := func(f scalar) *grid { return mustFit(t, Approximator{N: 3, Tau: 1e-3}, unitDisk, f).field.(*grid) }
-	tiles := []*grid{tile(ripple), nil, tile(rungeAt), tile(slant)}
-	models["mosaic"] = newModel(space.Box(unitSquare), &mosaic{frame{[]float64{-0.7, -0.8}, []float64{1, 1}, []float64{12, 11}}, [2]int{2, 2}, tiles}, 2, 0)
-	models["quilt"] = smallQuilt()
+	// These two were made by hand: true tiles take half a megabyte.
+	for _, name := range []string{"mosaic", "quilt"} {
+		data, err := os.ReadFile("testdata/v1/" + name + ".rbf")
+		models[name] = new(Model)
+		if err := errors.Join(err, models[name].UnmarshalBinary(data)); err != nil {
+			t.Fatal(err)
+		}
+	}
 	return models
 }
 
 // fingerprint returns the derivatives up to the second at a few points.
 func fingerprint(m *Model) (values []float64) {
 	for _, x := range [][]float64{{0.3, 0.25, 0.5}, {0.1, 0.6, 2}, {0.7, 0.1, 1}} {
-		values = append(values, m.at(slices.Repeat(x, m.dim)[:m.dim], 2, new(scratch))...)
+		values = append(values, m.at(slices.Repeat(x, m.dim)[:m.dim], 2, new(field.Scratch))...)
 	}
 	return values
 }
@@ -73,10 +80,10 @@ func TestRoundTrip(t *testing.T) {
 			t.Errorf("%s changed", name)
 		}
 	}
-	_, err := mustFit(t, Approximator{N: 4, Kernel: cauchy{1}}, segment, ripple).MarshalBinary()
-	wantError(t, err, ErrInvalid, "kernel rbf.cauchy")
+	_, err := mustFit(t, Approximator{N: 4, Kernel: cauchy{1}}, segment, testenv.Ripple).MarshalBinary()
+	testenv.WantError(t, err, ErrInvalid, "kernel rbf.cauchy")
 	_, err = new(Model).MarshalBinary()
-	wantError(t, err, ErrInvalid, "zero Model")
+	testenv.WantError(t, err, ErrInvalid, "zero Model")
 }
 
 // TestGolden opens the files of every format version. They are never rewritten.
@@ -86,7 +93,7 @@ func TestGolden(t *testing.T) {
 		Values []float64
 	}
 	for name, m := range savable(t) {
-		path := fmt.Sprintf("testdata/v%d/%s", formatVersion, name)
+		path := fmt.Sprintf("testdata/v%d/%s", mustMarshal(t, m)[versionAt], name)
 		if _, err := os.Stat(path + ".rbf"); err != nil {
 			if !*addGolden {
 				t.Fatal(err)
@@ -105,6 +112,9 @@ func TestGolden(t *testing.T) {
 		text, err2 := os.ReadFile(path[:len(path)-len("rbf")] + "json")
 		if err := errors.Join(err1, err2, m.UnmarshalBinary(data), json.Unmarshal(text, &want)); err != nil {
 			t.Fatal(path, err)
+		}
+		if !bytes.Equal(mustMarshal(t, &m), data) {
+			t.Errorf("%s: saving again gives other bytes", path)
 		}
 		// Processors round differently, and the terms may be 1e4 times their sum.
 		if got := fingerprint(&m); m.Report() != want.Report || !floats.EqualApprox(got, want.Values, 1e-10) {
@@ -132,8 +142,8 @@ func TestCorrupt(t *testing.T) {
 				}
 			}
 		}
-		data[len(magic)] = formatVersion + 1
-		wantError(t, receiver.UnmarshalBinary(sealed(data[:len(data)-4])), ErrInvalid, "upgrade")
+		data[versionAt] = 3
+		testenv.WantError(t, receiver.UnmarshalBinary(sealed(data[:len(data)-4])), ErrInvalid, "upgrade")
 	}
 	if !slices.Equal(fingerprint(receiver), want) {
 		t.Error("a failed load changed the receiver")
@@ -150,16 +160,18 @@ func FuzzUnmarshal(f *testing.F) {
 		var m Model
 		var err error
 		data := sealed(body)
-		atMost(t, "the memory taken", allocated(func() { err = m.UnmarshalBinary(data) }), 1e6+100*float64(len(data)))
+		testenv.AtMost(t, "the memory taken", testenv.Allocated(func() { err = m.UnmarshalBinary(data) }), 1e6+100*float64(len(data)))
 		if err != nil {
-			wantError(t, err, ErrInvalid, "saved model")
+			testenv.WantError(t, err, ErrInvalid, "saved model")
 			return
 		}
 		if m.dim <= 100 {
 			fingerprint(&m) // must not panic
 		}
 		m.Expansion()
-		if !bytes.Equal(mustMarshal(t, &m), data) {
+		// The version may fall, to the oldest that holds the model.
+		again := mustMarshal(t, &m)
+		if again[versionAt] > data[versionAt] || !bytes.Equal(again[versionAt+1:len(again)-4], body[versionAt+1:]) {
 			t.Error("saving again gives other bytes")
 		}
 	})

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 )
 
@@ -54,7 +55,7 @@ func (c *collocation) addTestSides(ctx context.Context) error {
 func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
 	models := make([]*Model, len(c.extra))
 	for i, coef := range c.extra {
-		models[i] = s.newModel(c.field(coef), 1)
+		models[i] = s.newModel(c.expansion(coef), 1)
 	}
 	c.extra = nil
 	for _, m := range models[:noiseSides] {
@@ -84,7 +85,7 @@ func (c *collocation) readTestSides(ctx context.Context, s *settings) error {
 func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, error) {
 	skip := 1 + c.samples.len()/n
 	u := make([]float64, (c.samples.len()+skip-1)/skip)
-	err := m.each(ctx, len(u), func(i int, w *scratch) { u[i] = m.at(c.samples.at(i*skip), 0, w)[0] })
+	err := m.each(ctx, len(u), func(i int, w *field.Scratch) { u[i] = m.at(c.samples.at(i*skip), 0, w)[0] })
 	lo, hi := floats.Min(u), floats.Max(u)
 	if c.floating {
 		return hi/2 - lo/2, err

@@ -26,7 +26,7 @@ func (s *settings) siteOn(r *geom.Region) site {
 }
 
 func (s *settings) mayUseKronecker() bool {
-	return s.dim > 1 && s.Solver == Auto && isGaussian(s.Kernel) && s.Centers == nil
+	return s.dim > 1 && s.Solver == Auto && s.kernel.IsGaussian() && s.Centers == nil
 }
 
 func (fn *function) try(ctx context.Context, s *settings, n int) (*trial, error) {

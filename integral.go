@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 )
@@ -15,7 +16,7 @@ import (
 // own domains and overlapping solids take up to seconds, and are accurate to
 // about 1e-10 in 2-D and 1e-7 in 3-D, or a thousandth of Report.Error if that is more.
 func (m *Model) Integral(d Domain) (float64, error) {
-	if m.field == nil {
+	if m.f == nil {
 		return 0, errs.Errorf(ErrInvalid, "cannot integrate a zero Model")
 	}
 	if v, ok := d.(Interval); ok && m.dim == 1 && v.Min == v.Max && num.Finite(v.Min) {
@@ -32,8 +33,8 @@ func (m *Model) Integral(d Domain) (float64, error) {
 }
 
 func (m *Model) integral(ctx context.Context, r *geom.Region) (float64, error) {
-	step, w := slices.Repeat([]float64{math.Inf(1)}, m.dim), new(scratch)
-	m.field.refine(step)
+	step, w := slices.Repeat([]float64{math.Inf(1)}, m.dim), new(field.Scratch)
+	m.f.Refine(step)
 	box := r.Bounds()
 	for k := range step {
 		step[k] = min(step[k], box.Span(k))
@@ -44,7 +45,7 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (float64, error) {
 		noise = min(m.report.Error, 1) / 1000
 	}
 	sum, err := r.Integrate(ctx, step, noise, func(x []float64) float64 {
-		w.used = 0
+		w.Used = 0
 		return m.at(x, 0, w)[0]
 	})
 

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"testing"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func TestModelIntegral(t *testing.T) {
@@ -27,17 +29,17 @@ func TestModelIntegral(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			atMost(t, fmt.Sprintf("the error with %T on %v", k, c.d), math.Abs(got/c.want-1), 3*m.Report().Error)
+			testenv.AtMost(t, fmt.Sprintf("the error with %T on %v", k, c.d), math.Abs(got/c.want-1), 3*m.Report().Error)
 		}
 	}
 	m := mustFit(t, Approximator{N: 4}, segment, unity)
 	_, err := m.Integral(unitDisk)
-	wantError(t, err, ErrInvalid, "dimension")
+	testenv.WantError(t, err, ErrInvalid, "dimension")
 	if sum, err := m.Integral(Interval{0.5, 0.5}); sum != 0 || err != nil {
 		t.Errorf("over no length: %v, %v", sum, err)
 	}
 	_, err = m.Integral(Interval{1, 0})
-	wantError(t, err, ErrInvalid, "Min")
+	testenv.WantError(t, err, ErrInvalid, "Min")
 }
 
 // A rough fit has large coefficients, so its values carry rounding far above 1e-10.
@@ -45,12 +47,12 @@ func TestIntegralOfRoughFitOverLevelSet(t *testing.T) {
 	level := LevelSet(boxOf(-1.3, -1.3, 1.3, 1.3), func(x []float64) float64 { return x[0]*x[0] + 4*x[1]*x[1] - 1 })
 	curve := Curve(func(t float64) (x, y float64) { return math.Cos(t), math.Sin(t) / 2 })
 	for _, n := range []int{8, 10, 12} {
-		m := mustFit(t, Approximator{N: n, Tol: 1e-3}, level, func(x []float64) float64 { return 1 / (1 + 25*sumSquares(x)) })
+		m := mustFit(t, Approximator{N: n, Tol: 1e-3}, level, func(x []float64) float64 { return 1 / (1 + 25*testenv.SumSquares(x)) })
 		got, err := m.Integral(level)
 		want, err2 := m.Integral(curve)
 		if err != nil || err2 != nil {
 			t.Fatal(err, err2)
 		}
-		atMost(t, "the difference", math.Abs(got/want-1), m.Report().Error/100)
+		testenv.AtMost(t, "the difference", math.Abs(got/want-1), m.Report().Error/100)
 	}
 }

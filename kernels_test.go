@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"testing"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func TestKernelsAndTheirDerivatives(t *testing.T) {
@@ -18,9 +20,9 @@ func TestKernelsAndTheirDerivatives(t *testing.T) {
 		for _, r := range []float64{0, 0.3, 1, 2.5} {
 			phi, d1, d2 := builtins[i].Radial(r)
 			name := fmt.Sprintf("the error of %T at %v", builtins[i], r)
-			atMost(t, name, math.Abs(phi-f(r)), 1e-15)
-			atMost(t, name, math.Abs(d1-(f(r+h)-f(r-h))/(2*h)), 1e-7)
-			atMost(t, name, math.Abs(d2-(f(r+h)-2*f(r)+f(r-h))/(h*h)), 1e-6)
+			testenv.AtMost(t, name, math.Abs(phi-f(r)), 1e-15)
+			testenv.AtMost(t, name, math.Abs(d1-(f(r+h)-f(r-h))/(2*h)), 1e-7)
+			testenv.AtMost(t, name, math.Abs(d2-(f(r+h)-2*f(r)+f(r-h))/(h*h)), 1e-6)
 		}
 	}
 }
@@ -31,7 +33,7 @@ type disguised struct{ Kernel }
 func TestMeasuredCutoffMatchesTheory(t *testing.T) {
 	for _, k := range builtins {
 		// Theory leaves out powers of ω, which are worth up to a fifth.
-		ratio := cutoff(disguised{k}, 1e-12) / cutoff(k, 1e-12)
-		atMost(t, fmt.Sprintf("the misjudgement of %T", k), math.Abs(ratio-1), 0.25)
+		ratio := fieldKernel(disguised{k}).Cutoff(1e-12) / fieldKernel(k).Cutoff(1e-12)
+		testenv.AtMost(t, fmt.Sprintf("the misjudgement of %T", k), math.Abs(ratio-1), 0.25)
 	}
 }

@@ -5,10 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/tensor"
-	"github.com/rbf/rbf/internal/vec"
 )
 
 // A kronecker solves a system of Gaussians on a Cartesian lattice, sampled on
@@ -22,55 +22,17 @@ type kronecker struct {
 	d    [][]float64
 }
 
-// An axisMatrix is the transpose of one axis's matrix: a row for each center
-// from −half to half, and a column for each of the sorted points t.
-type axisMatrix struct {
-	half int
-	eps  float64
-	t    []float64
-}
-
-func newAxisMatrix(f *frame, k, half int, points []float64) axisMatrix {
-	a := axisMatrix{half, f.eps[k], make([]float64, len(points))}
-	for i, x := range points {
-		a.t[i] = f.local(k, x)
-	}
-	return a
-}
-
-// row returns the entries of row j that are not zero, in buf, and their first column.
-func (a axisMatrix) row(buf []float64, j int) (from int, values []float64) {
-	center, reach := float64(j-a.half), math.Sqrt(gaussianCut[0])/a.eps
-	from, _ = slices.BinarySearch(a.t, center-reach)
-	to, _ := slices.BinarySearch(a.t, center+reach)
-	values = buf[from:to]
-	clear(values)
-	vec.AddSquares(values, a.t[from:], center, a.eps)
-	vec.ExpNeg(values, gaussianCut[0])
-	return from, values
-}
-
-// onProduct returns the grid's values on the product of the axes.
-func (g *grid) onProduct(ctx context.Context, axes [][]float64, workers int) ([]float64, error) {
-	var factors []tensor.Factor
-	for k, points := range axes {
-		a, buf := newAxisMatrix(&g.frame, k, g.half[k], points), make([]float64, len(points))
-		factors = append(factors, tensor.NewFactor(2*a.half+1, len(points), func(j int) (int, []float64) { return a.row(buf, j) }))
-	}
-	return tensor.Apply(ctx, g.coef, factors, workers)
-}
-
 func (s *settings) factorKronecker(ctx context.Context, sys *system) error {
-	var previous axisMatrix
+	var previous field.AxisMatrix
 	var q, w tensor.Factor
 	var d []float64
 	sys.kron = new(kronecker)
 	for k, points := range sys.samples.axes {
 		s.progress("factoring", float64(k)/float64(s.dim))
-		if a := newAxisMatrix(&sys.frame, k, sys.n, points); !slices.Equal(a.t, previous.t) { // they are equal on a cube
+		if a := field.NewAxisMatrix(&sys.Frame, k, sys.n, points); !slices.Equal(a.T, previous.T) { // they are equal on a cube
 			dense := tensor.NewMatrix(2*sys.n+1, len(points))
 			for j := range dense.Rows {
-				a.row(dense.Row(j), j)
+				a.Row(dense.Row(j), j)
 			}
 			r, err := qr.Reveal(ctx, dense, s.Tau, workerCount(s.Workers))
 			if err != nil {

@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/vec"
@@ -146,7 +147,7 @@ func (sys *system) rightSide(y []float64) (b []float64, scale float64) {
 }
 
 func (s *settings) errOverflow() error {
-	if builtin(s.Kernel) < 0 {
+	if s.kernel.ID == field.User {
 		return errs.Errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", s.Kernel)
 	}
 	return errs.Errorf(ErrNotFinite, "the fit overflowed: rescale the problem, or raise Tau")
@@ -183,7 +184,7 @@ func (s *settings) prepare(ctx context.Context, sys *system) error {
 
 // solve returns the fit to b, which is in the order of the rows, and the norm
 // of its coefficients.
-func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field, float64, error) {
+func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field.Field, float64, error) {
 	solve := s.solveQR
 	if sys.tiling != nil {
 		return s.solveTiles(ctx, sys, b)
@@ -194,7 +195,7 @@ func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field, 
 	if err != nil {
 		return nil, 0, err
 	}
-	return sys.field(coef), num.Norm2(coef), nil
+	return sys.expansion(coef), num.Norm2(coef), nil
 }
 
 func (s *settings) solveQR(ctx context.Context, sys *system, b []float64) ([]float64, error) {
@@ -232,7 +233,7 @@ func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.R
 	bytes, flops := qr.Cost(a, o)
 	bytes += float64(len(b))*s.sampleBytes(sys.samples.op != nil) + float64(8*s.dim+12)*float64(sys.count) + s.held
 	if sys.cell != nil {
-		bytes += 12 * float64(sys.cells.size())
+		bytes += 12 * float64(sys.grid.Size())
 	}
 	if sys.solver == TSVD {
 		svdBytes, svdFlops := svdCost(sys.count)
@@ -284,12 +285,12 @@ func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.R
 // The paper also multiplies A by ε^(d/2)·√(T/M). With τ relative to σ₁ that
 // changes nothing but the coefficients' norm, and is applied to the Report.
 func (sys *system) matrix() qr.Matrix {
-	p, last := sys.samples, sys.dim()-1
+	p, last := sys.samples, sys.Dim()-1
 	a := qr.Matrix{Cols: sys.count, First: make([]int32, p.len()), End: make([]int32, p.len())}
-	centers, reach := sys.centers[last], sys.reach(p.order())
+	centers, reach := sys.Centers[last], sys.Reach(p.order())
 	first, end := 0, 0
 	for row := range a.First {
-		t := sys.local(last, p.at(sys.sampleOf(row))[last])
+		t := sys.Local(last, p.at(sys.sampleOf(row))[last])
 		for first < len(centers)-1 && centers[first] < t-reach {
 			first++
 		}
@@ -299,7 +300,7 @@ func (sys *system) matrix() qr.Matrix {
 		a.First[row], a.End[row] = int32(first), int32(max(first, end))
 	}
 	a.Filler = func() func(int, []float64) {
-		w, op := new(scratch), make(jet, jetSize(p.dim, p.order()))
+		w, op := new(field.Scratch), make(field.Jet, field.JetSize(p.dim, p.order()))
 		return func(row int, dst []float64) {
 			i, first := sys.sampleOf(row), int(a.First[row])
 			if op[0] = 1; p.op != nil {
@@ -309,7 +310,7 @@ func (sys *system) matrix() qr.Matrix {
 				op[k] *= weight
 			}
 			// Whole vectors are computed faster than their parts.
-			sys.row(dst[:min(vec.Pad(len(dst)), sys.count-first)], first, p.at(i), op, w)
+			sys.Row(dst[:min(vec.Pad(len(dst)), sys.count-first)], first, p.at(i), op, w)
 		}
 	}
 	return a

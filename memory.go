@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -34,7 +35,7 @@ func formatBytes(n float64) string {
 // coordinates, value, columns and misfit, and for a PDE its operator and test sides.
 func (s *settings) sampleBytes(pde bool) float64 {
 	if pde {
-		return float64(12*s.dim + 12*jetSize(s.dim, 2) + 140)
+		return float64(12*s.dim + 12*field.JetSize(s.dim, 2) + 140)
 	}
 	return float64(12*s.dim + 36)
 }
@@ -48,7 +49,7 @@ const flopsPerByte = 5000
 func (s *settings) affordLattice(at site, l *lattice) error {
 	d, across := float64(s.dim), 2*float64(l.n)+1
 	cells := math.Pow(across, d)
-	if l.cells.hex {
+	if l.grid.Hex {
 		cells /= rowPitch
 	}
 	centers, samples := cells, float64(len(at.points))/d
@@ -80,7 +81,7 @@ func (s *settings) affordLattice(at site, l *lattice) error {
 	default:
 		// A row spans the centers within reach along the last axis. Where
 		// there are no samples R has only its diagonal tiles.
-		band := min(1, 2*l.reach(0)*l.t/across) * centers
+		band := min(1, 2*l.Reach(0)*l.t/across) * centers
 		if s.dim == 1 {
 			band /= l.t
 		}

@@ -3,21 +3,13 @@ package rbf
 import (
 	"errors"
 	"math"
-	"runtime"
 	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
-)
 
-// allocated returns the bytes that f allocates, which bound its peak.
-func allocated(f func()) float64 {
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
-	f()
-	runtime.ReadMemStats(&after)
-	return float64(after.TotalAlloc - before.TotalAlloc)
-}
+	"github.com/rbf/rbf/internal/testenv"
+)
 
 func TestTooLarge(t *testing.T) {
 	ctx, zeros := t.Context(), make([]float64, 30)
@@ -27,7 +19,7 @@ func TestTooLarge(t *testing.T) {
 		box := d.Bounds()
 		x := mat.NewDense(2, len(box.Min), slices.Concat(box.Min, box.Max))
 		var errs [6]error
-		bytes := allocated(func() {
+		bytes := testenv.Allocated(func() {
 			_, errs[0] = a.Fit(ctx, d, unity)
 			_, errs[1] = a.Solve(ctx, Poisson(d, unity, unity))
 			if a.N > 0 {
@@ -41,10 +33,10 @@ func TestTooLarge(t *testing.T) {
 		})
 		for i, err := range errs {
 			if i < 2 || i < 4 && a.N > 0 || data {
-				wantError(t, err, ErrTooLarge, "needs")
+				testenv.WantError(t, err, ErrTooLarge, "needs")
 			}
 		}
-		atMost(t, "the memory taken to refuse", bytes, 1e6)
+		testenv.AtMost(t, "the memory taken to refuse", bytes, 1e6)
 	}
 	for _, d := range []Domain{segment, unitSquare, unitDisk, unitBall} {
 		try(Approximator{N: 1 << (10 + 20 + 10*(math.MaxInt>>62))}, d, true)
@@ -59,7 +51,7 @@ func TestTooLarge(t *testing.T) {
 	// 25,000 dense centers fit in 4 GiB, but would keep a search for many minutes.
 	s, r, _ := Approximator{}.settingsOn(ctx, unitBall)
 	_, err := s.newLattice(ctx, s.siteOn(r), 18)
-	wantError(t, err, ErrTooLarge, "needs")
+	testenv.WantError(t, err, ErrTooLarge, "needs")
 	try(Approximator{N: 1}, Ball{zeros, 1}, true)
 }
 
@@ -70,7 +62,7 @@ func TestMemoryEstimate(t *testing.T) {
 		t.Skip("slow")
 	}
 	fit := func(d Domain) func(Approximator) error {
-		return func(a Approximator) (err error) { _, err = a.Fit(t.Context(), d, ripple); return err }
+		return func(a Approximator) (err error) { _, err = a.Fit(t.Context(), d, testenv.Ripple); return err }
 	}
 	for name, c := range map[string]struct {
 		a    Approximator
@@ -88,7 +80,7 @@ func TestMemoryEstimate(t *testing.T) {
 		}},
 		"plan": {Approximator{N: 16}, func(a Approximator) (err error) { _, err = a.Plan(t.Context(), unitDisk); return err }},
 	} {
-		bytes := allocated(func() { _ = c.call(c.a) })
+		bytes := testenv.Allocated(func() { _ = c.call(c.a) })
 		c.a.MaxMemory = int64(2 * bytes)
 		enough := c.call(c.a)
 		c.a.MaxMemory = int64(bytes / 2)

@@ -9,6 +9,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/space"
@@ -26,7 +28,7 @@ type Model struct {
 	box space.Box // around the domain or the data
 	// The model is scale·field + offset. The field is of order 1, so that
 	// its coefficients neither overflow nor underflow.
-	field         field
+	f             field.Field
 	scale, offset float64
 	report        Report
 	workers       int        // as in Approximator
@@ -72,9 +74,9 @@ type Report struct {
 	Noise float64
 }
 
-func newModel(box space.Box, f field, scale float64, workers int) *Model {
-	pool := &sync.Pool{New: func() any { return new(scratch) }}
-	return &Model{dim: len(box.Min), box: box, field: f, scale: scale, workers: workers, pool: pool}
+func newModel(box space.Box, f field.Field, scale float64, workers int) *Model {
+	pool := &sync.Pool{New: func() any { return new(field.Scratch) }}
+	return &Model{dim: len(box.Min), box: box, f: f, scale: scale, workers: workers, pool: pool}
 }
 
 // Report describes the fit that made m.
@@ -87,7 +89,7 @@ func (m *Model) Dim() int { return m.dim }
 func (m *Model) Bounds() Box { return Box(m.box.Clone()) }
 
 func (m *Model) checkLength(what string, n int) {
-	if m.field == nil {
+	if m.f == nil {
 		panic("rbf: use of a zero Model")
 	}
 	if n != m.dim {
@@ -97,8 +99,8 @@ func (m *Model) checkLength(what string, n int) {
 
 // at returns the derivatives at x up to the order. They last until w.used is
 // set back.
-func (m *Model) at(x []float64, order int, w *scratch) jet {
-	j, point := jet(w.take(jetSize(m.dim, order))), w.take(m.dim)
+func (m *Model) at(x []float64, order int, w *field.Scratch) field.Jet {
+	j, point := field.Jet(w.Take(field.JetSize(m.dim, order))), w.Take(m.dim)
 	scale := m.scale
 	for k, v := range x { // a copy keeps x from escaping to the heap
 		if point[k] = v; !num.Finite(v) {
@@ -106,7 +108,7 @@ func (m *Model) at(x []float64, order int, w *scratch) jet {
 		}
 	}
 	if !math.IsNaN(scale) {
-		m.field.add(j, point, w)
+		m.f.Add(j, point, w)
 	}
 	for i := range j {
 		j[i] *= scale
@@ -116,37 +118,37 @@ func (m *Model) at(x []float64, order int, w *scratch) jet {
 }
 
 // with calls use with the derivatives at x up to the order.
-func (m *Model) with(x []float64, order int, use func(jet)) {
+func (m *Model) with(x []float64, order int, use func(field.Jet)) {
 	m.checkLength("x", len(x))
-	w := m.pool.Get().(*scratch)
+	w := m.pool.Get().(*field.Scratch)
 	use(m.at(x, order, w))
-	w.used = 0
+	w.Used = 0
 	m.pool.Put(w)
 }
 
 // Eval returns the value at x. It fits gonum's optimize.Problem.Func.
 func (m *Model) Eval(x []float64) (value float64) {
-	m.with(x, 0, func(j jet) { value = j[0] })
+	m.with(x, 0, func(j field.Jet) { value = j[0] })
 	return value
 }
 
 // Grad writes the gradient at x to grad. It fits gonum's optimize.Problem.Grad.
 func (m *Model) Grad(grad, x []float64) {
 	m.checkLength("grad", len(grad))
-	m.with(x, 1, func(j jet) { copy(grad, j.grad(m.dim)) })
+	m.with(x, 1, func(j field.Jet) { copy(grad, j.Grad(m.dim)) })
 }
 
 // Hess writes the Hessian at x to hess, which it sizes if it is empty. It fits
 // gonum's optimize.Problem.Hess.
 func (m *Model) Hess(hess *mat.SymDense, x []float64) {
-	m.with(x, 2, func(j jet) {
+	m.with(x, 2, func(j field.Jet) {
 		if hess.IsEmpty() {
 			hess.ReuseAsSym(m.dim)
 		}
 		m.checkLength("hess", hess.SymmetricDim())
 		for k := range m.dim {
 			for l := k; l < m.dim; l++ {
-				hess.SetSym(k, l, j.hess(m.dim)[k*m.dim+l])
+				hess.SetSym(k, l, j.Hess(m.dim)[k*m.dim+l])
 			}
 		}
 	})
@@ -154,9 +156,9 @@ func (m *Model) Hess(hess *mat.SymDense, x []float64) {
 
 // Laplacian returns the trace of the Hessian at x.
 func (m *Model) Laplacian(x []float64) (sum float64) {
-	m.with(x, 2, func(j jet) {
+	m.with(x, 2, func(j field.Jet) {
 		for k := range m.dim {
-			sum += j.hess(m.dim)[k*m.dim+k]
+			sum += j.Hess(m.dim)[k*m.dim+k]
 		}
 	})
 	return sum
@@ -169,7 +171,7 @@ func (m *Model) Predict(x float64) float64 { return m.Eval([]float64{x}) }
 // PredictDerivative returns the derivative of a 1-D model at x. It implements
 // gonum's interp.DerivativePredictor.
 func (m *Model) PredictDerivative(x float64) (slope float64) {
-	m.with([]float64{x}, 1, func(j jet) { slope = j[1] })
+	m.with([]float64{x}, 1, func(j field.Jet) { slope = j[1] })
 	return slope
 }
 
@@ -190,24 +192,24 @@ func (m *Model) EvalAll(dst []float64, x mat.Matrix) []float64 {
 		dense.Copy(x)
 	}
 	// Without a deadline there is no error.
-	_ = m.each(context.Background(), n, func(i int, w *scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
+	_ = m.each(context.Background(), n, func(i int, w *field.Scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
 	return dst
 }
 
 // each calls body for i = 0..n−1 on the model's workers.
-func (m *Model) each(ctx context.Context, n int, body func(i int, w *scratch)) error {
+func (m *Model) each(ctx context.Context, n int, body func(i int, w *field.Scratch)) error {
 	// A chunk outlasts the waking of a worker, but not a user's patience.
 	chunk := 128
-	if _, separable := m.field.(*grid); separable && m.dim == 1 {
+	if _, separable := m.f.(*field.LatticeSum); separable && m.dim == 1 {
 		chunk = 1024
 	} else if m.dim > 3 {
 		chunk = 8
 	}
 	return par.Do(ctx, workerCount(m.workers), (n+chunk-1)/chunk, func(_ context.Context, _, c int) error {
-		w := m.pool.Get().(*scratch)
+		w := m.pool.Get().(*field.Scratch)
 		for i := c * chunk; i < min((c+1)*chunk, n); i++ {
 			body(i, w)
-			w.used = 0
+			w.Used = 0
 		}
 		m.pool.Put(w)
 		return nil
@@ -229,22 +231,57 @@ type Expansion struct {
 // false for a model that is more than one expansion, as are those of FitData with
 // N = 0 and those that [Auto] fits in tiles.
 func (m *Model) Expansion() (Expansion, bool) {
-	c, _ := m.field.(*cloud)
-	if g, ok := m.field.(*grid); ok {
-		c = g.cloud()
+	c, _ := m.f.(*field.Sum)
+	if g, ok := m.f.(*field.LatticeSum); ok {
+		c = g.Terms()
 	}
-	if c == nil || c.size() == 0 {
+	if c == nil || c.Size() == 0 {
 		return Expansion{}, false
 	}
-	e := Expansion{c.kernel, mat.NewDense(c.size(), m.dim, nil), slices.Clone(c.coef), make([]float64, m.dim), m.offset}
-	for k, centers := range c.centers {
-		e.Shape[k] = c.shape(k)
+	e := Expansion{publicKernel(c.Kernel), mat.NewDense(c.Size(), m.dim, nil), slices.Clone(c.Coef), make([]float64, m.dim), m.offset}
+	for k, centers := range c.Centers {
+		e.Shape[k] = c.Shape(k)
 		for i, t := range centers {
-			e.Centers.Set(i, k, c.user(k, t))
+			e.Centers.Set(i, k, c.User(k, t))
 		}
 	}
 	for i := range e.Coef {
 		e.Coef[i] *= m.scale
 	}
 	return e, true
+}
+
+// MarshalBinary implements [encoding.BinaryMarshaler], and so lets a model
+// pass through encoding/gob. The format is portable, versioned and
+// checksummed, and every later release will read it. A model with a user's
+// own [Kernel] is refused with [ErrInvalid].
+func (m *Model) MarshalBinary() ([]byte, error) {
+	if m == nil || m.f == nil {
+		return nil, errs.Errorf(ErrInvalid, "cannot save a zero Model")
+	}
+	r := m.report
+	return field.Encode(field.Header{
+		Box: m.box, Scale: m.scale, Offset: m.offset,
+		N: r.N, Centers: r.Centers, Samples: r.Samples, Rank: r.Rank, Solver: int(r.Solver),
+		T: r.T, Epsilon: r.Epsilon, Residual: r.Residual, CoefNorm: r.CoefNorm, Ratio: r.Ratio,
+		Error: r.Error, Noise: r.Noise,
+	}, m.f)
+}
+
+// UnmarshalBinary implements [encoding.BinaryUnmarshaler]. Data that is
+// damaged, cut short or in a newer format gives [ErrInvalid] and leaves m as
+// it was. It must not run while m is in use elsewhere.
+func (m *Model) UnmarshalBinary(data []byte) error {
+	h, f, err := field.Decode(data)
+	if err != nil {
+		return err
+	}
+	*m = *newModel(h.Box, f, h.Scale, 0)
+	m.offset = h.Offset
+	m.report = Report{
+		N: h.N, Centers: h.Centers, Samples: h.Samples, Rank: h.Rank, Solver: Solver(h.Solver),
+		T: h.T, Epsilon: h.Epsilon, Residual: h.Residual, CoefNorm: h.CoefNorm, Ratio: h.Ratio,
+		Error: h.Error, Noise: h.Noise,
+	}
+	return nil
 }

@@ -10,7 +10,9 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // slant is sin(k·x + 1) for k = (2, −1, 1.5), whose derivatives are all known.
@@ -26,14 +28,14 @@ func checkSlant(t *testing.T, m *Model, x []float64, tol float64) {
 	grad, hess := make([]float64, len(x)), new(mat.SymDense)
 	m.Grad(grad, x)
 	m.Hess(hess, x)
-	atMost(t, "the value's error", math.Abs(m.Eval(x)-slant(x)), tol)
+	testenv.AtMost(t, "the value's error", math.Abs(m.Eval(x)-slant(x)), tol)
 	for k := range x {
-		atMost(t, "the gradient's error", math.Abs(grad[k]-slantK[k]*math.Cos(slantPhase(x))), 100*tol)
+		testenv.AtMost(t, "the gradient's error", math.Abs(grad[k]-slantK[k]*math.Cos(slantPhase(x))), 100*tol)
 		for l := range x {
-			atMost(t, "the Hessian's error", math.Abs(hess.At(k, l)+slantK[k]*slantK[l]*slant(x)), 1e4*tol)
+			testenv.AtMost(t, "the Hessian's error", math.Abs(hess.At(k, l)+slantK[k]*slantK[l]*slant(x)), 1e4*tol)
 		}
 	}
-	atMost(t, "the Laplacian's error", math.Abs(m.Laplacian(x)-mat.Trace(hess)), 1e-14)
+	testenv.AtMost(t, "the Laplacian's error", math.Abs(m.Laplacian(x)-mat.Trace(hess)), 1e-14)
 	if len(x) == 1 && (m.Predict(x[0]) != m.Eval(x) || m.PredictDerivative(x[0]) != grad[0]) {
 		t.Error("Predict and PredictDerivative differ from Eval and Grad")
 	}
@@ -45,7 +47,7 @@ func TestDerivatives(t *testing.T) {
 			dim := len(d.Bounds().Min)
 			a := Approximator{Kernel: k, N: []int{30, 12, 4}[dim-1]}
 			m := mustFit(t, a, d, slant)
-			atMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error, []float64{1e-11, 1e-8, 1e-4}[dim-1])
+			testenv.AtMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error, []float64{1e-11, 1e-8, 1e-4}[dim-1])
 			checkSlant(t, m, []float64{0.4, 0.3, 0.2}[:dim], m.Report().Error)
 			checkSlant(t, m, space.Box(d.Bounds()).Center(), m.Report().Error) // on a center
 		}
@@ -56,8 +58,8 @@ func TestDerivatives(t *testing.T) {
 func TestGridMatchesItsTerms(t *testing.T) {
 	for _, d := range []Domain{Interval{0, 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 2, 3), boxOf(0, 0, 0, 0, 1, 2, 3, 1)} {
 		dim := len(d.Bounds().Min)
-		m := mustFit(t, Approximator{N: []int{50, 20, 8, 3}[dim-1]}, d, rungeAt)
-		plain := newModel(m.box, m.field.(*grid).cloud(), m.scale, 0)
+		m := mustFit(t, Approximator{N: []int{50, 20, 8, 3}[dim-1]}, d, testenv.Runge)
+		plain := newModel(m.box, m.f.(*field.LatticeSum).Terms(), m.scale, 0)
 		e, ok := m.Expansion()
 		if !ok || len(e.Coef) != m.Report().Centers {
 			t.Fatalf("%d coefficients for %d centers", len(e.Coef), m.Report().Centers)
@@ -69,7 +71,7 @@ func TestGridMatchesItsTerms(t *testing.T) {
 		tol := 1e-14 * floats.Norm(e.Coef, 1)
 		for _, x := range append(judges(t, d)[:20], slices.Repeat([]float64{3.5}, dim), slices.Repeat([]float64{-1e300}, dim)) {
 			for order := range 3 {
-				if got, want := m.at(x, order, new(scratch)), plain.at(x, order, new(scratch)); x[0] > -1e9 && !floats.EqualApprox(got, want, tol*math.Pow(30, float64(order))) {
+				if got, want := m.at(x, order, new(field.Scratch)), plain.at(x, order, new(field.Scratch)); x[0] > -1e9 && !floats.EqualApprox(got, want, tol*math.Pow(30, float64(order))) {
 					t.Fatalf("at %v: %v, want %v", x, got, want)
 				}
 			}
@@ -80,7 +82,7 @@ func TestGridMatchesItsTerms(t *testing.T) {
 				phi, _, _ := e.Kernel.Radial(min(floats.Norm(delta, 2), 100))
 				sum += coef * phi
 			}
-			atMost(t, "the Expansion's error", math.Abs(sum-m.Eval(x)), tol)
+			testenv.AtMost(t, "the Expansion's error", math.Abs(sum-m.Eval(x)), tol)
 		}
 	}
 }
@@ -91,7 +93,7 @@ func TestEvalDoesNotAllocate(t *testing.T) {
 	}
 	for _, k := range builtins {
 		for _, d := range []Domain{segment, unitDisk, unitBall} {
-			m := mustFit(t, Approximator{N: 4, Kernel: k}, d, ripple)
+			m := mustFit(t, Approximator{N: 4, Kernel: k}, d, testenv.Ripple)
 			if n := testing.AllocsPerRun(100, func() {
 				var x, grad [3]float64
 				m.Eval(x[:m.dim])
@@ -105,13 +107,13 @@ func TestEvalDoesNotAllocate(t *testing.T) {
 
 func TestSharedModel(t *testing.T) {
 	a, points := Approximator{N: 10}, judges(t, unitDisk)
-	m, x := mustFit(t, a, unitDisk, ripple), mat.NewDense(len(points), 2, slices.Concat(points...))
+	m, x := mustFit(t, a, unitDisk, testenv.Ripple), mat.NewDense(len(points), 2, slices.Concat(points...))
 	var wg sync.WaitGroup
 	for _, x := range []mat.Matrix{x, x.T().T(), mat.DenseCopyOf(x.T()).T()} {
 		wg.Add(1)
 		go func() {
 			defer wg.Done()
-			twin, _ := a.Fit(t.Context(), unitDisk, ripple)
+			twin, _ := a.Fit(t.Context(), unitDisk, testenv.Ripple)
 			for i, v := range m.EvalAll(nil, x) {
 				if v != twin.Eval(points[i]) {
 					t.Errorf("EvalAll differs from Eval at %v", points[i])
@@ -124,7 +126,7 @@ func TestSharedModel(t *testing.T) {
 }
 
 func TestModelMisuse(t *testing.T) {
-	m := mustFit(t, Approximator{N: 4}, unitDisk, ripple)
+	m := mustFit(t, Approximator{N: 4}, unitDisk, testenv.Ripple)
 	for _, bad := range []float64{math.NaN(), math.Inf(-1)} {
 		if v := m.Eval([]float64{0, bad}); !math.IsNaN(v) {
 			t.Errorf("the value at %v is %v", bad, v)

@@ -28,7 +28,7 @@ func Sublinear(c, alpha float64) Scaling {
 // accuracy of order τ, in 1-D or on a Cartesian lattice:
 //
 //	c* = π / (T·√(2 log(1+τ⁻²))).
-func OptimalC(t, tau float64) float64 { return math.Pi / (t * cutoff(Gaussian{}, tau)) }
+func OptimalC(t, tau float64) float64 { return math.Pi / (t * fieldKernel(Gaussian{}).Cutoff(tau)) }
 
 // LimitingAccuracy bounds, up to a constant, the relative L² error at which
 // 1-D Gaussians with ε = c·N level off. Smooth functions stay well under it:

@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func valuesAt(x *mat.Dense, f scalar) []float64 {
@@ -34,7 +36,7 @@ func TestPlanMatchesFit(t *testing.T) {
 		}
 		x := p.Points()
 		var wg sync.WaitGroup
-		for _, f := range []scalar{rungeAt, ripple} {
+		for _, f := range []scalar{testenv.Runge, testenv.Ripple} {
 			want := mustFit(t, c.a, c.d, f)
 			wg.Add(1)
 			go func() {
@@ -46,15 +48,15 @@ func TestPlanMatchesFit(t *testing.T) {
 			}()
 		}
 		wg.Wait()
-		y := valuesAt(x, ripple)
+		y := valuesAt(x, testenv.Ripple)
 		_, err = p.Fit(t.Context(), y[1:])
-		wantError(t, err, ErrInvalid, "values")
+		testenv.WantError(t, err, ErrInvalid, "values")
 		y[17] = math.NaN()
 		_, err = p.Fit(t.Context(), y)
-		wantError(t, err, ErrNotFinite, "row 17")
+		testenv.WantError(t, err, ErrNotFinite, "row 17")
 	}
 	_, err := Approximator{}.Plan(t.Context(), segment)
-	wantError(t, err, ErrInvalid, "needs N")
+	testenv.WantError(t, err, ErrInvalid, "needs N")
 }
 
 func TestManyColumnsOnePlan(t *testing.T) {
@@ -79,17 +81,17 @@ func TestProblemPlan(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	m, err := p.Solve(t.Context(), times(8, ripple), rippleFlux, Dirichlet(ripple).Value)
+	m, err := p.Solve(t.Context(), times(8, testenv.Ripple), rippleFlux, Dirichlet(testenv.Ripple).Value)
 	if err != nil {
 		t.Fatal(err)
 	}
-	atMost(t, "the error with new values", trueError(t, m, unitDisk, ripple), min(1e-9, 10*m.Report().Error))
+	testenv.AtMost(t, "the error with new values", trueError(t, m, unitDisk, testenv.Ripple), min(1e-9, 10*m.Report().Error))
 	if m, err = p.Solve(t.Context(), nil); err != nil {
 		t.Fatal(err)
 	}
-	atMost(t, "the error with the problem's values", trueError(t, m, unitDisk, unity), 1e-9)
+	testenv.AtMost(t, "the error with the problem's values", trueError(t, m, unitDisk, unity), 1e-9)
 	_, err = p.Solve(t.Context(), nil, rippleFlux)
-	wantError(t, err, ErrInvalid, "2 conditions")
+	testenv.WantError(t, err, ErrInvalid, "2 conditions")
 
 	if p, err = (Approximator{N: 40}).PlanProblem(t.Context(), Poisson(Interval{0, math.Pi}, nil, nil).under(Neumann(nil))); err != nil {
 		t.Fatal(err)
@@ -97,11 +99,11 @@ func TestProblemPlan(t *testing.T) {
 	if m, err = p.Solve(t.Context(), ofX(math.Cos)); err != nil {
 		t.Fatal(err)
 	}
-	atMost(t, "the error of a floating problem", trueError(t, m, Interval{0, math.Pi}, ofX(math.Cos)), 1e-12)
+	testenv.AtMost(t, "the error of a floating problem", trueError(t, m, Interval{0, math.Pi}, ofX(math.Cos)), 1e-12)
 	m, err = p.Solve(t.Context(), ofX(func(x float64) float64 { return math.Cos(x) + math.Exp(-1e6*(x-1.2345)*(x-1.2345)) }))
 	if err == nil && m.Report().Error < 1e-6 {
 		t.Error("a narrow source went unseen")
 	}
 	_, err = p.Solve(t.Context(), ofX(math.Sin))
-	wantError(t, err, ErrInvalid, "incompatible")
+	testenv.WantError(t, err, ErrInvalid, "incompatible")
 }

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // randomSetup returns a fit that is well resolved, and its domain moved and scaled.
@@ -39,7 +40,7 @@ func TestInvariances(t *testing.T) {
 		a, domain := randomSetup(rng)
 		f, g, d := randomWave(rng), randomWave(rng), domain(0, 1)
 		mf, mg := mustFit(t, a, d, f), mustFit(t, a, d, g)
-		atMost(t, "Report.Error", mf.Report().Error, 1e-7)
+		testenv.AtMost(t, "Report.Error", mf.Report().Error, 1e-7)
 		tol := 10 * (mf.Report().Error + mg.Report().Error + 1e-13)
 		name := fmt.Sprintf("with %T on %v, the difference after ", a.Kernel, d)
 
@@ -51,17 +52,17 @@ func TestInvariances(t *testing.T) {
 			}
 		}
 		moved := mustFit(t, a, domain(shift, scale), back(f))
-		atMost(t, name+"moving and scaling", trueError(t, moved, domain(shift, scale), back(mf.Eval)), tol)
+		testenv.AtMost(t, name+"moving and scaling", trueError(t, moved, domain(shift, scale), back(mf.Eval)), tol)
 		if got, want := moved.Report(), mf.Report(); got.Epsilon != want.Epsilon || math.Abs(float64(got.Centers-want.Centers)) > 0.05*float64(want.Centers) {
 			t.Errorf("%s moving and scaling: %+v, want %+v", name, got, want)
 		}
 
 		sum := mustFit(t, a, d, func(x []float64) float64 { return 3*f(x) + g(x) })
-		atMost(t, name+"adding", trueError(t, sum, d, func(x []float64) float64 { return 3*mf.Eval(x) + mg.Eval(x) }), tol)
+		testenv.AtMost(t, name+"adding", trueError(t, sum, d, func(x []float64) float64 { return 3*mf.Eval(x) + mg.Eval(x) }), tol)
 
 		a.Solver = TSVD
 		reference := mustFit(t, a, d, f)
-		atMost(t, name+"changing the solver", trueError(t, reference, d, mf.Eval), tol+10*reference.Report().Error)
+		testenv.AtMost(t, name+"changing the solver", trueError(t, reference, d, mf.Eval), tol+10*reference.Report().Error)
 	}
 }
 
@@ -71,7 +72,7 @@ func TestWorkersDoNotMatter(t *testing.T) {
 		var want []byte
 		for _, workers := range []int{1, 2, 5} {
 			a := Approximator{Workers: workers, N: map[string]int{"rbf.Interval": 3000, "rbf.Ball": 14, "rbf.Box": 120}[fmt.Sprintf("%T", d)]}
-			got, err := mustFit(t, a, d, rungeAt).MarshalBinary()
+			got, err := mustFit(t, a, d, testenv.Runge).MarshalBinary()
 			if want == nil {
 				want = got
 			}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -112,9 +113,10 @@ type settings struct {
 	Approximator
 	dim    int
 	box    space.Box // around the domain or the data
-	cutoff float64   // of the kernel, at Tau
-	status Progress  // as last reported
-	held   float64   // bytes that kept factors take
+	kernel field.Kernel
+	cutoff float64  // of the kernel, at Tau
+	status Progress // as last reported
+	held   float64  // bytes that kept factors take
 }
 
 func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, *geom.Region, error) {
@@ -151,9 +153,8 @@ func (a Approximator) settings(dim int) (*settings, error) {
 		}
 	}
 	s := &settings{Approximator: a, dim: dim, status: Progress{Error: math.Inf(1)}}
-	if i := builtin(a.Kernel); i >= 0 || a.Kernel == nil {
-		s.Kernel = builtins[max(i, 0)]
-	}
+	s.kernel = fieldKernel(a.Kernel)
+	s.Kernel = publicKernel(s.kernel)
 	if dense, ok := a.Centers.(*mat.Dense); ok && dense == nil {
 		s.Centers = nil
 	}
@@ -164,12 +165,12 @@ func (a Approximator) settings(dim int) (*settings, error) {
 	if s.Scaling != nil {
 		orDefault(&s.T, paperT)
 	}
-	s.cutoff = cutoff(s.Kernel, s.Tau)
+	s.cutoff = s.kernel.Cutoff(s.Tau)
 	return s, nil
 }
 
 // newModel returns the model scale·f of the call's domain or data.
-func (s *settings) newModel(f field, scale float64) *Model {
+func (s *settings) newModel(f field.Field, scale float64) *Model {
 	return newModel(s.box, f, scale, s.Workers)
 }
 

@@ -16,12 +16,14 @@ import (
 	"time"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // TestPaperTable repeats the paper's 1-D experiments, its failures included,
 // against LAPACK's results.
 func TestPaperTable(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	file, err := os.Open("testdata/paper-1d.csv")
 	if err != nil {
 		t.Fatal(err)
@@ -32,7 +34,7 @@ func TestPaperTable(t *testing.T) {
 		t.Fatal(len(rows), err)
 	}
 	functions := map[string]scalar{
-		"runge": rungeAt,
+		"runge": testenv.Runge,
 		"pole":  ofX(func(x float64) float64 { return 1 / (x - 1.2) }),
 		"abs5":  ofX(func(x float64) float64 { return math.Pow(math.Abs(x), 5) }),
 	}
@@ -67,27 +69,27 @@ func TestPaperTable(t *testing.T) {
 
 func TestRungeWithEachKernel(t *testing.T) {
 	for _, k := range append(builtins[:], cauchy{1}, cauchy{-1e200}, &Gaussian{}) {
-		m := mustFit(t, Approximator{N: 160, Kernel: k}, segment, rungeAt)
-		atMost(t, fmt.Sprintf("the error with %#v", k), trueError(t, m, segment, rungeAt), 1e-12)
+		m := mustFit(t, Approximator{N: 160, Kernel: k}, segment, testenv.Runge)
+		testenv.AtMost(t, fmt.Sprintf("the error with %#v", k), trueError(t, m, segment, testenv.Runge), 1e-12)
 	}
 }
 
 func TestRuleOfThumb(t *testing.T) {
 	for _, tau := range []float64{1e-5, 1e-10} {
 		for _, n := range []int{20, 40} { // where the error is not yet far under τ
-			r := mustFit(t, Approximator{N: n, T: 4, Tau: tau, Solver: TSVD}, segment, rungeAt).Report()
-			atMost(t, "|log10(Ratio/Tau)|", math.Abs(math.Log10(r.Ratio/tau)), 2)
+			r := mustFit(t, Approximator{N: n, T: 4, Tau: tau, Solver: TSVD}, segment, testenv.Runge).Report()
+			testenv.AtMost(t, "|log10(Ratio/Tau)|", math.Abs(math.Log10(r.Ratio/tau)), 2)
 		}
 	}
 }
 
 func TestPaperIn2D(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	for _, n := range []int{32, 40, 48} {
-		m := mustFit(t, Approximator{N: n}, unitDisk, rungeAt)
-		atMost(t, fmt.Sprint("the error at N = ", n), trueError(t, m, unitDisk, rungeAt), 1e-10)
+		m := mustFit(t, Approximator{N: n}, unitDisk, testenv.Runge)
+		testenv.AtMost(t, fmt.Sprint("the error at N = ", n), trueError(t, m, unitDisk, testenv.Runge), 1e-10)
 		if n == 32 {
-			atMost(t, "the number of centers", float64(m.Report().Centers), 5000)
+			testenv.AtMost(t, "the number of centers", float64(m.Report().Centers), 5000)
 		}
 	}
 }
@@ -97,24 +99,24 @@ func TestOwnCenters(t *testing.T) {
 	for i := range 161 { // descending, on [3,5] ± 0.5
 		centers.Set(i, 0, 4-1.5*float64(i-80)/80)
 	}
-	f := ofX(func(x float64) float64 { return rungeAt([]float64{x - 4}) })
+	f := ofX(func(x float64) float64 { return testenv.Runge([]float64{x - 4}) })
 	m := mustFit(t, Approximator{Centers: centers}, Interval{3, 5}, f)
-	atMost(t, "the error", trueError(t, m, Interval{3, 5}, f), 1e-13)
+	testenv.AtMost(t, "the error", trueError(t, m, Interval{3, 5}, f), 1e-13)
 	if r := m.Report(); r.N != 80 || r.Centers != 161 || math.Abs(r.Epsilon-80*OptimalC(1.5, 1e-14)) > 1e-10 {
 		t.Errorf("report %+v", r)
 	}
 
-	e, _ := mustFit(t, Approximator{N: 14}, unitDisk, ripple).Expansion()
-	m = mustFit(t, Approximator{Centers: e.Centers}, unitDisk, ripple)
-	atMost(t, "the error in 2-D", trueError(t, m, unitDisk, ripple), 1e-10)
+	e, _ := mustFit(t, Approximator{N: 14}, unitDisk, testenv.Ripple).Expansion()
+	m = mustFit(t, Approximator{Centers: e.Centers}, unitDisk, testenv.Ripple)
+	testenv.AtMost(t, "the error in 2-D", trueError(t, m, unitDisk, testenv.Ripple), 1e-10)
 }
 
 func TestErrorShowsDamage(t *testing.T) {
 	for _, c := range []float64{1e-6, 0.01, OptimalC(1.5, 1e-14), 0.8, 5, 1e6} {
 		for _, d := range []Domain{segment, unitDisk, unitSquare} {
-			m := mustFit(t, Approximator{N: 60 / len(d.Bounds().Min) / len(d.Bounds().Min), Scaling: Linear(c)}, d, ripple)
-			ratio := trueError(t, m, d, ripple) / m.Report().Error
-			atMost(t, fmt.Sprintf("|log10(true/reported error)| with c = %g on %v", c, d), math.Abs(math.Log10(ratio)), 1)
+			m := mustFit(t, Approximator{N: 60 / len(d.Bounds().Min) / len(d.Bounds().Min), Scaling: Linear(c)}, d, testenv.Ripple)
+			ratio := trueError(t, m, d, testenv.Ripple) / m.Report().Error
+			testenv.AtMost(t, fmt.Sprintf("|log10(true/reported error)| with c = %g on %v", c, d), math.Abs(math.Log10(ratio)), 1)
 		}
 	}
 }
@@ -135,18 +137,18 @@ func TestBadSettings(t *testing.T) {
 		"Scaling and T give ε": {Scaling: Linear(-1)},
 		"Centers is 3×2":       {Centers: mat.NewDense(3, 2, nil)},
 	} {
-		_, err := a.Fit(t.Context(), segment, rungeAt)
-		wantError(t, err, ErrInvalid, words)
+		_, err := a.Fit(t.Context(), segment, testenv.Runge)
+		testenv.WantError(t, err, ErrInvalid, words)
 	}
 	_, err := Approximate(nil, 0, 1)
-	wantError(t, err, ErrInvalid, "f is nil")
+	testenv.WantError(t, err, ErrInvalid, "f is nil")
 	_, err = Approximate(math.Exp, 1, 0)
-	wantError(t, err, ErrInvalid, "Min")
+	testenv.WantError(t, err, ErrInvalid, "Min")
 	_, err = Approximate(math.Log, 0, 1)
-	wantError(t, err, ErrNotFinite, "f(0) is -Inf")
+	testenv.WantError(t, err, ErrNotFinite, "f(0) is -Inf")
 	for _, solver := range []Solver{TSVD, DampedQR} {
-		_, err = Approximator{Kernel: brokenKernel{}, Solver: solver, N: 20}.Fit(t.Context(), segment, rungeAt)
-		wantError(t, err, ErrNotFinite, "brokenKernel")
+		_, err = Approximator{Kernel: brokenKernel{}, Solver: solver, N: 20}.Fit(t.Context(), segment, testenv.Runge)
+		testenv.WantError(t, err, ErrNotFinite, "brokenKernel")
 	}
 }
 
@@ -172,9 +174,9 @@ func TestFunctionIsCalledSafely(t *testing.T) {
 				t.Fatalf("f called at %v, outside %v", x, d)
 			}
 			defer clear(x)
-			return ripple(x)
+			return testenv.Ripple(x)
 		})
-		if got, want := m.Report(), mustFit(t, Approximator{N: 5}, d, ripple).Report(); got != want || calls < got.Samples {
+		if got, want := m.Report(), mustFit(t, Approximator{N: 5}, d, testenv.Ripple).Report(); got != want || calls < got.Samples {
 			t.Errorf("f changed the fit by writing to x: %+v, want %+v", got, want)
 		}
 	}
@@ -184,22 +186,22 @@ func TestFunctionIsCalledSafely(t *testing.T) {
 var longCalls = map[string]func(context.Context, Approximator) error{
 	"1-D": func(ctx context.Context, a Approximator) (err error) {
 		a.N = 400000
-		_, err = a.Fit(ctx, segment, rungeAt)
+		_, err = a.Fit(ctx, segment, testenv.Runge)
 		return err
 	},
 	"dense": func(ctx context.Context, a Approximator) (err error) {
 		a.N, a.Kernel = 40, Multiquadric{}
-		_, err = a.Solve(ctx, Poisson(unitDisk, rungeSource, rungeAt))
+		_, err = a.Solve(ctx, Poisson(unitDisk, testenv.RungeSource, testenv.Runge))
 		return err
 	},
 	"tiles": func(ctx context.Context, a Approximator) (err error) {
 		a.N = 150
-		_, err = a.Fit(ctx, unitDisk, rungeAt)
+		_, err = a.Fit(ctx, unitDisk, testenv.Runge)
 		return err
 	},
 	"box": func(ctx context.Context, a Approximator) (err error) {
 		a.N = 300
-		_, err = a.Fit(ctx, unitSquare, rungeAt)
+		_, err = a.Fit(ctx, unitSquare, testenv.Runge)
 		return err
 	},
 }
@@ -235,13 +237,13 @@ func TestPanicReachesCaller(t *testing.T) {
 			t.Errorf("recovered %v", p)
 		}
 	}()
-	_, err := Approximator{N: 300, Kernel: brokenKernel{true}, Scaling: Linear(0.2)}.Fit(t.Context(), segment, rungeAt)
+	_, err := Approximator{N: 300, Kernel: brokenKernel{true}, Scaling: Linear(0.2)}.Fit(t.Context(), segment, testenv.Runge)
 	t.Errorf("no panic, and error %v", err)
 }
 
 func TestProgress(t *testing.T) {
 	var seen []Progress
-	m := mustFit(t, Approximator{Progress: func(p Progress) { seen = append(seen, p) }, Workers: 1, Tol: 1e-12}, unitDisk, ripple)
+	m := mustFit(t, Approximator{Progress: func(p Progress) { seen = append(seen, p) }, Workers: 1, Tol: 1e-12}, unitDisk, testenv.Ripple)
 	r := m.Report()
 	if last := seen[len(seen)-1]; last != (Progress{"checked", 1, r.N, r.Centers, r.Error}) {
 		t.Errorf("last progress %+v for %+v", last, r)

@@ -11,12 +11,14 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // TestReadmeRuns runs the README's programs, and compares what they print with
 // their comments.
 func TestReadmeRuns(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	text, err := os.ReadFile("README.md")
 	if err != nil {
 		t.Fatal(err)

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -68,8 +69,8 @@ func (p *samples) list() []float64 {
 // interior returns the number of points before those that have normals.
 func (p *samples) interior() int { return p.len() - len(p.normals)/p.dim }
 
-func (p *samples) operator(i int) jet {
-	size := jetSize(p.dim, 2)
+func (p *samples) operator(i int) field.Jet {
+	size := field.JetSize(p.dim, 2)
 	return p.op[i*size:][:size]
 }
 
@@ -107,7 +108,7 @@ func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check 
 		perAxis := int(math.Ceil(math.Pow(count, 1/float64(s.dim))))
 		for k, h := range l.spacing {
 			lo, hi := at.box.Min[k], at.box.Max[k]
-			axes = append(axes, mirror(spread(nil, lo, hi, perAxis, crowding*h), l.origin[k]))
+			axes = append(axes, mirror(spread(nil, lo, hi, perAxis, crowding*h), l.Origin[k]))
 			between = append(between, append(gaps([]float64{lo}, axes[k]), hi))
 		}
 		fit, check = product(axes), product(between)

@@ -23,7 +23,7 @@ func (s *settings) searching() bool { return s.N == 0 && s.Centers == nil }
 
 // customized reports whether the user chose settings that may keep the error up.
 func (s *settings) customized() bool {
-	return s.T != 0 || !isGaussian(s.Kernel) || s.Oversampling < defaultOversampling
+	return s.T != 0 || !s.kernel.IsGaussian() || s.Oversampling < defaultOversampling
 }
 
 const useDefaults = "leave Kernel, T, Scaling and Oversampling to their defaults"

@@ -6,17 +6,13 @@ import (
 	"math"
 	"math/rand/v2"
 	"testing"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // jitter is a repeatable noise in [-1,1].
 func jitter(x []float64) float64 {
 	return 2*rand.New(rand.NewPCG(math.Float64bits(x[0]), math.Float64bits(x[len(x)-1]))).Float64() - 1
-}
-
-func frankeAt(x []float64) float64 {
-	u, v := 9*x[0], 9*x[1]
-	return 0.75*math.Exp(-((u-2)*(u-2)+(v-2)*(v-2))/4) + 0.75*math.Exp(-(u+1)*(u+1)/49-(v+1)/10) +
-		0.5*math.Exp(-((u-7)*(u-7)+(v-3)*(v-3))/4) - 0.2*math.Exp(-(u-4)*(u-4)-(v-7)*(v-7))
 }
 
 type fitCase struct {
@@ -43,16 +39,18 @@ func battery() []fitCase {
 	power := func(p, at float64) scalar {
 		return ofX(func(x float64) float64 { return math.Pow(math.Abs(x-at), p) })
 	}
-	noisy := func(size float64) scalar { return func(x []float64) float64 { return ripple(x) + size*jitter(x) } }
+	noisy := func(size float64) scalar {
+		return func(x []float64) float64 { return testenv.Ripple(x) + size*jitter(x) }
+	}
 	step := ofX(func(x float64) float64 { return math.Floor(x + 0.3) })
 	moved := func(origin, scale float64) scalar {
 		return func(x []float64) float64 {
-			return ripple([]float64{(x[0] - origin) / scale, (x[len(x)-1] - origin) / scale})
+			return testenv.Ripple([]float64{(x[0] - origin) / scale, (x[len(x)-1] - origin) / scale})
 		}
 	}
 	blob := LevelSet(boxOf(-2, -2, 2, 2), ofXY(func(x, y float64) float64 { return x*x*x*x + y*y - 0.8 }))
 	cases := []fitCase{
-		{name: "runge", d: segment, f: rungeAt},
+		{name: "runge", d: segment, f: testenv.Runge},
 		{name: "pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (x - 1.2) })},
 		{name: "near pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (x - 1.005) })},
 		{name: "complex pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (1e-4 + x*x) })},
@@ -60,8 +58,8 @@ func battery() []fitCase {
 		{name: "very far", d: Interval{1e9, 1e9 + 1}, f: moved(1e9, 1)},
 		{name: "tiny", d: Interval{0, 1e-200}, f: moved(0, 1e-200)},
 		{name: "huge", d: Interval{-1e200, 1e200}, f: moved(0, 1e200)},
-		{name: "small values", d: segment, f: times(1e-300, ripple)},
-		{name: "large values", d: segment, f: times(1e300, ripple)},
+		{name: "small values", d: segment, f: times(1e-300, testenv.Ripple)},
+		{name: "large values", d: segment, f: times(1e300, testenv.Ripple)},
 		{name: "zero", d: segment, f: times(0, unity)},
 		{name: "constant", d: segment, f: unity},
 		{name: "steep", d: segment, f: ofX(func(x float64) float64 { return math.Exp(100 * x) })},
@@ -80,7 +78,7 @@ func battery() []fitCase {
 		{name: "loose cusp", d: segment, f: power(0.5, 0.1), tol: 1e-2, hard: []float64{0.1}},
 		{name: "sharp cusp", d: segment, f: power(0.25, 0.6), tol: 1e-2, hopeless: "near (0.6)", hard: []float64{0.6}},
 		{name: "sharp root", d: Interval{0, 1}, f: power(0.25, 0), tol: 1e-3, hopeless: "kink"},
-		{name: "subnormal", d: segment, f: times(1e-320, ripple), hopeless: "rounding"},
+		{name: "subnormal", d: segment, f: times(1e-320, testenv.Ripple), hopeless: "rounding"},
 		{name: "loose root", d: Interval{0, 1}, f: power(0.5, 0), tol: 1e-3, hard: []float64{1e-8}},
 		{name: "kink", d: segment, f: power(1, 0.1), hopeless: "near (0.1)", hard: []float64{0.1}},
 		{name: "root", d: Interval{0, 1}, f: power(0.5, 0), hopeless: "kink"},
@@ -91,31 +89,31 @@ func battery() []fitCase {
 		{name: "faint noise", d: segment, f: noisy(1e-10), hopeless: "noise"},
 		{name: "tolerated noise", d: segment, f: noisy(1e-10), tol: 1e-8},
 		{name: "float32", d: segment, f: ofX(func(x float64) float64 { return float64(float32(math.Exp(x))) }), hopeless: "rounding"},
-		{name: "under rounding", d: segment, f: ripple, tol: 1e-18, hopeless: "rounding"},
+		{name: "under rounding", d: segment, f: testenv.Ripple, tol: 1e-18, hopeless: "rounding"},
 		{name: "rounded phase", d: segment, f: wave(3e4), tol: 1e-13, hopeless: "rounding"},
 
-		{name: "runge on disk", d: unitDisk, f: rungeAt},
-		{name: "runge on π", d: piShape, f: rungeAt},
-		{name: "franke", d: unitSquare, f: frankeAt},
+		{name: "runge on disk", d: unitDisk, f: testenv.Runge},
+		{name: "runge on π", d: piShape, f: testenv.Runge},
+		{name: "franke", d: unitSquare, f: testenv.Franke},
 		{name: "box waves", d: unitSquare, f: ofXY(func(x, y float64) float64 { return math.Sin(200*x) * math.Cos(90*y) })},
 		{name: "box peak", d: unitSquare, f: peak(0.01, 0.3, 0.7), hard: []float64{0.3, 0.7}},
-		{name: "long box", d: boxOf(0, 0, 20, 1e-4), f: ripple},
+		{name: "long box", d: boxOf(0, 0, 20, 1e-4), f: testenv.Ripple},
 		{name: "far disk", d: ballOf(1, 1e5, 1e5), f: moved(1e5, 1)},
 		{name: "tiny disk", d: ballOf(1e-9, 0, 0), f: moved(0, 1e-9)},
-		{name: "hemisphere's cap", d: ballOf(0.6, 0, 0), f: func(x []float64) float64 { return math.Sqrt(1 - sumSquares(x)) }},
-		{name: "hemisphere", d: unitDisk, f: func(x []float64) float64 { return math.Sqrt(1 - sumSquares(x)) }, hopeless: "kink"},
+		{name: "hemisphere's cap", d: ballOf(0.6, 0, 0), f: func(x []float64) float64 { return math.Sqrt(1 - testenv.SumSquares(x)) }},
+		{name: "hemisphere", d: unitDisk, f: func(x []float64) float64 { return math.Sqrt(1 - testenv.SumSquares(x)) }, hopeless: "kink"},
 		{name: "disk kink", d: unitDisk, f: power(1, 0.1), hopeless: "kink", hard: []float64{0.1, 0}},
 		{name: "box jump", d: unitSquare, f: step, hopeless: "jump"},
 		{name: "disk noise", d: unitDisk, f: jitter, hopeless: "noise"},
 		{name: "box noise", d: unitSquare, f: noisy(1e-7), hopeless: "noise"},
-		{name: "disk rounding", d: unitDisk, f: ripple, tol: 1e-17, hopeless: "rounding"},
+		{name: "disk rounding", d: unitDisk, f: testenv.Ripple, tol: 1e-17, hopeless: "rounding"},
 
-		{name: "ball", d: unitBall, f: helix, tol: 1e-8},
-		{name: "shell", d: Difference(unitBall, ballOf(0.7, 0, 0, 0)), f: helix},
-		{name: "cube", d: boxOf(-1, -1, -1, 1, 1, 1), f: rungeAt},
+		{name: "ball", d: unitBall, f: testenv.Helix, tol: 1e-8},
+		{name: "shell", d: Difference(unitBall, ballOf(0.7, 0, 0, 0)), f: testenv.Helix},
+		{name: "cube", d: boxOf(-1, -1, -1, 1, 1, 1), f: testenv.Runge},
 		{name: "cube jump", d: boxOf(-1, -1, -1, 1, 1, 1), f: step, hopeless: "jump"},
 		{name: "ball jump", d: unitBall, f: step, hopeless: "jump"},
-		{name: "4-D box", d: boxOf(0, 0, 0, 0, 1, 1, 1, 1), f: helix},
+		{name: "4-D box", d: boxOf(0, 0, 0, 0, 1, 1, 1, 1), f: testenv.Helix},
 	}
 	for name, d := range map[string]Domain{
 		"L": lShape, "annulus": annulus, "star": fiveStar, "oval": oval, "level set": blob,
@@ -124,7 +122,7 @@ func battery() []fitCase {
 		"islands":   Union(ballOf(0.5, -1, 0), ballOf(0.05, 1, 1)),
 		"lens":      Intersection(unitDisk, ballOf(1, 1, 0.3)),
 	} {
-		cases = append(cases, fitCase{name: name, d: d, f: ripple})
+		cases = append(cases, fitCase{name: name, d: d, f: testenv.Ripple})
 	}
 	return cases
 }
@@ -136,7 +134,7 @@ func TestBattery(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			dim := len(c.d.Bounds().Min)
 			if dim > 1 {
-				heavy(t)
+				testenv.Heavy(t)
 			}
 			m, err := Approximator{Tol: c.tol}.Fit(t.Context(), c.d, c.f)
 			if m == nil {
@@ -147,10 +145,10 @@ func TestBattery(t *testing.T) {
 				extra = append(extra, c.hard)
 			}
 			got := trueError(t, m, c.d, c.f, extra...)
-			atMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
+			testenv.AtMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
 			if orDefault(&c.tol, defaultTol(dim)); c.hopeless != "" {
-				wantError(t, err, ErrNotConverged, c.hopeless)
-			} else if atMost(t, "the error", got, 10*c.tol); err != nil {
+				testenv.WantError(t, err, ErrNotConverged, c.hopeless)
+			} else if testenv.AtMost(t, "the error", got, 10*c.tol); err != nil {
 				t.Error(err)
 			}
 		})
@@ -158,10 +156,10 @@ func TestBattery(t *testing.T) {
 }
 
 func TestSearchIsFrugal(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	for _, c := range []fitCase{
-		{d: segment, f: rungeAt}, {d: segment, f: ofX(math.Exp)}, {d: Interval{0, 3000}, f: ofX(math.Sin), tol: 1e-10},
-		{d: unitSquare, f: frankeAt}, {d: piShape, f: rungeAt}, {d: unitBall, f: helix, tol: 1e-8},
+		{d: segment, f: testenv.Runge}, {d: segment, f: ofX(math.Exp)}, {d: Interval{0, 3000}, f: ofX(math.Sin), tol: 1e-10},
+		{d: unitSquare, f: testenv.Franke}, {d: piShape, f: testenv.Runge}, {d: unitBall, f: testenv.Helix, tol: 1e-8},
 	} {
 		calls := 0.0
 		counted := func(x []float64) float64 { calls++; return c.f(x) }
@@ -170,7 +168,7 @@ func TestSearchIsFrugal(t *testing.T) {
 		if again := mustFit(t, Approximator{Tol: c.tol, N: found.N}, c.d, counted).Report(); again.Centers != found.Centers {
 			t.Errorf("the search found %+v, but its N gives %+v", found, again)
 		}
-		atMost(t, fmt.Sprint("the search's share of calls on ", c.d.Bounds()), searching/(calls-searching), 4)
+		testenv.AtMost(t, fmt.Sprint("the search's share of calls on ", c.d.Bounds()), searching/(calls-searching), 4)
 	}
 	m, err := Approximate(func(x float64) float64 { return 1 / (1 + 10*x*x) }, -1, 1)
 	if err != nil || m.Report().Centers > 250 {
@@ -187,12 +185,12 @@ func TestSearchBlamesSettings(t *testing.T) {
 		{Approximator{Scaling: Linear(0.8)}, "defaults"},
 		{Approximator{Tau: 1e-6}, "Tau"},
 	} {
-		m, err := c.a.Fit(t.Context(), segment, ripple)
-		wantError(t, err, ErrNotConverged, c.words)
-		atMost(t, "the error", trueError(t, m, segment, ripple), 10*m.Report().Error)
+		m, err := c.a.Fit(t.Context(), segment, testenv.Ripple)
+		testenv.WantError(t, err, ErrNotConverged, c.words)
+		testenv.AtMost(t, "the error", trueError(t, m, segment, testenv.Ripple), 10*m.Report().Error)
 	}
 	m, err := Approximator{MaxMemory: 1 << 18}.Fit(t.Context(), Interval{0, 5000}, ofX(math.Sin))
-	if wantError(t, err, ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, ErrTooLarge) {
+	if testenv.WantError(t, err, ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, ErrTooLarge) {
 		t.Errorf("at the memory limit: model %v, error %v", m, err)
 	}
 }

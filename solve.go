@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 )
@@ -134,7 +135,7 @@ func (b *boundaryProblem) finish(ctx context.Context, m *Model) error {
 	}
 	sum, err := m.integral(ctx, b.region)
 	if err == nil && b.volume == 0 {
-		one := Model{dim: m.dim, field: &cloud{basis: basis{frame: unitFrame(b.region.Bounds(), 1e-3), kernel: Gaussian{}}}, offset: 1}
+		one := Model{dim: m.dim, f: &field.Sum{Basis: field.Basis{Frame: field.UnitFrame(b.region.Bounds(), 1e-3)}}, offset: 1}
 		b.volume, err = one.integral(ctx, b.region)
 	}
 	if err != nil {

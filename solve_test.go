@@ -8,10 +8,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func rippleFlux(x, n []float64) float64 {
-	return n[0]*3*math.Cos(3*x[0]+1)*math.Exp(x[1]) + n[1]*ripple(x)
+	return n[0]*3*math.Cos(3*x[0]+1)*math.Exp(x[1]) + n[1]*testenv.Ripple(x)
 }
 
 func (p Problem) under(conditions ...Condition) Problem {
@@ -29,7 +30,7 @@ func cornerWave(trig func(float64) float64) scalar {
 }
 
 func TestSolve(t *testing.T) {
-	source := times(8, ripple)
+	source := times(8, testenv.Ripple)
 	plane := ofXY(func(x, y float64) float64 { return math.Sin(21 * (0.6*x + 0.8*y)) })
 	layer := ofX(func(x float64) float64 { return x - math.Exp(1000*(x-1)) })
 	variable := Problem{
@@ -42,16 +43,16 @@ func TestSolve(t *testing.T) {
 			return -1 - x[0]*x[0]
 		},
 		Source: func(x []float64) float64 {
-			u, ux := ripple(x), rippleFlux(x, []float64{1, 0})
+			u, ux := testenv.Ripple(x), rippleFlux(x, []float64{1, 0})
 			return -9*(2+x[1])*u + x[0]/2*ux + x[1]*ux - u
 		},
-		Conditions: []Condition{Dirichlet(ripple)},
+		Conditions: []Condition{Dirichlet(testenv.Ripple)},
 	}
 	scaled := func(r float64) scalar {
-		return ofXY(func(x, y float64) float64 { return ripple([]float64{x / r, y / r}) })
+		return ofXY(func(x, y float64) float64 { return testenv.Ripple([]float64{x / r, y / r}) })
 	}
 	helixFlux := func(x, n []float64) float64 {
-		return n[0]*helix(x) + (n[1]+2*n[2])*math.Exp(x[0])*math.Cos(x[1]+2*x[2])
+		return n[0]*testenv.Helix(x) + (n[1]+2*n[2])*math.Exp(x[0])*math.Cos(x[1]+2*x[2])
 	}
 	spike := ofX(func(x float64) float64 { return math.Exp(-1e6 * (x - 0.3) * (x - 0.3)) })
 	spikeSource := func(x []float64) float64 { return (2e6 - 4e12*(x[0]-0.3)*(x[0]-0.3)) * spike(x) }
@@ -64,33 +65,33 @@ func TestSolve(t *testing.T) {
 		singular bool
 	}
 	cases := map[string]solveCase{
-		"ODE":            {p: Poisson(segment, rungeSource, rungeAt), u: rungeAt, limit: 1e-12},
+		"ODE":            {p: Poisson(segment, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-12},
 		"boundary layer": {p: ConvectionDiffusion(Interval{0, 1}, 1e-3, []float64{1}, unity, nil), u: layer, limit: 1e-11},
 		"narrow source": {a: Approximator{Tol: 1e-7}, limit: 1e-6, u: func(x []float64) float64 { return x[0] + spike(x) },
 			p: Poisson(segment, spikeSource, ofX(func(x float64) float64 { return x }))},
-		"two intervals": {p: Poisson(Union(Interval{-1, 0}, Interval{0.5, 1}), rungeSource, rungeAt), u: rungeAt, limit: 1e-11},
+		"two intervals": {p: Poisson(Union(Interval{-1, 0}, Interval{0.5, 1}), testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-11},
 		"1-D Robin": {u: ofX(math.Sin), limit: 1e-11, p: Poisson(Interval{0, 4}, ofX(math.Sin), nil).under(
 			Robin(1, 2, func(x, n []float64) float64 { return math.Sin(x[0]) + 2*n[0]*math.Cos(x[0]) }))},
-		"π":        {p: Poisson(piShape, rungeSource, rungeAt), u: rungeAt, limit: 1e-10},
-		"annulus":  {p: Poisson(annulus, source, ripple), u: ripple, limit: 1e-10},
-		"long box": {p: Poisson(boxOf(0, 0, 3, 0.003), source, ripple), u: ripple, limit: 1e-10},
-		"mixed on a star": {u: ripple, limit: 1e-9,
-			p: Poisson(fiveStar, source, nil).under(Neumann(rippleFlux).On(rightHalf), Dirichlet(ripple))},
-		"mixed on a level set": {u: ripple, limit: 1e-9,
-			p: Poisson(LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return sumSquares(x) + x[0]*x[1] - 1 }), source, nil).
-				under(Neumann(rippleFlux).On(rightHalf), Dirichlet(ripple))},
+		"π":        {p: Poisson(piShape, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-10},
+		"annulus":  {p: Poisson(annulus, source, testenv.Ripple), u: testenv.Ripple, limit: 1e-10},
+		"long box": {p: Poisson(boxOf(0, 0, 3, 0.003), source, testenv.Ripple), u: testenv.Ripple, limit: 1e-10},
+		"mixed on a star": {u: testenv.Ripple, limit: 1e-9,
+			p: Poisson(fiveStar, source, nil).under(Neumann(rippleFlux).On(rightHalf), Dirichlet(testenv.Ripple))},
+		"mixed on a level set": {u: testenv.Ripple, limit: 1e-9,
+			p: Poisson(LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) + x[0]*x[1] - 1 }), source, nil).
+				under(Neumann(rippleFlux).On(rightHalf), Dirichlet(testenv.Ripple))},
 		"one insulated side": {u: ofXY(func(x, y float64) float64 { return math.Cos(x) * math.Exp(y) }), limit: 1e-9,
 			p: Poisson(unitSquare, nil, nil).under(Neumann(nil).On(func(x []float64) bool { return x[0] == 0 }),
 				Dirichlet(ofXY(func(x, y float64) float64 { return math.Cos(x) * math.Exp(y) })))},
-		"Robin": {u: ripple, limit: 1e-9, p: Poisson(unitDisk, source, nil).under(
-			Robin(2, 1, func(x, n []float64) float64 { return 2*ripple(x) + rippleFlux(x, n) }))},
-		"variable":   {p: variable, u: ripple, limit: 1e-9},
+		"Robin": {u: testenv.Ripple, limit: 1e-9, p: Poisson(unitDisk, source, nil).under(
+			Robin(2, 1, func(x, n []float64) float64 { return 2*testenv.Ripple(x) + rippleFlux(x, n) }))},
+		"variable":   {p: variable, u: testenv.Ripple, limit: 1e-9},
 		"Helmholtz":  {p: Helmholtz(unitDisk, 21, nil, plane), u: plane, limit: 1e-9},
 		"small disk": {p: Poisson(ballOf(1e-3, 0, 0), times(8e6, scaled(1e-3)), scaled(1e-3)), u: scaled(1e-3), limit: 1e-10},
 		"large disk": {p: Poisson(ballOf(1e3, 0, 0), times(8e-6, scaled(1e3)), scaled(1e3)), u: scaled(1e3), limit: 1e-10},
-		"ball":       {p: Poisson(unitBall, times(4, helix), helix), u: helix, limit: 1e-6},
-		"mixed in a cube": {u: helix, limit: 1e-6, p: Poisson(boxOf(0, 0, 0, 1, 1, 1), times(4, helix), nil).
-			under(Neumann(helixFlux).On(rightHalf), Dirichlet(helix))},
+		"ball":       {p: Poisson(unitBall, times(4, testenv.Helix), testenv.Helix), u: testenv.Helix, limit: 1e-6},
+		"mixed in a cube": {u: testenv.Helix, limit: 1e-6, p: Poisson(boxOf(0, 0, 0, 1, 1, 1), times(4, testenv.Helix), nil).
+			under(Neumann(helixFlux).On(rightHalf), Dirichlet(testenv.Helix))},
 
 		"re-entrant corner": {p: Poisson(lShape, nil, cornerWave(math.Sin)), u: cornerWave(math.Sin), limit: 0.2, singular: true},
 		"insulated corner": {u: cornerWave(math.Cos), limit: 0.5, singular: true, p: Poisson(lShape, nil, nil).under(
@@ -99,71 +100,71 @@ func TestSolve(t *testing.T) {
 	}
 	for _, k := range append(builtins[1:], cauchy{3}) {
 		a := Approximator{Kernel: k, Tol: 1e-9}
-		cases[fmt.Sprintf("%T in 1-D", k)] = solveCase{a: a, p: cases["ODE"].p, u: rungeAt, limit: 1e-8}
-		cases[fmt.Sprintf("%T in 2-D", k)] = solveCase{a: a, p: variable, u: ripple, limit: 1e-8}
+		cases[fmt.Sprintf("%T in 1-D", k)] = solveCase{a: a, p: cases["ODE"].p, u: testenv.Runge, limit: 1e-8}
+		cases[fmt.Sprintf("%T in 2-D", k)] = solveCase{a: a, p: variable, u: testenv.Ripple, limit: 1e-8}
 	}
 	for _, n := range []int{80, 160} {
 		for _, solver := range []Solver{Auto, TSVD} {
 			a := Approximator{N: n, T: 1.5, Tau: 1e-15, Solver: solver}
-			cases[fmt.Sprint("paper's ODE ", n, solver)] = solveCase{a: a, p: cases["ODE"].p, u: rungeAt, limit: 1e-13}
+			cases[fmt.Sprint("paper's ODE ", n, solver)] = solveCase{a: a, p: cases["ODE"].p, u: testenv.Runge, limit: 1e-13}
 		}
 	}
 	for _, n := range []int{32, 40} { // under 5,000 centers, and beyond
-		cases[fmt.Sprint("paper's disk ", n)] = solveCase{a: Approximator{N: n}, p: Poisson(unitDisk, rungeSource, rungeAt), u: rungeAt, limit: 1e-10}
+		cases[fmt.Sprint("paper's disk ", n)] = solveCase{a: Approximator{N: n}, p: Poisson(unitDisk, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-10}
 	}
-	cases["paper's π 40"] = solveCase{a: Approximator{N: 40}, p: cases["π"].p, u: rungeAt, limit: 1e-10}
+	cases["paper's π 40"] = solveCase{a: Approximator{N: 40}, p: cases["π"].p, u: testenv.Runge, limit: 1e-10}
 
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
 			if len(c.p.Domain.Bounds().Min) > 1 && name != "mixed on a star" {
-				heavy(t)
+				testenv.Heavy(t)
 			}
 			m, err := c.a.Solve(t.Context(), c.p)
 			if c.singular {
-				wantError(t, err, ErrNotConverged, "singular near")
+				testenv.WantError(t, err, ErrNotConverged, "singular near")
 			} else if err != nil {
 				t.Error(err)
 			}
 			if m != nil {
 				got := trueError(t, m, c.p.Domain, c.u)
-				atMost(t, "the error", got, c.limit)
-				atMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
-				atMost(t, "Report.Error, against the error,", m.Report().Error, 1000*max(got, 1e-15))
+				testenv.AtMost(t, "the error", got, c.limit)
+				testenv.AtMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
+				testenv.AtMost(t, "Report.Error, against the error,", m.Report().Error, 1000*max(got, 1e-15))
 			}
 		})
 	}
 }
 
 func TestTorsionOfASquare(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	m, err := Approximator{}.Solve(t.Context(), Poisson(unitSquare, unity, nil))
-	wantError(t, err, ErrNotConverged, "corner")
+	testenv.WantError(t, err, ErrNotConverged, "corner")
 	const center = 0.0736713533 // from the Fourier series
-	atMost(t, "the error at the center", math.Abs(m.Eval([]float64{0.5, 0.5})/center-1), 1e-6)
+	testenv.AtMost(t, "the error at the center", math.Abs(m.Eval([]float64{0.5, 0.5})/center-1), 1e-6)
 	// By the maximum principle the error peaks on the boundary, but for the interior residual.
 	worst := 0.0
 	for x := 1.0; x > 1e-6; x *= 0.9 {
 		worst = max(worst, math.Abs(m.Eval([]float64{x, 0}))/center)
 	}
-	atMost(t, "|log10(boundary error/Report.Error)|", math.Abs(math.Log10(worst/m.Report().Error)), 1)
+	testenv.AtMost(t, "|log10(boundary error/Report.Error)|", math.Abs(math.Log10(worst/m.Report().Error)), 1)
 }
 
 func TestPureNeumannHasZeroMean(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	// Over the disk and the annulus x·y + x³ has zero mean.
 	u := ofXY(func(x, y float64) float64 { return x*y + x*x*x })
 	flux := Neumann(func(x, n []float64) float64 { return n[0]*(x[1]+3*x[0]*x[0]) + n[1]*x[0] })
-	for _, d := range []Domain{unitDisk, annulus, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return sumSquares(x) - 1 })} {
+	for _, d := range []Domain{unitDisk, annulus, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 1 })} {
 		m, err := Approximator{}.Solve(t.Context(), Poisson(d, ofX(func(x float64) float64 { return -6 * x }), nil).under(flux))
 		if err != nil {
 			t.Fatal(err)
 		}
-		atMost(t, "the error", trueError(t, m, d, u), 1e-9)
+		testenv.AtMost(t, "the error", trueError(t, m, d, u), 1e-9)
 	}
 }
 
 func TestIllPosedProblems(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	const besselZero = 2.404825557695773
 	withA := func(a0, a1 float64) Problem {
 		p := Poisson(unitDisk, nil, nil)
@@ -181,7 +182,7 @@ func TestIllPosedProblems(t *testing.T) {
 		words string
 	}{
 		{Poisson(segment, unity, nil).under(insulated), ErrInvalid, "if -1 were added"},
-		{Poisson(unitDisk, times(8, ripple), nil).under(Neumann(func(x, n []float64) float64 { return rippleFlux(x, n) + 1e-4 })), ErrInvalid, "if -0.0002 were added"},
+		{Poisson(unitDisk, times(8, testenv.Ripple), nil).under(Neumann(func(x, n []float64) float64 { return rippleFlux(x, n) + 1e-4 })), ErrInvalid, "if -0.0002 were added"},
 		{Poisson(lShape, ofX(math.Exp), nil).under(insulated), ErrInvalid, "incompatible"},
 		{Helmholtz(Interval{0, 1}, 3*math.Pi, unity, nil), ErrInvalid, "resonance"},
 		{Helmholtz(unitDisk, besselZero, unity, nil), ErrInvalid, "resonance"},
@@ -204,7 +205,7 @@ func TestIllPosedProblems(t *testing.T) {
 				continue // one fit cannot tell imbalance from a singular corner
 			}
 			_, err := Approximator{N: n}.Solve(t.Context(), c.p)
-			wantError(t, err, c.kind, c.words)
+			testenv.WantError(t, err, c.kind, c.words)
 		}
 	}
 }
@@ -215,7 +216,7 @@ func TestJumpInSourceIsHonest(t *testing.T) {
 			u := ofX(func(x float64) float64 { return (1-at)*(1-at)*x - math.Pow(max(0, x-at), 2) })
 			source := ofX(func(x float64) float64 { return 1 + math.Copysign(1, x-at) })
 			m, _ := Approximator{Tol: tol, MaxMemory: 1 << 22}.Solve(t.Context(), Poisson(Interval{0, 1}, source, nil))
-			atMost(t, fmt.Sprint("the error with a jump at ", at), trueError(t, m, Interval{0, 1}, u), 10*m.Report().Error)
+			testenv.AtMost(t, fmt.Sprint("the error with a jump at ", at), trueError(t, m, Interval{0, 1}, u), 10*m.Report().Error)
 		}
 	}
 }
@@ -232,16 +233,16 @@ func TestHiddenModes(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		atMost(t, "the error", trueError(t, m, unit, u), 10*m.Report().Error)
+		testenv.AtMost(t, "the error", trueError(t, m, unit, u), 10*m.Report().Error)
 	}
 	for _, k := range []float64{101 * math.Pi, 200 * math.Pi} {
 		_, err := Approximator{Tol: 1e-4}.Solve(t.Context(), Helmholtz(unit, k, source, ofX(math.Sin)))
-		wantError(t, err, ErrInvalid, "resonance")
+		testenv.WantError(t, err, ErrInvalid, "resonance")
 	}
 	bump := ofX(func(x float64) float64 { return math.Exp(-400 * (x - 0.5) * (x - 0.5)) })
 	p := ConvectionDiffusion(unit, 1e-3, []float64{1}, bump, nil)
 	_, err := Approximator{}.Solve(t.Context(), p.under(Dirichlet(nil).On(rightHalf), Neumann(nil)))
-	wantError(t, err, ErrInvalid, "no unique solution")
+	testenv.WantError(t, err, ErrInvalid, "no unique solution")
 	if _, err := (Approximator{}).Solve(t.Context(), p.under(Neumann(nil).On(rightHalf), Dirichlet(nil))); err != nil {
 		t.Error("with a free outflow:", err)
 	}
@@ -255,7 +256,7 @@ func TestNearResonanceIsHonest(t *testing.T) {
 			t.Fatalf("no model at k = π + %g", gap)
 		}
 		u := ofX(func(x float64) float64 { return (math.Cos(k*(x-0.5))/math.Cos(k/2) - 1) / (k * k) })
-		atMost(t, "the error", trueError(t, m, Interval{0, 1}, u), 10*m.Report().Error)
+		testenv.AtMost(t, "the error", trueError(t, m, Interval{0, 1}, u), 10*m.Report().Error)
 	}
 }
 
@@ -266,9 +267,9 @@ func TestAmplifiedInflowIsHonestOrRefused(t *testing.T) {
 		p := ConvectionDiffusion(unit, 1/peclet, []float64{1}, unity, nil)
 		m, err := Approximator{Tol: 1e-6}.Solve(t.Context(), p.under(Dirichlet(u).On(rightHalf), Neumann(func(_, n []float64) float64 { return n[0] })))
 		if peclet > -math.Log(num.Epsilon) || m == nil {
-			wantError(t, err, ErrInvalid, "no unique solution")
+			testenv.WantError(t, err, ErrInvalid, "no unique solution")
 		} else {
-			atMost(t, fmt.Sprint("the error at ", peclet), trueError(t, m, unit, u), 10*m.Report().Error)
+			testenv.AtMost(t, fmt.Sprint("the error at ", peclet), trueError(t, m, unit, u), 10*m.Report().Error)
 		}
 	}
 }
@@ -277,10 +278,10 @@ func TestAmplifiedInflowIsHonestOrRefused(t *testing.T) {
 // margin digits that Tol alone would not ask for.
 func TestNearlyInsulatedPlateConverges(t *testing.T) {
 	const alpha, tol = 1e-5, 1e-6
-	wall := Robin(alpha, 1, func(x, n []float64) float64 { return alpha*ripple(x) + rippleFlux(x, n) })
-	m, err := Approximator{Tol: tol}.Solve(t.Context(), Poisson(unitSquare, times(8, ripple), nil).under(wall))
+	wall := Robin(alpha, 1, func(x, n []float64) float64 { return alpha*testenv.Ripple(x) + rippleFlux(x, n) })
+	m, err := Approximator{Tol: tol}.Solve(t.Context(), Poisson(unitSquare, times(8, testenv.Ripple), nil).under(wall))
 	if err != nil {
 		t.Fatal(err)
 	}
-	atMost(t, "the error", trueError(t, m, unitSquare, ripple), tol)
+	testenv.AtMost(t, "the error", trueError(t, m, unitSquare, testenv.Ripple), tol)
 }

@@ -2,14 +2,13 @@ package rbf
 
 import (
 	"context"
-	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/shapes"
 )
 
@@ -32,20 +31,6 @@ func ofX(f func(float64) float64) scalar { return func(x []float64) float64 { re
 func ofXY(f func(x, y float64) float64) scalar {
 	return func(x []float64) float64 { return f(x[0], x[1]) }
 }
-
-// rungeAt is the paper's function, and rungeSource minus its Laplacian.
-func rungeAt(x []float64) float64 { return 1 / (1 + 10*sumSquares(x)) }
-
-func rungeSource(x []float64) float64 {
-	u := rungeAt(x)
-	return 20*float64(len(x))*u*u - 800*sumSquares(x)*u*u*u
-}
-
-// ripple is entire, and has −Δu = 8u in 2-D.
-func ripple(x []float64) float64 { return math.Sin(3*x[0]+1) * math.Exp(x[len(x)-1]) }
-
-// helix is entire, and has −Δu = 4u.
-func helix(x []float64) float64 { return math.Exp(x[0]) * math.Sin(x[1]+2*x[2]) }
 
 func times(c float64, f scalar) scalar { return func(x []float64) float64 { return c * f(x) } }
 
@@ -75,7 +60,7 @@ func trueError(t testing.TB, m *Model, d Domain, f scalar, extra ...[]float64) f
 		v := f(x)
 		worst, size = max(worst, math.Abs(m.Eval(x)-v)), max(size, math.Abs(v))
 	}
-	return relative(worst, size)
+	return num.Relative(worst, size)
 }
 
 func mustFit(t testing.TB, a Approximator, d Domain, f scalar) *Model {
@@ -85,29 +70,6 @@ func mustFit(t testing.TB, a Approximator, d Domain, f scalar) *Model {
 		t.Fatal(err)
 	}
 	return m
-}
-
-func atMost(t testing.TB, what string, got, limit float64) {
-	t.Helper()
-	if !(got <= limit) {
-		t.Errorf("%s is %.3g, want at most %.3g", what, got, limit)
-	}
-}
-
-// wantError checks an error's kind, and that its text has the given words.
-func wantError(t testing.TB, err, kind error, words string) {
-	t.Helper()
-	if !errors.Is(err, kind) || !strings.Contains(err.Error(), words) {
-		t.Errorf("got error %v, want %v with %q", err, kind, words)
-	}
-}
-
-// heavy marks a test that takes seconds, and minutes without vector instructions.
-func heavy(t *testing.T) {
-	if testing.Short() {
-		t.Skip("slow")
-	}
-	t.Parallel()
 }
 
 // cauchy is a user's kernel: (1+r²)⁻², times a factor that must not matter.
@@ -121,13 +83,6 @@ func (k cauchy) Radial(r float64) (phi, d1, d2 float64) {
 func boxOf(ends ...float64) Box { return Box{ends[:len(ends)/2], ends[len(ends)/2:]} }
 
 func ballOf(radius float64, center ...float64) Ball { return Ball{center, radius} }
-
-func sumSquares(x []float64) (s float64) {
-	for _, v := range x {
-		s += v * v
-	}
-	return s
-}
 
 func starPolygon(points int, inner float64) (p Polygon) {
 	for i := range 2 * points {

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 )
@@ -18,10 +19,10 @@ const (
 	tileCenters = 11.0 // from the core to the last centers
 )
 
-// mosaicCenters is the number of centers from which Auto fits in tiles: in
+// tiledCenters is the number of centers from which Auto fits in tiles: in
 // BenchmarkSolvers they are then over twice as fast as one QR, which is worth
 // giving up the single expansion.
-const mosaicCenters = 6000
+const tiledCenters = 6000
 
 // tileCost returns the bytes of one tile's factors, and its operations.
 func (s *settings) tileCost() (bytes, flops float64) {
@@ -32,14 +33,14 @@ func (s *settings) tileCost() (bytes, flops float64) {
 
 // tiled reports whether a fit with that many centers is made in tiles.
 func (s *settings) tiled(at site, centers float64) bool {
-	return s.dim == 2 && s.mayUseKronecker() && s.Scaling == nil && at.region != nil && !at.tensor && !at.pde && centers >= mosaicCenters
+	return s.dim == 2 && s.mayUseKronecker() && s.Scaling == nil && at.region != nil && !at.tensor && !at.pde && centers >= tiledCenters
 }
 
 // A tiling is the systems of a mosaic's tiles.
 type tiling struct {
-	mosaic  // without tiles
-	systems []*system
-	samples [][]int32 // of each, among those of the whole
+	field.Tiles // without tiles
+	systems     []*system
+	samples     [][]int32 // of each, among those of the whole
 }
 
 // newTiling deals out the centers and samples of sys.
@@ -47,34 +48,34 @@ func newTiling(ctx context.Context, sys *system) (*tiling, error) {
 	// In the lattice's coordinates. Multiples of 4 put each middle on an even row.
 	pitch := [2]float64{1, rowPitch}
 	core := [2]float64{tileCore, 4 * math.Round(tileCore/rowPitch/4)}
-	t := &tiling{mosaic: mosaic{frame: frame{make([]float64, 2), make([]float64, 2), make([]float64, 2)}}}
+	t := &tiling{Tiles: field.Tiles{Frame: field.Frame{Origin: make([]float64, 2), Scale: make([]float64, 2), Eps: make([]float64, 2)}}}
 	var start [2]float64
 	for k := range core {
-		t.across[k] = 2 * int(math.Ceil((float64(sys.n)/sys.t+tileOverlap)/pitch[k]/core[k]))
-		start[k] = -float64(t.across[k]/2) * core[k]
-		t.origin[k], t.scale[k], t.eps[k] = sys.user(k, start[k]), sys.scale[k]/core[k], blendReach/tileOverlap*core[k]*pitch[k]
+		t.Across[k] = 2 * int(math.Ceil((float64(sys.n)/sys.t+tileOverlap)/pitch[k]/core[k]))
+		start[k] = -float64(t.Across[k]/2) * core[k]
+		t.Origin[k], t.Scale[k], t.Eps[k] = sys.User(k, start[k]), sys.Scale[k]/core[k], field.BlendReach/tileOverlap*core[k]*pitch[k]
 	}
 	// near visits the tiles whose cores are within reach of p, and gives their middles.
 	near := func(p [2]float64, reach float64, visit func(tile int, middle [2]float64)) {
 		var lo, hi [2]int
 		for k := range p {
 			lo[k] = max(0, int(math.Floor((p[k]-start[k]-reach/pitch[k])/core[k])))
-			hi[k] = min(t.across[k]-1, int(math.Floor((p[k]-start[k]+reach/pitch[k])/core[k])))
+			hi[k] = min(t.Across[k]-1, int(math.Floor((p[k]-start[k]+reach/pitch[k])/core[k])))
 		}
 		for j := lo[1]; j <= hi[1]; j++ {
 			for i := lo[0]; i <= hi[0]; i++ {
-				visit(j*t.across[0]+i, [2]float64{start[0] + (float64(i)+0.5)*core[0], start[1] + (float64(j)+0.5)*core[1]})
+				visit(j*t.Across[0]+i, [2]float64{start[0] + (float64(i)+0.5)*core[0], start[1] + (float64(j)+0.5)*core[1]})
 			}
 		}
 	}
-	n := t.across[0] * t.across[1]
+	n := t.Across[0] * t.Across[1]
 	t.systems, t.samples = make([]*system, n), make([][]int32, n)
 	for i := range sys.samples.len() {
 		if i%1024 == 0 && ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
 		x := sys.samples.at(i)
-		p := [2]float64{sys.local(0, x[0]), sys.local(1, x[1])}
+		p := [2]float64{sys.Local(0, x[0]), sys.Local(1, x[1])}
 		near(p, tileSamples, func(tile int, _ [2]float64) {
 			t.samples[tile] = append(t.samples[tile], int32(i))
 		})
@@ -84,18 +85,18 @@ func newTiling(ctx context.Context, sys *system) (*tiling, error) {
 		if c%1024 == 0 && ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
-		p := [2]float64{sys.centers[0][c], sys.centers[1][c]}
+		p := [2]float64{sys.Centers[0][c], sys.Centers[1][c]}
 		near(p, tileCenters, func(tile int, middle [2]float64) {
 			if t.samples[tile] == nil {
 				return
 			}
 			if t.systems[tile] == nil {
-				f := frame{[]float64{sys.user(0, middle[0]), sys.user(1, middle[1])}, sys.scale, sys.eps}
-				l := &lattice{basis: basis{f, Gaussian{}, make([][]float64, 2)}, cells: cells{half, true}, n: sys.n}
+				f := field.Frame{Origin: []float64{sys.User(0, middle[0]), sys.User(1, middle[1])}, Scale: sys.Scale, Eps: sys.Eps}
+				l := &lattice{Basis: field.Basis{Frame: f, Centers: make([][]float64, 2)}, grid: field.Lattice{Half: half, Hex: true}, n: sys.n}
 				t.systems[tile] = &system{lattice: l, samples: sys.samples.subset(t.samples[tile]), keep: sys.keep}
 			}
 			l, u, v := t.systems[tile].lattice, p[0]-middle[0], p[1]-middle[1]
-			l.push([]float64{u, v})
+			l.Push([]float64{u, v})
 			l.cell = append(l.cell, int32((int(v)+half[1])*(2*half[0]+1)+int(math.Floor(u))+half[0]))
 			l.count++
 		})
@@ -104,17 +105,17 @@ func newTiling(ctx context.Context, sys *system) (*tiling, error) {
 }
 
 // solveTiles fits each tile to its share of b.
-func (s *settings) solveTiles(ctx context.Context, sys *system, b []float64) (field, float64, error) {
+func (s *settings) solveTiles(ctx context.Context, sys *system, b []float64) (field.Field, float64, error) {
 	t, first := sys.tiling, sys.rank == 0
-	m := t.mosaic
-	m.tiles = make([]*grid, len(t.systems))
-	norms, ranks, flops := make([]float64, len(m.tiles)), make([]float64, len(m.tiles)), make([]float64, len(m.tiles))
-	err := par.Do(ctx, workerCount(s.Workers), len(m.tiles), func(ctx context.Context, worker, i int) error {
+	m := t.Tiles
+	m.List = make([]*field.LatticeSum, len(t.systems))
+	norms, ranks, flops := make([]float64, len(m.List)), make([]float64, len(m.List)), make([]float64, len(m.List))
+	err := par.Do(ctx, workerCount(s.Workers), len(m.List), func(ctx context.Context, worker, i int) error {
 		if t.systems[i] == nil {
 			return nil
 		}
 		if worker == 0 && first {
-			s.progress("factoring", float64(i)/float64(len(m.tiles)))
+			s.progress("factoring", float64(i)/float64(len(m.List)))
 		}
 		own, tile := settings{Approximator: s.Approximator, dim: 2}, t.systems[i]
 		own.Workers, own.Progress, own.Solver = 1, nil, DampedQR
@@ -127,7 +128,7 @@ func (s *settings) solveTiles(ctx context.Context, sys *system, b []float64) (fi
 		if err != nil {
 			return err
 		}
-		m.tiles[i], norms[i], ranks[i], flops[i] = f.(*grid), norm, float64(tile.rank), tile.flops
+		m.List[i], norms[i], ranks[i], flops[i] = f.(*field.LatticeSum), norm, float64(tile.rank), tile.flops
 		if !sys.keep {
 			t.systems[i] = nil
 		}

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -57,22 +58,14 @@ func (t *trial) note(p *samples, y, misfit []float64) {
 	if i, size := num.Largest(misfit); size > t.misfit {
 		t.misfit, t.worst = size, append(t.worst[:0], p.at(i)...)
 	}
-	t.model.report.Error = relative(t.misfit+t.spread, t.size)
-}
-
-// relative returns err/size, taking 0/0 as 0.
-func relative(err, size float64) float64 {
-	if err == 0 {
-		return 0
-	}
-	return err / size
+	t.model.report.Error = num.Relative(t.misfit+t.spread, t.size)
 }
 
 // misfit returns the weighted differences between the rows p applied to m and
 // the values y.
 func (m *Model) misfit(ctx context.Context, p *samples, y []float64) (r []float64, err error) {
-	if g, ok := m.field.(*grid); ok && p.axes != nil {
-		if r, err = g.onProduct(ctx, p.axes, workerCount(m.workers)); err != nil {
+	if g, ok := m.f.(*field.LatticeSum); ok && p.axes != nil {
+		if r, err = g.OnProduct(ctx, p.axes, workerCount(m.workers)); err != nil {
 			return nil, err
 		}
 		if m.scale != 1 {
@@ -81,7 +74,7 @@ func (m *Model) misfit(ctx context.Context, p *samples, y []float64) (r []float6
 		vec.Axpy(r, -1, y)
 	} else {
 		r = make([]float64, len(y))
-		err = m.each(ctx, len(y), func(i int, w *scratch) {
+		err = m.each(ctx, len(y), func(i int, w *field.Scratch) {
 			j := m.at(p.at(i), p.order(), w)
 			if p.op != nil {
 				j[0] = vec.Dot(j, p.operator(i))

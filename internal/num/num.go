@@ -112,3 +112,11 @@ func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 
 // Epsilon is the machine epsilon: the gap between 1 and the next float64.
 const Epsilon = 0x1p-52
+
+// Relative returns err/size, taking 0/0 as 0.
+func Relative(err, size float64) float64 {
+	if err == 0 {
+		return 0
+	}
+	return err / size
+}

@@ -1,4 +1,5 @@
-// Package testenv tells tests how much they may do.
+// Package testenv holds what the tests of several packages share: how much
+// they may do, checks, and functions to fit.
 package testenv
 
 import (

@@ -1,4 +1,4 @@
-package rbf
+package scatter
 
 import (
 	"context"
@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -19,19 +20,19 @@ type hyper []float64
 
 func (h hyper) noise() float64 { return math.Exp(h[len(h)-1]) }
 
-func (h hyper) metric(dim int) metric {
-	m := metric{make([]float64, dim), h[dim : len(h)-2]}
-	for j := range m.eps {
-		m.eps[j] = math.Exp(h[j])
+func (h hyper) metric(dim int) field.Metric {
+	m := field.Metric{Eps: make([]float64, dim), Shear: h[dim : len(h)-2]}
+	for j := range m.Eps {
+		m.Eps[j] = math.Exp(h[j])
 	}
 	return m
 }
 
 // mixture leaves out the terms that the noise or rounding would hide.
-func (h hyper) mixture() mixture {
+func (h hyper) mixture() field.Mixture {
 	logQ := h[len(h)-2]
 	terms := math.Ceil(math.Log(1e-4*min(h.noise(), 1e-2)+1e-17) / logQ)
-	return mixture{math.Exp(logQ), int(min(max(terms, 2), maxTerms))}
+	return field.Mixture{Decay: math.Exp(logQ), Terms: int(min(max(terms, 2), field.MaxTerms))}
 }
 
 // blur returns the variance of the difference between the signal's mean over
@@ -39,14 +40,14 @@ func (h hyper) mixture() mixture {
 // the variance of position, until that reaches the Gaussian's own variance.
 func (h hyper) blur(box space.Box) (sum float64) {
 	t := 0.0
-	for j, rate := range h.metric(len(box.Min)).rates() {
+	for j, rate := range h.metric(len(box.Min)).Rates() {
 		side := rate * box.Span(j)
 		t += side * side / 12
 	}
 	m, weight := h.mixture(), 1.0
-	for range m.terms {
+	for range m.Terms {
 		sum += weight * min(3*t*t, 1)
-		weight, t = weight*m.decay, 4*t
+		weight, t = weight*m.Decay, 4*t
 	}
 	return sum
 }
@@ -64,9 +65,9 @@ type process struct {
 	wide  bool    // and only wide ones, which return to the mean slowly
 	known float64 // the variance aλ if the user fixed it, or 0
 
-	n, size   int         // rows; the same padded
-	x, z      [][]float64 // by axis: as given, and sheared
-	metric    metric      // that z is for
+	n, size   int          // rows; the same padded
+	x, z      [][]float64  // by axis: as given, and sheared
+	metric    field.Metric // that z is for
 	y, weight []float64
 	doubt     []float64 // added to the diagonal of C
 	terms     int       // the most that the mixture may have
@@ -90,7 +91,7 @@ func (p *process) load(rows []float64, dim int) {
 	}
 	p.x, p.y, p.weight, p.ones, p.coef = columns[:dim], columns[dim], columns[dim+1], columns[dim+2], columns[dim+3]
 	p.z = p.vectors(dim)
-	p.doubt, p.terms = make([]float64, p.n), maxTerms
+	p.doubt, p.terms = make([]float64, p.n), field.MaxTerms
 	if need := p.size * p.size; len(p.r) < need {
 		p.r, p.w = make([]float64, need), make([]float64, need)
 	}
@@ -113,9 +114,9 @@ func (p *process) vectors(count int) [][]float64 {
 	return v
 }
 
-func (p *process) mixture(h hyper) mixture {
+func (p *process) mixture(h hyper) field.Mixture {
 	m := h.mixture()
-	return mixture{m.decay, min(m.terms, p.terms)}
+	return field.Mixture{Decay: m.Decay, Terms: min(m.Terms, p.terms)}
 }
 
 // floor is added to C's diagonal to outweigh the rounding of its entries.
@@ -131,14 +132,14 @@ func (p *process) distances(r2, eps []float64, i int) {
 }
 
 // orient sets z for the metric of h, and returns that.
-func (p *process) orient(h hyper) metric {
+func (p *process) orient(h hyper) field.Metric {
 	m := h.metric(len(p.x))
 	p.metric = m
 	for j, x := range p.x {
 		copy(p.z[j], x)
 	}
-	for i, c := range m.shear {
-		vec.Axpy(p.z[shearAxes[i].to], c, p.x[shearAxes[i].from])
+	for i, c := range m.Shear {
+		vec.Axpy(p.z[field.ShearAxes[i].To], c, p.x[field.ShearAxes[i].From])
 	}
 	return m
 }
@@ -146,7 +147,7 @@ func (p *process) orient(h hyper) metric {
 // cost fits the rows, and returns the negative logarithm of their restricted
 // likelihood, up to a constant; +Inf if C cannot be factored.
 func (p *process) cost(h hyper) float64 {
-	n, size, mix, eps, noise := p.n, p.size, p.mixture(h), p.orient(h).eps, h.noise()
+	n, size, mix, eps, noise := p.n, p.size, p.mixture(h), p.orient(h).Eps, h.noise()
 	// P ignores a constant in C, which keeps slow subnormals out of R.
 	r2, tmp, constant := p.ones, make([]float64, 2*size), slices.Repeat([]float64{0x1p-60}, size)
 	for i := range size {
@@ -162,7 +163,7 @@ func (p *process) cost(h hyper) float64 {
 		}
 		copy(row, constant)
 		p.distances(r2[from:], eps, i)
-		mix.each(r2[from:], tmp, func(_ int, weight, _ float64, e []float64) { vec.Axpy(row, weight, e) })
+		mix.Each(r2[from:], tmp, func(_ int, weight, _ float64, e []float64) { vec.Axpy(row, weight, e) })
 		clear(row[n-from:])
 		row[i-from] += p.floor() + noise/p.weight[i] + p.doubt[i]
 	}
@@ -206,10 +207,10 @@ func (p *process) solve(noise float64) float64 {
 func (p *process) uncertainty(h hyper, x []float64) float64 {
 	m, v := h.metric(len(x)), p.vectors(2)
 	r2, k, prior := v[0], v[1], 0.0
-	for j, z := range m.apply(make([]float64, len(x)), x) {
-		vec.AddSquares(r2, p.z[j], z, m.eps[j])
+	for j, z := range m.Apply(make([]float64, len(x)), x) {
+		vec.AddSquares(r2, p.z[j], z, m.Eps[j])
 	}
-	p.mixture(h).each(r2, make([]float64, 2*p.size), func(_ int, weight, _ float64, e []float64) {
+	p.mixture(h).Each(r2, make([]float64, 2*p.size), func(_ int, weight, _ float64, e []float64) {
 		vec.Axpy(k[:p.n], weight, e)
 		prior += weight
 	})
@@ -246,7 +247,7 @@ func (p *process) heldOut() []float64 {
 // It spoils r.
 func (p *process) slope(h hyper) (grad, info []float64) {
 	n, size, d, m := p.n, p.size, len(p.x), len(h)
-	mix, eps, noise := p.mixture(h), p.orient(h).eps, h.noise()
+	mix, eps, noise := p.mixture(h), p.orient(h).Eps, h.noise()
 	u := p.invert()
 	chol.Gram(p.ctx, p.r, p.w, size)
 
@@ -261,7 +262,7 @@ func (p *process) slope(h hyper) (grad, info []float64) {
 		clear(byR2)
 		clear(byQ)
 		p.distances(r2, eps, i)
-		mix.each(r2, spare, func(k int, weight, rate float64, e []float64) {
+		mix.Each(r2, spare, func(k int, weight, rate float64, e []float64) {
 			vec.Axpy(byR2, -weight*rate, e)
 			vec.Axpy(byQ, weight*float64(k), e)
 		})
@@ -278,7 +279,7 @@ func (p *process) slope(h hyper) (grad, info []float64) {
 		for k := range m - 2 {
 			j, by := k, p.z[k%d]
 			if k >= d {
-				j, by = shearAxes[k-d].to, p.x[shearAxes[k-d].from]
+				j, by = field.ShearAxes[k-d].To, p.x[field.ShearAxes[k-d].From]
 			}
 			zi, bi, e2 := p.z[j][i], by[i], 2*eps[j]*eps[j]
 			by, byR2 := by[from:][:len(tmp)], byR2[:len(tmp)]

@@ -1,4 +1,4 @@
-package rbf
+package scatter
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -17,8 +18,8 @@ import (
 // The root sees only a sample, and may take a trend's direction for that of
 // finer detail. So the change stays only if, in what the root did not explain,
 // each new leaf is about as even as nearest neighbors were.
-func (r *refiner) stretch(ctx context.Context, root *cell, axes []axisMap) (bool, error) {
-	factors := shrinkFactors(root.hyper.metric(len(axes)).rates(), axes)
+func (r *refiner) stretch(ctx context.Context, root *cell, axes []field.AxisMap) (bool, error) {
+	factors := shrinkFactors(root.hyper.metric(len(axes)).Rates(), axes)
 	if factors == nil {
 		return false, nil
 	}
@@ -37,10 +38,10 @@ func (r *refiner) stretch(ctx context.Context, root *cell, axes []axisMap) (bool
 // shrinkFactors returns the powers of two that even out the rates, or nil if
 // they are about even. The limit of 16 leaves room for detail that the root
 // could not see.
-func shrinkFactors(rates []float64, axes []axisMap) []float64 {
+func shrinkFactors(rates []float64, axes []field.AxisMap) []float64 {
 	fastest, slowest := 0.0, math.Inf(1)
 	for k, axis := range axes {
-		if axis.half > 0 {
+		if axis.Half > 0 {
 			fastest, slowest = max(fastest, rates[k]), min(slowest, rates[k])
 		}
 	}
@@ -49,7 +50,7 @@ func shrinkFactors(rates []float64, axes []axisMap) []float64 {
 	}
 	factors := make([]float64, len(axes))
 	for k, axis := range axes {
-		if factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4))); !num.Finite(axis.half * factors[k]) {
+		if factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4))); !num.Finite(axis.Half * factors[k]) {
 			factors[k] = 1
 		}
 	}
@@ -57,9 +58,9 @@ func shrinkFactors(rates []float64, axes []axisMap) []float64 {
 }
 
 // shrink divides the coordinates by the factors, and sorts the tree again.
-func (r *refiner) shrink(ctx context.Context, factors []float64, axes []axisMap) error {
+func (r *refiner) shrink(ctx context.Context, factors []float64, axes []field.AxisMap) error {
 	for k, factor := range factors {
-		axes[k].half *= factor
+		axes[k].Half *= factor
 		for i := k; i < len(r.tree.rows); i += r.tree.dim + 2 {
 			r.tree.rows[i] /= factor
 		}
@@ -70,17 +71,17 @@ func (r *refiner) shrink(ctx context.Context, factors []float64, axes []axisMap)
 // unlikeness returns the means of √|eᵢ − eⱼ| over the nearest and over all
 // pairs in a leaf, where e is the residual of p; the square root keeps outliers
 // from ruling them. The tree's coordinates times the factors are p's.
-func (r *refiner) unlikeness(ctx context.Context, p *patch, factors []float64) (near, all float64) {
+func (r *refiner) unlikeness(ctx context.Context, p *field.Patch, factors []float64) (near, all float64) {
 	const sample = 2000 // nodes, of which half are leaves
 	t, x := &r.tree, make([]float64, len(factors))
-	var w scratch
+	var w field.Scratch
 	var nearPairs, pairs float64
 	for k := 0; k < len(t.nodes) && ctx.Err() == nil; k += 1 + len(t.nodes)/sample {
 		var e [bucketSize]float64
 		n := t.nodes[k]
 		for i := 0; n.right == 0 && i < min(n.count(), bucketSize); i++ {
 			row := t.row(n.from + i)
-			e[i] = row[t.dim] - p.value(floats.MulTo(x, row[:t.dim], factors), &w)
+			e[i] = row[t.dim] - p.Value(floats.MulTo(x, row[:t.dim], factors), &w)
 			for _, other := range e[:i] {
 				all, pairs = all+math.Sqrt(math.Abs(e[i]-other)), pairs+1
 			}

@@ -1,9 +1,11 @@
-package rbf
+package scatter
 
 import (
 	"context"
 	"math"
 	"math/bits"
+
+	"github.com/rbf/rbf/internal/field"
 )
 
 // An audit evaluates a patch at each reading of a node, and decides whether
@@ -12,8 +14,8 @@ import (
 type audit struct {
 	ctx   context.Context
 	tree  *kdTree
-	patch *patch
-	work  scratch
+	patch *field.Patch
+	work  field.Scratch
 	known float64 // the least variance that noise is taken to have
 	tol   float64
 	noisy bool // white noise is an acceptable residual
@@ -57,7 +59,7 @@ func (a *audit) visit(k int) (s1, s2, s4 float64) {
 	for i := n.from; i < n.to && n.right == 0; i++ {
 		row := a.tree.row(i)
 		if i < n.from+bucketSize { // any more coincide
-			value = a.patch.value(row[:d], &a.work)
+			value = a.patch.Value(row[:d], &a.work)
 		}
 		r := row[d] - value
 		e := r * math.Sqrt(row[d+1])

@@ -1,77 +1,39 @@
-package rbf
+package scatter
 
 import (
 	"math"
 
 	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/vec"
 )
-
-// A trend is a polynomial of degree at most 2 in z = (x − origin)/unit.
-type trend struct {
-	origin []float64
-	unit   float64
-	coef   []float64 // of 1; then each zⱼ; then each zⱼzₖ with k ≤ j
-}
-
-func trendTerms(dim, degree int) int { return [3]int{1, 1 + dim, (dim + 1) * (dim + 2) / 2}[degree] }
-
-// addTo adds the trend at x to out.
-func (t *trend) addTo(out jet, x []float64) {
-	out[0] += t.coef[0]
-	if len(t.coef) == 1 {
-		return
-	}
-	d, s, order := len(x), 1/t.unit, out.order(len(x))
-	square := t.coef[1+d:]
-	for j := range d {
-		zj := (x[j] - t.origin[j]) * s
-		out[0] += t.coef[1+j] * zj
-		if order > 0 {
-			out.grad(d)[j] += t.coef[1+j] * s
-		}
-		for k := 0; k <= j && len(square) > 0; k++ {
-			c, zk := square[0], (x[k]-t.origin[k])*s
-			square = square[1:]
-			out[0] += c * zj * zk
-			if order > 0 {
-				out.grad(d)[j] += c * zk * s
-				out.grad(d)[k] += c * zj * s
-			}
-			if order > 1 {
-				out.hess(d)[j*d+k] += c * s * s
-				out.hess(d)[k*d+j] += c * s * s
-			}
-		}
-	}
-}
 
 // detrend takes a plane or a quadratic out of the values if that leaves under
 // a hundredth of them, and otherwise only a constant. The Gaussians resolve
 // about nine digits of what is left, so this is where further digits come
 // from. A rougher trend is better left to them, as they do not run away
 // outside the data.
-func (p *process) detrend() trend {
+func (p *process) detrend() field.Trend {
 	d := len(p.x)
-	t := trend{origin: make([]float64, d), unit: max(p.extent(p.x).Diagonal()/2, pointWidth), coef: []float64{0}}
+	t := field.Trend{Origin: make([]float64, d), Unit: max(p.extent(p.x).Diagonal()/2, pointWidth), Coef: []float64{0}}
 	for i := range p.n {
 		share := 1 / float64(i+1)
-		t.coef[0] += share * (p.y[i] - t.coef[0])
+		t.Coef[0] += share * (p.y[i] - t.Coef[0])
 		for j, x := range p.x {
-			t.origin[j] += share * (x[i] - t.origin[j])
+			t.Origin[j] += share * (x[i] - t.Origin[j])
 		}
 	}
 	for i := range p.n {
-		p.y[i] -= t.coef[0]
+		p.y[i] -= t.Coef[0]
 	}
-	mean, total, left := t.coef[0], vec.Dot(p.y, p.y), p.y
+	mean, total, left := t.Coef[0], vec.Dot(p.y, p.y), p.y
 	for degree := 1; degree <= 2 && !p.tame && !p.negligible(left); degree++ {
-		if degree == 2 && p.n < 2*trendTerms(d, 2) {
+		if degree == 2 && p.n < 2*field.TrendTerms(d, 2) {
 			break
 		}
-		if coef, rest := p.regress(t, trendTerms(d, degree), total); vec.Dot(rest, rest) < 1e-4*total {
-			t.coef, left = coef, rest
-			t.coef[0] += mean
+		if coef, rest := p.regress(t, field.TrendTerms(d, degree), total); vec.Dot(rest, rest) < 1e-4*total {
+			t.Coef, left = coef, rest
+			t.Coef[0] += mean
 		}
 	}
 	copy(p.y, left)
@@ -87,7 +49,7 @@ func (p *process) negligible(y []float64) bool {
 // coefficients and the residual. It iterates a ridge regression, damped by the
 // unexplained share of the total. So an exact polynomial is found exactly, yet
 // noise cannot tilt it in a direction in which the points hardly spread.
-func (p *process) regress(t trend, terms int, total float64) (coef, rest []float64) {
+func (p *process) regress(t field.Trend, terms int, total float64) (coef, rest []float64) {
 	d, size := len(p.x), vec.Pad(terms)
 	basis := p.vectors(terms + 1)
 	basis, rest = basis[:terms], basis[terms]
@@ -95,7 +57,7 @@ func (p *process) regress(t trend, terms int, total float64) (coef, rest []float
 		basis[0][i] = 1
 		next := 1 + d
 		for j, x := range p.x {
-			basis[1+j][i] = (x[i] - t.origin[j]) / t.unit
+			basis[1+j][i] = (x[i] - t.Origin[j]) / t.Unit
 			for k := 0; k <= j && next < terms; k, next = k+1, next+1 {
 				basis[next][i] = basis[1+j][i] * basis[1+k][i]
 			}

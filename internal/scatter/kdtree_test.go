@@ -1,4 +1,4 @@
-package rbf
+package scatter
 
 import (
 	"math"
@@ -7,12 +7,13 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 	coarse := func(rng *rand.Rand, x []float64) { x[0], x[1] = float64(rng.IntN(5))/4, float64(rng.IntN(40))/39 }
-	for _, place := range []func(*rand.Rand, []float64){uniform, clustered, coarse} {
-		rows, rng := rowsOf(newSurvey(2000, 2, place, frankeAt, 0)), rand.New(rand.NewPCG(2, 2))
+	for _, place := range []func(*rand.Rand, []float64){testenv.Uniform, testenv.Clustered, coarse} {
+		rows, rng := randomRows(2000, 2, place, testenv.Franke, 0), rand.New(rand.NewPCG(2, 2))
 		tree := kdTree{dim: 2, rows: slices.Clone(rows)}
 		if err := tree.build(t.Context(), 100); err != nil {
 			t.Fatal(err)

@@ -1,8 +1,10 @@
-package rbf
+package scatter
 
 import (
 	"context"
 	"slices"
+
+	"github.com/rbf/rbf/internal/field"
 )
 
 // A draft describes the fit behind a cell's patch, over the rows in its core.
@@ -19,7 +21,7 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 	t, n := &r.tree, r.count(c)
 	p.ctx, p.known = ctx, r.known
 	support := t.support(c.core, float64(max(n, r.cell)), nearShare*float64(r.rows)/float64(r.cell))
-	c.patch = patch{support: support}
+	c.patch = field.Patch{Support: support}
 	first, root := r.rows, n == t.nodes[0].count()
 	if root {
 		first = min(first, searchRows)
@@ -41,7 +43,7 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 		rows, complete = t.gather(support, n+2*bucketSize, reach, t.central)
 		d = r.fit(p, c, rows, false, true)
 	case c.hyper != nil && !c.exact && (c.blind || d.spent < float64(d.rows)/2):
-		var w scratch
+		var w field.Scratch
 		rows, complete = t.gather(support, r.rows, reach, func(k int) []float64 { return r.average(ctx, k, c, &w) })
 		d = r.fit(p, c, rows, c.blind, false)
 		d.averaged = true
@@ -49,7 +51,7 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 		rows, complete = t.gather(support, r.rows, reach, t.central)
 		d = r.fit(p, c, rows, false, complete)
 	}
-	if r.judge(ctx, c, d, complete); c.final && (len(c.patch.coef) > 0 || !root) {
+	if r.judge(ctx, c, d, complete); c.final && (len(c.patch.Coef) > 0 || !root) {
 		c.rein(p, t.box(0))
 	}
 }
@@ -57,18 +59,18 @@ func (r *refiner) attempt(ctx context.Context, p *process, c *cell) {
 // average returns one row for node k. Curvature sets the mean of the values
 // apart from the value at their centroid; where the noise would not hide that,
 // the cell's first fit corrects it.
-func (r *refiner) average(ctx context.Context, k int, c *cell, w *scratch) []float64 {
+func (r *refiner) average(ctx context.Context, k int, c *cell, w *field.Scratch) []float64 {
 	t, d := &r.tree, r.tree.dim
 	row := slices.Clone(t.mean(k))
 	if c.hyper.blur(t.box(k)) <= c.hyper.noise()/row[d+1] {
 		return row
 	}
-	if c.patch.support.Gap(t.box(k)) > 0 {
+	if c.patch.Support.Gap(t.box(k)) > 0 {
 		return t.central(k)
 	}
-	row[d] += c.patch.value(row[:d], w)
+	row[d] += c.patch.Value(row[:d], w)
 	for i := t.nodes[k].from; i < t.nodes[k].to && (i%64 != 0 || ctx.Err() == nil); i++ {
-		row[d] -= c.patch.value(t.row(i)[:d], w) * t.row(i)[d+1] / row[d+1]
+		row[d] -= c.patch.Value(t.row(i)[:d], w) * t.row(i)[d+1] / row[d+1]
 	}
 	return row
 }
@@ -78,14 +80,14 @@ func (r *refiner) fit(p *process, c *cell, rows []float64, afresh, last bool) (o
 	t, d := &r.tree, r.tree.dim
 	p.load(rows, d)
 	p.core = c.core
-	c.patch = patch{
-		core: c.core, support: c.patch.support, trend: p.detrend(),
-		mixture: mixture{terms: 1}, metric: metric{make([]float64, d), make([]float64, shears(d))},
+	c.patch = field.Patch{
+		Core: c.core, Support: c.patch.Support, Trend: p.detrend(),
+		Mixture: field.Mixture{Terms: 1}, Metric: field.Metric{Eps: make([]float64, d), Shear: make([]float64, field.Shears(d))},
 	}
 
 	heldOut, misfit := make([]float64, p.n), make([]float64, p.n)
 	if p.negligible(p.y) {
-		if p.n > 1 && p.n <= len(c.patch.trend.coef) {
+		if p.n > 1 && p.n <= len(c.patch.Trend.Coef) {
 			// The trend had no row to spare, so only the mean can be tested.
 			for i := range heldOut {
 				heldOut[i] = (rows[i*(d+2)+d] - t.mean(0)[d]) * float64(p.n) / float64(p.n-1)

@@ -1,9 +1,10 @@
-package rbf
+package scatter
 
 import (
 	"context"
 	"slices"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -51,7 +52,7 @@ type cell struct {
 	core   space.Box
 	choice // its parent's, then its own
 
-	patch patch
+	patch field.Patch
 	final bool
 	tally
 }

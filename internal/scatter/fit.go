@@ -1,95 +1,102 @@
-package rbf
+// Package scatter fits scattered readings that may be noisy. It covers them
+// with overlapping patches, and chooses each patch's widths and smoothing by
+// the likelihood of a Gaussian process.
+package scatter
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
 )
 
-// fitAuto is FitData with N = 0.
-func (s *settings) fitAuto(ctx context.Context, t *table) (*Model, error) {
-	if err := s.checkAuto(); err != nil {
-		return nil, err
-	}
-	n, d := t.len(), t.dim
+// Data is a table of readings. All its numbers are finite.
+type Data struct {
+	X    []float64 // the points, one after another
+	Y, W []float64 // their values and positive weights
+	Box  space.Box // around the points; it may have no width
+}
+
+// Options are the settings of a fit.
+type Options struct {
+	Tol     float64 // a misfit that needs no explaining, relative to the largest value
+	Noise   float64 // the standard deviation of a value of weight 1; 0 means estimated
+	Workers int     // at least 1
+
+	// Afford returns an error if the work described may not take that much memory.
+	Afford func(bytes float64, what string) error
+	// Progress is called on the calling goroutine.
+	Progress func(stage string, fraction float64)
+}
+
+// A Result is the fit Scale·Field + Offset, and its figures as in rbf.Report.
+type Result struct {
+	Field         *field.Patches
+	Scale, Offset float64
+
+	Residual, Error, Noise float64
+}
+
+// Fit fits the data, which it neither changes nor keeps.
+func Fit(ctx context.Context, data Data, o Options) (Result, error) {
+	n, d := len(data.Y), len(data.Box.Min)
 	r := &refiner{sizes: sizesFor(n, d), tree: kdTree{dim: d}}
-	workers := min(workerCount(s.Workers), (n+r.whole-1)/r.whole)
 	what := fmt.Sprintf("a fit to %d points in %d-D", n, d)
-	if err := s.afford(r.memory(n, d, workers, false), what); err != nil {
-		return nil, err
+	if err := o.Afford(Memory(n, d, 1, false), what); err != nil {
+		return Result{}, err
+	}
+	// Short of memory, fewer workers make the same fit.
+	workers := min(o.Workers, (n+r.whole-1)/r.whole)
+	for workers > 1 && o.Afford(Memory(n, d, workers, true), what) != nil {
+		workers--
 	}
 	r.workers = make([]process, workers)
-	r.progress = func(done int) { s.progress("fitting", float64(done)/float64(n)) }
+	r.progress = func(done int) { o.Progress("fitting", float64(done)/float64(n)) }
 
-	s.progress("sorting", 0)
-	q := new(quilt)
-	u, err := r.normalize(ctx, t, q)
+	o.Progress("sorting", 0)
+	q := new(field.Patches)
+	u, err := r.normalize(ctx, data, q)
 	if err != nil {
-		return nil, err
+		return Result{}, err
 	}
-	r.tol = max(s.Tol*(u.top/u.scale), 0x1p-48)
-	if s.Smoothing > 0 {
-		r.known = math.Pow(min(max(s.Smoothing/u.scale/u.rootWeight, 1e-15), 1e15), 2)
+	r.tol = max(o.Tol*(u.top/u.scale), 0x1p-48)
+	if o.Noise > 0 {
+		r.known = math.Pow(min(max(o.Noise/u.scale/u.rootWeight, 1e-15), 1e15), 2)
 	} else {
 		r.known = pureError(r.tree.rows, d)
 	}
-	cells, err := r.cover(ctx, q, s.afford(r.memory(n, d, workers, true), what))
+	cells, err := r.cover(ctx, q, o.Afford(Memory(n, d, workers, true), what))
 	if err != nil {
-		return nil, err
+		return Result{}, err
 	}
-	if q.patches, err = r.surround(ctx, cells); err != nil {
-		return nil, err
+	if q.List, err = r.surround(ctx, cells); err != nil {
+		return Result{}, err
 	}
-	q.index()
-	s.progress("fitting", 1)
+	q.Index()
+	o.Progress("fitting", 1)
 
 	var sum tally
 	for _, c := range cells {
 		sum = tally{sum.residual + c.residual, sum.heldOut + c.heldOut, sum.noise + c.noise}
 	}
 	weight := r.tree.mean(0)[d+1]
-	m := s.newModel(q, u.scale)
-	m.offset = u.offset
-	m.report = Report{
-		Centers:  q.centers(),
-		Samples:  n,
+	return Result{
+		Field: q, Scale: u.scale, Offset: u.offset,
 		Residual: u.scale * math.Sqrt(sum.residual/weight),
-		Error:    relative(math.Sqrt(sum.heldOut/weight), u.top/u.scale),
-		Noise:    u.scale * math.Sqrt(sum.noise/float64(n)) * u.rootWeight,
-	}
-	if s.Smoothing > 0 {
-		m.report.Noise = s.Smoothing
-	}
-	return m, nil
+		Error:    num.Relative(math.Sqrt(sum.heldOut/weight), u.top/u.scale),
+		Noise:    cmp.Or(o.Noise, u.scale*math.Sqrt(sum.noise/float64(n))*u.rootWeight),
+	}, nil
 }
 
-// checkAuto refuses the settings that only a lattice has a use for.
-func (s *settings) checkAuto() error {
-	for _, c := range []struct {
-		name string
-		set  bool
-	}{
-		{"Kernel", !isGaussian(s.Kernel)},
-		{"Scaling", s.Scaling != nil},
-		{"T", s.T != 0},
-		{"Tau", s.Tau != defaultTau},
-		{"Oversampling", s.Oversampling != defaultOversampling},
-		{"Solver", s.Solver != Auto},
-	} {
-		if c.set {
-			return errs.Errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: give N too, or leave %[1]s unset", c.name)
-		}
-	}
-	return nil
-}
-
-// memory estimates the bytes that a fit needs, with one patch or with every
+// Memory estimates the bytes that a fit needs, with one patch or with every
 // patch split.
-func (s sizes) memory(n, dim, workers int, split bool) float64 {
+func Memory(n, dim, workers int, split bool) float64 {
+	s := sizesFor(n, dim)
 	count, d, rows := float64(n), float64(dim), float64(s.rows)
 	patches := count * rows / float64(s.cell) * (d + 2)
 	if n <= s.whole {
@@ -111,24 +118,24 @@ type units struct {
 }
 
 // normalize fills the tree with the table's rows, in units of order 1.
-func (r *refiner) normalize(ctx context.Context, t *table, q *quilt) (units, error) {
-	n, d := t.len(), t.dim
+func (r *refiner) normalize(ctx context.Context, t Data, q *field.Patches) (units, error) {
+	n, d := len(t.Y), len(t.Box.Min)
 	column := make([]float64, n)
 	for k := range d {
 		if err := ctx.Err(); err != nil {
 			return units{}, err
 		}
 		for i := range column {
-			column[i] = t.x[i*d+k]
+			column[i] = t.X[i*d+k]
 		}
-		q.axes = append(q.axes, axisFor(column, t.box.Min[k], t.box.Max[k]))
+		q.Axes = append(q.Axes, axisFor(column, t.Box.Min[k], t.Box.Max[k]))
 	}
-	lo, hi := slices.Min(t.y), slices.Max(t.y)
+	lo, hi := slices.Min(t.Y), slices.Max(t.Y)
 	u := units{offset: lo/2 + hi/2, scale: hi/2 - lo/2, top: max(-lo, hi)}
 	if u.scale == 0 {
 		u.offset, u.scale = lo, max(u.top, math.SmallestNonzeroFloat64)
 	}
-	copy(column, t.w)
+	copy(column, t.W)
 	median := num.Nth(column, n/2)
 	u.rootWeight = math.Sqrt(median)
 
@@ -138,11 +145,11 @@ func (r *refiner) normalize(ctx context.Context, t *table, q *quilt) (units, err
 			return u, ctx.Err()
 		}
 		row := r.tree.row(i)
-		for k, axis := range q.axes {
-			row[k] = axis.to(t.x[i*d+k])
+		for k, axis := range q.Axes {
+			row[k] = axis.To(t.X[i*d+k])
 		}
 		// Beyond these limits a reading is as good as exact, or as absent.
-		row[d], row[d+1] = (t.y[i]-u.offset)/u.scale, min(max(t.w[i]/median, 1e-30), 1e30)
+		row[d], row[d+1] = (t.Y[i]-u.offset)/u.scale, min(max(t.W[i]/median, 1e-30), 1e30)
 	}
 	return u, nil
 }
@@ -150,21 +157,21 @@ func (r *refiner) normalize(ctx context.Context, t *table, q *quilt) (units, err
 // axisFor returns a map that centers x, which spans [lo, hi], and gives most of
 // it a range of 1, so that a few far points do not flatten the rest. It
 // reorders x.
-func axisFor(x []float64, lo, hi float64) axisMap {
+func axisFor(x []float64, lo, hi float64) field.AxisMap {
 	half, tail := hi/2-lo/2, len(x)/20
-	a := axisMap{num.Nth(x, len(x)/2), num.Nth(x, len(x)-1-tail)/2 - num.Nth(x, tail)/2}
+	a := field.AxisMap{Shift: num.Nth(x, len(x)/2), Half: num.Nth(x, len(x)-1-tail)/2 - num.Nth(x, tail)/2}
 	switch {
 	case half <= 0x1p-51*max(-lo, hi): // constant, but for rounding
-		a.half = 0
-	case a.half <= 1e-12*half:
-		a.half = half
+		a.Half = 0
+	case a.Half <= 1e-12*half:
+		a.Half = half
 	}
 	return a
 }
 
 // cover returns the final cells, whose cores tile the box around the data.
 // If one cell does not do and noRoom is not nil, it returns that error.
-func (r *refiner) cover(ctx context.Context, q *quilt, noRoom error) ([]*cell, error) {
+func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]*cell, error) {
 	if err := r.tree.build(ctx, r.cell); err != nil {
 		return nil, err
 	}
@@ -173,7 +180,7 @@ func (r *refiner) cover(ctx context.Context, q *quilt, noRoom error) ([]*cell, e
 	// Means of cells that are long in the wrong direction would hide a pattern
 	// from the audit, so even a final root is repeated.
 	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) {
-		if stretched, err := r.stretch(ctx, root, q.axes); err != nil {
+		if stretched, err := r.stretch(ctx, root, q.Axes); err != nil {
 			return nil, err
 		} else if stretched {
 			root = r.root(ctx)

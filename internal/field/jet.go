@@ -1,13 +1,13 @@
-package rbf
+package field
 
-// A jet is a value, followed from order 1 by the gradient and at order 2 by
+// A Jet is a value, followed from order 1 by the gradient and at order 2 by
 // the Hessian, row by row. A linear operator at a point is the jet of its
 // coefficients, and is applied by a dot product.
-type jet []float64
+type Jet []float64
 
-func jetSize(dim, order int) int { return [3]int{1, 1 + dim, 1 + dim + dim*dim}[order] }
+func JetSize(dim, order int) int { return [3]int{1, 1 + dim, 1 + dim + dim*dim}[order] }
 
-func (j jet) order(dim int) int {
+func (j Jet) Order(dim int) int {
 	switch len(j) {
 	case 1:
 		return 0
@@ -17,17 +17,17 @@ func (j jet) order(dim int) int {
 	return 2
 }
 
-func (j jet) grad(dim int) []float64 { return j[1 : 1+dim] }
-func (j jet) hess(dim int) []float64 { return j[1+dim:] }
+func (j Jet) Grad(dim int) []float64 { return j[1 : 1+dim] }
+func (j Jet) Hess(dim int) []float64 { return j[1+dim:] }
 
 // constant makes j the jet of the constant c.
-func (j jet) constant(c float64) {
+func (j Jet) constant(c float64) {
 	clear(j)
 	j[0] = c
 }
 
-// multiply multiplies j by g.
-func (j jet) multiply(g jet, dim int) {
+// Multiply multiplies j by g.
+func (j Jet) Multiply(g Jet, dim int) {
 	for i := 1 + dim; i < len(j); i++ {
 		k, l := (i-1)/dim, 1+(i-1)%dim
 		j[i] = j[i]*g[0] + j[0]*g[i] + (j[k]*g[l] + j[l]*g[k])
@@ -39,7 +39,7 @@ func (j jet) multiply(g jet, dim int) {
 }
 
 // invert replaces j by 1/j.
-func (j jet) invert(dim int) {
+func (j Jet) invert(dim int) {
 	r := 1 / j[0]
 	for i := 1 + dim; i < len(j); i++ {
 		j[i] = (2*r*j[(i-1)/dim]*j[1+(i-1)%dim] - j[i]) * r * r

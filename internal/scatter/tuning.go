@@ -1,10 +1,11 @@
-package rbf
+package scatter
 
 import (
 	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -74,11 +75,11 @@ func (t *tuner) bounds(k int) (lo, hi float64) {
 		return -8 - t.logSize, 0.5 - t.logSize
 	case k < d:
 		return -8 - t.logSize, 8 - t.logSize
-	case k < d+shears(d):
+	case k < d+field.Shears(d):
 		return -20, 20
-	case k == d+shears(d) && t.tame:
+	case k == d+field.Shears(d) && t.tame:
 		return -2 * math.Ln2, -math.Ln2 / 2
-	case k == d+shears(d):
+	case k == d+field.Shears(d):
 		// q = 1/2 is Brownian motion. Beyond 1/√2 lies noise.
 		return -36, -math.Ln2 / 2
 	case t.known > 0:
@@ -107,7 +108,7 @@ func (t *tuner) try(h hyper) bool {
 func (t *tuner) guess(sharpness, q, noise float64) { t.try(t.start(sharpness, q, noise)) }
 
 func (t *tuner) start(sharpness, q, noise float64) hyper {
-	h := append(slices.Repeat(hyper{sharpness - t.logSize}, len(t.x)), make(hyper, shears(len(t.x)))...)
+	h := append(slices.Repeat(hyper{sharpness - t.logSize}, len(t.x)), make(hyper, field.Shears(len(t.x)))...)
 	if t.known > 0 { // only a is open: guess it at the values' variance or somewhat above
 		noise = t.known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(noise))
 	} else {

@@ -1,9 +1,10 @@
-package rbf
+package scatter
 
 import (
 	"context"
 	"math"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -15,21 +16,21 @@ import (
 // all the values, [-1,1], by more than its length. A smooth fit to a dense
 // cluster can do that in the gaps beside it.
 func (c *cell) swings(p *process) bool {
-	support := c.patch.support
-	probes, w := space.NewSequence(c.core, 0), new(scratch)
+	support := c.patch.Support
+	probes, w := space.NewSequence(c.core, 0), new(field.Scratch)
 	r2, x, before := make([]float64, p.n), make([]float64, len(p.x)), 0
 	// Starting from the rows nearest to even probes favors the sparse parts.
 	for i := range 64 {
 		// A gap or a rough fit has no digits to lose, so it must be tame in all its core.
 		probe := probes.Next()
-		if (c.empty || c.patch.mixture.decay > 0.1) && math.Abs(c.patch.value(probe, w)) > 3 {
+		if (c.empty || c.patch.Mixture.Decay > 0.1) && math.Abs(c.patch.Value(probe, w)) > 3 {
 			return true
 		}
 		row, share := p.nearest(r2, probe), float64(1+i%3)/4
 		for j := range x {
 			x[j] = share*p.x[j][row] + (1-share)*p.x[j][before]
 		}
-		if before = row; support.Holds(x) && math.Abs(c.patch.value(x, w)) > 3 {
+		if before = row; support.Holds(x) && math.Abs(c.patch.Value(x, w)) > 3 {
 			return true
 		}
 	}
@@ -38,17 +39,17 @@ func (c *cell) swings(p *process) bool {
 
 // surround returns the patches of a quilt: a tame fit for use outside the
 // data, then those of the final cells, which hand over to it.
-func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) {
-	if c := cells[0]; len(cells) == 1 && len(c.patch.coef) == 0 {
-		return []patch{c.patch}, nil // an exact polynomial holds everywhere
+func (r *refiner) surround(ctx context.Context, cells []*cell) ([]field.Patch, error) {
+	if c := cells[0]; len(cells) == 1 && len(c.patch.Coef) == 0 {
+		return []field.Patch{c.patch}, nil // an exact polynomial holds everywhere
 	}
 	data, p := r.tree.box(0).Clone(), &r.workers[0]
-	outer := &cell{core: data, patch: patch{support: data}}
+	outer := &cell{core: data, patch: field.Patch{Support: data}}
 	rows, _ := r.tree.gather(data, min(r.rows, searchRows), 1, r.tree.central)
 	p.ctx, p.tame, p.wide = ctx, true, true
 	r.fit(p, outer, rows, true, true)
 
-	patches := append(make([]patch, 0, 1+len(cells)), outer.patch)
+	patches := append(make([]field.Patch, 0, 1+len(cells)), outer.patch)
 	for _, c := range cells {
 		patches = append(patches, c.patch)
 	}
@@ -59,19 +60,19 @@ func (r *refiner) surround(ctx context.Context, cells []*cell) ([]patch, error) 
 // while it stays nearly as certain as at the edge, and within the values'
 // range of them. It keeps its full weight, and so its digits, for half that way.
 func (c *cell) rein(p *process, data space.Box) {
-	core, support, within := c.patch.core, c.patch.support, c.core.Clone()
+	core, support, within := c.patch.Core, c.patch.Support, c.core.Clone()
 	if data.Holds(support.Min) && data.Holds(support.Max) {
 		return
 	}
 	// A polished fit is at least as certain as it was before.
-	fitted := len(c.patch.coef) > 0 && (c.frame == nil || num.Finite(p.cost(c.hyper)))
-	var w scratch
+	fitted := len(c.patch.Coef) > 0 && (c.frame == nil || num.Finite(p.cost(c.hyper)))
+	var w field.Scratch
 	probe := func(j int, at float64) (uncertainty, size float64) {
 		points := space.NewSequence(within, 0.5)
 		for i := 0; i < 12 && p.ctx.Err() == nil; i++ {
 			x := points.Next()
 			x[j] = at
-			if size = max(size, math.Abs(c.patch.value(x, &w))); fitted && i < 3 {
+			if size = max(size, math.Abs(c.patch.Value(x, &w))); fitted && i < 3 {
 				uncertainty = max(uncertainty, p.uncertainty(c.hyper, x))
 			}
 		}

@@ -1,4 +1,4 @@
-package rbf
+package scatter_test
 
 import (
 	"errors"
@@ -16,7 +16,10 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/scatter"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // readNumbers returns the rows of a CSV file under its header, and their first
@@ -44,11 +47,11 @@ func readNumbers(t testing.TB, path string) (rows [][]float64, names []string) {
 // TestMeasuredData compares held-out errors with those of SciPy's
 // RBFInterpolator, tuned with hindsight on the same folds.
 func TestMeasuredData(t *testing.T) {
-	heavy(t)
-	peers, names := readNumbers(t, "../shared/reference/scipy-data.csv")
+	testenv.Heavy(t)
+	peers, names := readNumbers(t, "../../../shared/reference/scipy-data.csv")
 	mean := 1.0
 	for i, peer := range peers {
-		rows, _ := readNumbers(t, "../shared/data/"+names[i]+".csv")
+		rows, _ := readNumbers(t, "../../../shared/data/"+names[i]+".csv")
 		dim, squares, count := len(rows[0])-2, 0.0, 0.0
 		for fold := range int(peer[1]) {
 			x, y := map[bool][]float64{}, map[bool][]float64{}
@@ -61,35 +64,35 @@ func TestMeasuredData(t *testing.T) {
 		}
 		rms := math.Sqrt(squares / count)
 		t.Logf("%-18s %.4g, SciPy %.4g, ratio %.3f", names[i], rms, peer[3], rms/peer[3])
-		atMost(t, names[i]+": the ratio", rms/peer[3], 1.05)
+		testenv.AtMost(t, names[i]+": the ratio", rms/peer[3], 1.05)
 		mean *= math.Pow(rms/peer[3], 1/float64(len(peers)))
 	}
 	t.Logf("geometric mean %.3f", mean)
-	atMost(t, "the geometric mean", mean, 1)
+	testenv.AtMost(t, "the geometric mean", mean, 1)
 }
 
 func TestOutliersAreResistedAndPeaksKept(t *testing.T) {
-	heavy(t)
-	s := newSurvey(500, 2, uniform, frankeAt, 0.02)
-	clean := inner(2, frankeAt).rms(s.fit(t))
+	testenv.Heavy(t)
+	s := newSurvey(500, 2, testenv.Uniform, testenv.Franke, 0.02)
+	clean := inner(2, testenv.Franke).rms(s.fit(t))
 	for i := 0; i < 500; i += 50 {
 		s.y[i] += 1 - float64(i%100)/25
 	}
-	atMost(t, "the error with outliers", inner(2, frankeAt).rms(s.fit(t)), 1.5*clean)
+	testenv.AtMost(t, "the error with outliers", inner(2, testenv.Franke).rms(s.fit(t)), 1.5*clean)
 
 	// One reading in a thousand is on the peak.
 	peak := func(x []float64) float64 { return sin12(x) + math.Exp(-math.Pow((x[0]-0.37)/5e-4, 2)) }
-	top := newSurvey(50_000, 1, uniform, peak, 0.1).fit(t).Predict(0.37)
-	atMost(t, "the error on a narrow peak", math.Abs(top-peak([]float64{0.37})), 0.15)
+	top := newSurvey(50_000, 1, testenv.Uniform, peak, 0.1).fit(t).Predict(0.37)
+	testenv.AtMost(t, "the error on a narrow peak", math.Abs(top-peak([]float64{0.37})), 0.15)
 }
 
 func TestRoughDataHasAnHonestError(t *testing.T) {
-	heavy(t)
+	testenv.Heavy(t)
 	for _, n := range []int{400, 3000} {
-		s := newSurvey(n, 2, uniform, terrain, 0)
+		s := newSurvey(n, 2, testenv.Uniform, terrain, 0)
 		m := s.fit(t)
 		_, top := num.Largest(s.y)
-		atMost(t, "the logarithm of Error over the true error", math.Abs(math.Log(m.Report().Error*top/inner(2, terrain).rms(m))), math.Log(1.3))
+		testenv.AtMost(t, "the logarithm of Error over the true error", math.Abs(math.Log(m.Report().Error*top/inner(2, terrain).rms(m))), math.Log(1.3))
 	}
 }
 
@@ -109,7 +112,7 @@ func image(side int, f scalar) survey {
 }
 
 // eightBits rounds Franke's function as an image file would.
-func eightBits(x []float64) float64 { return math.Round(200*frankeAt(x)) / 200 }
+func eightBits(x []float64) float64 { return math.Round(200*testenv.Franke(x)) / 200 }
 
 // peakHeap returns the most heap that f takes, garbage included, sampled as it runs.
 func peakHeap(f func()) float64 {
@@ -138,22 +141,22 @@ func TestLargeData(t *testing.T) {
 		data, want survey
 		limit      float64
 	}{
-		"image with holes": {image(300, frankeAt), inner(2, frankeAt), 1e-6},
-		"8-bit image":      {image(120, eightBits), inner(2, frankeAt), 1.0 / 200},
-		"3-D":              {newSurvey(50_000, 3, uniform, helix, 0), inner(3, helix), 1e-5},
-		"in a hurry":       {newSurvey(210_000, 1, uniform, terrain, 1e-4), inner(1, terrain), 1e-4},
+		"image with holes": {image(300, testenv.Franke), inner(2, testenv.Franke), 1e-6},
+		"8-bit image":      {image(120, eightBits), inner(2, testenv.Franke), 1.0 / 200},
+		"3-D":              {newSurvey(50_000, 3, testenv.Uniform, testenv.Helix, 0), inner(3, testenv.Helix), 1e-5},
+		"in a hurry":       {newSurvey(210_000, 1, testenv.Uniform, terrain, 1e-4), inner(1, terrain), 1e-4},
 	} {
-		var m *Model
+		var m *rbf.Model
 		var err error
-		peak := peakHeap(func() { m, err = Approximator{Workers: 2}.FitData(t.Context(), c.data.x, c.data.y, c.data.w) })
+		peak := peakHeap(func() { m, err = rbf.Approximator{Workers: 2}.FitData(t.Context(), c.data.x, c.data.y, c.data.w) })
 		if err != nil {
 			t.Fatal(err)
 		}
-		atMost(t, name+": the error", c.want.rms(m), c.limit)
+		testenv.AtMost(t, name+": the error", c.want.rms(m), c.limit)
 		n, dim := m.Report().Samples, m.Dim()
-		estimate := sizesFor(n, dim).memory(n, dim, workerCount(2), len(m.field.(*quilt).patches) > 2)
+		estimate := scatter.Memory(n, dim, 2, m.Report().Centers > onePatch)
 		t.Log(name, peak/estimate)
-		atMost(t, name+": the factor between peak and estimate", max(peak/estimate, estimate/peak), 2)
+		testenv.AtMost(t, name+": the factor between peak and estimate", max(peak/estimate, estimate/peak), 2)
 	}
 }
 
@@ -171,27 +174,27 @@ func BenchmarkFitData(b *testing.B) {
 		f     scalar
 		sizes []int
 	}{
-		{"Franke", random(2, uniform, frankeAt, 0), frankeAt, []int{300, 2000, 5000, 1e5, 1e6}},
-		{"clustered", random(2, clustered, frankeAt, 0), frankeAt, []int{1e5, 1e6}},
-		{"noisy", random(2, uniform, frankeAt, 0.05), frankeAt, []int{300, 1e5, 1e6}},
-		{"rough", random(2, uniform, terrain, 0), terrain, []int{1e5, 1e6}},
-		{"image", pixels(frankeAt), frankeAt, []int{1e6}},
-		{"8-bit", pixels(eightBits), frankeAt, []int{1e6}},
-		{"3-D", random(3, uniform, helix, 0), helix, []int{250_000}},
+		{"Franke", random(2, testenv.Uniform, testenv.Franke, 0), testenv.Franke, []int{300, 2000, 5000, 1e5, 1e6}},
+		{"clustered", random(2, testenv.Clustered, testenv.Franke, 0), testenv.Franke, []int{1e5, 1e6}},
+		{"noisy", random(2, testenv.Uniform, testenv.Franke, 0.05), testenv.Franke, []int{300, 1e5, 1e6}},
+		{"rough", random(2, testenv.Uniform, terrain, 0), terrain, []int{1e5, 1e6}},
+		{"image", pixels(testenv.Franke), testenv.Franke, []int{1e6}},
+		{"8-bit", pixels(eightBits), testenv.Franke, []int{1e6}},
+		{"3-D", random(3, testenv.Uniform, testenv.Helix, 0), testenv.Helix, []int{250_000}},
 	} {
 		for _, n := range c.sizes {
 			b.Run(fmt.Sprint(c.name, "/", n), func(b *testing.B) {
 				s := c.data(n)
 				dim := s.x.RawMatrix().Cols
 				queries := mat.NewDense(n, dim, nil)
-				uniform(rand.New(rand.NewPCG(9, 9)), queries.RawMatrix().Data)
-				var m *Model
+				testenv.Uniform(rand.New(rand.NewPCG(9, 9)), queries.RawMatrix().Data)
+				var m *rbf.Model
 				for b.Loop() {
 					m = s.fit(b)
 					m.EvalAll(nil, queries)
 				}
 				b.ReportMetric(-math.Log10(inner(dim, c.f).worst(m)), "digits")
-				b.ReportMetric(peakHeap(func() { _, _ = Approximator{}.FitData(b.Context(), s.x, s.y, s.w) })/(1<<20), "peak-MiB")
+				b.ReportMetric(peakHeap(func() { _, _ = rbf.Approximator{}.FitData(b.Context(), s.x, s.y, s.w) })/(1<<20), "peak-MiB")
 			})
 		}
 	}

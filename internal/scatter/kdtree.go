@@ -1,4 +1,4 @@
-package rbf
+package scatter
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package rbf
+package scatter
 
 import (
 	"math"
@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -59,7 +60,7 @@ func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
 	if last && !kept && t.zoom() {
 		t.climb(gain)
 	}
-	if t.exact() && t.best.mixture().decay < 0.1 { // one width cannot fit rough data
+	if t.exact() && t.best.mixture().Decay < 0.1 { // one width cannot fit rough data
 		if f := t.polish(t.frameNear(t.best), t.least-t.prior(t.best, nil, nil)); f != nil {
 			return choice{hyper: t.best, exact: true, frame: f}
 		}
@@ -80,16 +81,16 @@ func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
 
 // adopt copies the fit that choose left into a patch, and returns each row's
 // misfit and the variance of the noise.
-func (p *process) adopt(c choice, to *patch) (misfit []float64, noise float64) {
-	to.trend.coef[0] += p.mean
+func (p *process) adopt(c choice, to *field.Patch) (misfit []float64, noise float64) {
+	to.Trend.Coef[0] += p.mean
 	var floor float64
-	to.metric = c.hyper.metric(len(p.x))
+	to.Metric = c.hyper.metric(len(p.x))
 	if f := c.frame; f != nil {
-		to.eps, to.centers, to.coef = f.eps, f.centers, f.coef
+		to.Eps, to.Centers, to.Coef = f.eps, f.centers, f.coef
 		floor = f.damping * f.damping
 	} else {
-		to.mixture = p.mixture(c.hyper)
-		to.centers, to.coef = slices.Concat(p.z...), slices.Clone(p.coef)
+		to.Mixture = p.mixture(c.hyper)
+		to.Centers, to.Coef = slices.Concat(p.z...), slices.Clone(p.coef)
 		floor, noise = p.floor(), c.hyper.noise()
 	}
 	misfit = make([]float64, p.n)
@@ -154,7 +155,7 @@ func (t *tuner) resist(gain float64) {
 // row to the next. They predict nothing, and would only draw a spike at each
 // reading. The process must be fitted at best.
 func (t *tuner) despike() {
-	mix, eps := t.mixture(t.best), t.orient(t.best).eps
+	mix, eps := t.mixture(t.best), t.orient(t.best).Eps
 	r2, nearest := make([]float64, t.size), make([]float64, t.n)
 	for i := 0; i < t.n && t.ctx.Err() == nil; i++ {
 		t.distances(r2, eps, i)
@@ -162,10 +163,10 @@ func (t *tuner) despike() {
 		nearest[i] = floats.Min(r2[:t.n])
 	}
 	// Three rows in four have no neighbor correlated by as much as e⁻².
-	near, narrow, terms := num.Nth(nearest, t.n/4), 0.0, mix.terms
+	near, narrow, terms := num.Nth(nearest, t.n/4), 0.0, mix.Terms
 	for terms > 1 && math.Ldexp(near, 2*(terms-1)) > 2 {
 		terms--
-		narrow += math.Pow(mix.decay, float64(terms))
+		narrow += math.Pow(mix.Decay, float64(terms))
 	}
 	// Where they hardly matter, let the fit keep to the readings.
 	if e := t.heldOut(); narrow*t.amp > 0.05*vec.Dot(e, e)/float64(t.n) {

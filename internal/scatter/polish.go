@@ -1,9 +1,10 @@
-package rbf
+package scatter
 
 import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/space"
@@ -23,7 +24,7 @@ type frameFit struct {
 // frameNear returns where to start polishing a fit with h. The product AAᵀ of
 // Gaussians with √2·ε is a Gaussian with ε, and sharper ones usually do better.
 func (p *process) frameNear(h hyper) *frameFit {
-	start := frameFit{eps: p.orient(h).eps, damping: 1e-15 * float64(p.n)}
+	start := frameFit{eps: p.orient(h).Eps, damping: 1e-15 * float64(p.n)}
 	return start.scaled(math.Sqrt2, 1)
 }
 
@@ -98,10 +99,10 @@ func (p *process) tryFrame(f *frameFit, gaps [][]float64) *frameFit {
 	// What the rows cannot explain of the Gaussians at a point is its uncertainty.
 	atGaps := p.vectors(len(gaps))
 	for i, x := range gaps {
-		for j, z := range p.metric.apply(make([]float64, len(x)), x) {
+		for j, z := range p.metric.Apply(make([]float64, len(x)), x) {
 			vec.AddSquares(atGaps[i], centers[j], z, f.eps[j])
 		}
-		vec.ExpNeg(atGaps[i], gaussianTail)
+		vec.ExpNeg(atGaps[i], field.GaussianTail)
 	}
 	factors, reduced, err := p.factorGaussians(centers, p.size, p.z, p.n, f, atGaps...)
 	if err != nil {
@@ -130,7 +131,7 @@ func (p *process) factorGaussians(rows [][]float64, m int, columns [][]float64, 
 		for j, e := range f.eps {
 			vec.AddSquares(dst[:n], columns[j], rows[j][i], e)
 		}
-		vec.ExpNeg(dst[:n], gaussianTail)
+		vec.ExpNeg(dst[:n], field.GaussianTail)
 	}
 	a := qr.Matrix{Cols: n, First: make([]int32, m), End: slices.Repeat([]int32{int32(n)}, m), Filler: func() func(int, []float64) { return fill }}
 	return qr.Factor(p.ctx, a, qr.Options{Damping: f.damping, Workers: 1}, b...)

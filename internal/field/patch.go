@@ -1,0 +1,160 @@
+package field
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// MaxTerms makes the narrowest Gaussian of a mixture 1/128 of the widest,
+// about the spacing of a patch's points along a line.
+const MaxTerms = 8
+
+// GaussianTail is the exponent past which a Gaussian counts as 0: it is lost in
+// rounding, and its 16th power is not yet subnormal.
+const GaussianTail = 44
+
+// A Mixture is the kernel Σ qᵏ·exp(−4ᵏr²), for k < terms: Gaussians of halving
+// widths. A small decay q gives one Gaussian, 1/4 acts like a thin-plate
+// spline and 1/2 like the kernel r, yet each is smooth.
+type Mixture struct {
+	Decay float64
+	Terms int
+}
+
+// Each passes visit qᵏ, 4ᵏ and exp(−4ᵏr²) for each term,
+// for which tmp has twice the length of r2.
+func (m Mixture) Each(r2, tmp []float64, visit func(k int, weight, rate float64, e []float64)) {
+	e, square, weight, rate := tmp[:len(r2)], tmp[len(r2):][:len(r2)], 1.0, 1.0
+	for k := range m.Terms {
+		if k%3 == 0 {
+			clear(e)
+			vec.Axpy(e, rate, r2)
+			vec.ExpNeg(e, GaussianTail)
+		} else { // a fourth power is cheaper, and two cost only four bits
+			clear(square)
+			vec.AddSquares(square, e, 0, 1)
+			clear(e)
+			vec.AddSquares(e, square, 0, 1)
+		}
+		visit(k, weight, rate, e)
+		weight, rate = weight*m.Decay, 4*rate
+	}
+}
+
+// A Metric gives the distance r² = Σ (εⱼ·Δzⱼ)², where z is x with multiples of
+// earlier coordinates added. These shears let it follow an oblique ridge.
+type Metric struct{ Eps, Shear []float64 }
+
+var ShearAxes = [...]struct{ To, From int }{{1, 0}, {2, 0}, {2, 1}}
+
+// Shears returns how many there are. Above 3-D they would be too many to tune.
+func Shears(dim int) int {
+	if dim > 3 {
+		return 0
+	}
+	return dim * (dim - 1) / 2
+}
+
+// Apply sets z to x sheared, and returns it.
+func (m Metric) Apply(z, x []float64) []float64 {
+	copy(z, x)
+	for i, c := range m.Shear {
+		z[ShearAxes[i].To] += c * x[ShearAxes[i].From]
+	}
+	return z
+}
+
+// Rates returns how fast r grows along each axis of x.
+func (m Metric) Rates() []float64 {
+	rates := slices.Clone(m.Eps)
+	for i, c := range m.Shear {
+		a := ShearAxes[i]
+		rates[a.From] = math.Hypot(rates[a.From], c*m.Eps[a.To])
+	}
+	return rates
+}
+
+// A Patch is a trend plus a mixture at each of its centers.
+type Patch struct {
+	Core, Support space.Box // its weight is 1 in the first, and 0 outside the second
+	Trend         Trend
+	Mixture       Mixture
+	Metric
+	Centers []float64 // sheared; by axis, then by center
+	Coef    []float64
+}
+
+func (p *Patch) Value(x []float64, w *Scratch) float64 {
+	out := w.Take(1)
+	p.AddTo(out, x, w)
+	w.Used--
+	return out[0]
+}
+
+// AddTo adds the patch at x to out.
+func (p *Patch) AddTo(out Jet, x []float64, w *Scratch) {
+	d, mark := len(x), w.Used
+	z, g := p.Apply(w.Take(d), x), Jet(w.Take(len(out)))
+	if len(p.Coef) > 0 {
+		p.gaussians(g, z, w)
+	}
+	// The chain rule, on the gradient and on the Hessian's rows and columns.
+	for i := 0; i < len(p.Shear) && len(g) > 1; i++ {
+		c, to, from := p.Shear[i], ShearAxes[i].To, ShearAxes[i].From
+		g[1+from] += c * g[1+to]
+		if h := g.Hess(d); len(h) > 0 {
+			vec.Axpy(h[from*d:][:d], c, h[to*d:])
+			for k := range d {
+				h[k*d+from] += c * h[k*d+to]
+			}
+		}
+	}
+	vec.Axpy(out, 1, g)
+	p.Trend.AddTo(out, x)
+	w.Used = mark
+}
+
+// gaussians adds the mixtures at the sheared point x to out.
+func (p *Patch) gaussians(out Jet, x []float64, w *Scratch) {
+	n, d, order := len(p.Coef), len(x), out.Order(len(x))
+	r2, tmp := w.Take(n), w.Take(2*n)
+	for j, e := range p.Eps {
+		vec.AddSquares(r2, p.Centers[j*n:], x[j], e)
+	}
+	if order == 0 {
+		p.Mixture.Each(r2, tmp, func(_ int, weight, _ float64, e []float64) {
+			out[0] += weight * vec.Dot(p.Coef, e)
+		})
+		return
+	}
+
+	// The first two derivatives of each center's term by r².
+	first, second := w.Take(n), w.Take(n)
+	p.Mixture.Each(r2, tmp, func(_ int, weight, rate float64, e []float64) {
+		out[0] += weight * vec.Dot(p.Coef, e)
+		vec.Axpy(first, -weight*rate, e)
+		vec.Axpy(second, weight*rate*rate, e)
+	})
+	for j, ej := range p.Eps {
+		for i, c := range p.Centers[j*n:][:n] {
+			tmp[i] = 2 * ej * ej * (x[j] - c) * p.Coef[i]
+		}
+		out.Grad(d)[j] += vec.Dot(first, tmp)
+		if order == 1 {
+			continue
+		}
+		out.Hess(d)[j*d+j] += 2 * ej * ej * vec.Dot(p.Coef, first)
+		for k, ek := range p.Eps[:j+1] {
+			sum := 0.0
+			for i, c := range p.Centers[k*n:][:n] {
+				sum += tmp[i] * second[i] * (x[k] - c)
+			}
+			if out.Hess(d)[j*d+k] += 2 * ek * ek * sum; k != j {
+				out.Hess(d)[k*d+j] += 2 * ek * ek * sum
+			}
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package field
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/tensor"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// An AxisMatrix is the transpose of one axis's matrix: a row for each center
+// from −half to half, and a column for each of the sorted points t.
+type AxisMatrix struct {
+	half int
+	eps  float64
+	T    []float64
+}
+
+func NewAxisMatrix(f *Frame, k, half int, points []float64) AxisMatrix {
+	a := AxisMatrix{half, f.Eps[k], make([]float64, len(points))}
+	for i, x := range points {
+		a.T[i] = f.Local(k, x)
+	}
+	return a
+}
+
+// Row returns the entries of row j that are not zero, in buf, and their first column.
+func (a AxisMatrix) Row(buf []float64, j int) (from int, values []float64) {
+	center, reach := float64(j-a.half), math.Sqrt(GaussianCut[0])/a.eps
+	from, _ = slices.BinarySearch(a.T, center-reach)
+	to, _ := slices.BinarySearch(a.T, center+reach)
+	values = buf[from:to]
+	clear(values)
+	vec.AddSquares(values, a.T[from:], center, a.eps)
+	vec.ExpNeg(values, GaussianCut[0])
+	return from, values
+}
+
+// OnProduct returns the grid's values on the product of the axes.
+func (g *LatticeSum) OnProduct(ctx context.Context, axes [][]float64, workers int) ([]float64, error) {
+	var factors []tensor.Factor
+	for k, points := range axes {
+		a, buf := NewAxisMatrix(&g.Frame, k, g.Half[k], points), make([]float64, len(points))
+		factors = append(factors, tensor.NewFactor(2*a.half+1, len(points), func(j int) (int, []float64) { return a.Row(buf, j) }))
+	}
+	return tensor.Apply(ctx, g.Coef, factors, workers)
+}

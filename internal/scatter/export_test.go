@@ -1,0 +1,3 @@
+package scatter
+
+const SearchRows = searchRows
