@@ -208,8 +208,8 @@ func (s *Stack) load(w *worker, a Rows, b *stackBlock) {
 	}
 }
 
-// Reduce multiplies a right-hand side by Qᵀ. Its part c faces the triangle,
-// and is overwritten; its part b faces the other rows, and is not.
+// Reduce multiplies a right-hand side by Qᵀ, in place. Its part c faces the
+// triangle. Its part b faces the other rows, and ends as the residual in Q's basis.
 func (s *Stack) Reduce(c, b []float64, width int) {
 	rows := 0
 	for _, block := range s.blocks {
@@ -218,10 +218,12 @@ func (s *Stack) Reduce(c, b []float64, width int) {
 	strip := aligned((rows + 2*s.nb) * width)
 	strip, temp := strip[:rows*width], strip[rows*width:]
 	for _, block := range s.blocks {
-		clear(strip[copy(strip, b[block.lo*width:][:block.rows*width]):])
+		part := b[block.lo*width:][:block.rows*width]
+		clear(strip[copy(strip, part):])
 		for _, h := range block.reflectors {
 			h.apply(width, c[h.panel*s.nb*width:], width, strip, width, temp)
 		}
+		copy(part, strip)
 	}
 }
 

@@ -51,7 +51,7 @@ func TestStackMatchesGonum(t *testing.T) {
 			}
 			x := make([]float64, s.Height()*width)
 			copy(x, b[:cols*width])
-			s.Reduce(x, b[cols*width:], width)
+			s.Reduce(x, slices.Clone(b[cols*width:]), width)
 			s.Solve(x, cols, width)
 			if workers > 1 {
 				if !slices.Equal(x, first) {
