@@ -23,6 +23,7 @@ const (
 	tagSum
 	tagTiles
 	tagPatches
+	tagCells
 )
 
 // A Header is what a saved model holds besides its field: the model is
@@ -211,6 +212,8 @@ func (d *decoder) field() Field {
 		return d.tiles()
 	case tagPatches:
 		return d.patches()
+	case tagCells:
+		return d.cells()
 	}
 	d.require(false, "unknown kind of field")
 	return nil

@@ -1,0 +1,76 @@
+// Package piecewise holds a function that is made of cells, each with an
+// expansion of its own, and does calculus on it.
+//
+// A point belongs to the cell that holds it, and on a face to the cell on the
+// upper side. So a jump that lies on a face is reproduced at every float64.
+// A point that no cell holds belongs to the nearest.
+package piecewise
+
+import (
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A Mask is the part of its box that a cell covers.
+type Mask interface {
+	// Distance is positive outside, and allocates nothing.
+	Distance(x []float64) float64
+	// Floats returns the saved form.
+	Floats() []float64
+}
+
+// A Cell is an expansion and the place where it holds.
+type Cell struct {
+	cell.Expansion
+	Mask Mask // nil for the whole box
+}
+
+// A Function is immutable, and safe for concurrent use.
+type Function struct {
+	Cells []Cell
+	// Singular lists the points around which the cells need not be accurate.
+	Singular [][]float64
+
+	dim      int
+	workSize int
+	nodes    []node // the root comes last
+}
+
+// New returns the function of at least one cell. It keeps its arguments.
+func New(cells []Cell, singular [][]float64) *Function {
+	f := &Function{Cells: cells, Singular: singular, dim: len(cells[0].Order)}
+	order := make([]int32, len(cells))
+	for i := range cells {
+		order[i] = int32(i)
+		f.workSize = max(f.workSize, f.dim+cells[i].WorkSize())
+	}
+	f.nodes = make([]node, 0, 2*len(cells)-1)
+	f.build(order, 0)
+	return f
+}
+
+// Bounds returns the box around the cells.
+func (f *Function) Bounds() space.Box { return f.nodes[f.root()].box(f.dim).Clone() }
+
+// WorkSize returns the entries of scratch space that [Function.Add] needs.
+func (f *Function) WorkSize() int { return f.workSize }
+
+// Add adds the derivatives at the finite point x to jet, as [cell.Expansion.Add] does.
+func (f *Function) Add(jet, x, work []float64) { f.Cells[f.Find(x)].add(jet, x, work) }
+
+// overhang/p² half-widths is how far an expansion of order p reaches out of its
+// box. Its last function has grown there by cosh √(2·overhang) = 27.
+const overhang = 8
+
+// add is Add at the point nearest to x that the expansion reaches.
+func (c *Cell) add(jet, x, work []float64) {
+	if !c.Box.Holds(x) {
+		near := work[:len(x)]
+		for k, p := range c.Order {
+			reach := c.Box.Span(k) / 2 * min(overhang/float64(p*p), 1)
+			near[k] = min(max(x[k], c.Box.Min[k]-reach), c.Box.Max[k]+reach)
+		}
+		x, work = near, work[len(x):]
+	}
+	c.Add(jet, x, work)
+}
