@@ -47,7 +47,11 @@ func Degree(p int) int {
 // empty, slope and bend get the first and second derivatives.
 func Basis(value, slope, bend []float64, t float64) {
 	p := len(value)
-	if p > 2 {
+	switch {
+	case p <= 2:
+	case len(slope) == 0:
+		values(value, p, 1, t)
+	default:
 		gaussians(value, slope, bend, t)
 	}
 	copy(value, []float64{1, t})
@@ -64,11 +68,80 @@ var halfRate, sinhOfHalfRate = func() (a, sinh [MaxOrder + 1]float64) {
 	return a, sinh
 }()
 
+// seriesReach is the largest argument at which the series in sinhCosh are exact to rounding.
+const seriesReach = 0.5
+
 // sinhCosh keeps the relative accuracy of a small sinh.
 func sinhCosh(x float64) (sinh, cosh float64) {
-	e := math.Expm1(x)
-	half := e / (2 * (e + 1))
-	return half * (e + 2), 1 + half*e
+	u := x * x
+	if u > seriesReach*seriesReach {
+		return math.Sinh(x), math.Cosh(x)
+	}
+	v := u * u
+	odd := 1.0/6 + u*(1.0/120) + v*(1.0/5040+u*(1.0/362880)+v*(1.0/39916800+u*(1.0/6227020800)))
+	even := 1.0/2 + u*(1.0/24) + v*(1.0/720+u*(1.0/40320)+v*(1.0/3628800+u*(1.0/479001600)+v*(1.0/87178291200)))
+	return x + x*u*odd, 1 + u*even
+}
+
+// weights returns σ, and the factors of Tₖ(σ) for even and for odd k.
+func weights(p int, t float64) (sigma, even, odd float64) {
+	sinh, cosh := sinhCosh(halfRate[p] * t)
+	r := halfRate[p] * t * (1 / flatness)
+	g := math.Exp(-r * r)
+	if p&1 == 0 {
+		return sinh / sinhOfHalfRate[p], g * cosh, g
+	}
+	return sinh / sinhOfHalfRate[p], g, g * cosh
+}
+
+// values writes ψₖ(t) to dst[k·stride], for 2 ≤ k < p. Even and odd k each
+// follow Tₖ₊₂ = 2T₂Tₖ − Tₖ₋₂, and two short chains are quicker than a long one.
+func values(dst []float64, p, stride int, t float64) {
+	sigma, even, odd := weights(p, t)
+	y := 4*sigma*sigma - 2
+	odd *= sigma
+	evenBefore, oddBefore := even*y/2, odd
+	for k := 2; k < p; k += 2 {
+		even, evenBefore = y*even-evenBefore, even
+		odd, oddBefore = y*odd-oddBefore, odd
+		dst[k*stride] = even
+		if k+1 < p {
+			dst[(k+1)*stride] = odd
+		}
+	}
+}
+
+// Column writes ψₖ(t) to dst[k·stride], for the order p.
+func Column(dst []float64, p, stride int, t float64) {
+	dst[0] = 1
+	if p > 1 {
+		dst[stride] = t
+	}
+	if p > 2 {
+		values(dst, p, stride, t)
+	}
+}
+
+// Sum returns Σ coef[k]·ψₖ(t), by Clenshaw's recurrence.
+func Sum(coef []float64, t float64) float64 {
+	p := len(coef)
+	switch p {
+	case 1:
+		return coef[0]
+	case 2:
+		return coef[0] + coef[1]*t
+	}
+	sigma, even, odd := weights(p, t)
+	y := 4*sigma*sigma - 2
+	var e1, e2, o1, o2 float64
+	if p&1 == 1 {
+		e1 = coef[p-1]
+	}
+	for k := p&^1 - 1; k >= 3; k -= 2 {
+		e1, e2 = y*e1+(coef[k-1]-e2), e1
+		o1, o2 = y*o1+(coef[k]-o2), o1
+	}
+	return coef[0] + coef[1]*t + (even*(y/2*e1-e2) + odd*sigma*((y-1)*o1-o2))
 }
 
 // gaussians is Basis for k ≥ 2.

@@ -2,6 +2,7 @@ package cell
 
 import (
 	"math"
+	"math/cmplx"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -107,6 +108,36 @@ func TestDerivativesAndRowsAgree(t *testing.T) {
 				modes.Row(row, box, x, op)
 				if got, want := floats.Dot(row, coef), floats.Dot(op, at(x, length)); !(math.Abs(got-want) < 1e-11) {
 					t.Errorf("%d-D, order %d: a row gives %v, want %v", dim, p, got, want)
+				}
+			}
+		}
+	}
+}
+
+func TestQuickPathsMatchTheDefinition(t *testing.T) {
+	for p := 1; p <= MaxOrder; p++ {
+		for _, x := range []float64{-1.3, -1, -0.41, 0, 1e-3, 0.77, 1} {
+			quick, column, unit := make([]float64, p), make([]float64, 2*p), make([]float64, p)
+			Basis(quick, nil, nil, x)
+			Column(column, p, 2, x)
+			a, eps := halfRate[p], Shape(p)
+			for k := range p {
+				sigma := complex(math.Sinh(a*x)/math.Sinh(a), 0)
+				want := math.Exp(-eps*eps*x*x) * real(cmplx.Cos(complex(float64(k), 0)*cmplx.Acos(sigma)))
+				switch {
+				case k < 2:
+					want = []float64{1, x}[k]
+				case (p-k)%2 == 0:
+					want *= math.Cosh(a * x)
+				}
+				clear(unit)
+				unit[k] = 1
+				// Tₖ magnifies the rounding of its argument up to k² times.
+				tol := 1e-15 * float64(1+k*k) * max(1, math.Abs(want))
+				for _, got := range []float64{quick[k], column[2*k], Sum(unit, x)} {
+					if !(math.Abs(got-want) <= tol) {
+						t.Fatalf("order %d: ψ%d(%v) is %v, want %v", p, k, x, got, want)
+					}
 				}
 			}
 		}

@@ -42,6 +42,9 @@ func factorsAt(box space.Box, k, p int, x float64, derivative int, work []float6
 		f[o] = work[o*p:][:p]
 	}
 	Basis(f[0], f[1], f[2], Local(box, k, x))
+	if derivative == 0 || p == 1 { // a constant may be so narrow that its scale overflows
+		return f
+	}
 	scale := 2 / (box.Max[k] - box.Min[k])
 	for i := range f[1] {
 		f[1][i] *= scale
@@ -78,6 +81,10 @@ func (e *Expansion) WorkSize() int {
 func (e *Expansion) Add(jet, x, work []float64) {
 	dim := len(x)
 	top := derivativeOf(len(jet), dim)
+	if dim == 1 && top == 0 {
+		jet[0] += Sum(e.Coef, Local(e.Box, 0, x[0]))
+		return
+	}
 	var f [MaxDim]factors
 	for k, p := range e.Order {
 		f[k] = factorsAt(e.Box, k, p, x[k], top, work)
