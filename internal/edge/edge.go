@@ -1,0 +1,231 @@
+// Package edge locates the jumps, kinks and other singular points of a function
+// of one variable, to rounding.
+//
+// It takes high differences in a window of equispaced points, keeps the stencil
+// of the largest, halves the spacing there, and repeats. With each halving the
+// difference of a smooth function falls 2⁸ times, and that of |x|ᵅ only 2ᵅ times.
+package edge
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/rbf/rbf/internal/num"
+)
+
+const (
+	order = 8 // of the differences
+
+	// Window is the number of steps that a window spans.
+	Window = 2 * order
+
+	// smoothFall is the fall in one halving from which f counts as smooth. It
+	// leaves room under 2⁸ for waves, and sees singular points up to |x|⁵.
+	smoothFall = 40
+
+	// misfitPerRoughness bounds the misfit that a singular point causes in a
+	// fit, over its roughness at the fit's spacing. It is largest at an end,
+	// which has the weight 2⁻⁸ in its one stencil.
+	misfitPerRoughness = 300
+
+	// leastDecline is how far the roughness must fall slowly to tell a kink
+	// from the rounding errors in f.
+	leastDecline = 300
+
+	// jumpDominance is how much a jump exceeds the other steps of its stencil
+	// together. A square root has a third of its rise in the first step.
+	jumpDominance = 4
+)
+
+// A Line is a function on an interval.
+type Line struct {
+	F      func(x float64) float64 // called only in [Lo, Hi]
+	Lo, Hi float64
+	Size   float64 // the magnitude of F, whose rounding hides what is smaller
+	Grain  float64 // the finest spacing, where float64 has finer ones
+}
+
+// An Edge is the roughest place that a zoom has found.
+type Edge struct {
+	Singular bool
+	// At is the first float64 after a jump. At other singular points it is
+	// the end of the line or the shortest decimal that is within the Slack.
+	At, Slack float64
+	Roughness float64 // at the finest spacing
+}
+
+// A window holds equispaced samples.
+type window struct {
+	x, y [Window + 1]float64
+	step float64
+}
+
+// sample returns the window around x, moved to fit the line. Its step is
+// rounded down to a power of two, which makes its points exact.
+func (l *Line) sample(x, step float64) (w window) {
+	_, exp := math.Frexp(min(step, (l.Hi-l.Lo)/Window))
+	w.step = math.Ldexp(0.5, exp)
+	anchor, index := x, order
+	switch {
+	case x-order*w.step <= l.Lo:
+		anchor, index = l.Lo, 0
+	case x+order*w.step >= l.Hi:
+		anchor, index = l.Hi, Window
+	}
+	for i := range w.x {
+		w.x[i] = min(max(anchor+float64(i-index)*w.step, l.Lo), l.Hi)
+		w.y[i] = l.F(w.x[i])
+	}
+	return w
+}
+
+// halve spreads the stencil that starts at index first over the whole window.
+func (l *Line) halve(w *window, first int) {
+	old := *w
+	w.step /= 2
+	for i := range order + 1 {
+		w.x[2*i], w.y[2*i] = old.x[first+i], old.y[first+i]
+	}
+	for i := 1; i < Window; i += 2 {
+		w.x[i] = w.x[i-1] + (w.x[i+1]-w.x[i-1])/2
+		w.y[i] = l.F(w.x[i])
+	}
+}
+
+// roughest overwrites y, and returns its largest difference and where that
+// stencil starts. They are scaled so that the shortest wave passes unchanged.
+func roughest(y []float64) (first int, roughness float64) {
+	for range order {
+		for i := range len(y) - 1 {
+			y[i] = y[i+1]/2 - y[i]/2
+		}
+		y = y[:len(y)-1]
+	}
+	return num.Largest(y)
+}
+
+// Roughness returns the largest difference around x, at about the given spacing.
+func (l *Line) Roughness(x, step float64) float64 {
+	w := l.sample(x, step)
+	_, roughness := roughest(w.y[:])
+	return roughness
+}
+
+// Zoom looks for a singular point within 8 steps of x that would explain the
+// misfit of a fit with that spacing. Noise is singular everywhere.
+func (l *Line) Zoom(x, step, misfit float64) Edge {
+	if l.Hi-l.Lo < Window*l.grainAt(l.Lo, l.Hi) {
+		return Edge{}
+	}
+	w := l.sample(x, max(step, l.grainAt(x, x)))
+	negligible := misfit / misfitPerRoughness
+	var before, peak float64 // the last roughness, and the largest since it fell quickly
+	for {
+		y := w.y
+		_, size := num.Largest(y[:])
+		first, roughness := roughest(y[:])
+		negligible = max(negligible, roughness/misfitPerRoughness)
+		if before >= smoothFall*roughness {
+			if roughness <= negligible {
+				return Edge{Roughness: roughness}
+			}
+			peak = 0
+		}
+		before, peak = roughness, max(peak, roughness)
+		lost := roughness <= num.Epsilon*max(size, l.Size/4)
+		if !lost && w.step >= 2*l.grainAt(w.x[first], w.x[first+order]) {
+			l.halve(&w, first)
+			continue
+		}
+		if peak < leastDecline*roughness && (lost || roughness < negligible) {
+			return Edge{Roughness: roughness}
+		}
+		e := l.place(w.x[first:][:order+1], w.y[first:][:order+1], lost)
+		e.Singular, e.Roughness = true, roughness
+		return e
+	}
+}
+
+// grainAt returns the finest spacing that suits all of [a, b].
+func (l *Line) grainAt(a, b float64) float64 {
+	reach := max(math.Abs(a), math.Abs(b))
+	return max(reach-math.Nextafter(reach, 0), l.Grain, math.SmallestNonzeroFloat64)
+}
+
+// place returns the edge within the last stencil.
+func (l *Line) place(x, y []float64, continuous bool) Edge {
+	var steps [order]float64
+	total := 0.0
+	for i := range steps {
+		steps[i] = y[i+1]/2 - y[i]/2
+		total += math.Abs(steps[i])
+	}
+	i, rise := num.Largest(steps[:])
+	slack := x[order] - x[0]
+	switch {
+	case !continuous && rise > jumpDominance*(total-rise):
+		return Edge{At: l.afterJump(x[i], x[i+1], y[i], y[i+1]), Slack: slack}
+	case x[0] == l.Lo:
+		return Edge{At: l.Lo, Slack: slack}
+	case x[order] == l.Hi:
+		return Edge{At: l.Hi, Slack: slack}
+	}
+	return Edge{At: Shortest(x[order/4], x[order-order/4]), Slack: slack}
+}
+
+// afterJump bisects between a and b, where F is fa and fb.
+func (l *Line) afterJump(a, b, fa, fb float64) float64 {
+	for {
+		mid := a + (b-a)/2
+		if a < 0 && b > 0 {
+			mid = 0
+		} else if mid == a || mid == b || b-a <= l.Grain {
+			return b
+		}
+		v := l.F(mid)
+		if math.Abs(v-fa) < math.Abs(v-fb) {
+			a = mid
+		} else {
+			b = mid
+		}
+	}
+}
+
+// Shortest returns the number in [a, b] with the fewest decimal digits.
+func Shortest(a, b float64) float64 {
+	if a <= 0 && b >= 0 {
+		return 0
+	}
+	mid := a + (b-a)/2
+	for digits := range 16 {
+		// FormatFloat's output always parses, to an infinity at worst.
+		x, _ := strconv.ParseFloat(strconv.FormatFloat(mid, 'e', digits, 64), 64)
+		if a <= x && x <= b {
+			return x
+		}
+	}
+	return mid
+}
+
+// Grain returns the finest spacing worth having on an interval of that width.
+// At 2⁻²⁰⁰ of it even x^0.2 has fallen to 1e-12, and second derivatives do not
+// yet overflow.
+func Grain(width float64) float64 { return max(0x1p-200*width, 0x1p-1000) }
+
+// Locate returns the strongest singular point of f in [a, b], which may be an
+// end. It calls f some 100 times if f is smooth, and 500 times if not. A weak
+// one may hide behind waves or a steep slope until the interval is shorter.
+func Locate(f func(x float64) float64, a, b float64) (at float64, found bool) {
+	const steps = 4 * Window
+	var y [steps + 1]float64
+	step := (b - a) / steps
+	for i := range steps {
+		y[i] = f(a + float64(i)*step)
+	}
+	y[steps] = f(b)
+	_, size := num.Largest(y[:])
+	first, roughness := roughest(y[:])
+	l := Line{F: f, Lo: a, Hi: b, Size: size, Grain: Grain(b - a)}
+	e := l.Zoom(a+float64(first+order/2)*step, step, roughness)
+	return e.At, e.Singular
+}
