@@ -118,7 +118,11 @@ func rayHitsSegment(x, a, b vec2) (crosses, on bool) {
 	if x[1] < a[1] || x[1] > b[1] {
 		return false, false
 	}
-	side := b.minus(a).cross(x.minus(a))
+	nearer := a // which keeps the test sharp beside a vertex at the origin
+	if math.Abs(x[0]-b[0])+b[1]-x[1] < math.Abs(x[0]-a[0])+x[1]-a[1] {
+		nearer = b
+	}
+	side := b.minus(a).cross(x.minus(nearer))
 	return side > 0 && x[1] < b[1], side == 0 && min(a[0], b[0]) <= x[0] && x[0] <= max(a[0], b[0])
 }
 
@@ -244,11 +248,8 @@ func (t *arcTree) ray(x vec2) (crosses, on bool) {
 		c1, on1 := t.left.ray(x)
 		c2, on2 := t.right.ray(x)
 		return c1 != c2, on1 || on2
-	case c.path == nil || t.lo[1] == t.hi[1]:
-		return rayHitsSegment(x, c.a, c.b)
 	}
-	p, _ := c.at(c.where(1, x[1]))
-	return straddles && x[0] < p[0], x[0] == p[0]
+	return c.ray(x)
 }
 
 // ulps2 returns n ulps of the plane box b along each axis.

@@ -48,7 +48,7 @@ func (op setOp) Bounds(a, b space.Box) space.Box {
 func diagonal(i, k int) float64 { return float64(i>>(k%4)&1*2-1) * (1 + 0.37*float64(k%5)) }
 func diagonals(dim int) int     { return 1 << min(dim, 4) }
 
-// Contains reports whether x is in the result. It overwrites y.
+// Contains reports whether x is in the result. It overwrites y, if not nil.
 func (op setOp) Contains(x, y []float64, a, b func([]float64) bool) bool {
 	switch in := a(x); {
 	case op == opUnion:
@@ -57,6 +57,9 @@ func (op setOp) Contains(x, y []float64, a, b func([]float64) bool) bool {
 		return in && b(x)
 	case !b(x):
 		return true
+	}
+	if y == nil {
+		y = make([]float64, len(x))
 	}
 	// A difference is closed: it holds the points of b that adjoin the rest of a.
 	for i := range diagonals(len(x)) {
@@ -75,13 +78,12 @@ type combinedSolid struct {
 	op   setOp
 	a, b solid
 	box  space.Box
-	y    []float64
 }
 
 func (c *combinedSolid) Bounds() space.Box { return c.box }
 
 func (c *combinedSolid) Contains(x []float64) bool {
-	return c.box.Contains(x) && c.op.Contains(x, c.y, c.a.Contains, c.b.Contains)
+	return c.box.Contains(x) && c.op.Contains(x, nil, c.a.Contains, c.b.Contains)
 }
 
 func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
@@ -90,7 +92,7 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		return nil, errs.Errorf(errs.Invalid, "%s of domains with %d and %d dimensions", op, dim, n)
 	}
 	empty := errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op)
-	c := &combinedSolid{op, a, b, op.Bounds(a.Bounds(), b.Bounds()), make([]float64, dim)}
+	c := &combinedSolid{op, a, b, op.Bounds(a.Bounds(), b.Bounds())}
 	if c.box.Hollow() {
 		return nil, empty
 	}
@@ -143,7 +145,7 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 // too thin for a scan.
 func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 	var seeds [][]float64
-	if dim := len(c.y); dim <= 3 {
+	if dim := len(c.box.Min); dim <= 3 {
 		step := make([]float64, dim)
 		for k := range step {
 			step[k] = c.box.Span(k) / 48
@@ -152,7 +154,7 @@ func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 		// Without seeds the scan still runs, and meets a cancellation again.
 		_ = c.walk(boundaryWalk{e, step, 0.3, c.box, func(x, _ []float64) { seeds = append(seeds, slices.Clone(x)) }})
 	}
-	reached := space.Empty(len(c.y))
+	reached := space.Empty(len(c.box.Min))
 	for _, x := range seeds {
 		reached.Include(x)
 	}
@@ -225,7 +227,7 @@ func solidsApart(a, b solid) bool {
 // walk keeps those boundary points of the operands that have the result on
 // one side and not on the other.
 func (c *combinedSolid) walk(w boundaryWalk) error {
-	dim := len(c.y)
+	dim := len(c.box.Min)
 	delta, across, in, out := make([]float64, dim), make([]float64, dim), make([]float64, dim), make([]float64, dim)
 	for k := range delta {
 		delta[k] = 1e-10*c.box.Span(k) + 64*c.box.Ulp(k)

@@ -177,11 +177,7 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		tr.trace(t, t1)
 		return
 	}
-	path := func(s float64) (p, v vec2) {
-		p[0], v[0] = series[0].at(s)
-		p[1], v[1] = series[1].at(s)
-		return vec2{a[0] + p[0], a[1] + p[1]}, v
-	}
+	path := seriesPath(a, series)
 	// Cut where either coordinate turns back by more than noise.
 	cuts := []float64{-1, 1}
 	for k := range 2 {

@@ -38,7 +38,7 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 		return s, box.Check(name + ", once tightened")
 	}
 	e := &effort{ctx: ctx, left: math.Inf(1)}
-	ends := scanLine(e, s, []float64{0}, 0, 1<<16, 0.5, nil, 0).combine(opUnion, nil, 4*box.Ulp(0))
+	ends := scanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], 1<<16, nil, 0).combine(opUnion, nil, 4*box.Ulp(0))
 	if e.err != nil {
 		return nil, e.err
 	}
@@ -140,12 +140,14 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 	return space.Empty(dim), e.err
 }
 
-// scanLine returns the parts of the line through x along axis k that lie in s,
-// to within tol. It tests n points, shifted by a fraction of their spacing,
-// and the extra ones. It overwrites x[k].
-func scanLine(e *effort, s solid, x []float64, k, n int, shift float64, extra []float64, tol float64) spans {
+// scanLine returns the parts of the line through x along axis k that lie in s
+// from lo to hi, to within tol. It tests n evenly spaced points and the extra
+// ones. It overwrites x[k].
+func scanLine(e *effort, s solid, x []float64, k int, lo, hi float64, n int, extra []float64, tol float64) spans {
 	box := s.Bounds()
-	lo, hi := box.Min[k], box.Max[k]
+	if !(lo < hi) {
+		return nil
+	}
 	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.Contains(x) }
 	tol = max(tol, 1e-3*box.Ulp(k))
 	var ends spans
@@ -154,7 +156,7 @@ func scanLine(e *effort, s solid, x []float64, k, n int, shift float64, extra []
 		ends = append(ends, lo)
 	}
 	for i := 0; last < hi; {
-		v := min(lo+(float64(i)+shift)/float64(n)*(hi-lo), hi)
+		v := min(lo+(float64(i)+0.5)/float64(n)*(hi-lo), hi)
 		if len(extra) > 0 && extra[0] < v {
 			v, extra = extra[0], extra[1:]
 		} else {
@@ -212,7 +214,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 			for j := range x {
 				x[j] = view.Min[j] + (float64(i[j])+0.21+0.6*w.phase)/float64(lines[j])*view.Span(j)
 			}
-			for j, v := range scanLine(w.effort, s, x, k, n, 0.5, nil, 0) {
+			for j, v := range scanLine(w.effort, s, x, k, s.box.Min[k], s.box.Max[k], n, nil, 0) {
 				x[k] = v
 				c := crossing{slices.Clone(x), make([]float64, dim), k, float64(j%2*2 - 1)}
 				if (v == s.box.Min[k] || v == s.box.Max[k]) && v != s.limit.Min[k] && v != s.limit.Max[k] && w.err == nil {
@@ -324,6 +326,45 @@ func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 	makeUnit(n)
 	copy(c.n, n)
 	return true
+}
+
+// normal stores a normal at the boundary point x, of either sign and any length.
+// It is the gradient of the level function if that is smooth.
+func (s *implicitSolid) normal(n, x []float64) bool {
+	if s.gradient(n, x) {
+		return true
+	}
+	for k := range x {
+		for _, sign := range []float64{-1, 1} {
+			c := crossing{x, n, k, sign}
+			if s.findNormal(unbounded(), c, false) {
+				return s.findNormal(unbounded(), c, true)
+			}
+		}
+	}
+	return false
+}
+
+// gradient stores that of the level function by differences of fourth order, and
+// reports whether those of second order agree with them.
+func (s *implicitSolid) gradient(g, x []float64) bool {
+	const (
+		step      = 0x1p-14 // of the box: rounding and truncation both stay near 1e-12
+		agreement = 1e-5
+	)
+	y := slices.Clone(x)
+	var size, doubt float64
+	for k, at := range x {
+		h := (at + step*s.box.Span(k)) - at
+		if at-2*h < s.limit.Min[k] || at+2*h > s.limit.Max[k] {
+			return false
+		}
+		f := func(steps float64) float64 { y[k] = at + steps*h; return s.level(y) }
+		near, far := (f(1)-f(-1))/2, (f(2)-f(-2))/4
+		y[k], g[k] = at, (4*near-far)/(3*h)
+		size, doubt = max(size, math.Abs(near)), max(doubt, math.Abs(near-far))
+	}
+	return doubt < agreement*size
 }
 
 // extrapolate returns the limit at h = 0 of a central difference, by Ridders's

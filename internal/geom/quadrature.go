@@ -18,7 +18,6 @@ type integrator struct {
 	cost    float64
 	step, x []float64
 	f       func(x []float64) float64 // nil: only count
-	rules   map[int][2][]float64
 
 	sum, lost, abs float64 // Kahan's sum, and that of |f|
 }
@@ -35,7 +34,7 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64, f
 		return &integrator{
 			effort: &effort{ctx: ctx, task: "the integral", left: 1 << 28},
 			cost:   []float64{1, 3, 16}[min(len(step), 3)-1],
-			step:   step, x: make([]float64, len(step)), f: f, rules: map[int][2][]float64{},
+			step:   step, x: make([]float64, len(step)), f: f,
 		}
 	}
 	q := fresh(nil) // a dry run, to refuse at once what is too large
@@ -140,22 +139,17 @@ func gaussPanels(steps float64) (panels float64, order int) {
 // steps long, with extra nodes in each panel for a polynomial factor.
 func (q *integrator) gauss(a, b, steps float64, extra int, visit func(x, w float64)) {
 	panels, n := gaussPanels(steps)
-	n += extra
-	rule, ok := q.rules[n]
-	if !ok {
-		rule[0], rule[1] = gaussRule(n)
-		q.rules[n] = rule
-	}
+	rule := gauss(n + extra)
 	if panels > q.left {
 		q.spend(panels)
 	}
 	h := (b - a) / panels
 	for p := 0.0; p < panels; p++ {
-		for i, u := range rule[0] {
+		for i, u := range rule.nodes {
 			if q.err != nil {
 				return
 			}
-			visit(a+(p+u)*h, rule[1][i]*h)
+			visit(a+(p+u)*h, rule.weights[i]*h)
 		}
 	}
 }

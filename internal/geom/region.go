@@ -26,6 +26,8 @@ type Region struct {
 	// fault is the first NaN that a level function has returned, which
 	// contains can only treat as outside.
 	fault error
+
+	sampled bool
 }
 
 // A solid is what each kind of domain must provide.
@@ -83,6 +85,10 @@ func New(ctx context.Context, d Shape) (*Region, error) {
 // Contains can only treat such a point as outside.
 func (r *Region) Err() error { return r.fault }
 
+// Sampled reports whether r is known, in part, only through the user's functions,
+// which it then goes on calling.
+func (r *Region) Sampled() bool { return r.sampled }
+
 // IsBox reports whether r is a box of two or more dimensions.
 func (r *Region) IsBox() bool {
 	_, ok := r.solid.(boxSolid)
@@ -126,6 +132,7 @@ func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
 		if d.f == nil {
 			return nil, errs.Errorf(errs.Invalid, "the function of a LevelSet is nil")
 		}
+		r.sampled = true
 		arg := make([]float64, len(d.box.Min))
 		return newImplicitSolid(ctx, "LevelSet bounds", d.box, func(x []float64) float64 {
 			copy(arg, x)
@@ -136,6 +143,7 @@ func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
 			return v
 		})
 	}
+	r.sampled = true
 	box := d.Bounds().Clone()
 	arg := make([]float64, len(box.Min))
 	name := fmt.Sprintf("%T", d)

@@ -19,24 +19,25 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 		q.err = errs.Errorf(errs.TooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
 		return
 	}
-	goal, marks, budget := 1e-10, 256.0, float64(1<<27)
+	budget := float64(1 << 27)
 	if dim == 3 {
-		goal, marks, budget = 1e-7, 28, 1<<29
+		budget = 1 << 29
 	}
 	var noise float64
 	for k := range dim {
 		noise = max(noise, box.Ulp(k)/box.Span(k))
 	}
 	tests := &effort{ctx: q.ctx, task: "the integral over this domain", left: budget}
-	step, fill, last := q.step, 1.0, math.NaN()
+	step, fill, last, goal := q.step, 1.0, math.NaN(), 0.0
 	for pass := range 7 {
 		more := math.Pow(1.4, float64(pass))
-		z := &slicer{effort: tests, q: q, solid: s, box: box, marks: int(marks*more) | 1}
+		z := newSlicer(tests, q, s, pass)
+		goal = z.tol
+		z.marks = int(float64(z.marks)*more) | 1
 		z.tol = max(goal*fill/more, 64*noise)
 		z.tiny = max(z.tol/256, 4*noise)
 		q.step, q.sum, q.lost, q.abs = make([]float64, dim), 0, 0, 0
 		for k := range dim {
-			z.axes = append(z.axes, (k+pass)%dim)
 			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
 		}
 		fill = z.sum(0, z.survey(0, 0), 1)[0]
@@ -62,6 +63,31 @@ type slicer struct {
 	marks   int     // evenly spaced looks along each axis
 	tol     float64 // error allowed in a panel, as a fraction of the box
 	tiny    float64 // error allowed in a position, likewise
+
+	walls []wall // in three dimensions
+	exact bool   // whether they are all planes and spheres
+
+	// visit receives the chords through q.x along the last axis, and their weight.
+	visit func(ends spans, weight float64)
+}
+
+// newSlicer returns a slicer that starts with the given axis, modulo the dimension.
+func newSlicer(tests *effort, q *integrator, s solid, first int) *slicer {
+	z := &slicer{effort: tests, q: q, solid: s, box: s.Bounds(), marks: 256, tol: 1e-10}
+	dim := len(q.x)
+	for k := range dim {
+		z.axes = append(z.axes, (first+k)%dim)
+	}
+	z.visit = func(ends spans, weight float64) { q.line(z.axes[dim-1], ends, weight) }
+	if dim == 3 {
+		z.walls = wallsOf(s, margin(z.box))
+		z.exact = !sampledWalls(z.walls)
+		z.marks, z.tol = 28, 1e-7
+	}
+	if z.exact {
+		z.marks, z.tol = 1, 1e-10
+	}
+	return z
 }
 
 // A section is the cut of the solid by a line, a plane or all of space.
@@ -121,6 +147,11 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 		return s
 	}
 
+	if z.exact {
+		s.ends = z.criticalPlaces(depth)
+		s.seen = []*section{{}}
+		return s
+	}
 	var looks []*section
 	for _, h := range hints {
 		looks = append(looks, h.inner...)
@@ -189,6 +220,13 @@ func (z *slicer) mark(k, i int) float64 {
 	return z.box.Min[k] + float64(i)/float64(z.marks)*z.box.Span(k)
 }
 
+func (z *slicer) criticalPlaces(depth int) []float64 {
+	if depth == 0 {
+		return criticalPlaces(z.walls, z.box, z.axes[0])
+	}
+	return criticalPlaces(z.walls, z.box, z.axes[1], line{z.axes[0], z.q.x[z.axes[0]]})
+}
+
 // landmarks returns where the operands of s begin and end along axes[depth].
 func (z *slicer) landmarks(s solid, depth int) []float64 {
 	k := z.axes[depth]
@@ -215,22 +253,13 @@ func (z *slicer) radius(b Ball, depth int) float64 {
 
 // chords returns the parts of the line through q.x along axis k that lie in s.
 func (z *slicer) chords(s solid, k int, extra []float64) spans {
-	x, box := z.q.x, s.Bounds()
-	if x[k] = box.Min[k]; !z.spend(8) || !box.Contains(x) {
+	if !z.spend(16) {
 		return nil
 	}
-	switch s := s.(type) {
-	case boxSolid:
-		return spans{box.Min[k], box.Max[k]}
-	case *ballSolid:
-		if r := z.radius(s.ball, len(x)-1); r > 0 {
-			return spans{s.ball.Center[k] - r, s.ball.Center[k] + r}
-		}
-		return nil
-	case *combinedSolid:
-		return z.chords(s.a, k, extra).combine(s.op, z.chords(s.b, k, extra), 4*z.box.Ulp(k))
-	}
-	return scanLine(z.effort, s, x, k, 2*z.marks, 0.5, extra, z.tiny*z.box.Span(k)/4)
+	return chords(s, z.q.x, k, snapUlps*z.box.Ulp(k), func(s solid) spans {
+		lo, hi := max(s.Bounds().Min[k], z.box.Min[k]), min(s.Bounds().Max[k], z.box.Max[k])
+		return scanLine(z.effort, s, z.q.x, k, lo, hi, 2*z.marks, extra, z.tiny*z.box.Span(k)/4)
+	})
 }
 
 // sum returns the size and a second moment of s, as fractions of the box.
@@ -248,7 +277,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 			total = vec2{total[0] + sign*p, total[1] + sign*p*(p+1)/4}
 		}
 		if weight != 0 {
-			z.q.line(k, s.ends, weight)
+			z.visit(s.ends, weight)
 		}
 		return total
 	}
@@ -298,7 +327,10 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 			smooth = math.Abs(v-scaled(t)[0]) <= 16*tol
 		}
 		if !smooth && u1-u0 > 8*tiny {
-			t, sharp := roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
+			t, sharp := (t0+t1)/2, false
+			if !z.exact {
+				t, sharp = roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
+			}
 			if u, _ := at(t); sharp {
 				slab(u0-2*tiny, u)
 				slab(u, u1+2*tiny)

@@ -1,0 +1,258 @@
+package geom
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A Piece is a connected part of a region inside an axis-aligned box. In three
+// dimensions it need not be connected.
+//
+// Pieces are immutable. Those of a region that is [Region.Sampled] call the
+// user's functions from every method but Box, Whole, Material, Corners and
+// Mask, as do their sides and faces. All others are safe for concurrent use.
+type Piece struct {
+	body     body
+	material int
+}
+
+// A body is what a Piece is made of in one dimension or another.
+type body interface {
+	bounds() space.Box
+	whole() bool
+	split(axis int, at float64) []body // nil if the cut misses
+	contains(x []float64) bool
+	interior(n []int, phase float64) []float64
+	quadrature(n int) (x, weights []float64)
+	sides() []Side
+}
+
+// A Side is a smooth stretch of the boundary of a region or of a material.
+// Normals are of unit length, and point out of the piece.
+type Side interface {
+	// Points returns n points (n² in three dimensions) for a side as long as
+	// the piece's box, fewer for a short one and more for a winding one. They
+	// cluster toward its ends, and a phase in (0,1) shifts them. They lie in the
+	// region, on the side to rounding, and on the piece's side of an interface.
+	Points(n int, phase float64) (x, normals []float64)
+
+	// At stores the point at t, which runs from 0 to 1 along the side, and its
+	// normal. It is not for three dimensions.
+	At(t float64, x, normal []float64)
+
+	// Quadrature returns a rule that is as good as Gauss's of n points on a
+	// side of the piece's box.
+	Quadrature(n int) (x, normals, weights []float64)
+
+	// Interface reports whether another material lies beyond the side.
+	Interface() bool
+}
+
+// A Corner is where the boundary of a plane region or material turns, or where
+// two curves meet.
+type Corner struct {
+	X     []float64
+	Angle float64 // interior: π where the tangent is continuous, 2π at the tip of a slit
+}
+
+// Pieces returns the connected components of r, or one piece in three dimensions.
+func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	var bodies []body
+	switch dim := len(r.Bounds().Min); dim {
+	case 1:
+		ends := r.solid.(spans)
+		for i := 0; i < len(ends); i += 2 {
+			bodies = append(bodies, newSegment(ends[i], ends[i+1], outerEdge, outerEdge))
+		}
+	case 2:
+		o := asOutline(r.solid)
+		if o == nil {
+			return nil, errs.Errorf(errs.Invalid, "cells need a domain with an outline")
+		}
+		bodies = o.figures()
+	case 3:
+		v := newVolume(r.solid, r.Bounds(), r.solid, nil)
+		if v == nil {
+			return nil, r.blame(errs.Errorf(errs.Invalid, "the domain is too thin to divide into cells"))
+		}
+		bodies = []body{v}
+	default:
+		return nil, errs.Errorf(errs.Invalid, "cells are limited to 3 dimensions, not %d", dim)
+	}
+	return asPieces(bodies, 0), r.Err()
+}
+
+func asPieces(bodies []body, material int) []*Piece {
+	pieces := make([]*Piece, len(bodies))
+	for i, b := range bodies {
+		pieces[i] = &Piece{b, material}
+	}
+	return pieces
+}
+
+// Box returns a tight box around p, which must not be modified. Where p was cut
+// it has the cut's coordinate exactly.
+func (p *Piece) Box() space.Box { return p.body.bounds() }
+
+// Whole reports whether p fills its box.
+func (p *Piece) Whole() bool { return p.body.whole() }
+
+// Material returns the index that [Region.Materials] gave p, or else 0.
+func (p *Piece) Material() int { return p.material }
+
+// Split returns the components of p on both sides of a cut across the given
+// axis, those on the low side first, or just p if the cut misses it.
+func (p *Piece) Split(axis int, at float64) []*Piece {
+	box := p.Box()
+	if !(box.Min[axis] < at && at < box.Max[axis]) {
+		return []*Piece{p}
+	}
+	bodies := p.body.split(axis, at)
+	if len(bodies) == 0 {
+		return []*Piece{p}
+	}
+	return asPieces(bodies, p.material)
+}
+
+// Contains reports whether x lies in p, to rounding.
+func (p *Piece) Contains(x []float64) bool {
+	return p.Box().Contains(x) && (p.Whole() || p.body.contains(x))
+}
+
+// Interior returns points inside p, flattened.
+//
+// If p is whole they are the grid of the n[k] points mid − half·cos((i+phase)π/n[k])
+// on each axis, the last axis varying fastest. Otherwise there are about as
+// many or more, clustered toward p's own edge, so that they determine products
+// of polynomials of degree a little under n[k] on all of p.
+func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.interior(n, phase) }
+
+// Quadrature returns a rule on p that is as good as the Gauss rule of n points
+// an axis is on its box. The nodes lie in p, to rounding.
+func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.quadrature(n) }
+
+// Sides returns the stretches of p's boundary that are not cuts.
+func (p *Piece) Sides() []Side { return p.body.sides() }
+
+// Corners returns the corners in the closure of p, if it is plane.
+func (p *Piece) Corners() []Corner {
+	if f, ok := p.body.(*figure); ok {
+		return f.corners()
+	}
+	return nil
+}
+
+// CutNear returns a place within slack of at where a cut leaves no sliver. That
+// is through a corner or along a flat side if one is in reach, and else as far
+// as need be from where the boundary is tangent to the cut.
+func (p *Piece) CutNear(axis int, at, slack float64) float64 {
+	var sharp, round []float64
+	switch b := p.body.(type) {
+	case *figure:
+		sharp, round = b.landmarks(axis)
+	case *volume:
+		sharp, round = b.landmarks(axis)
+	}
+	// A landmark is harmless on the cut, if sharp, and a slack away from it.
+	const exactUlps = snapUlps
+	exact := exactUlps * p.Box().Ulp(axis)
+	clearance := func(v float64) float64 {
+		least := slack / 2
+		for _, w := range round {
+			least = min(least, math.Abs(v-w))
+		}
+		for _, w := range sharp {
+			if math.Abs(v-w) > exact {
+				least = min(least, math.Abs(v-w))
+			}
+		}
+		return least
+	}
+	const mostTried = 8 // which keeps the search linear on a polygon of many vertices
+	var tries []float64
+	for _, v := range sharp {
+		if math.Abs(v-at) <= slack && len(tries) < mostTried {
+			tries = append(tries, v)
+		}
+	}
+	slices.SortFunc(tries, func(v, w float64) int { return int(math.Copysign(1, math.Abs(v-at)-math.Abs(w-at))) })
+	tries = append(tries, at, at-slack/2, at+slack/2, at-slack, at+slack)
+	best, widest := at, -1.0
+	for _, v := range tries {
+		c := clearance(v)
+		if c > widest {
+			best, widest = v, c
+		}
+	}
+	return best
+}
+
+// An edgeKind says what lies beyond a part of a piece's boundary.
+type edgeKind uint8
+
+const (
+	cutEdge       edgeKind = iota // more of the same material
+	outerEdge                     // nothing
+	interfaceEdge                 // another material
+)
+
+// A segment is a piece of a line.
+type segment struct {
+	box  space.Box
+	ends [2]edgeKind
+}
+
+func newSegment(lo, hi float64, low, high edgeKind) *segment {
+	ends := []float64{lo, hi}
+	return &segment{space.Box{Min: ends[:1:1], Max: ends[1:]}, [2]edgeKind{low, high}}
+}
+
+func (s *segment) bounds() space.Box       { return s.box }
+func (s *segment) whole() bool             { return true }
+func (s *segment) contains([]float64) bool { return true }
+
+func (s *segment) split(_ int, at float64) []body {
+	return []body{newSegment(s.box.Min[0], at, s.ends[0], cutEdge), newSegment(at, s.box.Max[0], cutEdge, s.ends[1])}
+}
+
+func (s *segment) interior(n []int, phase float64) []float64 { return chebyshevGrid(s.box, n, phase) }
+func (s *segment) quadrature(n int) (x, weights []float64)   { return gaussGrid(s.box, n) }
+
+func (s *segment) sides() []Side {
+	var sides []Side
+	for i, x := range []float64{s.box.Min[0], s.box.Max[0]} {
+		normal := float64(2*i - 1)
+		if s.ends[i] == interfaceEdge {
+			x -= normal * min(nudgeUlps*s.box.Ulp(0), s.box.Span(0)/2)
+		}
+		if s.ends[i] != cutEdge {
+			sides = append(sides, endpoint{x, normal, s.ends[i]})
+		}
+	}
+	return sides
+}
+
+// An endpoint is a side in one dimension.
+type endpoint struct {
+	x, normal float64
+	kind      edgeKind
+}
+
+func (e endpoint) Points(int, float64) (x, normals []float64) {
+	return []float64{e.x}, []float64{e.normal}
+}
+
+func (e endpoint) At(_ float64, x, normal []float64) { x[0], normal[0] = e.x, e.normal }
+
+func (e endpoint) Quadrature(int) (x, normals, weights []float64) {
+	return []float64{e.x}, []float64{e.normal}, []float64{1}
+}
+
+func (e endpoint) Interface() bool { return e.kind == interfaceEdge }

@@ -1,0 +1,397 @@
+package geom
+
+import (
+	"context"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/testenv"
+)
+
+func mustPieces(t testing.TB, r *Region) []*Piece {
+	t.Helper()
+	pieces, err := r.Pieces(context.Background())
+	if err != nil || len(pieces) == 0 {
+		t.Fatalf("%d pieces; error %v", len(pieces), err)
+	}
+	return pieces
+}
+
+// measures returns the volume of the pieces, and the area of their outer sides
+// and of their interfaces.
+func measures(pieces []*Piece) (volume, outer, inner float64) {
+	for _, p := range pieces {
+		_, w := p.Quadrature(2)
+		volume += floats.SumCompensated(w)
+		for _, s := range p.Sides() {
+			_, _, w := s.Quadrature(2)
+			if s.Interface() {
+				inner += floats.SumCompensated(w)
+			} else {
+				outer += floats.SumCompensated(w)
+			}
+		}
+	}
+	return volume, outer, inner
+}
+
+// landmark returns a coordinate at which p has a vertex, a flat side or a tangent.
+func landmark(rng *rand.Rand, p *Piece, axis int) float64 {
+	places := []float64{p.Box().Min[axis]}
+	switch b := p.body.(type) {
+	case *figure:
+		sharp, round := b.landmarks(axis)
+		places = slices.Concat(places, sharp, round)
+	case *volume:
+		sharp, round := b.landmarks(axis)
+		places = slices.Concat(places, sharp, round)
+	}
+	return places[rng.IntN(len(places))]
+}
+
+// cutAtRandom makes so many cuts, most of them at or beside a landmark.
+func cutAtRandom(rng *rand.Rand, pieces []*Piece, cuts int) []*Piece {
+	for range cuts {
+		i := rng.IntN(len(pieces))
+		p, box := pieces[i], pieces[i].Box()
+		k := rng.IntN(len(box.Min))
+		at := landmark(rng, p, k)
+		switch rng.IntN(7) {
+		case 0:
+			at = between(box.Min[k], box.Max[k], rng.Float64())
+		case 1:
+			at = p.CutNear(k, box.Center()[k], box.Span(k)/8)
+		case 2:
+			at = math.Nextafter(at, math.Inf(rng.IntN(2)*2-1))
+		case 3:
+			at += float64(rng.IntN(41)-20) * box.Ulp(k)
+		case 4:
+			at += rng.NormFloat64() * box.Span(k) * math.Pow(10, -14*rng.Float64())
+		}
+		pieces = slices.Replace(pieces, i, i+1, p.Split(k, at)...)
+	}
+	return pieces
+}
+
+// grade halves the pieces around x, level after level, down to 64 ulps.
+func grade(pieces []*Piece, x []float64, levels int) []*Piece {
+	for level := range levels * len(x) {
+		var next []*Piece
+		for _, p := range pieces {
+			box, k := p.Box(), level%len(x)
+			if box.Grown(0, snapUlps).Contains(x) && box.Span(k) >= 128*box.Ulp(k) {
+				next = append(next, p.Split(k, box.Center()[k])...)
+			} else {
+				next = append(next, p)
+			}
+		}
+		pieces = next
+	}
+	return pieces
+}
+
+// checkPieces tests what must hold of any division of r. Lengths are known to
+// blur, in units of r's box.
+func checkPieces(t *testing.T, r *Region, pieces []*Piece, blur float64) {
+	t.Helper()
+	dim := len(r.Bounds().Min)
+	faces := Faces(pieces)
+	around := make([][]Face, len(pieces))
+	for _, f := range faces {
+		around[f.Low], around[f.High] = append(around[f.Low], f), append(around[f.High], f)
+		checkFace(t, r, pieces, f, blur)
+	}
+	for i, p := range pieces {
+		box := p.Box()
+		thick := true // enough for its points to be told from its edge
+		for k := range dim {
+			thick = thick && box.Span(k) > 1e4*blur*r.Bounds().Span(k)
+		}
+		_, w := p.Quadrature(2)
+		thick = thick && floats.Sum(w) > 1e-4*boxVolume(box)
+		mask := p.Mask()
+		x := p.Interior(slices.Repeat([]int{6}, dim), 0.3)
+		if thick && float64(len(x)/dim) < 0.5*math.Pow(6, float64(dim)) {
+			t.Errorf("piece %v has %d points", box, len(x)/dim)
+		}
+		for x := range slices.Chunk(x, dim) {
+			if !box.Contains(x) || thick && !p.Contains(x) && !(mask.Distance(x) <= blur*r.Bounds().Diagonal()) || (thick || !p.Whole()) && !r.Contains(x) {
+				t.Fatalf("point %v of piece %v is outside", x, box)
+			}
+		}
+		for _, s := range p.Sides() {
+			x, normals := s.Points(6, 0.5)
+			for j := 0; j < len(x); j += dim {
+				x, n := x[j:j+dim], normals[j:j+dim]
+				if !r.Contains(x) || !nearBox(r, box, x, blur) || !(math.Abs(floats.Norm(n, 2)-1) < 1e-14) {
+					t.Fatalf("piece %v has the boundary point %v with normal %v", box, x, n)
+				}
+			}
+		}
+		for k := range dim {
+			checkDivergence(t, r, p, i, around[i], k, blur)
+		}
+	}
+}
+
+func boxVolume(b space.Box) float64 {
+	v := 1.0
+	for k := range b.Min {
+		v *= b.Span(k)
+	}
+	return v
+}
+
+func nearBox(r *Region, b space.Box, x []float64, blur float64) bool {
+	for k, v := range x {
+		if !(max(b.Min[k]-v, v-b.Max[k]) <= blur*r.Bounds().Span(k)) {
+			return false
+		}
+	}
+	return true
+}
+
+func checkFace(t *testing.T, r *Region, pieces []*Piece, f Face, blur float64) {
+	t.Helper()
+	low, high := pieces[f.Low], pieces[f.High]
+	if (f.Axis < 0) != (low.Material() != high.Material()) {
+		t.Fatalf("face %+v lies between materials %d and %d", f, low.Material(), high.Material())
+	}
+	if k := f.Axis; k >= 0 && (low.Box().Max[k] != f.Box.Min[k] || high.Box().Min[k] != f.Box.Max[k]) {
+		t.Fatalf("face %+v is not between %v and %v", f, low.Box(), high.Box())
+	}
+	for x := range slices.Chunk(f.Points(4, 0.5), len(f.Box.Min)) {
+		if !nearBox(r, f.Box, x, blur) || !nearBox(r, low.Box(), x, blur) || !nearBox(r, high.Box(), x, blur) {
+			t.Fatalf("point %v of face %+v is not on %v and %v", x, f, low.Box(), high.Box())
+		}
+	}
+}
+
+// checkDivergence tests the divergence theorem for a field along axis k. In three
+// dimensions, where faces have no rule, the field vanishes on them.
+func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face, k int, blur float64) {
+	t.Helper()
+	const n = 10
+	box := p.Box()
+	dim := len(box.Min)
+	field := func(x []float64) (value, slope float64) {
+		var phase float64
+		for j, v := range x {
+			phase += (v - box.Min[j]) / box.Span(j)
+		}
+		sin, cos := math.Sincos(phase)
+		if u := (x[k] - box.Min[k]) / box.Span(k); dim == 3 {
+			return u * (1 - u) * sin, ((1-2*u)*sin + u*(1-u)*cos) / box.Span(k)
+		}
+		return 2 + sin, cos / box.Span(k)
+	}
+	var sum, edges float64
+	x, w := p.Quadrature(n)
+	for i := range w {
+		_, slope := field(x[i*dim:][:dim])
+		sum += w[i] * slope
+	}
+	for _, s := range p.Sides() {
+		x, normals, w := s.Quadrature(n)
+		for i := range w {
+			value, _ := field(x[i*dim:][:dim])
+			sum -= w[i] * value * normals[i*dim+k]
+		}
+		edges++
+	}
+	for _, f := range faces {
+		if f.Axis != k || dim == 3 {
+			continue
+		}
+		x, w := gaussGrid(f.Box, n)
+		for i := range w {
+			value, _ := field(x[i*dim:][:dim])
+			if f.High == index {
+				value = -value
+			}
+			sum -= w[i] * value
+		}
+	}
+	var fuzz float64
+	for j := range dim {
+		fuzz += blur * r.Bounds().Diagonal() / box.Span(j)
+	}
+	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
+		t.Fatalf("piece %v misses the divergence theorem on axis %d by %.3g of its section, above %.3g",
+			box, k, sum/section, fuzz*(4+edges))
+	}
+}
+
+// blurOf returns how well r's boundary is known, in units of its box.
+func blurOf(r *Region) float64 {
+	box, blur := r.Bounds(), 0.0
+	for k := range box.Min {
+		blur = max(blur, 512*box.Ulp(k)/box.Span(k))
+	}
+	switch {
+	case len(box.Min) < 3:
+		return blur
+	case r.Sampled():
+		return 1e-5
+	}
+	return max(blur, 1e-9)
+}
+
+// checkCuts cuts the pieces at random and into a corner, and checks the result.
+func checkCuts(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece, cuts int) {
+	t.Helper()
+	box, blur := r.Bounds(), blurOf(r)
+	volume, outer, inner := measures(pieces)
+	var corners []Corner
+	for _, p := range pieces {
+		corners = append(corners, p.Corners()...)
+	}
+	pieces = cutAtRandom(rng, pieces, cuts)
+	if len(corners) > 0 && rng.IntN(2) == 0 {
+		pieces = grade(pieces, corners[rng.IntN(len(corners))].X, 45)
+	}
+	checkPieces(t, r, pieces, blur)
+	v, o, i := measures(pieces)
+	// The tip of a cusp is thinner than rounding for the root of it.
+	tip := math.Sqrt(blur) * (outer + inner)
+	if !(math.Abs(v-volume) <= 8*blur*boxVolume(box) && math.Abs(o-outer) <= tip && math.Abs(i-inner) <= tip) {
+		t.Errorf("the cuts changed the volume %g by %g, the boundary %g by %g and the interfaces %g by %g",
+			volume, v-volume, outer, o-outer, inner, i-inner)
+	}
+	for _, c := range corners {
+		found := slices.ContainsFunc(pieces, func(p *Piece) bool {
+			return slices.ContainsFunc(p.Corners(), func(d Corner) bool { return nearBox(r, space.Point(d.X), c.X, blur) })
+		})
+		if !found && c.Angle > 0.1 { // a sharper tip is thinner than rounding in the last box
+			t.Errorf("the cuts lost the corner %v", c)
+		}
+	}
+}
+
+func TestPiecesOfKnownShapes(t *testing.T) {
+	for i, s := range knownShapes() {
+		dim := len(s.d.Bounds().Min)
+		t.Run(s.name, func(t *testing.T) {
+			r := mustRegion(t, s.d)
+			if dim > 3 || dim == 2 && r.Sampled() {
+				if _, err := r.Pieces(context.Background()); err == nil {
+					t.Error("no error")
+				}
+				return
+			}
+			pieces := mustPieces(t, r)
+			volume, _, _ := measures(pieces)
+			if !(math.Abs(volume-s.volume) <= max(s.tol, blurOf(r))*s.volume) {
+				t.Errorf("volume %v, want %v", volume, s.volume)
+			}
+			if dim == 3 {
+				testenv.Large(t)
+			}
+			checkPieces(t, r, pieces, blurOf(r))
+			for seed := range []int{1, 6, 1}[dim-1] {
+				checkCuts(t, rand.New(rand.NewPCG(uint64(i), uint64(seed))), r, pieces, []int{10, 30, 4}[dim-1])
+			}
+		})
+	}
+}
+
+// A placement scales, turns and moves the plane.
+type placement struct {
+	cos, sin, scale float64
+	origin          vec2
+}
+
+func randomPlacement(rng *rand.Rand) placement {
+	p := placement{cos: 1, scale: 1}
+	switch rng.IntN(5) {
+	case 0, 1:
+		p.sin, p.cos = math.Sincos(2 * math.Pi * rng.Float64())
+	case 2:
+		p.sin, p.cos = math.Sincos(math.Pi/4*float64(rng.IntN(8)) + float64(rng.IntN(2))*math.Pow(10, -16*rng.Float64()))
+	}
+	if rng.IntN(3) == 0 {
+		p.scale = math.Pow(10, 8*rng.Float64()-4)
+	}
+	if rng.IntN(3) == 0 {
+		far := p.scale * math.Pow(10, 6*rng.Float64())
+		p.origin = vec2{far * rng.NormFloat64(), far * rng.NormFloat64()}
+	}
+	return p
+}
+
+func (p placement) at(x, y float64) [2]float64 {
+	return vec2{p.origin[0] + p.scale*(p.cos*x-p.sin*y), p.origin[1] + p.scale*(p.sin*x+p.cos*y)}
+}
+
+// randomOperand returns a simple shape. Many lie on a lattice, so that they share
+// vertices and sides and are tangent to each other.
+func randomOperand(rng *rand.Rand, p placement) Shape {
+	lattice := func() float64 { return float64(rng.IntN(5)-2) / 2 }
+	x, y, size := lattice(), lattice(), float64(1+rng.IntN(3))/2
+	if rng.IntN(3) == 0 {
+		x, y, size = rng.NormFloat64()/2, rng.NormFloat64()/2, math.Exp(-3*rng.Float64()*rng.Float64())
+	}
+	switch rng.IntN(6) {
+	case 0, 1:
+		c := p.at(x, y)
+		return Ball{c[:], p.scale * size}
+	case 2:
+		return Polygon{p.at(x-size, y-size), p.at(x+size, y-size), p.at(x+size, y+0.5), p.at(x-size, y+0.5)}
+	case 3:
+		return Polygon{p.at(x, y), p.at(x+size, y), p.at(x+lattice(), y+size)}
+	case 4:
+		var star Polygon
+		for i, n := 0, 4+rng.IntN(12); i < n; i++ {
+			sin, cos := math.Sincos(2 * math.Pi * (float64(i) + 0.9*rng.Float64()) / float64(n))
+			r := size * (0.1 + rng.Float64())
+			star = append(star, p.at(x+r*cos, y+r*sin))
+		}
+		return star
+	}
+	lobes, depth, shift := float64(2+rng.IntN(6)), 0.6*rng.Float64(), lattice()*math.Pi
+	return Curve(func(t float64) (float64, float64) {
+		r := size * (1 + depth*math.Cos(lobes*t+shift))
+		v := p.at(x+r*math.Cos(t), y+r*math.Sin(t))
+		return v[0], v[1]
+	})
+}
+
+func randomCombination(rng *rand.Rand, p placement) Shape {
+	s := randomOperand(rng, p)
+	for range rng.IntN(4) {
+		s = []func(a, b Shape) Shape{Union, Difference, Difference, Intersection}[rng.IntN(4)](s, randomOperand(rng, p))
+	}
+	return s
+}
+
+// trials returns how many random cases to try: n, or many more among the large tests.
+func trials(n int) int {
+	if os.Getenv("RBF_LARGE") != "" {
+		return 20 * n
+	}
+	return n
+}
+
+func TestRandomCuts(t *testing.T) {
+	for seed := range trials(150) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			rng := rand.New(rand.NewPCG(uint64(seed), 1))
+			r, err := New(context.Background(), randomCombination(rng, randomPlacement(rng)))
+			if err != nil && strings.Contains(err.Error(), "empty") {
+				return
+			}
+			if err != nil {
+				t.Fatal(err)
+			}
+			checkCuts(t, rng, r, mustPieces(t, r), 25)
+		})
+	}
+}

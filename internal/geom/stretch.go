@@ -1,0 +1,182 @@
+package geom
+
+import (
+	"math"
+	"slices"
+)
+
+// A stretch is a smooth run of edges: a side of a figure, or a face between two.
+type stretch struct {
+	of    *figure
+	edges []edge
+	ends  []float64 // the measure of the stretch up to the end of each edge
+}
+
+// newStretch measures edges by their extent along both axes of the unit box,
+// which is in proportion to the degree that a polynomial has along them.
+func newStretch(of *figure, edges []edge) *stretch {
+	s := &stretch{of, edges, make([]float64, len(edges))}
+	var total float64
+	for i := range edges {
+		total += s.extent(&edges[i])
+		s.ends[i] = total
+	}
+	return s
+}
+
+func (s *stretch) extent(e *edge) float64 {
+	d := e.b.minus(e.a).over(s.of.size())
+	return math.Abs(d[0]) + math.Abs(d[1])
+}
+
+func (f *figure) sides() []Side {
+	var sides []Side
+	for _, run := range f.runs() {
+		sides = append(sides, newStretch(f, run))
+	}
+	return sides
+}
+
+// runs divides the edges that are not cuts at the corners.
+func (f *figure) runs() [][]edge {
+	var runs [][]edge
+	for _, loop := range f.loops {
+		starts := func(i int) bool { return loop[i].sharp || loop[i].kind != loop[(i+len(loop)-1)%len(loop)].kind }
+		first := 0
+		for first < len(loop) && !starts(first) {
+			first++
+		}
+		for m := range loop {
+			i := (first + m) % len(loop)
+			if loop[i].kind == cutEdge {
+				continue
+			}
+			if m == 0 || starts(i) {
+				runs = append(runs, nil)
+			}
+			runs[len(runs)-1] = append(runs[len(runs)-1], loop[i])
+		}
+	}
+	return runs
+}
+
+func (s *stretch) Interface() bool { return s.edges[0].kind == interfaceEdge }
+
+// nodes returns the values of t at which to sample.
+func (s *stretch) nodes(n int, phase float64) []float64 {
+	const fewest = 3 // which tell a value, a slope and a curvature
+	length, turn := s.ends[len(s.ends)-1], 0.0
+	for i := range s.edges {
+		e := &s.edges[i]
+		turn += e.direction(0).unit().angleTo(e.direction(1).unit())
+	}
+	// Near the ends of a box a polynomial's wiggles are closer, whence the root.
+	// A hole needs its points however small it is.
+	share := max(length, math.Sqrt(length), turn/(2*math.Pi))
+	count := max(int(math.Ceil(float64(n)*share-1e-9)), min(n, fewest))
+	first := &s.edges[0]
+	if first.sharp || first.a != s.edges[len(s.edges)-1].b {
+		return chebyshevNodes(count, phase)
+	}
+	nodes := make([]float64, count) // a closed curve has no ends to cluster toward
+	for i := range nodes {
+		nodes[i] = (float64(i) + phase) / float64(count)
+	}
+	return nodes
+}
+
+// locate returns the edge at t, and the parameter on it.
+func (s *stretch) locate(t float64) (e *edge, u float64) {
+	at := t * s.ends[len(s.ends)-1]
+	i, _ := slices.BinarySearch(s.ends[:len(s.ends)-1], at)
+	from := 0.0
+	if i > 0 {
+		from = s.ends[i-1]
+	}
+	if s.ends[i] > from {
+		u = min(max((at-from)/(s.ends[i]-from), 0), 1)
+	}
+	return &s.edges[i], u
+}
+
+// point returns the point of e at u, and the outward normal.
+func (e *edge) point(u float64) (p, normal vec2) {
+	p = vec2{between(e.a[0], e.b[0], u), between(e.a[1], e.b[1], u)}
+	if e.path != nil {
+		p, _ = e.at(u)
+	}
+	for k := range p {
+		if e.source != nil && e.source.level(k) {
+			p[k] = e.source.a[k] // though the edge was moved onto a cut
+		}
+	}
+	v := e.direction(u).unit()
+	return p, vec2{v[1] + 0, 0 - v[0]}
+}
+
+// settle stores the point of e at u, moved just inside unless it is on a side
+// along an axis, and reports whether it is in the region.
+func (s *stretch) settle(e *edge, u float64, x, normal []float64) bool {
+	p, n := e.point(u)
+	copy(x, p[:])
+	copy(normal, n[:])
+	region := s.of.of
+	if e.kind == outerEdge && (e.source.level(0) || e.source.level(1)) && region.inside(x) {
+		return true
+	}
+	// A segment is known as well as its ends are, however near the origin.
+	scale := s.of.box
+	if e.source.path != nil {
+		scale = region.box
+	}
+	const farthestUlps = 1 << 14 // of the region: the noise that a curve may have
+	farthest := farthestUlps * max(region.box.Ulp(0)/scale.Ulp(0), region.box.Ulp(1)/scale.Ulp(1))
+	for ulps := float64(nudgeUlps); ulps <= farthest; ulps *= 2 {
+		scale.Nudge(x, normal, ulps)
+		if region.inside(x) {
+			return true
+		}
+		copy(x, p[:])
+	}
+	return false
+}
+
+func (s *stretch) At(t float64, x, normal []float64) {
+	e, u := s.locate(t)
+	// At a sharp corner, or where the region is thinner than rounding, no point
+	// of the side is inside. Retreat toward its middle.
+	for step := 0x1p-50; !s.settle(e, u, x, normal) && step < 1; step *= 4 {
+		e, u = s.locate(between(t, 0.5, step))
+	}
+}
+
+func (s *stretch) Points(n int, phase float64) (x, normals []float64) {
+	nodes := s.nodes(n, phase)
+	x, normals = make([]float64, 2*len(nodes)), make([]float64, 2*len(nodes))
+	kept := 0
+	for _, t := range nodes {
+		e, u := s.locate(t)
+		if s.settle(e, u, x[kept:kept+2], normals[kept:kept+2]) {
+			kept += 2
+		}
+	}
+	return x[:kept], normals[:kept]
+}
+
+func (s *stretch) Quadrature(n int) (x, normals, weights []float64) {
+	for i := range s.edges {
+		e := &s.edges[i]
+		order := gaussShare(n, s.extent(e))
+		if e.path != nil {
+			order += seriesDegree
+		}
+		r := gauss(order)
+		for q, u := range r.nodes {
+			x, normals = append(x, 0, 0), append(normals, 0, 0)
+			s.settle(e, u, x[len(x)-2:], normals[len(x)-2:])
+			_, v := e.at(u)
+			weights = append(weights, r.weights[q]*v.length())
+		}
+	}
+	return x, normals, weights
+}

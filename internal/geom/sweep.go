@@ -1,0 +1,157 @@
+package geom
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A sweep explores a set in a box of three dimensions by lines along its last
+// axis. The set may be a volume, or a surface that those lines cross.
+type sweep struct {
+	box   space.Box
+	walls []wall // all that bound the set
+	axes  [3]int
+	// line returns what the set has on the line through x. It may overwrite
+	// the coordinate along the line.
+	line func(x []float64) []float64
+	x    []float64
+}
+
+// newSweep returns a sweep whose lines run along axis k.
+func newSweep(box space.Box, walls []wall, k int, line func(x []float64) []float64) *sweep {
+	return &sweep{box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3)}
+}
+
+const (
+	// offCenter is where a slab is looked at. Tangents like to lie in its middle.
+	offCenter = 0.4783
+	// sweepMarks is the number of evenly spaced looks along each axis of a level set.
+	sweepMarks = 12
+	// sweepHalvings locates where a level set ends to 1/800 of the box.
+	sweepHalvings = 6
+)
+
+func sampledWalls(walls []wall) bool { return len(walls) > 0 && walls[len(walls)-1].level != nil }
+
+// places divides axes[depth] into slabs, each of which is occupied all along or
+// not at all, unless the set is sampled.
+func (s *sweep) places(depth int) []float64 {
+	k := s.axes[depth]
+	var fixed []line
+	if depth > 0 {
+		fixed = []line{{s.axes[0], s.x[s.axes[0]]}}
+	}
+	places := criticalPlaces(s.walls, s.box, k, fixed...)
+	if sampledWalls(s.walls) {
+		// The thin slabs at the ends catch a tip that enters through a face.
+		for _, u := range append(chebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
+			places = append(places, between(s.box.Min[k], s.box.Max[k], u))
+		}
+		slices.Sort(places)
+	}
+	return slices.Compact(places)
+}
+
+// occupied reports whether the section at v on axes[depth] meets the set.
+func (s *sweep) occupied(depth int, v float64) bool {
+	s.x[s.axes[depth]] = v
+	if depth == 1 {
+		return len(s.line(s.x)) > 0
+	}
+	return s.any(1)
+}
+
+// any reports whether some section across axes[depth] meets the set.
+func (s *sweep) any(depth int) bool {
+	places := s.places(depth)
+	for i, v := range places[1:] {
+		if s.occupied(depth, between(places[i], v, offCenter)) {
+			return true
+		}
+	}
+	return false
+}
+
+// support returns the parts of axes[depth] whose sections meet the set.
+func (s *sweep) support(depth int) spans {
+	places := s.places(depth)
+	var ends spans
+	var last float64 // the middle of the slab before
+	for i, v := range places[1:] {
+		mid, was := between(places[i], v, offCenter), len(ends)%2 == 1
+		if s.occupied(depth, mid) != was {
+			end := places[i]
+			if i > 0 && sampledWalls(s.walls) {
+				tol := (mid - last) / (1 << sweepHalvings)
+				end = lastTrue(last, mid, tol, func(v float64) bool { return s.occupied(depth, v) == was })
+			}
+			ends = append(ends, end)
+		}
+		last = mid
+	}
+	if len(ends)%2 == 1 {
+		ends = append(ends, places[len(places)-1])
+	}
+	return ends
+}
+
+// tighten shrinks box, in place, to the set's extent along axes[0], and reports
+// whether there is any.
+func (s *sweep) tighten(box space.Box) bool {
+	ends, k := s.support(0), s.axes[0]
+	if len(ends) == 0 {
+		return false
+	}
+	pad := 0.0
+	if sampledWalls(s.walls) {
+		pad = s.box.Span(k) / sweepMarks // for a tip between the looks
+	}
+	box.Min[k], box.Max[k] = max(box.Min[k], ends[0]-pad), min(box.Max[k], ends[len(ends)-1]+pad)
+	return true
+}
+
+// transposed returns the sweep of the same lines in the other order.
+func (s *sweep) transposed() *sweep {
+	t := *s
+	t.axes[0], t.axes[1] = s.axes[1], s.axes[0]
+	return &t
+}
+
+// sample visits lines at Chebyshev points of the set's support: n[k] of them
+// where it is as wide on axis k as the box scale.
+func (s *sweep) sample(depth int, n []int, scale space.Box, phase float64, visit func(x []float64)) {
+	k, ends := s.axes[depth], s.support(depth)
+	// A flat wall is a step in the sections, and each side of it needs samples.
+	for _, w := range s.walls {
+		i, found := slices.BinarySearch(ends, w.at)
+		if w.flat() && w.axis == k && !found && i%2 == 1 {
+			ends = slices.Insert(ends, i, w.at, w.at)
+		}
+	}
+	for _, s.x[k] = range spread(ends, n[k], scale.Span(k), phase) {
+		if depth == 0 {
+			s.sample(1, n, scale, phase, visit)
+		} else {
+			visit(s.x)
+		}
+	}
+}
+
+// spread returns Chebyshev points of each interval, n of them for the given
+// length. Several intervals help each other, and get fewer.
+func spread(ends spans, n int, length, phase float64) []float64 {
+	var points []float64
+	for i := 0; i < len(ends); i += 2 {
+		fraction := (ends[i+1] - ends[i]) / length
+		count := sampleShare(n, fraction)
+		if len(ends) > 2 {
+			count = min(count, int(float64(n)*math.Sqrt(fraction))+1)
+		}
+		for _, u := range chebyshevNodes(count, phase) {
+			points = append(points, strictlyBetween(ends[i], ends[i+1], u))
+		}
+	}
+	return points
+}

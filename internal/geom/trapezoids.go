@@ -1,0 +1,320 @@
+package geom
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A trapezoid is the part of a figure between two edges, over a range of one
+// axis. Its chords run along the other.
+type trapezoid struct {
+	axis         int
+	from, to     float64
+	lower, upper *edge
+	before       int // the trapezoid whose last chord is this one's first, or −1
+}
+
+// trapezoids divides f by a sweep along axis k.
+func (f *figure) trapezoids(k int) []trapezoid {
+	type rail struct {
+		*edge
+		from, to float64
+		height   float64 // in the middle of the slab
+	}
+	var waiting []rail
+	var stops []float64
+	for _, loop := range f.loops {
+		for i := range loop {
+			e := &loop[i]
+			stops = append(stops, e.a[k])
+			if e.a[k] != e.b[k] {
+				waiting = append(waiting, rail{edge: e, from: min(e.a[k], e.b[k]), to: max(e.a[k], e.b[k])})
+			}
+		}
+	}
+	slices.Sort(stops)
+	stops = slices.Compact(stops)
+	slices.SortStableFunc(waiting, func(a, b rail) int { return cmp.Compare(a.from, b.from) })
+
+	var all []trapezoid
+	var rails [2][]rail // the lower and the upper edges over the slab
+	var open, previous []int
+	for s, to := range stops[1:] {
+		from := stops[s]
+		for ; len(waiting) > 0 && waiting[0].from == from; waiting = waiting[1:] {
+			r, upper := waiting[0], 0
+			if (r.b[k] > r.a[k]) != (k == 0) {
+				upper = 1
+			}
+			rails[upper] = append(rails[upper], r)
+		}
+		for i := range rails {
+			rails[i] = slices.DeleteFunc(rails[i], func(r rail) bool { return r.to <= from })
+			if len(rails[i]) > 1 {
+				for j := range rails[i] {
+					r := &rails[i][j]
+					r.height = r.across(k, from)/2 + r.across(k, to)/2
+					if r.path != nil {
+						r.height = r.across(k, between(from, to, 0.5))
+					}
+				}
+				slices.SortStableFunc(rails[i], func(a, b rail) int { return cmp.Compare(a.height, b.height) })
+			}
+		}
+		open, previous = previous[:0], open
+		search := 0 // neighbors keep their order from slab to slab
+		for i := range rails[0] {
+			t := trapezoid{k, from, to, rails[0][i].edge, rails[1][i].edge, -1}
+			found := slices.IndexFunc(previous[search:], func(p int) bool { return all[p].leadsTo(t) })
+			if found >= 0 {
+				t.before = previous[search+found]
+				search += found + 1
+			}
+			if found >= 0 && all[t.before].lower == t.lower && all[t.before].upper == t.upper {
+				all[t.before].to = to
+				open = append(open, t.before)
+				continue
+			}
+			open = append(open, len(all))
+			all = append(all, t)
+		}
+	}
+	return all
+}
+
+// leadsTo reports whether both edges of t run on into those of next.
+func (t trapezoid) leadsTo(next trapezoid) bool {
+	joined := func(c, d *edge) bool { return c == d || c.b == d.a || c.a == d.b }
+	return joined(t.lower, next.lower) && joined(t.upper, next.upper)
+}
+
+// chord returns the ends of the chord at x.
+func (t trapezoid) chord(x float64) (lo, hi float64) {
+	return t.lower.across(t.axis, x), t.upper.across(t.axis, x)
+}
+
+// drift returns how far the ends of the chord move from one end of t to the other.
+func (t trapezoid) drift() float64 {
+	lo0, hi0 := t.chord(t.from)
+	lo1, hi1 := t.chord(t.to)
+	return max(math.Abs(lo1-lo0), math.Abs(hi1-hi0))
+}
+
+// strips groups trapezoids that run on into each other, except around a sharp
+// reentrant corner, where each side needs its own samples.
+func (f *figure) strips(k int) [][]trapezoid {
+	const sharpTurn = 0.5 // radians, in the unit box
+	reentrant := func(c, d *edge) bool {
+		if c.b != d.a {
+			c, d = d, c
+		}
+		return c != d && c.direction(1).over(f.size()).turnTo(d.direction(0).over(f.size())) < -sharpTurn
+	}
+	all := f.trapezoids(k)
+	var strips [][]trapezoid
+	home := make([]int, len(all))
+	for i, t := range all {
+		if t.before < 0 || reentrant(all[t.before].lower, t.lower) || reentrant(all[t.before].upper, t.upper) {
+			home[i] = len(strips)
+			strips = append(strips, nil)
+		} else {
+			home[i] = home[t.before]
+		}
+		strips[home[i]] = append(strips[home[i]], t)
+	}
+	return strips
+}
+
+// driftShare is how many chords are added when their ends move across the box,
+// as a share of the points on one. A slanted edge raises the degree of a
+// polynomial along it by that of the other axis.
+var driftShare = 0.6
+
+// A sampledChord is a chord, and the number of points that it gets.
+type sampledChord struct {
+	at, lo, hi float64
+	points     int
+}
+
+// chords places chords across axis k at Chebyshev points of each strip, in a
+// measure that counts both its length and the drift of its edges. Their number
+// is multiplied by density.
+func (f *figure) chords(strips [][]trapezoid, n []int, phase, density float64) (chords []sampledChord, points int) {
+	size := f.size()
+	for _, strip := range strips {
+		k := strip[0].axis
+		measure := make([]float64, len(strip)+1)
+		var drift float64
+		for i, t := range strip {
+			d := driftShare * float64(n[1-k]) * t.drift() / size[1-k]
+			measure[i+1] = measure[i] + float64(n[k])*(t.to-t.from)/size[k] + d
+			drift += d
+		}
+		length := (strip[len(strip)-1].to - strip[0].from) / size[k]
+		count := math.Ceil(density * (float64(sampleShare(n[k], length)) + drift))
+		i := 0
+		for _, u := range chebyshevNodes(int(count), phase) {
+			s := u * measure[len(strip)]
+			for i < len(strip)-1 && measure[i+1] < s {
+				i++
+			}
+			t := strip[i]
+			x := strictlyBetween(t.from, t.to, (s-measure[i])/(measure[i+1]-measure[i]))
+			lo, hi := t.chord(x)
+			if lo < hi {
+				m := int(math.Ceil(min(density, 1) * float64(sampleShare(n[1-k], (hi-lo)/size[1-k]))))
+				chords, points = append(chords, sampledChord{x, lo, hi, m}), points+m
+			}
+		}
+	}
+	return chords, points
+}
+
+func (f *figure) interior(n []int, phase float64) []float64 {
+	if f.full {
+		return chebyshevGrid(f.innerBox(), n, phase)
+	}
+	// Sweep along the axis that needs fewer points.
+	var strips [][]trapezoid
+	axis, need := 0, math.MaxInt
+	for k := range 2 {
+		s := f.strips(k)
+		_, points := f.chords(s, n, 0.5, 1)
+		if points > 0 && points < need {
+			strips, axis, need = s, k, points
+		}
+	}
+	// An intricate piece will be split anyway, and must not cost too much first.
+	const mostGrids = 4
+	density, grids := 1.0, float64(need)/float64(n[0]*n[1])
+	if grids < 1 {
+		density = 1 / grids
+	} else if grids > mostGrids {
+		density = math.Sqrt(mostGrids / grids)
+	}
+	chords, points := f.chords(strips, n, phase, density)
+
+	// Only a point this near the end of its chord can be outside by rounding,
+	// which a tangent magnifies to its root.
+	doubt := 0x1p-22 * math.Sqrt(f.of.box.Span(1-axis)*f.of.box.Ulp(1-axis)/0x1p-52)
+	x := make([]float64, 0, 2*points)
+	nodes := make([][]float64, n[1-axis]+1)
+	for _, c := range chords {
+		if nodes[c.points] == nil {
+			nodes[c.points] = chebyshevNodes(c.points, phase)
+		}
+		for _, u := range nodes[c.points] {
+			v := strictlyBetween(c.lo, c.hi, u)
+			x = append(x, c.at, c.at)
+			p := x[len(x)-2:]
+			p[1-axis] = v
+			if min(v-c.lo, c.hi-v) < doubt && !f.of.inside(p) {
+				x = x[:len(x)-2]
+			}
+		}
+	}
+	return x
+}
+
+// innerBox returns the box of a whole figure, less what it gained when a side
+// was moved onto a cut.
+func (f *figure) innerBox() space.Box {
+	box := f.box
+	for _, e := range f.loops[0] {
+		for k := range 2 {
+			if e.source == nil || !e.source.level(k) || e.source.a[k] <= box.Min[k] || e.source.a[k] >= box.Max[k] {
+				continue
+			}
+			box = box.Clone()
+			if e.a[k] == f.box.Min[k] {
+				box.Min[k] = e.source.a[k]
+			} else {
+				box.Max[k] = e.source.a[k]
+			}
+		}
+	}
+	return box
+}
+
+func (f *figure) quadrature(n int) (x, weights []float64) {
+	if f.full {
+		return gaussGrid(f.box, n)
+	}
+	size := f.size()
+	for _, t := range f.trapezoids(0) {
+		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64), extra int) {
+			along := gauss(gaussShare(n, (t.to-t.from)/size[0]+t.drift()/size[1]) + extra)
+			for i, s := range along.nodes {
+				v, dv := at(s)
+				lo, hi := t.chord(v)
+				if !(lo < hi) {
+					continue
+				}
+				across := gauss(gaussShare(n, (hi-lo)/size[1]))
+				for j, u := range across.nodes {
+					x = append(x, v, between(lo, hi, u))
+					weights = append(weights, along.weights[i]*dv*across.weights[j]*(hi-lo))
+				}
+			}
+		})
+	}
+	return x, weights
+}
+
+// panels visits parts of t on which both edges are smooth functions of some s
+// in [0,1], with the chord's place as a function of s and the Gauss points that
+// the edges' shape needs.
+//
+// An edge that becomes parallel to the chords is no smooth function of their
+// place, so s follows the parameter of the steeper curved edge.
+func (f *figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s float64) (x, dx float64), int)) {
+	k := t.axis
+	if t.lower.path == nil && t.upper.path == nil {
+		visit(t, func(s float64) (x, dx float64) { return between(t.from, t.to, s), t.to - t.from }, 1)
+		return
+	}
+	steepness := func(e *edge) (most float64) {
+		if e.path == nil {
+			return -1
+		}
+		for _, x := range []float64{t.from, t.to} {
+			v := e.tangent(e.where(k, x))
+			most = max(most, math.Abs(v[1-k]/v[k]))
+		}
+		return most
+	}
+	guide, other := t.lower, t.upper
+	if steepness(other) > steepness(guide) {
+		guide, other = other, guide
+	}
+	u0, u1 := guide.where(k, t.from), guide.where(k, t.to)
+	at := func(s float64) (x, dx float64) {
+		p, v := guide.at(between(u0, u1, s))
+		return min(max(p[k], t.from), t.to), v[k] * (u1 - u0)
+	}
+	// The chords of a sliver between two curves are short beside their rounding.
+	const deepest, noiseUlps = 24, 64
+	noise := noiseUlps * (f.of.box.Ulp(1-k)*f.box.Span(k) + f.of.box.Ulp(k)*f.box.Span(1-k))
+	if u0 == u1 || math.Abs(u1-u0) < 0x1p-26 {
+		at = func(s float64) (x, dx float64) { return between(t.from, t.to, s), t.to - t.from }
+	} else if other.path != nil && depth < deepest {
+		var area chebSeries
+		for i := range area {
+			x, dx := at((1 + chebCos[i]) / 2)
+			area[i] = (other.across(k, x) - other.a[1-k]) * dx
+		}
+		series := area.coefficients()
+		mid, _ := at(0.5)
+		if series.tail() > noise && t.from < mid && mid < t.to {
+			first, second := t, t
+			first.to, second.from = mid, mid
+			f.panels(first, depth+1, visit)
+			f.panels(second, depth+1, visit)
+			return
+		}
+	}
+	visit(t, at, seriesDegree/2+2)
+}
