@@ -7,8 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
@@ -29,55 +27,53 @@ type lattice struct {
 	spacing    []float64 // T/N along each axis, in the user's units
 }
 
-// A site is what centers are placed around: a domain, or points.
-type site struct {
-	box    space.Box
+// A target is what centers are placed around: a domain, or points.
+type target struct {
 	region *geom.Region // nil for data
 	points []float64    // of data
-	// tensor is set if the samples are a product of points on each axis,
-	// so that the Kronecker solver applies.
-	tensor bool
-	pde    bool
-	keep   bool // the factors are to be kept
-	// gain is the factor by which a PDE amplifies its local misfit, once that is known.
-	gain float64
+	axes   [][]float64  // whose product the points are, if the Kronecker solver is to take them
+	box    bool         // the region is a box that the Kronecker solver is to take
+	keep   bool         // the factors are to be kept
+
+	pde        bool
+	lostDigits float64 // because the PDE is nearly singular
 }
 
-// rowPitch is the distance between the rows of a hexagonal lattice, in spacings.
-const rowPitch = 0.8660254037844386 // √3/2
+// tensor reports whether the samples are a product of points on each axis.
+func (at target) tensor() bool { return at.box || at.axes != nil }
 
 // newLattice places the centers for N = n.
-func (s *settings) newLattice(ctx context.Context, at site, n int) (*lattice, error) {
-	s.status.N, s.status.Centers = n, 0
-	if s.Centers != nil {
-		return s.userLattice(ctx, at, n)
+func (c *config) newLattice(ctx context.Context, b *budget, at target, n int) (*lattice, error) {
+	b.status.N, b.status.Centers = n, 0
+	if c.Centers != nil {
+		return c.userLattice(ctx, b, at, n)
 	}
-	l, err := s.emptyLattice(at, n)
+	l, err := c.emptyLattice(at, n)
 	if err != nil {
 		return nil, err
 	}
-	if err := s.affordLattice(at, l); err != nil {
+	if err := c.affordLattice(b, at, l); err != nil {
 		return nil, err
 	}
-	for k := range s.dim {
+	for k := range c.dim {
 		l.grid.Half[k] = n
 	}
 	if l.grid.Hex {
-		l.grid.Half[1] = int(float64(n) / rowPitch)
+		l.grid.Half[1] = int(float64(n) / field.RowPitch)
 	}
 	l.count = l.grid.Size()
-	if at.tensor {
+	if at.tensor() {
 		return l, nil
 	}
-	if s.dim > 1 {
-		if err := s.followDomain(ctx, at, l); err != nil {
+	if c.dim > 1 {
+		if err := c.followDomain(ctx, b, at, l); err != nil {
 			return nil, err
 		}
 	}
 	for k := range l.Centers {
 		l.Centers[k] = make([]float64, 0, l.count)
 	}
-	t := make([]float64, s.dim)
+	t := make([]float64, c.dim)
 	for i := range l.count {
 		l.grid.Point(t, l.cellOf(i))
 		l.Push(t)
@@ -85,46 +81,49 @@ func (s *settings) newLattice(ctx context.Context, at site, n int) (*lattice, er
 	return l, nil
 }
 
-func (s *settings) describe(n int) string { return fmt.Sprintf("a fit with N = %d in %d-D", n, s.dim) }
+func (c *config) describe(n int) string { return fmt.Sprintf("a fit with N = %d in %d-D", n, c.dim) }
 
 // emptyLattice works out the spacing and ε, and allocates nothing that grows with n.
-func (s *settings) emptyLattice(at site, n int) (*lattice, error) {
-	l := &lattice{n: n, t: s.T, grid: field.Lattice{Half: make([]int, s.dim), Hex: s.dim == 2 && !at.tensor}}
-	orDefault(&l.t, float64(n)/(float64(n)-s.margin(n, at)))
+func (c *config) emptyLattice(at target, n int) (*lattice, error) {
+	l := &lattice{n: n, t: c.T}
+	l.grid = field.Lattice{Half: make([]int, c.dim), Hex: c.dim == 2 && !at.tensor()}
+	if l.t == 0 {
+		l.t = float64(n) / (float64(n) - c.margin(n, at))
+	}
 	h := l.t / float64(n)
-	if err := s.setShape(l, at.box, h); err != nil {
+	if err := c.setShape(l, h); err != nil {
 		return nil, err
 	}
-	for k := range s.dim {
+	for k := range c.dim {
 		pitch := h
 		if k == 1 && l.grid.Hex {
-			pitch *= rowPitch
+			pitch *= field.RowPitch
 		}
 		l.Scale[k] /= pitch
 		l.Eps[k] *= pitch
 		if !num.Finite(l.Scale[k]) || l.Scale[k] == 0 || l.Eps[k] > 1e100 {
-			return nil, errs.Errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", at.box.Span(k), h, l.epsilon)
+			return nil, errs.Errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", c.box.Span(k), h, l.epsilon)
 		}
 	}
 	return l, nil
 }
 
 // setShape gives l its ε and the frame of the unit box, for centers h apart.
-func (s *settings) setShape(l *lattice, box space.Box, h float64) error {
+func (c *config) setShape(l *lattice, h float64) error {
 	// The optimal ε has the kernel's Fourier transform fall to τ at the
 	// lattice's Nyquist frequency.
 	nyquist := math.Pi / h
 	if l.grid.Hex {
-		nyquist /= rowPitch
+		nyquist /= field.RowPitch
 	}
-	l.epsilon = nyquist / s.cutoff
-	if s.Scaling != nil {
-		l.epsilon = s.Scaling(l.n)
+	l.epsilon = nyquist / c.cutoff
+	if c.Scaling != nil {
+		l.epsilon = c.Scaling(l.n)
 	}
 	if !(l.epsilon > 1e-50 && l.epsilon < 1e50) {
 		return errs.Errorf(ErrInvalid, "Scaling and T give ε = %g at N = %d; it must be between 1e-50 and 1e50", l.epsilon, l.n)
 	}
-	l.Basis = field.Basis{Frame: field.UnitFrame(box, l.epsilon), Kernel: s.kernel, Centers: make([][]float64, s.dim)}
+	l.Basis = field.Basis{Frame: field.UnitFrame(c.box, l.epsilon), Kernel: c.kernel, Centers: make([][]float64, c.dim)}
 	for _, scale := range l.Scale {
 		l.spacing = append(l.spacing, h/scale)
 	}
@@ -138,72 +137,66 @@ func (l *lattice) cellOf(center int) int {
 	return int(l.cell[center])
 }
 
-// followDomain keeps the centers that lie within the margin of the site.
-func (s *settings) followDomain(ctx context.Context, at site, l *lattice) error {
-	radius := max(float64(l.n)*(1-1/l.t), s.margin(l.n, at), 1) // in spacings
-	if s.kernel.IsGaussian() {
+// followDomain keeps the centers that lie within the margin of the target.
+func (c *config) followDomain(ctx context.Context, b *budget, at target, l *lattice) error {
+	radius := max(float64(l.n)*(1-1/l.t), c.margin(l.n, at), 1) // in spacings
+	if c.kernel.IsGaussian() {
 		radius = min(radius, max(1, math.Sqrt(field.GaussianCut[2])/l.Eps[0]))
 	}
-	const far = math.MaxFloat32
-	square := slices.Repeat([]float32{far}, l.count) // of each cell's distance from the site
-	t, x, seeds := make([]float64, s.dim), make([]float64, s.dim), at.points
+	square, err := c.markTarget(ctx, at, l)
+	if err != nil {
+		return err
+	}
+	size, pitch := make([]int, c.dim), make([]float32, c.dim)
+	for k, half := range l.grid.Half {
+		size[k], pitch[k] = 2*half+1, float32(l.Eps[k]/l.Eps[0])
+	}
+	if err := space.DistanceTransform(ctx, square, size, pitch, radius); err != nil {
+		return err
+	}
+	const slack = 0.01 // keeps a whole radius from being decided by rounding
+	t := make([]float64, c.dim)
+	for i, d := range square {
+		if float64(d) > radius*radius+slack {
+			continue
+		}
+		l.grid.Point(t, i)
+		if t[0] <= float64(l.n) { // odd rows end beyond T
+			l.cell = append(l.cell, int32(i))
+		}
+	}
+	l.count = len(l.cell)
+	return c.affordLattice(b, at, l)
+}
+
+// markTarget returns 0 for the cells of l that are in or next to the target,
+// and space.Far for the others. It counts those inside.
+func (c *config) markTarget(ctx context.Context, at target, l *lattice) ([]float32, error) {
+	marks, seeds := slices.Repeat([]float32{space.Far}, l.count), at.points
 	if at.region != nil {
-		for i := range square {
+		x := make([]float64, c.dim)
+		for i := range marks {
 			if i%1024 == 0 && ctx.Err() != nil {
-				return ctx.Err()
+				return nil, ctx.Err()
 			}
-			l.grid.Point(t, i)
-			for k := range x {
-				x[k] = l.User(k, t[k])
+			l.grid.Point(x, i)
+			for k, t := range x {
+				x[k] = l.User(k, t)
 			}
 			if at.region.Contains(x) {
-				square[i] = 0
+				marks[i] = 0
 				l.inside++
 			}
 		}
 		var err error // a thin part may hold no cell, but it has a boundary
-		if seeds, _, err = at.region.Boundary(ctx, l.steps(at.box, 1), 0, false); err != nil {
-			return err
+		if seeds, _, err = at.region.Boundary(ctx, l.steps(c.box, 1), 0, false); err != nil {
+			return nil, err
 		}
 	}
-	for x := range slices.Chunk(seeds, s.dim) {
-		square[l.nearest(x)] = 0
+	for x := range slices.Chunk(seeds, c.dim) {
+		marks[l.nearest(x)] = 0
 	}
-
-	// Squared distances add over the axes, so they spread one axis at a time.
-	stride, line := 1, make([]float32, 2*slices.Max(l.grid.Half)+1)
-	for k, half := range l.grid.Half {
-		n, pitch := 2*half+1, float32(l.Eps[k]/l.Eps[0])
-		window := int(radius / float64(pitch))
-		for i := range l.count / n {
-			if i%64 == 0 && ctx.Err() != nil {
-				return ctx.Err()
-			}
-			cells := square[i/stride*stride*n+i%stride:]
-			for j := range n {
-				line[j] = cells[j*stride]
-			}
-			for j := range n {
-				best := line[j]
-				for o := max(0, j-window); best > 0 && o <= min(n-1, j+window); o++ {
-					d := pitch * float32(o-j)
-					best = min(best, line[o]+d*d)
-				}
-				cells[j*stride] = best
-			}
-		}
-		stride *= n
-	}
-	for i, d := range square {
-		// The slack keeps a whole radius from being decided by rounding.
-		if float64(d) <= radius*radius+0.01 {
-			if l.grid.Point(t, i); t[0] <= float64(l.n) { // odd rows end beyond T
-				l.cell = append(l.cell, int32(i))
-			}
-		}
-	}
-	l.count = len(l.cell)
-	return s.affordLattice(at, l)
+	return marks, nil
 }
 
 // nearest returns a cell within a spacing of x, a point of the bounding box.
@@ -227,26 +220,27 @@ func (l *lattice) steps(box space.Box, factor float64) []float64 {
 }
 
 // userLattice makes a lattice of Approximator.Centers.
-func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, error) {
-	count, d := s.Centers.Dims()
-	if count == 0 || d != s.dim {
-		return nil, errs.Errorf(ErrInvalid, "Centers is %d×%d; it must have a row for each center and %d columns", count, d, s.dim)
+func (c *config) userLattice(ctx context.Context, b *budget, at target, n int) (*lattice, error) {
+	count, d := c.Centers.Dims()
+	if count == 0 || d != c.dim {
+		return nil, errs.Errorf(ErrInvalid, "Centers is %d×%d; it must have a row for each center and %d columns", count, d, c.dim)
 	}
 	perCenter := float64(16*d + 24)
 	if at.region != nil {
-		perCenter += s.Oversampling * s.sampleBytes(at.pde)
+		perCenter += c.Oversampling * c.sampleBytes(at.pde)
 	}
-	if err := s.afford(float64(count)*perCenter, fmt.Sprintf("a fit with %d centers", count)); err != nil {
+	if err := b.afford(float64(count)*perCenter, fmt.Sprintf("a fit with %d centers", count)); err != nil {
 		return nil, err
 	}
-	l := &lattice{n: n, t: s.T, count: count}
-	unit, extent := field.UnitFrame(at.box, 0), 1.0
+	l := &lattice{n: n, t: c.T, count: count}
+	unit, extent := field.UnitFrame(c.box, 0), 1.0
 	points, x := make([][]float64, count), make([]float64, d)
 	for i := range points {
 		points[i] = make([]float64, d)
 		for k := range d {
-			x[k] = s.Centers.At(i, k)
-			if points[i][k] = unit.Local(k, x[k]); !(math.Abs(points[i][k]) < 1e50) {
+			x[k] = c.Centers.At(i, k)
+			points[i][k] = unit.Local(k, x[k])
+			if !(math.Abs(points[i][k]) < 1e50) {
 				return nil, errs.Errorf(ErrNotFinite, "row %d of Centers has %v, which is not finite or is far from the domain", i, x[k])
 			}
 			extent = max(extent, math.Abs(points[i][k]))
@@ -261,34 +255,16 @@ func (s *settings) userLattice(ctx context.Context, at site, n int) (*lattice, e
 	}
 	h := l.t / float64(n)
 	if n == 0 {
-		h = meanSpacing(points)
+		h = min(space.MeanSpacing(points), 2) // a lone center spans the box
 		l.n = int(max(1, min(math.Round(l.t/h), math.MaxInt32)))
 	}
-	if err := s.setShape(l, at.box, h); err != nil {
+	if err := c.setShape(l, h); err != nil {
 		return nil, err
 	}
 	for _, p := range points {
 		l.Push(p)
 	}
 	return l, ctx.Err()
-}
-
-// meanSpacing estimates the mean distance from a point to the nearest other
-// one. The points are sorted along the last axis.
-func meanSpacing(points [][]float64) float64 {
-	sum, n, last := 0.0, 0.0, len(points[0])-1
-	for i := 0; i < len(points); i += 1 + len(points)/500 {
-		p, best := points[i], math.Inf(1)
-		for _, step := range [2]int{-1, 1} {
-			for j := i + step; j >= 0 && j < len(points) && math.Abs(points[j][last]-p[last]) < best; j += step {
-				if d := floats.Distance(p, points[j], 2); d > 0 {
-					best = min(best, d)
-				}
-			}
-		}
-		sum, n = sum+best, n+1
-	}
-	return min(sum/n, 2) // a lone center spans the box
 }
 
 // expansion returns the lattice's expansion with the given coefficients.
@@ -308,4 +284,54 @@ func (l *lattice) expansion(coef []float64) field.Field {
 		g.Set(int(l.cell[i]), c)
 	}
 	return g
+}
+
+// affordLattice estimates what a fit on l needs. Before the centers are placed
+// it errs on the low side, and the QR checks again with its true profile.
+func (c *config) affordLattice(b *budget, at target, l *lattice) error {
+	d, across := float64(c.dim), 2*float64(l.n)+1
+	cells := math.Pow(across, d)
+	if l.grid.Hex {
+		cells /= field.RowPitch
+	}
+	centers := cells
+	switch {
+	case l.cell != nil:
+		centers = float64(l.count)
+	case c.dim > 1 && !at.tensor():
+		share := 0.0 // of the bounding box that the centers cover
+		if at.region != nil && cells < math.MaxInt32 {
+			share = filledShare(at.region)
+		}
+		centers = max(across/l.t, share*cells/math.Pow(l.t, d))
+	}
+	samples := float64(len(at.points)) / d
+	if at.region != nil {
+		samples = c.Oversampling * centers
+	}
+	bytes, flops := c.predictCost(at, l, cells, centers, samples)
+	what := c.describe(l.n)
+	if err := b.afford(bytes, what); err != nil {
+		return err
+	}
+	if max(cells, samples) > math.MaxInt32 {
+		return errs.Errorf(ErrTooLarge, "%s needs %.3g lattice points or samples, and the limit is 2³¹: lower N or Oversampling",
+			what, max(cells, samples))
+	}
+	if c.searching() && flops > b.maxFlops {
+		return errs.Errorf(ErrTooLarge, "%s needs %.2g operations, too many for a search: set N, or raise MaxMemory", what, flops)
+	}
+	return nil
+}
+
+// filledShare estimates the share of its bounding box that r fills.
+func filledShare(r *geom.Region) float64 {
+	const tries = 256
+	sequence, hits := space.NewSequence(r.Bounds(), 0), 0.0
+	for range tries {
+		if r.Contains(sequence.Next()) {
+			hits++
+		}
+	}
+	return hits / tries
 }

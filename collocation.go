@@ -3,108 +3,172 @@ package rbf
 import (
 	"context"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/space"
 )
 
 // A collocation is a problem's rows at one resolution: the equation at the
 // interior samples, and a condition at each boundary sample.
 type collocation struct {
-	system
-	box    space.Box
+	*system
+	traits
+	config *config
+	reader *rowReader
 	checks *samples
-	// scouts makes the rows at the scouts, once. It is nil if the checks are as dense.
-	scouts func() (*samples, error)
+	// denseChecks makes the rows at further points, once. It is nil if the checks are as dense.
+	denseChecks func() (*samples, error)
 
-	sign float64 // of the matrix a
-	// floating is set if no row sees a constant. The first sample then
-	// holds u = 0 instead of the equation.
-	floating bool
-	// wanted is how much finer the lattice must be to resolve the waves and
-	// layers that the coefficients allow.
-	wanted float64
-	// hidden is the same for those modes alone that the problem may amplify.
-	// Until they are resolved, no measurement shows how much.
-	hidden float64
-	// inflow is the largest Péclet number of a spacing where convection enters
-	// through a Neumann boundary.
-	inflow float64
 	// unsampled is set if a condition holds at no sample.
 	unsampled bool
-	// diffusive is the sensitivity that diffusion alone would give, and
-	// sensitivity the one measured: the error from residuals of size 1.
-	diffusive, sensitivity float64
-	// unbalanced is a floating problem's residual at the checks for the
+	// unbalanced is a pure Neumann problem's residual at the checks for the
 	// source 1 and no flux, which has no solution.
 	unbalanced []float64
 }
 
-// problemData is a problem's right-hand side. A nil function is 0.
-type problemData struct {
-	source func(x []float64) float64
-	values []func(x, normal []float64) float64 // by condition
+// traits are what the rows and their factors tell of a problem.
+type traits struct {
+	// pureNeumann is set if no row sees a constant. The first sample then
+	// holds u = 0 instead of the equation.
+	pureNeumann bool
+	// refinementNeeded is how much finer the lattice must be to resolve the
+	// waves and layers that the coefficients allow.
+	refinementNeeded float64
+	// unresolvedModes is the same for those modes alone that the problem may
+	// amplify. Until they are resolved, no measurement shows how much.
+	unresolvedModes float64
+	// inflow is the largest Péclet number of a spacing where convection enters
+	// through a Neumann boundary.
+	inflow float64
+	// diffusive is the sensitivity that diffusion alone would give, and
+	// sensitivity the one measured: the error from residuals of size 1.
+	diffusive, sensitivity float64
 }
 
-func (b *boundaryProblem) collocate(ctx context.Context, s *settings, n int) (*collocation, error) {
-	sys, checks, err := s.design(ctx, b.site(), n)
+// nearlySingular reports whether errors are amplified far more than by diffusion.
+func (t traits) nearlySingular() bool { return t.sensitivity > 100*t.diffusive }
+
+// lostDigits returns the whole digits that the problem loses beyond those that
+// diffusion does.
+func (t traits) lostDigits() float64 {
+	if t.unresolvedModes > 1 || t.sensitivity < t.diffusive {
+		return 0
+	}
+	return math.Ceil(math.Log10(t.sensitivity / t.diffusive))
+}
+
+// collocate makes the rows of p for N = n.
+func (c *config) collocate(ctx context.Context, b *budget, p *boundaryProblem, at target, n int) (*collocation, error) {
+	sys, checks, err := c.design(ctx, b, at, n)
 	if err != nil {
 		return nil, err
 	}
-	p := sys.samples
-	if p.interior() == 0 {
+	points := sys.samples
+	if points.interior() == 0 {
 		return nil, errs.Errorf(ErrInvalid, "the domain is too thin to hold a sample at N = %d", sys.n)
 	}
-	c := &collocation{system: *sys, box: b.region.Bounds(), checks: checks, floating: true}
-	for _, p := range [2]*samples{p, checks} {
-		if err := c.makeRows(ctx, b.Problem, p); err != nil {
+	rows := &collocation{system: sys, config: c, reader: p.newReader(), checks: checks}
+	rows.pureNeumann = true
+	for _, set := range [2]*samples{points, checks} {
+		if err := rows.makeRows(ctx, set); err != nil {
 			return nil, err
 		}
 	}
-	for j := range b.Conditions {
-		c.unsampled = c.unsampled || !slices.Contains(p.condition, j)
+	for j := range p.Conditions {
+		rows.unsampled = rows.unsampled || !slices.Contains(points.condition, j)
 	}
-	if p.len()+checks.len() < scoutCount(s.dim) {
-		c.scouts = sync.OnceValues(func() (*samples, error) { return b.scoutRows(ctx, *c) })
+	if points.len()+checks.len() < denseCount(c.dim) {
+		rows.denseChecks = sync.OnceValues(func() (*samples, error) { return rows.denseRows(ctx) })
 	}
-	if c.floating {
-		clear(p.operator(0))
-		p.operator(0)[0], p.weight[0] = 1, 1
+	if rows.pureNeumann {
+		clear(points.operator(0))
+		points.operator(0)[0], points.weight[0] = 1, 1
 	}
-	return c, nil
+	return rows, nil
 }
 
-// scoutRows takes a copy of c, since what only the scouts see must not change it.
-func (b *boundaryProblem) scoutRows(ctx context.Context, c collocation) (*samples, error) {
-	x, err := scoutPoints(ctx, b.region)
+// denseRows returns the rows at the dense checks. What only they see does not change c.
+func (c *collocation) denseRows(ctx context.Context) (*samples, error) {
+	const boundaryChecks = 512 // on a side of the box; boundary data has narrow features too
+	region, box := c.at.region, c.config.box
+	x, err := densePoints(ctx, region)
 	if err != nil {
 		return nil, err
 	}
 	p := &samples{dim: c.Dim(), x: x}
-	if p.dim == 2 || p.dim == 3 { // boundary data has narrow features too
-		step := floats.SubTo(make([]float64, p.dim), c.box.Max, c.box.Min)
-		floats.Scale(math.Pow(512, -1/float64(p.dim-1)), step)
-		if x, p.normals, err = b.region.Boundary(ctx, step, 0.55, true); err != nil {
+	if p.dim == 2 || p.dim == 3 {
+		step := floats.SubTo(make([]float64, p.dim), box.Max, box.Min)
+		floats.Scale(math.Pow(boundaryChecks, -1/float64(p.dim-1)), step)
+		if x, p.normals, err = region.Boundary(ctx, step, 0.55, true); err != nil {
 			return nil, err
 		}
 		p.x = append(p.x, x...)
 	}
-	return p, c.makeRows(ctx, b.Problem, p)
+	scratch := *c
+	return p, scratch.makeRows(ctx, p)
 }
 
-func (c *collocation) makeRows(ctx context.Context, problem Problem, p *samples) error {
+// makeRows fills in p's operators and weights.
+func (c *collocation) makeRows(ctx context.Context, p *samples) error {
 	p.op, p.weight = make([]float64, p.len()*field.JetSize(p.dim, 2)), make([]float64, p.len())
-	if err := c.equationRows(ctx, problem.Operator, p); err != nil {
+	for i := range p.len() {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		row := c.equationRow
+		if i >= p.interior() {
+			row = c.conditionRow
+		}
+		if err := row(p, i); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *collocation) equationRow(p *samples, i int) error {
+	op := p.operator(i)
+	diffusion, err := c.reader.equation(op, p.at(i))
+	if err != nil {
 		return err
 	}
-	return c.conditionRows(ctx, problem, p)
+	if err := c.weigh(p, i); err != nil {
+		return err
+	}
+	for k, h := range c.spacing {
+		width := c.config.box.Span(k)
+		c.diffusive = max(c.diffusive, width/p.weight[i]*width/diffusion)
+		// A wave needs four points, and a layer one for each e-fold.
+		wave := h * math.Sqrt(math.Abs(op[0])/diffusion) / (math.Pi / 2)
+		layer := h * math.Abs(op.Grad(p.dim)[k]) / diffusion
+		c.refinementNeeded = max(c.refinementNeeded, wave, layer)
+		if op[0]*c.reader.sign > 0 { // solutions oscillate, and may resonate
+			c.unresolvedModes = max(c.unresolvedModes, wave)
+		}
+	}
+	return nil
+}
+
+func (c *collocation) conditionRow(p *samples, i int) error {
+	j, alpha, beta, err := c.reader.condition(p.at(i))
+	if err != nil {
+		return err
+	}
+	op, normal := p.operator(i), p.normals[len(p.condition)*p.dim:][:p.dim]
+	op[0] = alpha
+	floats.ScaleTo(op.Grad(p.dim), beta, normal)
+	p.condition = append(p.condition, j)
+	if alpha == 0 { // if convection enters here, nothing but its far tail fixes a layer's amplitude
+		peclet := c.reader.inflow(p.at(i), normal) * slices.Max(c.spacing)
+		c.unresolvedModes, c.inflow = max(c.unresolvedModes, peclet), max(c.inflow, peclet)
+	}
+	return c.weigh(p, i)
 }
 
 // response returns the size of op applied to a wave of frequency omega·ε. At
@@ -121,119 +185,12 @@ func (c *collocation) response(op field.Jet, omega float64) float64 {
 // weigh scales row i to entries of order 1, whatever the units.
 func (c *collocation) weigh(p *samples, i int) error {
 	size := c.response(p.operator(i), 1)
-	if p.weight[i] = 1 / size; !num.Finite(size) || !num.Finite(p.weight[i]) {
+	p.weight[i] = 1 / size
+	if !num.Finite(size) || !num.Finite(p.weight[i]) {
 		return errs.Errorf(ErrNotFinite, "the equation at %s overflows or underflows: rescale the problem", errs.Point(p.at(i)))
 	}
-	c.floating = c.floating && p.operator(i)[0] == 0
+	c.pureNeumann = c.pureNeumann && p.operator(i)[0] == 0
 	return nil
-}
-
-// equationRows fills in the rows of p's interior points.
-func (c *collocation) equationRows(ctx context.Context, operator Operator, p *samples) error {
-	d := p.dim
-	a, b, x, work := mat.NewSymDense(d, nil), make([]float64, d), make([]float64, d), make([]float64, d*d)
-	for i := range p.interior() {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		a.Zero()
-		clear(b)
-		copy(x, p.at(i))
-		op := p.operator(i)
-		op[0] = operator(a, b, x)
-		if math.Float64bits(op[0]) == math.Float64bits(wrongVelocity) {
-			return errs.Errorf(ErrInvalid, "the velocity must have one entry for each of the domain's %d dimensions", d)
-		}
-		if a.SymmetricDim() != d {
-			return errs.Errorf(ErrInvalid, "the Operator changed the size of a")
-		}
-		copy(op.Grad(d), b)
-		for j := range work {
-			op.Hess(d)[j] = a.At(j/d, j%d)
-		}
-		if slices.ContainsFunc(op, func(v float64) bool { return !num.Finite(v) }) {
-			return errs.Errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", errs.Point(p.at(i)), op.Hess(d), b, op[0])
-		}
-		orDefault(&c.sign, math.Copysign(1, a.At(0, 0)))
-		copy(work, op.Hess(d))
-		least := leastPivot(work, d, c.sign)
-		if !(least > 0) {
-			return errs.Errorf(ErrInvalid, "the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", errs.Point(p.at(i)), op.Hess(d))
-		}
-		if err := c.weigh(p, i); err != nil {
-			return err
-		}
-		for k, h := range c.spacing {
-			width := c.box.Span(k)
-			c.diffusive = max(c.diffusive, width/p.weight[i]*width/least)
-			// A wave needs four points, and a layer one for each e-fold.
-			wave := h * math.Sqrt(math.Abs(op[0])/least) / (math.Pi / 2)
-			c.wanted = max(c.wanted, wave, h*math.Abs(b[k])/least)
-			if op[0]*c.sign > 0 { // solutions oscillate, and may resonate
-				c.hidden = max(c.hidden, wave)
-			}
-		}
-	}
-	return nil
-}
-
-// leastPivot eliminates in sign·a, which is positive definite if the result is positive.
-func leastPivot(a []float64, d int, sign float64) float64 {
-	least := math.Inf(1)
-	for k := range d {
-		least = min(least, sign*a[k*d+k])
-		for i := k + 1; i < d; i++ {
-			for j := k + 1; j < d; j++ {
-				a[i*d+j] -= a[i*d+k] / a[k*d+k] * a[k*d+j]
-			}
-		}
-	}
-	return least
-}
-
-// conditionRows fills in the rows of p's boundary points.
-func (c *collocation) conditionRows(ctx context.Context, problem Problem, p *samples) error {
-	conditions := problem.Conditions
-	d, x := p.dim, make([]float64, p.dim)
-	for i := p.interior(); i < p.len(); i++ {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		j := slices.IndexFunc(conditions, func(c Condition) bool { return c.Where == nil || c.Where(append(x[:0], p.at(i)...)) })
-		if j < 0 {
-			return errs.Errorf(ErrInvalid, "no boundary condition holds at %s", errs.Point(p.at(i)))
-		}
-		alpha, beta := conditions[j].Coef(append(x[:0], p.at(i)...))
-		if !num.Finite(alpha) || !num.Finite(beta) {
-			return errs.Errorf(ErrNotFinite, "Conditions[%d].Coef%s is %v, %v", j, errs.Point(p.at(i)), alpha, beta)
-		}
-		if alpha == 0 && beta == 0 {
-			return errs.Errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, errs.Point(p.at(i)))
-		}
-		op, normal := p.operator(i), p.normals[len(p.condition)*d:][:d]
-		op[0] = alpha
-		floats.ScaleTo(op.Grad(d), beta, normal)
-		if alpha == 0 {
-			c.noteInflow(problem.Operator, p.at(i), normal)
-		}
-		if err := c.weigh(p, i); err != nil {
-			return err
-		}
-		p.condition = append(p.condition, j)
-	}
-	return nil
-}
-
-// noteInflow looks at a boundary point with a Neumann condition. If convection
-// enters there, a layer's amplitude is fixed by nothing but its far tail.
-func (c *collocation) noteInflow(operator Operator, x, normal []float64) {
-	d := len(x)
-	a, b, n := mat.NewSymDense(d, nil), make([]float64, d), mat.NewVecDense(d, normal)
-	if operator(a, b, slices.Clone(x)); a.SymmetricDim() == d {
-		if peclet := floats.Dot(b, normal) / mat.Inner(n, a, n) * slices.Max(c.spacing); num.Finite(peclet) {
-			c.hidden, c.inflow = max(c.hidden, peclet), max(c.inflow, peclet)
-		}
-	}
 }
 
 // rightSide evaluates the data at p.
@@ -246,12 +203,13 @@ func (c *collocation) rightSide(ctx context.Context, p *samples, data problemDat
 	if err != nil {
 		return nil, err
 	}
-	if c.floating && p == c.samples {
+	if c.pureNeumann && p == c.samples {
 		inner[0] = 0
 	}
 	i, normal := -1, make([]float64, d)
 	outer, err := evaluate(ctx, "the boundary Value", func(x []float64) float64 {
-		if i++; data.values == nil || data.values[p.condition[i]] == nil {
+		i++
+		if data.values == nil || data.values[p.condition[i]] == nil {
 			return 0
 		}
 		return data.values[p.condition[i]](x, append(normal[:0], p.normals[i*d:][:d]...))
@@ -260,58 +218,219 @@ func (c *collocation) rightSide(ctx context.Context, p *samples, data problemDat
 }
 
 // solve solves for one set of data, and estimates the error.
-func (c *collocation) solve(ctx context.Context, s *settings, data problemData) (*trial, error) {
+func (c *collocation) solve(ctx context.Context, b *budget, data problemData) (*trial, error) {
 	y, err := c.rightSide(ctx, c.samples, data)
 	if err != nil {
 		return nil, err
 	}
-	first := c.factors == nil
-	if first {
-		if err := c.addTestSides(ctx); err != nil {
+	var tests [][]float64
+	if c.factors == nil {
+		if tests, err = c.testSides(ctx); err != nil {
 			return nil, err
 		}
 	}
-	m, residual, err := s.fit(ctx, &c.system, y)
-	if err == nil && first {
-		err = c.readTestSides(ctx, s)
+	f, err := c.config.fit(ctx, b, c.system, y, tests...)
+	if err == nil && tests != nil {
+		err = c.readTests(ctx, b, f.extra)
 	}
 	if err != nil {
 		return nil, err
 	}
-	t := &trial{model: m, lattice: c.lattice, flops: c.flops}
-	if t.size, err = c.magnitude(ctx, m, 1<<16); err != nil {
+	t, err := c.estimate(ctx, b, f, data)
+	if err != nil || c.denseChecks == nil || c.config.failed(t) {
+		return t, err
+	}
+	dense, err := c.denseChecks()
+	if err == nil {
+		_, err = c.check(ctx, b, t, dense, data)
+	}
+	return t, err
+}
+
+// estimate estimates the error of a solution.
+//
+// The error solves the same problem with the residual r as its data. The part
+// of r that oscillates causes a local error, which the operator's symbol gives.
+// Its smooth part is amplified by the norm of the inverse, which the
+// factorization measures on random right-hand sides:
+//
+//	error ≈ max|r/symbol| + sensitivity · (mean|local average of r| + one sample's share).
+func (c *collocation) estimate(ctx context.Context, b *budget, f fitted, data problemData) (*trial, error) {
+	size, err := c.magnitude(ctx, f.model, 1<<16)
+	if err != nil {
 		return nil, err
 	}
-	c.noteLocal(t, c.samples, residual)
-	_, peak := num.Largest(residual)
-	if residual, err = c.check(ctx, t, c.checks, data); err != nil {
+	t := &trial{model: f.model, lattice: c.lattice, flops: f.flops, size: size, unproven: c.unresolvedModes > 1}
+	c.noteLocal(t, c.samples, f.misfit)
+	residual, err := c.check(ctx, b, t, c.checks, data)
+	if err != nil {
 		return nil, err
 	}
 	// Where the data jumps, its place between two samples is unknown.
-	t.spread = c.sensitivity * (c.smoothPart(residual) + 4*peak/float64(len(y)))
-	t.unproven = c.hidden > 1
-	if c.inflow > 0 && c.sensitivity > 100*c.diffusive {
+	_, peak := num.Largest(f.misfit)
+	t.amplified = c.sensitivity * (c.smoothPart(residual) + 4*peak/float64(len(f.misfit)))
+	if c.inflow > 0 && c.nearlySingular() {
 		// A layer is amplified. The error with which the lattice follows it
 		// oscillates like the residual, so averaging would hide its share,
 		// and it caps the sensitivity that can be measured.
-		t.spread = max(t.spread, c.sensitivity*num.Norm2(residual)/math.Sqrt(float64(len(residual))))
-		t.unproven = t.unproven || c.inflow > 0.4
+		const resolvedLayer = 0.4 // e-folds in a spacing
+		t.amplified = max(t.amplified, c.sensitivity*num.Norm2(residual)/math.Sqrt(float64(len(residual))))
+		t.unproven = t.unproven || c.inflow > resolvedLayer
 	}
-	if c.hidden > 2 { // past the Nyquist frequency
-		t.spread = max(t.spread, t.size)
+	if c.unresolvedModes > 2 { // past the Nyquist frequency
+		t.amplified = max(t.amplified, t.size)
 	}
 	t.note(nil, nil, nil)
-	if c.floating && !c.unsampled && t.error() > s.Tol {
-		if t.imbalance = c.imbalance(s, residual, t.size); t.imbalance != 0 && !s.searching() {
+	if c.pureNeumann && !c.unsampled && t.error() > c.config.Tol {
+		t.imbalance = c.imbalance(residual, t.size)
+		if t.imbalance != 0 && !c.config.searching() {
 			return nil, errImbalance(t.imbalance)
 		}
 	}
-	if c.scouts == nil || s.failed(t) {
-		return t, nil
+	return t, nil
+}
+
+// noiseSides is the number of random right-hand sides. One alone may happen to
+// miss the most sensitive mode.
+const noiseSides = 3
+
+var unitSource = problemData{source: func([]float64) float64 { return 1 }}
+
+// testSides returns white noise and, for a pure Neumann problem, unitSource,
+// for the first solve to take along.
+func (c *collocation) testSides(ctx context.Context) (sides [][]float64, err error) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range noiseSides {
+		signs := make([]float64, c.samples.len())
+		for i := range signs {
+			signs[i] = float64(int(rng.Uint32()&2) - 1)
+		}
+		sides = append(sides, signs)
 	}
-	scouts, err := c.scouts()
+	if !c.pureNeumann {
+		return sides, nil
+	}
+	y, err := c.rightSide(ctx, c.samples, unitSource)
+	if err != nil {
+		return nil, err
+	}
+	return append(sides, floats.MulTo(y, y, c.samples.weight)), nil
+}
+
+// readTests reads the solutions for testSides.
+func (c *collocation) readTests(ctx context.Context, b *budget, tests []solution) error {
+	for _, s := range tests[:noiseSides] {
+		size, err := c.magnitude(ctx, c.config.newModel(s.field, 1), 256)
+		if err != nil {
+			return err
+		}
+		// The share of white noise in any one of M modes is 1/√M.
+		c.sensitivity += size * math.Sqrt(float64(c.samples.len())) / noiseSides
+	}
+	if c.singular() {
+		return errs.Errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance "+
+			"(an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
+	}
+	if !c.pureNeumann {
+		return nil
+	}
+	y, err := c.rightSide(ctx, c.checks, unitSource)
 	if err == nil {
-		_, err = c.check(ctx, t, scouts, data)
+		c.unbalanced, err = c.config.newModel(tests[noiseSides].field, 1).misfit(ctx, b, c.checks, y)
 	}
-	return t, err
+	return err
+}
+
+// singular reports whether rounding alone would leave a solution few digits.
+func (t traits) singular() bool {
+	const (
+		excess = 1e7 // over the sensitivity of diffusion
+		// No sensitivity past 1/τ can be measured, and a fine lattice brings
+		// that of diffusion near it. Then a smaller excess must do.
+		measurable, leastExcess = 1e11, 1e3
+	)
+	natural := max(1, t.diffusive)
+	return !(t.sensitivity < min(excess*natural, max(measurable, leastExcess*natural)))
+}
+
+// magnitude returns max|u| over at most n of the samples; for a pure Neumann
+// problem, its distance from the best constant.
+func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, error) {
+	skip := 1 + c.samples.len()/n
+	u := make([]float64, (c.samples.len()+skip-1)/skip)
+	err := m.each(ctx, len(u), func(i int, w *field.Scratch) { u[i] = m.at(c.samples.at(i*skip), 0, w)[0] })
+	lo, hi := floats.Min(u), floats.Max(u)
+	if c.pureNeumann {
+		return hi/2 - lo/2, err
+	}
+	return max(-lo, hi), err
+}
+
+// check returns the trial's residual at p, and notes its local error.
+func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *samples, data problemData) ([]float64, error) {
+	y, err := c.rightSide(ctx, p, data)
+	if err != nil {
+		return nil, err
+	}
+	residual, err := t.model.misfit(ctx, b, p, y)
+	c.noteLocal(t, p, residual)
+	return residual, err
+}
+
+func (c *collocation) noteLocal(t *trial, p *samples, residual []float64) {
+	// What the basis cannot follow oscillates at 7ε or more; 4ε is safe.
+	const omega = 4
+	local := make([]float64, len(residual))
+	for i, r := range residual {
+		local[i] = r / (p.weight[i] * c.response(p.operator(i), omega))
+	}
+	t.note(p, nil, local)
+}
+
+// smoothPart returns the mean size of the residual at the checks, once the
+// equation's and the conditions' have each been averaged over 4^d boxes.
+func (c *collocation) smoothPart(residual []float64) float64 {
+	p, index := c.checks, map[int]int{}
+	var sums []float64
+	for i, r := range residual {
+		box := 0
+		if i >= p.interior() {
+			box = 1
+		}
+		for k, x := range p.at(i) {
+			box = 4*box + int(max(0, min(3, 4*(x-c.config.box.Min[k])/c.config.box.Span(k))))
+		}
+		_, seen := index[box]
+		if !seen {
+			index[box], sums = len(sums), append(sums, 0)
+		}
+		sums[index[box]] += r / float64(len(residual))
+	}
+	return floats.Norm(sums, 1)
+}
+
+func errImbalance(excess float64) error {
+	return errs.Errorf(ErrInvalid, "the Neumann data is incompatible with the Source: "+
+		"the flux through the boundary must balance it, and would if %.3g were added to the Source", -excess)
+}
+
+// imbalance returns the constant by which a pure Neumann problem's source is
+// too high, if that accounts for nearly all of the residual, and otherwise 0.
+func (c *collocation) imbalance(residual []float64, size float64) float64 {
+	norm, unit := floats.Norm(residual, 2), floats.Norm(c.unbalanced, 2)
+	cosine := 0.0
+	for i, r := range residual {
+		cosine += r / norm * (c.unbalanced[i] / unit)
+	}
+	// At re-entrant corners balanced data reaches 0.5. A search can ask for
+	// less than a single fit, since it also asks that two trials agree.
+	least := 0.95
+	if c.config.searching() {
+		least = 0.7
+	}
+	rounding := 100 * num.Epsilon * size * math.Sqrt(float64(len(residual)))
+	if !(math.Abs(cosine) > least) || norm < rounding {
+		return 0
+	}
+	return cosine * norm / unit
 }

@@ -1,7 +1,6 @@
 package rbf
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -11,8 +10,10 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/kron"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/tile"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -34,305 +35,311 @@ const (
 	// DampedQR minimizes ‖Aλ − b‖² + (τσ₁)²‖λ‖². It is as accurate, and
 	// much faster: with Gaussians in 1-D, O(n).
 	DampedQR
+
+	// Adaptive takes one small lattice if that reaches Tol, and otherwise
+	// splits the domain into cells, each with a small fit of its own.
+	Adaptive
 )
 
 // String returns the solver's name.
 func (s Solver) String() string {
-	if s < Auto || s > DampedQR {
+	if s < Auto || s > Adaptive {
 		return fmt.Sprintf("Solver(%d)", int(s))
 	}
-	return [...]string{"Auto", "TSVD", "DampedQR"}[s]
+	return [...]string{"Auto", "TSVD", "DampedQR", "Adaptive"}[s]
 }
 
-// smallSystem is the most centers for which Auto takes TSVD: in
-// BenchmarkSolvers that costs under 3 ms.
-const smallSystem = 100
+// The crossovers between solvers, from BenchmarkSolvers.
+const (
+	// smallSystem is the most centers for which Auto takes TSVD: under 3 ms.
+	smallSystem = 100
+	// tiledCenters is the number of centers from which Auto fits in tiles. They
+	// are then twice as fast as one QR, which is worth giving up the single expansion.
+	tiledCenters = 6000
+)
 
-// A system is a lattice's functions at a set of samples. The first solve
-// factors it; with keep set, later ones reuse the factors, and change nothing.
+// choosesSolver reports whether the method for one lattice is left to us.
+func (c *config) choosesSolver() bool { return c.Solver == Auto || c.Solver == Adaptive }
+
+// separable reports whether the solvers for a plane or more of Gaussians apply.
+func (c *config) separable() bool {
+	return c.dim > 1 && c.choosesSolver() && c.kernel.IsGaussian() && c.Centers == nil
+}
+
+// tiled reports whether a fit with that many centers is made in tiles.
+func (c *config) tiled(at target, centers float64) bool {
+	shape := c.dim == 2 && at.region != nil && !at.box
+	return shape && !at.pde && c.separable() && c.Scaling == nil && centers >= tiledCenters
+}
+
+// A system is Aλ ≈ b for a lattice's functions at a set of samples.
 type system struct {
 	*lattice
 	samples *samples
-	keep    bool
-	// extra holds more right-hand sides, already weighted, which the first
-	// solve replaces by their coefficients.
-	extra [][]float64
+	at      target
+	factors factorization // nil until they are kept
+}
 
-	solver  Solver
-	rank    int
-	order   []int32 // the sample of each row; nil if they are in order
-	norm    float64 // makes the kernel's peak 1
-	flops   float64
-	factors *qr.Factors
-	svd     *truncatedSVD
-	kron    *kronecker
-	tiling  *tiling
+// A factorization solves one system for right-hand sides that are weighted,
+// and in the order of the samples. Its first call may do the factoring. Later
+// calls need the target's keep, and are safe for concurrent use.
+type factorization interface {
+	solve(ctx context.Context, b *budget, sides ...[]float64) ([]solution, error)
+}
+
+// A solution is the fit to one right-hand side.
+type solution struct {
+	field    field.Field
+	coefNorm float64
+	solver   Solver
+	rank     int
+	flops    float64 // of the factorization
 }
 
 // design places the centers and samples on a domain for N = n. It also
 // returns the points that check a fit.
-func (s *settings) design(ctx context.Context, at site, n int) (*system, *samples, error) {
-	l, err := s.newLattice(ctx, at, n)
+func (c *config) design(ctx context.Context, b *budget, at target, n int) (*system, *samples, error) {
+	l, err := c.newLattice(ctx, b, at, n)
 	if err != nil {
 		return nil, nil, err
 	}
-	p, checks, err := s.sample(ctx, at, l)
+	p, checks, err := c.sample(ctx, b, at, l)
 	if err != nil {
 		return nil, nil, err
 	}
-	sys := &system{lattice: l, samples: p, keep: at.keep}
-	if s.tiled(at, float64(l.count)) {
-		sys.tiling, err = newTiling(ctx, sys)
-	}
-	return sys, checks, err
+	return &system{lattice: l, samples: p, at: at}, checks, nil
 }
 
-func (sys *system) sampleOf(row int) int {
-	if sys.order == nil {
-		return row
+// newFactorization picks the solver.
+func (c *config) newFactorization(ctx context.Context, b *budget, sys *system) (factorization, error) {
+	switch {
+	case sys.samples.axes != nil:
+		return c.newKronecker(ctx, b, sys)
+	case c.tiled(sys.at, float64(sys.count)):
+		return c.newTiles(ctx, sys)
+	case !c.choosesSolver():
+		return c.newQR(ctx, sys, c.Solver)
+	case sys.count <= smallSystem && !c.searching(): // a search would spend most of its time on these
+		return c.newQR(ctx, sys, TSVD)
 	}
-	return int(sys.order[row])
+	return c.newQR(ctx, sys, DampedQR)
 }
 
-// fit returns the model that fits the values y at the samples, and its misfit there.
-func (s *settings) fit(ctx context.Context, sys *system, y []float64) (*Model, []float64, error) {
-	p := sys.samples
-	if sys.norm == 0 {
-		if err := s.prepare(ctx, sys); err != nil {
-			return nil, nil, err
+// predictCost returns the bytes and operations of a fit with one worker, from
+// the numbers of lattice cells, centers and samples.
+func (c *config) predictCost(at target, l *lattice, cells, centers, samples float64) (bytes, flops float64) {
+	d, across := float64(c.dim), 2*float64(l.n)+1
+	if at.tensor() {
+		bytes, _, flops = c.kroneckerCost(at, across, samples)
+		return bytes, flops
+	}
+	bytes = cellBytes*cells + c.sampleBytes(at.pde)*samples
+	if c.tiled(at, centers) {
+		tiles, tileBytes, tileFlops := tile.Cost(centers, c.Oversampling)
+		if at.keep {
+			tileBytes *= tiles
+		}
+		return bytes + tileBytes + tile.CenterBytes*centers, tiles * tileFlops
+	}
+	// A row spans the centers within reach along the last axis. Where there
+	// are no samples R has only its diagonal tiles.
+	band := min(1, 2*l.Reach(0)*l.t/across) * centers
+	if c.dim == 1 {
+		band /= l.t
+	}
+	flops = 2 * samples * band * band
+	band *= 1 - band/centers/2 // R is triangular
+	bytes += centers * (8*d + 80 + 8*band)
+	if at.keep {
+		bytes += 8 * samples * band
+	}
+	if c.Solver == TSVD {
+		svdBytes, svdFlops := svdCost(centers)
+		bytes, flops = bytes+svdBytes, flops+svdFlops
+	}
+	return bytes, flops
+}
+
+// cellBytes is the memory for a lattice's cell: its coefficient, and its distance from the domain.
+const cellBytes = 12
+
+// A fitted is a model of the values at a system's samples.
+type fitted struct {
+	model  *Model
+	misfit []float64
+	flops  float64
+	extra  []solution
+}
+
+// fit fits the values y at the samples, and any extra sides, which are already weighted.
+func (c *config) fit(ctx context.Context, b *budget, sys *system, y []float64, extra ...[]float64) (fitted, error) {
+	factors := sys.factors
+	if factors == nil {
+		var err error
+		if factors, err = c.newFactorization(ctx, b, sys); err != nil {
+			return fitted{}, err
+		}
+		if sys.at.keep {
+			sys.factors = factors
 		}
 	}
-	b, scale := sys.rightSide(y)
-	f, coefNorm, err := s.solve(ctx, sys, b)
+	side, scale := rightSide(y, sys.samples.weight)
+	all, err := factors.solve(ctx, b, append([][]float64{side}, extra...)...)
 	if err != nil {
-		return nil, nil, err
+		return fitted{}, err
 	}
-	if !num.Finite(coefNorm) || !num.Finite(scale) {
-		return nil, nil, s.errOverflow()
+	s := all[0]
+	if !num.Finite(s.coefNorm) || !num.Finite(scale) {
+		return fitted{}, c.errOverflow()
 	}
-
-	m := s.newModel(f, scale)
-	misfit, err := m.misfit(ctx, p, y)
+	m := c.newModel(s.field, scale)
+	misfit, err := m.misfit(ctx, b, sys.samples, y)
 	if err != nil {
-		return nil, nil, err
+		return fitted{}, err
 	}
+	normalizer := math.Pow(sys.epsilon, float64(c.dim)/2)
 	m.report = Report{
-		N: sys.n, T: sys.t, Epsilon: sys.epsilon, Centers: sys.count, Samples: p.len(), Solver: sys.solver, Rank: sys.rank,
+		N: sys.n, T: sys.t, Epsilon: sys.epsilon, Centers: sys.count, Samples: len(y), Solver: s.solver, Rank: s.rank,
 		Residual: num.Norm2(misfit) / math.Sqrt(float64(len(y))),
-		CoefNorm: scale * coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2),
+		CoefNorm: scale * s.coefNorm / normalizer,
 	}
-	if coefNorm > 0 {
-		m.report.Ratio = m.report.Residual / scale / (coefNorm / math.Pow(sys.epsilon, float64(s.dim)/2))
+	if s.coefNorm > 0 {
+		m.report.Ratio = m.report.Residual / scale / (s.coefNorm / normalizer)
 	}
-	return m, misfit, nil
+	return fitted{m, misfit, s.flops, all[1:]}, nil
 }
 
-// rightSide returns y weighted, in the order of the rows, and divided by a
-// scale that keeps the solver from overflow and underflow. It may return y itself.
-func (sys *system) rightSide(y []float64) (b []float64, scale float64) {
-	b = y
-	if sys.order != nil || sys.samples.weight != nil {
-		b = make([]float64, len(y))
-		for row := range b {
-			b[row] = y[sys.sampleOf(row)] * sys.samples.weightOf(sys.sampleOf(row))
-		}
+// rightSide returns y weighted, and divided by a scale that keeps the solver
+// from overflow and underflow. It may return y itself.
+func rightSide(y, weight []float64) (side []float64, scale float64) {
+	side = y
+	if weight != nil {
+		side = floats.MulTo(make([]float64, len(y)), y, weight)
 	}
-	if size := vec.Dot(b, b); size > 1e-60 && size < 1e60 {
-		return b, 1
+	square := vec.Dot(side, side)
+	if square > 1e-60 && square < 1e60 {
+		return side, 1
+	}
+	_, size := num.Largest(side)
+	if size == 0 {
+		return side, 1
 	}
 	// A power of two divides exactly, and this one has a finite inverse.
-	_, size := num.Largest(b)
 	scale = math.Ldexp(1, max(math.Ilogb(size), -1022))
-	return floats.ScaleTo(make([]float64, len(b)), 1/scale, b), scale
+	return floats.ScaleTo(make([]float64, len(y)), 1/scale, side), scale
 }
 
-func (s *settings) errOverflow() error {
-	if s.kernel.ID == field.User {
-		return errs.Errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", s.Kernel)
+func (c *config) errOverflow() error {
+	if c.kernel.ID == field.User {
+		return errs.Errorf(ErrNotFinite, "the kernel %T returned NaN, Inf or a value that overflows", c.Kernel)
 	}
 	return errs.Errorf(ErrNotFinite, "the fit overflowed: rescale the problem, or raise Tau")
 }
 
-// prepare picks the solver and the order of the rows.
-func (s *settings) prepare(ctx context.Context, sys *system) error {
-	at0, _, _ := s.Kernel.Radial(0)
-	at1, _, _ := s.Kernel.Radial(1)
-	if sys.norm = 1 / max(math.Abs(at0), math.Abs(at1)); !(sys.norm > 0 && num.Finite(sys.norm)) {
-		return errs.Errorf(ErrNotFinite, "the kernel %T has φ(0) = %v and φ(1) = %v; they must be finite, and not both 0", s.Kernel, at0, at1)
-	}
-	p := sys.samples
-	switch sys.solver = s.Solver; {
-	case p.axes != nil || sys.tiling != nil:
-		return nil
-	case s.Solver != Auto:
-	// A search would spend most of its time on the first small systems.
-	case sys.count <= smallSystem && !s.searching():
-		sys.solver = TSVD
-	default:
-		sys.solver = DampedQR
-	}
-	last := func(i int32) float64 { return p.x[int(i)*p.dim+p.dim-1] }
-	if p.dim == 1 && slices.IsSorted(p.x) {
-		return nil
-	}
-	sys.order = make([]int32, p.len())
-	for i := range sys.order {
-		sys.order[i] = int32(i)
-	}
-	return num.SortFunc(ctx, sys.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
+// kroneckerFactors solve a system whose samples are a product grid.
+type kroneckerFactors struct {
+	*kron.Factors
+	sys              *system
+	bytes, perWorker float64
 }
 
-// solve returns the fit to b, which is in the order of the rows, and the norm
-// of its coefficients.
-func (s *settings) solve(ctx context.Context, sys *system, b []float64) (field.Field, float64, error) {
-	solve := s.solveQR
-	if sys.tiling != nil {
-		return s.solveTiles(ctx, sys, b)
-	} else if sys.samples.axes != nil {
-		solve = s.solveKronecker
+// kroneckerCost is kron.Cost, with the values and their checks.
+func (c *config) kroneckerCost(at target, across, samples float64) (bytes, perWorker, flops float64) {
+	d := float64(c.dim)
+	perAxis, checks := math.Ceil(math.Pow(samples, 1/d)), 0.0
+	points := slices.Repeat([]float64{perAxis}, c.dim)
+	for k, axis := range at.axes {
+		points[k] = float64(len(axis))
 	}
-	coef, err := solve(ctx, sys, b)
-	if err != nil {
-		return nil, 0, err
+	if at.box {
+		samples = math.Pow(perAxis, d)
+		checks = math.Pow(min(perAxis, perAxis/2+2*edgeSpacings)+1, d)
 	}
-	return sys.expansion(coef), num.Norm2(coef), nil
+	bytes, perWorker, flops = kron.Cost(across, points)
+	bytes += 8*samples + 16*checks
+	if at.box && at.keep { // a Plan is of no use without its Points
+		bytes += 8 * d * (samples + checks)
+	}
+	return bytes, perWorker, flops
 }
 
-func (s *settings) solveQR(ctx context.Context, sys *system, b []float64) ([]float64, error) {
-	var reduced []qr.Reduced
+func (c *config) newKronecker(ctx context.Context, b *budget, sys *system) (factorization, error) {
+	f, p := &kroneckerFactors{sys: sys}, sys.samples
+	f.bytes, f.perWorker, _ = c.kroneckerCost(sys.at, float64(2*sys.n+1), float64(p.len()))
 	var err error
-	if sys.factors == nil {
-		reduced, err = s.factor(ctx, sys, b)
-	} else {
-		reduced, err = sys.factors.Reduce(ctx, b)
-	}
-	if err != nil {
-		return nil, err
-	}
-	for i, r := range reduced {
-		if sys.svd != nil {
-			sys.svd.solve(r.C)
-		} else if err := sys.factors.Solve(ctx, r.C); err != nil {
+	f.Factors, err = kron.Factor(ctx, &sys.Frame, sys.n, p.axes, kron.Options{
+		Tau:      c.Tau,
+		Workers:  b.workers,
+		Progress: func(fraction float64) { b.progress("factoring", fraction) },
+	})
+	return f, err
+}
+
+func (f *kroneckerFactors) solve(ctx context.Context, b *budget, sides ...[]float64) (all []solution, err error) {
+	b.workers = b.workersFor(f.bytes, f.perWorker) // for the misfits too, which take as much
+	for _, side := range sides {
+		coef, rank, err := f.Solve(ctx, side, b.workers)
+		if err != nil {
 			return nil, err
 		}
-		floats.Scale(sys.norm, r.C)
-		if i > 0 {
-			sys.extra[i-1] = r.C
-		}
+		all = append(all, solution{f.sys.expansion(coef), num.Norm2(coef), Auto, rank, f.Flops})
 	}
-	return reduced[0].C, nil
+	return all, nil
 }
 
-// factor computes A = QR, damped for DampedQR, and for TSVD the SVD of R.
-func (s *settings) factor(ctx context.Context, sys *system, b []float64) ([]qr.Reduced, error) {
-	a := sys.matrix()
-	o := qr.Options{Workers: workerCount(s.Workers), Keep: sys.keep}
-	if s.Progress != nil {
-		o.Progress = func(fraction float64) { s.progress("factoring", fraction) }
-	}
-	bytes, flops := qr.Cost(a, o)
-	bytes += float64(len(b))*s.sampleBytes(sys.samples.op != nil) + float64(8*s.dim+12)*float64(sys.count) + s.held
-	if sys.cell != nil {
-		bytes += 12 * float64(sys.grid.Size())
-	}
-	if sys.solver == TSVD {
-		svdBytes, svdFlops := svdCost(sys.count)
-		bytes, flops = bytes+svdBytes, flops+svdFlops
-	}
-	if err := s.afford(bytes, s.describe(sys.n)); err != nil {
-		return nil, err
-	}
-	if sys.flops = flops; sys.keep {
-		s.held = bytes
-	}
-	if sys.solver == DampedQR {
-		o.Damping = s.Tau * largestSingularValue(a)
-	}
-	sides := [][]float64{b}
-	for _, extra := range sys.extra {
-		if sys.order != nil {
-			extra = num.Pick(extra, sys.order, 1)
-		}
-		sides = append(sides, extra)
-	}
-	factors, reduced, err := qr.Factor(ctx, a, o, sides...)
-	if err != nil {
-		return nil, err
-	}
-	// A NaN or Inf anywhere in A reaches the residual.
-	if !num.Finite(reduced[0].Residual) {
-		return nil, s.errOverflow()
-	}
-	sys.factors = factors
-	if sys.solver == TSVD {
-		if sys.svd, err = newTruncatedSVD(factors, sys.count, s.Tau); err != nil {
-			return nil, err
-		}
-		sys.rank = len(sys.svd.sigma)
-		return reduced, ctx.Err()
-	}
-	for j := range sys.count {
-		if math.Abs(factors.At(j, j)) > math.Sqrt2*o.Damping {
-			sys.rank++
-		}
-	}
-	sys.rank = min(sys.rank, len(b))
-	return reduced, nil
+// tileFactors solve a large system in the plane, a tile at a time.
+type tileFactors struct {
+	config  *config
+	sys     *system
+	blend   field.Tiles
+	tiles   []tile.Tile
+	factors []factorization // of each tile, once they are kept
 }
 
-// matrix describes the weighted rows to the QR.
-//
-// The paper also multiplies A by ε^(d/2)·√(T/M). With τ relative to σ₁ that
-// changes nothing but the coefficients' norm, and is applied to the Report.
-func (sys *system) matrix() qr.Matrix {
-	p, last := sys.samples, sys.Dim()-1
-	a := qr.Matrix{Cols: sys.count, First: make([]int32, p.len()), End: make([]int32, p.len())}
-	centers, reach := sys.Centers[last], sys.Reach(p.order())
-	first, end := 0, 0
-	for row := range a.First {
-		t := sys.Local(last, p.at(sys.sampleOf(row))[last])
-		for first < len(centers)-1 && centers[first] < t-reach {
-			first++
+func (c *config) newTiles(ctx context.Context, sys *system) (factorization, error) {
+	blend, tiles, err := tile.Split(ctx, &sys.Basis, sys.samples.x, float64(sys.n)/sys.t)
+	return &tileFactors{c, sys, blend, tiles, make([]factorization, len(tiles))}, err
+}
+
+// solve takes one side only: only PDEs have more, and they are not tiled.
+func (f *tileFactors) solve(ctx context.Context, b *budget, sides ...[]float64) ([]solution, error) {
+	c, sys, n := f.config, f.sys, len(f.tiles)
+	bytes, _ := c.predictCost(sys.at, sys.lattice, float64(sys.grid.Size()), float64(sys.count), float64(len(sides[0])))
+	_, perWorker, _ := tile.Cost(0, c.Oversampling)
+
+	blend, parts := f.blend, make([]solution, n)
+	blend.List = make([]*field.LatticeSum, n)
+	err := par.Do(ctx, b.workersFor(bytes, perWorker), n, func(ctx context.Context, worker, i int) (err error) {
+		t, factors := &f.tiles[i], f.factors[i]
+		if t.Cell == nil {
+			return nil
 		}
-		for end < len(centers) && centers[end] <= t+reach {
-			end++
-		}
-		a.First[row], a.End[row] = int32(first), int32(max(first, end))
-	}
-	a.Filler = func() func(int, []float64) {
-		w, op := new(field.Scratch), make(field.Jet, field.JetSize(p.dim, p.order()))
-		return func(row int, dst []float64) {
-			i, first := sys.sampleOf(row), int(a.First[row])
-			if op[0] = 1; p.op != nil {
-				copy(op, p.operator(i))
+		if factors == nil {
+			if worker == 0 {
+				b.progress("factoring", float64(i)/float64(n))
 			}
-			for k, weight := 0, sys.norm*p.weightOf(i); k < len(op); k++ {
-				op[k] *= weight
+			l := &lattice{Basis: t.Basis, grid: t.Lattice, cell: t.Cell, count: len(t.Cell), n: sys.n}
+			own := &system{lattice: l, samples: sys.samples.subset(t.Samples), at: target{keep: sys.at.keep}}
+			if factors, err = c.newQR(ctx, own, DampedQR); err != nil {
+				return err
 			}
-			// Whole vectors are computed faster than their parts.
-			sys.Row(dst[:min(vec.Pad(len(dst)), sys.count-first)], first, p.at(i), op, w)
+			if sys.at.keep {
+				f.factors[i] = factors
+			}
 		}
-	}
-	return a
-}
-
-// largestSingularValue estimates σ₁ from a sample of the rows, as ‖|A|·1‖/‖1‖
-// over the columns in use: the leading singular vector of a kernel's matrix
-// is nearly constant. A factor of 2 in τ does not matter.
-func largestSingularValue(a qr.Matrix) float64 {
-	rows, fill := len(a.First), a.Filler()
-	var buf []float64
-	sum, taken, columns, covered := 0.0, 0.0, 0, int32(0)
-	for i := range rows {
-		columns += int(max(0, a.End[i]-max(covered, a.First[i])))
-		covered = max(covered, a.End[i])
-		if i%(1+rows/48) == 0 {
-			n := int(a.End[i] - a.First[i])
-			buf = slices.Grow(buf[:0], n+7)[:n]
-			fill(i, buf)
-			sum, taken = sum+math.Pow(floats.Norm(buf, 1), 2), taken+1
+		s, err := factors.solve(ctx, &budget{memory: b.memory, workers: 1}, num.Pick(sides[0], t.Samples, 1))
+		if err == nil {
+			parts[i], blend.List[i] = s[0], s[0].field.(*field.LatticeSum)
 		}
+		return err
+	})
+	whole := solution{field: &blend, solver: Auto}
+	norms := make([]float64, n)
+	for i, part := range parts {
+		norms[i] = part.coefNorm
+		whole.rank = min(whole.rank+part.rank, sys.count)
+		whole.flops += part.flops
 	}
-	// The floor serves kernels so sharp that they miss the samples.
-	return max(1e-3, math.Sqrt(sum/taken*float64(rows)/float64(max(1, columns))))
+	whole.coefNorm = floats.Norm(norms, 2)
+	return []solution{whole}, err
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
@@ -14,6 +15,7 @@ import (
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/vec"
 )
 
 // A Model is a fitted function. It is immutable and safe for concurrent use.
@@ -178,6 +180,9 @@ func (m *Model) PredictDerivative(x float64) (slope float64) {
 // EvalAll writes the values at the rows of x to dst and returns it. A nil dst
 // is allocated. The work is shared among the workers that the fit had.
 func (m *Model) EvalAll(dst []float64, x mat.Matrix) []float64 {
+	if isNil(x) {
+		panic("rbf: x is nil")
+	}
 	n, d := x.Dims()
 	m.checkLength("a row of x", d)
 	if dst == nil {
@@ -187,13 +192,23 @@ func (m *Model) EvalAll(dst []float64, x mat.Matrix) []float64 {
 		panic(fmt.Sprintf("rbf: dst has length %d, but x has %d rows", len(dst), n))
 	}
 	dense, ok := x.(*mat.Dense)
-	if !ok { // another kind of Matrix need not be safe for concurrent use
-		dense = mat.NewDense(max(n, 1), d, nil)
-		dense.Copy(x)
+	if !ok && n > 0 { // another kind of Matrix need not be safe for concurrent use
+		dense = mat.NewDense(n, d, rowsOf(x))
 	}
 	// Without a deadline there is no error.
 	_ = m.each(context.Background(), n, func(i int, w *field.Scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
 	return dst
+}
+
+// rowsOf returns the rows of x, one after another. Gonum's copies would bypass
+// the At method of a type that embeds one of its matrices.
+func rowsOf(x mat.Matrix) []float64 {
+	n, d := x.Dims()
+	rows := make([]float64, n*d)
+	for i := range rows {
+		rows[i] = x.At(i/d, i%d)
+	}
+	return rows
 }
 
 // each calls body for i = 0..n−1 on the model's workers.
@@ -205,7 +220,7 @@ func (m *Model) each(ctx context.Context, n int, body func(i int, w *field.Scrat
 	} else if m.dim > 3 {
 		chunk = 8
 	}
-	return par.Do(ctx, workerCount(m.workers), (n+chunk-1)/chunk, func(_ context.Context, _, c int) error {
+	return par.Do(ctx, par.Workers(m.workers), (n+chunk-1)/chunk, func(_ context.Context, _, c int) error {
 		w := m.pool.Get().(*field.Scratch)
 		for i := c * chunk; i < min((c+1)*chunk, n); i++ {
 			body(i, w)
@@ -284,4 +299,35 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 		Error: h.Error, Noise: h.Noise,
 	}
 	return nil
+}
+
+// misfit returns the weighted differences between the rows p applied to m and
+// the values y.
+func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) (r []float64, err error) {
+	g, separable := m.f.(*field.LatticeSum)
+	if separable && p.axes != nil {
+		if r, err = g.OnProduct(ctx, p.axes, b.workers); err != nil {
+			return nil, err
+		}
+		if m.scale != 1 {
+			floats.Scale(m.scale, r)
+		}
+		vec.Axpy(r, -1, y)
+	} else {
+		r = make([]float64, len(y))
+		err = m.each(ctx, len(y), func(i int, w *field.Scratch) {
+			j := m.at(p.at(i), p.order(), w)
+			if p.op != nil {
+				j[0] = vec.Dot(j, p.operator(i))
+			}
+			r[i] = (j[0] - y[i]) * p.weightOf(i)
+		})
+	}
+	if err == nil && !num.Finite(vec.Dot(r, r)) {
+		i := num.IndexNotFinite(r)
+		if i >= 0 {
+			err = errs.Errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
+		}
+	}
+	return r, err
 }

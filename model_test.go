@@ -1,8 +1,18 @@
-package rbf
+package rbf_test
 
 import (
+	"bytes"
+	"encoding/binary"
+	"encoding/gob"
+	"encoding/json"
+	"errors"
+	"flag"
 	"fmt"
+	"hash/crc32"
 	"math"
+	"os"
+	"path/filepath"
+	"reflect"
 	"slices"
 	"sync"
 	"testing"
@@ -10,6 +20,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
@@ -23,7 +34,7 @@ func slant(x []float64) float64      { return math.Sin(slantPhase(x)) }
 
 // checkSlant compares the derivatives of a fit of slant. Each order may cost
 // the frequency, 30 or so, of the finest detail.
-func checkSlant(t *testing.T, m *Model, x []float64, tol float64) {
+func checkSlant(t *testing.T, m *rbf.Model, x []float64, tol float64) {
 	t.Helper()
 	grad, hess := make([]float64, len(x)), new(mat.SymDense)
 	m.Grad(grad, x)
@@ -43,9 +54,9 @@ func checkSlant(t *testing.T, m *Model, x []float64, tol float64) {
 
 func TestDerivatives(t *testing.T) {
 	for _, k := range append(builtins[:], cauchy{2}) {
-		for _, d := range []Domain{Interval{0, 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 0.5, 0.7)} {
+		for _, d := range []rbf.Domain{rbf.Interval{Min: 0, Max: 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 0.5, 0.7)} {
 			dim := len(d.Bounds().Min)
-			a := Approximator{Kernel: k, N: []int{30, 12, 4}[dim-1]}
+			a := rbf.Approximator{Kernel: k, N: []int{30, 12, 4}[dim-1]}
 			m := mustFit(t, a, d, slant)
 			testenv.AtMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error, []float64{1e-11, 1e-8, 1e-4}[dim-1])
 			checkSlant(t, m, []float64{0.4, 0.3, 0.2}[:dim], m.Report().Error)
@@ -56,10 +67,10 @@ func TestDerivatives(t *testing.T) {
 
 // TestGridMatchesItsTerms tests the separable sum against the plain one.
 func TestGridMatchesItsTerms(t *testing.T) {
-	for _, d := range []Domain{Interval{0, 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 2, 3), boxOf(0, 0, 0, 0, 1, 2, 3, 1)} {
+	for _, d := range []rbf.Domain{rbf.Interval{Min: 0, Max: 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 2, 3), boxOf(0, 0, 0, 0, 1, 2, 3, 1)} {
 		dim := len(d.Bounds().Min)
-		m := mustFit(t, Approximator{N: []int{50, 20, 8, 3}[dim-1]}, d, testenv.Runge)
-		plain := newModel(m.box, m.f.(*field.LatticeSum).Terms(), m.scale, 0)
+		m := mustFit(t, rbf.Approximator{N: []int{50, 20, 8, 3}[dim-1]}, d, testenv.Runge)
+		plain := rbf.WithField(m, rbf.FieldOf(m).(*field.LatticeSum).Terms())
 		e, ok := m.Expansion()
 		if !ok || len(e.Coef) != m.Report().Centers {
 			t.Fatalf("%d coefficients for %d centers", len(e.Coef), m.Report().Centers)
@@ -71,7 +82,7 @@ func TestGridMatchesItsTerms(t *testing.T) {
 		tol := 1e-14 * floats.Norm(e.Coef, 1)
 		for _, x := range append(judges(t, d)[:20], slices.Repeat([]float64{3.5}, dim), slices.Repeat([]float64{-1e300}, dim)) {
 			for order := range 3 {
-				if got, want := m.at(x, order, new(field.Scratch)), plain.at(x, order, new(field.Scratch)); x[0] > -1e9 && !floats.EqualApprox(got, want, tol*math.Pow(30, float64(order))) {
+				if got, want := rbf.JetAt(m, x, order), rbf.JetAt(plain, x, order); x[0] > -1e9 && !floats.EqualApprox(got, want, tol*math.Pow(30, float64(order))) {
 					t.Fatalf("at %v: %v, want %v", x, got, want)
 				}
 			}
@@ -88,25 +99,25 @@ func TestGridMatchesItsTerms(t *testing.T) {
 }
 
 func TestEvalDoesNotAllocate(t *testing.T) {
-	if raceEnabled {
+	if testenv.Race {
 		t.Skip("the race detector empties sync.Pool at random")
 	}
 	for _, k := range builtins {
-		for _, d := range []Domain{segment, unitDisk, unitBall} {
-			m := mustFit(t, Approximator{N: 4, Kernel: k}, d, testenv.Ripple)
+		for _, d := range []rbf.Domain{segment, unitDisk, unitBall} {
+			m := mustFit(t, rbf.Approximator{N: 4, Kernel: k}, d, testenv.Ripple)
 			if n := testing.AllocsPerRun(100, func() {
 				var x, grad [3]float64
-				m.Eval(x[:m.dim])
-				m.Grad(grad[:m.dim], x[:m.dim])
+				m.Eval(x[:m.Dim()])
+				m.Grad(grad[:m.Dim()], x[:m.Dim()])
 			}); n > 0 {
-				t.Errorf("%T in %d-D: %v allocations", k, m.dim, n)
+				t.Errorf("%T in %d-D: %v allocations", k, m.Dim(), n)
 			}
 		}
 	}
 }
 
 func TestSharedModel(t *testing.T) {
-	a, points := Approximator{N: 10}, judges(t, unitDisk)
+	a, points := rbf.Approximator{N: 10}, judges(t, unitDisk)
 	m, x := mustFit(t, a, unitDisk, testenv.Ripple), mat.NewDense(len(points), 2, slices.Concat(points...))
 	var wg sync.WaitGroup
 	for _, x := range []mat.Matrix{x, x.T().T(), mat.DenseCopyOf(x.T()).T()} {
@@ -126,7 +137,7 @@ func TestSharedModel(t *testing.T) {
 }
 
 func TestModelMisuse(t *testing.T) {
-	m := mustFit(t, Approximator{N: 4}, unitDisk, testenv.Ripple)
+	m := mustFit(t, rbf.Approximator{N: 4}, unitDisk, testenv.Ripple)
 	for _, bad := range []float64{math.NaN(), math.Inf(-1)} {
 		if v := m.Eval([]float64{0, bad}); !math.IsNaN(v) {
 			t.Errorf("the value at %v is %v", bad, v)
@@ -140,7 +151,7 @@ func TestModelMisuse(t *testing.T) {
 		func() { m.Predict(0) },
 		func() { m.EvalAll(two, mat.NewDense(3, 2, nil)) },
 		func() { m.EvalAll(nil, mat.NewDense(3, 1, nil)) },
-		func() { new(Model).Eval(nil) },
+		func() { new(rbf.Model).Eval(nil) },
 	} {
 		func() {
 			defer func() {
@@ -151,4 +162,158 @@ func TestModelMisuse(t *testing.T) {
 			misuse()
 		}()
 	}
+}
+
+var addGolden = flag.Bool("add-golden", false, "write the golden files that the current format lacks")
+
+// versionAt is the offset of the version in a saved model.
+const versionAt = 4
+
+// savable returns a small model of each kind.
+func savable(t testing.TB) map[string]*rbf.Model {
+	models := map[string]*rbf.Model{
+		"line": mustFit(t, rbf.Approximator{N: 8, Tau: 1e-4}, segment, testenv.Ripple),
+		"hex":  mustFit(t, rbf.Approximator{N: 4, Tau: 1e-4}, unitDisk, testenv.Ripple),
+		"cube": mustFit(t, rbf.Approximator{N: 2, Tau: 1e-4}, boxOf(0, 0, 0, 1, 2, 3), testenv.Helix),
+	}
+	for i, k := range builtins {
+		models[fmt.Sprint("cloud", i)] = mustFit(t, rbf.Approximator{Kernel: k, Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, testenv.Ripple)
+	}
+	var err error
+	if models["offset"], err = (rbf.Approximator{N: 12, Tau: 1e-4, Tol: 0.1}).Solve(t.Context(), under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos), nil), rbf.Neumann(nil))); err != nil {
+		t.Fatal(err)
+	}
+	// These two were made by hand: true tiles take half a megabyte.
+	for _, name := range []string{"mosaic", "quilt"} {
+		data, err := os.ReadFile("testdata/v1/" + name + ".rbf")
+		models[name] = new(rbf.Model)
+		if err := errors.Join(err, models[name].UnmarshalBinary(data)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return models
+}
+
+// fingerprint returns the derivatives up to the second at a few points.
+func fingerprint(m *rbf.Model) (values []float64) {
+	for _, x := range [][]float64{{0.3, 0.25, 0.5}, {0.1, 0.6, 2}, {0.7, 0.1, 1}} {
+		values = append(values, rbf.JetAt(m, slices.Repeat(x, m.Dim())[:m.Dim()], 2)...)
+	}
+	return values
+}
+
+func mustMarshal(t testing.TB, m *rbf.Model) []byte {
+	data, err := m.MarshalBinary()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+func TestRoundTrip(t *testing.T) {
+	for name, m := range savable(t) {
+		var buf bytes.Buffer
+		var got struct{ M *rbf.Model }
+		if err := errors.Join(gob.NewEncoder(&buf).Encode(struct{ M *rbf.Model }{m}), gob.NewDecoder(&buf).Decode(&got)); err != nil {
+			t.Fatal(name, err)
+		}
+		if !slices.Equal(fingerprint(got.M), fingerprint(m)) || got.M.Report() != m.Report() || !reflect.DeepEqual(got.M.Bounds(), m.Bounds()) || !bytes.Equal(mustMarshal(t, got.M), mustMarshal(t, m)) {
+			t.Errorf("%s changed", name)
+		}
+	}
+	_, err := mustFit(t, rbf.Approximator{N: 4, Kernel: cauchy{1}}, segment, testenv.Ripple).MarshalBinary()
+	testenv.WantError(t, err, rbf.ErrInvalid, "kernel rbf_test.cauchy")
+	_, err = new(rbf.Model).MarshalBinary()
+	testenv.WantError(t, err, rbf.ErrInvalid, "zero Model")
+}
+
+// TestGolden opens the files of every format version. They are never rewritten.
+func TestGolden(t *testing.T) {
+	type golden struct {
+		Report rbf.Report
+		Values []float64
+	}
+	for name, m := range savable(t) {
+		path := fmt.Sprintf("testdata/v%d/%s", mustMarshal(t, m)[versionAt], name)
+		if _, err := os.Stat(path + ".rbf"); err != nil {
+			if !*addGolden {
+				t.Fatal(err)
+			}
+			text, err := json.Marshal(golden{m.Report(), fingerprint(m)})
+			if err := errors.Join(err, os.WriteFile(path+".rbf", mustMarshal(t, m), 0o644), os.WriteFile(path+".json", append(text, '\n'), 0o644)); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	paths, _ := filepath.Glob("testdata/v*/*.rbf")
+	for _, path := range paths {
+		var m rbf.Model
+		var want golden
+		data, err1 := os.ReadFile(path)
+		text, err2 := os.ReadFile(path[:len(path)-len("rbf")] + "json")
+		if err := errors.Join(err1, err2, m.UnmarshalBinary(data), json.Unmarshal(text, &want)); err != nil {
+			t.Fatal(path, err)
+		}
+		if !bytes.Equal(mustMarshal(t, &m), data) {
+			t.Errorf("%s: saving again gives other bytes", path)
+		}
+		// Processors round differently, and the terms may be 1e4 times their sum.
+		if got := fingerprint(&m); m.Report() != want.Report || !floats.EqualApprox(got, want.Values, 1e-10) {
+			t.Errorf("%s: %+v and %v, want %+v", path, m.Report(), got, want)
+		}
+	}
+}
+
+func sealed(body []byte) []byte {
+	return binary.LittleEndian.AppendUint32(slices.Clip(body), crc32.ChecksumIEEE(body))
+}
+
+func TestCorrupt(t *testing.T) {
+	models := savable(t)
+	receiver := models["line"]
+	want := fingerprint(receiver)
+	for name, m := range models {
+		data := mustMarshal(t, m)
+		for i := 0; i < len(data)-4; i += 1 + i/100 {
+			flipped := slices.Clone(data)
+			flipped[i] ^= 1 << (i % 8)
+			for _, bad := range [][]byte{flipped, data[:i], sealed(data[:i]), append(data[:len(data):len(data)], 0)} {
+				if err := receiver.UnmarshalBinary(bad); !errors.Is(err, rbf.ErrInvalid) {
+					t.Fatalf("%s, damaged at byte %d: error %v", name, i, err)
+				}
+			}
+		}
+		data[versionAt] = 3
+		testenv.WantError(t, receiver.UnmarshalBinary(sealed(data[:len(data)-4])), rbf.ErrInvalid, "upgrade")
+	}
+	if !slices.Equal(fingerprint(receiver), want) {
+		t.Error("a failed load changed the receiver")
+	}
+}
+
+// FuzzUnmarshal gives its inputs a right checksum, to reach the decoder.
+func FuzzUnmarshal(f *testing.F) {
+	for _, m := range savable(f) {
+		data := mustMarshal(f, m)
+		f.Add(data[:len(data)-4])
+	}
+	f.Fuzz(func(t *testing.T, body []byte) {
+		var m rbf.Model
+		var err error
+		data := sealed(body)
+		testenv.AtMost(t, "the memory taken", testenv.Allocated(func() { err = m.UnmarshalBinary(data) }), 1e6+100*float64(len(data)))
+		if err != nil {
+			testenv.WantError(t, err, rbf.ErrInvalid, "saved model")
+			return
+		}
+		if m.Dim() <= 100 {
+			fingerprint(&m) // must not panic
+		}
+		m.Expansion()
+		// The version may fall, to the oldest that holds the model.
+		again := mustMarshal(t, &m)
+		if again[versionAt] > data[versionAt] || !bytes.Equal(again[versionAt+1:len(again)-4], body[versionAt+1:]) {
+			t.Error("saving again gives other bytes")
+		}
+	})
 }

@@ -72,14 +72,20 @@ func MinN(c, t, tau float64) int {
 // many are dear, so Tol decides: on the disk the error levels off near 1e-7
 // with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8. The derivatives
 // in a PDE cost two digits more, or more if the problem is nearly singular.
-func (s *settings) margin(n int, at site) float64 {
-	const full = 16
-	if s.dim == 1 || at.tensor {
+func (c *config) margin(n int, at target) float64 {
+	const (
+		full  = 16
+		least = 2
+	)
+	// The margin may take only a share of a small N, or none would be left inside.
+	if c.dim == 1 || at.tensor() {
 		return min(full, 0.4*float64(n))
 	}
-	digits := -math.Log10(s.Tol)
+	digits := -math.Log10(c.Tol)
 	if at.pde {
-		digits += max(2, math.Log10(10*at.gain))
+		digits += 2 + at.lostDigits
 	}
-	return min(full, 0.7*float64(n), max(2, 0.8*digits-0.5, min(10, 0.2*float64(n))))
+	needed := 0.8*digits - 0.5       // the levels above, with room to spare
+	cheap := min(10, 0.2*float64(n)) // beside a large interior
+	return min(full, 0.7*float64(n), max(least, needed, cheap))
 }

@@ -1,7 +1,10 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"math"
 	"slices"
 	"sync"
 
@@ -15,89 +18,121 @@ import (
 // Each fit costs a small fraction of making the plan. A Plan is safe for
 // concurrent use.
 type Plan struct {
-	settings settings
-	points   []float64
-	fit      func(ctx context.Context, s *settings, values []float64) (*Model, error)
+	config *config
+	points []*samples // at which values are needed, one set after another
+	fit    func(ctx context.Context, b *budget, values []float64) (*Model, error)
 }
 
 // Plan prepares to fit functions on d. It needs N or Centers: an automatic fit
 // of a typical function tells a good N in its Report.
 func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
-	s, r, err := a.settingsOn(ctx, d)
+	c, r, err := a.forDomain(ctx, d)
 	if err == nil {
-		err = s.needN()
+		err = c.needN()
 	}
 	if err != nil {
 		return nil, err
 	}
-	at := s.siteOn(r)
+	b, at := c.newBudget(), c.targetOn(r)
 	at.keep = true
-	sys, checks, err := s.design(ctx, at, s.N)
+	sys, checks, err := c.design(ctx, b, at, c.N)
 	if err != nil {
 		return nil, err
 	}
-	n, points := sys.samples.len(), slices.Concat(sys.samples.list(), checks.list())
-	return s.newPlan(ctx, points, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
-		if len(values)*s.dim != len(points) {
-			return nil, errs.Errorf(ErrInvalid, "there are %d points, but %d values", len(points)/s.dim, len(values))
+	p := &Plan{config: c, points: []*samples{sys.samples, checks}}
+	p.fit = func(ctx context.Context, b *budget, values []float64) (*Model, error) {
+		if err := p.checkValues(values); err != nil {
+			return nil, err
 		}
-		if i := slices.IndexFunc(values, func(v float64) bool { return !num.Finite(v) }); i >= 0 {
-			return nil, errs.Errorf(ErrNotFinite, "the value of row %d, at %s, is %v", i, errs.Point(points[i*s.dim:][:s.dim]), values[i])
-		}
-		t, err := s.fitValues(ctx, sys, values[:n])
+		n := sys.samples.len()
+		t, err := c.fitValues(ctx, b, sys, values[:n])
 		if err == nil {
-			err = t.check(ctx, checks, values[n:])
+			err = t.check(ctx, b, checks, values[n:])
 		}
 		if err != nil {
 			return nil, err
 		}
 		return t.model, nil
-	})
+	}
+	return p.factored(ctx, b)
+}
+
+func (p *Plan) checkValues(values []float64) error {
+	if len(values) != p.len() {
+		return errs.Errorf(ErrInvalid, "there are %d points, but %d values", p.len(), len(values))
+	}
+	row := num.IndexNotFinite(values)
+	if row < 0 {
+		return nil
+	}
+	set, i := p.points[0], row
+	if i >= set.len() {
+		set, i = p.points[1], i-set.len()
+	}
+	return errs.Errorf(ErrNotFinite, "the value of row %d, at %s, is %v", row, errs.Point(set.at(i)), values[row])
 }
 
 // PlanData prepares to fit many columns of values at the points x, as
 // [Approximator.FitData] does. It needs N or Centers.
 func (a Approximator) PlanData(ctx context.Context, x mat.Matrix, weights []float64) (*Plan, error) {
-	s, t, err := a.settingsFor(ctx, x, weights)
+	c, t, err := a.forData(ctx, x, weights)
 	if err == nil {
-		err = s.needN()
+		err = c.needN()
 	}
 	if err != nil {
 		return nil, err
 	}
-	p, err := s.planData(ctx, t, true)
+	b := c.newBudget()
+	b.held += 8 * float64(t.rows) * float64(t.dim+1) // the copy of x, and the first values
+	systems, err := c.planData(ctx, b, t, true)
 	if err != nil {
 		return nil, err
 	}
-	return s.newPlan(ctx, mat.DenseCopyOf(x).RawMatrix().Data, func(ctx context.Context, s *settings, values []float64) (*Model, error) {
+	p := &Plan{config: c, points: []*samples{{dim: t.dim, x: rowsOf(x)}}}
+	p.fit = func(ctx context.Context, b *budget, values []float64) (*Model, error) {
 		y, err := t.values(values)
 		if err != nil {
 			return nil, err
 		}
-		return p.fit(ctx, s, y)
-	})
+		return systems.fit(ctx, b, y)
+	}
+	return p.factored(ctx, b)
 }
 
-func (s *settings) needN() error {
-	if s.searching() {
+func (c *config) needN() error {
+	if c.searching() {
 		return errs.Errorf(ErrInvalid, "a plan needs N or Centers; the Report of an automatic fit tells a good N")
 	}
 	return nil
 }
 
-// newPlan factors, by making a first fit.
-func (s *settings) newPlan(ctx context.Context, points []float64, fit func(context.Context, *settings, []float64) (*Model, error)) (*Plan, error) {
-	if _, err := fit(ctx, s, make([]float64, len(points)/s.dim)); err != nil {
+// factored returns p once a first fit has made its factors.
+func (p *Plan) factored(ctx context.Context, b *budget) (*Plan, error) {
+	if _, err := p.fit(ctx, b, make([]float64, p.len())); err != nil {
 		return nil, err
 	}
-	return &Plan{*s, points, fit}, nil
+	return p, nil
+}
+
+func (p *Plan) len() (n int) {
+	for _, set := range p.points {
+		n += set.len()
+	}
+	return n
 }
 
 // Points returns a copy of the points at which [Plan.Fit] needs values, a row
 // each. On a domain, some serve only to measure Report.Error. They are about as
 // dense as the samples, so Fit misses narrow peaks that [Approximator.Fit] sees.
 func (p *Plan) Points() *mat.Dense {
-	return mat.NewDense(len(p.points)/p.settings.dim, p.settings.dim, slices.Clone(p.points))
+	if p.fit == nil {
+		panic("rbf: use of a zero Plan")
+	}
+	x := make([]float64, 0, p.len()*p.config.dim)
+	for _, set := range p.points {
+		x = set.appendTo(x)
+	}
+	return mat.NewDense(p.len(), p.config.dim, x)
 }
 
 // Fit fits values, one for each row of [Plan.Points].
@@ -105,40 +140,34 @@ func (p *Plan) Fit(ctx context.Context, values []float64) (*Model, error) {
 	if p.fit == nil {
 		return nil, errs.Errorf(ErrInvalid, "use of a zero Plan")
 	}
-	s := p.settings
-	return p.fit(ctx, &s, values)
+	return p.fit(ctx, p.config.newBudget(), values)
 }
 
 // A ProblemPlan is a factorization for solving one PDE with many right-hand
 // sides, as in implicit time steps. It is safe for concurrent use.
 type ProblemPlan struct {
-	settings settings
-	rows     *collocation
+	rows *collocation
 
 	mu      sync.Mutex
-	problem *boundaryProblem // its region serves one goroutine at a time
+	problem *problemTask // its region serves one goroutine at a time
 }
 
 // PlanProblem prepares to solve p with other sources and boundary values.
 // It needs N or Centers.
 func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan, error) {
-	s, b, err := a.settingsOf(ctx, p)
+	c, problem, err := a.forProblem(ctx, p)
 	if err == nil {
-		err = s.needN()
+		err = c.needN()
 	}
 	if err != nil {
 		return nil, err
 	}
-	c, err := b.collocate(ctx, s, s.N)
+	job := &problemTask{config: c, boundaryProblem: problem}
+	rows, _, err := job.collocateAndSolve(ctx, c.newBudget(), c.N, problemData{}, true)
 	if err != nil {
 		return nil, err
 	}
-	c.keep = true
-	if _, err := c.solve(ctx, s, problemData{}); err != nil {
-		return nil, err
-	}
-	b.floating = c.floating
-	return &ProblemPlan{settings: *s, rows: c, problem: b}, nil
+	return &ProblemPlan{rows: rows, problem: job}, nil
 }
 
 // Solve solves the planned problem with another Source, where nil means 0. The
@@ -154,9 +183,8 @@ func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float6
 	if len(values) != len(p.problem.Conditions) {
 		return nil, errs.Errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
 	}
-	s := p.settings
-	t, err := p.rows.solve(ctx, &s, problemData{source, values})
-	if err == nil && p.rows.floating {
+	t, err := p.rows.solve(ctx, p.problem.newBudget(), problemData{source, values})
+	if err == nil && p.rows.pureNeumann {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		err = p.problem.finish(ctx, t.model)
@@ -165,4 +193,169 @@ func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float6
 		return nil, err
 	}
 	return t.model, nil
+}
+
+// A dataPlan fits values at a table's points with N given.
+type dataPlan struct {
+	config *config
+	order  []int32 // the table's point for each sample
+	all    *system
+	// most leaves a tenth of the samples out, to measure the error.
+	most *system
+	kept []int32 // its samples
+}
+
+func (c *config) planData(ctx context.Context, b *budget, t *table, keep bool) (*dataPlan, error) {
+	// Each system has its own points, weights, values and indices. The solver
+	// counts one set of values itself, and the QR one set of points.
+	b.held += tableBytes(t.len(), t.dim) + float64(t.len())*float64(16*t.dim+32)
+	if err := b.afford(0, fmt.Sprintf("a fit to %d points in %d-D", t.len(), t.dim)); err != nil {
+		return nil, err
+	}
+	all, order, err := sortedSamples(ctx, t)
+	if err != nil {
+		return nil, err
+	}
+	if c.separable() && all.weight == nil {
+		all.axes = gridAxes(all)
+	}
+	at := target{points: all.x, axes: all.axes, keep: keep}
+	l, err := c.newLattice(ctx, b, at, c.N)
+	if err != nil {
+		return nil, err
+	}
+	b.status.Centers = l.count
+
+	kept := leaveTenthOut(all)
+	most := all.subset(kept)
+	if all.axes != nil {
+		most.axes = gridAxes(most)
+	}
+	return &dataPlan{
+		config: c, order: order, kept: kept,
+		all:  &system{lattice: l, samples: all, at: at},
+		most: &system{lattice: l, samples: most, at: at},
+	}, nil
+}
+
+// sortedSamples returns the table's points, and the row of each. Sorting makes
+// the fit independent of the order of the rows, and puts the points of a grid
+// in the order of its product.
+func sortedSamples(ctx context.Context, t *table) (*samples, []int32, error) {
+	p, order := &samples{dim: t.dim, x: t.x}, num.Indices(t.len())
+	err := num.SortFunc(ctx, order, func(i, j int32) int {
+		for k := t.dim - 1; k >= 0; k-- {
+			u, v := t.x[int(i)*t.dim+k], t.x[int(j)*t.dim+k]
+			if u != v {
+				return cmp.Compare(u, v)
+			}
+		}
+		return cmp.Compare(i, j)
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	heaviest := slices.Max(t.w)
+	if slices.Min(t.w) < heaviest {
+		p.weight = make([]float64, t.len())
+		for i, w := range t.w {
+			p.weight[i] = math.Sqrt(w) / math.Sqrt(heaviest)
+		}
+	}
+	return p.subset(order), order, nil
+}
+
+// leaveTenthOut returns the sorted samples that stay when every tenth place is
+// left out, or on a grid every tenth line.
+func leaveTenthOut(p *samples) []int32 {
+	// The ends stay in, or the second fit would have to extrapolate.
+	stays := func(i, n int) bool { return i == 0 || i == n-1 || i%10 != min(5, n/2) }
+	// Repeats of a point go out together.
+	newPlace := func(i int) bool { return i == 0 || !slices.Equal(p.at(i), p.at(i-1)) }
+	places := 0
+	for i := range p.len() {
+		if newPlace(i) {
+			places++
+		}
+	}
+	kept, place := make([]int32, 0, p.len()), -1
+	for i := range p.len() {
+		if newPlace(i) {
+			place++
+		}
+		in, rest := p.axes != nil || stays(place, places), i
+		for _, axis := range p.axes {
+			in, rest = in && stays(rest%len(axis), len(axis)), rest/len(axis)
+		}
+		if in {
+			kept = append(kept, int32(i))
+		}
+	}
+	return kept
+}
+
+// fit fits y, which is in the table's order.
+func (p *dataPlan) fit(ctx context.Context, b *budget, y []float64) (*Model, error) {
+	y = num.Pick(y, p.order, 1)
+	first, err := p.config.fit(ctx, b, p.all, y)
+	if err != nil {
+		return nil, err
+	}
+	m := first.model
+	second, err := p.config.fit(ctx, b, p.most, num.Pick(y, p.kept, 1))
+	if err != nil {
+		return nil, err
+	}
+	unweighted := *p.all.samples
+	unweighted.weight = nil
+	t := trial{model: second.model}
+	if err := t.check(ctx, b, &unweighted, y); err != nil {
+		return nil, err
+	}
+	if m.dim == 1 && len(y) > 1 { // the widest gaps may lie beside no point that was left out
+		middles, zeros := &samples{dim: 1, x: make([]float64, len(y)-1)}, make([]float64, len(y)-1)
+		for i := range middles.x {
+			middles.x[i] = unweighted.x[i]/2 + unweighted.x[i+1]/2
+		}
+		values, err := m.misfit(ctx, b, middles, zeros)
+		if err == nil {
+			values, err = second.model.misfit(ctx, b, middles, values)
+		}
+		if err != nil {
+			return nil, err
+		}
+		t.note(middles, nil, values)
+	}
+	m.report.Error = t.error()
+	if len(p.kept) == len(y) { // too few points to leave one out
+		m.report.Error = max(1, t.error())
+	}
+	return m, nil
+}
+
+// gridAxes returns the axes whose product the sorted points are, or nil.
+func gridAxes(p *samples) [][]float64 {
+	axes, run := make([][]float64, p.dim), 1
+	for k := range axes {
+		for i := 0; i < p.len() && (i == 0 || p.at(i)[k] > p.at(i - run)[k]); i += run {
+			axes[k] = append(axes[k], p.at(i)[k])
+		}
+		if len(axes[k]) > p.len()/run {
+			return nil
+		}
+		run *= len(axes[k])
+	}
+	if run != p.len() {
+		return nil
+	}
+	for i := range run {
+		rest := i
+		for k, axis := range axes {
+			if p.at(i)[k] != axis[rest%len(axis)] {
+				return nil
+			}
+			rest /= len(axis)
+		}
+	}
+	return axes
 }

@@ -1,13 +1,16 @@
-package rbf
+package rbf_test
 
 import (
+	"cmp"
 	"math"
+	"math/rand/v2"
 	"slices"
 	"sync"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -21,14 +24,14 @@ func valuesAt(x *mat.Dense, f scalar) []float64 {
 
 func TestPlanMatchesFit(t *testing.T) {
 	for _, c := range []struct {
-		a Approximator
-		d Domain
+		a rbf.Approximator
+		d rbf.Domain
 	}{
-		{Approximator{N: 100}, segment},
-		{Approximator{N: 20, Solver: TSVD}, segment},
-		{Approximator{N: 10}, annulus},
-		{Approximator{N: 10, Kernel: Multiquadric{}}, lShape},
-		{Approximator{N: 20}, unitSquare},
+		{rbf.Approximator{N: 100}, segment},
+		{rbf.Approximator{N: 20, Solver: rbf.TSVD}, segment},
+		{rbf.Approximator{N: 10}, annulus},
+		{rbf.Approximator{N: 10, Kernel: rbf.Multiquadric{}}, lShape},
+		{rbf.Approximator{N: 20}, unitSquare},
 	} {
 		p, err := c.a.Plan(t.Context(), c.d)
 		if err != nil {
@@ -50,38 +53,42 @@ func TestPlanMatchesFit(t *testing.T) {
 		wg.Wait()
 		y := valuesAt(x, testenv.Ripple)
 		_, err = p.Fit(t.Context(), y[1:])
-		testenv.WantError(t, err, ErrInvalid, "values")
+		testenv.WantError(t, err, rbf.ErrInvalid, "values")
 		y[17] = math.NaN()
 		_, err = p.Fit(t.Context(), y)
-		testenv.WantError(t, err, ErrNotFinite, "row 17")
+		testenv.WantError(t, err, rbf.ErrNotFinite, "row 17")
 	}
-	_, err := Approximator{}.Plan(t.Context(), segment)
-	testenv.WantError(t, err, ErrInvalid, "needs N")
+	_, err := rbf.Approximator{}.Plan(t.Context(), segment)
+	testenv.WantError(t, err, rbf.ErrInvalid, "needs N")
 }
 
 func TestManyColumnsOnePlan(t *testing.T) {
-	x := mat.NewDense(300, 1, spread(nil, 0, 1, 300, 0.5))
-	p, err := Approximator{N: 40}.PlanData(t.Context(), x, nil)
+	x := mat.NewDense(300, 1, rbf.Spaced(nil, 0, 1, 300, 0.5))
+	reports := 0
+	p, err := rbf.Approximator{N: 40, Progress: func(rbf.Progress) { reports++ }}.PlanData(t.Context(), x, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	p.settings.Progress = func(Progress) { t.Fatal("a second factorization") }
+	planning := reports
 	for column := range 3000 {
 		f := ofX(func(x float64) float64 { return math.Sin(5*x + float64(column)) })
 		m, err := p.Fit(t.Context(), valuesAt(x, f))
-		if err != nil || math.Abs(m.Predict(0.4321)-f([]float64{0.4321})) > 1e-12 {
+		if err != nil || !(math.Abs(m.Predict(0.4321)-f([]float64{0.4321})) <= 1e-12) {
 			t.Fatalf("column %d is wrong; error %v", column, err)
 		}
+	}
+	if planning == 0 || reports > planning {
+		t.Errorf("%d steps of factoring in planning, and %d later", planning, reports-planning)
 	}
 }
 
 func TestProblemPlan(t *testing.T) {
-	a := Approximator{N: 14}
-	p, err := a.PlanProblem(t.Context(), Poisson(unitDisk, nil, nil).under(Neumann(nil).On(rightHalf), Dirichlet(unity)))
+	a := rbf.Approximator{N: 14}
+	p, err := a.PlanProblem(t.Context(), under(rbf.Poisson(unitDisk, nil, nil), rbf.Neumann(nil).On(rightHalf), rbf.Dirichlet(unity)))
 	if err != nil {
 		t.Fatal(err)
 	}
-	m, err := p.Solve(t.Context(), times(8, testenv.Ripple), rippleFlux, Dirichlet(testenv.Ripple).Value)
+	m, err := p.Solve(t.Context(), times(8, testenv.Ripple), rippleFlux, rbf.Dirichlet(testenv.Ripple).Value)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -91,19 +98,129 @@ func TestProblemPlan(t *testing.T) {
 	}
 	testenv.AtMost(t, "the error with the problem's values", trueError(t, m, unitDisk, unity), 1e-9)
 	_, err = p.Solve(t.Context(), nil, rippleFlux)
-	testenv.WantError(t, err, ErrInvalid, "2 conditions")
+	testenv.WantError(t, err, rbf.ErrInvalid, "2 conditions")
 
-	if p, err = (Approximator{N: 40}).PlanProblem(t.Context(), Poisson(Interval{0, math.Pi}, nil, nil).under(Neumann(nil))); err != nil {
+	if p, err = (rbf.Approximator{N: 40}).PlanProblem(t.Context(), under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, nil, nil), rbf.Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
 	if m, err = p.Solve(t.Context(), ofX(math.Cos)); err != nil {
 		t.Fatal(err)
 	}
-	testenv.AtMost(t, "the error of a floating problem", trueError(t, m, Interval{0, math.Pi}, ofX(math.Cos)), 1e-12)
+	testenv.AtMost(t, "the error of a floating problem", trueError(t, m, rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos)), 1e-12)
 	m, err = p.Solve(t.Context(), ofX(func(x float64) float64 { return math.Cos(x) + math.Exp(-1e6*(x-1.2345)*(x-1.2345)) }))
 	if err == nil && m.Report().Error < 1e-6 {
 		t.Error("a narrow source went unseen")
 	}
 	_, err = p.Solve(t.Context(), ofX(math.Sin))
-	testenv.WantError(t, err, ErrInvalid, "incompatible")
+	testenv.WantError(t, err, rbf.ErrInvalid, "incompatible")
+}
+
+func shuffledRows(x *mat.Dense) *mat.Dense {
+	out := mat.DenseCopyOf(x)
+	out.PermuteRows(rand.New(rand.NewPCG(3, 3)).Perm(x.RawMatrix().Rows), false)
+	return out
+}
+
+func TestDataWithN(t *testing.T) {
+	points := judges(t, unitDisk)
+	scattered := mat.NewDense(len(points), 2, slices.Concat(points...))
+	cube := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 30, 0.5), rbf.Spaced(nil, 0, 2, 31, 1), rbf.Spaced(nil, -1, 1, 32, 1))
+	for _, c := range []struct {
+		x      *mat.Dense
+		d      rbf.Domain
+		solver rbf.Solver
+	}{
+		{scattered, unitDisk, rbf.DampedQR},
+		{cube, boxOf(0, 0, -1, 1, 2, 1), rbf.Auto},
+	} {
+		var first *rbf.Model
+		for _, x := range []*mat.Dense{c.x, shuffledRows(c.x)} {
+			y, before := valuesAt(x, slant), mat.DenseCopyOf(x)
+			m, err := rbf.Approximator{N: 14}.FitData(t.Context(), x, y, nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			got := trueError(t, m, c.d, slant)
+			testenv.AtMost(t, "the error", got, min(1e-10, 10*m.Report().Error))
+			first = cmp.Or(first, m)
+			if m.Report() != first.Report() || m.Report().Solver != c.solver {
+				t.Errorf("report %+v, and in another order %+v", first.Report(), m.Report())
+			}
+			if !mat.Equal(x, before) || !slices.Equal(y, valuesAt(x, slant)) {
+				t.Error("the input was modified")
+			}
+		}
+	}
+}
+
+func TestWeightsAndMissingRows(t *testing.T) {
+	// Three readings at each of 0, ½ and 1: weighted means 1, 2 and 3, and a missing one.
+	x := mat.NewDense(9, 1, []float64{0, 0, 0, 0.5, 0.5, 0.5, 1, 1, 1})
+	nan := math.NaN()
+	y, w := []float64{0, 4, nan, 1, 5, nan, 2, 6, nan}, []float64{3, 1, 0, 3, 1, 0, 3, 1, 0}
+	a := rbf.Approximator{N: 1}
+	m, err := a.FitData(t.Context(), x, y, w)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, want := range []float64{1, 2, 3} {
+		testenv.AtMost(t, "the distance from the weighted mean", math.Abs(m.Predict(float64(i)/2)-want), 1e-12)
+	}
+	for _, c := range []struct {
+		x     mat.Matrix
+		y, w  []float64
+		kind  error
+		words string
+	}{
+		{x, y, nil, rbf.ErrNotFinite, "row 2"},
+		{x, y[1:], w, rbf.ErrInvalid, "8 values"},
+		{x, y, w[1:], rbf.ErrInvalid, "8 weights"},
+		{x, y, make([]float64, 9), rbf.ErrInvalid, "every weight"},
+		{x, w, y, rbf.ErrNotFinite, "weight of row 2"},
+		{x, w, slices.Repeat([]float64{-1}, 9), rbf.ErrInvalid, "negative"},
+		{mat.NewDense(9, 1, y), w, nil, rbf.ErrNotFinite, "row 2 of x"},
+		{nil, nil, nil, rbf.ErrInvalid, "nil"},
+		{new(mat.Dense), nil, nil, rbf.ErrInvalid, "empty"},
+	} {
+		_, err := a.FitData(t.Context(), c.x, c.y, c.w)
+		testenv.WantError(t, err, c.kind, c.words)
+	}
+}
+
+// An interpolant has no residual, however wild it is between the samples.
+func TestDataErrorIsNotTheResidual(t *testing.T) {
+	x := mat.NewDense(30, 1, rbf.Spaced(nil, -1, 1, 30, 0))
+	m, err := rbf.Approximator{N: 25}.FitData(t.Context(), x, valuesAt(x, jitter), nil)
+	if r := m.Report(); err != nil || r.Residual > 1e-6 || r.Error < 1 {
+		t.Errorf("report %+v, error %v", r, err)
+	}
+}
+
+// With more centers than grid points, the least norm decides between fits.
+func TestSparseGridHasLeastNorm(t *testing.T) {
+	x := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 4, 0), rbf.Spaced(nil, 0, 1, 5, 0), rbf.Spaced(nil, 0, 1, 3, 0))
+	var models [2]*rbf.Model
+	for i, solver := range []rbf.Solver{rbf.Auto, rbf.TSVD} {
+		var err error
+		if models[i], err = (rbf.Approximator{N: 3, T: 1, Scaling: rbf.Linear(0.5), Solver: solver}).FitData(t.Context(), x, valuesAt(x, slant), nil); err != nil {
+			t.Fatal(err)
+		}
+	}
+	testenv.AtMost(t, "the difference", trueError(t, models[0], boxOf(0, 0, 0, 1, 1, 1), models[1].Eval), 1e-9)
+}
+
+func TestDataErrorSeesRepeatsAndGaps(t *testing.T) {
+	rng, f := rand.New(rand.NewPCG(4, 4)), ofX(func(x float64) float64 { return math.Sin(5 * x) })
+	random := []float64{-1, 1}
+	for range 200 {
+		random = append(random, 2*rng.Float64()-1)
+	}
+	for n, points := range map[int][]float64{60: slices.Repeat(rbf.Spaced(nil, -1, 1, 30, 0), 2), 80: random} {
+		x := mat.NewDense(len(points), 1, points)
+		m, err := rbf.Approximator{N: n}.FitData(t.Context(), x, valuesAt(x, f), nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, "the error", trueError(t, m, segment, f), 10*m.Report().Error)
+	}
 }

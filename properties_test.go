@@ -1,4 +1,4 @@
-package rbf
+package rbf_test
 
 import (
 	"context"
@@ -11,20 +11,21 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
 // randomSetup returns a fit that is well resolved, and its domain moved and scaled.
-func randomSetup(rng *rand.Rand) (a Approximator, domain func(shift, scale float64) Domain) {
+func randomSetup(rng *rand.Rand) (a rbf.Approximator, domain func(shift, scale float64) rbf.Domain) {
 	a.Kernel = builtins[rng.IntN(len(builtins))]
 	kind := rng.IntN(4)
 	a.N = 9 + rng.IntN(3)
 	if kind == 0 {
 		a.N += 20
 	}
-	return a, func(c, s float64) Domain {
-		return []Domain{Interval{c - s, c + s}, ballOf(s, c, c), boxOf(c-s, c, c+s, c+s), Polygon{{c, c}, {c + s, c}, {c - s, c + s}}}[kind]
+	return a, func(c, s float64) rbf.Domain {
+		return []rbf.Domain{rbf.Interval{Min: c - s, Max: c + s}, ballOf(s, c, c), boxOf(c-s, c, c+s, c+s), rbf.Polygon{{c, c}, {c + s, c}, {c - s, c + s}}}[kind]
 	}
 }
 
@@ -60,7 +61,7 @@ func TestInvariances(t *testing.T) {
 		sum := mustFit(t, a, d, func(x []float64) float64 { return 3*f(x) + g(x) })
 		testenv.AtMost(t, name+"adding", trueError(t, sum, d, func(x []float64) float64 { return 3*mf.Eval(x) + mg.Eval(x) }), tol)
 
-		a.Solver = TSVD
+		a.Solver = rbf.TSVD
 		reference := mustFit(t, a, d, f)
 		testenv.AtMost(t, name+"changing the solver", trueError(t, reference, d, mf.Eval), tol+10*reference.Report().Error)
 	}
@@ -68,10 +69,10 @@ func TestInvariances(t *testing.T) {
 
 func TestWorkersDoNotMatter(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(5))
-	for _, d := range []Domain{segment, unitDisk, unitSquare} {
+	for _, d := range []rbf.Domain{segment, unitDisk, unitSquare} {
 		var want []byte
 		for _, workers := range []int{1, 2, 5} {
-			a := Approximator{Workers: workers, N: map[string]int{"rbf.Interval": 3000, "rbf.Ball": 14, "rbf.Box": 120}[fmt.Sprintf("%T", d)]}
+			a := rbf.Approximator{Workers: workers, N: map[string]int{"rbf.Interval": 3000, "rbf.Ball": 14, "rbf.Box": 120}[fmt.Sprintf("%T", d)]}
 			got, err := mustFit(t, a, d, testenv.Runge).MarshalBinary()
 			if want == nil {
 				want = got
@@ -94,41 +95,41 @@ func FuzzSettings(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, kind uint16, n int, T, tau, oversampling, c, tol, shift, scale, height float64) {
 		choose := func(n int) (i int) { i, kind = int(kind)%n, kind/uint16(n); return i }
-		a := Approximator{
-			Kernel: append(builtins[:], cauchy{1})[choose(5)], Solver: Solver(choose(3)),
+		a := rbf.Approximator{
+			Kernel: append(builtins[:], cauchy{1})[choose(5)], Solver: rbf.Solver(choose(3)),
 			N: n, T: T, Tau: tau, Oversampling: oversampling, Tol: tol, MaxMemory: 1 << 20,
 		}
 		if c != 0 {
-			a.Scaling = Linear(c)
+			a.Scaling = rbf.Linear(c)
 		}
-		d := []Domain{
-			Interval{shift, shift + scale}, ballOf(scale, shift, 0), boxOf(shift, 0, shift+scale, 1),
-			Polygon{{shift, 0}, {shift + scale, 0}, {shift, scale}}, boxOf(shift, 0, 0, shift+scale, 1, scale),
+		d := []rbf.Domain{
+			rbf.Interval{Min: shift, Max: shift + scale}, ballOf(scale, shift, 0), boxOf(shift, 0, shift+scale, 1),
+			rbf.Polygon{{shift, 0}, {shift + scale, 0}, {shift, scale}}, boxOf(shift, 0, 0, shift+scale, 1, scale),
 		}[choose(5)]
 		shape := []scalar{ofX(math.Exp), ofX(math.Abs), jitter, unity}[choose(4)]
 		u := func(x []float64) float64 { return height * shape([]float64{(x[0]-shift)/scale - 0.3}) }
 
-		var m *Model
+		var m *rbf.Model
 		var err error
 		ctx, entry := context.Background(), choose(4)
 		switch entry {
 		case 0, 1:
 			m, err = a.Fit(ctx, d, u)
 		case 2:
-			m, err = a.Solve(ctx, Helmholtz(d, c/scale, u, u).under(Neumann(nil).On(func(x []float64) bool { return x[0] > shift+tol*scale }), Dirichlet(u)))
+			m, err = a.Solve(ctx, under(rbf.Helmholtz(d, c/scale, u, u), rbf.Neumann(nil).On(func(x []float64) bool { return x[0] > shift+tol*scale }), rbf.Dirichlet(u)))
 		case 3:
 			x := mat.NewDense(5, 1, []float64{shift, shift + scale, shift + scale/2, shift, shift + scale/5})
 			a.N = max(n, 1)
 			m, err = a.FitData(ctx, x, valuesAt(x, u), []float64{1, math.Abs(height), math.Abs(c), 1, 1})
 		}
 		if m == nil {
-			if !errors.Is(err, ErrInvalid) && !errors.Is(err, ErrNotFinite) && !errors.Is(err, ErrTooLarge) {
+			if !errors.Is(err, rbf.ErrInvalid) && !errors.Is(err, rbf.ErrNotFinite) && !errors.Is(err, rbf.ErrTooLarge) {
 				t.Fatalf("no model, and error %v", err)
 			}
 			return
 		}
 		r := m.Report()
-		if err != nil && !errors.Is(err, ErrNotConverged) || math.IsNaN(r.Error+r.Residual+r.CoefNorm+r.Ratio+r.Epsilon+r.T) {
+		if err != nil && !errors.Is(err, rbf.ErrNotConverged) || math.IsNaN(r.Error+r.Residual+r.CoefNorm+r.Ratio+r.Epsilon+r.T) {
 			t.Fatalf("report %+v, error %v", r, err)
 		}
 		x := []float64{shift + 0.25*scale, 0.25 * min(1, scale), 0.25 * scale}[:m.Dim()]

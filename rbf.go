@@ -1,9 +1,9 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
 	"math"
-	"runtime"
 
 	"gonum.org/v1/gonum/mat"
 
@@ -11,6 +11,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -53,6 +54,7 @@ type Approximator struct {
 	// Smoothing fixes how much FitData smooths when N is 0. It is the standard
 	// deviation of the noise in a value of weight 1, in the values' units:
 	// larger is smoother, and tiny nearly interpolates. 0 means estimated.
+	// With N or Centers given there is no smoothing, and it is ignored.
 	Smoothing float64
 
 	// Centers, a row each in the user's coordinates, replaces the lattice.
@@ -81,6 +83,10 @@ type Progress struct {
 	N        int
 	Centers  int
 	Error    float64 // the latest Report.Error; +Inf before there is one
+
+	// Best is the model that the call would return if it gave up now, or nil.
+	// Keep it to have something to show for a call that meets its deadline.
+	Best *Model
 }
 
 // Approximate fits f on [a, b] with every default: to a maximum error of 1e-12
@@ -101,98 +107,11 @@ func (a Approximator) Fit(ctx context.Context, d Domain, f func(x []float64) flo
 	if f == nil {
 		return nil, errs.Errorf(ErrInvalid, "f is nil")
 	}
-	s, r, err := a.settingsOn(ctx, d)
+	c, r, err := a.forDomain(ctx, d)
 	if err != nil {
 		return nil, err
 	}
-	return s.run(ctx, &function{region: r, f: f})
-}
-
-// settings is a validated Approximator with its defaults filled in, for one call.
-type settings struct {
-	Approximator
-	dim    int
-	box    space.Box // around the domain or the data
-	kernel field.Kernel
-	cutoff float64  // of the kernel, at Tau
-	status Progress // as last reported
-	held   float64  // bytes that kept factors take
-}
-
-func (a Approximator) settingsOn(ctx context.Context, d Domain) (*settings, *geom.Region, error) {
-	r, err := newRegion(ctx, d)
-	if err != nil {
-		return nil, nil, err
-	}
-	s, err := a.settings(len(r.Bounds().Min))
-	if err == nil {
-		s.box = r.Bounds()
-	}
-	return s, r, err
-}
-
-func (a Approximator) settings(dim int) (*settings, error) {
-	for _, c := range []struct {
-		name  string
-		value any
-		ok    bool
-		want  string
-	}{
-		{"N", a.N, a.N >= 0, "positive"},
-		{"T", a.T, a.T == 0 || a.T >= 1 && num.Finite(a.T), "finite and at least 1"},
-		{"Tau", a.Tau, a.Tau == 0 || a.Tau >= 1e-30 && a.Tau < 1, "at least 1e-30 and under 1"},
-		{"Oversampling", a.Oversampling, a.Oversampling == 0 || a.Oversampling >= 1 && num.Finite(a.Oversampling), "finite and at least 1"},
-		{"Solver", a.Solver, a.Solver >= Auto && a.Solver <= DampedQR, "TSVD or DampedQR"},
-		{"Tol", a.Tol, a.Tol >= 0 && a.Tol < 1, "between 0 and 1"},
-		{"Smoothing", a.Smoothing, a.Smoothing >= 0 && num.Finite(a.Smoothing), "finite and positive"},
-		{"MaxMemory", a.MaxMemory, a.MaxMemory >= 0, "positive"},
-		{"Workers", a.Workers, a.Workers >= 0, "positive"},
-	} {
-		if !c.ok {
-			return nil, errs.Errorf(ErrInvalid, "%s is %v; it must be %s, or 0 for the default", c.name, c.value, c.want)
-		}
-	}
-	s := &settings{Approximator: a, dim: dim, status: Progress{Error: math.Inf(1)}}
-	s.kernel = fieldKernel(a.Kernel)
-	s.Kernel = publicKernel(s.kernel)
-	if dense, ok := a.Centers.(*mat.Dense); ok && dense == nil {
-		s.Centers = nil
-	}
-	orDefault(&s.Tau, defaultTau)
-	orDefault(&s.Oversampling, defaultOversampling)
-	orDefault(&s.Tol, defaultTol(dim))
-	orDefault(&s.MaxMemory, defaultMaxMemory)
-	if s.Scaling != nil {
-		orDefault(&s.T, paperT)
-	}
-	s.cutoff = s.kernel.Cutoff(s.Tau)
-	return s, nil
-}
-
-// newModel returns the model scale·f of the call's domain or data.
-func (s *settings) newModel(f field.Field, scale float64) *Model {
-	return newModel(s.box, f, scale, s.Workers)
-}
-
-func orDefault[T comparable](p *T, value T) {
-	if *p == *new(T) {
-		*p = value
-	}
-}
-
-func workerCount(limit int) int {
-	if procs := runtime.GOMAXPROCS(0); limit == 0 || limit > procs {
-		return procs
-	}
-	return limit
-}
-
-// progress reports a stage. It must be called on the calling goroutine.
-func (s *settings) progress(stage string, fraction float64) {
-	if s.Progress != nil {
-		s.status.Stage, s.status.Fraction = stage, fraction
-		s.Progress(s.status)
-	}
+	return c.fitLattice(ctx, c.newBudget(), r, f)
 }
 
 // The kinds of error that the package returns, for use with [errors.Is].
@@ -213,3 +132,140 @@ var (
 	// It is the only error that comes with a model: the best one found.
 	ErrNotConverged = errs.NotConverged
 )
+
+// A config is a validated Approximator with its defaults filled in, for one
+// domain or set of points. It is immutable. MaxMemory, Workers and Progress
+// take effect through a budget.
+type config struct {
+	Approximator
+	dim    int
+	box    space.Box // around the domain or the data
+	kernel field.Kernel
+	cutoff float64 // of the kernel, at Tau
+}
+
+// forDomain validates a and d.
+func (a Approximator) forDomain(ctx context.Context, d Domain) (*config, *geom.Region, error) {
+	r, err := newRegion(ctx, d)
+	if err != nil {
+		return nil, nil, err
+	}
+	c, err := a.configure(len(r.Bounds().Min))
+	if err != nil {
+		return nil, nil, err
+	}
+	c.box = r.Bounds()
+	return c, r, nil
+}
+
+// configure returns a config that lacks only its box.
+func (a Approximator) configure(dim int) (*config, error) {
+	if err := a.validate(); err != nil {
+		return nil, err
+	}
+	c := &config{Approximator: a, dim: dim, kernel: fieldKernel(a.Kernel)}
+	c.Kernel = publicKernel(c.kernel)
+	if isNil(a.Centers) {
+		c.Centers = nil
+	}
+	c.Tau = cmp.Or(a.Tau, defaultTau)
+	c.Oversampling = cmp.Or(a.Oversampling, defaultOversampling)
+	c.Tol = cmp.Or(a.Tol, defaultTol(dim))
+	c.MaxMemory = cmp.Or(a.MaxMemory, defaultMaxMemory)
+	if a.Scaling != nil {
+		c.T = cmp.Or(a.T, paperT)
+	}
+	c.cutoff = c.kernel.Cutoff(c.Tau)
+	return c, nil
+}
+
+func (a Approximator) validate() error {
+	zeroOrFromOne := func(x float64) bool { return x == 0 || x >= 1 && num.Finite(x) }
+	for _, s := range []struct {
+		name  string
+		value any
+		ok    bool
+		want  string
+	}{
+		{"N", a.N, a.N >= 0, "positive"},
+		{"T", a.T, zeroOrFromOne(a.T), "finite and at least 1"},
+		{"Tau", a.Tau, a.Tau == 0 || a.Tau >= 1e-30 && a.Tau < 1, "at least 1e-30 and under 1"},
+		{"Oversampling", a.Oversampling, zeroOrFromOne(a.Oversampling), "finite and at least 1"},
+		{"Solver", a.Solver, a.Solver >= Auto && a.Solver <= Adaptive, "TSVD, DampedQR or Adaptive"},
+		{"Tol", a.Tol, a.Tol >= 0 && a.Tol < 1, "between 0 and 1"},
+		{"Smoothing", a.Smoothing, a.Smoothing >= 0 && num.Finite(a.Smoothing), "finite and positive"},
+		{"MaxMemory", a.MaxMemory, a.MaxMemory >= 0, "positive"},
+		{"Workers", a.Workers, a.Workers >= 0, "positive"},
+	} {
+		if !s.ok {
+			return errs.Errorf(ErrInvalid, "%s is %v; it must be %s, or 0 for the default", s.name, s.value, s.want)
+		}
+	}
+	return nil
+}
+
+// newModel returns the model scale·f of the config's domain or data.
+func (c *config) newModel(f field.Field, scale float64) *Model {
+	return newModel(c.box, f, scale, c.Workers)
+}
+
+// defaultMaxMemory is 4 GiB where int has 64 bits and 1 GiB where it has 32.
+const defaultMaxMemory int64 = 1 << (30 + 2*(math.MaxInt>>62))
+
+// flopsPerByte ties the dearest fit that a search will try to MaxMemory: by
+// default 2e13 operations, a few minutes on two cores.
+const flopsPerByte = 5000
+
+// A budget is what one call may use, and how far it has come. It belongs to
+// the calling goroutine.
+//
+// Results must not depend on the number of workers. So work is accepted or
+// refused by what one worker would need, and then gets as many as there is room for.
+type budget struct {
+	memory   float64 // the most bytes
+	held     float64 // bytes in use until the call ends, which afford counts in
+	maxFlops float64 // the most operations in one fit of a search
+	workers  int
+
+	report func(Progress) // may be nil
+	status Progress       // as last reported
+}
+
+func (c *config) newBudget() *budget {
+	return &budget{
+		memory:   min(float64(c.MaxMemory), math.MaxInt/2, 1<<44), // beyond those, make would panic
+		maxFlops: flopsPerByte * float64(max(c.MaxMemory, defaultMaxMemory)),
+		workers:  par.Workers(c.Workers),
+		report:   c.Progress,
+		status:   Progress{Error: math.Inf(1)},
+	}
+}
+
+// afford returns ErrTooLarge if there is no room for the work described.
+// Sizes are floats until they have passed here, so that they cannot overflow.
+func (b *budget) afford(bytes float64, what string) error {
+	if b.held+bytes <= b.memory {
+		return nil
+	}
+	return errs.Errorf(ErrTooLarge,
+		"%s needs about %s, and MaxMemory allows %s: lower N, T, Oversampling or the dimension, or raise MaxMemory",
+		what, errs.Bytes(b.held+bytes), errs.Bytes(b.memory))
+}
+
+// workersFor returns how many workers have room, at least 1, if the work takes
+// so many bytes with one and so many more with each other.
+func (b *budget) workersFor(bytes, each float64) int {
+	spare := b.memory - b.held - bytes
+	if spare >= each*float64(b.workers-1) {
+		return b.workers
+	}
+	return 1 + int(max(spare, 0)/max(each, 1))
+}
+
+// progress reports a stage.
+func (b *budget) progress(stage string, fraction float64) {
+	if b.report != nil {
+		b.status.Stage, b.status.Fraction = stage, fraction
+		b.report(b.status)
+	}
+}

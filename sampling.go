@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
@@ -54,14 +55,15 @@ func (p *samples) at(i int) []float64 {
 	return x
 }
 
-// list returns all the points, one after another.
-func (p *samples) list() []float64 {
+// appendTo appends all the points to x, one after another.
+func (p *samples) appendTo(x []float64) []float64 {
 	if p.x != nil {
-		return p.x
+		return append(x, p.x...)
 	}
-	x := make([]float64, 0, p.len()*p.dim)
 	for i := range p.len() {
-		x = append(x, p.at(i)...)
+		for _, axis := range p.axes {
+			x, i = append(x, axis[i%len(axis)]), i/len(axis)
+		}
 	}
 	return x
 }
@@ -98,24 +100,24 @@ func product(axes [][]float64) *samples { return &samples{dim: len(axes), axes: 
 
 // sample returns the samples for l, and the points that check a fit to them.
 // For a PDE, those on the boundary come last, have normals, and avoid corners.
-func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check *samples, err error) {
-	s.status.Centers = l.count
-	s.progress("sampling", 0)
-	count := math.Ceil(s.Oversampling * float64(l.count))
+func (c *config) sample(ctx context.Context, b *budget, at target, l *lattice) (fit, check *samples, err error) {
+	b.status.Centers = l.count
+	b.progress("sampling", 0)
+	count := math.Ceil(c.Oversampling * float64(l.count))
 	switch {
-	case at.tensor:
-		var axes, between [][]float64
-		perAxis := int(math.Ceil(math.Pow(count, 1/float64(s.dim))))
+	case at.box:
+		var axes, checks [][]float64
+		perAxis := int(math.Ceil(math.Pow(count, 1/float64(c.dim))))
 		for k, h := range l.spacing {
-			lo, hi := at.box.Min[k], at.box.Max[k]
-			axes = append(axes, mirror(spread(nil, lo, hi, perAxis, crowding*h), l.Origin[k]))
-			between = append(between, append(gaps([]float64{lo}, axes[k]), hi))
+			lo, hi := c.box.Min[k], c.box.Max[k]
+			axes = append(axes, mirror(spaced(nil, lo, hi, perAxis, edgeSpacings*h), l.Origin[k]))
+			checks = append(checks, append(between([]float64{lo}, axes[k]), hi))
 		}
-		fit, check = product(axes), product(between)
-	case s.dim == 1:
-		fit, check, err = s.sampleLine(ctx, at, l, int(count))
+		fit, check = product(axes), product(checks)
+	case c.dim == 1:
+		fit, check, err = c.sampleLine(ctx, at, l, int(count))
 	default:
-		fit, check, err = s.sampleRegion(ctx, at, l, int(count))
+		fit, check, err = c.sampleRegion(ctx, at, l, int(count))
 	}
 	if err == nil {
 		err = at.region.Err()
@@ -123,13 +125,13 @@ func (s *settings) sample(ctx context.Context, at site, l *lattice) (fit, check 
 	return fit, check, err
 }
 
-// crowding is the number of spacings from an end within which samples close
+// edgeSpacings is the number of spacings from an end within which samples close
 // up. Equispaced samples lose two digits there.
-const crowding = 8
+const edgeSpacings = 8
 
-// spread appends n ≥ 2 points from lo to hi. They are equispaced, but within
+// spaced appends n ≥ 2 points from lo to hi. They are equispaced, but within
 // the distance edge of either end they close up like Chebyshev points.
-func spread(x []float64, lo, hi float64, n int, edge float64) []float64 {
+func spaced(x []float64, lo, hi float64, n int, edge float64) []float64 {
 	edge = min(edge/(hi-lo), 0.5)
 	length := 1 + edge*(math.Pi-2) // of the path, with a quarter circle at each end
 	for i := range n {
@@ -163,11 +165,11 @@ func mirror(x []float64, middle float64) []float64 {
 	return x
 }
 
-// gaps appends a point in every gap near the ends of the sorted points, and in
+// between appends a point in every gap near the ends of the sorted points, and in
 // every other gap between. Their irregular places leave no frequency unseen.
-func gaps(x, points []float64) []float64 {
+func between(x, points []float64) []float64 {
 	for i := range len(points) - 1 {
-		if i%2 == 0 || min(i, len(points)-2-i) < 2*crowding {
+		if i%2 == 0 || min(i, len(points)-2-i) < 2*edgeSpacings {
 			_, jitter := math.Modf(float64(i) * math.Phi)
 			x = append(x, points[i]+(points[i+1]-points[i])*(0.35+0.3*jitter))
 		}
@@ -176,28 +178,29 @@ func gaps(x, points []float64) []float64 {
 }
 
 // sampleLine samples the intervals that make up a 1-D domain.
-func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count int) (fit, check *samples, err error) {
-	ends, _, err := at.region.Boundary(ctx, l.steps(at.box, 1), 0, false)
+func (c *config) sampleLine(ctx context.Context, at target, l *lattice, count int) (fit, check *samples, err error) {
+	ends, _, err := at.region.Boundary(ctx, l.steps(c.box, 1), 0, false)
 	if err != nil {
 		return nil, nil, err
 	}
 	slices.Sort(ends)
-	total, edge := 0.0, crowding*l.spacing[0]
+	total, edge := 0.0, edgeSpacings*l.spacing[0]
 	for part := range slices.Chunk(ends, 2) {
 		total += part[1] - part[0]
 	}
-	if s.T != 0 { // the paper's experiment
+	if c.T != 0 { // the paper's experiment
 		edge = 0
 	}
 	fit = &samples{dim: 1, x: make([]float64, 0, count+2*len(ends))}
-	check = &samples{dim: 1, x: make([]float64, 0, count/2+4*crowding*len(ends))}
+	check = &samples{dim: 1, x: make([]float64, 0, count/2+4*edgeSpacings*len(ends))}
 	for part := range slices.Chunk(ends, 2) {
 		from, least := len(fit.x), 3
 		if len(ends) > 2 { // a short part needs more than its share
-			least = 2 * crowding
+			least = 2 * edgeSpacings
 		}
-		fit.x = spread(fit.x, part[0], part[1], max(least, int(math.Round((part[1]-part[0])/total*float64(count)))), edge)
-		check.x = gaps(check.x, fit.x[from:])
+		share := int(math.Round((part[1] - part[0]) / total * float64(count)))
+		fit.x = spaced(fit.x, part[0], part[1], max(least, share), edge)
+		check.x = between(check.x, fit.x[from:])
 		if at.pde {
 			fit.x = slices.Delete(fit.x[:len(fit.x)-1], from, from+1)
 		}
@@ -213,56 +216,58 @@ func (s *settings) sampleLine(ctx context.Context, at site, l *lattice, count in
 // sampleRegion samples a domain of two or more dimensions. Errors peak at the
 // boundary, so it and two layers just inside it get the samples that are due
 // to the centers outside; the rest fill the interior evenly.
-func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count int) (fit, check *samples, err error) {
+func (c *config) sampleRegion(ctx context.Context, at target, l *lattice, count int) (fit, check *samples, err error) {
 	const rimShare = 0.2 // for each of the three
-	d := float64(s.dim)
-	rim, _, err := at.region.Boundary(ctx, l.steps(at.box, 1), 0, false)
+	d := float64(c.dim)
+	rim, _, err := at.region.Boundary(ctx, l.steps(c.box, 1), 0, false)
 	if err != nil {
 		return nil, nil, err
 	}
-	due := rimShare * s.Oversampling * float64(l.count-l.inside) * d / float64(len(rim))
-	step := l.steps(at.box, math.Pow(max(due, s.Oversampling/2), -1/(d-1)))
+	due := rimShare * c.Oversampling * float64(l.count-l.inside) * d / float64(len(rim))
+	step := l.steps(c.box, math.Pow(max(due, c.Oversampling/2), -1/(d-1)))
 
 	// shell returns points on the boundary and at two depths, in steps.
 	shell := func(phase float64, depths [2]float64) (layers, points, normals []float64, err error) {
 		points, normals, err = at.region.Boundary(ctx, step, phase, true)
-		inward, x := make([]float64, s.dim), make([]float64, s.dim)
-		for i := 0; i < len(points); i += s.dim {
-			floats.MulTo(inward, normals[i:i+s.dim], step)
+		inward, x := make([]float64, c.dim), make([]float64, c.dim)
+		for i := 0; i < len(points); i += c.dim {
+			floats.MulTo(inward, normals[i:i+c.dim], step)
 			floats.Scale(-1/floats.Norm(inward, 2), inward)
 			floats.Mul(inward, step)
 			// Where the domain is thinner than a step, the layers close up.
 			for range 60 {
-				if at.region.Contains(floats.AddTo(x, points[i:i+s.dim], inward)) {
+				if at.region.Contains(floats.AddTo(x, points[i:i+c.dim], inward)) {
 					break
 				}
 				floats.Scale(0.6, inward)
 			}
 			for _, depth := range depths {
-				if floats.AddScaledTo(x, points[i:i+s.dim], depth, inward); at.region.Contains(x) {
+				floats.AddScaledTo(x, points[i:i+c.dim], depth, inward)
+				if at.region.Contains(x) {
 					layers = append(layers, x...)
 				}
 			}
 		}
 		return layers, points, normals, err
 	}
+	// Of the samples and of the checks. Phase 0 has corners, where a PDE has no normal.
 	phases := [2]float64{0, 0.5}
 	if at.pde {
 		phases = [2]float64{0.3, 0.8}
 	}
-	sequence := space.NewSequence(at.box, 0)
+	sequence := space.NewSequence(c.box, 0)
 	var sets [2]*samples
 	for i, depths := range [2][2]float64{{0.25, 1}, {0.1, 0.6}} {
 		layers, points, normals, err := shell(phases[i], depths)
 		if err != nil {
 			return nil, nil, err
 		}
-		inner := max(count-(len(layers)+len(points))/s.dim, count/3)
+		inner := max(count-(len(layers)+len(points))/c.dim, count/3)
 		x, err := at.region.Fill(ctx, sequence, inner/(1+i))
 		if err != nil {
 			return nil, nil, err
 		}
-		sets[i] = &samples{dim: s.dim, x: slices.Concat(x, layers, points)}
+		sets[i] = &samples{dim: c.dim, x: slices.Concat(x, layers, points)}
 		if at.pde {
 			sets[i].normals = normals
 		}
@@ -270,16 +275,57 @@ func (s *settings) sampleRegion(ctx context.Context, at site, l *lattice, count 
 	return sets[0], sets[1], nil
 }
 
-// scoutCount returns the number of scouts: further check points, dense enough
+// denseCount returns the number of further check points that are dense enough
 // to catch a narrow feature that a small fit's own points step over.
-func scoutCount(dim int) int {
+func denseCount(dim int) int {
 	if dim == 1 {
 		return 2048
 	}
 	return 8192
 }
 
-func scoutPoints(ctx context.Context, r *geom.Region) ([]float64, error) {
+func densePoints(ctx context.Context, r *geom.Region) ([]float64, error) {
 	box := r.Bounds()
-	return r.Fill(ctx, space.NewSequence(box, math.Sqrt2-1), scoutCount(len(box.Min)))
+	return r.Fill(ctx, space.NewSequence(box, math.Sqrt2-1), denseCount(len(box.Min)))
+}
+
+// evaluate calls the user's f on a copy of each point.
+func evaluate(ctx context.Context, name string, f func([]float64) float64, p *samples) ([]float64, error) {
+	y, x, done := make([]float64, p.len()), make([]float64, p.dim), ctx.Done()
+	// A product's points come in runs along axis 0; other points run alone.
+	for i := 0; i < len(y); {
+		point := p.at(i)
+		run := point[:1]
+		if p.x == nil {
+			run = p.axes[0]
+		}
+		for _, first := range run {
+			if done != nil { // f may be slow, so look every time
+				select {
+				case <-done:
+					return nil, ctx.Err()
+				default:
+				}
+			}
+			x[0] = first
+			for k := 1; k < len(x); k++ { // quicker than copy for so few
+				x[k] = point[k]
+			}
+			y[i] = f(x)
+			if !num.Finite(y[i]) {
+				return nil, errs.Errorf(ErrNotFinite, "%s%s is %v", name, errs.Point(p.at(i)), y[i])
+			}
+			i++
+		}
+	}
+	return y, nil
+}
+
+// sampleBytes is the memory for one sample and its share of the check points:
+// coordinates, value, columns and misfit, and for a PDE its operator and test sides.
+func (c *config) sampleBytes(pde bool) float64 {
+	if pde {
+		return float64(12*c.dim + 12*field.JetSize(c.dim, 2) + 140)
+	}
+	return float64(12*c.dim + 36)
 }

@@ -3,79 +3,189 @@ package rbf
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/probe"
 )
 
-// A task is a function to fit or a problem to solve, at any resolution.
+// A task is a function to fit or a problem to solve, on a lattice of any size.
 type task interface {
 	// try makes the fit for N = n, and estimates its error.
-	try(ctx context.Context, s *settings, n int) (*trial, error)
-	// diagnose returns why no N will reach Tol, or "" if one may.
-	diagnose(ctx context.Context, s *settings, h history) (string, error)
-	// finish completes the model that is to be returned.
+	try(ctx context.Context, b *budget, n int) (*trial, error)
+	// diagnose returns why no N will reach Tol, or nil if one may.
+	diagnose(ctx context.Context, b *budget, h history) (*obstacle, error)
+	// finish completes a model before the user sees it.
 	finish(ctx context.Context, m *Model) error
 }
 
-func (s *settings) searching() bool { return s.N == 0 && s.Centers == nil }
+// An obstacle is why a search gave up.
+type obstacle struct {
+	text string // the cause, and what would help
+	// local is set if the lattice is too coarse in places, so that cells may do
+	// better. Rounding and noise are not local.
+	local bool
+}
+
+// A gaveUp is the ErrNotConverged of a lattice search.
+type gaveUp struct {
+	error
+	local bool
+}
+
+func (e gaveUp) Unwrap() error { return e.error }
+
+// cellsMayHelp reports whether err ended a lattice search for want of
+// resolution, rather than for bad input, rounding or noise.
+func cellsMayHelp(err error) bool {
+	var e gaveUp
+	return errors.As(err, &e) && e.local
+}
+
+func (c *config) searching() bool { return c.N == 0 && c.Centers == nil }
 
 // customized reports whether the user chose settings that may keep the error up.
-func (s *settings) customized() bool {
-	return s.T != 0 || !s.kernel.IsGaussian() || s.Oversampling < defaultOversampling
+func (c *config) customized() bool {
+	return c.T != 0 || !c.kernel.IsGaussian() || c.Oversampling < defaultOversampling
 }
 
 const useDefaults = "leave Kernel, T, Scaling and Oversampling to their defaults"
 
-// run makes the one fit that the settings ask for, or searches for N.
-func (s *settings) run(ctx context.Context, job task) (*Model, error) {
-	n := s.N
-	if s.searching() {
-		// The first fit takes about a millisecond, and has a few centers inside.
-		n = int(min(float64([...]int{16, 10, 6, 3}[min(s.dim, 4)-1])*max(1, s.T/2), math.MaxInt32))
+// firstN returns the N of the one fit that the settings ask for, or of a
+// search's first: that takes about a millisecond, and has a few centers inside.
+func (c *config) firstN() int {
+	if !c.searching() {
+		return c.N
 	}
+	n := [...]float64{16, 10, 6, 3}[min(c.dim, 4)-1]
+	return int(min(n*max(1, c.T/2), math.MaxInt32))
+}
+
+// run makes the one fit that the settings ask for, or searches for N. If it
+// gives up, it returns its best model and a gaveUp.
+func (c *config) run(ctx context.Context, b *budget, job task) (*Model, error) {
 	var h history
-	var best *Model
-	reason := ""
-	for reason == "" {
-		t, err := job.try(ctx, s, n)
+	var best *trial
+	var why *obstacle
+	for n := c.firstN(); why == nil; {
+		t, err := job.try(ctx, b, n)
 		if errors.Is(err, ErrTooLarge) && best != nil {
-			if last := h.last().lattice.n; n-last > max(1, last/8) {
-				n = (last + n) / 2
-			} else {
-				reason = "a larger N needs too much memory or time: raise MaxMemory or Tol"
+			last := h.last().lattice.n
+			if n-last <= max(1, last/8) { // no step worth taking is left
+				why = &obstacle{"a larger N needs too much memory or time: raise MaxMemory or Tol", true}
 			}
+			n = (last + n) / 2
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		s.status.Error = t.error()
-		s.progress("checked", 1)
+		done := !c.searching() || t.error() <= c.Tol && !t.unproven
 		// An earlier fit may only have missed what this one found.
-		done := !s.searching() || t.error() <= s.Tol && !t.unproven
-		if done || best == nil || t.error() < best.report.Error || t.error() > 30*best.report.Error {
-			best = t.model
+		if done || best == nil || t.error() < best.error() || t.error() > 30*best.error() {
+			best = t
 		}
+		if done || b.report != nil {
+			if b.status.Best, err = best.finished(ctx, job); err != nil {
+				return nil, err
+			}
+		}
+		b.status.Error = t.error()
+		b.progress("checked", 1)
 		if done {
-			break
+			return b.status.Best, nil
 		}
 		h = append(h, t)
-		if s.Tol < 2*num.Epsilon && t.error() < 1e-13 || t.size < 1e-300 && t.misfit < 1e-321 {
-			reason = "rounding in float64 allows no error that small: raise Tol"
-		} else if reason, err = job.diagnose(ctx, s, h); err != nil {
+		if t.atRounding(c.Tol) {
+			why = &obstacle{text: "rounding in float64 allows no error that small: raise Tol"}
+		} else if why, err = job.diagnose(ctx, b, h); err != nil {
 			return nil, err
 		}
-		n = h.next(s)
+		n = h.next(c)
 	}
-	if err := job.finish(ctx, best); err != nil {
+	m, err := best.finished(ctx, job)
+	if err != nil {
 		return nil, err
 	}
-	if reason != "" {
-		return best, errs.Errorf(ErrNotConverged, "not converged: the error is %.2g at N = %d, and Tol is %g; %s", best.report.Error, best.report.N, s.Tol, reason)
+	err = errs.Errorf(ErrNotConverged, "not converged: the error is %.2g at N = %d, and Tol is %g; %s",
+		m.report.Error, m.report.N, c.Tol, why.text)
+	return m, gaveUp{err, why.local}
+}
+
+// A trial is a fit at one resolution, and what is known of its error.
+type trial struct {
+	model   *Model
+	lattice *lattice
+	flops   float64
+	size    float64   // the largest magnitude of the function
+	misfit  float64   // the largest misfit
+	worst   []float64 // where that is
+	final   *Model    // the model once it is finished
+
+	// For a PDE:
+	amplified float64 // the error that is not local to the misfit
+	unproven  bool    // the lattice may lack a mode that the problem amplifies
+	imbalance float64 // by how much the source is too high for the Neumann data
+}
+
+func (t *trial) error() float64 { return t.model.report.Error }
+
+// finished returns the model as the user gets it.
+func (t *trial) finished(ctx context.Context, job task) (*Model, error) {
+	if t.final == nil {
+		m := *t.model
+		if err := job.finish(ctx, &m); err != nil {
+			return nil, err
+		}
+		t.final = &m
 	}
-	return best, nil
+	return t.final, nil
+}
+
+// atRounding reports whether t has come as near to tol as float64 allows:
+// because tol is under two ulps, or the values are subnormal.
+func (t *trial) atRounding(tol float64) bool {
+	return tol < 2*num.Epsilon && t.error() < 1e-13 || t.size < 1e-300 && t.misfit < 1e-321
+}
+
+// failed reports whether t has already missed a search's Tol, so that it needs
+// no closer look.
+func (c *config) failed(t *trial) bool { return c.searching() && t.error() > c.Tol }
+
+// roundingLevel returns the error under which a fit that stalls is taken to be at its floor.
+func (c *config) roundingLevel() float64 { return 1000 * max(c.Tau, num.Epsilon) }
+
+// fitValues fits y at the samples of sys.
+func (c *config) fitValues(ctx context.Context, b *budget, sys *system, y []float64) (*trial, error) {
+	f, err := c.fit(ctx, b, sys, y)
+	if err != nil {
+		return nil, err
+	}
+	t := &trial{model: f.model, lattice: sys.lattice, flops: f.flops}
+	t.note(sys.samples, y, f.misfit)
+	return t, nil
+}
+
+// check compares the model with the values y at further points.
+func (t *trial) check(ctx context.Context, b *budget, p *samples, y []float64) error {
+	misfit, err := t.model.misfit(ctx, b, p, y)
+	t.note(p, y, misfit)
+	return err
+}
+
+// note updates the model's Error from its misfit at p.
+func (t *trial) note(p *samples, y, misfit []float64) {
+	_, size := num.Largest(y)
+	t.size = max(t.size, size)
+	i, peak := num.Largest(misfit)
+	if peak > t.misfit {
+		t.misfit, t.worst = peak, append(t.worst[:0], p.at(i)...)
+	}
+	t.model.report.Error = num.Relative(t.misfit+t.amplified, t.size)
 }
 
 // A history is the trials that have missed Tol, by increasing N.
@@ -88,67 +198,197 @@ func (h history) stalled(k int) bool {
 	if len(h) <= k {
 		return false
 	}
-	for _, t := range h[len(h)-k:] {
-		if t.error() < h[len(h)-k-1].error()/2 {
-			return false
-		}
-	}
-	return true
+	before := h[len(h)-k-1].error()
+	return !slices.ContainsFunc(h[len(h)-k:], func(t *trial) bool { return t.error() < before/2 })
 }
 
-// tired reports whether trials have become so dear, at some tenths of a second
-// each, that another is worth making only if Tol is within reach.
-func (h history) tired() bool {
-	t := h.last()
-	return len(h) >= 2 && t.flops+1e6*float64(t.model.report.Samples)/float64(t.model.dim*t.model.dim) > 2e10
+// costly reports whether trials have become so dear that another is worth
+// making only if Tol is within reach.
+func (h history) costly() bool {
+	const (
+		limit       = 2e10 // operations: some tenths of a second
+		sampleFlops = 1e6  // over d²; they stand for a sample's share of the work besides the QR
+	)
+	m := h.last().model
+	return len(h) >= 2 && h.last().flops+sampleFlops*float64(m.report.Samples)/float64(m.dim*m.dim) > limit
 }
 
-// power returns the order of convergence between the trials i and j from the end.
-func (h history) power(i, j int) float64 {
+// order returns the order of convergence between the trials i and j from the end.
+func (h history) order(i, j int) float64 {
 	a, b := h[max(0, len(h)-1-i)], h[len(h)-1-j]
 	return math.Log(a.error()/b.error()) / math.Log(a.lattice.spacing[0]/b.lattice.spacing[0])
 }
 
-// promising reports whether the errors so far could reach tol at a spacing
+// canReach reports whether the errors so far could reach tol at a spacing
 // that is room times finer.
-func (h history) promising(tol, room float64) bool {
-	t, recent := h.last(), h.power(1, 0)
+func (h history) canReach(tol, room float64) bool {
+	const (
+		leastRatio = 1.05 // a margin that widens can use up the growth of N, and then there is no rate
+		allowance  = 1.5  // on an order measured from so few trials
+		growing    = 1.25 // geometric convergence shows as an order that grows by this much
+	)
+	t, recent := h.last(), h.order(1, 0)
 	ratio := h[len(h)-2].lattice.spacing[0] / t.lattice.spacing[0]
-	// A margin that has widened can use up the growth of N, and then there is no rate.
-	if ratio < 1.05 || t.error()*math.Pow(room, -1.5*h.power(2, 0)) < tol {
+	if ratio < leastRatio || t.error()*math.Pow(room, -allowance*h.order(2, 0)) < tol {
 		return true
 	}
-	// Geometric convergence shows as a growing order.
 	rate := recent * math.Log(ratio) / (1 - 1/ratio)
-	return len(h) >= 3 && recent > 1.25*h.power(2, 1) && t.error()*math.Exp(-rate*(room-1)) < tol
+	return len(h) >= 3 && recent > growing*h.order(2, 1) && t.error()*math.Exp(-rate*(room-1)) < tol
 }
 
-// next returns the N at which geometric convergence would pass Tol. The
-// least growth keeps all earlier trials together cheaper than twice the last.
-func (h history) next(s *settings) int {
-	growth := [...][2]float64{{1.6, 2}, {1.3, 1.6}, {1.15, 1.4}}[min(s.dim, 3)-1]
+// next returns the N at which geometric convergence would reach a quarter of
+// Tol. The least growth keeps all earlier trials together cheaper than twice the last.
+func (h history) next(c *config) int {
+	growth := [...]struct{ least, most float64 }{{1.6, 2}, {1.3, 1.6}, {1.15, 1.4}}[min(c.dim, 3)-1]
 	t := h.last()
-	n := float64(t.lattice.n)
-	aim := math.Inf(1)
-	if len(h) >= 2 {
+	n, aim := float64(t.lattice.n), math.Inf(1)
+	if len(h) >= 2 && !t.unproven {
 		before := h[len(h)-2]
-		if rate := math.Log(before.error()/t.error()) / (n - float64(before.lattice.n)); rate > 0 && !t.unproven {
-			aim = n + math.Log(4*t.error()/s.Tol)/rate
+		rate := math.Log(before.error()/t.error()) / (n - float64(before.lattice.n))
+		if rate > 0 {
+			aim = n + math.Log(4*t.error()/c.Tol)/rate
 		}
 	}
-	return int(min(math.Ceil(max(growth[0]*n, min(aim, growth[1]*n))), math.MaxInt32))
+	return int(min(math.Ceil(max(growth.least*n, min(aim, growth.most*n))), math.MaxInt32))
 }
 
-// headroom returns the factor by which MaxMemory lets the spacing shrink.
-func (h history) headroom(s *settings, at site) float64 {
-	last := h.last().lattice
+// maxRefinement returns the factor by which the budget lets l's spacing shrink.
+func (c *config) maxRefinement(b *budget, at target, l *lattice) float64 {
 	most := 1.0
-	for n := float64(last.n); n < math.MaxInt32; n *= 1.2 {
-		l, err := s.emptyLattice(at, int(n))
-		if err != nil || s.affordLattice(at, l) != nil {
+	for n := float64(l.n); n < math.MaxInt32; n *= 1.2 {
+		finer, err := c.emptyLattice(at, int(n))
+		if err != nil || c.affordLattice(b, at, finer) != nil {
 			break
 		}
-		most = last.spacing[0] / l.spacing[0]
+		most = l.spacing[0] / finer.spacing[0]
 	}
 	return most
 }
+
+// A function is the task of approximating f on a region.
+type function struct {
+	*config
+	at target
+	f  func(x []float64) float64
+
+	// Evaluated once, when first needed:
+	denseChecks *samples
+	denseValues []float64
+}
+
+// fitLattice fits f on r with one lattice, as run does.
+func (c *config) fitLattice(ctx context.Context, b *budget, r *geom.Region, f func([]float64) float64) (*Model, error) {
+	return c.run(ctx, b, &function{config: c, at: c.targetOn(r), f: f})
+}
+
+// targetOn returns the target for fitting a function on r.
+func (c *config) targetOn(r *geom.Region) target {
+	return target{region: r, box: c.separable() && r.IsBox()}
+}
+
+func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
+	sys, checks, err := fn.design(ctx, b, fn.at, n)
+	if err != nil {
+		return nil, err
+	}
+	y, err := evaluate(ctx, "f", fn.f, sys.samples)
+	if err != nil {
+		return nil, err
+	}
+	t, err := fn.fitValues(ctx, b, sys, y)
+	if err != nil {
+		return nil, err
+	}
+	if err := fn.check(ctx, b, t, checks); err != nil || fn.failed(t) {
+		return t, err
+	}
+	if sys.samples.len()+checks.len() < denseCount(fn.dim) {
+		if err := fn.checkDensely(ctx, b, t); err != nil {
+			return nil, err
+		}
+	}
+	return t, fn.locatePeak(ctx, b, t)
+}
+
+func (fn *function) check(ctx context.Context, b *budget, t *trial, p *samples) error {
+	y, err := evaluate(ctx, "f", fn.f, p)
+	if err != nil {
+		return err
+	}
+	return t.check(ctx, b, p, y)
+}
+
+func (fn *function) checkDensely(ctx context.Context, b *budget, t *trial) error {
+	if fn.denseChecks == nil {
+		x, err := densePoints(ctx, fn.at.region)
+		if err != nil {
+			return err
+		}
+		fn.denseChecks = &samples{dim: fn.dim, x: x}
+		if fn.denseValues, err = evaluate(ctx, "f", fn.f, fn.denseChecks); err != nil {
+			return err
+		}
+	}
+	return t.check(ctx, b, fn.denseChecks, fn.denseValues)
+}
+
+// locatePeak zooms in on the largest misfit, which at a cusp of f is far
+// narrower than the gaps between check points.
+func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
+	const points, zoom, rounds = 17, 6, 5
+	for round := 1.0; round <= rounds && t.error() > 100*num.Epsilon; round++ {
+		for k, h := range t.lattice.spacing {
+			x := probe.Line(fn.at.region.Contains, t.worst, k, h/math.Pow(zoom, round), points)
+			if err := fn.check(ctx, b, t, &samples{dim: fn.dim, x: x}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// probed returns the user's f, which errors call by the name, as package probe takes it.
+func probed(ctx context.Context, r *geom.Region, name string, f func([]float64) float64) probe.Function {
+	return probe.Function{Contains: r.Contains, Values: func(x []float64) ([]float64, error) {
+		return evaluate(ctx, name, f, &samples{dim: len(r.Bounds().Min), x: x})
+	}}
+}
+
+// diagnose looks at f around the worst point of the latest fit.
+func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstacle, error) {
+	const (
+		faintNoise = 1e-6 // float32 rounding is under it; above, noise may be a wave not yet resolved
+		noiseGain  = 30   // a fit errs by up to this multiple of the roughness of noise
+		resolved   = 1000 // roughness this many times under another is that of a smooth function
+	)
+	t := h.last()
+	if !h.stalled(1) && !h.costly() {
+		return nil, nil
+	}
+	room := fn.maxRefinement(b, fn.at, t.lattice)
+	r, err := probed(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, fn.Tol*t.size)
+	if err != nil {
+		return nil, err
+	}
+	noise := r.Finest / t.size
+	atNoise := r.Noisy && t.error() < noiseGain*noise
+	// Differences hardly see a singularity at the boundary, but the rate does.
+	slow := h.costly() && r.Finest > r.Coarsest/resolved && noise > 1e-13 && !h.canReach(fn.Tol, room)
+	switch {
+	case r.Noisy && noise > max(faintNoise, fn.Tol) && (h.costly() || atNoise && h.stalled(2)):
+		return &obstacle{fmt.Sprintf("f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: "+
+			"raise Tol, or give samples to FitData, which smooths", noise), true}, nil
+	case atNoise && noise <= faintNoise && h.stalled(1):
+		return &obstacle{text: fmt.Sprintf("rounding or noise in f, of relative size %.1g, allows no better: raise Tol", noise)}, nil
+	case h.stalled(2) && t.error() < fn.roundingLevel() && r.Coarsest < 10*t.misfit:
+		return &obstacle{text: fmt.Sprintf("rounding in the fit, with Tau = %g, allows no better: raise Tol", fn.Tau)}, nil
+	case h.stalled(2) && fn.customized() && r.Coarsest < t.misfit/resolved:
+		return &obstacle{text: "f is resolved, but the error has levelled off: " + useDefaults}, nil
+	case h.costly() && !r.Noisy && (r.Unresolved || slow):
+		return &obstacle{fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: "+
+			"split the domain there, or raise Tol", errs.Near(r.At)), true}, nil
+	}
+	return nil, nil
+}
+
+func (fn *function) finish(context.Context, *Model) error { return nil }

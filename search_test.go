@@ -1,12 +1,14 @@
-package rbf
+package rbf_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
 	"testing"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -17,7 +19,7 @@ func jitter(x []float64) float64 {
 
 type fitCase struct {
 	name string
-	d    Domain
+	d    rbf.Domain
 	f    scalar
 	tol  float64
 	// hopeless holds words of the error expected; "" demands convergence.
@@ -48,40 +50,40 @@ func battery() []fitCase {
 			return testenv.Ripple([]float64{(x[0] - origin) / scale, (x[len(x)-1] - origin) / scale})
 		}
 	}
-	blob := LevelSet(boxOf(-2, -2, 2, 2), ofXY(func(x, y float64) float64 { return x*x*x*x + y*y - 0.8 }))
+	blob := rbf.LevelSet(boxOf(-2, -2, 2, 2), ofXY(func(x, y float64) float64 { return x*x*x*x + y*y - 0.8 }))
 	cases := []fitCase{
 		{name: "runge", d: segment, f: testenv.Runge},
 		{name: "pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (x - 1.2) })},
 		{name: "near pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (x - 1.005) })},
 		{name: "complex pole", d: segment, f: ofX(func(x float64) float64 { return 1 / (1e-4 + x*x) })},
-		{name: "far", d: Interval{1000, 1001}, f: ofX(func(x float64) float64 { return math.Exp(x - 1000) })},
-		{name: "very far", d: Interval{1e9, 1e9 + 1}, f: moved(1e9, 1)},
-		{name: "tiny", d: Interval{0, 1e-200}, f: moved(0, 1e-200)},
-		{name: "huge", d: Interval{-1e200, 1e200}, f: moved(0, 1e200)},
+		{name: "far", d: rbf.Interval{Min: 1000, Max: 1001}, f: ofX(func(x float64) float64 { return math.Exp(x - 1000) })},
+		{name: "very far", d: rbf.Interval{Min: 1e9, Max: 1e9 + 1}, f: moved(1e9, 1)},
+		{name: "tiny", d: rbf.Interval{Min: 0, Max: 1e-200}, f: moved(0, 1e-200)},
+		{name: "huge", d: rbf.Interval{Min: -1e200, Max: 1e200}, f: moved(0, 1e200)},
 		{name: "small values", d: segment, f: times(1e-300, testenv.Ripple)},
 		{name: "large values", d: segment, f: times(1e300, testenv.Ripple)},
 		{name: "zero", d: segment, f: times(0, unity)},
 		{name: "constant", d: segment, f: unity},
 		{name: "steep", d: segment, f: ofX(func(x float64) float64 { return math.Exp(100 * x) })},
-		{name: "log", d: Interval{1e-3, 1}, f: ofX(math.Log)},
+		{name: "log", d: rbf.Interval{Min: 1e-3, Max: 1}, f: ofX(math.Log)},
 		{name: "front", d: segment, f: ofX(func(x float64) float64 { return math.Tanh(300 * x) })},
-		{name: "chirp", d: Interval{0, 15}, f: ofX(func(x float64) float64 { return math.Sin(x * x) })},
-		{name: "bessel", d: Interval{0, 100}, f: ofX(math.J0)},
+		{name: "chirp", d: rbf.Interval{Min: 0, Max: 15}, f: ofX(func(x float64) float64 { return math.Sin(x * x) })},
+		{name: "bessel", d: rbf.Interval{Min: 0, Max: 100}, f: ofX(math.J0)},
 		{name: "sin 1000x", d: segment, f: wave(1000), tol: 1e-10},
 		{name: "sin 64πx", d: segment, f: wave(64 * math.Pi)},
 		{name: "sin 30000x", d: segment, f: wave(3e4), tol: 1e-9},
 		{name: "peak", d: segment, f: peak(1e-2, 0.31), hard: []float64{0.31}},
 		{name: "narrow peak", d: segment, f: peak(4e-4, -0.77), hard: []float64{-0.77}},
-		{name: "two intervals", d: Union(Interval{-1, -0.5}, Interval{0, 0.6}), f: step},
+		{name: "two intervals", d: rbf.Union(rbf.Interval{Min: -1, Max: -0.5}, rbf.Interval{Min: 0, Max: 0.6}), f: step},
 		{name: "|x|³", d: segment, f: power(3, 0.1), hard: []float64{0.1}},
 		{name: "loose kink", d: segment, f: power(1, 0.1), tol: 1e-4, hard: []float64{0.1}},
 		{name: "loose cusp", d: segment, f: power(0.5, 0.1), tol: 1e-2, hard: []float64{0.1}},
 		{name: "sharp cusp", d: segment, f: power(0.25, 0.6), tol: 1e-2, hopeless: "near (0.6)", hard: []float64{0.6}},
-		{name: "sharp root", d: Interval{0, 1}, f: power(0.25, 0), tol: 1e-3, hopeless: "kink"},
+		{name: "sharp root", d: rbf.Interval{Min: 0, Max: 1}, f: power(0.25, 0), tol: 1e-3, hopeless: "kink"},
 		{name: "subnormal", d: segment, f: times(1e-320, testenv.Ripple), hopeless: "rounding"},
-		{name: "loose root", d: Interval{0, 1}, f: power(0.5, 0), tol: 1e-3, hard: []float64{1e-8}},
+		{name: "loose root", d: rbf.Interval{Min: 0, Max: 1}, f: power(0.5, 0), tol: 1e-3, hard: []float64{1e-8}},
 		{name: "kink", d: segment, f: power(1, 0.1), hopeless: "near (0.1)", hard: []float64{0.1}},
-		{name: "root", d: Interval{0, 1}, f: power(0.5, 0), hopeless: "kink"},
+		{name: "root", d: rbf.Interval{Min: 0, Max: 1}, f: power(0.5, 0), hopeless: "kink"},
 		{name: "jump", d: segment, f: step, hopeless: "jump"},
 		{name: "loose jump", d: segment, f: step, tol: 1e-2, hopeless: "jump"},
 		{name: "small jump", d: segment, f: func(x []float64) float64 { return x[0] + 1e-9*step(x) }, hopeless: "jump"},
@@ -109,18 +111,18 @@ func battery() []fitCase {
 		{name: "disk rounding", d: unitDisk, f: testenv.Ripple, tol: 1e-17, hopeless: "rounding"},
 
 		{name: "ball", d: unitBall, f: testenv.Helix, tol: 1e-8},
-		{name: "shell", d: Difference(unitBall, ballOf(0.7, 0, 0, 0)), f: testenv.Helix},
+		{name: "shell", d: rbf.Difference(unitBall, ballOf(0.7, 0, 0, 0)), f: testenv.Helix},
 		{name: "cube", d: boxOf(-1, -1, -1, 1, 1, 1), f: testenv.Runge},
 		{name: "cube jump", d: boxOf(-1, -1, -1, 1, 1, 1), f: step, hopeless: "jump"},
 		{name: "ball jump", d: unitBall, f: step, hopeless: "jump"},
 		{name: "4-D box", d: boxOf(0, 0, 0, 0, 1, 1, 1, 1), f: testenv.Helix},
 	}
-	for name, d := range map[string]Domain{
+	for name, d := range map[string]rbf.Domain{
 		"L": lShape, "annulus": annulus, "star": fiveStar, "oval": oval, "level set": blob,
-		"sliver":    Polygon{{0, 0}, {1, 1}, {1, 1.001}},
-		"thin ring": Difference(unitDisk, ballOf(0.995, 0, 0)),
-		"islands":   Union(ballOf(0.5, -1, 0), ballOf(0.05, 1, 1)),
-		"lens":      Intersection(unitDisk, ballOf(1, 1, 0.3)),
+		"sliver":    rbf.Polygon{{0, 0}, {1, 1}, {1, 1.001}},
+		"thin ring": rbf.Difference(unitDisk, ballOf(0.995, 0, 0)),
+		"islands":   rbf.Union(ballOf(0.5, -1, 0), ballOf(0.05, 1, 1)),
+		"lens":      rbf.Intersection(unitDisk, ballOf(1, 1, 0.3)),
 	} {
 		cases = append(cases, fitCase{name: name, d: d, f: testenv.Ripple})
 	}
@@ -136,7 +138,7 @@ func TestBattery(t *testing.T) {
 			if dim > 1 {
 				testenv.Heavy(t)
 			}
-			m, err := Approximator{Tol: c.tol}.Fit(t.Context(), c.d, c.f)
+			m, err := rbf.Approximator{Tol: c.tol}.Fit(t.Context(), c.d, c.f)
 			if m == nil {
 				t.Fatal(err)
 			}
@@ -146,8 +148,9 @@ func TestBattery(t *testing.T) {
 			}
 			got := trueError(t, m, c.d, c.f, extra...)
 			testenv.AtMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
-			if orDefault(&c.tol, defaultTol(dim)); c.hopeless != "" {
-				testenv.WantError(t, err, ErrNotConverged, c.hopeless)
+			c.tol = cmp.Or(c.tol, rbf.DefaultTol(dim))
+			if c.hopeless != "" {
+				testenv.WantError(t, err, rbf.ErrNotConverged, c.hopeless)
 			} else if testenv.AtMost(t, "the error", got, 10*c.tol); err != nil {
 				t.Error(err)
 			}
@@ -158,19 +161,19 @@ func TestBattery(t *testing.T) {
 func TestSearchIsFrugal(t *testing.T) {
 	testenv.Heavy(t)
 	for _, c := range []fitCase{
-		{d: segment, f: testenv.Runge}, {d: segment, f: ofX(math.Exp)}, {d: Interval{0, 3000}, f: ofX(math.Sin), tol: 1e-10},
+		{d: segment, f: testenv.Runge}, {d: segment, f: ofX(math.Exp)}, {d: rbf.Interval{Min: 0, Max: 3000}, f: ofX(math.Sin), tol: 1e-10},
 		{d: unitSquare, f: testenv.Franke}, {d: piShape, f: testenv.Runge}, {d: unitBall, f: testenv.Helix, tol: 1e-8},
 	} {
 		calls := 0.0
 		counted := func(x []float64) float64 { calls++; return c.f(x) }
-		found := mustFit(t, Approximator{Tol: c.tol}, c.d, counted).Report()
+		found := mustFit(t, rbf.Approximator{Tol: c.tol}, c.d, counted).Report()
 		searching := calls
-		if again := mustFit(t, Approximator{Tol: c.tol, N: found.N}, c.d, counted).Report(); again.Centers != found.Centers {
+		if again := mustFit(t, rbf.Approximator{Tol: c.tol, N: found.N}, c.d, counted).Report(); again.Centers != found.Centers {
 			t.Errorf("the search found %+v, but its N gives %+v", found, again)
 		}
 		testenv.AtMost(t, fmt.Sprint("the search's share of calls on ", c.d.Bounds()), searching/(calls-searching), 4)
 	}
-	m, err := Approximate(func(x float64) float64 { return 1 / (1 + 10*x*x) }, -1, 1)
+	m, err := rbf.Approximate(func(x float64) float64 { return 1 / (1 + 10*x*x) }, -1, 1)
 	if err != nil || m.Report().Centers > 250 {
 		t.Errorf("Runge's function: %+v, %v", m.Report(), err)
 	}
@@ -178,32 +181,19 @@ func TestSearchIsFrugal(t *testing.T) {
 
 func TestSearchBlamesSettings(t *testing.T) {
 	for _, c := range []struct {
-		a     Approximator
+		a     rbf.Approximator
 		words string
 	}{
-		{Approximator{T: 1}, "defaults"},
-		{Approximator{Scaling: Linear(0.8)}, "defaults"},
-		{Approximator{Tau: 1e-6}, "Tau"},
+		{rbf.Approximator{T: 1}, "defaults"},
+		{rbf.Approximator{Scaling: rbf.Linear(0.8)}, "defaults"},
+		{rbf.Approximator{Tau: 1e-6}, "Tau"},
 	} {
 		m, err := c.a.Fit(t.Context(), segment, testenv.Ripple)
-		testenv.WantError(t, err, ErrNotConverged, c.words)
+		testenv.WantError(t, err, rbf.ErrNotConverged, c.words)
 		testenv.AtMost(t, "the error", trueError(t, m, segment, testenv.Ripple), 10*m.Report().Error)
 	}
-	m, err := Approximator{MaxMemory: 1 << 18}.Fit(t.Context(), Interval{0, 5000}, ofX(math.Sin))
-	if testenv.WantError(t, err, ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, ErrTooLarge) {
+	m, err := rbf.Approximator{MaxMemory: 1 << 18}.Fit(t.Context(), rbf.Interval{Min: 0, Max: 5000}, ofX(math.Sin))
+	if testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, rbf.ErrTooLarge) {
 		t.Errorf("at the memory limit: model %v, error %v", m, err)
-	}
-}
-
-func TestPromising(t *testing.T) {
-	after := func(errorAt func(n float64) float64) (h history) {
-		for _, n := range []float64{5, 10, 20} {
-			h = append(h, &trial{model: &Model{report: Report{Error: errorAt(n)}}, lattice: &lattice{spacing: []float64{1 / n}}})
-		}
-		return h
-	}
-	geometric, algebraic := after(func(n float64) float64 { return math.Exp(-n / 4) }), after(func(n float64) float64 { return 1 / (n * n) })
-	if !geometric.promising(1e-10, 5) || geometric.promising(1e-10, 4) || algebraic.promising(1e-10, 10) || !algebraic.promising(1e-4, 10) {
-		t.Error("a rate of convergence is misjudged")
 	}
 }

@@ -1,4 +1,4 @@
-package rbf
+package rbf_test
 
 import (
 	"context"
@@ -7,23 +7,26 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/shapes"
 )
 
+var builtins = [...]rbf.Kernel{rbf.Gaussian{}, rbf.Multiquadric{}, rbf.InverseQuadratic{}, rbf.InverseMultiquadric{}}
+
 type scalar = func(x []float64) float64
 
 var (
-	segment    = Interval{-1, 1}
+	segment    = rbf.Interval{Min: -1, Max: 1}
 	unitDisk   = ballOf(1, 0, 0)
 	unitBall   = ballOf(1, 0, 0, 0)
 	unitSquare = boxOf(0, 0, 1, 1)
-	annulus    = Difference(unitDisk, ballOf(0.5, 0, 0))
-	piShape    = FourierCurve(shapes.Pi())
-	lShape     = Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
+	annulus    = rbf.Difference(unitDisk, ballOf(0.5, 0, 0))
+	piShape    = rbf.FourierCurve(shapes.Pi())
+	lShape     = rbf.Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
 	fiveStar   = starPolygon(5, 0.4)
-	oval       = Curve(func(t float64) (x, y float64) { return 1.5 * math.Cos(t), 0.6 * math.Sin(t) })
+	oval       = rbf.Curve(func(t float64) (x, y float64) { return 1.5 * math.Cos(t), 0.6 * math.Sin(t) })
 )
 
 func ofX(f func(float64) float64) scalar { return func(x []float64) float64 { return f(x[0]) } }
@@ -35,7 +38,7 @@ func ofXY(f func(x, y float64) float64) scalar {
 func times(c float64, f scalar) scalar { return func(x []float64) float64 { return c * f(x) } }
 
 // judges returns random points of d and points of its boundary.
-func judges(t testing.TB, d Domain) [][]float64 {
+func judges(t testing.TB, d rbf.Domain) [][]float64 {
 	r, rng := mustRegion(t, d), rand.New(rand.NewPCG(7, 7))
 	box := r.Bounds()
 	dim := min(len(box.Min), 4)
@@ -54,7 +57,7 @@ func judges(t testing.TB, d Domain) [][]float64 {
 
 // trueError returns the largest error of m on d and at the extra points,
 // relative to max|f|.
-func trueError(t testing.TB, m *Model, d Domain, f scalar, extra ...[]float64) float64 {
+func trueError(t testing.TB, m *rbf.Model, d rbf.Domain, f scalar, extra ...[]float64) float64 {
 	worst, size := 0.0, 0.0
 	for _, x := range append(judges(t, d), extra...) {
 		v := f(x)
@@ -63,7 +66,7 @@ func trueError(t testing.TB, m *Model, d Domain, f scalar, extra ...[]float64) f
 	return num.Relative(worst, size)
 }
 
-func mustFit(t testing.TB, a Approximator, d Domain, f scalar) *Model {
+func mustFit(t testing.TB, a rbf.Approximator, d rbf.Domain, f scalar) *rbf.Model {
 	t.Helper()
 	m, err := a.Fit(t.Context(), d, f)
 	if err != nil {
@@ -80,11 +83,13 @@ func (k cauchy) Radial(r float64) (phi, d1, d2 float64) {
 	return k.factor * u * u, -4 * k.factor * r * u * u * u, k.factor * (24*r*r*u - 4) * u * u * u
 }
 
-func boxOf(ends ...float64) Box { return Box{ends[:len(ends)/2], ends[len(ends)/2:]} }
+func boxOf(ends ...float64) rbf.Box { return rbf.Box{Min: ends[:len(ends)/2], Max: ends[len(ends)/2:]} }
 
-func ballOf(radius float64, center ...float64) Ball { return Ball{center, radius} }
+func ballOf(radius float64, center ...float64) rbf.Ball {
+	return rbf.Ball{Center: center, Radius: radius}
+}
 
-func starPolygon(points int, inner float64) (p Polygon) {
+func starPolygon(points int, inner float64) (p rbf.Polygon) {
 	for i := range 2 * points {
 		sin, cos := math.Sincos(math.Pi * float64(i) / float64(points))
 		r := []float64{1, inner}[i%2]
@@ -93,9 +98,9 @@ func starPolygon(points int, inner float64) (p Polygon) {
 	return p
 }
 
-func mustRegion(t testing.TB, d Domain) *geom.Region {
+func mustRegion(t testing.TB, d rbf.Domain) *geom.Region {
 	t.Helper()
-	r, err := newRegion(context.Background(), d)
+	r, err := rbf.NewRegion(context.Background(), d)
 	if err != nil {
 		t.Fatal(err)
 	}

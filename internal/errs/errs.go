@@ -39,3 +39,11 @@ func Near(x []float64) string { return tuple(fmt.Sprintf("%.4g", x)) }
 func tuple(list string) string {
 	return strings.NewReplacer("[", "(", "]", ")", " ", ", ").Replace(list)
 }
+
+// Bytes writes an amount of memory as "1.5 GiB".
+func Bytes(n float64) string {
+	if n < 1<<30 {
+		return fmt.Sprintf("%.3g MiB", n/(1<<20))
+	}
+	return fmt.Sprintf("%.3g GiB", n/(1<<30))
+}

@@ -15,6 +15,10 @@ type Lattice struct {
 	Hex  bool
 }
 
+// RowPitch is the distance between the rows of a hexagonal lattice, in spacings.
+const RowPitch = 0.8660254037844386 // √3/2
+
+// Size returns the number of points.
 func (c Lattice) Size() int {
 	n := 1
 	for _, h := range c.Half {

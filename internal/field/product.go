@@ -46,3 +46,15 @@ func (g *LatticeSum) OnProduct(ctx context.Context, axes [][]float64, workers in
 	}
 	return tensor.Apply(ctx, g.Coef, factors, workers)
 }
+
+// ProductCost returns the bytes of OnProduct's result, for n centers and
+// points[k] points along axis k, and the bytes that each worker adds.
+func ProductCost(n float64, points []float64) (bytes, perWorker float64) {
+	last := len(points) - 1
+	result, slab := max(n, points[last]), 1.0
+	for _, m := range points[:last] {
+		result *= m
+		slab *= max(n, m)
+	}
+	return 8 * result, tensor.WorkerBytes(len(points), slab, max(n, points[last]))
+}

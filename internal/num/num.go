@@ -120,3 +120,17 @@ func Relative(err, size float64) float64 {
 	}
 	return err / size
 }
+
+// Indices returns 0, 1, …, n−1.
+func Indices(n int) []int32 {
+	x := make([]int32, n)
+	for i := range x {
+		x[i] = int32(i)
+	}
+	return x
+}
+
+// IndexNotFinite returns the index of the first NaN or infinity in x, or −1.
+func IndexNotFinite(x []float64) int {
+	return slices.IndexFunc(x, func(v float64) bool { return !Finite(v) })
+}

@@ -3,6 +3,7 @@ package par
 
 import (
 	"context"
+	"runtime"
 	"sync"
 	"sync/atomic"
 )
@@ -71,4 +72,14 @@ func Do(ctx context.Context, workers, n int, body func(ctx context.Context, work
 		panic(panicked)
 	}
 	return failure
+}
+
+// Workers returns the number of goroutines worth running, up to the limit
+// unless that is 0.
+func Workers(limit int) int {
+	procs := runtime.GOMAXPROCS(0)
+	if limit == 0 {
+		return procs
+	}
+	return min(limit, procs)
 }

@@ -60,13 +60,14 @@ type Reduced struct {
 	Residual float64   // the least value of ‖Az − b‖² + λ²‖z‖²
 }
 
-// shape is the blocking of a matrix and the profile of its R.
+// shape is the blocking of a matrix and the profile of its R. It also serves
+// matrices too large to factor, whose sizes would overflow a 32-bit int.
 type shape struct {
 	cols, rows int
-	nb, mb     int   // columns in a panel, rows in a block
-	offset     []int // tiles before each panel
-	widest     int   // most panels that one block crosses
-	qSize      int   // float64s in Q
+	nb, mb     int     // columns in a panel, rows in a block
+	offset     []int64 // tiles before each panel
+	widest     int     // most panels that one block crosses
+	qSize      float64 // float64s in Q
 	flops      float64
 }
 
@@ -82,25 +83,25 @@ func newShape(a Matrix) shape {
 		s.nb, s.mb = 24, 192
 	}
 	panels := (s.cols + s.nb - 1) / s.nb
-	s.offset = make([]int, panels+1)
+	s.offset = make([]int64, panels+1)
 	i, end := 0, 0
 	for k := range panels {
 		for ; i < s.rows && int(a.First[i]) < (k+1)*s.nb; i++ {
 			end = max(end, int(a.End[i]))
 		}
-		s.offset[k+1] = s.offset[k] + max(1, (end+s.nb-1)/s.nb-k)
+		s.offset[k+1] = s.offset[k] + int64(max(1, (end+s.nb-1)/s.nb-k))
 	}
 	for lo := 0; lo < s.rows; lo += s.mb {
 		from, to := s.crossing(a, lo)
 		s.widest = max(s.widest, to-from)
-		s.qSize += (to - from) * s.nb * (s.mb + s.nb)
+		s.qSize += float64(to-from) * float64(s.nb*(s.mb+s.nb))
 		s.flops += 2 * float64(s.mb) * math.Pow(float64((to-from)*s.nb), 2)
 	}
 	return s
 }
 
 // end returns the panel at which row panel k of R ends.
-func (s *shape) end(k int) int { return k + s.offset[k+1] - s.offset[k] }
+func (s *shape) end(k int) int { return k + int(s.offset[k+1]-s.offset[k]) }
 
 // crossing returns the panels that the block starting at row lo runs through.
 func (s *shape) crossing(a Matrix, lo int) (from, to int) {
@@ -113,16 +114,17 @@ func (s *shape) workers(most int) int {
 	return max(1, int(min(float64(most), s.flops/2e6, float64(s.widest)/2)))
 }
 
-// Cost returns the bytes that [Factor] allocates, and its operations.
-func Cost(a Matrix, o Options) (bytes, flops float64) {
+// Cost returns the bytes that [Factor] allocates with one worker and for each
+// further one, and its operations.
+func Cost(a Matrix, keep bool) (bytes, perWorker, flops float64) {
 	s := newShape(a)
 	nb := float64(s.nb)
-	bytes = float64(s.offset[len(s.offset)-1])*nb*nb + float64(s.cols)
-	bytes += float64(s.workers(o.Workers)) * float64(s.widest) * nb * float64(s.mb+1)
-	if o.Keep {
-		bytes += float64(s.qSize)
+	perWorker = 8 * float64(s.widest) * nb * float64(s.mb+1)
+	bytes = 8*(float64(s.offset[len(s.offset)-1])*nb*nb+float64(s.cols)) + perWorker
+	if keep {
+		bytes += 8 * s.qSize
 	}
-	return 8 * bytes, s.flops
+	return bytes, perWorker, s.flops
 }
 
 // Factor factors a, and reduces the right-hand sides b along the way.
@@ -158,7 +160,7 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 				return err
 			}
 			if f.r[k] == nil {
-				f.r[k] = w.allocate((f.end(k)-k)*f.nb*f.nb, (f.offset[panels]-f.offset[k])*f.nb*f.nb/len(workers))
+				f.r[k] = w.allocate((f.end(k)-k)*f.nb*f.nb, int(f.offset[panels]-f.offset[k])*f.nb*f.nb/len(workers))
 				for j := range f.nb {
 					f.r[k][j*f.nb+j] = f.damping
 				}

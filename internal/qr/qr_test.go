@@ -60,7 +60,7 @@ func TestAgainstGonum(t *testing.T) {
 		if err != nil || !floats.EqualApprox(got[0].C, want.RawVector().Data, 1e-10) {
 			t.Errorf("%v: wrong solution, error %v", s, err)
 		}
-		if r := mat.Dot(&residual, &residual); math.Abs(got[0].Residual-r) > 1e-10*r {
+		if r := mat.Dot(&residual, &residual); !(math.Abs(got[0].Residual-r) <= 1e-10*r) {
 			t.Errorf("%v: residual %v, want %v", s, got[0].Residual, r)
 		}
 	}
@@ -101,7 +101,7 @@ func BenchmarkFactor(b *testing.B) {
 						b.Fatal(err)
 					}
 				}
-				_, flops := Cost(a, o)
+				_, _, flops := Cost(a, false)
 				b.ReportMetric(flops*float64(b.N)/float64(b.Elapsed()), "GFlop/s")
 			})
 		}

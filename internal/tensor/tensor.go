@@ -171,3 +171,9 @@ func (f Factor) multiplyLines(w *buffers, y []float64, ld, n int) {
 		}
 	}
 }
+
+// WorkerBytes returns the memory of one worker of [Apply] with so many factors,
+// given the most entries in a slab and in a line along the last axis.
+func WorkerBytes(factors int, slab, line float64) float64 {
+	return 8 * (float64(min(factors-2, 2))*slab + height*(line+width))
+}

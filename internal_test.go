@@ -1,0 +1,93 @@
+package rbf
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/testenv"
+)
+
+// What the tests of the API need to see.
+var (
+	NewRegion  = newRegion
+	DefaultTol = defaultTol
+	Spaced     = spaced
+)
+
+func FieldOf(m *Model) field.Field { return m.f }
+
+// JetAt returns the derivatives of m up to the order.
+func JetAt(m *Model, x []float64, order int) field.Jet { return m.at(x, order, new(field.Scratch)) }
+
+// WithField returns m with another field.
+func WithField(m *Model, f field.Field) *Model { return newModel(m.box, f, m.scale, 0) }
+
+// GridPoints returns the product of the axes, a row a point.
+func GridPoints(axes ...[]float64) *mat.Dense {
+	p := product(axes)
+	return mat.NewDense(p.len(), len(axes), p.appendTo(nil))
+}
+
+func TestMirrorIsExactAndInside(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 200 {
+		lo := rng.NormFloat64() * []float64{0, 1, 1e6}[rng.IntN(3)]
+		hi, n := lo+rng.Float64(), 2+rng.IntN(30)
+		middle := lo/2 + hi/2
+		x := mirror(spaced(nil, lo, hi, n, 0.1), middle)
+		for i, v := range x {
+			if v-middle != middle-x[n-1-i] || v < lo || v > hi || !slices.IsSorted(x) {
+				t.Fatalf("on [%v, %v]: %v", lo, hi, x)
+			}
+		}
+	}
+}
+
+func TestCanReach(t *testing.T) {
+	after := func(errorAt func(n float64) float64) (h history) {
+		for _, n := range []float64{5, 10, 20} {
+			h = append(h, &trial{model: &Model{report: Report{Error: errorAt(n)}}, lattice: &lattice{spacing: []float64{1 / n}}})
+		}
+		return h
+	}
+	geometric, algebraic := after(func(n float64) float64 { return math.Exp(-n / 4) }), after(func(n float64) float64 { return 1 / (n * n) })
+	if !geometric.canReach(1e-10, 5) || geometric.canReach(1e-10, 4) || algebraic.canReach(1e-10, 10) || !algebraic.canReach(1e-4, 10) {
+		t.Error("a rate of convergence is misjudged")
+	}
+}
+
+// disguised hides a built-in kernel's type.
+type disguised struct{ Kernel }
+
+func TestMeasuredCutoffMatchesTheory(t *testing.T) {
+	for _, k := range builtins {
+		// Theory leaves out powers of ω, which are worth up to a fifth.
+		ratio := fieldKernel(disguised{k}).Cutoff(1e-12) / fieldKernel(k).Cutoff(1e-12)
+		testenv.AtMost(t, fmt.Sprintf("the misjudgement of %T", k), math.Abs(ratio-1), 0.25)
+	}
+}
+
+// These would fit in 4 GiB, but keep a search for many minutes.
+func TestSearchBoundsItsWork(t *testing.T) {
+	for _, c := range []struct {
+		a Approximator
+		d Domain
+		n int
+	}{
+		{Approximator{}, Ball{Center: make([]float64, 3), Radius: 1}, 18}, // 25,000 dense centers
+		{Approximator{Solver: TSVD}, Interval{Min: 0, Max: 1}, 3000},      // an SVD of order 6,000
+	} {
+		config, r, err := c.a.forDomain(t.Context(), c.d)
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = config.newLattice(t.Context(), config.newBudget(), config.targetOn(r), c.n)
+		testenv.WantError(t, err, ErrTooLarge, "too many for a search")
+	}
+}

@@ -1,0 +1,209 @@
+package rbf_test
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf"
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/testenv"
+)
+
+func TestTiles(t *testing.T) {
+	testenv.Heavy(t)
+	a := rbf.Approximator{N: 48}
+	m := mustFit(t, a, annulus, slant)
+	if _, ok := rbf.FieldOf(m).(*field.Tiles); !ok {
+		t.Fatalf("%d centers gave a %T", m.Report().Centers, rbf.FieldOf(m))
+	}
+	got := trueError(t, m, annulus, slant)
+	testenv.AtMost(t, "the error", got, 1e-11)
+	testenv.AtMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
+	for _, x := range judges(t, annulus)[:300] {
+		checkSlant(t, m, x, 1e-11*10) // the details are ten times finer than checkSlant allows for
+	}
+	// ∫sin(k·x + 1) over a disk of radius r is 2πr·J₁(|k|r)·sin(1)/|k|.
+	k := math.Hypot(slantK[0], slantK[1])
+	sum, err := m.Integral(annulus)
+	if err != nil {
+		t.Fatal(err)
+	}
+	testenv.AtMost(t, "the integral's error", math.Abs(sum-math.Pi*(2*math.J1(k)-math.J1(k/2))*math.Sin(1)/k), 1e-11)
+
+	a.Workers = 1
+	if r := mustFit(t, a, annulus, slant).Report(); r != m.Report() {
+		t.Errorf("one worker gives %+v, and all give %+v", r, m.Report())
+	}
+}
+
+func TestTooLarge(t *testing.T) {
+	ctx, zeros := t.Context(), make([]float64, 30)
+	cube30 := rbf.Box{Min: zeros, Max: slices.Repeat([]float64{1}, 30)}
+	try := func(a rbf.Approximator, d rbf.Domain, data bool) {
+		t.Helper()
+		box := d.Bounds()
+		x := mat.NewDense(2, len(box.Min), slices.Concat(box.Min, box.Max))
+		var errs [6]error
+		bytes := testenv.Allocated(func() {
+			_, errs[0] = a.Fit(ctx, d, unity)
+			_, errs[1] = a.Solve(ctx, rbf.Poisson(d, unity, unity))
+			if a.N > 0 {
+				_, errs[2] = a.Plan(ctx, d)
+				_, errs[3] = a.PlanProblem(ctx, rbf.Poisson(d, unity, unity))
+			}
+			if data {
+				_, errs[4] = a.FitData(ctx, x, zeros[:2], nil)
+				_, errs[5] = a.PlanData(ctx, x, nil)
+			}
+		})
+		for i, err := range errs {
+			if i < 2 || i < 4 && a.N > 0 || data {
+				testenv.WantError(t, err, rbf.ErrTooLarge, "needs")
+			}
+		}
+		testenv.AtMost(t, "the memory taken to refuse", bytes, 1e6)
+	}
+	for _, d := range []rbf.Domain{segment, unitSquare, unitDisk, unitBall} {
+		try(rbf.Approximator{N: 1 << (10 + 20 + 10*(math.MaxInt>>62))}, d, true)
+		try(rbf.Approximator{N: math.MaxInt, MaxMemory: math.MaxInt64}, d, true)
+		try(rbf.Approximator{Oversampling: 1e12}, d, false)
+		try(rbf.Approximator{Oversampling: 1e12, N: 5}, d, false)
+		try(rbf.Approximator{T: 1e9}, d, false)
+	}
+	try(rbf.Approximator{N: 5000}, unitDisk, false)
+	try(rbf.Approximator{}, cube30, false)
+	try(rbf.Approximator{N: 1}, rbf.Ball{Center: zeros, Radius: 1}, true)
+}
+
+// TestMemoryEstimate brackets the estimate by the limits at which a fit is
+// refused. These fits make little garbage, so their peak is what they allocate.
+func TestMemoryEstimate(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	fit := func(d rbf.Domain) func(rbf.Approximator) error {
+		return func(a rbf.Approximator) (err error) { _, err = a.Fit(t.Context(), d, testenv.Ripple); return err }
+	}
+	for name, c := range map[string]struct {
+		a    rbf.Approximator
+		call func(rbf.Approximator) error
+	}{
+		"1-D":  {rbf.Approximator{N: 20000}, fit(segment)},
+		"disk": {rbf.Approximator{N: 20}, fit(unitDisk)},
+		"MQ":   {rbf.Approximator{N: 600, Kernel: rbf.Multiquadric{}}, fit(segment)},
+		"TSVD": {rbf.Approximator{N: 150, Solver: rbf.TSVD}, fit(segment)},
+		"box":  {rbf.Approximator{N: 150}, fit(unitSquare)},
+		"cube": {rbf.Approximator{N: 25}, fit(boxOf(0, 0, 0, 1, 1, 1))},
+		"ODE": {rbf.Approximator{N: 20000}, func(a rbf.Approximator) (err error) {
+			_, err = a.Solve(t.Context(), rbf.Poisson(segment, unity, nil))
+			return err
+		}},
+		"plan": {rbf.Approximator{N: 16}, func(a rbf.Approximator) (err error) { _, err = a.Plan(t.Context(), unitDisk); return err }},
+	} {
+		bytes := testenv.Allocated(func() { _ = c.call(c.a) })
+		c.a.MaxMemory = int64(2 * bytes)
+		enough := c.call(c.a)
+		c.a.MaxMemory = int64(bytes / 2)
+		if short := c.call(c.a); enough != nil || !errors.Is(short, rbf.ErrTooLarge) {
+			t.Errorf("%s takes %s: with twice that the error is %v, and with half %v", name, errs.Bytes(bytes), enough, short)
+		}
+	}
+}
+
+// The comparisons with SciPy are in internal/tools/bench.
+
+// BenchmarkSolvers shows the crossovers behind smallSystem and mosaicCenters.
+func BenchmarkSolvers(b *testing.B) {
+	run := func(name string, d rbf.Domain, a rbf.Approximator) {
+		b.Run(fmt.Sprintf("%s/N=%d/%v", name, a.N, a.Solver), func(b *testing.B) {
+			var r rbf.Report
+			for b.Loop() {
+				r = mustFit(b, a, d, testenv.Runge).Report()
+			}
+			b.ReportMetric(float64(r.Centers), "centers")
+		})
+	}
+	for _, n := range []int{15, 31, 63, 400} {
+		run("interval", segment, rbf.Approximator{N: n, Solver: rbf.TSVD})
+		run("interval", segment, rbf.Approximator{N: n, Solver: rbf.DampedQR})
+	}
+	for _, n := range []int{28, 41, 56} {
+		run("disk", unitDisk, rbf.Approximator{N: n, Solver: rbf.DampedQR})
+		run("disk", unitDisk, rbf.Approximator{N: n})
+	}
+	for _, n := range []int{3, 10} {
+		run("square", unitSquare, rbf.Approximator{N: n, Solver: rbf.DampedQR})
+		run("square", unitSquare, rbf.Approximator{N: n})
+	}
+}
+
+// ratio alternates two calls, and reports the time of the first over the second's.
+func ratio(b *testing.B, unit string, first, second func()) {
+	var total [2]time.Duration
+	for b.Loop() {
+		for i, call := range [2]func(){first, second} {
+			start := time.Now()
+			call()
+			total[i] += time.Since(start)
+		}
+	}
+	b.ReportMetric(float64(total[0])/float64(total[1]), unit)
+}
+
+func BenchmarkSearch(b *testing.B) {
+	for _, c := range battery() {
+		if c.hopeless == "" {
+			b.Run(c.name, func(b *testing.B) {
+				n := mustFit(b, rbf.Approximator{Tol: c.tol}, c.d, c.f).Report().N
+				ratio(b, "search/final",
+					func() { mustFit(b, rbf.Approximator{Tol: c.tol}, c.d, c.f) },
+					func() { mustFit(b, rbf.Approximator{Tol: c.tol, N: n}, c.d, c.f) })
+			})
+		}
+	}
+}
+
+func BenchmarkPlan(b *testing.B) {
+	a := rbf.Approximator{N: 23} // about 2,000 centers
+	p, err := a.Plan(b.Context(), unitDisk)
+	if err != nil {
+		b.Fatal(err)
+	}
+	y := valuesAt(p.Points(), testenv.Runge)
+	ratio(b, "fit/refit", func() { mustFit(b, a, unitDisk, testenv.Runge) }, func() {
+		if _, err := p.Fit(b.Context(), y); err != nil {
+			b.Fatal(err)
+		}
+	})
+}
+
+func BenchmarkEval(b *testing.B) {
+	for _, c := range []struct {
+		name string
+		d    rbf.Domain
+		n    []int
+	}{{"interval", segment, []int{100, 100000}}, {"square", unitSquare, []int{30, 300}}, {"disk", unitDisk, []int{20, 40, 60}}} {
+		for _, n := range c.n {
+			m, points := mustFit(b, rbf.Approximator{N: n}, c.d, testenv.Runge), judges(b, c.d)
+			grad := make([]float64, m.Dim())
+			for _, call := range []struct {
+				name string
+				at   func(x []float64)
+			}{{"Eval", func(x []float64) { m.Eval(x) }}, {"Grad", func(x []float64) { m.Grad(grad, x) }}} {
+				b.Run(fmt.Sprintf("%s/N=%d/%s", c.name, n, call.name), func(b *testing.B) {
+					b.ReportAllocs()
+					for i := 0; b.Loop(); i++ {
+						call.at(points[len(points)-1-i%1024])
+					}
+				})
+			}
+		}
+	}
+}

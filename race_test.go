@@ -1,5 +1,0 @@
-//go:build race
-
-package rbf
-
-const raceEnabled = true
