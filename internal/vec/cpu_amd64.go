@@ -15,12 +15,13 @@ func supported() []kernels {
 	)
 	sets := []kernels{portable}
 	leaves, _, _ := cpuid(0)
-	if _, _, c := cpuid(1); leaves < 7 || c&fmaAVX != fmaAVX {
+	_, _, c := cpuid(1)
+	if leaves < 7 || c&fmaAVX != fmaAVX {
 		return sets
 	}
 	_, b, _ := cpuid(7)
 	saved := xgetbv()
-	if b&avx2 == 0 || saved&ymmSaved != ymmSaved || switchedOff("avx2") || switchedOff("fma") {
+	if b&avx2 == 0 || saved&ymmSaved != ymmSaved || switchedOff("avx", "avx2", "fma") {
 		return sets
 	}
 	sets = append(sets, kernels{
@@ -29,7 +30,7 @@ func supported() []kernels {
 		[]tile{{1, 32, tile1x32AVX2}, {1, 8, tile1x8AVX2}},
 		sweepAVX2, dotAVX2, axpyAVX2, addSquaresAVX2, sqrtAVX2, invAVX2, expNegAVX2,
 	})
-	if b&avx512 == avx512 && saved&zmmSaved == zmmSaved && !switchedOff("avx512f") {
+	if b&avx512 == avx512 && saved&zmmSaved == zmmSaved && !switchedOff("avx512f", "avx512dq", "avx512vl") {
 		sets = append(sets, kernels{
 			"AVX-512",
 			[]tile{{8, 24, tile8x24AVX512}, {8, 8, tile8x8AVX512}},

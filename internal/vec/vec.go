@@ -44,6 +44,9 @@ func Gemm(m, n, k int, a []float64, ars, acs int, b []float64, ldb int, c []floa
 	if m <= 0 || n <= 0 || k <= 0 {
 		return
 	}
+	if ars|acs|ldb|ldc < 0 { // the last entries would not be the furthest
+		panic("vec: negative stride")
+	}
 	_, _, _ = a[(m-1)*ars+(k-1)*acs], b[(k-1)*ldb+n-1], c[(m-1)*ldc+n-1]
 	whole := m &^ (active.block[0].rows - 1)
 	if whole > 0 {
@@ -81,14 +84,30 @@ type SweepState struct{ Scale, W, Sum [8]float64 }
 // products that the next step needs. It replaces each of m rows, a positive
 // multiple of 4, by row·Scale − row[j]·W, and sets Sum to Σ row[next]·row.
 func Sweep(s *SweepState, m int, b []float64, ld, j, next int) {
+	if m <= 0 || m%4 != 0 || ld < 8 { // assembly takes four rows at a time
+		panic("vec: bad shape for Sweep")
+	}
 	_, _, _ = b[(m-1)*ld+7], s.W[j], s.W[next]
 	active.sweep(&s.Scale, &s.W, &s.Sum, m, b, ld, j, next)
 }
 
+// chunk is the most entries in one call of assembly, which the runtime cannot
+// preempt: some tens of microseconds. Longer slices go through the exported
+// function again, whose prologue lets the collector in.
+const chunk = 1 << 15
+
+// prefix returns x[:n], but panics if n is beyond x's length, not only its capacity.
+func prefix(x []float64, n int) []float64 { return x[:len(x):len(x)][:n] }
+
 // Dot returns Σ x[i]·y[i] over the length of x.
-func Dot(x, y []float64) float64 {
+func Dot(x, y []float64) (sum float64) {
+	y = prefix(y, len(x))
+	for len(x) > chunk {
+		sum += Dot(x[:chunk], y)
+		x, y = x[chunk:], y[chunk:]
+	}
 	n := len(x) &^ 7
-	sum := dotGo(x[n:], y[n:len(x)])
+	sum += dotGo(x[n:], y[n:])
 	if n > 0 {
 		sum += active.dot(x[:n], y)
 	}
@@ -97,8 +116,13 @@ func Dot(x, y []float64) float64 {
 
 // Axpy adds a·x to y.
 func Axpy(y []float64, a float64, x []float64) {
+	x = prefix(x, len(y))
+	for len(y) > chunk {
+		Axpy(y[:chunk], a, x)
+		y, x = y[chunk:], x[chunk:]
+	}
 	n := len(y) &^ 7
-	axpyGo(y[n:], a, x[n:len(y)])
+	axpyGo(y[n:], a, x[n:])
 	if n > 0 {
 		active.axpy(y[:n], a, x)
 	}
@@ -106,8 +130,13 @@ func Axpy(y []float64, a float64, x []float64) {
 
 // AddSquares adds (e·(x − c[i]))² to y[i].
 func AddSquares(y, c []float64, x, e float64) {
+	c = prefix(c, len(y))
+	for len(y) > chunk {
+		AddSquares(y[:chunk], c, x, e)
+		y, c = y[chunk:], c[chunk:]
+	}
 	n := len(y) &^ 7
-	addSquaresGo(y[n:], c[n:len(y)], x, e)
+	addSquaresGo(y[n:], c[n:], x, e)
 	if n > 0 {
 		active.addSquares(y[:n], c, x, e)
 	}
@@ -115,6 +144,10 @@ func AddSquares(y, c []float64, x, e float64) {
 
 // Sqrt replaces each x[i] by its square root.
 func Sqrt(x []float64) {
+	for len(x) > chunk {
+		Sqrt(x[:chunk])
+		x = x[chunk:]
+	}
 	n := len(x) &^ 7
 	sqrtGo(x[n:])
 	if n > 0 {
@@ -124,6 +157,10 @@ func Sqrt(x []float64) {
 
 // Inv replaces each x[i] by a/x[i].
 func Inv(x []float64, a float64) {
+	for len(x) > chunk {
+		Inv(x[:chunk], a)
+		x = x[chunk:]
+	}
 	n := len(x) &^ 7
 	invGo(x[n:], a)
 	if n > 0 {
@@ -134,6 +171,10 @@ func Inv(x []float64, a float64) {
 // ExpNeg replaces each x[i] by exp(−x[i]), within 2 ulp, or by 0 where
 // x[i] ≥ cut. It needs cut ≤ 700 and x[i] ≥ −700.
 func ExpNeg(x []float64, cut float64) {
+	for len(x) > chunk {
+		ExpNeg(x[:chunk], cut)
+		x = x[chunk:]
+	}
 	n := len(x) &^ 7
 	expNegGo(x[n:], cut)
 	if n > 0 {

@@ -138,3 +138,58 @@ func TestExpNegWithinTwoUlp(t *testing.T) {
 		}
 	})
 }
+
+func TestBadShapesPanic(t *testing.T) {
+	eachSet(t, func(t *testing.T, random func(int) []float64) {
+		long, short := random(16), random(64)[:15] // its capacity would do
+		for name, call := range map[string]func(){
+			"Dot":             func() { Dot(long, short) },
+			"Axpy":            func() { Axpy(long, 1, short) },
+			"AddSquares":      func() { AddSquares(long, short, 0, 1) },
+			"Sweep of 1 row":  func() { Sweep(new(SweepState), 1, short, 8, 0, 0) },
+			"Sweep of 4 rows": func() { Sweep(new(SweepState), 4, short, 8, 0, 0) },
+			"Gemm backward":   func() { Gemm(2, 8, 2, long, -1, 2, long, 8, random(16), 8) },
+		} {
+			func() {
+				defer func() {
+					if recover() == nil {
+						t.Errorf("%s did not panic", name)
+					}
+				}()
+				call()
+			}()
+		}
+	})
+}
+
+func TestLongSlicesGoInChunks(t *testing.T) {
+	defer func(k kernels) { active = k }(active)
+	longest := 0
+	saw := func(x []float64) []float64 {
+		longest = max(longest, len(x))
+		return x
+	}
+	active.dot = func(x, y []float64) float64 { return dotGo(saw(x), y) }
+	active.axpy = func(y []float64, a float64, x []float64) { axpyGo(saw(y), a, x) }
+	active.addSquares = func(y, c []float64, x, e float64) { addSquaresGo(saw(y), c, x, e) }
+	active.sqrt = func(x []float64) { sqrtGo(saw(x)) }
+	active.inv = func(x []float64, a float64) { invGo(saw(x), a) }
+	active.expNeg = func(x []float64, cut float64) { expNegGo(saw(x), cut) }
+
+	const n = 2*chunk + 11
+	x, y, want := make([]float64, n), make([]float64, n), make([]float64, n)
+	for i := range x {
+		x[i] = float64(i)
+		want[i] = math.Exp(-1 / (x[i] + 1))
+	}
+	near(t, "Dot", []float64{Dot(x, x)}, []float64{(n - 1) * n * (2*n - 1) / 6}, 0)
+	AddSquares(y, x, -2, 1)
+	Sqrt(y) // x + 2
+	Axpy(y, -1, slices.Repeat([]float64{1}, n))
+	Inv(y, 1)
+	ExpNeg(y, 2)
+	near(t, "the chain", y, want, 4*eps)
+	if longest != chunk {
+		t.Errorf("the longest call had %d entries", longest)
+	}
+}
