@@ -11,11 +11,12 @@ import (
 // Do calls body for i = 0..n−1, handing the indices out in order to at most
 // workers goroutines. Worker 0 is the calling goroutine.
 //
-// The first error or panic, or the end of ctx, stops the loop and cancels the
-// context that body sees. Do returns once every call has; it returns that
-// error, or repeats that panic.
+// The first error, panic or runtime.Goexit, or the end of ctx, stops the loop
+// and cancels the context that body sees. Do returns once every call has; it
+// returns that error, or repeats that panic or Goexit.
 func Do(ctx context.Context, workers, n int, body func(ctx context.Context, worker, i int) error) error {
-	if workers = min(workers, n); workers <= 1 {
+	workers = min(workers, n)
+	if workers <= 1 {
 		for i := range n {
 			if err := ctx.Err(); err != nil {
 				return err
@@ -34,6 +35,7 @@ func Do(ctx context.Context, workers, n int, body func(ctx context.Context, work
 		once     sync.Once
 		failure  error
 		panicked any
+		exited   atomic.Bool
 	)
 	fail := func(err error, p any) {
 		once.Do(func() { failure, panicked = err, p })
@@ -58,18 +60,25 @@ func Do(ctx context.Context, workers, n int, body func(ctx context.Context, work
 	for worker := 1; worker < workers; worker++ {
 		go func() {
 			defer wg.Done()
+			returned := false
 			defer func() {
-				if p := recover(); p != nil {
+				p := recover()
+				if !returned {
+					exited.Store(true)
 					fail(nil, p)
 				}
 			}()
 			work(worker)
+			returned = true
 		}()
 	}
 	work(0)
 	wg.Wait()
 	if panicked != nil {
 		panic(panicked)
+	}
+	if exited.Load() && failure == nil {
+		runtime.Goexit()
 	}
 	return failure
 }

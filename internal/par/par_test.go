@@ -3,6 +3,7 @@ package par
 import (
 	"context"
 	"errors"
+	"runtime"
 	"testing"
 )
 
@@ -46,5 +47,21 @@ func TestFailureReachesCaller(t *testing.T) {
 			}()
 			_ = failing(t.Context(), culprit, func() error { panic(want) })
 		}()
+	}
+}
+
+// A t.Fatal in a user's kernel is a Goexit.
+func TestGoexitReachesCaller(t *testing.T) {
+	for culprit := range 3 {
+		returned, done := false, make(chan struct{})
+		go func() {
+			defer close(done)
+			_ = failing(t.Context(), culprit, func() error { runtime.Goexit(); return nil })
+			returned = true
+		}()
+		<-done
+		if returned {
+			t.Errorf("worker %d: Do returned", culprit)
+		}
 	}
 }
