@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/tensor"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -164,7 +164,7 @@ func (f *qrFactors) factor(ctx context.Context, b *budget, sides [][]float64) ([
 	}
 	f.qr = factors
 	if f.solver == TSVD {
-		if f.svd, err = newTruncatedSVD(factors, a.Cols, tau); err != nil {
+		if f.svd, err = newTruncatedSVD(ctx, factors, a.Cols, tau); err != nil {
 			return nil, err
 		}
 		f.rank = len(f.svd.sigma)
@@ -184,17 +184,17 @@ func (f *qrFactors) factor(ctx context.Context, b *budget, sides [][]float64) ([
 type truncatedSVD struct {
 	used   []int // the columns that are not zero, as those of far centers are
 	sigma  []float64
-	ut, vt *mat.Dense
+	ut, vt tensor.Matrix
 }
 
 // svdCost returns the bytes that the SVD of order n takes, and the operations
 // that the QR would do in its time.
 func svdCost(n float64) (bytes, flops float64) {
-	return 8 * 6 * n * n, 500 * n * n * n
+	return 8 * 2 * n * n, 500 * n * n * n
 }
 
-// newTruncatedSVD needs finite factors: on others gonum's SVD may not return.
-func newTruncatedSVD(factors *qr.Factors, n int, tau float64) (*truncatedSVD, error) {
+// newTruncatedSVD returns the SVD of R, truncated at τ.
+func newTruncatedSVD(ctx context.Context, factors *qr.Factors, n int, tau float64) (*truncatedSVD, error) {
 	t := new(truncatedSVD)
 	for j := range n {
 		for i := j; i >= 0; i-- {
@@ -207,21 +207,21 @@ func newTruncatedSVD(factors *qr.Factors, n int, tau float64) (*truncatedSVD, er
 	if len(t.used) == 0 {
 		return t, nil
 	}
-	r := mat.NewDense(len(t.used), len(t.used), nil)
+	r := tensor.NewMatrix(len(t.used), len(t.used))
 	for j, column := range t.used {
 		for i, row := range t.used[:j+1] {
-			r.Set(i, j, factors.At(row, column))
+			r.Row(i)[j] = factors.At(row, column)
 		}
 	}
-	var svd mat.SVD
-	if !num.Finite(mat.Norm(r, 1)) || !svd.Factorize(r, mat.SVDThin) {
-		return nil, errs.Errorf(ErrNotFinite, "the SVD failed; try Solver: DampedQR")
+	var err error
+	if t.ut, t.sigma, t.vt, err = qr.SVD(ctx, r); err != nil {
+		return nil, err
 	}
-	t.sigma = svd.Values(nil)[:svd.Rank(tau)]
-	var u, v mat.Dense
-	svd.UTo(&u)
-	svd.VTo(&v)
-	t.ut, t.vt = mat.DenseCopyOf(u.T()), mat.DenseCopyOf(v.T())
+	rank := 0
+	for rank < len(t.sigma) && t.sigma[rank] > tau*t.sigma[0] {
+		rank++
+	}
+	t.sigma = t.sigma[:rank]
 	return t, nil
 }
 
@@ -232,7 +232,7 @@ func (t *truncatedSVD) solve(c []float64) {
 		rhs[i] = c[row]
 	}
 	for i, sigma := range t.sigma {
-		floats.AddScaled(sum, floats.Dot(t.ut.RawRowView(i), rhs)/sigma, t.vt.RawRowView(i))
+		floats.AddScaled(sum, floats.Dot(t.ut.Row(i), rhs)/sigma, t.vt.Row(i))
 	}
 	clear(c)
 	for j, column := range t.used {

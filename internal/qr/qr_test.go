@@ -11,6 +11,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // banded returns a random matrix whose rows have up to width entries, and a
@@ -106,4 +108,12 @@ func BenchmarkFactor(b *testing.B) {
 			})
 		}
 	}
+}
+
+// On 32-bit systems Q's size overflows an int.
+func TestCostOfAHugeMatrix(t *testing.T) {
+	const rows, cols = 1_000_000, 2501
+	a := Matrix{Cols: cols, First: make([]int32, rows), End: slices.Repeat([]int32{cols}, rows)}
+	bytes, _, _ := Cost(a, true)
+	testenv.AtMost(t, "the error in the bytes", math.Abs(bytes/(8*rows*cols)-1), 0.2)
 }
