@@ -1,6 +1,7 @@
 package rbf
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -15,9 +16,10 @@ import (
 
 // What the tests of the API need to see.
 var (
-	NewRegion  = newRegion
-	DefaultTol = defaultTol
-	Spaced     = spaced
+	NewRegion    = newRegion
+	DefaultTol   = defaultTol
+	CellsMayHelp = cellsMayHelp
+	Spaced       = spaced
 )
 
 func FieldOf(m *Model) field.Field { return m.f }
@@ -90,4 +92,22 @@ func TestSearchBoundsItsWork(t *testing.T) {
 		_, err = config.newLattice(t.Context(), config.newBudget(), config.targetOn(r), c.n)
 		testenv.WantError(t, err, ErrTooLarge, "too many for a search")
 	}
+}
+
+// FitLattice is Fit, but never turns to cells.
+func FitLattice(ctx context.Context, a Approximator, d Domain, f func([]float64) float64) (*Model, error) {
+	c, r, err := a.forDomain(ctx, d)
+	if err != nil {
+		return nil, err
+	}
+	return c.fitLattice(ctx, c.newBudget(), r, f)
+}
+
+// SolveLattice is Solve, but never turns to cells.
+func SolveLattice(ctx context.Context, a Approximator, p Problem) (*Model, error) {
+	c, problem, err := a.forProblem(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	return c.solveLattice(ctx, c.newBudget(), problem)
 }

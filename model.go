@@ -2,6 +2,7 @@ package rbf
 
 import (
 	"context"
+	"encoding/base64"
 	"fmt"
 	"math"
 	"slices"
@@ -330,4 +331,24 @@ func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) 
 		}
 	}
 	return r, err
+}
+
+// MarshalText implements [encoding.TextMarshaler], and so lets a model pass
+// through encoding/json and encoding/xml. The text is [Model.MarshalBinary]'s
+// bytes in standard base64.
+func (m Model) MarshalText() ([]byte, error) { // encoding/json would skip a pointer's method on a value
+	data, err := m.MarshalBinary()
+	if err != nil {
+		return nil, err
+	}
+	return base64.StdEncoding.AppendEncode(nil, data), nil
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler], as [Model.UnmarshalBinary] does.
+func (m *Model) UnmarshalText(text []byte) error {
+	data, err := base64.StdEncoding.AppendDecode(nil, text)
+	if err != nil {
+		return errs.Errorf(ErrInvalid, "text is not a saved model: %v", err)
+	}
+	return m.UnmarshalBinary(data)
 }

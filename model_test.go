@@ -151,6 +151,7 @@ func TestModelMisuse(t *testing.T) {
 		func() { m.Predict(0) },
 		func() { m.EvalAll(two, mat.NewDense(3, 2, nil)) },
 		func() { m.EvalAll(nil, mat.NewDense(3, 1, nil)) },
+		func() { m.EvalAll(nil, (*mat.VecDense)(nil)) },
 		func() { new(rbf.Model).Eval(nil) },
 	} {
 		func() {
@@ -316,4 +317,71 @@ func FuzzUnmarshal(f *testing.F) {
 			t.Error("saving again gives other bytes")
 		}
 	})
+}
+
+func TestJSON(t *testing.T) {
+	type record struct {
+		Pointer, Absent *rbf.Model
+		Value           rbf.Model
+	}
+	for name, m := range savable(t) {
+		var got record
+		text, err := json.Marshal(record{Pointer: m, Value: *m})
+		if err := errors.Join(err, json.Unmarshal(text, &got)); err != nil {
+			t.Fatal(name, err)
+		}
+		want := mustMarshal(t, m)
+		if !bytes.Equal(mustMarshal(t, got.Pointer), want) || !bytes.Equal(mustMarshal(t, &got.Value), want) || got.Absent != nil {
+			t.Errorf("%s changed", name)
+		}
+	}
+	for _, text := range []string{`{}`, `""`, `"not base64"`, `"AAAAAAAAAAAAAAAAAAAA"`} {
+		if json.Unmarshal([]byte(text), new(rbf.Model)) == nil {
+			t.Errorf("%s passed for a model", text)
+		}
+	}
+	_, err := json.Marshal(new(rbf.Model))
+	testenv.WantError(t, err, rbf.ErrInvalid, "zero Model")
+}
+
+func TestWhatCannotLoadIsNotSaved(t *testing.T) {
+	a := rbf.Approximator{N: math.MaxInt, Scaling: rbf.Sublinear(1, 0), Centers: mat.NewDense(3, 1, []float64{-1, 0, 1})}
+	data, err := mustFit(t, a, segment, unity).MarshalBinary()
+	if math.MaxInt > math.MaxInt32 {
+		testenv.WantError(t, err, rbf.ErrInvalid, "limit")
+	} else if err := errors.Join(err, new(rbf.Model).UnmarshalBinary(data)); err != nil {
+		t.Error(err)
+	}
+}
+
+// halved overrides the At of a matrix that gonum knows how to copy directly.
+type halved struct{ *mat.Dense }
+
+func (h halved) At(i, j int) float64 { return h.Dense.At(i, j) / 2 }
+
+func TestMatricesAreReadThroughAt(t *testing.T) {
+	a, x := rbf.Approximator{N: 20}, halved{mat.NewDense(200, 1, rbf.Spaced(nil, -2, 2, 200, 1))}
+	p, err := a.PlanData(t.Context(), x, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	m, points := mustFit(t, a, segment, slant), p.Points()
+	for i, v := range m.EvalAll(nil, x) {
+		if points.At(i, 0) != x.At(i, 0) || v != m.Predict(x.At(i, 0)) {
+			t.Fatalf("row %d is %v, but Points has %v and EvalAll gives %v", i, x.At(i, 0), points.At(i, 0), v)
+		}
+	}
+}
+
+func TestNilMatrices(t *testing.T) {
+	for _, x := range []mat.Matrix{nil, (*mat.Dense)(nil), (*mat.VecDense)(nil), (*mat.SymDense)(nil)} {
+		a := rbf.Approximator{N: 4, Centers: x}
+		_, err := a.FitData(t.Context(), x, nil, nil)
+		testenv.WantError(t, err, rbf.ErrInvalid, "x is nil")
+		_, err = a.PlanData(t.Context(), x, nil)
+		testenv.WantError(t, err, rbf.ErrInvalid, "x is nil")
+		if mustFit(t, a, segment, unity).Report().Centers != 9 {
+			t.Errorf("a nil %T does not leave Centers unset", x)
+		}
+	}
 }

@@ -31,7 +31,7 @@ func cornerWave(trig func(float64) float64) scalar {
 	})
 }
 
-func TestSolve(t *testing.T) {
+func TestLatticeSolve(t *testing.T) {
 	source := times(8, testenv.Ripple)
 	plane := ofXY(func(x, y float64) float64 { return math.Sin(21 * (0.6*x + 0.8*y)) })
 	layer := ofX(func(x float64) float64 { return x - math.Exp(1000*(x-1)) })
@@ -123,7 +123,7 @@ func TestSolve(t *testing.T) {
 			if len(c.p.Domain.Bounds().Min) > 1 && name != "mixed on a star" {
 				testenv.Heavy(t)
 			}
-			m, err := c.a.Solve(t.Context(), c.p)
+			m, err := rbf.SolveLattice(t.Context(), c.a, c.p)
 			if c.singular {
 				testenv.WantError(t, err, rbf.ErrNotConverged, "singular near")
 			} else if err != nil {
@@ -139,9 +139,9 @@ func TestSolve(t *testing.T) {
 	}
 }
 
-func TestTorsionOfASquare(t *testing.T) {
+func TestLatticeOnTorsionOfASquare(t *testing.T) {
 	testenv.Heavy(t)
-	m, err := rbf.Approximator{}.Solve(t.Context(), rbf.Poisson(unitSquare, unity, nil))
+	m, err := rbf.SolveLattice(t.Context(), rbf.Approximator{}, rbf.Poisson(unitSquare, unity, nil))
 	testenv.WantError(t, err, rbf.ErrNotConverged, "corner")
 	const center = 0.0736713533 // from the Fourier series
 	testenv.AtMost(t, "the error at the center", math.Abs(m.Eval([]float64{0.5, 0.5})/center-1), 1e-6)
@@ -219,7 +219,7 @@ func TestJumpInSourceIsHonest(t *testing.T) {
 		for at := 0.11; at < 0.9; at += 0.043 {
 			u := ofX(func(x float64) float64 { return (1-at)*(1-at)*x - math.Pow(max(0, x-at), 2) })
 			source := ofX(func(x float64) float64 { return 1 + math.Copysign(1, x-at) })
-			m, _ := rbf.Approximator{Tol: tol, MaxMemory: 1 << 22}.Solve(t.Context(), rbf.Poisson(rbf.Interval{Min: 0, Max: 1}, source, nil))
+			m, _ := rbf.SolveLattice(t.Context(), rbf.Approximator{Tol: tol, MaxMemory: 1 << 22}, rbf.Poisson(rbf.Interval{Min: 0, Max: 1}, source, nil))
 			testenv.AtMost(t, fmt.Sprint("the error with a jump at ", at), trueError(t, m, rbf.Interval{Min: 0, Max: 1}, u), 10*m.Report().Error)
 		}
 	}

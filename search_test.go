@@ -138,7 +138,7 @@ func TestBattery(t *testing.T) {
 			if dim > 1 {
 				testenv.Heavy(t)
 			}
-			m, err := rbf.Approximator{Tol: c.tol}.Fit(t.Context(), c.d, c.f)
+			m, err := rbf.FitLattice(t.Context(), rbf.Approximator{Tol: c.tol}, c.d, c.f)
 			if m == nil {
 				t.Fatal(err)
 			}
@@ -192,7 +192,7 @@ func TestSearchBlamesSettings(t *testing.T) {
 		testenv.WantError(t, err, rbf.ErrNotConverged, c.words)
 		testenv.AtMost(t, "the error", trueError(t, m, segment, testenv.Ripple), 10*m.Report().Error)
 	}
-	m, err := rbf.Approximator{MaxMemory: 1 << 18}.Fit(t.Context(), rbf.Interval{Min: 0, Max: 5000}, ofX(math.Sin))
+	m, err := rbf.FitLattice(t.Context(), rbf.Approximator{MaxMemory: 1 << 18}, rbf.Interval{Min: 0, Max: 5000}, ofX(math.Sin))
 	if testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, rbf.ErrTooLarge) {
 		t.Errorf("at the memory limit: model %v, error %v", m, err)
 	}

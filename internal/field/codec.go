@@ -118,6 +118,9 @@ type encoder struct {
 
 func (e *encoder) ints(values ...int) {
 	for _, v := range values {
+		if v < 0 || v > math.MaxInt32 {
+			e.err = errs.Errorf(errs.Invalid, "cannot save a model with an N or a count of %d: the limit is 2³¹ − 1", v)
+		}
 		e.buf = binary.LittleEndian.AppendUint32(e.buf, uint32(v))
 	}
 }
