@@ -1,6 +1,7 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/rand/v2"
@@ -55,9 +56,9 @@ type traits struct {
 func (t traits) nearlySingular() bool { return t.sensitivity > 100*t.diffusive }
 
 // lostDigits returns the whole digits that the problem loses beyond those that
-// diffusion does.
+// diffusion does. The margin of every PDE has one to spare.
 func (t traits) lostDigits() float64 {
-	if t.unresolvedModes > 1 || t.sensitivity < t.diffusive {
+	if t.unresolvedModes > 1 || t.sensitivity < 10*t.diffusive {
 		return 0
 	}
 	return math.Ceil(math.Log10(t.sensitivity / t.diffusive))
@@ -237,14 +238,25 @@ func (c *collocation) solve(ctx context.Context, b *budget, data problemData) (*
 		return nil, err
 	}
 	t, err := c.estimate(ctx, b, f, data)
-	if err != nil || c.denseChecks == nil || c.config.failed(t) {
-		return t, err
+	if err != nil {
+		return nil, err
 	}
-	dense, err := c.denseChecks()
-	if err == nil {
-		_, err = c.check(ctx, b, t, dense, data)
+	t.judge = func(other *trial, closely bool) (err error) {
+		if other.lattice != t.lattice {
+			_, onSamples := c.check(ctx, b, other, c.samples, data)
+			_, onChecks := c.check(ctx, b, other, c.checks, data)
+			err = cmp.Or(onSamples, onChecks)
+		}
+		if err != nil || !closely || c.denseChecks == nil {
+			return err
+		}
+		dense, err := c.denseChecks()
+		if err == nil {
+			_, err = c.check(ctx, b, other, dense, data)
+		}
+		return err
 	}
-	return t, err
+	return t, t.judge(t, !c.config.failed(t))
 }
 
 // estimate estimates the error of a solution.
@@ -373,8 +385,14 @@ func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *samples
 		return nil, err
 	}
 	residual, err := t.model.misfit(ctx, b, p, y)
+	if err != nil {
+		return nil, err
+	}
+	if c.pureNeumann && p == c.samples { // another trial fixed its level elsewhere
+		residual[0] = 0
+	}
 	c.noteLocal(t, p, residual)
-	return residual, err
+	return residual, nil
 }
 
 func (c *collocation) noteLocal(t *trial, p *samples, residual []float64) {

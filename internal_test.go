@@ -103,6 +103,17 @@ func FitLattice(ctx context.Context, a Approximator, d Domain, f func([]float64)
 	return c.fitLattice(ctx, c.newBudget(), r, f)
 }
 
+// FitWithFallback is the lattice search that cells would follow.
+func FitWithFallback(ctx context.Context, a Approximator, d Domain, f func([]float64) float64) (*Model, error) {
+	c, r, err := a.forDomain(ctx, d)
+	if err != nil {
+		return nil, err
+	}
+	b := c.newBudget()
+	b.hasFallback = true
+	return c.fitLattice(ctx, b, r, f)
+}
+
 // SolveLattice is Solve, but never turns to cells.
 func SolveLattice(ctx context.Context, a Approximator, p Problem) (*Model, error) {
 	c, problem, err := a.forProblem(ctx, p)

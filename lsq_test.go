@@ -1,9 +1,11 @@
 package rbf_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
@@ -37,8 +39,12 @@ func TestTiles(t *testing.T) {
 	}
 	testenv.AtMost(t, "the integral's error", math.Abs(sum-math.Pi*(2*math.J1(k)-math.J1(k/2))*math.Sin(1)/k), 1e-11)
 
+	if !testenv.IsLarge() {
+		return
+	}
 	a.Workers = 1
-	if r := mustFit(t, a, annulus, slant).Report(); r != m.Report() {
+	r := mustFit(t, a, annulus, slant).Report()
+	if r != m.Report() {
 		t.Errorf("one worker gives %+v, and all give %+v", r, m.Report())
 	}
 }
@@ -91,6 +97,31 @@ func TestMemoryEstimate(t *testing.T) {
 	fit := func(d rbf.Domain) func(rbf.Approximator) error {
 		return func(a rbf.Approximator) (err error) { _, err = a.Fit(t.Context(), d, testenv.Ripple); return err }
 	}
+	plan := func(d rbf.Domain) func(rbf.Approximator) error {
+		return func(a rbf.Approximator) error {
+			p, err := a.Plan(t.Context(), d)
+			if err == nil {
+				p.Points()
+			}
+			return err
+		}
+	}
+	data := func(planned bool, counts ...int) func(rbf.Approximator) error {
+		var axes [][]float64
+		for _, n := range counts {
+			axes = append(axes, rbf.Spaced(nil, 0, 1, n, 0))
+		}
+		x := rbf.GridPoints(axes...)
+		y := valuesAt(x, slant)
+		return func(a rbf.Approximator) (err error) {
+			if planned {
+				_, err = a.PlanData(t.Context(), x, nil)
+			} else {
+				_, err = a.FitData(t.Context(), x, y, nil)
+			}
+			return err
+		}
+	}
 	for name, c := range map[string]struct {
 		a    rbf.Approximator
 		call func(rbf.Approximator) error
@@ -105,7 +136,15 @@ func TestMemoryEstimate(t *testing.T) {
 			_, err = a.Solve(t.Context(), rbf.Poisson(segment, unity, nil))
 			return err
 		}},
-		"plan": {rbf.Approximator{N: 16}, func(a rbf.Approximator) (err error) { _, err = a.Plan(t.Context(), unitDisk); return err }},
+		"plan on a cube":   {rbf.Approximator{N: 30}, plan(boxOf(0, 0, 0, 1, 1, 1))},
+		"plan in 4-D":      {rbf.Approximator{N: 9}, plan(boxOf(0, 0, 0, 0, 1, 1, 1, 1))},
+		"grid":             {rbf.Approximator{N: 50}, data(false, 400, 400)},
+		"plan on a grid":   {rbf.Approximator{N: 50}, data(true, 400, 400)},
+		"strip":            {rbf.Approximator{N: 30}, data(false, 5000, 4)},
+		"slab":             {rbf.Approximator{N: 20}, data(false, 150, 150, 3)},
+		"series":           {rbf.Approximator{N: 100}, data(false, 50_000)},
+		"plan on a series": {rbf.Approximator{N: 100}, data(true, 20_000)},
+		"plan":             {rbf.Approximator{N: 16}, plan(unitDisk)},
 	} {
 		bytes := testenv.Allocated(func() { _ = c.call(c.a) })
 		c.a.MaxMemory = int64(2 * bytes)
@@ -206,4 +245,44 @@ func BenchmarkEval(b *testing.B) {
 			}
 		}
 	}
+}
+
+// With little memory to spare, the workers' own must not decide what is refused.
+func TestShortMemoryTakesFewerWorkers(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(64))
+	wave := func(k float64) scalar { return ofX(func(x float64) float64 { return math.Sin(k * x) }) }
+	for _, c := range []struct {
+		a     rbf.Approximator
+		d     rbf.Domain
+		f     scalar
+		large bool
+	}{
+		{rbf.Approximator{MaxMemory: 10 << 20, Tol: 1e-6}, unitDisk, wave(8), false},
+		{rbf.Approximator{MaxMemory: 10 << 20, N: 25}, boxOf(0, 0, 0, 1, 1, 1), wave(8), false},
+		{rbf.Approximator{MaxMemory: 200 << 20}, unitDisk, wave(70), true},
+	} {
+		if c.large && !testenv.IsLarge() {
+			continue
+		}
+		var saved [2][]byte
+		for i, workers := range []int{1, 64} {
+			c.a.Workers = workers
+			m, err := rbf.FitLattice(t.Context(), c.a, c.d, c.f)
+			if err != nil {
+				t.Fatalf("%d workers: %v", workers, err)
+			}
+			saved[i] = mustMarshal(t, m)
+		}
+		if !bytes.Equal(saved[0], saved[1]) {
+			t.Errorf("with %d bytes the result depends on the workers", c.a.MaxMemory)
+		}
+	}
+}
+
+// The kept factors would take 21 GiB, which overflows a 32-bit int.
+func TestPlanDataTooLarge(t *testing.T) {
+	x := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 1_000_000, 0))
+	a := rbf.Approximator{N: 1250, Kernel: rbf.Multiquadric{}, Progress: func(rbf.Progress) { t.Fatal("the work has begun") }}
+	_, err := a.PlanData(t.Context(), x, nil)
+	testenv.WantError(t, err, rbf.ErrTooLarge, "GiB")
 }

@@ -116,24 +116,40 @@ func TestEvalDoesNotAllocate(t *testing.T) {
 	}
 }
 
+// counted is a Matrix that is not safe for concurrent use.
+type counted struct {
+	mat.Matrix
+	reads *int
+}
+
+func (c counted) At(i, j int) float64 {
+	*c.reads++
+	return c.Matrix.At(i, j)
+}
+
 func TestSharedModel(t *testing.T) {
-	a, points := rbf.Approximator{N: 10}, judges(t, unitDisk)
-	m, x := mustFit(t, a, unitDisk, testenv.Ripple), mat.NewDense(len(points), 2, slices.Concat(points...))
+	points := judges(t, unitDisk)
+	n, m := len(points), mustFit(t, rbf.Approximator{N: 10}, unitDisk, testenv.Ripple)
+	want, wide := make([]float64, n), mat.NewDense(n, 4, nil)
+	for i, p := range points {
+		want[i] = m.Eval(p)
+		copy(wide.RawRowView(i)[1:], p)
+	}
+	strided, reads := wide.Slice(0, n, 1, 3), 0
 	var wg sync.WaitGroup
-	for _, x := range []mat.Matrix{x, x.T().T(), mat.DenseCopyOf(x.T()).T()} {
+	for _, x := range []mat.Matrix{mat.DenseCopyOf(strided), strided, mat.DenseCopyOf(strided.T()).T(), counted{strided, &reads}} {
 		wg.Add(1)
 		go func() {
 			defer wg.Done()
-			twin, _ := a.Fit(t.Context(), unitDisk, testenv.Ripple)
-			for i, v := range m.EvalAll(nil, x) {
-				if v != twin.Eval(points[i]) {
-					t.Errorf("EvalAll differs from Eval at %v", points[i])
-					return
-				}
+			if !slices.Equal(m.EvalAll(nil, x), want) {
+				t.Errorf("EvalAll of a %T differs from Eval", x)
 			}
 		}()
 	}
 	wg.Wait()
+	if reads != 2*n {
+		t.Errorf("%d reads of %d entries", reads, 2*n)
+	}
 }
 
 func TestModelMisuse(t *testing.T) {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -30,15 +32,20 @@ func TestSaturationIsPredicted(t *testing.T) {
 }
 
 func TestMinN(t *testing.T) {
-	for _, T := range []float64{1.01, 1.5, 4} {
-		const tau = 1e-10
-		c := rbf.OptimalC(T, tau)
-		holds := func(n int) bool {
-			return c*float64(n) >= math.Sqrt(math.Log(math.Sqrt(2*math.Pi)*float64(n)/(T*tau*tau)))/(math.Sqrt2*(T-1))
+	// The bound is where the outermost Gaussian has fallen, at x = 1, to about τ:
+	// by √N less, since N of them add up. These are from a search over N in Python.
+	for _, c := range []struct {
+		T, tau float64
+		want   int
+	}{{1.01, 1e-10, 1609}, {1.5, 1e-10, 47}, {1.5, 1e-5, 24}, {4, 1e-14, 28}} {
+		n := rbf.MinN(rbf.OptimalC(c.T, c.tau), c.T, c.tau)
+		if n != c.want {
+			t.Errorf("MinN at T = %v and τ = %v is %d, want %d", c.T, c.tau, n, c.want)
 		}
-		if n := rbf.MinN(c, T, tau); !holds(n) || holds(n-1) {
-			t.Errorf("MinN at T = %v is %d", T, n)
-		}
+		a := rbf.Approximator{N: n, T: c.T, Tau: c.tau, Solver: rbf.DampedQR}
+		e, _ := mustFit(t, a, segment, unity).Expansion()
+		tail, _, _ := e.Kernel.Radial(e.Shape[0] * (mat.Max(e.Centers) - 1))
+		testenv.AtMost(t, "|log10(tail·√N/τ)|", math.Abs(math.Log10(tail*math.Sqrt(float64(n))/c.tau)), 1)
 	}
 	for _, T := range []float64{1, 1 + 1e-12, math.NaN()} {
 		if n := rbf.MinN(0.2, T, 1e-10); n != 0 {

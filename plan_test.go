@@ -70,7 +70,7 @@ func TestManyColumnsOnePlan(t *testing.T) {
 		t.Fatal(err)
 	}
 	planning := reports
-	for column := range 3000 {
+	for column := range testenv.Count(300, 3000) {
 		f := ofX(func(x float64) float64 { return math.Sin(5*x + float64(column)) })
 		m, err := p.Fit(t.Context(), valuesAt(x, f))
 		if err != nil || !(math.Abs(m.Predict(0.4321)-f([]float64{0.4321})) <= 1e-12) {
@@ -107,10 +107,13 @@ func TestProblemPlan(t *testing.T) {
 		t.Fatal(err)
 	}
 	testenv.AtMost(t, "the error of a floating problem", trueError(t, m, rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos)), 1e-12)
-	m, err = p.Solve(t.Context(), ofX(func(x float64) float64 { return math.Cos(x) + math.Exp(-1e6*(x-1.2345)*(x-1.2345)) }))
-	if err == nil && m.Report().Error < 1e-6 {
-		t.Error("a narrow source went unseen")
+	// This source is balanced, and far narrower than the gaps between samples.
+	dipole := func(x float64) float64 { return (x - 1.2345) * 1e3 * math.Exp(-1e6*(x-1.2345)*(x-1.2345)) }
+	if m, err = p.Solve(t.Context(), ofX(func(x float64) float64 { return math.Cos(x) + dipole(x) })); err != nil {
+		t.Fatal(err)
 	}
+	// It puts a step of √π/2·10⁻⁶ into u.
+	testenv.AtMost(t, "half the step that the narrow source makes", math.SqrtPi/4*1e-6, m.Report().Error)
 	_, err = p.Solve(t.Context(), ofX(math.Sin))
 	testenv.WantError(t, err, rbf.ErrInvalid, "incompatible")
 }
@@ -222,5 +225,44 @@ func TestDataErrorSeesRepeatsAndGaps(t *testing.T) {
 			t.Fatal(err)
 		}
 		testenv.AtMost(t, "the error", trueError(t, m, segment, f), 10*m.Report().Error)
+	}
+}
+
+// Under the race detector this also shows that solves share nothing, though a
+// level set's region and a pure Neumann problem's volume have state.
+func TestProblemPlanIsSafeForConcurrentUse(t *testing.T) {
+	level := rbf.LevelSet(boxOf(-2, 2), func(x []float64) float64 { return x[0]*x[0] - 1 })
+	for _, problem := range []rbf.Problem{
+		rbf.Poisson(unitDisk, nil, testenv.Ripple),
+		under(rbf.Poisson(level, nil, nil), rbf.Neumann(nil)),
+		under(rbf.Poisson(unitDisk, nil, nil), rbf.Neumann(nil)),
+	} {
+		a := rbf.Approximator{N: 6}
+		p, err := a.PlanProblem(t.Context(), problem)
+		if err != nil {
+			t.Fatal(err)
+		}
+		var wg sync.WaitGroup
+		start := make(chan struct{})
+		for k := range 3 {
+			problem.Source = ofX(func(x float64) float64 { return math.Sin(float64(1+k) * x) })
+			want, err := a.Solve(t.Context(), problem)
+			if err != nil {
+				t.Fatal(err)
+			}
+			wg.Add(1)
+			go func(source scalar) {
+				defer wg.Done()
+				<-start
+				for range 3 {
+					got, err := p.Solve(t.Context(), source)
+					if err != nil || !slices.Equal(fingerprint(got), fingerprint(want)) {
+						t.Errorf("the plan's solution differs from Solve's; error %v", err)
+					}
+				}
+			}(problem.Source)
+		}
+		close(start)
+		wg.Wait()
 	}
 }

@@ -3,6 +3,7 @@ package rbf_test
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -65,6 +66,7 @@ func TestLatticeSolve(t *testing.T) {
 		u        scalar
 		limit    float64
 		singular bool
+		far      []float64 // from the singular point
 	}
 	cases := map[string]solveCase{
 		"ODE":            {p: rbf.Poisson(segment, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-12},
@@ -100,7 +102,8 @@ func TestLatticeSolve(t *testing.T) {
 		"re-entrant corner": {p: rbf.Poisson(lShape, nil, cornerWave(math.Sin)), u: cornerWave(math.Sin), limit: 0.2, singular: true},
 		"insulated corner": {u: cornerWave(math.Cos), limit: 0.5, singular: true, p: under(rbf.Poisson(lShape, nil, nil),
 			rbf.Neumann(nil).On(func(x []float64) bool { return min(x[0], x[1]) >= 1 && max(x[0], x[1]) < 2 }), rbf.Dirichlet(cornerWave(math.Cos)))},
-		"jump in the data": {p: rbf.Poisson(unitSquare, nil, pole), u: pole, limit: 1, singular: true},
+		// A continuous function errs by half the jump beside it.
+		"jump in the data": {p: rbf.Poisson(unitSquare, nil, pole), u: pole, limit: 0.6, singular: true, far: []float64{0.2, 0.8}},
 	}
 	for _, k := range append(builtins[1:], cauchy{3}) {
 		a := rbf.Approximator{Kernel: k, Tol: 1e-9}
@@ -118,8 +121,12 @@ func TestLatticeSolve(t *testing.T) {
 	}
 	cases["paper's π 40"] = solveCase{a: rbf.Approximator{N: 40}, p: cases["π"].p, u: testenv.Runge, limit: 1e-10}
 
+	large := []string{"π", "paper's π 40", "paper's disk 40", "insulated corner", "re-entrant corner", "mixed on a level set"}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
+			if slices.Contains(large, name) {
+				testenv.Large(t)
+			}
 			if len(c.p.Domain.Bounds().Min) > 1 && name != "mixed on a star" {
 				testenv.Heavy(t)
 			}
@@ -132,6 +139,10 @@ func TestLatticeSolve(t *testing.T) {
 			if m != nil {
 				got := trueError(t, m, c.p.Domain, c.u)
 				testenv.AtMost(t, "the error", got, c.limit)
+				if c.far != nil {
+					miss := math.Abs(m.Eval(c.far)/c.u(c.far) - 1)
+					testenv.AtMost(t, "the error far from the singular point", miss, c.limit/20)
+				}
 				testenv.AtMost(t, "the error, against Report.Error,", got, 10*m.Report().Error)
 				testenv.AtMost(t, "Report.Error, against the error,", m.Report().Error, 1000*max(got, 1e-15))
 			}
@@ -180,6 +191,12 @@ func TestIllPosedProblems(t *testing.T) {
 		return p
 	}
 	insulated := rbf.Neumann(nil)
+	wrapped := rbf.ConvectionDiffusion(unitDisk, 1, []float64{1, 2, 3}, nil, nil)
+	inner := wrapped.Operator
+	wrapped.Operator = func(a *mat.SymDense, b, x []float64) float64 {
+		inner(a, b, x)
+		return 1 // a reaction term
+	}
 	for _, c := range []struct {
 		p     rbf.Problem
 		kind  error
@@ -198,6 +215,7 @@ func TestIllPosedProblems(t *testing.T) {
 		{rbf.Problem{Domain: segment}, rbf.ErrInvalid, "Operator is nil"},
 		{rbf.Poisson(nil, nil, nil), rbf.ErrInvalid, "domain is nil"},
 		{rbf.ConvectionDiffusion(unitDisk, 1, []float64{1}, nil, nil), rbf.ErrInvalid, "velocity"},
+		{wrapped, rbf.ErrInvalid, "velocity"},
 		{withA(1, -1), rbf.ErrInvalid, "not elliptic"},
 		{withA(1, 0), rbf.ErrInvalid, "not elliptic"},
 		{withA(1, math.NaN()), rbf.ErrNotFinite, "Operator"},
@@ -215,12 +233,22 @@ func TestIllPosedProblems(t *testing.T) {
 }
 
 func TestJumpInSourceIsHonest(t *testing.T) {
+	unit, step := rbf.Interval{Min: 0, Max: 1}, 0.8/float64(testenv.Count(4, 19))
 	for _, tol := range []float64{1e-3, 1e-4, 1e-5} {
-		for at := 0.11; at < 0.9; at += 0.043 {
+		for at := 0.11; at < 0.9; at += step {
 			u := ofX(func(x float64) float64 { return (1-at)*(1-at)*x - math.Pow(max(0, x-at), 2) })
 			source := ofX(func(x float64) float64 { return 1 + math.Copysign(1, x-at) })
-			m, _ := rbf.SolveLattice(t.Context(), rbf.Approximator{Tol: tol, MaxMemory: 1 << 22}, rbf.Poisson(rbf.Interval{Min: 0, Max: 1}, source, nil))
-			testenv.AtMost(t, fmt.Sprint("the error with a jump at ", at), trueError(t, m, rbf.Interval{Min: 0, Max: 1}, u), 10*m.Report().Error)
+			m, err := rbf.SolveLattice(t.Context(), rbf.Approximator{Tol: tol, MaxMemory: 1 << 22}, rbf.Poisson(unit, source, nil))
+			if m == nil {
+				t.Fatal(err)
+			}
+			r, what := m.Report(), fmt.Sprint(" with a jump at ", at)
+			testenv.AtMost(t, "the error"+what, trueError(t, m, unit, u), 10*r.Error)
+			// Misplacing the jump by a spacing changes u by about 2h/(1 − at) of its size.
+			testenv.AtMost(t, "the estimate"+what, r.Error, 10*(r.T/float64(2*r.N))/(1-at))
+			if (err == nil) != (r.Error <= tol) {
+				t.Errorf("the estimate%s is %g for Tol %g, and the error %v", what, r.Error, tol, err)
+			}
 		}
 	}
 }
@@ -270,22 +298,76 @@ func TestAmplifiedInflowIsHonestOrRefused(t *testing.T) {
 	for peclet := 8.0; peclet < 300; peclet *= 1.1 {
 		p := rbf.ConvectionDiffusion(unit, 1/peclet, []float64{1}, unity, nil)
 		m, err := rbf.Approximator{Tol: 1e-6}.Solve(t.Context(), under(p, rbf.Dirichlet(u).On(rightHalf), rbf.Neumann(func(_, n []float64) float64 { return n[0] })))
-		if peclet > -math.Log(num.Epsilon) || m == nil {
+		growth := math.Exp(peclet)
+		switch {
+		case growth < 1e7 && err != nil: // rounding leaves nine digits
+			t.Errorf("at %g: %v", peclet, err)
+		case growth > 1/num.Epsilon || m == nil:
 			testenv.WantError(t, err, rbf.ErrInvalid, "no unique solution")
-		} else {
+		case err == nil:
+			testenv.AtMost(t, fmt.Sprint("the error at ", peclet), trueError(t, m, unit, u), min(1e-5, 10*m.Report().Error))
+		default:
 			testenv.AtMost(t, fmt.Sprint("the error at ", peclet), trueError(t, m, unit, u), 10*m.Report().Error)
 		}
 	}
 }
 
-// A weak Robin condition barely fixes the level of u, which costs the
-// margin digits that Tol alone would not ask for.
-func TestNearlyInsulatedPlateConverges(t *testing.T) {
-	const alpha, tol = 1e-5, 1e-6
+// A weak Robin condition barely fixes the level of u, which costs the margin
+// digits that Tol alone would not ask for. The N found must bring that margin along.
+func TestNearlyInsulatedPlate(t *testing.T) {
+	const alpha = 1e-5
 	wall := rbf.Robin(alpha, 1, func(x, n []float64) float64 { return alpha*testenv.Ripple(x) + rippleFlux(x, n) })
-	m, err := rbf.Approximator{Tol: tol}.Solve(t.Context(), under(rbf.Poisson(unitSquare, times(8, testenv.Ripple), nil), wall))
-	if err != nil {
+	p := under(rbf.Poisson(unitSquare, times(8, testenv.Ripple), nil), wall)
+	for _, tol := range testenv.Cases([]float64{1e-6}, 1e-8) {
+		found, err := rbf.Approximator{Tol: tol}.Solve(t.Context(), p)
+		if err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, "the error", trueError(t, found, unitSquare, testenv.Ripple), tol)
+
+		a := rbf.Approximator{Tol: tol, N: found.Report().N}
+		again, err := a.Solve(t.Context(), p)
+		plan, planErr := a.PlanProblem(t.Context(), p)
+		if err != nil || planErr != nil {
+			t.Fatal(err, planErr)
+		}
+		planned, err := plan.Solve(t.Context(), p.Source)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if again.Report() != found.Report() || planned.Report() != found.Report() {
+			t.Errorf("the search gives %+v, its N %+v, and a plan %+v", found.Report(), again.Report(), planned.Report())
+		}
+	}
+}
+
+// In a thick shell the first solution is wild, and so large that its relative
+// error looks the smallest.
+func TestLatticeKeepsItsBestSolution(t *testing.T) {
+	testenv.Large(t)
+	shell := rbf.Difference(unitBall, ballOf(0.4, 0, 0, 0))
+	u := func(x []float64) float64 { return (1/math.Sqrt(testenv.SumSquares(x)) - 1) / 1.5 }
+	m, err := rbf.SolveLattice(t.Context(), rbf.Approximator{}, rbf.Poisson(shell, nil, u))
+	if !rbf.CellsMayHelp(err) {
 		t.Fatal(err)
 	}
-	testenv.AtMost(t, "the error", trueError(t, m, unitSquare, testenv.Ripple), tol)
+	testenv.AtMost(t, "the error", trueError(t, m, shell, u), min(0.5, m.Report().Error))
+}
+
+func TestProgressOffersSolutionsOfZeroMean(t *testing.T) {
+	d, u := rbf.Interval{Min: 0, Max: math.Pi}, ofX(func(x float64) float64 { return math.Cos(17 * x) })
+	offered := map[*rbf.Model]bool{}
+	a := rbf.Approximator{Tol: 1e-9, Progress: func(p rbf.Progress) { offered[p.Best] = true }}
+	m, err := a.Solve(t.Context(), under(rbf.Poisson(d, times(17*17, u), nil), rbf.Neumann(nil)))
+	if err != nil || !offered[nil] || !offered[m] || len(offered) < 3 {
+		t.Fatalf("error %v, and %d models", err, len(offered))
+	}
+	delete(offered, nil)
+	for best := range offered {
+		sum, err := best.Integral(d)
+		if err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, "the integral", math.Abs(sum), 1e-9*(1+best.Report().CoefNorm))
+	}
 }

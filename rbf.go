@@ -226,6 +226,9 @@ type budget struct {
 	held     float64 // bytes in use until the call ends, which afford counts in
 	maxFlops float64 // the most operations in one fit of a search
 	workers  int
+	// hasFallback is set if cells follow a lattice search that gives up. The
+	// search then does so as soon as it is sure, with no care for its best model.
+	hasFallback bool
 
 	report func(Progress) // may be nil
 	status Progress       // as last reported

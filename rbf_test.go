@@ -90,7 +90,7 @@ func TestRuleOfThumb(t *testing.T) {
 
 func TestPaperIn2D(t *testing.T) {
 	testenv.Heavy(t)
-	for _, n := range []int{32, 40, 48} {
+	for _, n := range testenv.Cases([]int{32}, 40, 48) {
 		m := mustFit(t, rbf.Approximator{N: n}, unitDisk, testenv.Runge)
 		testenv.AtMost(t, fmt.Sprint("the error at N = ", n), trueError(t, m, unitDisk, testenv.Runge), 1e-10)
 		if n == 32 {

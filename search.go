@@ -1,6 +1,7 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -69,37 +70,39 @@ func (c *config) firstN() int {
 // gives up, it returns its best model and a gaveUp.
 func (c *config) run(ctx context.Context, b *budget, job task) (*Model, error) {
 	var h history
-	var best *trial
 	var why *obstacle
 	for n := c.firstN(); why == nil; {
 		t, err := job.try(ctx, b, n)
-		if errors.Is(err, ErrTooLarge) && best != nil {
+		if errors.Is(err, ErrTooLarge) && h != nil {
 			last := h.last().lattice.n
 			if n-last <= max(1, last/8) { // no step worth taking is left
 				why = &obstacle{"a larger N needs too much memory or time: raise MaxMemory or Tol", true}
 			}
-			n = (last + n) / 2
+			n = last + (n-last)/2
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		done := !c.searching() || t.error() <= c.Tol && !t.unproven
-		// An earlier fit may only have missed what this one found.
-		if done || best == nil || t.error() < best.error() || t.error() > 30*best.error() {
-			best = t
+		if h != nil {
+			h.last().judge = nil // it holds all the trial's points
 		}
-		if done || b.report != nil {
-			if b.status.Best, err = best.finished(ctx, job); err != nil {
-				return nil, err
-			}
+		h = append(h, t)
+		done := !c.searching() || t.error() <= c.Tol && !t.unproven
+		switch {
+		case done:
+			b.status.Best, err = t.model, job.finish(ctx, t.model)
+		case b.report != nil:
+			b.status.Best, err = h.best(ctx, job, false)
+		}
+		if err != nil {
+			return nil, err
 		}
 		b.status.Error = t.error()
 		b.progress("checked", 1)
 		if done {
-			return b.status.Best, nil
+			return t.model, nil
 		}
-		h = append(h, t)
 		if t.atRounding(c.Tol) {
 			why = &obstacle{text: "rounding in float64 allows no error that small: raise Tol"}
 		} else if why, err = job.diagnose(ctx, b, h); err != nil {
@@ -107,7 +110,7 @@ func (c *config) run(ctx context.Context, b *budget, job task) (*Model, error) {
 		}
 		n = h.next(c)
 	}
-	m, err := best.finished(ctx, job)
+	m, err := h.best(ctx, job, true)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +127,10 @@ type trial struct {
 	size    float64   // the largest magnitude of the function
 	misfit  float64   // the largest misfit
 	worst   []float64 // where that is
-	final   *Model    // the model once it is finished
+
+	// judge notes another trial's misfit at this one's points. With closely
+	// set, it also makes the further checks that a failed trial is spared.
+	judge func(other *trial, closely bool) error
 
 	// For a PDE:
 	amplified float64 // the error that is not local to the misfit
@@ -134,17 +140,8 @@ type trial struct {
 
 func (t *trial) error() float64 { return t.model.report.Error }
 
-// finished returns the model as the user gets it.
-func (t *trial) finished(ctx context.Context, job task) (*Model, error) {
-	if t.final == nil {
-		m := *t.model
-		if err := job.finish(ctx, &m); err != nil {
-			return nil, err
-		}
-		t.final = &m
-	}
-	return t.final, nil
-}
+// bound returns the error in the function's units.
+func (t *trial) bound() float64 { return t.misfit + t.amplified }
 
 // atRounding reports whether t has come as near to tol as float64 allows:
 // because tol is under two ulps, or the values are subnormal.
@@ -185,13 +182,32 @@ func (t *trial) note(p *samples, y, misfit []float64) {
 	if peak > t.misfit {
 		t.misfit, t.worst = peak, append(t.worst[:0], p.at(i)...)
 	}
-	t.model.report.Error = num.Relative(t.misfit+t.amplified, t.size)
+	t.model.report.Error = num.Relative(t.bound(), t.size)
 }
 
 // A history is the trials that have missed Tol, by increasing N.
 type history []*trial
 
 func (h history) last() *trial { return h[len(h)-1] }
+
+// best returns a finished copy of the most accurate model. It compares absolute
+// errors, since a wild solution is large, and its relative error looks modest.
+// An earlier trial may only have missed what the last one found, so it is
+// judged at the last one's points.
+func (h history) best(ctx context.Context, job task, closely bool) (*Model, error) {
+	byBound := func(a, b *trial) int { return cmp.Compare(a.bound(), b.bound()) }
+	var judged []*trial
+	for _, t := range slices.Compact([]*trial{h.last(), slices.MinFunc(h, byBound)}) {
+		t, m := *t, *t.model
+		t.model, t.worst = &m, slices.Clone(t.worst)
+		if err := h.last().judge(&t, closely); err != nil {
+			return nil, err
+		}
+		judged = append(judged, &t)
+	}
+	m := slices.MinFunc(judged, byBound).model
+	return m, job.finish(ctx, m)
+}
 
 // stalled reports whether the last k trials have failed to halve the error.
 func (h history) stalled(k int) bool {
@@ -299,23 +315,29 @@ func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := fn.check(ctx, b, t, checks); err != nil || fn.failed(t) {
-		return t, err
+	atChecks, err := evaluate(ctx, "f", fn.f, checks)
+	if err == nil {
+		err = t.check(ctx, b, checks, atChecks)
 	}
-	if sys.samples.len()+checks.len() < denseCount(fn.dim) {
-		if err := fn.checkDensely(ctx, b, t); err != nil {
-			return nil, err
-		}
-	}
-	return t, fn.locatePeak(ctx, b, t)
-}
-
-func (fn *function) check(ctx context.Context, b *budget, t *trial, p *samples) error {
-	y, err := evaluate(ctx, "f", fn.f, p)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	return t.check(ctx, b, p, y)
+	p := sys.samples
+	t.judge = func(other *trial, closely bool) (err error) {
+		if other.lattice != t.lattice {
+			err = cmp.Or(other.check(ctx, b, p, y), other.check(ctx, b, checks, atChecks))
+		}
+		if err != nil || !closely {
+			return err
+		}
+		if p.len()+checks.len() < denseCount(fn.dim) {
+			if err := fn.checkDensely(ctx, b, other); err != nil {
+				return err
+			}
+		}
+		return fn.locatePeak(ctx, b, other)
+	}
+	return t, t.judge(t, !fn.failed(t))
 }
 
 func (fn *function) checkDensely(ctx context.Context, b *budget, t *trial) error {
@@ -339,7 +361,12 @@ func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
 	for round := 1.0; round <= rounds && t.error() > 100*num.Epsilon; round++ {
 		for k, h := range t.lattice.spacing {
 			x := probe.Line(fn.at.region.Contains, t.worst, k, h/math.Pow(zoom, round), points)
-			if err := fn.check(ctx, b, t, &samples{dim: fn.dim, x: x}); err != nil {
+			p := &samples{dim: fn.dim, x: x}
+			y, err := evaluate(ctx, "f", fn.f, p)
+			if err == nil {
+				err = t.check(ctx, b, p, y)
+			}
+			if err != nil {
 				return err
 			}
 		}
@@ -360,13 +387,17 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		faintNoise = 1e-6 // float32 rounding is under it; above, noise may be a wave not yet resolved
 		noiseGain  = 30   // a fit errs by up to this multiple of the roughness of noise
 		resolved   = 1000 // roughness this many times under another is that of a smooth function
+		algebraic  = 4    // an order of convergence above this is no kink's
+		sure       = 100  // times Tol: an error on the finest lattice that no luck will bring under it
 	)
 	t := h.last()
-	if !h.stalled(1) && !h.costly() {
+	early := b.hasFallback && len(h) >= 2 && h.order(1, 0) < algebraic
+	if !early && !h.stalled(1) && !h.costly() {
 		return nil, nil
 	}
 	room := fn.maxRefinement(b, fn.at, t.lattice)
-	r, err := probed(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, fn.Tol*t.size)
+	tol := fn.Tol * t.size
+	r, err := probed(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, tol)
 	if err != nil {
 		return nil, err
 	}
@@ -374,6 +405,7 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 	atNoise := r.Noisy && t.error() < noiseGain*noise
 	// Differences hardly see a singularity at the boundary, but the rate does.
 	slow := h.costly() && r.Finest > r.Coarsest/resolved && noise > 1e-13 && !h.canReach(fn.Tol, room)
+	hopeless := h.costly() && (r.Error > tol || slow) || early && r.Error > sure*tol
 	switch {
 	case r.Noisy && noise > max(faintNoise, fn.Tol) && (h.costly() || atNoise && h.stalled(2)):
 		return &obstacle{fmt.Sprintf("f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: "+
@@ -384,7 +416,7 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		return &obstacle{text: fmt.Sprintf("rounding in the fit, with Tau = %g, allows no better: raise Tol", fn.Tau)}, nil
 	case h.stalled(2) && fn.customized() && r.Coarsest < t.misfit/resolved:
 		return &obstacle{text: "f is resolved, but the error has levelled off: " + useDefaults}, nil
-	case h.costly() && !r.Noisy && (r.Unresolved || slow):
+	case hopeless && !r.Noisy:
 		return &obstacle{fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: "+
 			"split the domain there, or raise Tol", errs.Near(r.At)), true}, nil
 	}

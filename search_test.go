@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/rbf/rbf"
@@ -132,9 +133,13 @@ func battery() []fitCase {
 // TestBattery checks that a nil error means an error under 10·Tol, and that
 // Report.Error is right either way.
 func TestBattery(t *testing.T) {
+	large := []string{"runge on disk", "ball jump", "sliver", "hemisphere", "disk noise", "rounded phase"}
 	for _, c := range battery() {
 		t.Run(c.name, func(t *testing.T) {
 			dim := len(c.d.Bounds().Min)
+			if slices.Contains(large, c.name) {
+				testenv.Large(t)
+			}
 			if dim > 1 {
 				testenv.Heavy(t)
 			}
@@ -195,5 +200,70 @@ func TestSearchBlamesSettings(t *testing.T) {
 	m, err := rbf.FitLattice(t.Context(), rbf.Approximator{MaxMemory: 1 << 18}, rbf.Interval{Min: 0, Max: 5000}, ofX(math.Sin))
 	if testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, rbf.ErrTooLarge) {
 		t.Errorf("at the memory limit: model %v, error %v", m, err)
+	}
+}
+
+// A search that gives up early must do so only where it would have later.
+func TestEarlyVerdictsAreRight(t *testing.T) {
+	rng, cases, sooner := rand.New(rand.NewPCG(3, 3)), testenv.Count(20, 400), 0
+	for i := range cases {
+		at, power, width := 2*rng.Float64()-1, 3*rng.Float64(), math.Pow(10, -4*rng.Float64())
+		f := ofX([]func(float64) float64{
+			func(x float64) float64 { return math.Pow(math.Abs(x-at), power) },
+			func(x float64) float64 { return math.Pow(x+1, power) },
+			func(x float64) float64 { return math.Hypot(x-at, width) },
+			func(x float64) float64 { return math.Tanh((x - at) / width) },
+			func(x float64) float64 { return math.Sin(5*x) + width*math.Floor(x/2-at) },
+		}[i%5])
+		a := rbf.Approximator{Tol: math.Pow(10, -1-10*rng.Float64()), MaxMemory: 1 << 22}
+		patient, wantErr := rbf.FitLattice(t.Context(), a, segment, f)
+		early, err := rbf.FitWithFallback(t.Context(), a, segment, f)
+		switch {
+		case patient == nil || early == nil:
+			t.Fatal(i, wantErr, err)
+		case wantErr == nil && (err != nil || early.Report() != patient.Report()):
+			t.Errorf("case %d converges at N = %d, but with a fallback gives %v", i, patient.Report().N, err)
+		case rbf.CellsMayHelp(err) && 4*early.Report().N < patient.Report().N:
+			sooner++
+		}
+	}
+	testenv.AtMost(t, "the cases for each that ended much sooner", float64(cases)/float64(sooner), 10)
+}
+
+func TestGivingUpTellsWhetherCellsMayHelp(t *testing.T) {
+	for name, c := range map[string]struct {
+		a    rbf.Approximator
+		f    scalar
+		want bool
+	}{
+		"a kink":    {rbf.Approximator{}, ofX(math.Abs), true},
+		"memory":    {rbf.Approximator{MaxMemory: 1 << 16}, ofX(func(x float64) float64 { return math.Tanh(50 * x) }), true},
+		"rounding":  {rbf.Approximator{Tol: 1e-18}, testenv.Ripple, false},
+		"bad input": {rbf.Approximator{}, ofX(math.Log), false},
+	} {
+		_, err := rbf.FitLattice(t.Context(), c.a, segment, c.f)
+		if err == nil || rbf.CellsMayHelp(err) != c.want {
+			t.Errorf("%s: error %v", name, err)
+		}
+	}
+}
+
+// The first fits step over the spike, and look far better than the later ones.
+func TestBestModelIsJudgedByAllThatWasSeen(t *testing.T) {
+	for at := -0.9; at < 0.9; at += 0.13 {
+		f := ofX(func(x float64) float64 {
+			return 1e-6*math.Abs(x) + math.Sin(x) + max(0, 1-math.Abs(x-at)/1e-3)
+		})
+		var offered *rbf.Model
+		a := rbf.Approximator{MaxMemory: 1 << 20}
+		m, err := rbf.FitLattice(t.Context(), a, segment, f)
+		testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory")
+		testenv.AtMost(t, "the error", trueError(t, m, segment, f, []float64{at}), 3*m.Report().Error)
+
+		a.Progress = func(p rbf.Progress) { offered = p.Best }
+		watched, _ := rbf.FitLattice(t.Context(), a, segment, f)
+		if offered == nil || watched.Report() != m.Report() {
+			t.Fatalf("Progress offers %v, and changes the result from %+v to %+v", offered, m.Report(), watched.Report())
+		}
 	}
 }

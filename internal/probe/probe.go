@@ -25,8 +25,8 @@ type Roughness struct {
 	Size     float64   // the largest value seen
 	At       []float64 // where it is roughest
 
-	// Unresolved is set if even the finest lattice would miss the tolerance.
-	Unresolved bool
+	// Error is about what a fit would err by at the finest scale.
+	Error float64
 	// Noisy is set if the finest roughness is all along the lines and at
 	// several scales, not at one place.
 	Noisy bool
@@ -77,7 +77,7 @@ func (f Function) Measure(x, spacing []float64, refinement, tol float64) (Roughn
 			out.Finest, out.At, out.Noisy = finest, at, noisy(peaks, lows)
 		}
 	}
-	out.Unresolved = errorPerRoughness*out.Finest > tol
+	out.Error = errorPerRoughness * out.Finest
 	return out, nil
 }
 

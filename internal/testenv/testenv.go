@@ -4,6 +4,7 @@ package testenv
 
 import (
 	"os"
+	"slices"
 	"testing"
 )
 
@@ -11,7 +12,26 @@ import (
 // So does -short, which CI uses where tests run slowly.
 func Large(t testing.TB) {
 	t.Helper()
-	if os.Getenv("RBF_LARGE") != "1" || testing.Short() {
+	if !IsLarge() {
 		t.Skip("a large case: set RBF_LARGE=1 to run it")
 	}
+}
+
+// IsLarge reports whether the large cases are to run.
+func IsLarge() bool { return os.Getenv("RBF_LARGE") == "1" && !testing.Short() }
+
+// Count returns how many cases to run: few, or all if the large ones are to run.
+func Count(few, all int) int {
+	if IsLarge() {
+		return all
+	}
+	return few
+}
+
+// Cases returns the usual cases, and the large ones too if they are to run.
+func Cases[T any](usual []T, large ...T) []T {
+	if IsLarge() {
+		return slices.Concat(usual, large)
+	}
+	return usual
 }
