@@ -27,15 +27,16 @@ func ExampleApproximate() {
 	// Γ′(2)  = 0.42278434
 }
 
-// A function that is not smooth cannot reach the tolerance. The best model
-// comes with the error, whose message says where the trouble is.
+// A noisy function cannot reach the tolerance. The best model comes with the
+// error, whose message says what the trouble is.
 func ExampleApproximate_notConverged() {
-	m, err := rbf.Approximate(math.Abs, -1, 2)
+	single := func(x float64) float64 { return float64(float32(math.Exp(x))) }
+	m, err := rbf.Approximate(single, -1, 2)
 	if errors.Is(err, rbf.ErrNotConverged) {
-		fmt.Println("good to three digits:", m.Report().Error < 1e-3)
+		fmt.Println("good to six digits:", m.Report().Error < 1e-6)
 	}
 	// Output:
-	// good to three digits: true
+	// good to six digits: true
 }
 
 func ExampleApproximator_Fit() {

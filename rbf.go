@@ -51,6 +51,13 @@ type Approximator struct {
 	// 0 means 1e-12 in 1-D, 1e-10 in 2-D and 1e-6 above.
 	Tol float64
 
+	// PeakWidth is the narrowest lone peak that Fit must not overlook, as a
+	// share of the domain's width. 0 means 1/10,000 in 1-D, 1/500 in 2-D and
+	// 1/40 above, for which it calls f at about 2,000 further points in 1-D and
+	// 8,000 otherwise. Twice the width takes 1/2ᵈ as many, and 1 takes none:
+	// that suits an f that is expensive and known to have no such peak.
+	PeakWidth float64
+
 	// Smoothing fixes how much FitData smooths when N is 0. It is the standard
 	// deviation of the noise in a value of weight 1, in the values' units:
 	// larger is smoother, and tiny nearly interpolates. 0 means estimated.
@@ -103,6 +110,8 @@ func Approximate(f func(float64) float64, a, b float64) (*Model, error) {
 //
 // If N is 0 and Tol cannot be met, Fit returns its best model together with
 // [ErrNotConverged]; the message says what was reached and what would help.
+// With the default Solver it tries one lattice first, and then cells as the
+// function [Fit] does.
 func (a Approximator) Fit(ctx context.Context, d Domain, f func(x []float64) float64) (*Model, error) {
 	if f == nil {
 		return nil, errs.Errorf(ErrInvalid, "f is nil")
@@ -111,7 +120,7 @@ func (a Approximator) Fit(ctx context.Context, d Domain, f func(x []float64) flo
 	if err != nil {
 		return nil, err
 	}
-	return c.fitLattice(ctx, c.newBudget(), r, f)
+	return c.fitFunction(ctx, r, f)
 }
 
 // The kinds of error that the package returns, for use with [errors.Is].
@@ -176,7 +185,7 @@ func (a Approximator) configure(dim int) (*config, error) {
 		c.T = cmp.Or(a.T, paperT)
 	}
 	c.cutoff = c.kernel.Cutoff(c.Tau)
-	return c, nil
+	return c, c.checkAdaptive()
 }
 
 func (a Approximator) validate() error {
@@ -193,6 +202,7 @@ func (a Approximator) validate() error {
 		{"Oversampling", a.Oversampling, zeroOrFromOne(a.Oversampling), "finite and at least 1"},
 		{"Solver", a.Solver, a.Solver >= Auto && a.Solver <= Adaptive, "TSVD, DampedQR or Adaptive"},
 		{"Tol", a.Tol, a.Tol >= 0 && a.Tol < 1, "between 0 and 1"},
+		{"PeakWidth", a.PeakWidth, a.PeakWidth >= 0 && a.PeakWidth <= 1, "between 0 and 1"},
 		{"Smoothing", a.Smoothing, a.Smoothing >= 0 && num.Finite(a.Smoothing), "finite and positive"},
 		{"MaxMemory", a.MaxMemory, a.MaxMemory >= 0, "positive"},
 		{"Workers", a.Workers, a.Workers >= 0, "positive"},

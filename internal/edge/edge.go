@@ -61,7 +61,7 @@ type window struct {
 }
 
 // sample returns the window around x, moved to fit the line. Its step is
-// rounded down to a power of two, which makes its points exact.
+// rounded down to a power of two, which keeps its points exact.
 func (l *Line) sample(x, step float64) (w window) {
 	_, exp := math.Frexp(min(step, (l.Hi-l.Lo)/Window))
 	w.step = math.Ldexp(0.5, exp)
@@ -104,10 +104,31 @@ func roughest(y []float64) (first int, roughness float64) {
 	return num.Largest(y)
 }
 
-// Roughness returns the largest difference around x, at about the given spacing.
-func (l *Line) Roughness(x, step float64) float64 {
-	w := l.sample(x, step)
-	_, roughness := roughest(w.y[:])
+// Roughness returns the largest divided difference around x, scaled like those
+// of a zoom with that step. Its points are uneven, because at even ones the
+// rounding errors in f can repeat, and pass for smooth.
+func (l *Line) Roughness(x, step float64) (roughness float64) {
+	const leastGrains = 4 // keep the points distinct
+	step = min(step, (l.Hi-l.Lo)/(Window+1))
+	first := min(max(x-order*step, l.Lo), l.Hi-(Window+1)*step)
+	if step < leastGrains*l.grainAt(first, first+(Window+1)*step) {
+		return 0
+	}
+	var t, y, shortest [Window + 1]float64
+	for i := range t {
+		_, jitter := math.Modf(float64(i*i) * math.Phi)
+		at := max(first+(float64(i)+jitter/2)*step, l.Lo)
+		t[i], y[i], shortest[i] = (at-first)/step, l.F(at), float64(1-i%2*2)
+	}
+	for m := 1; m <= order; m++ {
+		for i := range len(t) - m {
+			y[i] = (y[i+1]/4 - y[i]/4) / (t[i+m] - t[i])
+			shortest[i] = (shortest[i+1]/4 - shortest[i]/4) / (t[i+m] - t[i])
+		}
+	}
+	for i := range len(t) - order {
+		roughness = max(roughness, math.Abs(y[i]/shortest[i]))
+	}
 	return roughness
 }
 

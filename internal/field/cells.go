@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/space"
@@ -83,6 +84,10 @@ func (d *decoder) cell() (c piecewise.Cell) {
 		d.require(c.Box.Span(k) > 0 && num.Finite(c.Box.Span(k)), "a cell's box is empty or too wide")
 	}
 	c.Coef = d.floats(size)
-	d.require(maskSize == 0, "a cell's outline is not valid")
+	if maskSize > 0 {
+		mask, err := geom.ParseMask(d.floats(maskSize))
+		d.require(err == nil && mask.Dim() == d.dim, "a cell's outline is not valid")
+		c.Mask = &mask
+	}
 	return c
 }

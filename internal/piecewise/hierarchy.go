@@ -120,7 +120,8 @@ func (f *Function) nearest(at int32, x []float64, best *match) {
 	switch {
 	case best.cell >= 0 && d >= best.distance:
 	case n.leaf():
-		if mask := f.Cells[n.low].Mask; mask != nil {
+		mask := f.Cells[n.low].Mask
+		if mask != nil {
 			d = max(d, mask.Distance(x))
 		}
 		if best.cell < 0 || d < best.distance {

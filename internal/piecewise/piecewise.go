@@ -8,21 +8,18 @@ package piecewise
 
 import (
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/space"
 )
 
-// A Mask is the part of its box that a cell covers.
-type Mask interface {
-	// Distance is positive outside, and allocates nothing.
-	Distance(x []float64) float64
-	// Floats returns the saved form.
-	Floats() []float64
-}
+// ExceptionRadius is the share of the domain's size, around a singular point,
+// within which a function need not be accurate.
+const ExceptionRadius = 1e-5
 
 // A Cell is an expansion and the place where it holds.
 type Cell struct {
 	cell.Expansion
-	Mask Mask // nil for the whole box
+	Mask *geom.Mask // nil if the box tells all that is known
 }
 
 // A Function is immutable, and safe for concurrent use.
@@ -47,6 +44,37 @@ func New(cells []Cell, singular [][]float64) *Function {
 	f.nodes = make([]node, 0, 2*len(cells)-1)
 	f.build(order, 0)
 	return f
+}
+
+// FromPieces returns the function that has an expansion on each piece. A nil
+// piece stands for the expansion's whole box.
+func FromPieces(expansions []cell.Expansion, pieces []*geom.Piece, singular [][]float64) *Function {
+	cells := make([]Cell, len(expansions))
+	for i, e := range expansions {
+		cells[i].Expansion = e
+		if pieces[i] == nil || pieces[i].Whole() {
+			continue
+		}
+		// Besides parting boxes that overlap, a mask settles points on a face
+		// that only one side reaches, and shows where an integral leaves the fit.
+		mask := pieces[i].Mask()
+		if len(mask.Floats()) > 1+2*mask.Dim() {
+			cells[i].Mask = &mask
+		}
+	}
+	return New(cells, singular)
+}
+
+// Coefficients returns the number of coefficients that are not zero.
+func (f *Function) Coefficients() (n int) {
+	for _, c := range f.Cells {
+		for _, v := range c.Coef {
+			if v != 0 {
+				n++
+			}
+		}
+	}
+	return n
 }
 
 // Bounds returns the box around the cells.

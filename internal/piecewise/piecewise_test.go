@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -64,17 +65,24 @@ func TestFindGivesTheNearestCell(t *testing.T) {
 	}
 }
 
-// halfPlane is the side of the diagonal on which sign·(x − y) ≤ 0.
-type halfPlane struct{ sign float64 }
-
-func (h halfPlane) Distance(x []float64) float64 { return h.sign * (x[0] - x[1]) }
-func (h halfPlane) Floats() []float64            { return []float64{h.sign} }
-
 func TestMasksTellOverlappingCellsApart(t *testing.T) {
+	var pieces []*geom.Piece
+	for _, corner := range [][2]float64{{0, 1}, {1, 0}} {
+		r, err := geom.New(t.Context(), geom.Polygon{{0, 0}, {1, 1}, corner})
+		if err != nil {
+			t.Fatal(err)
+		}
+		triangle, err := r.Pieces(t.Context())
+		if err != nil {
+			t.Fatal(err)
+		}
+		pieces = append(pieces, triangle...)
+	}
 	e := cell.New(unitBox(2), []int{1, 1})
-	f := New([]Cell{{e, halfPlane{1}}, {e, halfPlane{-1}}}, nil)
-	for _, x := range []float64{0, 0.3, 0.999} {
-		if above, below := f.Find([]float64{x, x + 1e-15}), f.Find([]float64{x + 1e-15, x}); above != 0 || below != 1 {
+	f := FromPieces([]cell.Expansion{e, e}, pieces, nil)
+	for _, x := range []float64{0.001, 0.3, 0.999} {
+		above, below := f.Find([]float64{x, x + 1e-14}), f.Find([]float64{x + 1e-14, x})
+		if above != 0 || below != 1 {
 			t.Errorf("beside (%v, %[1]v) are cells %d and %d", x, above, below)
 		}
 	}

@@ -1,0 +1,208 @@
+package rbf
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/adapt"
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/piecewise"
+)
+
+// Fit approximates f on d to the default Tol, in the quickest way. It is
+// [Approximator.Fit] with the [Adaptive] solver.
+//
+// It finds the kinks, jumps and singular points of f by itself; see
+// [Model.Singularities]. In 2-D and 3-D a kink or jump must lie across an axis:
+// along a curve it gives [ErrNotConverged] with the best model, as noise does.
+// A NaN at a lone point, as of sin(x)/x at 0, is passed over. A NaN on a
+// stretch, an infinity and a pole give [ErrNotFinite].
+func Fit(ctx context.Context, d Domain, f func(x []float64) float64) (*Model, error) {
+	return Approximator{Solver: Adaptive}.Fit(ctx, d, f)
+}
+
+// Singularities returns the points at which a model in cells has found its
+// function or solution not to be smooth. For a function in 1-D those are its
+// jumps, kinks and singular ends, ascending. Other models list none.
+//
+// They are the one exception to Tol. Within 1e-5 of the domain's size around
+// them, where float64 may be unable to resolve the function, the error can be
+// larger, and Report.Error leaves it out.
+func (m *Model) Singularities() [][]float64 {
+	var points [][]float64
+	cells, ok := m.f.(field.Cells)
+	for i := 0; ok && i < len(cells.Singular); i++ {
+		points = append(points, slices.Clone(cells.Singular[i]))
+	}
+	return points
+}
+
+// Cells returns the box around each of the model's cells, for a picture of
+// where it needed detail. It returns nil if the model is not made of cells.
+func (m *Model) Cells() []Box {
+	var boxes []Box
+	cells, ok := m.f.(field.Cells)
+	for i := 0; ok && i < len(cells.Cells); i++ {
+		boxes = append(boxes, Box(cells.Cells[i].Box.Clone()))
+	}
+	return boxes
+}
+
+// latticeSetting returns the name of a setting that only one lattice can obey, or "".
+func (c *config) latticeSetting() string {
+	switch {
+	case c.N != 0:
+		return "N"
+	case c.Centers != nil:
+		return "Centers"
+	case c.Scaling != nil:
+		return "Scaling"
+	case c.T != 0:
+		return "T"
+	case !c.kernel.IsGaussian():
+		return "a Kernel other than Gaussian"
+	}
+	return ""
+}
+
+func (c *config) checkAdaptive() error {
+	name := c.latticeSetting()
+	if c.Solver != Adaptive || name == "" {
+		return nil
+	}
+	return errs.Errorf(ErrInvalid, "the Adaptive solver places Gaussians by itself, and cannot take %s: use Auto", name)
+}
+
+// mayUseCells reports whether the settings and the dimension allow cells.
+func (c *config) mayUseCells() bool {
+	return c.choosesSolver() && c.dim <= cell.MaxDim && c.latticeSetting() == ""
+}
+
+// orCells takes what a lattice search has returned. If that gave up for want of
+// resolution, it tries cells, and returns the better model if they fail too.
+func (c *config) orCells(m *Model, err error, inCells func() (*Model, error)) (*Model, error) {
+	if !c.mayUseCells() || !cellsMayHelp(err) {
+		return m, err
+	}
+	other, otherErr := inCells()
+	switch {
+	case errors.Is(otherErr, ErrTooLarge), errors.Is(otherErr, ErrNotFinite):
+		return m, err // and the work on the lattice is not lost
+	case errors.Is(otherErr, ErrNotConverged) && m.report.Error < other.report.Error:
+		return m, err
+	}
+	return other, otherErr
+}
+
+// cellModel returns the model scale·f, given the Samples, Residual and Error of its report.
+func (c *config) cellModel(f *piecewise.Function, scale float64, r Report) *Model {
+	m := c.newModel(field.Cells{Function: f}, scale)
+	r.Solver, r.Centers = Adaptive, f.Coefficients()
+	r.Rank, r.Samples = r.Centers, min(r.Samples, math.MaxInt32)
+	m.report = r
+	return m
+}
+
+// offer reports a checked model in cells as progress. It is the best unless an
+// earlier lattice was better.
+func (b *budget) offer(m *Model) {
+	best := b.status.Best
+	if best == nil || best.report.Solver == Adaptive || m.report.Error <= best.report.Error {
+		b.status.Best = m
+	}
+	b.status.N, b.status.Centers, b.status.Error = 0, m.report.Centers, m.report.Error
+	b.progress("checked", 1)
+}
+
+// missedInCells returns the ErrNotConverged of m, with its cause and what would help.
+func (c *config) missedInCells(m *Model, why string) error {
+	return errs.Errorf(ErrNotConverged, "not converged: the error is %.2g in %d cells, and Tol is %g; %s",
+		m.report.Error, len(m.f.(field.Cells).Cells), c.Tol, why)
+}
+
+// fitFunction fits f on r, on one lattice or in cells.
+func (c *config) fitFunction(ctx context.Context, r *geom.Region, f func([]float64) float64) (*Model, error) {
+	b := c.newBudget()
+	switch {
+	case !c.mayUseCells():
+		return c.fitLattice(ctx, b, r, f)
+	case c.Solver == Adaptive:
+		return c.fitCells(ctx, b, r, f, precedent{})
+	}
+	b.hasFallback = true
+	var before precedent
+	point := make([]float64, c.dim) // f may change its argument
+	m, err := c.fitLattice(ctx, b, r, func(x []float64) float64 {
+		for k := range point {
+			point[k] = x[k]
+		}
+		v := f(x)
+		if math.IsNaN(v) {
+			before.nan = point
+		}
+		return v
+	})
+	if errors.Is(err, ErrNotFinite) && before.nan != nil {
+		b.status.Best = nil
+		return c.fitCells(ctx, b, r, f, before)
+	}
+	if m != nil && err != nil {
+		own := *m // Progress may have shared it, and its error may yet be revised
+		m, before.model = &own, &own
+	}
+	return c.orCells(m, err, func() (*Model, error) { return c.fitCells(ctx, b, r, f, before) })
+}
+
+// A precedent is what a lattice search leaves to cells.
+type precedent struct {
+	nan []float64 // where f is NaN, alone or on a stretch
+	// model is checked where cells err most, if they miss Tol too: it may
+	// have overlooked that place.
+	model *Model
+}
+
+// fitCells fits f on r in cells.
+func (c *config) fitCells(ctx context.Context, b *budget, r *geom.Region, f func([]float64) float64,
+	before precedent,
+) (*Model, error) {
+	model := func(fit adapt.Result) *Model {
+		return c.cellModel(fit.Function, fit.Scale, Report{Samples: fit.Calls, Residual: fit.Residual, Error: fit.Error})
+	}
+	o := adapt.Options{Tol: c.Tol, Guards: c.guards(), MaxMemory: b.memory - b.held, Workers: b.workers, NaN: before.nan}
+	if b.report != nil {
+		b.progress("sampling", 0)
+		o.Progress = func(fit adapt.Result) { b.offer(model(fit)) }
+	}
+	fit, err := adapt.Fit(ctx, r, f, o)
+	if err != nil {
+		return nil, err
+	}
+	m := model(fit)
+	b.offer(m)
+	if fit.Obstacle == "" {
+		return m, nil
+	}
+	lattice := before.model
+	if lattice != nil {
+		misfit := math.Abs(lattice.Eval(fit.Worst)-f(slices.Clone(fit.Worst))) / fit.Size
+		if misfit > lattice.report.Error {
+			lattice.report.Error = misfit
+		}
+	}
+	return m, c.missedInCells(m, fit.Obstacle)
+}
+
+// guards returns the number of points that guard against narrow peaks. A peak
+// exp(−r²/w²) rises above the default Tol within 4w or 5w, and they lie so
+// close that this holds one with room to spare.
+func (c *config) guards() float64 {
+	k := min(c.dim, 3) - 1
+	width, count := [...]float64{1e-4, 1.0 / 500, 1.0 / 40}[k], [...]float64{2048, 8192, 8192}[k]
+	return math.Floor(count * math.Pow(width/cmp.Or(c.PeakWidth, width), float64(c.dim)))
+}

@@ -1,0 +1,248 @@
+package adapt
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/edge"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// A leaf is a cell and what is known of f in it.
+type leaf struct {
+	box   space.Box
+	piece *geom.Piece // nil for a whole cell
+	// owned is box less its upper faces, where those belong to a neighbor.
+	owned space.Box
+
+	// The evidence.
+	grids  []grid
+	points points
+
+	// Inherited:
+	singular [cell.MaxDim][2]bool // the faces, low and high, on which f is singular
+	rough    bool                 // the parent held a singular curve
+	graded   bool                 // the parent was tiny along every axis
+	strikes  int                  // ancestors in a row that seemed noisy
+
+	fit   cell.Expansion // of f/unit
+	unit  float64
+	error float64
+	// misfit is the largest at any sample, and worst is where.
+	misfit float64
+	worst  []float64
+	// tail tells how the error divides among the axes.
+	tail  [cell.MaxDim]float64
+	nodes [cell.MaxDim]int // samples along each axis
+	noise float64          // in f, if that ended the splitting
+
+	samples     int
+	squares     float64 // of the misfits at the samples, in units
+	sampleBytes float64
+	work        float64
+}
+
+func (l *leaf) cut() bool { return l.piece != nil }
+
+// part returns a leaf in l, without evidence.
+func (l *leaf) part(box space.Box, piece *geom.Piece) *leaf {
+	p := &leaf{box: box, piece: piece, owned: box, rough: l.rough, graded: l.graded, strikes: l.strikes}
+	for k := range box.Min {
+		p.singular[k][0] = l.singular[k][0] && box.Min[k] == l.box.Min[k]
+		p.singular[k][1] = l.singular[k][1] && box.Max[k] == l.box.Max[k]
+	}
+	if l.owned.Max != nil {
+		p.owned.Max = slices.Clone(box.Max)
+		for k, top := range l.owned.Max {
+			p.owned.Max[k] = max(min(box.Max[k], top), box.Min[k])
+		}
+	}
+	return p
+}
+
+// parts returns the leaves of pieces of l.
+func (ft *fitter) parts(l *leaf, pieces []*geom.Piece) []*leaf {
+	parts := make([]*leaf, len(pieces))
+	for i, p := range pieces {
+		parts[i] = l.part(p.Box(), p)
+		if p.Whole() && ft.holdsCorners(p.Box()) {
+			parts[i].piece = nil
+		}
+	}
+	return parts
+}
+
+// holdsCorners reports whether f may be called at the corners of box, which
+// rounding may have put just outside.
+func (ft *fitter) holdsCorners(box space.Box) bool {
+	x := make([]float64, ft.dim)
+	for corner := range 1 << ft.dim {
+		for k := range x {
+			x[k] = [2]float64{box.Min[k], box.Max[k]}[corner>>k&1]
+		}
+		if !ft.region.Contains(x) {
+			return false
+		}
+	}
+	return true
+}
+
+// divide returns the parts of l on both sides of a cut across axis k, or l if the cut misses it.
+func (ft *fitter) divide(l *leaf, k int, at float64) []*leaf {
+	if !(l.box.Min[k] < at && at < l.box.Max[k]) {
+		return []*leaf{l}
+	}
+	var parts []*leaf
+	if l.cut() {
+		pieces := l.piece.Split(k, at)
+		if pieces[0] == l.piece {
+			return []*leaf{l}
+		}
+		parts = ft.parts(l, pieces)
+	} else {
+		low, high := l.box.Clone(), l.box.Clone()
+		low.Max[k], high.Min[k] = at, at
+		parts = []*leaf{l.part(low, nil), l.part(high, nil)}
+	}
+	below := min(math.Nextafter(at, math.Inf(-1)), at-ft.grain(k))
+	for _, p := range parts {
+		if p.box.Max[k] == at {
+			p.owned.Max = slices.Clone(p.owned.Max)
+			p.owned.Max[k] = max(below, p.box.Min[k])
+		}
+	}
+	return parts
+}
+
+// grain returns the finest spacing along axis k near 0, where float64 has finer ones.
+func (ft *fitter) grain(k int) float64 { return edge.Grain(ft.bounds.Span(k)) }
+
+// bequeath deals out the evidence of l to its parts.
+func (l *leaf) bequeath(parts []*leaf) {
+	for _, p := range parts {
+		for _, g := range l.grids {
+			part, ok := g.crop(p.owned)
+			if ok {
+				p.grids = append(p.grids, part)
+			}
+		}
+	}
+	dim := len(l.box.Min)
+	var holders []*leaf
+	for i, y := range l.points.y {
+		x := l.points.x[i*dim:][:dim]
+		holders = holders[:0]
+		for _, p := range parts {
+			if p.owned.Holds(x) {
+				holders = append(holders, p)
+			}
+		}
+		if len(holders) > 1 {
+			holders = slices.DeleteFunc(holders, func(p *leaf) bool { return p.cut() && !p.piece.Contains(x) })
+		}
+		if len(holders) == 1 {
+			holders[0].points.add(x, y)
+		}
+	}
+}
+
+// guard gives l, which is around the whole region, its first evidence.
+func (ft *fitter) guard(l *leaf, roots []*leaf) {
+	n := int(math.Round(math.Pow(ft.Guards, 1/float64(ft.dim))))
+	if n == 0 {
+		return
+	}
+	axes := make([][]float64, ft.dim)
+	for k := range axes {
+		axes[k] = make([]float64, n)
+		for i := range n {
+			axes[k][i] = l.box.Min[k] + (float64(i)+irrational[k])/float64(n)*l.box.Span(k)
+		}
+	}
+	g := newGrid(axes, onHeap)
+	if len(roots) == 1 && !roots[0].cut() && space.Within(l.box, roots[0].box) {
+		ft.sampleGrid(g, l.box, nil)
+		l.grids = []grid{g}
+		return
+	}
+	l.points = ft.samplePoints(g.pointsIn(nil, ft.region.Contains), l.box)
+}
+
+// pointsIn appends the points of g that are inside to x.
+func (g grid) pointsIn(x []float64, inside func([]float64) bool) []float64 {
+	g.eachLine(func(point, _ []float64, _, _ int) {
+		for _, point[0] = range g.axes[0] {
+			if inside(point) {
+				x = append(x, point...)
+			}
+		}
+	})
+	return x
+}
+
+// note records a misfit at x, in units.
+func (l *leaf) note(x []float64, misfit float64) {
+	if misfit*l.unit > l.misfit || l.worst == nil {
+		l.misfit, l.worst = misfit*l.unit, append(l.worst[:0], x...)
+	}
+}
+
+// checkPoints compares the fit with f, and returns the sum of the squared misfits in units.
+func (l *leaf) checkPoints(p points) (squares float64) {
+	if len(p.y) == 0 {
+		return 0
+	}
+	dim, work := len(l.box.Min), make([]float64, 1+l.fit.WorkSize())
+	for i, y := range p.y {
+		x := p.x[i*dim:][:dim]
+		work[0] = -y / l.unit
+		l.fit.Add(work[:1], x, work[1:])
+		l.note(x, math.Abs(work[0]))
+		squares += work[0] * work[0]
+	}
+	return squares
+}
+
+// checkGrid is checkPoints for a grid, given the coefficients as an array.
+func (l *leaf) checkGrid(g grid, coef array, a *arena) (squares float64) {
+	defer func(used int) { a.used = used }(a.used)
+	fit := coef
+	if len(g.axes) == 1 {
+		fit = newArray(g.n, a.take)
+		for i, x := range g.axes[0] {
+			fit.data[i] = cell.Sum(l.fit.Coef, cell.Local(l.box, 0, x))
+		}
+	}
+	for k := 0; k < len(g.axes) && len(g.axes) > 1; k++ {
+		fit = fit.along(k, basisAt(l.box, k, coef.n[k], g.axes[k], a.take), a.take)
+	}
+	perUnit := 1 / l.unit
+	g.eachLine(func(x, line []float64, j, m int) {
+		worst, most := 0, 0.0
+		for i, v := range fit.line(j, m) {
+			misfit := math.Abs(v - line[i]*perUnit)
+			if misfit > most {
+				worst, most = i, misfit
+			}
+			if !math.IsNaN(misfit) {
+				squares += misfit * misfit
+			}
+		}
+		x[0] = g.axes[0][worst]
+		l.note(x, most)
+	})
+	return squares
+}
+
+// basisAt returns the map from p coefficients along axis k of box to the values at x.
+func basisAt(box space.Box, k, p int, x []float64, alloc func(int) []float64) matrix {
+	width := vec.Pad(len(x))
+	m := matrix{p, len(x), alloc(p * width)}
+	for i, v := range x {
+		cell.Column(m.data[i:], p, width, cell.Local(box, k, v))
+	}
+	return m
+}

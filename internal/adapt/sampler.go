@@ -1,0 +1,149 @@
+package adapt
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A sampler calls the user's function. After its first error it returns zeros
+// instead, so that callers need to check only now and then.
+type sampler struct {
+	ctx    context.Context
+	done   <-chan struct{}
+	region *geom.Region
+	f      func(x []float64) float64
+	arg    []float64
+
+	calls int
+	scale float64 // the largest magnitude among the samples of cells
+	err   error
+}
+
+func newSampler(ctx context.Context, r *geom.Region, f func([]float64) float64) sampler {
+	return sampler{ctx: ctx, done: ctx.Done(), region: r, f: f, arg: make([]float64, len(r.Bounds().Min))}
+}
+
+// fault returns the first error.
+func (s *sampler) fault() error {
+	if err := s.ctx.Err(); err != nil {
+		return err
+	}
+	if err := s.region.Err(); err != nil {
+		return err
+	}
+	return s.err
+}
+
+// call returns f(x), unchecked.
+func (s *sampler) call(x []float64) float64 {
+	if s.done != nil { // f may be slow, so look every time
+		select {
+		case <-s.done:
+			s.err = s.ctx.Err()
+		default:
+		}
+	}
+	if s.err != nil {
+		return 0
+	}
+	s.calls++
+	for k := range s.arg { // quicker than copy for so few
+		s.arg[k] = x[k]
+	}
+	return s.f(s.arg)
+}
+
+// sample returns f(x) for a point x of box. It is NaN where f is NaN at x alone, as 0/0 is.
+func (s *sampler) sample(x []float64, box space.Box) float64 {
+	v := s.call(x)
+	if !num.Finite(v) && num.Finite(s.beside(x, v, box)) && s.err != nil {
+		return 0
+	}
+	return v
+}
+
+// value is sample with a neighbor's value in place of a NaN.
+func (s *sampler) value(x []float64, box space.Box) float64 {
+	v := s.call(x)
+	if num.Finite(v) {
+		return v
+	}
+	return s.beside(x, v, box)
+}
+
+// nanReach is the share of a box over which a NaN is a stretch and not a point.
+// It is beyond the 1e-8 within which 1 − cos x is 0.
+const nanReach = 1e-6
+
+// irrational holds fractions in no simple ratio to 1 or to each other.
+var irrational = [cell.MaxDim]float64{math.Sqrt2 - 1, 2 - math.Phi + 0.1, 1 / math.SqrtPi}
+
+// beside returns f next to x, where it is v. It records an error unless v is a lone NaN.
+func (s *sampler) beside(x []float64, v float64, box space.Box) float64 {
+	near := slices.Clone(x)
+	for signs := 0; math.IsNaN(v) && signs < 1<<len(x); signs++ {
+		for k := range near {
+			step := max(nanReach*irrational[k]*box.Span(k), box.Ulp(k))
+			near[k] = x[k] + step*float64(1-2*(signs>>k&1))
+		}
+		if !s.region.Contains(near) {
+			continue
+		}
+		w := s.call(near)
+		if num.Finite(w) {
+			return w
+		}
+		break
+	}
+	if s.err == nil {
+		s.err = errs.Errorf(errs.NotFinite, "f%s is %v", errs.Point(x), v)
+	}
+	return 0
+}
+
+// sampleGrid fills g with f, except at the points with even indices along the
+// axes that are set in known. It reports whether it met a NaN.
+func (s *sampler) sampleGrid(g grid, box space.Box, known *[cell.MaxDim]bool) (nan bool) {
+	size := s.scale
+	g.eachLine(func(x, line []float64, j, l int) {
+		first, stride := 0, 1
+		if known != nil && !(known[1] && j&1 == 1) && !(known[2] && l&1 == 1) {
+			if !known[0] {
+				return
+			}
+			first, stride = 1, 2
+		}
+		for i := first; i < len(line); i += stride {
+			x[0] = g.axes[0][i]
+			v := s.sample(x, box)
+			line[i] = v
+			if math.Abs(v) > size {
+				size = math.Abs(v)
+			}
+			nan = nan || math.IsNaN(v)
+		}
+	})
+	s.scale = size
+	return nan
+}
+
+// samplePoints returns f at the flattened points x of box, less those where it is NaN.
+func (s *sampler) samplePoints(x []float64, box space.Box) (p points) {
+	dim := len(s.arg)
+	p.x, p.y = x[:0], make([]float64, 0, len(x)/dim)
+	for point := range slices.Chunk(x, dim) {
+		v := s.sample(point, box)
+		if !math.IsNaN(v) {
+			p.add(point, v)
+			s.scale = max(s.scale, math.Abs(v))
+		}
+	}
+	return p
+}

@@ -1,0 +1,138 @@
+package adapt
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/edge"
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/piecewise"
+)
+
+// gradedShare of the domain is the size under which a cell that must still be
+// split marks a singular point. Its neighbors lie within the exception too.
+const gradedShare = piecewise.ExceptionRadius / 2
+
+// sameUlps is the distance within which only rounding tells points apart.
+const sameUlps = 1 << 12
+
+// singularPoints returns the located edges in 1-D, and otherwise the points
+// toward which cells have been graded.
+func (ft *fitter) singularPoints(leaves []*leaf) (listed [][]float64) {
+	if ft.dim == 1 {
+		return ft.distinctEdges()
+	}
+	var tiny []*leaf
+	for _, l := range leaves {
+		if l.graded {
+			tiny = append(tiny, l)
+		}
+	}
+	slices.SortStableFunc(tiny, func(a, b *leaf) int {
+		return cmp.Or(cmp.Compare(a.box.Span(0), b.box.Span(0)), cmp.Compare(b.error, a.error))
+	})
+	for _, l := range tiny {
+		if slices.ContainsFunc(listed, func(x []float64) bool { return ft.within(l, x, 2*piecewise.ExceptionRadius) }) {
+			continue
+		}
+		x := make([]float64, ft.dim)
+		for k := range x {
+			x[k] = edge.Shortest(l.box.Min[k], l.box.Max[k])
+		}
+		listed = append(listed, x)
+	}
+	slices.SortFunc(listed, slices.Compare)
+	return listed
+}
+
+// distinctEdges sorts the edges, and keeps the first found of those that only rounding parts.
+func (ft *fitter) distinctEdges() (listed [][]float64) {
+	order := make([]int, len(ft.edges))
+	for i := range order {
+		order[i] = i
+	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(ft.edges[i][0], ft.edges[j][0]) })
+	near := min(sameUlps*ft.bounds.Ulp(0), piecewise.ExceptionRadius*ft.bounds.Span(0)/4)
+	kept := -1
+	for _, i := range order {
+		switch {
+		case kept < 0 || ft.edges[i][0]-ft.edges[kept][0] > near:
+			listed, kept = append(listed, ft.edges[i]), i
+		case i < kept:
+			listed[len(listed)-1], kept = ft.edges[i], i
+		}
+	}
+	return listed
+}
+
+// exempt reports whether l misses the target but lies close around a singular point.
+func (ft *fitter) exempt(l *leaf, singular [][]float64) bool {
+	return l.error > ft.Tol*ft.scale && ft.pointLike(l, 2*piecewise.ExceptionRadius) &&
+		slices.ContainsFunc(singular, func(x []float64) bool { return ft.within(l, x, piecewise.ExceptionRadius) })
+}
+
+// inRounding reports whether l lies by an edge, where f magnifies the rounding
+// of its argument, and has too few float64s to show that as noise.
+func (ft *fitter) inRounding(l *leaf) bool {
+	return l.box.Span(0) < sameUlps*l.box.Ulp(0) && ft.exempt(l, ft.edges)
+}
+
+// within reports whether all of l lies within a share of the domain from x.
+func (ft *fitter) within(l *leaf, x []float64, share float64) bool {
+	squares := 0.0
+	for k, v := range x {
+		far := max(v-l.box.Min[k], l.box.Max[k]-v) / ft.bounds.Span(k)
+		squares += far * far
+	}
+	return squares <= share*share
+}
+
+// refusePole records an error if l is as narrow as a cell gets and f grows
+// without bound toward it. Any fit would pass beside so large a value.
+func (ft *fitter) refusePole(l *leaf) {
+	const (
+		// leastGrowth is the least rise in one step over that in the step before.
+		// It is 1 for a logarithm, and under 0.8 for the cusp |x|^0.08.
+		leastGrowth = 0.8
+		// leastRise is under that of a logarithm, which is ln 16 in up to ln 2²⁰⁰.
+		leastRise = 0.015
+	)
+	if l.unit < ft.scale/4 || ft.err != nil { // a pole that matters is the largest value so far
+		return
+	}
+	width := make([]float64, ft.dim)
+	for k := range width {
+		if ft.thin(l, k) || ft.pointLike(l, smallestCell[ft.dim]) {
+			width[k] = l.box.Span(k)
+		}
+	}
+	if slices.Max(width) == 0 {
+		return
+	}
+	size := ft.sizesAround(l, width)
+	rise, before := size[0]-size[1], size[1]-size[2]
+	if ft.err == nil && before > 0 && rise >= leastGrowth*before && rise > leastRise*size[0] {
+		ft.err = errs.Errorf(errs.NotFinite, "f grows without bound near %s", errs.Near(l.worst))
+	}
+}
+
+// sizesAround returns max|f| at 16², 16³ and 16⁴ widths from the worst point
+// of l, along axes and diagonals. From there it matters little where in l a pole is.
+func (ft *fitter) sizesAround(l *leaf, width []float64) (size [3]float64) {
+	for direction := range int(math.Round(math.Pow(3, float64(ft.dim)))) {
+		var points [len(size)][]float64
+		inside := true
+		for i := range points {
+			points[i] = slices.Clone(l.worst)
+			for k, digits := 0, direction; k < ft.dim; k, digits = k+1, digits/3 {
+				points[i][k] += float64(digits%3-1) * math.Pow(16, float64(i+2)) * width[k]
+			}
+			inside = inside && ft.region.Contains(points[i]) && !slices.Equal(points[i], l.worst)
+		}
+		for i := 0; inside && i < len(size); i++ {
+			size[i] = max(size[i], math.Abs(ft.value(points[i], l.box)))
+		}
+	}
+	return size
+}
