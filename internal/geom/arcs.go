@@ -20,6 +20,16 @@ func (a vec2) length() float64        { return math.Hypot(a[0], a[1]) }
 func (a vec2) unit() vec2             { l := a.length(); return vec2{a[0] / l, a[1] / l} }
 func (a vec2) angleTo(b vec2) float64 { return math.Abs(math.Atan2(a.cross(b), a[0]*b[0]+a[1]*b[1])) }
 
+func (a vec2) dot(b vec2) float64 { return a[0]*b[0] + a[1]*b[1] }
+
+// dominant returns the axis along which a is longer.
+func (a vec2) dominant() int {
+	if math.Abs(a[1]) > math.Abs(a[0]) {
+		return 1
+	}
+	return 0
+}
+
 // An arc is a smooth piece of a plane boundary that bends little and is
 // monotone along both axes, so that its ends span its bounding box. The
 // domain lies to its left.
@@ -100,7 +110,7 @@ func (c *arc) where(k int, x float64) float64 {
 		}
 		du := (x - p[k]) / v[k]
 		if math.Abs(du) < 1e-10 {
-			return u + du
+			return min(max(u+du, lo), hi)
 		}
 		if u += du; !(lo < u && u < hi) {
 			u = (lo + hi) / 2
@@ -137,7 +147,13 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 	height := func(u float64) float64 {
 		p, _ := c.at(u)
 		q, _ := d.at(d.where(k, p[k]))
-		return (p[1-k] - q[1-k]) / tol[1-k]
+		h := (p[1-k] - q[1-k]) / tol[1-k]
+		if d.path != nil && math.Abs(h) > 1 {
+			// Where d is steep, the height magnifies rounding.
+			q, _ = d.at(d.where(1-k, p[1-k]))
+			h = math.Copysign(min(math.Abs(h), p.minus(q).over(tol).length()), h)
+		}
+		return h
 	}
 	lo, hi := min(d.a[k], d.b[k]), max(d.a[k], d.b[k])
 	inner := [2]float64{c.where(k, lo), c.where(k, hi)}

@@ -8,61 +8,103 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 )
 
-// clip returns the loops that bound c, given the outlines of its operands.
-func (c *combinedSolid) clip(ctx context.Context, a, b *outline) (loops [][]arc, err error) {
-	e := &effort{ctx: ctx, task: "the " + string(c.op), left: 1 << 25}
+// A labeling says to which set a point belongs, given the operands that hold it.
+// Sets are numbered from 0, and −1 is none.
+type labeling func(in []bool) int
+
+// overlay returns the loops that bound each of the sets that label makes of the
+// operands. An edge between two sets is an interface.
+func overlay(ctx context.Context, name string, operands []*outline, label labeling) (sets [][][]edge, err error) {
+	e := &effort{ctx: ctx, task: "the " + name, left: 1 << 25}
+	box := operands[0].box
+	for _, o := range operands {
+		box = opUnion.Bounds(box, o.box)
+	}
 	// Sides about one tolerance apart can be taken as shared from one operand
 	// and not from the other. A wider tolerance settles it.
 	for ulps := float64(arcSlack); ulps <= 256*arcSlack; ulps *= 4 {
-		if loops, err = c.clipWithin(e, a, b, ulps2(opUnion.Bounds(a.box, b.box), ulps)); err == nil || e.err != nil {
+		tol := ulps2(box, ulps)
+		borders := sortBorders(e, operands, label, tol)
+		sets, err = make([][][]edge, len(borders)), e.err
+		for i := 0; i < len(sets) && err == nil; i++ {
+			sets[i], err = join(e, name, borders[i], tol)
+		}
+		if err == nil || e.err != nil {
 			break
 		}
 	}
-	return loops, err
+	return sets, err
 }
 
-// clipWithin cuts each arc where it meets the other operand, keeps the parts
-// that have the result on one side only, and joins them up.
-func (c *combinedSolid) clipWithin(e *effort, a, b *outline, tol vec2) ([][]arc, error) {
-	arcs := [2][]arc{slices.Concat(a.loops...), slices.Concat(b.loops...)}
-	var kept []arc
-	for operand, other := range []*outline{b, a} {
-		tree := newArcTree(arcs[1-operand], 0)
-		for i := range arcs[operand] {
-			whole := &arcs[operand][i]
-			cuts := []float64{1}
-			tree.near(e, whole, tol, 0, func(_ int, d *arc) {
-				if !whole.clearOf(d, tol) {
-					whole.meet(d, tol, func(u float64, _ bool) { cuts = append(cuts, u) })
+// sortBorders cuts each arc where it meets another operand, and files the parts
+// that have different sets on their two sides under those sets.
+func sortBorders(e *effort, operands []*outline, label labeling, tol vec2) [][]edge {
+	trees := make([]*arcTree, len(operands))
+	for i, o := range operands {
+		trees[i] = newArcTree(slices.Concat(o.loops...), 0)
+	}
+	var borders [][]edge
+	file := func(set, beyond int, c, seam *arc) {
+		if set < 0 {
+			return
+		}
+		for len(borders) <= set {
+			borders = append(borders, nil)
+		}
+		border := edge{arc: *c, kind: outerEdge, source: c, beyond: beyond}
+		if beyond >= 0 {
+			border.kind, border.seam = interfaceEdge, seam
+		}
+		borders[set] = append(borders[set], border)
+	}
+	left, right := make([]bool, len(operands)), make([]bool, len(operands))
+	for i, tree := range trees {
+		others := slices.Delete(slices.Clone(trees), i, i+1)
+		for j := 0; j < len(tree.arcs) && e.err == nil; j++ {
+			for _, part := range tree.arcs[j].partsBetween(e, others, tol) {
+				repeated := false // a shared side is the first operand's
+				for m, o := range operands {
+					left[m], right[m] = true, false
+					if m != i {
+						left[m], right[m] = part.flanks(o, tol)
+					}
+					repeated = repeated || m < i && left[m] != right[m]
 				}
-			})
-			slices.Sort(cuts)
-			var from float64
-			for _, u := range cuts {
-				part := whole.part(from, u)
-				if part.b.minus(part.a).over(tol).length() <= 4 {
+				if repeated {
 					continue
 				}
-				from = u
-				left, right := part.flanks(other, tol)
-				inLeft, inRight := c.op.apply(true, left), c.op.apply(false, right)
-				if operand == 1 {
-					inLeft, inRight = c.op.apply(left, true), c.op.apply(right, false)
+				a, b, back := label(left), label(right), part.part(1, 0)
+				if a != b {
+					file(a, b, &part, &part)
+					file(b, a, &back, &part)
 				}
-				switch {
-				case inLeft == inRight, operand == 1 && left != right: // a shared side is a's
-				case inLeft:
-					kept = append(kept, part)
-				default:
-					kept = append(kept, part.part(1, 0))
-				}
-			}
-			if !e.spend(float64(len(cuts))) {
-				return nil, e.err
 			}
 		}
 	}
-	return c.join(e, kept, tol)
+	return borders
+}
+
+// partsBetween divides c where it meets the arcs of the trees.
+func (c *arc) partsBetween(e *effort, trees []*arcTree, tol vec2) []arc {
+	cuts := []float64{1}
+	for _, tree := range trees {
+		tree.near(e, c, tol, 0, func(_ int, d *arc) {
+			if !c.clearOf(d, tol) {
+				c.meet(d, tol, func(u float64, _ bool) { cuts = append(cuts, u) })
+			}
+		})
+	}
+	e.spend(float64(len(cuts)))
+	slices.Sort(cuts)
+	var parts []arc
+	var from float64
+	for _, u := range cuts {
+		part := c.part(from, u)
+		if part.b.minus(part.a).over(tol).length() > 4 {
+			parts, from = append(parts, part), u
+		}
+	}
+	return parts
 }
 
 // flanks reports whether o holds the points just to the left and right of c,
@@ -81,61 +123,118 @@ func (c *arc) flanks(o *outline, tol vec2) (left, right bool) {
 	return left, right
 }
 
-// join chains arcs into closed loops, each arc followed by the one that starts
-// nearest to its end.
-func (c *combinedSolid) join(e *effort, arcs []arc, tol vec2) ([][]arc, error) {
-	if len(arcs) == 0 {
+func arcsOf(edges []edge) []arc {
+	arcs := make([]arc, len(edges))
+	for i := range edges {
+		arcs[i] = edges[i].arc
+	}
+	return arcs
+}
+
+// jointTols is the gap, in tolerances, below which two ends are one vertex.
+const jointTols = 64
+
+// join chains edges into closed loops, each followed by the one that starts
+// nearest to its end. Where several start there it keeps to the left, so that
+// parts that touch at a point get loops of their own.
+func join(e *effort, name string, edges []edge, tol vec2) ([][]edge, error) {
+	if len(edges) == 0 {
 		return nil, nil
 	}
 	// Arcs that are nearly tangent meet only to about the root of rounding.
-	box := arcBounds(arcs)
+	tree, used := newArcTree(arcsOf(edges), 0), make([]bool, len(edges))
 	var loose vec2
 	for k := range loose {
-		loose[k] = 64*tol[k] + 16*math.Sqrt(tol[k])*math.Sqrt(box.Span(k))
+		loose[k] = jointTols*tol[k] + 16*math.Sqrt(tol[k])*math.Sqrt(tree.hi[k]-tree.lo[k])
 	}
-	tree, used := newArcTree(arcs, 0), make([]bool, len(arcs))
-	var loops [][]arc
-	for first := range arcs {
+	var loops [][]edge
+	var starts []int
+	for first := range edges {
 		if used[first] {
 			continue
 		}
-		var loop []arc
+		var loop []edge
 		for i := first; ; {
 			used[i] = true
-			end := &arcs[i]
-			next, gap := -1, math.Inf(1)
+			end := &edges[i]
+			gapTo := func(j int) float64 { return edges[j].a.minus(end.b).over(tol).length() }
+			starts = starts[:0]
+			gap := math.Inf(1)
 			tree.near(e, &arc{a: end.b, b: end.b}, loose, 0, func(j int, d *arc) {
-				if g := d.a.minus(end.b); (!used[j] || j == first) && g.over(loose).length() <= 1 && g.over(tol).length() < gap {
-					next, gap = j, g.over(tol).length()
+				if (!used[j] || j == first) && d.a.minus(end.b).over(loose).length() <= 1 {
+					starts, gap = append(starts, j), min(gap, gapTo(j))
 				}
 			})
 			if e.err != nil {
 				return nil, e.err
 			}
-			if next < 0 {
-				return nil, errs.Errorf(errs.Invalid, "the boundaries in a %s are too close to tell apart near %.6g", c.op, end.b)
+			if len(starts) == 0 {
+				return nil, errs.Errorf(errs.Invalid, "the boundaries in a %s are too close to tell apart near %.6g", name, end.b)
 			}
-			start := &arcs[next]
-			if gap > 64 {
-				loop = append(loop, *end, arc{a: end.b, b: start.a})
-			} else {
-				for k := range 2 {
-					if !end.level(k) { // sides along an axis stay exact
-						end.b[k] = start.a[k]
-					} else if !start.level(k) {
-						start.a[k] = end.b[k]
-					}
-				}
-				loop = append(loop, *end)
-			}
-			if i = next; i == first {
-				loop[0].a = start.a
+			i = leftmost(end, edges, slices.DeleteFunc(starts, func(j int) bool { return gapTo(j) > gap+4 }), tol)
+			loop = appendJoined(loop, end, &edges[i], gap > jointTols)
+			if i == first {
+				loop[0].a = edges[i].a
 				break
 			}
 		}
-		if loop = slices.DeleteFunc(loop, func(c arc) bool { return c.a == c.b }); winding(loop, tol) != 0 {
+		loop = slices.DeleteFunc(loop, func(c edge) bool { return c.a == c.b })
+		if winding(arcsOf(loop), tol) != 0 {
 			loops = append(loops, loop)
 		}
 	}
 	return loops, nil
+}
+
+// appendJoined appends end to the loop, and makes it lead to start: by a bridge if
+// they are apart, and else by moving their ends together.
+func appendJoined(loop []edge, end, start *edge, apart bool) []edge {
+	if apart {
+		bridge := &arc{a: end.b, b: start.a}
+		if end.kind == outerEdge && start.kind == outerEdge {
+			return append(loop, *end, edge{arc: *bridge, kind: outerEdge, source: bridge, beyond: -1})
+		}
+		return append(loop, *end, edge{arc: *bridge, kind: slightEdge, source: bridge})
+	}
+	for k := range 2 {
+		if !end.level(k) { // sides along an axis stay exact
+			end.b[k] = start.a[k]
+		} else if !start.level(k) {
+			start.a[k] = end.b[k]
+		}
+	}
+	if end.b != start.a { // parallel sides, an ulp or so apart
+		step := &arc{a: end.b, b: start.a}
+		return append(loop, *end, edge{arc: *step, kind: end.kind, source: step, seam: step, beyond: end.beyond})
+	}
+	return append(loop, *end)
+}
+
+// leftmost returns the candidate that turns most to the left after end. It looks
+// at a distance, where arcs that are tangent at the vertex have parted.
+func leftmost(end *edge, edges []edge, candidates []int, tol vec2) int {
+	if len(candidates) == 1 {
+		return candidates[0]
+	}
+	reach := end.b.minus(end.a).over(tol).length()
+	for _, j := range candidates {
+		reach = min(reach, edges[j].b.minus(edges[j].a).over(tol).length())
+	}
+	secant := func(c *arc, from, to float64) vec2 {
+		origin, _ := c.at(from)
+		offset := func(u float64) vec2 { p, _ := c.at(u); return p.minus(origin).over(tol) }
+		return offset(lastTrue(from, to, 1e-12, func(u float64) bool { return offset(u).length() < reach/2 }))
+	}
+	back := secant(&end.arc, 1, 0)
+	best, least := candidates[0], math.Inf(1)
+	for _, j := range candidates {
+		wedge := secant(&edges[j].arc, 0, 1).turnTo(back)
+		if wedge <= 0 {
+			wedge += 2 * math.Pi
+		}
+		if wedge < least {
+			best, least = j, wedge
+		}
+	}
+	return best
 }

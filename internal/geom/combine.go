@@ -2,6 +2,7 @@ package geom
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 
@@ -88,26 +89,14 @@ func (c *combinedSolid) Contains(x []float64) bool {
 
 func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 	dim := len(a.Bounds().Min)
-	if n := len(b.Bounds().Min); n != dim {
-		return nil, errs.Errorf(errs.Invalid, "%s of domains with %d and %d dimensions", op, dim, n)
-	}
-	empty := errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op)
+	empty := op.emptyError(dim)
 	c := &combinedSolid{op, a, b, op.Bounds(a.Bounds(), b.Bounds())}
 	if c.box.Hollow() {
 		return nil, empty
 	}
-	// The far corners of a box that stands for a half-plane would only coarsen
-	// the tolerance.
-	trimmed := func(s solid) *outline {
-		if b, ok := s.(boxSolid); ok {
-			if near := opIntersection.Bounds(b.box, c.box.Grown(1, 4096)); !near.Hollow() {
-				s = boxSolid{near}
-			}
-		}
-		return asOutline(s)
-	}
 	var s solid = c
-	switch oa, ob := trimmed(a), trimmed(b); {
+	oa, ob := asOutline(trimmed(a, c.box)), asOutline(trimmed(b, c.box))
+	switch {
 	case dim == 1:
 		ends := a.(spans).combine(op, b.(spans), 4*c.box.Ulp(0))
 		if len(ends) == 0 {
@@ -115,15 +104,11 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		}
 		s = ends
 	case oa != nil && ob != nil:
-		loops, err := c.clip(ctx, oa, ob)
+		o, err := c.clip(ctx, oa, ob)
 		if err != nil {
 			return nil, err
 		}
-		if len(loops) == 0 {
-			return nil, empty
-		}
-		c.box = opIntersection.Bounds(c.box, arcBounds(slices.Concat(loops...)))
-		s = &outline{loops, c.box, c.Contains}
+		s, c.box = o, o.box
 	case op == opUnion:
 	case op == opDifference && space.Within(b.Bounds(), c.box.Grown(-0.01, 0)):
 		// A hole leaves the extremes of a in place.
@@ -139,6 +124,68 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		}
 	}
 	return s, s.Bounds().Check(string(op) + " bounds")
+}
+
+// An emptyError says that a combination has no volume, which is no fault in an
+// operand of a larger one.
+type emptyError struct {
+	error
+	dim int
+}
+
+func (e emptyError) Unwrap() error { return e.error }
+
+func (op setOp) emptyError(dim int) error {
+	return emptyError{errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op), dim}
+}
+
+// clip returns the outline of c, given those of its operands.
+func (c *combinedSolid) clip(ctx context.Context, a, b *outline) (*outline, error) {
+	sets, err := overlay(ctx, string(c.op), []*outline{a, b}, func(in []bool) int {
+		if c.op.apply(in[0], in[1]) {
+			return 0
+		}
+		return -1
+	})
+	if err != nil {
+		return nil, err
+	}
+	if len(sets) == 0 || len(sets[0]) == 0 {
+		return nil, c.op.emptyError(2)
+	}
+	loops := loopsOf(sets[0], false)
+	box := opIntersection.Bounds(c.box, arcBounds(slices.Concat(loops...)))
+	return &outline{loops, box, c.Contains, max(a.blur, b.blur)}, nil
+}
+
+// prepareCombination prepares both operands, either of which may be empty.
+func (r *Region) prepareCombination(ctx context.Context, c *combination) (solid, error) {
+	var solids [2]solid
+	var dims [2]int
+	var empty emptyError
+	for i, operand := range []Shape{c.a, c.b} {
+		s, err := r.prepare(ctx, operand)
+		switch {
+		case err == nil:
+			solids[i], dims[i] = s, len(s.Bounds().Min)
+		case errors.As(err, &empty):
+			dims[i] = empty.dim
+		default:
+			return nil, err
+		}
+	}
+	a, b := solids[0], solids[1]
+	switch {
+	case dims[0] != dims[1]:
+		return nil, errs.Errorf(errs.Invalid, "%s of domains with %d and %d dimensions", c.op, dims[0], dims[1])
+	case a != nil && b != nil:
+		return combineSolids(ctx, c.op, a, b)
+	case !c.op.apply(a != nil, b != nil):
+		return nil, empty
+	case a != nil:
+		return a, nil
+	}
+	return b, nil
 }
 
 // tighten shrinks the bounds, helped by boundary points, which reveal parts

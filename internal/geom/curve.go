@@ -10,12 +10,18 @@ import (
 	"github.com/rbf/rbf/internal/space"
 )
 
-func newCurveSolid(ctx context.Context, c Curve) (solid, error) {
+// curveOutline checks a curve, which may neither cross nor touch itself.
+func curveOutline(ctx context.Context, c Curve) (*outline, error) {
 	loop, err := curveArcs(ctx, c)
 	if err != nil {
 		return nil, err
 	}
-	return newLoopSolid(ctx, "Curve", loop)
+	e := &effort{ctx: ctx, task: "checking the Curve for crossings", left: 1 << 26}
+	tol, err := selfContacts(e, "Curve", loop, func(int, int, vec2) bool { return false })
+	if err != nil {
+		return nil, err
+	}
+	return simpleOutline("Curve", loop, tol)
 }
 
 // A curveTracer turns a Curve into arcs.
@@ -177,29 +183,40 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		tr.trace(t, t1)
 		return
 	}
-	path := seriesPath(a, series)
-	// Cut where either coordinate turns back by more than noise.
-	cuts := []float64{-1, 1}
-	for k := range 2 {
+	for _, c := range monotoneArcs(a, b, series, noise, 0, 1) {
+		tr.add(c)
+	}
+}
+
+// monotoneArcs divides the path from a to b, which is a plus the series, where one
+// of the given coordinates turns back by more than its noise.
+func monotoneArcs(a, b vec2, series [2]chebSeries, noise vec2, axes ...int) []arc {
+	cuts := []float64{1}
+	for _, k := range axes {
 		slope := func(s float64) float64 { _, v := series[k].at(s); return v }
 		var last, sign float64
 		for s := -1.0; s <= 1; s += 1.0 / 16 {
-			if v := slope(s); math.Abs(v) > 256*noise[k] {
-				if v*sign < 0 {
-					cuts = append(cuts, lastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
-				}
-				last, sign = s, math.Copysign(1, v)
+			v := slope(s)
+			if math.Abs(v) <= seriesDegree*seriesDegree*noise[k] {
+				continue
 			}
+			if v*sign < 0 {
+				cuts = append(cuts, lastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
+			}
+			last, sign = s, math.Copysign(1, v)
 		}
 	}
 	slices.Sort(cuts)
-	for i, s := range cuts[1:] {
-		c := arc{b: b, path: path, t0: cuts[i], t1: s}
+	arcs := make([]arc, len(cuts))
+	c := arc{b: a, path: seriesPath(a, series), t1: -1}
+	for i, s := range cuts {
+		c.a, c.b, c.t0, c.t1 = c.b, b, c.t1, s
 		if s < 1 {
-			c.b, _ = path(s)
+			c.b, _ = c.path(s)
 		}
-		tr.add(c)
+		arcs[i] = c
 	}
+	return arcs
 }
 
 // curveEncloses casts a ray from x at a polygon inscribed in c, whose sides

@@ -73,3 +73,15 @@ func BenchmarkCurveRegion(b *testing.B) {
 		mustRegion(b, FourierCurve(shapes.Pi()))
 	}
 }
+
+// The arc that ends at this curve's start is steep there, seen along its chord.
+func TestCurveWithATurnNearItsStart(t *testing.T) {
+	for i := range 200 {
+		sin, cos := math.Sincos(math.Pi/2 + float64(i-100)*1e-6)
+		mustRegion(t, Curve(func(t float64) (x, y float64) {
+			r := 1 + 0.55*math.Cos(7*t)
+			x, y = r*math.Cos(t), r*math.Sin(t)
+			return cos*x - sin*y, sin*x + cos*y
+		}))
+	}
+}

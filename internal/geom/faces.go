@@ -147,7 +147,7 @@ func figureFaces(figures []*figure) []Face {
 		for _, loop := range f.loops {
 			for j := range loop {
 				e := &loop[j]
-				if e.kind == outerEdge {
+				if e.kind == outerEdge || e.kind == slightEdge {
 					continue
 				}
 				t, side := e.track()

@@ -18,6 +18,7 @@ type edge struct {
 	kind   edgeKind
 	source *arc // the arc of the outline that it is part of; nil for a cut
 	seam   *arc // for an interface, an arc that both materials share
+	beyond int  // the material on its right, or −1
 	corner      // at the edge's start
 }
 
@@ -388,13 +389,35 @@ func nest(of *outline, outers, holes [][]edge) []body {
 
 // figures returns the connected components of o.
 func (o *outline) figures() []body {
+	loops := make([][]edge, len(o.loops))
+	for i, arcs := range o.loops {
+		for j := range arcs {
+			loops[i] = append(loops[i], edge{arc: arcs[j], kind: outerEdge, source: &arcs[j], beyond: -1})
+		}
+	}
+	return o.assemble(loops)
+}
+
+// assemble marks the corners of the loops that bound o, and returns its components.
+func (o *outline) assemble(loops [][]edge) []body {
 	var outers, holes [][]edge
-	for _, arcs := range o.loops {
-		loop := make([]edge, len(arcs))
-		for i := range arcs {
-			before := &arcs[(i+len(arcs)-1)%len(arcs)]
-			loop[i] = edge{arc: arcs[i], kind: outerEdge, source: &arcs[i]}
-			loop[i].corner = cornerBetween(before, &arcs[i], ulps2(o.box, 1))
+	for _, loop := range loops {
+		var before *edge
+		for i, slight := range slightArcs(arcsOf(loop)) {
+			if slight {
+				loop[i].kind = slightEdge
+			}
+			if loop[i].kind != slightEdge {
+				before = &loop[i]
+			}
+		}
+		for i := range loop {
+			e := &loop[i]
+			if e.kind != slightEdge {
+				e.corner = cornerBetween(before.source, e.source, ulps2(o.box, max(1, o.blur/tailUlps)))
+				e.sharp = e.sharp || e.beyond != before.beyond
+				before = e
+			}
 		}
 		if signedArea(loop) > 0 {
 			outers = append(outers, loop)
@@ -422,8 +445,8 @@ func cornerBetween(c, d *arc, ulp vec2) corner {
 	if c.path != nil || d.path != nil {
 		noise *= seriesNoise / segmentNoise
 	}
-	const mostNoise = 1e-3 // so that the corners of a tiny feature still count
-	noise = min(noise, mostNoise)
+	const mostTurn = 1e-3 // so that the corners of a tiny feature still count
+	noise = min(noise+8*slightShare, mostTurn)
 	if math.Pi-math.Abs(turn) <= max(noise, 1e-6) {
 		// The boundary doubles back, at a cusp or at the tip of a slit.
 		back, _ := c.at(1 - min(shorter/lengths[0], 1)/2)

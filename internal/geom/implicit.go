@@ -144,12 +144,15 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 // from lo to hi, to within tol. It tests n evenly spaced points and the extra
 // ones. It overwrites x[k].
 func scanLine(e *effort, s solid, x []float64, k int, lo, hi float64, n int, extra []float64, tol float64) spans {
-	box := s.Bounds()
+	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.Contains(x) }
+	return scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
+}
+
+// scan is scanLine for any test of membership.
+func scan(inside func(v float64) bool, lo, hi float64, n int, extra []float64, tol float64) spans {
 	if !(lo < hi) {
 		return nil
 	}
-	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.Contains(x) }
-	tol = max(tol, 1e-3*box.Ulp(k))
 	var ends spans
 	last, was := lo, inside(lo)
 	if was {

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -15,6 +14,7 @@ type outline struct {
 	loops  [][]arc
 	box    space.Box
 	inside func(x []float64) bool
+	blur   float64 // in ulps, if the arcs follow a noisy boundary
 }
 
 func (o *outline) Bounds() space.Box         { return o.box }
@@ -48,51 +48,44 @@ func asOutline(s solid) *outline {
 	default:
 		return nil
 	}
-	return &outline{[][]arc{loop}, b, s.Contains}
+	return &outline{loops: [][]arc{loop}, box: b, inside: s.Contains}
 }
 
-func segmentLoop(p Polygon) []arc {
-	loop := make([]arc, 0, len(p))
-	for i, a := range p {
-		if b := p[(i+1)%len(p)]; a != b {
-			loop = append(loop, arc{a: a, b: b})
+// trace returns the outline of a plane solid, following the boundaries of its
+// level sets if need be.
+func trace(ctx context.Context, s solid) (*outline, error) {
+	switch s := s.(type) {
+	case *implicitSolid:
+		return traceContour(ctx, s.box, s.Contains)
+	case *combinedSolid:
+		a, err := trace(ctx, trimmed(s.a, s.box))
+		if err != nil {
+			return nil, err
 		}
-	}
-	return loop
-}
-
-func newPolygonSolid(ctx context.Context, p Polygon) (solid, error) {
-	for i, v := range p {
-		if !num.Finite(v[0]) || !num.Finite(v[1]) {
-			return nil, errs.Errorf(errs.Invalid, "Polygon[%d] is %v; vertices must be finite", i, v)
+		b, err := trace(ctx, trimmed(s.b, s.box))
+		if err != nil {
+			return nil, err
 		}
+		return s.clip(ctx, a, b)
 	}
-	// Vertices that differ only by rounding are one, as when the last is
-	// computed from cos 2π.
-	tol := ulps2(p.Bounds(), 4*arcSlack)
-	same := func(a, b [2]float64) bool { return math.Abs(a[0]-b[0]) <= tol[0] && math.Abs(a[1]-b[1]) <= tol[1] }
-	p = slices.CompactFunc(slices.Clone(p), same)
-	for len(p) > 1 && same(p[0], p[len(p)-1]) {
-		p = p[:len(p)-1]
-	}
-	if len(p) < 3 {
-		return nil, errs.Errorf(errs.Invalid, "Polygon has %d distinct vertices; it needs 3", len(p))
-	}
-	return newLoopSolid(ctx, "Polygon", segmentLoop(p))
+	return asOutline(s), nil
 }
 
-// newLoopSolid checks that a closed loop is simple, and orients it.
-func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
+// selfContacts checks that a closed loop does not cross itself. Where arcs i < j
+// meet, it asks whether they merely touch. It returns the tolerance of that.
+func selfContacts(e *effort, name string, loop []arc, touch func(i, j int, tol vec2) bool) (tol vec2, err error) {
 	box := arcBounds(loop)
 	if err := box.Check(name + " bounds"); err != nil {
-		return nil, err
+		return tol, err
 	}
-	if w := (vec2{box.Span(0), box.Span(1)}); min(w[0], w[1]) < 1e-130 || max(w[0], w[1]) > 1e130 {
-		return nil, errs.Errorf(errs.Invalid, "%s measures %g by %g, so areas would overflow or underflow; rescale it", name, w[0], w[1])
+	w := vec2{box.Span(0), box.Span(1)}
+	if min(w[0], w[1]) < 1e-130 || max(w[0], w[1]) > 1e130 {
+		return tol, errs.Errorf(errs.Invalid,
+			"%s measures %g by %g, so areas would overflow or underflow; rescale it", name, w[0], w[1])
 	}
-	tol, tree := ulps2(box, arcSlack), newArcTree(loop, 0)
-	e := &effort{ctx: ctx, task: "checking the " + name + " for crossings", left: 1 << 26}
-	for i := range loop {
+	tol = ulps2(box, arcSlack)
+	tree := newArcTree(loop, 0)
+	for i := 0; i < len(loop) && e.spend(1); i++ {
 		c := &loop[i]
 		tree.near(e, c, tol, i+1, func(j int, d *arc) {
 			if c.clearOf(d, tol) {
@@ -100,29 +93,90 @@ func newLoopSolid(ctx context.Context, name string, loop []arc) (solid, error) {
 			}
 			c.meet(d, tol, func(u float64, crossing bool) {
 				p, _ := c.at(u)
-				if (crossing || !sameJoint(loop, i, j, p, tol)) && e.err == nil {
-					e.err = errs.Errorf(errs.Invalid, "%s crosses or touches itself at %.6g", name, p)
+				if e.err == nil && (crossing || !sameJoint(loop, i, j, p, tol)) && !touch(i, j, tol) {
+					e.err = crossingError(name, p)
 				}
 			})
 		})
-		if !e.spend(1) {
-			return nil, e.err
-		}
 	}
+	return tol, e.err
+}
+
+func crossingError(name string, p vec2) error {
+	if name == "Curve" {
+		return errs.Errorf(errs.Invalid, "Curve crosses or touches itself at %.6g", p)
+	}
+	return errs.Errorf(errs.Invalid, "%s crosses itself at %.6g", name, p)
+}
+
+// simpleOutline orients a loop that neither crosses nor touches itself.
+func simpleOutline(name string, loop []arc, tol vec2) (*outline, error) {
 	switch winding(loop, tol) {
 	case 0:
 		return nil, errs.Errorf(errs.Invalid, "%s encloses no area", name)
 	case -1:
-		slices.Reverse(loop)
-		for i := range loop {
-			loop[i] = loop[i].part(1, 0)
-		}
-		tree = newArcTree(loop, 0)
+		reverse(loop)
 	}
-	return &outline{[][]arc{loop}, box, func(x []float64) bool {
-		crosses, on := tree.ray(vec2(x))
-		return crosses || on
-	}}, nil
+	loops := [][]arc{loop}
+	return &outline{loops: loops, box: arcBounds(loop), inside: parityTest(loops)}, nil
+}
+
+func reverse(loop []arc) {
+	slices.Reverse(loop)
+	for i := range loop {
+		loop[i] = loop[i].part(1, 0)
+	}
+}
+
+// parityTest returns the test of membership in the set that unbroken runs of arcs
+// bound together.
+func parityTest(runs [][]arc) func(x []float64) bool {
+	trees := make([]*arcTree, len(runs))
+	for i, run := range runs {
+		trees[i] = newArcTree(run, 0)
+	}
+	return func(x []float64) bool {
+		in := false
+		for _, tree := range trees {
+			crosses, on := tree.ray(vec2(x))
+			if on {
+				return true
+			}
+			in = in != crosses
+		}
+		return in
+	}
+}
+
+// slightShare is the extent, as a share of its loop's, up to which a side changes a
+// solution by less than the default tolerance.
+const slightShare = 1e-10
+
+// slightArcs marks the arcs that are no more than the gap between two vertices that
+// nearly coincide. Their normals are accidents, so they get no boundary condition.
+// The end of a slit or of a thin plate is not among them.
+func slightArcs(loop []arc) []bool {
+	box, n := arcBounds(loop), len(loop)
+	size := vec2{box.Span(0), box.Span(1)}
+	least := max(slightShare, 4*arcSlack*ulps2(box, 1).over(size).length())
+	short := func(i int) bool { return loop[i%n].b.minus(loop[i%n].a).over(size).length() <= least }
+	slight := make([]bool, n)
+	for before := range loop {
+		if short(before) || !short(before+1) {
+			continue
+		}
+		after := before + 1
+		for short(after) {
+			after++
+		}
+		const doublesBack = 3 // radians
+		c, d := &loop[before], &loop[after%n]
+		turn := c.tangent(1).over(size).unit().angleTo(d.tangent(0).over(size).unit())
+		for i := before + 1; i < after; i++ {
+			slight[i%n] = turn < doublesBack && d.a.minus(c.b).over(size).length() <= 4*least
+		}
+	}
+	return slight
 }
 
 // winding returns 1 for a counterclockwise loop, −1 for a clockwise one, and 0
@@ -177,6 +231,13 @@ func sameJoint(loop []arc, i, j int, p, tol vec2) bool {
 func (o *outline) walk(w boundaryWalk) error {
 	step := vec2(w.step)
 	for _, loop := range o.loops {
+		slight, all := slightArcs(loop), loop
+		loop = nil
+		for i, c := range all {
+			if !slight[i] {
+				loop = append(loop, c)
+			}
+		}
 		// A side runs from corner to corner. Slight corners between segments
 		// far shorter than a step are taken as a polygonal curve's.
 		var corners []int

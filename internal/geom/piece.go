@@ -72,9 +72,9 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 			bodies = append(bodies, newSegment(ends[i], ends[i+1], outerEdge, outerEdge))
 		}
 	case 2:
-		o := asOutline(r.solid)
-		if o == nil {
-			return nil, errs.Errorf(errs.Invalid, "cells need a domain with an outline")
+		o, err := r.planeOutline(ctx)
+		if err != nil {
+			return nil, err
 		}
 		bodies = o.figures()
 	case 3:
@@ -87,6 +87,14 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 		return nil, errs.Errorf(errs.Invalid, "cells are limited to 3 dimensions, not %d", dim)
 	}
 	return asPieces(bodies, 0), r.Err()
+}
+
+func (r *Region) planeOutline(ctx context.Context) (*outline, error) {
+	var err error
+	if r.outline == nil {
+		r.outline, err = trace(ctx, r.solid)
+	}
+	return r.outline, r.blame(err)
 }
 
 func asPieces(bodies []body, material int) []*Piece {
@@ -201,6 +209,7 @@ const (
 	cutEdge       edgeKind = iota // more of the same material
 	outerEdge                     // nothing
 	interfaceEdge                 // another material
+	slightEdge                    // nothing, but it is too short to matter
 )
 
 // A segment is a piece of a line.

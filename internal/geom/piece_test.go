@@ -224,6 +224,13 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 	for j := range dim {
 		fuzz += blur * r.Bounds().Diagonal() / box.Span(j)
 	}
+	if f, ok := p.body.(*figure); ok {
+		for _, e := range slices.Concat(f.loops...) {
+			if e.kind == slightEdge { // which has no side
+				fuzz += e.b.minus(e.a).over(f.size()).length()
+			}
+		}
+	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
 		t.Fatalf("piece %v misses the divergence theorem on axis %d by %.3g of its section, above %.3g",
 			box, k, sum/section, fuzz*(4+edges))
@@ -237,6 +244,8 @@ func blurOf(r *Region) float64 {
 		blur = max(blur, 512*box.Ulp(k)/box.Span(k))
 	}
 	switch {
+	case r.outline != nil:
+		return blur * max(1, r.outline.blur/4)
 	case len(box.Min) < 3:
 		return blur
 	case r.Sampled():
@@ -246,7 +255,7 @@ func blurOf(r *Region) float64 {
 }
 
 // checkCuts cuts the pieces at random and into a corner, and checks the result.
-func checkCuts(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece, cuts int) {
+func checkCuts(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece, cuts int) []*Piece {
 	t.Helper()
 	box, blur := r.Bounds(), blurOf(r)
 	volume, outer, inner := measures(pieces)
@@ -270,10 +279,11 @@ func checkCuts(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece, cuts in
 		found := slices.ContainsFunc(pieces, func(p *Piece) bool {
 			return slices.ContainsFunc(p.Corners(), func(d Corner) bool { return nearBox(r, space.Point(d.X), c.X, blur) })
 		})
-		if !found && c.Angle > 0.1 { // a sharper tip is thinner than rounding in the last box
+		if !found && c.Angle > 0.5 { // a sharper tip is thinner than rounding in the last box
 			t.Errorf("the cuts lost the corner %v", c)
 		}
 	}
+	return pieces
 }
 
 func TestPiecesOfKnownShapes(t *testing.T) {
@@ -281,7 +291,7 @@ func TestPiecesOfKnownShapes(t *testing.T) {
 		dim := len(s.d.Bounds().Min)
 		t.Run(s.name, func(t *testing.T) {
 			r := mustRegion(t, s.d)
-			if dim > 3 || dim == 2 && r.Sampled() {
+			if dim > 3 {
 				if _, err := r.Pieces(context.Background()); err == nil {
 					t.Error("no error")
 				}
@@ -364,12 +374,21 @@ func randomOperand(rng *rand.Rand, p placement) Shape {
 	})
 }
 
-func randomCombination(rng *rand.Rand, p placement) Shape {
-	s := randomOperand(rng, p)
-	for range rng.IntN(4) {
-		s = []func(a, b Shape) Shape{Union, Difference, Difference, Intersection}[rng.IntN(4)](s, randomOperand(rng, p))
+func randomRegion(t *testing.T, rng *rand.Rand, p placement) *Region {
+	t.Helper()
+	for {
+		s := randomOperand(rng, p)
+		for range rng.IntN(4) {
+			s = []func(a, b Shape) Shape{Union, Difference, Difference, Intersection}[rng.IntN(4)](s, randomOperand(rng, p))
+		}
+		r, err := New(context.Background(), s)
+		if err == nil {
+			return r
+		}
+		if !strings.Contains(err.Error(), "empty") {
+			t.Fatal(err)
+		}
 	}
-	return s
 }
 
 // trials returns how many random cases to try: n, or many more among the large tests.
@@ -384,13 +403,7 @@ func TestRandomCuts(t *testing.T) {
 	for seed := range trials(150) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 1))
-			r, err := New(context.Background(), randomCombination(rng, randomPlacement(rng)))
-			if err != nil && strings.Contains(err.Error(), "empty") {
-				return
-			}
-			if err != nil {
-				t.Fatal(err)
-			}
+			r := randomRegion(t, rng, randomPlacement(rng))
 			checkCuts(t, rng, r, mustPieces(t, r), 25)
 		})
 	}

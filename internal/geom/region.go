@@ -28,6 +28,7 @@ type Region struct {
 	fault error
 
 	sampled bool
+	outline *outline // of a plane region, once it has been asked for
 }
 
 // A solid is what each kind of domain must provide.
@@ -115,19 +116,11 @@ func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
 	case Ball:
 		return newBallSolid(d)
 	case Polygon:
-		return newPolygonSolid(ctx, d)
+		return polygonOutline(ctx, d)
 	case Curve:
-		return newCurveSolid(ctx, d)
+		return curveOutline(ctx, d)
 	case *combination:
-		a, err := r.prepare(ctx, d.a)
-		if err != nil {
-			return nil, err
-		}
-		b, err := r.prepare(ctx, d.b)
-		if err != nil {
-			return nil, err
-		}
-		return combineSolids(ctx, d.op, a, b)
+		return r.prepareCombination(ctx, d)
 	case *levelSet:
 		if d.f == nil {
 			return nil, errs.Errorf(errs.Invalid, "the function of a LevelSet is nil")

@@ -274,8 +274,6 @@ func TestInvalidShapes(t *testing.T) {
 		{Polygon{{0, 0}, {1, nan}, {0, 1}}, "Polygon[1]"},
 		{Polygon{{0, 0}, {1, 1}, {2, 2}}, "Polygon"},
 		{Polygon{{0, 0}, {2, 1}, {2, 0}, {0, 2}}, "crosses"},
-		{Polygon{{0, 0}, {2, 0}, {2, 2}, {1, 0}, {0, 2}}, "touches"},
-		{Polygon{{0, 0}, {2, 0}, {1, 0}, {1, 1}}, "touches"},
 		{Curve(func(t float64) (x, y float64) { return math.Sincos(0.9 * t) }), "not closed"},
 		{Curve(func(t float64) (x, y float64) { return math.Sincos(2 * t) }), "crosses"},
 		{Curve(func(t float64) (x, y float64) { return math.Sin(t), math.Sin(t) }), "Curve"},

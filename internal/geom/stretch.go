@@ -3,6 +3,8 @@ package geom
 import (
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A stretch is a smooth run of edges: a side of a figure, or a face between two.
@@ -48,7 +50,7 @@ func (f *figure) runs() [][]edge {
 		}
 		for m := range loop {
 			i := (first + m) % len(loop)
-			if loop[i].kind == cutEdge {
+			if loop[i].kind == cutEdge || loop[i].kind == slightEdge {
 				continue
 			}
 			if m == 0 || starts(i) {
@@ -124,19 +126,23 @@ func (s *stretch) settle(e *edge, u float64, x, normal []float64) bool {
 	if e.kind == outerEdge && (e.source.level(0) || e.source.level(1)) && region.inside(x) {
 		return true
 	}
-	// A segment is known as well as its ends are, however near the origin.
-	scale := s.of.box
-	if e.source.path != nil {
-		scale = region.box
-	}
-	const farthestUlps = 1 << 14 // of the region: the noise that a curve may have
-	farthest := farthestUlps * max(region.box.Ulp(0)/scale.Ulp(0), region.box.Ulp(1)/scale.Ulp(1))
-	for ulps := float64(nudgeUlps); ulps <= farthest; ulps *= 2 {
+	inside := func(scale space.Box, ulps float64) bool {
 		scale.Nudge(x, normal, ulps)
 		if region.inside(x) {
 			return true
 		}
 		copy(x, p[:])
+		return false
+	}
+	// A segment is known as well as its ends are, however near the origin.
+	if e.source.path == nil && region.blur == 0 && inside(s.of.box, nudgeUlps) {
+		return true
+	}
+	const farthestUlps = 1 << 14 // the noise that a curve may have
+	for ulps := nudgeUlps + region.blur; ulps <= farthestUlps+64*region.blur; ulps *= 2 {
+		if inside(region.box, ulps) {
+			return true
+		}
 	}
 	return false
 }

@@ -197,9 +197,6 @@ func (f *figure) interior(n []int, phase float64) []float64 {
 	}
 	chords, points := f.chords(strips, n, phase, density)
 
-	// Only a point this near the end of its chord can be outside by rounding,
-	// which a tangent magnifies to its root.
-	doubt := 0x1p-22 * math.Sqrt(f.of.box.Span(1-axis)*f.of.box.Ulp(1-axis)/0x1p-52)
 	x := make([]float64, 0, 2*points)
 	nodes := make([][]float64, n[1-axis]+1)
 	for _, c := range chords {
@@ -207,11 +204,10 @@ func (f *figure) interior(n []int, phase float64) []float64 {
 			nodes[c.points] = chebyshevNodes(c.points, phase)
 		}
 		for _, u := range nodes[c.points] {
-			v := strictlyBetween(c.lo, c.hi, u)
 			x = append(x, c.at, c.at)
 			p := x[len(x)-2:]
-			p[1-axis] = v
-			if min(v-c.lo, c.hi-v) < doubt && !f.of.inside(p) {
+			p[1-axis] = strictlyBetween(c.lo, c.hi, u)
+			if !f.of.inside(p) { // by rounding
 				x = x[:len(x)-2]
 			}
 		}

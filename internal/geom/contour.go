@@ -1,0 +1,478 @@
+package geom
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A contourTracer follows the boundary of a set that is known only by a test of
+// membership. It fits one panel after another, each a graph over an axis, and
+// finds a corner as the place beyond which a panel stops being smooth.
+//
+// Lengths are in units of the set's box.
+type contourTracer struct {
+	*effort
+	contains  func(x []float64) bool
+	size, ulp vec2
+	unit      float64 // rounding, as a length
+	blur      float64 // the largest noise met, in ulps
+	arcs      []arc   // of all loops so far
+	suspects  []vec2  // places of narrow features that a panel once leapt over
+	x         []float64
+}
+
+const (
+	// contourLines is the number of lines along each axis that look for loops,
+	// and of the looks along each of them and along a panel as long as the box.
+	contourLines = 512
+	// longestPanel keeps a panel's nodes close enough to predict each other.
+	longestPanel = 0.4713
+	// shortestPanel, in units of rounding, is long enough to have a direction.
+	shortestPanel = 4096
+	// tailUlps is the error allowed in a panel's last coefficients.
+	tailUlps = 2
+	// mostNoise is the noise, as a length, above which a boundary counts as rough.
+	mostNoise = 1e-6
+)
+
+// traceContour returns the outline of the set of points that pass the test, which
+// all lie in box.
+func traceContour(ctx context.Context, box space.Box, contains func(x []float64) bool) (*outline, error) {
+	t := &contourTracer{
+		effort:   &effort{ctx: ctx, task: "following the boundary of the level set", left: 1 << 27},
+		contains: contains, size: vec2{box.Span(0), box.Span(1)}, ulp: ulps2(box, 1), x: make([]float64, 2),
+	}
+	t.unit = max(t.ulp[0]/t.size[0], t.ulp[1]/t.size[1])
+	seeds := t.seeds(box)
+	const attempts = 32 // each gets past at least one narrow feature
+	for range attempts {
+		loops, ok := t.loops(slices.Clone(seeds))
+		if t.err != nil {
+			return nil, t.err
+		}
+		if ok && len(loops) > 0 {
+			return &outline{loops, arcBounds(slices.Concat(loops...)), contains, t.blur}, nil
+		}
+		for _, c := range t.arcs {
+			t.suspects = append(t.suspects, c.a)
+		}
+	}
+	return nil, errs.Errorf(errs.Invalid, "the boundary of the level set is too thin or too rough to follow")
+}
+
+func (t *contourTracer) inside(p vec2) bool {
+	t.x[0], t.x[1] = p[0], p[1]
+	return t.spend(1) && t.contains(t.x)
+}
+
+// step returns the point at some length from p in the unit direction d.
+func (t *contourTracer) step(p, d vec2, length float64) vec2 {
+	return vec2{p[0] + length*d[0]*t.size[0], p[1] + length*d[1]*t.size[1]}
+}
+
+// A seed is a point of the boundary, and a direction that leads inside.
+type seed struct{ at, inward vec2 }
+
+// seeds returns where a mesh of lines crosses the boundary.
+func (t *contourTracer) seeds(box space.Box) []seed {
+	var seeds []seed
+	for k := range 2 {
+		for i := range contourLines {
+			var p vec2
+			p[1-k] = between(box.Min[1-k], box.Max[1-k], (float64(i)+longestPanel)/contourLines)
+			inside := func(v float64) bool { p[k] = v; return t.inside(p) }
+			for j, v := range scan(inside, box.Min[k], box.Max[k], contourLines, nil, t.ulp[k]/2) {
+				s := seed{at: p}
+				s.at[k], s.inward[k] = v, float64(1-j%2*2)
+				seeds = append(seeds, s)
+			}
+		}
+	}
+	// The first line only grazes the set, so start from the middle.
+	middle := len(seeds) / 4
+	return slices.Concat(seeds[middle:], seeds[:middle])
+}
+
+// loops follows the boundary from seeds until all lie on some loop. It fails if a
+// loop runs into one that it should have been part of.
+func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
+	t.arcs = nil
+	for len(seeds) > 0 && t.err == nil {
+		first := len(t.arcs)
+		if !t.follow(seeds[0]) {
+			return nil, false
+		}
+		loop := t.arcs[first:]
+		seeds = slices.DeleteFunc(seeds[1:], func(s seed) bool { return t.find(loop, s.at, vec2{}) >= 0 })
+		loop = t.mergeSegments(slices.Clone(loop))
+		if len(loop) > 0 && winding(loop, vec2{arcSlack * t.ulp[0], arcSlack * t.ulp[1]}) != 0 {
+			loops = append(loops, loop)
+		}
+	}
+	return loops, true
+}
+
+// find returns the index of an arc that passes through p, and not against the
+// heading, or −1.
+func (t *contourTracer) find(arcs []arc, p, heading vec2) int {
+	reach := shortestPanel * t.unit * max(1, t.blur/16)
+	t.spend(float64(len(arcs)) / 16)
+	for i := range arcs {
+		c, near := &arcs[i], true
+		for k := range p {
+			near = near && min(c.a[k], c.b[k])-p[k] <= reach*t.size[k] && p[k]-max(c.a[k], c.b[k]) <= reach*t.size[k]
+		}
+		for k := 0; k < 2 && near; k++ {
+			q, u := c.crossing(k, min(max(p[k], min(c.a[k], c.b[k])), max(c.a[k], c.b[k])))
+			if q.minus(p).over(t.size).length() <= reach && c.tangent(u).over(t.size).dot(heading) >= 0 {
+				return i
+			}
+		}
+	}
+	return -1
+}
+
+// follow appends the arcs of the loop through s, and reports whether it closed.
+func (t *contourTracer) follow(s seed) bool {
+	first, shortest := len(t.arcs), shortestPanel*t.unit
+	heading, ok := t.probe(s.at, s.inward, max(0x1p-24, shortest))
+	if !ok {
+		return true // a speck
+	}
+	start, p := heading, s.at
+	for t.err == nil {
+		from := len(t.arcs)
+		next, ok := t.advance(p, heading, shortest)
+		if !ok {
+			next, ok = t.turn(p, heading, shortest)
+		}
+		if !ok {
+			return false
+		}
+		t.add(next, first)
+		if i := t.find(t.arcs[from:], s.at, start); i >= 0 && t.travelled(t.arcs[first:from]) {
+			t.closeAt(from+i, t.arcs[first].a, next.axis)
+			return true
+		}
+		// Steps that stay short are lost in noise, and must be made to grow.
+		length := next.b.minus(p).over(t.size).length()
+		if length > 64*shortest {
+			mid, v := t.arcs[from].at(longestPanel)
+			if length > 64*mostNoise && t.find(t.arcs[:from], mid, v.over(t.size)) >= 0 {
+				return false
+			}
+			shortest = shortestPanel * t.unit
+		} else {
+			shortest = min(2*shortest, 1.0/contourLines)
+		}
+		p, heading = next.b, next.heading
+	}
+	return false
+}
+
+// travelled reports whether the arcs have left the neighborhood of their start.
+func (t *contourTracer) travelled(arcs []arc) bool {
+	reach := 4 * shortestPanel * t.unit * max(1, t.blur/16)
+	return slices.ContainsFunc(arcs, func(c arc) bool { return c.b.minus(arcs[0].a).over(t.size).length() > reach })
+}
+
+// closeAt ends the loop at p, which arc i passes through.
+func (t *contourTracer) closeAt(i int, p vec2, axis int) {
+	c := t.arcs[i].part(0, t.arcs[i].where(axis, p[axis]))
+	t.arcs = t.arcs[:i]
+	if p.minus(c.a).over(t.ulp).length() <= arcSlack {
+		t.arcs[i-1].b = p
+		return
+	}
+	c.b = p
+	t.arcs = append(t.arcs, c)
+}
+
+// add appends the monotone arcs of a panel to the loop that starts at arc first.
+func (t *contourTracer) add(p panel, first int) {
+	if p.straight {
+		j := 1 - p.axis
+		if p.level && len(t.arcs) > first && !t.arcs[len(t.arcs)-1].level(j) {
+			p.a[j], t.arcs[len(t.arcs)-1].b[j] = p.b[j], p.b[j] // so that the side is exact
+		}
+		t.arcs = append(t.arcs, arc{a: p.a, b: p.b})
+		return
+	}
+	var series [2]chebSeries
+	half := (p.b[p.axis] - p.a[p.axis]) / 2
+	series[p.axis][0], series[p.axis][1], series[1-p.axis] = half, half, p.height
+	t.arcs = append(t.arcs, monotoneArcs(p.a, p.b, series, vec2{p.noise, p.noise}, 1-p.axis)...)
+}
+
+// mergeSegments joins neighbors that lie on one line.
+func (t *contourTracer) mergeSegments(loop []arc) []arc {
+	inLine := func(c, d *arc) bool {
+		u, v := c.b.minus(c.a).over(t.ulp), d.b.minus(c.a).over(t.ulp)
+		alike := c.level(0) == d.level(0) && c.level(1) == d.level(1)
+		return c.path == nil && d.path == nil && alike && u.dot(v) > 0 && v.length() > u.length() &&
+			math.Abs(u.cross(v)) <= 8*tailUlps*v.length()
+	}
+	var merged []arc
+	for i := range loop {
+		if n := len(merged); n > 0 && inLine(&merged[n-1], &loop[i]) {
+			merged[n-1].b = loop[i].b
+		} else {
+			merged = append(merged, loop[i])
+		}
+	}
+	if n := len(merged); n > 2 && inLine(&merged[n-1], &merged[0]) {
+		merged[0].a = merged[n-1].a
+		return merged[:n-1]
+	}
+	return merged
+}
+
+// probe returns the direction in which the boundary leaves the circle of the
+// given radius around p. It turns clockwise from back, through the inside.
+func (t *contourTracer) probe(p, back vec2, radius float64) (heading vec2, ok bool) {
+	const steady = 0.05 // radians between looks; they are closer near back, for cusps
+	toward := func(angle float64) vec2 {
+		sin, cos := math.Sincos(angle)
+		return vec2{cos*back[0] + sin*back[1], cos*back[1] - sin*back[0]}
+	}
+	inside := func(angle float64) bool { return t.inside(t.step(p, toward(angle), radius)) }
+	finest := 16 * t.unit / radius
+	last := math.NaN() // the last angle that was inside
+	for angle := finest; angle < 2*math.Pi-finest; angle += min(angle/2, steady, (2*math.Pi-angle)/3) {
+		if inside(angle) {
+			last = angle
+		} else if !math.IsNaN(last) {
+			return toward(lastTrue(last, angle, finest/32, inside)), true
+		}
+	}
+	return vec2{}, false
+}
+
+// turn returns the panel that leaves a corner at p, or failing that a short
+// segment that gets clear of it.
+func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
+	var escape panel
+	found := 0
+	for radius := 4 * shortest; radius < 16.0/contourLines && found < 3; radius *= 16 {
+		back := vec2{}.minus(heading)
+		if n := len(t.arcs); n > 0 && t.arcs[n-1].b == p && t.arcs[n-1].path != nil {
+			c := &t.arcs[n-1]
+			q, _ := c.at(max(1-radius/c.b.minus(c.a).over(t.size).length(), 0))
+			back = q.minus(p).over(t.size).unit()
+		}
+		out, ok := t.probe(p, back, radius)
+		if !ok {
+			continue
+		}
+		next, ok := t.advance(p, out, shortest)
+		if ok {
+			return next, true
+		}
+		if found++; found == 1 {
+			escape = panel{a: p, b: t.step(p, out, radius), axis: out.dominant(), heading: out, straight: true}
+		}
+	}
+	return escape, found > 0
+}
+
+// advance returns a long panel from p, which ends at the next corner if one is near.
+func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool) {
+	length := longestPanel
+	best, ok := t.fit(p, heading, length)
+	for !ok && length > 2*shortest {
+		length /= 2
+		best, ok = t.fit(p, heading, length)
+	}
+	if !ok || length == longestPanel {
+		return best, ok
+	}
+	if _, smooth := t.fit(best.b, best.heading, length); smooth {
+		return best, true
+	}
+	lastTrue(length, 2*length, t.unit/16, func(length float64) bool {
+		longer, ok := t.fit(p, heading, length)
+		// A straight side ends sharply where it stops being straight.
+		ok = ok && (longer.straight || !best.straight) && (longer.level || !best.level)
+		if ok {
+			best = longer
+		}
+		return ok
+	})
+	return best, true
+}
+
+// A panel is a smooth stretch of the boundary, seen as a graph over one axis.
+type panel struct {
+	a, b            vec2
+	axis            int
+	height          chebSeries // above a
+	noise           float64    // in the height
+	heading         vec2       // at b
+	straight, level bool
+}
+
+// A graph finds heights of the boundary over one axis.
+type graph struct {
+	*contourTracer
+	axis    int
+	outward float64 // the sign of the way out, along the other axis
+}
+
+func (g graph) holds(x, y float64) bool {
+	var p vec2
+	p[g.axis], p[1-g.axis] = x, y
+	return g.inside(p)
+}
+
+// height returns that of the boundary at x that is nearest to the guess, or NaN
+// if none is within reach.
+func (g graph) height(x, guess, reach float64) float64 {
+	holds := func(y float64) bool { return g.holds(x, y) }
+	ulp, near := g.ulp[1-g.axis], guess
+	was, sign := holds(guess), g.outward
+	if !was {
+		sign = -sign
+	}
+	for r := ulp; r <= 4*reach+64*ulp; r *= 4 {
+		far := guess + sign*r
+		switch {
+		case holds(far) == was:
+			near = far
+		case was:
+			return lastTrue(near, far, ulp/1024, holds)
+		default:
+			return lastTrue(far, near, ulp/1024, holds)
+		}
+	}
+	return math.NaN()
+}
+
+// fit returns the panel from a that covers the given length of its axis, and
+// whether the boundary is smooth along it.
+func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
+	const steepest = 3 // slope; beyond it the other axis serves better
+	k := heading.dominant()
+	j, aspect := 1-k, t.size[1-k]/t.size[k]
+	run := math.Copysign(length*t.size[k], heading[k])
+	g := graph{t, k, math.Copysign(1, heading[k]) * float64(2*k-1)}
+
+	// Each node is predicted from those before it.
+	var xs, ys, value chebSeries
+	var slope float64
+	xs[0], ys[0] = a[k], a[j]
+	for i := 1; i <= seriesDegree; i++ {
+		xs[i] = a[k] + run*(1-chebCos[i])/2
+		guess := a[j] + (xs[i]-a[k])*aspect*heading[j]/heading[k]
+		if i > 1 {
+			from := max(i-4, 0)
+			guess = lagrange(xs[from:i], ys[from:i], xs[i])
+		}
+		step := math.Abs(xs[i]-xs[i-1]) * aspect
+		ys[i] = g.height(xs[i], guess, step/4)
+		slope = max(slope, math.Abs(ys[i]-ys[i-1])/step)
+		if !(slope <= steepest) {
+			return panel{}, false
+		}
+		value[seriesDegree-i] = ys[i] - a[j]
+	}
+	p := panel{a: a, axis: k, height: value.coefficients(), noise: tailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
+	p.b[k], p.b[j] = xs[seriesDegree], ys[seriesDegree]
+	if tail := p.height.tail(); tail > p.noise {
+		if tail > mostNoise*t.size[j] {
+			return panel{}, false
+		}
+		p.noise = g.noise(p)
+		if !(tail <= p.noise) {
+			return panel{}, false
+		}
+	}
+	if !g.follows(p) {
+		return panel{}, false
+	}
+	t.blur = max(t.blur, p.noise/t.ulp[j])
+
+	p.straight, p.level = true, true
+	for i := 1; i < seriesDegree; i++ {
+		p.straight = p.straight && math.Abs(ys[i]-between(a[j], p.b[j], (xs[i]-a[k])/(p.b[k]-a[k]))) <= 2*p.noise
+		p.level = p.level && ys[i] == p.b[j]
+	}
+	p.straight = p.straight || p.level
+	p.height.chop(p.noise / 4)
+	_, rise := p.height.at(1)
+	if p.straight {
+		rise = (p.b[j] - ys[1]) / 2 * run / (p.b[k] - xs[1])
+	}
+	p.heading[k], p.heading[j] = run/2, rise
+	p.heading = p.heading.over(t.size).unit()
+	return p, true
+}
+
+// at returns the height of p's series at x.
+func (p *panel) at(x float64) float64 {
+	h, _ := p.height.at(2*(x-p.a[p.axis])/(p.b[p.axis]-p.a[p.axis]) - 1)
+	return p.a[1-p.axis] + h
+}
+
+// noise measures how far the user's arithmetic scatters the boundary along p, by
+// fourth differences over so short a stretch that its shape plays no part. Of two
+// such stretches one may hold a corner.
+func (g graph) noise(p panel) float64 {
+	const spacing = 1e-4
+	k, least := g.axis, math.Inf(1)
+	run := p.b[k] - p.a[k]
+	for _, u := range []float64{0.31, 0.67} {
+		var y [8]float64
+		var most float64
+		for i := range y {
+			x := p.a[k] + run*(u+spacing*float64(i))
+			y[i] = g.height(x, p.at(x), 64*p.height.tail()) - p.at(x)
+			if i >= 4 {
+				most = max(most, math.Abs(y[i]-4*y[i-1]+6*y[i-2]-4*y[i-3]+y[i-4]))
+			}
+		}
+		least = min(least, most/4) // a fourth difference magnifies noise eightfold
+	}
+	return least
+}
+
+// follows reports whether the boundary also runs along p between its nodes.
+func (g graph) follows(p panel) bool {
+	k := g.axis
+	slack := 64 * p.noise * g.outward
+	lo, hi := min(p.a[k], p.b[k]), max(p.a[k], p.b[k])
+	agrees := func(x float64) bool { return g.holds(x, p.at(x)-slack) && !g.holds(x, p.at(x)+slack) }
+	// Near an end, the region may be thinner than the slack.
+	edge := g.size[k] / contourLines / 2
+	for x := lo + edge; x < hi-edge/16; x += edge {
+		if !agrees(x) {
+			return false
+		}
+	}
+	beside := shortestPanel * g.ulp[k]
+	for _, v := range g.suspects {
+		if lo+2*beside < v[k] && v[k] < hi-2*beside && !(agrees(v[k]-beside) && agrees(v[k]+beside)) {
+			return false
+		}
+	}
+	return true
+}
+
+// lagrange returns the value at x of the polynomial through the given points.
+func lagrange(xs, ys []float64, x float64) float64 {
+	last := ys[len(ys)-1]
+	var sum float64
+	for i, y := range ys {
+		term := y - last
+		for j, other := range xs {
+			if j != i {
+				term *= (x - other) / (xs[i] - other)
+			}
+		}
+		sum += term
+	}
+	return last + sum
+}

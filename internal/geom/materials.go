@@ -1,0 +1,187 @@
+package geom
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// Materials divides r along the boundaries of the parts, which may nest, touch,
+// overlap or reach beyond r. Pieces have the same Material if and only if the
+// same parts contain them; the indices count up from 0.
+//
+// In three dimensions the parts must be made of boxes and balls.
+func (r *Region) Materials(ctx context.Context, parts []*Region) ([]*Piece, error) {
+	if len(parts) == 0 {
+		return r.Pieces(ctx)
+	}
+	dim := len(r.Bounds().Min)
+	for i, part := range parts {
+		if n := len(part.Bounds().Min); n != dim {
+			return nil, errs.Errorf(errs.Invalid, "part %d has dimension %d, but the domain has %d", i, n, dim)
+		}
+		if dim == 3 && part.sampled {
+			return nil, errs.Errorf(errs.Invalid, "part %d is known only by sampling; in 3 dimensions parts must be made of boxes and balls", i)
+		}
+	}
+	var materials [][]body
+	var err error
+	switch dim {
+	case 1:
+		materials = r.lineMaterials(parts)
+	case 2:
+		materials, err = r.planeMaterials(ctx, parts)
+	case 3:
+		materials, err = r.spaceMaterials(ctx, parts)
+	default:
+		return r.Pieces(ctx)
+	}
+	for _, part := range parts {
+		err = part.blame(err)
+	}
+	if err = r.blame(err); err != nil {
+		return nil, err
+	}
+	var pieces []*Piece
+	for i, bodies := range slices.DeleteFunc(materials, func(b []body) bool { return len(b) == 0 }) {
+		pieces = append(pieces, asPieces(bodies, i)...)
+	}
+	return pieces, ctx.Err()
+}
+
+// A catalog numbers sets of parts in the order that it meets them.
+type catalog struct {
+	index map[string]int
+	sets  [][]bool
+}
+
+// label is the labeling whose first operand is the region, and the rest its parts.
+func (c *catalog) label(in []bool) int {
+	if !in[0] {
+		return -1
+	}
+	key := fmt.Sprint(in)
+	i, ok := c.index[key]
+	if !ok {
+		i = len(c.sets)
+		c.index[key], c.sets = i, append(c.sets, slices.Clone(in))
+	}
+	return i
+}
+
+func (r *Region) lineMaterials(parts []*Region) [][]body {
+	c := &catalog{index: map[string]int{}}
+	var materials [][]body
+	tol := snapUlps * r.Bounds().Ulp(0)
+	for ends := range slices.Chunk(r.solid.(spans), 2) {
+		var cuts []float64
+		for _, part := range parts {
+			cuts = append(cuts, part.solid.(spans)...)
+		}
+		cuts = slices.DeleteFunc(cuts, func(v float64) bool { return v <= ends[0]+tol || v >= ends[1]-tol })
+		slices.Sort(cuts)
+		cuts = slices.CompactFunc(cuts, func(a, b float64) bool { return max(a-b, b-a) <= tol })
+		from, before := ends[0], outerEdge
+		for i, to := range append(cuts, ends[1]) {
+			in, after := []bool{true}, interfaceEdge
+			for _, part := range parts {
+				in = append(in, part.Contains([]float64{between(from, to, 0.5)}))
+			}
+			if i == len(cuts) {
+				after = outerEdge
+			}
+			m := c.label(in)
+			if m == len(materials) {
+				materials = append(materials, nil)
+			}
+			materials[m] = append(materials[m], newSegment(from, to, before, after))
+			from, before = to, after
+		}
+	}
+	return materials
+}
+
+func (r *Region) planeMaterials(ctx context.Context, parts []*Region) ([][]body, error) {
+	whole, err := r.planeOutline(ctx)
+	if err != nil {
+		return nil, err
+	}
+	operands := []*outline{whole}
+	for _, part := range parts {
+		o, err := trace(ctx, trimmed(part.solid, whole.box))
+		if err != nil {
+			return nil, err
+		}
+		operands = append(operands, o)
+	}
+	c := &catalog{index: map[string]int{}}
+	sets, err := overlay(ctx, "division into materials", operands, c.label)
+	if err != nil {
+		return nil, err
+	}
+	materials := make([][]body, len(sets))
+	for m, loops := range sets {
+		material := &outline{box: whole.box, inside: func(x []float64) bool {
+			for i, o := range operands {
+				if o.inside(x) != c.sets[m][i] {
+					return false
+				}
+			}
+			return true
+		}}
+		for _, o := range operands {
+			material.blur = max(material.blur, o.blur)
+		}
+		materials[m] = material.assemble(loops)
+	}
+	return materials, nil
+}
+
+// spaceMaterials divides each material so far into what is in the next part and
+// what is not.
+func (r *Region) spaceMaterials(ctx context.Context, parts []*Region) ([][]body, error) {
+	room := r.Bounds().Grown(1, 0)
+	volumes := []*volume{{share: boxSolid{room}, box: r.Bounds()}}
+	for _, part := range parts {
+		var next []*volume
+		for _, v := range volumes {
+			if err := ctx.Err(); err != nil {
+				return nil, err
+			}
+			for _, op := range []setOp{opDifference, opIntersection} {
+				share := &combinedSolid{op, v.share, part.solid, room}
+				s := &combinedSolid{opIntersection, r.solid, share, r.Bounds()}
+				box := op.Bounds(v.box, part.Bounds())
+				if box.Hollow() {
+					continue
+				}
+				if w := newVolume(s, box, r.solid, share); w != nil {
+					next = append(next, w)
+				}
+			}
+		}
+		volumes = next
+	}
+	materials := make([][]body, len(volumes))
+	for i, v := range volumes {
+		materials[i] = []body{v}
+	}
+	return materials, nil
+}
+
+// trimmed returns s, or if it is a box the part of it that is near another. The
+// far corners of one that stands for a half-plane would only coarsen the tolerance.
+func trimmed(s solid, near space.Box) solid {
+	b, ok := s.(boxSolid)
+	if !ok {
+		return s
+	}
+	part := opIntersection.Bounds(b.box, near.Grown(1, 4096))
+	if part.Hollow() {
+		return s
+	}
+	return boxSolid{part}
+}
