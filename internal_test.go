@@ -122,3 +122,13 @@ func SolveLattice(ctx context.Context, a Approximator, p Problem) (*Model, error
 	}
 	return c.solveLattice(ctx, c.newBudget(), problem)
 }
+
+// Programs may write these without keys. So a new field would break them,
+// though apidiff allows it.
+var (
+	_ = Interval{0, 1}
+	_ = Box{nil, nil}
+	_ = Ball{nil, 1}
+	_ = Problem{nil, nil, nil, nil}
+	_ = Condition{nil, nil, nil}
+)
