@@ -102,7 +102,8 @@ func (c *config) emptyLattice(at target, n int) (*lattice, error) {
 		l.Scale[k] /= pitch
 		l.Eps[k] *= pitch
 		if !num.Finite(l.Scale[k]) || l.Scale[k] == 0 || l.Eps[k] > 1e100 {
-			return nil, errs.Errorf(ErrInvalid, "a width of %g with T/N = %g and ε = %g overflows or underflows", c.box.Span(k), h, l.epsilon)
+			return nil, errs.Errorf(ErrInvalid,
+				"a width of %g with T/N = %g and ε = %g overflows or underflows", c.box.Span(k), h, l.epsilon)
 		}
 	}
 	return l, nil
@@ -121,7 +122,8 @@ func (c *config) setShape(l *lattice, h float64) error {
 		l.epsilon = c.Scaling(l.n)
 	}
 	if !(l.epsilon > 1e-50 && l.epsilon < 1e50) {
-		return errs.Errorf(ErrInvalid, "Scaling and T give ε = %g at N = %d; it must be between 1e-50 and 1e50", l.epsilon, l.n)
+		return errs.Errorf(ErrInvalid,
+			"Scaling and T give ε = %g at N = %d; it must be between 1e-50 and 1e50", l.epsilon, l.n)
 	}
 	l.Basis = field.Basis{Frame: field.UnitFrame(c.box, l.epsilon), Kernel: c.kernel, Centers: make([][]float64, c.dim)}
 	for _, scale := range l.Scale {
@@ -223,7 +225,8 @@ func (l *lattice) steps(box space.Box, factor float64) []float64 {
 func (c *config) userLattice(ctx context.Context, b *budget, at target, n int) (*lattice, error) {
 	count, d := c.Centers.Dims()
 	if count == 0 || d != c.dim {
-		return nil, errs.Errorf(ErrInvalid, "Centers is %d×%d; it must have a row for each center and %d columns", count, d, c.dim)
+		return nil, errs.Errorf(ErrInvalid,
+			"Centers is %d×%d; it must have a row for each center and %d columns", count, d, c.dim)
 	}
 	perCenter := float64(16*d + 24)
 	if at.region != nil {
@@ -241,7 +244,8 @@ func (c *config) userLattice(ctx context.Context, b *budget, at target, n int) (
 			x[k] = c.Centers.At(i, k)
 			points[i][k] = unit.Local(k, x[k])
 			if !(math.Abs(points[i][k]) < 1e50) {
-				return nil, errs.Errorf(ErrNotFinite, "row %d of Centers has %v, which is not finite or is far from the domain", i, x[k])
+				return nil, errs.Errorf(ErrNotFinite,
+					"row %d of Centers has %v, which is not finite or is far from the domain", i, x[k])
 			}
 			extent = max(extent, math.Abs(points[i][k]))
 		}
@@ -315,11 +319,13 @@ func (c *config) affordLattice(b *budget, at target, l *lattice) error {
 		return err
 	}
 	if max(cells, samples) > math.MaxInt32 {
-		return errs.Errorf(ErrTooLarge, "%s needs %.3g lattice points or samples, and the limit is 2³¹: lower N or Oversampling",
+		return errs.Errorf(ErrTooLarge,
+			"%s needs %.3g lattice points or samples, and the limit is 2³¹: lower N or Oversampling",
 			what, max(cells, samples))
 	}
 	if c.searching() && flops > b.maxFlops {
-		return errs.Errorf(ErrTooLarge, "%s needs %.2g operations, too many for a search: set N, or raise MaxMemory", what, flops)
+		return errs.Errorf(ErrTooLarge,
+			"%s needs %.2g operations, too many for a search: set N, or raise MaxMemory", what, flops)
 	}
 	return nil
 }

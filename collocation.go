@@ -188,7 +188,8 @@ func (c *collocation) weigh(p *samples, i int) error {
 	size := c.response(p.operator(i), 1)
 	p.weight[i] = 1 / size
 	if !num.Finite(size) || !num.Finite(p.weight[i]) {
-		return errs.Errorf(ErrNotFinite, "the equation at %s overflows or underflows: rescale the problem", errs.Point(p.at(i)))
+		return errs.Errorf(ErrNotFinite,
+			"the equation at %s overflows or underflows: rescale the problem", errs.Point(p.at(i)))
 	}
 	c.pureNeumann = c.pureNeumann && p.operator(i)[0] == 0
 	return nil

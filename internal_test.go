@@ -58,8 +58,10 @@ func TestCanReach(t *testing.T) {
 		}
 		return h
 	}
-	geometric, algebraic := after(func(n float64) float64 { return math.Exp(-n / 4) }), after(func(n float64) float64 { return 1 / (n * n) })
-	if !geometric.canReach(1e-10, 5) || geometric.canReach(1e-10, 4) || algebraic.canReach(1e-10, 10) || !algebraic.canReach(1e-4, 10) {
+	geometric, algebraic := after(func(n float64) float64 { return math.Exp(-n / 4) }),
+		after(func(n float64) float64 { return 1 / (n * n) })
+	if !geometric.canReach(1e-10, 5) || geometric.canReach(1e-10, 4) || algebraic.canReach(1e-10, 10) ||
+		!algebraic.canReach(1e-4, 10) {
 		t.Error("a rate of convergence is misjudged")
 	}
 }

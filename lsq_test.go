@@ -228,7 +228,8 @@ func BenchmarkEval(b *testing.B) {
 		name string
 		d    rbf.Domain
 		n    []int
-	}{{"interval", segment, []int{100, 100000}}, {"square", unitSquare, []int{30, 300}}, {"disk", unitDisk, []int{20, 40, 60}}} {
+	}{{"interval", segment, []int{100, 100000}}, {"square", unitSquare, []int{30, 300}},
+		{"disk", unitDisk, []int{20, 40, 60}}} {
 		for _, n := range c.n {
 			m, points := mustFit(b, rbf.Approximator{N: n}, c.d, testenv.Runge), judges(b, c.d)
 			grad := make([]float64, m.Dim())
@@ -282,7 +283,8 @@ func TestShortMemoryTakesFewerWorkers(t *testing.T) {
 // The kept factors would take 21 GiB, which overflows a 32-bit int.
 func TestPlanDataTooLarge(t *testing.T) {
 	x := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 1_000_000, 0))
-	a := rbf.Approximator{N: 1250, Kernel: rbf.Multiquadric{}, Progress: func(rbf.Progress) { t.Fatal("the work has begun") }}
+	a := rbf.Approximator{N: 1250, Kernel: rbf.Multiquadric{},
+		Progress: func(rbf.Progress) { t.Fatal("the work has begun") }}
 	_, err := a.PlanData(t.Context(), x, nil)
 	testenv.WantError(t, err, rbf.ErrTooLarge, "GiB")
 }

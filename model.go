@@ -106,7 +106,8 @@ func (m *Model) at(x []float64, order int, w *field.Scratch) field.Jet {
 	j, point := field.Jet(w.Take(field.JetSize(m.dim, order))), w.Take(m.dim)
 	scale := m.scale
 	for k, v := range x { // a copy keeps x from escaping to the heap
-		if point[k] = v; !num.Finite(v) {
+		point[k] = v
+		if !num.Finite(v) {
 			scale = math.NaN()
 		}
 	}
@@ -216,7 +217,8 @@ func rowsOf(x mat.Matrix) []float64 {
 func (m *Model) each(ctx context.Context, n int, body func(i int, w *field.Scratch)) error {
 	// A chunk outlasts the waking of a worker, but not a user's patience.
 	chunk := 128
-	if _, separable := m.f.(*field.LatticeSum); separable && m.dim == 1 {
+	_, separable := m.f.(*field.LatticeSum)
+	if separable && m.dim == 1 {
 		chunk = 1024
 	} else if m.dim > 3 {
 		chunk = 8
@@ -248,13 +250,20 @@ type Expansion struct {
 // N = 0 and those that [Auto] fits in tiles.
 func (m *Model) Expansion() (Expansion, bool) {
 	c, _ := m.f.(*field.Sum)
-	if g, ok := m.f.(*field.LatticeSum); ok {
+	g, onLattice := m.f.(*field.LatticeSum)
+	if onLattice {
 		c = g.Terms()
 	}
 	if c == nil || c.Size() == 0 {
 		return Expansion{}, false
 	}
-	e := Expansion{publicKernel(c.Kernel), mat.NewDense(c.Size(), m.dim, nil), slices.Clone(c.Coef), make([]float64, m.dim), m.offset}
+	e := Expansion{
+		Kernel:  publicKernel(c.Kernel),
+		Centers: mat.NewDense(c.Size(), m.dim, nil),
+		Coef:    slices.Clone(c.Coef),
+		Shape:   make([]float64, m.dim),
+		Offset:  m.offset,
+	}
 	for k, centers := range c.Centers {
 		e.Shape[k] = c.Shape(k)
 		for i, t := range centers {
@@ -327,7 +336,8 @@ func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) 
 	if err == nil && !num.Finite(vec.Dot(r, r)) {
 		i := num.IndexNotFinite(r)
 		if i >= 0 {
-			err = errs.Errorf(ErrNotFinite, "the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
+			err = errs.Errorf(ErrNotFinite,
+				"the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
 		}
 	}
 	return r, err

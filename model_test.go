@@ -58,7 +58,8 @@ func TestDerivatives(t *testing.T) {
 			dim := len(d.Bounds().Min)
 			a := rbf.Approximator{Kernel: k, N: []int{30, 12, 4}[dim-1]}
 			m := mustFit(t, a, d, slant)
-			testenv.AtMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error, []float64{1e-11, 1e-8, 1e-4}[dim-1])
+			testenv.AtMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error,
+				[]float64{1e-11, 1e-8, 1e-4}[dim-1])
 			checkSlant(t, m, []float64{0.4, 0.3, 0.2}[:dim], m.Report().Error)
 			checkSlant(t, m, space.Box(d.Bounds()).Center(), m.Report().Error) // on a center
 		}
@@ -67,7 +68,8 @@ func TestDerivatives(t *testing.T) {
 
 // TestGridMatchesItsTerms tests the separable sum against the plain one.
 func TestGridMatchesItsTerms(t *testing.T) {
-	for _, d := range []rbf.Domain{rbf.Interval{Min: 0, Max: 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 2, 3), boxOf(0, 0, 0, 0, 1, 2, 3, 1)} {
+	for _, d := range []rbf.Domain{rbf.Interval{Min: 0, Max: 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 2, 3),
+		boxOf(0, 0, 0, 0, 1, 2, 3, 1)} {
 		dim := len(d.Bounds().Min)
 		m := mustFit(t, rbf.Approximator{N: []int{50, 20, 8, 3}[dim-1]}, d, testenv.Runge)
 		plain := rbf.WithField(m, rbf.FieldOf(m).(*field.LatticeSum).Terms())
@@ -75,14 +77,17 @@ func TestGridMatchesItsTerms(t *testing.T) {
 		if !ok || len(e.Coef) != m.Report().Centers {
 			t.Fatalf("%d coefficients for %d centers", len(e.Coef), m.Report().Centers)
 		}
-		if got, want := m.Bounds(), d.Bounds(); !floats.EqualApprox(slices.Concat(got.Min, got.Max), slices.Concat(want.Min, want.Max), 1e-12) {
+		if got, want := m.Bounds(), d.Bounds(); !floats.EqualApprox(slices.Concat(got.Min, got.Max),
+			slices.Concat(want.Min, want.Max), 1e-12) {
 			t.Errorf("bounds %v, want %v", got, want)
 		}
 		// Rounding in the terms, and in the centers' coordinates.
 		tol := 1e-14 * floats.Norm(e.Coef, 1)
-		for _, x := range append(judges(t, d)[:20], slices.Repeat([]float64{3.5}, dim), slices.Repeat([]float64{-1e300}, dim)) {
+		for _, x := range append(judges(t, d)[:20], slices.Repeat([]float64{3.5}, dim),
+			slices.Repeat([]float64{-1e300}, dim)) {
 			for order := range 3 {
-				if got, want := rbf.JetAt(m, x, order), rbf.JetAt(plain, x, order); x[0] > -1e9 && !floats.EqualApprox(got, want, tol*math.Pow(30, float64(order))) {
+				if got, want := rbf.JetAt(m, x, order), rbf.JetAt(plain, x, order); x[0] > -1e9 &&
+					!floats.EqualApprox(got, want, tol*math.Pow(30, float64(order))) {
 					t.Fatalf("at %v: %v, want %v", x, got, want)
 				}
 			}
@@ -137,7 +142,8 @@ func TestSharedModel(t *testing.T) {
 	}
 	strided, reads := wide.Slice(0, n, 1, 3), 0
 	var wg sync.WaitGroup
-	for _, x := range []mat.Matrix{mat.DenseCopyOf(strided), strided, mat.DenseCopyOf(strided.T()).T(), counted{strided, &reads}} {
+	for _, x := range []mat.Matrix{mat.DenseCopyOf(strided), strided, mat.DenseCopyOf(strided.T()).T(),
+		counted{strided, &reads}} {
 		wg.Add(1)
 		go func() {
 			defer wg.Done()
@@ -194,10 +200,12 @@ func savable(t testing.TB) map[string]*rbf.Model {
 		"cube": mustFit(t, rbf.Approximator{N: 2, Tau: 1e-4}, boxOf(0, 0, 0, 1, 2, 3), testenv.Helix),
 	}
 	for i, k := range builtins {
-		models[fmt.Sprint("cloud", i)] = mustFit(t, rbf.Approximator{Kernel: k, Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, testenv.Ripple)
+		models[fmt.Sprint("cloud", i)] = mustFit(t, rbf.Approximator{Kernel: k,
+			Centers: mat.NewDense(3, 2, []float64{0, 0, 1, 0, 0, 1})}, unitDisk, testenv.Ripple)
 	}
 	var err error
-	if models["offset"], err = (rbf.Approximator{N: 12, Tau: 1e-4, Tol: 0.1}).Solve(t.Context(), under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos), nil), rbf.Neumann(nil))); err != nil {
+	if models["offset"], err = (rbf.Approximator{N: 12, Tau: 1e-4, Tol: 0.1}).Solve(t.Context(),
+		under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos), nil), rbf.Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
 	// These two were made by hand: true tiles take half a megabyte.
@@ -231,10 +239,12 @@ func TestRoundTrip(t *testing.T) {
 	for name, m := range savable(t) {
 		var buf bytes.Buffer
 		var got struct{ M *rbf.Model }
-		if err := errors.Join(gob.NewEncoder(&buf).Encode(struct{ M *rbf.Model }{m}), gob.NewDecoder(&buf).Decode(&got)); err != nil {
+		if err := errors.Join(gob.NewEncoder(&buf).Encode(struct{ M *rbf.Model }{m}),
+			gob.NewDecoder(&buf).Decode(&got)); err != nil {
 			t.Fatal(name, err)
 		}
-		if !slices.Equal(fingerprint(got.M), fingerprint(m)) || got.M.Report() != m.Report() || !reflect.DeepEqual(got.M.Bounds(), m.Bounds()) || !bytes.Equal(mustMarshal(t, got.M), mustMarshal(t, m)) {
+		if !slices.Equal(fingerprint(got.M), fingerprint(m)) || got.M.Report() != m.Report() ||
+			!reflect.DeepEqual(got.M.Bounds(), m.Bounds()) || !bytes.Equal(mustMarshal(t, got.M), mustMarshal(t, m)) {
 			t.Errorf("%s changed", name)
 		}
 	}
@@ -257,7 +267,8 @@ func TestGolden(t *testing.T) {
 				t.Fatal(err)
 			}
 			text, err := json.Marshal(golden{m.Report(), fingerprint(m)})
-			if err := errors.Join(err, os.WriteFile(path+".rbf", mustMarshal(t, m), 0o644), os.WriteFile(path+".json", append(text, '\n'), 0o644)); err != nil {
+			if err := errors.Join(err, os.WriteFile(path+".rbf", mustMarshal(t, m), 0o644),
+				os.WriteFile(path+".json", append(text, '\n'), 0o644)); err != nil {
 				t.Fatal(err)
 			}
 		}
@@ -318,7 +329,8 @@ func FuzzUnmarshal(f *testing.F) {
 		var m rbf.Model
 		var err error
 		data := sealed(body)
-		testenv.AtMost(t, "the memory taken", testenv.Allocated(func() { err = m.UnmarshalBinary(data) }), 1e6+100*float64(len(data)))
+		testenv.AtMost(t, "the memory taken", testenv.Allocated(func() { err = m.UnmarshalBinary(data) }),
+			1e6+100*float64(len(data)))
 		if err != nil {
 			testenv.WantError(t, err, rbf.ErrInvalid, "saved model")
 			return
@@ -347,7 +359,8 @@ func TestJSON(t *testing.T) {
 			t.Fatal(name, err)
 		}
 		want := mustMarshal(t, m)
-		if !bytes.Equal(mustMarshal(t, got.Pointer), want) || !bytes.Equal(mustMarshal(t, &got.Value), want) || got.Absent != nil {
+		if !bytes.Equal(mustMarshal(t, got.Pointer), want) || !bytes.Equal(mustMarshal(t, &got.Value), want) ||
+			got.Absent != nil {
 			t.Errorf("%s changed", name)
 		}
 	}

@@ -173,7 +173,9 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 // Solve solves the planned problem with another Source, where nil means 0. The
 // boundary values are the problem's own, unless one is given for each of its
 // Conditions.
-func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float64, values ...func(x, normal []float64) float64) (*Model, error) {
+func (p *ProblemPlan) Solve(
+	ctx context.Context, source func(x []float64) float64, values ...func(x, normal []float64) float64,
+) (*Model, error) {
 	if p.rows == nil {
 		return nil, errs.Errorf(ErrInvalid, "use of a zero ProblemPlan")
 	}
@@ -181,7 +183,8 @@ func (p *ProblemPlan) Solve(ctx context.Context, source func(x []float64) float6
 		values = p.problem.data().values
 	}
 	if len(values) != len(p.problem.Conditions) {
-		return nil, errs.Errorf(ErrInvalid, "the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
+		return nil, errs.Errorf(ErrInvalid,
+			"the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
 	}
 	t, err := p.rows.solve(ctx, p.problem.newBudget(), problemData{source, values})
 	if err == nil && p.rows.pureNeumann {

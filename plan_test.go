@@ -45,7 +45,8 @@ func TestPlanMatchesFit(t *testing.T) {
 			go func() {
 				defer wg.Done()
 				m, err := p.Fit(t.Context(), valuesAt(x, f))
-				if err != nil || !slices.Equal(m.EvalAll(nil, x), want.EvalAll(nil, x)) || m.Report().Error < want.Report().Error/10 {
+				if err != nil || !slices.Equal(m.EvalAll(nil, x), want.EvalAll(nil, x)) ||
+					m.Report().Error < want.Report().Error/10 {
 					t.Errorf("%+v: the plan's fit differs from Fit's; error %v", c.a, err)
 				}
 			}()
@@ -84,7 +85,8 @@ func TestManyColumnsOnePlan(t *testing.T) {
 
 func TestProblemPlan(t *testing.T) {
 	a := rbf.Approximator{N: 14}
-	p, err := a.PlanProblem(t.Context(), under(rbf.Poisson(unitDisk, nil, nil), rbf.Neumann(nil).On(rightHalf), rbf.Dirichlet(unity)))
+	p, err := a.PlanProblem(t.Context(),
+		under(rbf.Poisson(unitDisk, nil, nil), rbf.Neumann(nil).On(rightHalf), rbf.Dirichlet(unity)))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -92,7 +94,8 @@ func TestProblemPlan(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	testenv.AtMost(t, "the error with new values", trueError(t, m, unitDisk, testenv.Ripple), min(1e-9, 10*m.Report().Error))
+	testenv.AtMost(t, "the error with new values", trueError(t, m, unitDisk, testenv.Ripple),
+		min(1e-9, 10*m.Report().Error))
 	if m, err = p.Solve(t.Context(), nil); err != nil {
 		t.Fatal(err)
 	}
@@ -100,13 +103,15 @@ func TestProblemPlan(t *testing.T) {
 	_, err = p.Solve(t.Context(), nil, rippleFlux)
 	testenv.WantError(t, err, rbf.ErrInvalid, "2 conditions")
 
-	if p, err = (rbf.Approximator{N: 40}).PlanProblem(t.Context(), under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, nil, nil), rbf.Neumann(nil))); err != nil {
+	if p, err = (rbf.Approximator{N: 40}).PlanProblem(t.Context(),
+		under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, nil, nil), rbf.Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
 	if m, err = p.Solve(t.Context(), ofX(math.Cos)); err != nil {
 		t.Fatal(err)
 	}
-	testenv.AtMost(t, "the error of a floating problem", trueError(t, m, rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos)), 1e-12)
+	testenv.AtMost(t, "the error of a pure Neumann problem",
+		trueError(t, m, rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos)), 1e-12)
 	// This source is balanced, and far narrower than the gaps between samples.
 	dipole := func(x float64) float64 { return (x - 1.2345) * 1e3 * math.Exp(-1e6*(x-1.2345)*(x-1.2345)) }
 	if m, err = p.Solve(t.Context(), ofX(func(x float64) float64 { return math.Cos(x) + dipole(x) })); err != nil {
@@ -205,7 +210,8 @@ func TestSparseGridHasLeastNorm(t *testing.T) {
 	var models [2]*rbf.Model
 	for i, solver := range []rbf.Solver{rbf.Auto, rbf.TSVD} {
 		var err error
-		if models[i], err = (rbf.Approximator{N: 3, T: 1, Scaling: rbf.Linear(0.5), Solver: solver}).FitData(t.Context(), x, valuesAt(x, slant), nil); err != nil {
+		if models[i], err = (rbf.Approximator{N: 3, T: 1, Scaling: rbf.Linear(0.5), Solver: solver}).FitData(t.Context(), x,
+			valuesAt(x, slant), nil); err != nil {
 			t.Fatal(err)
 		}
 	}

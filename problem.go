@@ -277,7 +277,9 @@ func (p *problemTask) try(ctx context.Context, b *budget, n int) (*trial, error)
 // singular, it solves again with a margin that makes up for the digits lost.
 // So the lattice depends on n and the operator alone, and a search's N gives
 // the same fit when it is set by hand, or in a plan.
-func (p *problemTask) collocateAndSolve(ctx context.Context, b *budget, n int, data problemData, keep bool) (*collocation, *trial, error) {
+func (p *problemTask) collocateAndSolve(
+	ctx context.Context, b *budget, n int, data problemData, keep bool,
+) (*collocation, *trial, error) {
 	at, held := target{region: p.region, pde: true, keep: keep}, b.held
 	for {
 		c, err := p.collocate(ctx, b, p.boundaryProblem, at, n)
@@ -331,7 +333,8 @@ func (p *problemTask) diagnose(ctx context.Context, b *budget, h history) (*obst
 	case !t.unproven && h.canReach(p.Tol, room):
 		return nil, nil
 	case p.refinementNeeded > room:
-		return &obstacle{"the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it or Tol", true}, nil
+		const text = "the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it or Tol"
+		return &obstacle{text, true}, nil
 	case p.refinementNeeded > 0.5: // they are only now being resolved
 		return nil, nil
 	case p.Source != nil: // a sharp source shows no convergence until it is resolved

@@ -69,11 +69,14 @@ func TestLatticeSolve(t *testing.T) {
 		far      []float64 // from the singular point
 	}
 	cases := map[string]solveCase{
-		"ODE":            {p: rbf.Poisson(segment, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-12},
-		"boundary layer": {p: rbf.ConvectionDiffusion(rbf.Interval{Min: 0, Max: 1}, 1e-3, []float64{1}, unity, nil), u: layer, limit: 1e-11},
-		"narrow source": {a: rbf.Approximator{Tol: 1e-7}, limit: 1e-6, u: func(x []float64) float64 { return x[0] + spike(x) },
+		"ODE": {p: rbf.Poisson(segment, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-12},
+		"boundary layer": {p: rbf.ConvectionDiffusion(rbf.Interval{Min: 0, Max: 1}, 1e-3, []float64{1}, unity, nil),
+			u: layer, limit: 1e-11},
+		"narrow source": {a: rbf.Approximator{Tol: 1e-7}, limit: 1e-6,
+			u: func(x []float64) float64 { return x[0] + spike(x) },
 			p: rbf.Poisson(segment, spikeSource, ofX(func(x float64) float64 { return x }))},
-		"two intervals": {p: rbf.Poisson(rbf.Union(rbf.Interval{Min: -1, Max: 0}, rbf.Interval{Min: 0.5, Max: 1}), testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-11},
+		"two intervals": {p: rbf.Poisson(rbf.Union(rbf.Interval{Min: -1, Max: 0}, rbf.Interval{Min: 0.5, Max: 1}),
+			testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-11},
 		"1-D Robin": {u: ofX(math.Sin), limit: 1e-11, p: under(rbf.Poisson(rbf.Interval{Min: 0, Max: 4}, ofX(math.Sin), nil),
 			rbf.Robin(1, 2, func(x, n []float64) float64 { return math.Sin(x[0]) + 2*n[0]*math.Cos(x[0]) }))},
 		"π":        {p: rbf.Poisson(piShape, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-10},
@@ -82,7 +85,8 @@ func TestLatticeSolve(t *testing.T) {
 		"mixed on a star": {u: testenv.Ripple, limit: 1e-9,
 			p: under(rbf.Poisson(fiveStar, source, nil), rbf.Neumann(rippleFlux).On(rightHalf), rbf.Dirichlet(testenv.Ripple))},
 		"mixed on a level set": {u: testenv.Ripple, limit: 1e-9,
-			p: under(rbf.Poisson(rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) + x[0]*x[1] - 1 }), source, nil),
+			p: under(rbf.Poisson(rbf.LevelSet(boxOf(-2, -2, 2, 2),
+				func(x []float64) float64 { return testenv.SumSquares(x) + x[0]*x[1] - 1 }), source, nil),
 				rbf.Neumann(rippleFlux).On(rightHalf), rbf.Dirichlet(testenv.Ripple)),
 		},
 		"one insulated side": {u: ofXY(func(x, y float64) float64 { return math.Cos(x) * math.Exp(y) }), limit: 1e-9,
@@ -91,19 +95,25 @@ func TestLatticeSolve(t *testing.T) {
 		},
 		"Robin": {u: testenv.Ripple, limit: 1e-9, p: under(rbf.Poisson(unitDisk, source, nil),
 			rbf.Robin(2, 1, func(x, n []float64) float64 { return 2*testenv.Ripple(x) + rippleFlux(x, n) }))},
-		"variable":   {p: variable, u: testenv.Ripple, limit: 1e-9},
-		"Helmholtz":  {p: rbf.Helmholtz(unitDisk, 21, nil, plane), u: plane, limit: 1e-9},
-		"small disk": {p: rbf.Poisson(ballOf(1e-3, 0, 0), times(8e6, scaled(1e-3)), scaled(1e-3)), u: scaled(1e-3), limit: 1e-10},
-		"large disk": {p: rbf.Poisson(ballOf(1e3, 0, 0), times(8e-6, scaled(1e3)), scaled(1e3)), u: scaled(1e3), limit: 1e-10},
-		"ball":       {p: rbf.Poisson(unitBall, times(4, testenv.Helix), testenv.Helix), u: testenv.Helix, limit: 1e-6},
-		"mixed in a cube": {u: testenv.Helix, limit: 1e-6, p: under(rbf.Poisson(boxOf(0, 0, 0, 1, 1, 1), times(4, testenv.Helix), nil),
-			rbf.Neumann(helixFlux).On(rightHalf), rbf.Dirichlet(testenv.Helix))},
+		"variable":  {p: variable, u: testenv.Ripple, limit: 1e-9},
+		"Helmholtz": {p: rbf.Helmholtz(unitDisk, 21, nil, plane), u: plane, limit: 1e-9},
+		"small disk": {p: rbf.Poisson(ballOf(1e-3, 0, 0), times(8e6, scaled(1e-3)), scaled(1e-3)), u: scaled(1e-3),
+			limit: 1e-10},
+		"large disk": {p: rbf.Poisson(ballOf(1e3, 0, 0), times(8e-6, scaled(1e3)), scaled(1e3)), u: scaled(1e3),
+			limit: 1e-10},
+		"ball": {p: rbf.Poisson(unitBall, times(4, testenv.Helix), testenv.Helix), u: testenv.Helix, limit: 1e-6},
+		"mixed in a cube": {u: testenv.Helix, limit: 1e-6,
+			p: under(rbf.Poisson(boxOf(0, 0, 0, 1, 1, 1), times(4, testenv.Helix), nil),
+				rbf.Neumann(helixFlux).On(rightHalf), rbf.Dirichlet(testenv.Helix))},
 
-		"re-entrant corner": {p: rbf.Poisson(lShape, nil, cornerWave(math.Sin)), u: cornerWave(math.Sin), limit: 0.2, singular: true},
+		"re-entrant corner": {p: rbf.Poisson(lShape, nil, cornerWave(math.Sin)), u: cornerWave(math.Sin), limit: 0.2,
+			singular: true},
 		"insulated corner": {u: cornerWave(math.Cos), limit: 0.5, singular: true, p: under(rbf.Poisson(lShape, nil, nil),
-			rbf.Neumann(nil).On(func(x []float64) bool { return min(x[0], x[1]) >= 1 && max(x[0], x[1]) < 2 }), rbf.Dirichlet(cornerWave(math.Cos)))},
+			rbf.Neumann(nil).On(func(x []float64) bool { return min(x[0], x[1]) >= 1 && max(x[0], x[1]) < 2 }),
+			rbf.Dirichlet(cornerWave(math.Cos)))},
 		// A continuous function errs by half the jump beside it.
-		"jump in the data": {p: rbf.Poisson(unitSquare, nil, pole), u: pole, limit: 0.6, singular: true, far: []float64{0.2, 0.8}},
+		"jump in the data": {p: rbf.Poisson(unitSquare, nil, pole), u: pole, limit: 0.6, singular: true,
+			far: []float64{0.2, 0.8}},
 	}
 	for _, k := range append(builtins[1:], cauchy{3}) {
 		a := rbf.Approximator{Kernel: k, Tol: 1e-9}
@@ -117,11 +127,13 @@ func TestLatticeSolve(t *testing.T) {
 		}
 	}
 	for _, n := range []int{32, 40} { // under 5,000 centers, and beyond
-		cases[fmt.Sprint("paper's disk ", n)] = solveCase{a: rbf.Approximator{N: n}, p: rbf.Poisson(unitDisk, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-10}
+		cases[fmt.Sprint("paper's disk ", n)] = solveCase{a: rbf.Approximator{N: n},
+			p: rbf.Poisson(unitDisk, testenv.RungeSource, testenv.Runge), u: testenv.Runge, limit: 1e-10}
 	}
 	cases["paper's π 40"] = solveCase{a: rbf.Approximator{N: 40}, p: cases["π"].p, u: testenv.Runge, limit: 1e-10}
 
-	large := []string{"π", "paper's π 40", "paper's disk 40", "insulated corner", "re-entrant corner", "mixed on a level set"}
+	large := []string{"π", "paper's π 40", "paper's disk 40", "insulated corner", "re-entrant corner",
+		"mixed on a level set"}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
 			if slices.Contains(large, name) {
@@ -169,8 +181,10 @@ func TestPureNeumannHasZeroMean(t *testing.T) {
 	// Over the disk and the annulus x·y + x³ has zero mean.
 	u := ofXY(func(x, y float64) float64 { return x*y + x*x*x })
 	flux := rbf.Neumann(func(x, n []float64) float64 { return n[0]*(x[1]+3*x[0]*x[0]) + n[1]*x[0] })
-	for _, d := range []rbf.Domain{unitDisk, annulus, rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 1 })} {
-		m, err := rbf.Approximator{}.Solve(t.Context(), under(rbf.Poisson(d, ofX(func(x float64) float64 { return -6 * x }), nil), flux))
+	for _, d := range []rbf.Domain{unitDisk, annulus,
+		rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 1 })} {
+		m, err := rbf.Approximator{}.Solve(t.Context(),
+			under(rbf.Poisson(d, ofX(func(x float64) float64 { return -6 * x }), nil), flux))
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -203,12 +217,16 @@ func TestIllPosedProblems(t *testing.T) {
 		words string
 	}{
 		{under(rbf.Poisson(segment, unity, nil), insulated), rbf.ErrInvalid, "if -1 were added"},
-		{under(rbf.Poisson(unitDisk, times(8, testenv.Ripple), nil), rbf.Neumann(func(x, n []float64) float64 { return rippleFlux(x, n) + 1e-4 })), rbf.ErrInvalid, "if -0.0002 were added"},
+		{under(rbf.Poisson(unitDisk, times(8, testenv.Ripple), nil), rbf.Neumann(func(x,
+			n []float64) float64 {
+			return rippleFlux(x, n) + 1e-4
+		})), rbf.ErrInvalid, "if -0.0002 were added"},
 		{under(rbf.Poisson(lShape, ofX(math.Exp), nil), insulated), rbf.ErrInvalid, "incompatible"},
 		{rbf.Helmholtz(rbf.Interval{Min: 0, Max: 1}, 3*math.Pi, unity, nil), rbf.ErrInvalid, "resonance"},
 		{rbf.Helmholtz(unitDisk, besselZero, unity, nil), rbf.ErrInvalid, "resonance"},
 		{rbf.Helmholtz(unitSquare, math.Pi*math.Sqrt(10), unity, nil), rbf.ErrInvalid, "resonance"},
-		{under(rbf.Poisson(unitDisk, nil, nil), rbf.Dirichlet(nil).On(rightHalf)), rbf.ErrInvalid, "no boundary condition holds at (-"},
+		{under(rbf.Poisson(unitDisk, nil, nil), rbf.Dirichlet(nil).On(rightHalf)), rbf.ErrInvalid,
+			"no boundary condition holds at (-"},
 		{under(rbf.Poisson(segment, nil, nil)), rbf.ErrInvalid, "no boundary condition"},
 		{under(rbf.Poisson(segment, nil, nil), rbf.Robin(0, 0, nil)), rbf.ErrInvalid, "0, 0"},
 		{under(rbf.Poisson(segment, nil, nil), rbf.Condition{}), rbf.ErrInvalid, "Coef is nil"},
@@ -238,7 +256,8 @@ func TestJumpInSourceIsHonest(t *testing.T) {
 		for at := 0.11; at < 0.9; at += step {
 			u := ofX(func(x float64) float64 { return (1-at)*(1-at)*x - math.Pow(max(0, x-at), 2) })
 			source := ofX(func(x float64) float64 { return 1 + math.Copysign(1, x-at) })
-			m, err := rbf.SolveLattice(t.Context(), rbf.Approximator{Tol: tol, MaxMemory: 1 << 22}, rbf.Poisson(unit, source, nil))
+			m, err := rbf.SolveLattice(t.Context(), rbf.Approximator{Tol: tol, MaxMemory: 1 << 22},
+				rbf.Poisson(unit, source, nil))
 			if m == nil {
 				t.Fatal(err)
 			}
@@ -275,7 +294,8 @@ func TestHiddenModes(t *testing.T) {
 	p := rbf.ConvectionDiffusion(unit, 1e-3, []float64{1}, bump, nil)
 	_, err := rbf.Approximator{}.Solve(t.Context(), under(p, rbf.Dirichlet(nil).On(rightHalf), rbf.Neumann(nil)))
 	testenv.WantError(t, err, rbf.ErrInvalid, "no unique solution")
-	if _, err := (rbf.Approximator{}).Solve(t.Context(), under(p, rbf.Neumann(nil).On(rightHalf), rbf.Dirichlet(nil))); err != nil {
+	if _, err := (rbf.Approximator{}).Solve(t.Context(),
+		under(p, rbf.Neumann(nil).On(rightHalf), rbf.Dirichlet(nil))); err != nil {
 		t.Error("with a free outflow:", err)
 	}
 }
@@ -297,7 +317,8 @@ func TestAmplifiedInflowIsHonestOrRefused(t *testing.T) {
 	unit, u := rbf.Interval{Min: 0, Max: 1}, ofX(func(x float64) float64 { return x })
 	for peclet := 8.0; peclet < 300; peclet *= 1.1 {
 		p := rbf.ConvectionDiffusion(unit, 1/peclet, []float64{1}, unity, nil)
-		m, err := rbf.Approximator{Tol: 1e-6}.Solve(t.Context(), under(p, rbf.Dirichlet(u).On(rightHalf), rbf.Neumann(func(_, n []float64) float64 { return n[0] })))
+		m, err := rbf.Approximator{Tol: 1e-6}.Solve(t.Context(),
+			under(p, rbf.Dirichlet(u).On(rightHalf), rbf.Neumann(func(_, n []float64) float64 { return n[0] })))
 		growth := math.Exp(peclet)
 		switch {
 		case growth < 1e7 && err != nil: // rounding leaves nine digits

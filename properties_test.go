@@ -25,7 +25,8 @@ func randomSetup(rng *rand.Rand) (a rbf.Approximator, domain func(shift, scale f
 		a.N += 20
 	}
 	return a, func(c, s float64) rbf.Domain {
-		return []rbf.Domain{rbf.Interval{Min: c - s, Max: c + s}, ballOf(s, c, c), boxOf(c-s, c, c+s, c+s), rbf.Polygon{{c, c}, {c + s, c}, {c - s, c + s}}}[kind]
+		return []rbf.Domain{rbf.Interval{Min: c - s, Max: c + s}, ballOf(s, c, c), boxOf(c-s, c, c+s, c+s),
+			rbf.Polygon{{c, c}, {c + s, c}, {c - s, c + s}}}[kind]
 	}
 }
 
@@ -54,12 +55,14 @@ func TestInvariances(t *testing.T) {
 		}
 		moved := mustFit(t, a, domain(shift, scale), back(f))
 		testenv.AtMost(t, name+"moving and scaling", trueError(t, moved, domain(shift, scale), back(mf.Eval)), tol)
-		if got, want := moved.Report(), mf.Report(); got.Epsilon != want.Epsilon || math.Abs(float64(got.Centers-want.Centers)) > 0.05*float64(want.Centers) {
+		if got, want := moved.Report(), mf.Report(); got.Epsilon != want.Epsilon ||
+			math.Abs(float64(got.Centers-want.Centers)) > 0.05*float64(want.Centers) {
 			t.Errorf("%s moving and scaling: %+v, want %+v", name, got, want)
 		}
 
 		sum := mustFit(t, a, d, func(x []float64) float64 { return 3*f(x) + g(x) })
-		testenv.AtMost(t, name+"adding", trueError(t, sum, d, func(x []float64) float64 { return 3*mf.Eval(x) + mg.Eval(x) }), tol)
+		testenv.AtMost(t, name+"adding", trueError(t, sum, d,
+			func(x []float64) float64 { return 3*mf.Eval(x) + mg.Eval(x) }), tol)
 
 		a.Solver = rbf.TSVD
 		reference := mustFit(t, a, d, f)
@@ -72,7 +75,8 @@ func TestWorkersDoNotMatter(t *testing.T) {
 	for _, d := range []rbf.Domain{segment, unitDisk, unitSquare} {
 		var want []byte
 		for _, workers := range []int{1, 2, 5} {
-			a := rbf.Approximator{Workers: workers, N: map[string]int{"rbf.Interval": 3000, "rbf.Ball": 14, "rbf.Box": 120}[fmt.Sprintf("%T", d)]}
+			a := rbf.Approximator{Workers: workers,
+				N: map[string]int{"rbf.Interval": 3000, "rbf.Ball": 14, "rbf.Box": 120}[fmt.Sprintf("%T", d)]}
 			got, err := mustFit(t, a, d, testenv.Runge).MarshalBinary()
 			if want == nil {
 				want = got
@@ -90,8 +94,10 @@ func FuzzSettings(f *testing.F) {
 	rng := rand.New(rand.NewPCG(9, 9))
 	pick := func(x ...float64) float64 { return x[rng.IntN(len(x))] }
 	for range 150 {
-		f.Add(uint16(rng.Uint32()), int(pick(0, 1, 2, 5, 12)), pick(0, 0, 0, 1, 1.5, 30, 1e300), pick(0, 0, 1e-30, 0.9), pick(0, 0, 1, 7),
-			pick(0, 0, 0, 1e-40, 3, 1e40), pick(0, 1e-3, 1e-300), pick(0, 0, 1, -1e10), pick(1, 1, 1, 1e-3, 1e-160, 1e160, 1e-310), pick(1, 1, 0, 1e-320, 1e305))
+		f.Add(uint16(rng.Uint32()), int(pick(0, 1, 2, 5, 12)), pick(0, 0, 0, 1, 1.5, 30, 1e300), pick(0, 0, 1e-30, 0.9),
+			pick(0, 0, 1, 7),
+			pick(0, 0, 0, 1e-40, 3, 1e40), pick(0, 1e-3, 1e-300), pick(0, 0, 1, -1e10),
+			pick(1, 1, 1, 1e-3, 1e-160, 1e160, 1e-310), pick(1, 1, 0, 1e-320, 1e305))
 	}
 	f.Fuzz(func(t *testing.T, kind uint16, n int, T, tau, oversampling, c, tol, shift, scale, height float64) {
 		choose := func(n int) (i int) { i, kind = int(kind)%n, kind/uint16(n); return i }
@@ -116,7 +122,8 @@ func FuzzSettings(f *testing.F) {
 		case 0, 1:
 			m, err = a.Fit(ctx, d, u)
 		case 2:
-			m, err = a.Solve(ctx, under(rbf.Helmholtz(d, c/scale, u, u), rbf.Neumann(nil).On(func(x []float64) bool { return x[0] > shift+tol*scale }), rbf.Dirichlet(u)))
+			m, err = a.Solve(ctx, under(rbf.Helmholtz(d, c/scale, u, u),
+				rbf.Neumann(nil).On(func(x []float64) bool { return x[0] > shift+tol*scale }), rbf.Dirichlet(u)))
 		case 3:
 			x := mat.NewDense(5, 1, []float64{shift, shift + scale, shift + scale/2, shift, shift + scale/5})
 			a.N = max(n, 1)
@@ -129,12 +136,14 @@ func FuzzSettings(f *testing.F) {
 			return
 		}
 		r := m.Report()
-		if err != nil && !errors.Is(err, rbf.ErrNotConverged) || math.IsNaN(r.Error+r.Residual+r.CoefNorm+r.Ratio+r.Epsilon+r.T) {
+		if err != nil && !errors.Is(err, rbf.ErrNotConverged) ||
+			math.IsNaN(r.Error+r.Residual+r.CoefNorm+r.Ratio+r.Epsilon+r.T) {
 			t.Fatalf("report %+v, error %v", r, err)
 		}
 		x := []float64{shift + 0.25*scale, 0.25 * min(1, scale), 0.25 * scale}[:m.Dim()]
 		// Subnormal values have few digits; exp(1) bounds the shapes.
-		if v := m.Eval(x); !num.Finite(v) || entry < 2 && r.Error < 0.01 && math.Abs(v-u(x)) > 30*(r.Error+1e-15)*math.Abs(height)+1e-321 {
+		if v := m.Eval(x); !num.Finite(v) || entry < 2 && r.Error < 0.01 &&
+			math.Abs(v-u(x)) > 30*(r.Error+1e-15)*math.Abs(height)+1e-321 {
 			t.Fatalf("the value at %v is %v, want %v; report %+v", x, v, u(x), r)
 		}
 	})

@@ -51,7 +51,8 @@ func TestPaperTable(t *testing.T) {
 			}
 		}
 		f, wantL2, wantNorm := functions[row[1]], v[7], v[9]
-		a := rbf.Approximator{Kernel: builtins[slices.Index([]string{"GA", "MQ", "IQ", "IMQ"}, row[2])], T: v[3], Tau: v[4], N: int(v[5])}
+		a := rbf.Approximator{Kernel: builtins[slices.Index([]string{"GA", "MQ", "IQ", "IMQ"}, row[2])], T: v[3], Tau: v[4],
+			N: int(v[5])}
 		if row[0] != "optimal-c" {
 			a.Scaling = rbf.Sublinear(v[6], 0)
 		}
@@ -65,7 +66,8 @@ func TestPaperTable(t *testing.T) {
 			if !(l2 <= 10*wantL2) || a.Solver == rbf.TSVD && (l2 < wantL2/10 || math.Abs(math.Log10(r.CoefNorm/wantNorm)) > 1) {
 				t.Errorf("%v with %v: L2 error %.2e, coefficient norm %.2e", row, a.Solver, l2, r.CoefNorm)
 			}
-			if r.Centers != 2*a.N+1 || r.Samples != 2*r.Centers || math.Abs(r.Epsilon/v[6]-1) > 1e-13 || r.Solver != a.Solver || r.Rank < 1 || r.Rank > r.Centers {
+			if r.Centers != 2*a.N+1 || r.Samples != 2*r.Centers || math.Abs(r.Epsilon/v[6]-1) > 1e-13 ||
+				r.Solver != a.Solver || r.Rank < 1 || r.Rank > r.Centers {
 				t.Errorf("%v: report %+v", row, r)
 			}
 		}
@@ -119,9 +121,11 @@ func TestOwnCenters(t *testing.T) {
 func TestErrorShowsDamage(t *testing.T) {
 	for _, c := range []float64{1e-6, 0.01, rbf.OptimalC(1.5, 1e-14), 0.8, 5, 1e6} {
 		for _, d := range []rbf.Domain{segment, unitDisk, unitSquare} {
-			m := mustFit(t, rbf.Approximator{N: 60 / len(d.Bounds().Min) / len(d.Bounds().Min), Scaling: rbf.Linear(c)}, d, testenv.Ripple)
+			m := mustFit(t, rbf.Approximator{N: 60 / len(d.Bounds().Min) / len(d.Bounds().Min), Scaling: rbf.Linear(c)}, d,
+				testenv.Ripple)
 			ratio := trueError(t, m, d, testenv.Ripple) / m.Report().Error
-			testenv.AtMost(t, fmt.Sprintf("|log10(true/reported error)| with c = %g on %v", c, d), math.Abs(math.Log10(ratio)), 1)
+			testenv.AtMost(t, fmt.Sprintf("|log10(true/reported error)| with c = %g on %v", c, d), math.Abs(math.Log10(ratio)),
+				1)
 		}
 	}
 }
@@ -172,7 +176,8 @@ func (k brokenKernel) Radial(r float64) (phi, d1, d2 float64) {
 }
 
 func TestFunctionIsCalledSafely(t *testing.T) {
-	for _, d := range []rbf.Domain{segment, unitDisk, unitSquare, annulus, fiveStar, unitBall, rbf.Union(rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: 2, Max: 3})} {
+	for _, d := range []rbf.Domain{segment, unitDisk, unitSquare, annulus, fiveStar, unitBall,
+		rbf.Union(rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: 2, Max: 3})} {
 		calls := 0 // unguarded, for the race detector
 		m := mustFit(t, rbf.Approximator{N: 5}, d, func(x []float64) float64 {
 			if calls++; !d.Contains(x) {
@@ -181,7 +186,8 @@ func TestFunctionIsCalledSafely(t *testing.T) {
 			defer clear(x)
 			return testenv.Ripple(x)
 		})
-		if got, want := m.Report(), mustFit(t, rbf.Approximator{N: 5}, d, testenv.Ripple).Report(); got != want || calls < got.Samples {
+		if got, want := m.Report(), mustFit(t, rbf.Approximator{N: 5}, d, testenv.Ripple).Report(); got != want ||
+			calls < got.Samples {
 			t.Errorf("f changed the fit by writing to x: %+v, want %+v", got, want)
 		}
 	}
@@ -242,18 +248,24 @@ func TestPanicReachesCaller(t *testing.T) {
 			t.Errorf("recovered %v", p)
 		}
 	}()
-	_, err := rbf.Approximator{N: 300, Kernel: brokenKernel{true}, Scaling: rbf.Linear(0.2)}.Fit(t.Context(), segment, testenv.Runge)
+	_, err := rbf.Approximator{N: 300, Kernel: brokenKernel{true}, Scaling: rbf.Linear(0.2)}.Fit(t.Context(), segment,
+		testenv.Runge)
 	t.Errorf("no panic, and error %v", err)
 }
 
 func TestProgress(t *testing.T) {
 	var seen []rbf.Progress
-	m := mustFit(t, rbf.Approximator{Progress: func(p rbf.Progress) { seen = append(seen, p) }, Workers: 1, Tol: 1e-12}, unitDisk, testenv.Ripple)
+	m := mustFit(t, rbf.Approximator{Progress: func(p rbf.Progress) { seen = append(seen, p) }, Workers: 1, Tol: 1e-12},
+		unitDisk, testenv.Ripple)
 	r := m.Report()
-	if last := seen[len(seen)-1]; last != (rbf.Progress{Stage: "checked", Fraction: 1, N: r.N, Centers: r.Centers, Error: r.Error, Best: m}) {
+	if last := seen[len(seen)-1]; last != (rbf.Progress{Stage: "checked", Fraction: 1, N: r.N, Centers: r.Centers,
+		Error: r.Error, Best: m}) {
 		t.Errorf("last progress %+v for %+v", last, r)
 	}
-	if !slices.ContainsFunc(seen, func(p rbf.Progress) bool { return p.Stage == "factoring" && p.Fraction > 0 && p.Fraction < 1 }) {
+	if !slices.ContainsFunc(seen, func(p rbf.Progress) bool {
+		return p.Stage == "factoring" && p.Fraction > 0 &&
+			p.Fraction < 1
+	}) {
 		t.Error("no progress during a factorization")
 	}
 }
@@ -276,7 +288,8 @@ func TestReadmeRuns(t *testing.T) {
 			t.Fatal(err)
 		}
 		out, err := exec.Command("go", "run", path).CombinedOutput()
-		if got := strings.TrimSpace(string(out)); err != nil || got == "" || !strings.Contains(string(program[1]), "// "+got) {
+		if got := strings.TrimSpace(string(out)); err != nil || got == "" ||
+			!strings.Contains(string(program[1]), "// "+got) {
 			t.Errorf("the program printed %q; error %v", got, err)
 		}
 	}

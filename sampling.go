@@ -217,7 +217,10 @@ func (c *config) sampleLine(ctx context.Context, at target, l *lattice, count in
 // boundary, so it and two layers just inside it get the samples that are due
 // to the centers outside; the rest fill the interior evenly.
 func (c *config) sampleRegion(ctx context.Context, at target, l *lattice, count int) (fit, check *samples, err error) {
-	const rimShare = 0.2 // for each of the three
+	const (
+		rimShare      = 0.2     // for each of the three
+		closer, tries = 0.6, 60 // take a layer from a step deep down to rounding
+	)
 	d := float64(c.dim)
 	rim, _, err := at.region.Boundary(ctx, l.steps(c.box, 1), 0, false)
 	if err != nil {
@@ -235,11 +238,11 @@ func (c *config) sampleRegion(ctx context.Context, at target, l *lattice, count 
 			floats.Scale(-1/floats.Norm(inward, 2), inward)
 			floats.Mul(inward, step)
 			// Where the domain is thinner than a step, the layers close up.
-			for range 60 {
+			for range tries {
 				if at.region.Contains(floats.AddTo(x, points[i:i+c.dim], inward)) {
 					break
 				}
-				floats.Scale(0.6, inward)
+				floats.Scale(closer, inward)
 			}
 			for _, depth := range depths {
 				floats.AddScaledTo(x, points[i:i+c.dim], depth, inward)
@@ -257,6 +260,7 @@ func (c *config) sampleRegion(ctx context.Context, at target, l *lattice, count 
 	}
 	sequence := space.NewSequence(c.box, 0)
 	var sets [2]*samples
+	// The checks' layers lie between the samples', and they have half as many inner points.
 	for i, depths := range [2][2]float64{{0.25, 1}, {0.1, 0.6}} {
 		layers, points, normals, err := shell(phases[i], depths)
 		if err != nil {

@@ -408,17 +408,20 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 	hopeless := h.costly() && (r.Error > tol || slow) || early && r.Error > sure*tol
 	switch {
 	case r.Noisy && noise > max(faintNoise, fn.Tol) && (h.costly() || atNoise && h.stalled(2)):
-		return &obstacle{fmt.Sprintf("f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: "+
-			"raise Tol, or give samples to FitData, which smooths", noise), true}, nil
+		const format = "f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: " +
+			"raise Tol, or give samples to FitData, which smooths"
+		return &obstacle{fmt.Sprintf(format, noise), true}, nil
 	case atNoise && noise <= faintNoise && h.stalled(1):
-		return &obstacle{text: fmt.Sprintf("rounding or noise in f, of relative size %.1g, allows no better: raise Tol", noise)}, nil
+		const format = "rounding or noise in f, of relative size %.1g, allows no better: raise Tol"
+		return &obstacle{text: fmt.Sprintf(format, noise)}, nil
 	case h.stalled(2) && t.error() < fn.roundingLevel() && r.Coarsest < 10*t.misfit:
 		return &obstacle{text: fmt.Sprintf("rounding in the fit, with Tau = %g, allows no better: raise Tol", fn.Tau)}, nil
 	case h.stalled(2) && fn.customized() && r.Coarsest < t.misfit/resolved:
 		return &obstacle{text: "f is resolved, but the error has levelled off: " + useDefaults}, nil
 	case hopeless && !r.Noisy:
-		return &obstacle{fmt.Sprintf("f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: "+
-			"split the domain there, or raise Tol", errs.Near(r.At)), true}, nil
+		const format = "f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: " +
+			"split the domain there, or raise Tol"
+		return &obstacle{fmt.Sprintf(format, errs.Near(r.At)), true}, nil
 	}
 	return nil, nil
 }

@@ -91,7 +91,8 @@ func battery() []fitCase {
 		{name: "noise", d: segment, f: noisy(1e-3), hopeless: "noise"},
 		{name: "faint noise", d: segment, f: noisy(1e-10), hopeless: "noise"},
 		{name: "tolerated noise", d: segment, f: noisy(1e-10), tol: 1e-8},
-		{name: "float32", d: segment, f: ofX(func(x float64) float64 { return float64(float32(math.Exp(x))) }), hopeless: "rounding"},
+		{name: "float32", d: segment, f: ofX(func(x float64) float64 { return float64(float32(math.Exp(x))) }),
+			hopeless: "rounding"},
 		{name: "under rounding", d: segment, f: testenv.Ripple, tol: 1e-18, hopeless: "rounding"},
 		{name: "rounded phase", d: segment, f: wave(3e4), tol: 1e-13, hopeless: "rounding"},
 
@@ -103,8 +104,10 @@ func battery() []fitCase {
 		{name: "long box", d: boxOf(0, 0, 20, 1e-4), f: testenv.Ripple},
 		{name: "far disk", d: ballOf(1, 1e5, 1e5), f: moved(1e5, 1)},
 		{name: "tiny disk", d: ballOf(1e-9, 0, 0), f: moved(0, 1e-9)},
-		{name: "hemisphere's cap", d: ballOf(0.6, 0, 0), f: func(x []float64) float64 { return math.Sqrt(1 - testenv.SumSquares(x)) }},
-		{name: "hemisphere", d: unitDisk, f: func(x []float64) float64 { return math.Sqrt(1 - testenv.SumSquares(x)) }, hopeless: "kink"},
+		{name: "hemisphere's cap", d: ballOf(0.6, 0, 0),
+			f: func(x []float64) float64 { return math.Sqrt(1 - testenv.SumSquares(x)) }},
+		{name: "hemisphere", d: unitDisk, f: func(x []float64) float64 { return math.Sqrt(1 - testenv.SumSquares(x)) },
+			hopeless: "kink"},
 		{name: "disk kink", d: unitDisk, f: power(1, 0.1), hopeless: "kink", hard: []float64{0.1, 0}},
 		{name: "box jump", d: unitSquare, f: step, hopeless: "jump"},
 		{name: "disk noise", d: unitDisk, f: jitter, hopeless: "noise"},
@@ -166,14 +169,16 @@ func TestBattery(t *testing.T) {
 func TestSearchIsFrugal(t *testing.T) {
 	testenv.Heavy(t)
 	for _, c := range []fitCase{
-		{d: segment, f: testenv.Runge}, {d: segment, f: ofX(math.Exp)}, {d: rbf.Interval{Min: 0, Max: 3000}, f: ofX(math.Sin), tol: 1e-10},
+		{d: segment, f: testenv.Runge}, {d: segment, f: ofX(math.Exp)},
+		{d: rbf.Interval{Min: 0, Max: 3000}, f: ofX(math.Sin), tol: 1e-10},
 		{d: unitSquare, f: testenv.Franke}, {d: piShape, f: testenv.Runge}, {d: unitBall, f: testenv.Helix, tol: 1e-8},
 	} {
 		calls := 0.0
 		counted := func(x []float64) float64 { calls++; return c.f(x) }
 		found := mustFit(t, rbf.Approximator{Tol: c.tol}, c.d, counted).Report()
 		searching := calls
-		if again := mustFit(t, rbf.Approximator{Tol: c.tol, N: found.N}, c.d, counted).Report(); again.Centers != found.Centers {
+		if again := mustFit(t, rbf.Approximator{Tol: c.tol, N: found.N}, c.d,
+			counted).Report(); again.Centers != found.Centers {
 			t.Errorf("the search found %+v, but its N gives %+v", found, again)
 		}
 		testenv.AtMost(t, fmt.Sprint("the search's share of calls on ", c.d.Bounds()), searching/(calls-searching), 4)
@@ -197,7 +202,8 @@ func TestSearchBlamesSettings(t *testing.T) {
 		testenv.WantError(t, err, rbf.ErrNotConverged, c.words)
 		testenv.AtMost(t, "the error", trueError(t, m, segment, testenv.Ripple), 10*m.Report().Error)
 	}
-	m, err := rbf.FitLattice(t.Context(), rbf.Approximator{MaxMemory: 1 << 18}, rbf.Interval{Min: 0, Max: 5000}, ofX(math.Sin))
+	m, err := rbf.FitLattice(t.Context(), rbf.Approximator{MaxMemory: 1 << 18}, rbf.Interval{Min: 0, Max: 5000},
+		ofX(math.Sin))
 	if testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory"); m == nil || errors.Is(err, rbf.ErrTooLarge) {
 		t.Errorf("at the memory limit: model %v, error %v", m, err)
 	}

@@ -38,7 +38,8 @@ func (c *config) newQR(ctx context.Context, sys *system, solver Solver) (factori
 	at1, _, _ := c.Kernel.Radial(1)
 	f := &qrFactors{config: c, sys: sys, solver: solver, norm: 1 / max(math.Abs(at0), math.Abs(at1))}
 	if !(f.norm > 0 && num.Finite(f.norm)) {
-		return nil, errs.Errorf(ErrNotFinite, "the kernel %T has φ(0) = %v and φ(1) = %v; they must be finite, and not both 0",
+		return nil, errs.Errorf(ErrNotFinite,
+			"the kernel %T has φ(0) = %v and φ(1) = %v; they must be finite, and not both 0",
 			c.Kernel, at0, at1)
 	}
 	p := sys.samples

@@ -7,6 +7,8 @@ import (
 	"strings"
 )
 
+//lint:file-ignore ST1012 The package's name is the prefix.
+
 // The kinds of error. Package rbf exports and documents them.
 var (
 	Invalid      = errors.New("rbf: invalid input")

@@ -189,7 +189,8 @@ func (d *decoder) floats(n int) []float64 {
 	}
 	x := make([]float64, n, n+8)
 	for i := range x {
-		if x[i] = d.float(); !d.require(num.Finite(x[i]), "a number is not finite") {
+		x[i] = d.float()
+		if !d.require(num.Finite(x[i]), "a number is not finite") {
 			return nil
 		}
 	}

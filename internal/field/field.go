@@ -32,7 +32,7 @@ type Scratch struct {
 	count   []float64 // 0, 1, 2, ...
 }
 
-// Take returns n zeros, which last until used is set back.
+// Take returns n zeros, which last until Used is set back.
 func (w *Scratch) Take(n int) []float64 {
 	if w.Used+n > len(w.buf) {
 		w.buf = make([]float64, 2*(w.Used+n))
@@ -60,17 +60,22 @@ func UnitFrame(b space.Box, eps float64) Frame {
 	f := Frame{make([]float64, d), make([]float64, d), slices.Repeat([]float64{eps}, d)}
 	for k := range d {
 		f.Origin[k], f.Scale[k] = b.Min[k]/2+b.Max[k]/2, 1
-		if half := b.Max[k]/2 - b.Min[k]/2; half > 0 {
+		half := b.Max[k]/2 - b.Min[k]/2
+		if half > 0 {
 			f.Scale[k] = 1 / half
 		}
 	}
 	return f
 }
 
+// Dim returns the number of axes.
 func (f *Frame) Dim() int { return len(f.Origin) }
 
+// Local takes the user's coordinate k to the frame's.
 func (f *Frame) Local(k int, x float64) float64 { return (x - f.Origin[k]) * f.Scale[k] }
-func (f *Frame) User(k int, t float64) float64  { return f.Origin[k] + t/f.Scale[k] }
+
+// User is the inverse of Local.
+func (f *Frame) User(k int, t float64) float64 { return f.Origin[k] + t/f.Scale[k] }
 
 // Shape returns ε along axis k in the user's units.
 func (f *Frame) Shape(k int) float64 { return f.Eps[k] * f.Scale[k] }

@@ -5,8 +5,10 @@ package field
 // coefficients, and is applied by a dot product.
 type Jet []float64
 
+// JetSize returns the length of a jet.
 func JetSize(dim, order int) int { return [3]int{1, 1 + dim, 1 + dim + dim*dim}[order] }
 
+// Order returns the highest derivative that j holds.
 func (j Jet) Order(dim int) int {
 	switch len(j) {
 	case 1:
@@ -17,7 +19,10 @@ func (j Jet) Order(dim int) int {
 	return 2
 }
 
+// Grad returns j's own gradient.
 func (j Jet) Grad(dim int) []float64 { return j[1 : 1+dim] }
+
+// Hess returns j's own Hessian, row by row.
 func (j Jet) Hess(dim int) []float64 { return j[1+dim:] }
 
 // constant makes j the jet of the constant c.

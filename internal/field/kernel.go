@@ -95,11 +95,21 @@ func (k Kernel) Cutoff(tau float64) float64 {
 	case InverseQuadratic, InverseMultiquadric: // poles at ±i: the transform decays as exp(−ω)
 		return math.Log1p(1 / tau)
 	}
-	// The alternating sum of φ at spacing π/ω is its transform at ω. A smooth
-	// window sums it even when φ grows. Rounding hides anything under 1e-14.
-	const terms, most = 200, 200.0
-	omega := 2.0
-	for ; omega < most; omega *= 1.02 {
+	return k.measureCutoff(tau)
+}
+
+// measureCutoff uses that the alternating sum of φ at spacing π/ω is its
+// transform at ω. A smooth window sums it even when φ grows.
+func (k Kernel) measureCutoff(tau float64) float64 {
+	const (
+		terms       = 200
+		window      = 12     // its ends are erfc(±6), which is 1 and 0 to rounding
+		least, most = 2, 200 // frequencies
+		step        = 1.02
+		rounding    = 1e-14 // hides any smaller transform
+	)
+	omega := float64(least)
+	for ; omega < most; omega *= step {
 		sum, peak := 0.0, 0.0
 		for j := terms; j >= 0; j-- {
 			r := float64(j) * math.Pi / omega
@@ -107,13 +117,13 @@ func (k Kernel) Cutoff(tau float64) float64 {
 			if r <= 1 {
 				peak = max(peak, math.Abs(phi))
 			}
-			weight := math.Erfc(12*(float64(j)/terms-0.5)) / 2
+			weight := math.Erfc(window*(float64(j)/terms-0.5)) / 2
 			if j == 0 {
 				weight /= 2
 			}
 			sum = weight*phi - sum
 		}
-		if !(math.Abs(sum)*math.Pi/omega > max(tau, 1e-14)*peak) {
+		if !(math.Abs(sum)*math.Pi/omega > max(tau, rounding)*peak) {
 			break
 		}
 	}

@@ -7,8 +7,8 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// Lattice is the shape of a lattice. Its points have the integer coordinates
-// −half[k]..half[k], and are numbered with axis 0 running fastest. A
+// A Lattice is the points with the integer coordinates
+// −Half[k]..Half[k], numbered with axis 0 running fastest. A
 // hexagonal lattice, in 2-D, has its odd rows moved by ½ along axis 0.
 type Lattice struct {
 	Half []int
@@ -48,7 +48,7 @@ type LatticeSum struct {
 	Coef []float64
 }
 
-// NewLatticeSum returns a grid without centers.
+// NewLatticeSum returns a sum without centers.
 func NewLatticeSum(f Frame, c Lattice) *LatticeSum {
 	n := c.Size()
 	return &LatticeSum{f, c, slices.Repeat([]float64{math.Copysign(0, -1)}, n+8)[:n]}
@@ -101,6 +101,7 @@ func (g *LatticeSum) open(v *window, k int, t float64, order int, w *Scratch) {
 	}
 }
 
+// Add implements [Field].
 func (g *LatticeSum) Add(j Jet, x []float64, w *Scratch) {
 	d, mark := len(x), w.Used
 	if len(w.windows) <= d {
@@ -184,9 +185,10 @@ func (g *LatticeSum) contract(j Jet, k, base int, w *Scratch) {
 	w.Used -= len(slab)
 }
 
+// Refine implements [Field].
 func (g *LatticeSum) Refine(step []float64) { g.refineFor(Kernel{}, step) }
 
-// Terms lists the grid's centers and coefficients.
+// Terms lists the sum's centers and coefficients.
 func (g *LatticeSum) Terms() *Sum {
 	c := &Sum{Basis: Basis{g.Frame, Kernel{}, make([][]float64, g.Dim())}}
 	t := make([]float64, g.Dim())
@@ -219,7 +221,8 @@ func (d *decoder) latticeSum() *LatticeSum {
 		size *= 2*float64(g.Half[k]) + 1
 	}
 	g.Frame = d.frame()
-	if d.require(hex == 0 || hex == 1 && d.dim == 2, "unknown lattice") && d.require(8*size <= float64(len(d.buf)), "it ends early") {
+	d.require(hex == 0 || hex == 1 && d.dim == 2, "unknown lattice")
+	if d.require(8*size <= float64(len(d.buf)), "it ends early") {
 		g.Coef = d.floats(g.Size())
 	}
 	return g

@@ -17,6 +17,7 @@ type AxisMatrix struct {
 	T    []float64
 }
 
+// NewAxisMatrix returns the matrix of f's axis k, at points in the user's coordinates.
 func NewAxisMatrix(f *Frame, k, half int, points []float64) AxisMatrix {
 	a := AxisMatrix{half, f.Eps[k], make([]float64, len(points))}
 	for i, x := range points {
@@ -37,12 +38,13 @@ func (a AxisMatrix) Row(buf []float64, j int) (from int, values []float64) {
 	return from, values
 }
 
-// OnProduct returns the grid's values on the product of the axes.
+// OnProduct returns the sum's values on the product of the axes.
 func (g *LatticeSum) OnProduct(ctx context.Context, axes [][]float64, workers int) ([]float64, error) {
 	var factors []tensor.Factor
 	for k, points := range axes {
 		a, buf := NewAxisMatrix(&g.Frame, k, g.Half[k], points), make([]float64, len(points))
-		factors = append(factors, tensor.NewFactor(2*a.half+1, len(points), func(j int) (int, []float64) { return a.Row(buf, j) }))
+		row := func(j int) (int, []float64) { return a.Row(buf, j) }
+		factors = append(factors, tensor.NewFactor(2*a.half+1, len(points), row))
 	}
 	return tensor.Apply(ctx, g.Coef, factors, workers)
 }

@@ -16,8 +16,10 @@ type Basis struct {
 	Centers [][]float64 // by axis, in the frame's coordinates
 }
 
+// Size returns the number of centers.
 func (b *Basis) Size() int { return len(b.Centers[0]) }
 
+// Push adds a center at t, in the frame's coordinates.
 func (b *Basis) Push(t []float64) {
 	for k := range t {
 		b.Centers[k] = append(b.Centers[k], t[k])
@@ -90,6 +92,7 @@ type Sum struct {
 	Coef []float64
 }
 
+// Add implements [Field].
 func (c *Sum) Add(j Jet, x []float64, w *Scratch) {
 	const chunk = 512 // the temporaries stay in the first-level cache
 	d, mark := len(x), w.Used
@@ -121,11 +124,13 @@ func (c *Sum) Add(j Jet, x []float64, w *Scratch) {
 	}
 }
 
+// Refine implements [Field].
 func (c *Sum) Refine(step []float64) { c.refineFor(c.Kernel, step) }
 
 func (c *Sum) encode(e *encoder) {
 	if c.Kernel.ID == User {
-		e.err = errs.Errorf(errs.Invalid, "cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.Kernel.User)
+		e.err = errs.Errorf(errs.Invalid,
+			"cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.Kernel.User)
 	}
 	e.ints(tagSum, int(c.Kernel.ID), c.Size())
 	e.frame(c.Frame)

@@ -6,10 +6,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 )
 
-// A Tiles is a large 2-D lattice of Gaussians, fitted in overlapping tiles.
+// Tiles is a large 2-D lattice of Gaussians, fitted in overlapping tiles.
 // One QR of n centers costs O(n²); the tiles cost O(n), and little memory.
 //
-// Tile (i,j) has its core at [i,i+1]×[j,j+1] in the mosaic's frame. Its weight
+// Tile (i,j) has its core at [i,i+1]×[j,j+1] in the frame. Its weight
 // rises and falls across those edges as erf(eps·distance), so that the weights
 // sum to 1 and are smooth enough for quadrature.
 type Tiles struct {
@@ -35,13 +35,15 @@ func (m *Tiles) rise(k int, t float64) [3]float64 {
 	return [3]float64{math.Erfc(-r) / 2, slope, -2 * r * slope * m.Shape(k)}
 }
 
+// Add implements [Field].
 func (m *Tiles) Add(j Jet, x []float64, w *Scratch) {
 	// The four tiles around the nearest corner.
 	var corner [2]float64
 	var weights [2][2][3]float64 // by axis, side and derivative
 	for k := range corner {
 		t := m.Local(k, x[k])
-		if corner[k] = math.Round(t); !(corner[k] >= 0 && corner[k] <= float64(m.Across[k])) {
+		corner[k] = math.Round(t)
+		if !(corner[k] >= 0 && corner[k] <= float64(m.Across[k])) {
 			return
 		}
 		up := m.rise(k, t-corner[k])
@@ -54,7 +56,8 @@ func (m *Tiles) Add(j Jet, x []float64, w *Scratch) {
 		if u[0] == 0 || v[0] == 0 || column < 0 || column >= m.Across[0] || row < 0 || row >= m.Across[1] {
 			continue
 		}
-		if tile := m.List[row*m.Across[0]+column]; tile != nil {
+		tile := m.List[row*m.Across[0]+column]
+		if tile != nil {
 			clear(part)
 			tile.Add(part, x, w)
 			weight := [7]float64{u[0] * v[0], u[1] * v[0], u[0] * v[1], u[2] * v[0], u[1] * v[1], u[1] * v[1], u[0] * v[2]}
@@ -65,6 +68,7 @@ func (m *Tiles) Add(j Jet, x []float64, w *Scratch) {
 	w.Used -= len(part)
 }
 
+// Refine implements [Field].
 func (m *Tiles) Refine(step []float64) {
 	m.refineFor(Kernel{}, step) // the weights are sharper than the tiles' Gaussians
 }
@@ -83,12 +87,14 @@ func (m *Tiles) encode(e *encoder) {
 
 func (d *decoder) tiles() *Tiles {
 	m := &Tiles{Across: [2]int{d.int(), d.int()}, Frame: d.frame()}
-	if !d.require(d.dim == 2 && 4*float64(m.Across[0])*float64(m.Across[1]) <= float64(len(d.buf)), "bad mosaic") {
+	least := 4 * float64(m.Across[0]) * float64(m.Across[1]) // bytes
+	if !d.require(d.dim == 2 && least <= float64(len(d.buf)), "bad number of tiles") {
 		return nil
 	}
 	m.List = make([]*LatticeSum, m.Across[0]*m.Across[1])
 	for i := range m.List {
-		if tag := d.int(); tag != 0 && d.require(tag == tagLatticeSum, "a tile is not a grid") {
+		tag := d.int()
+		if tag != 0 && d.require(tag == tagLatticeSum, "a tile is not a lattice") {
 			m.List[i] = d.latticeSum()
 		}
 	}

@@ -24,7 +24,8 @@ func Largest(x []float64) (at int, size float64) {
 
 // Norm2 is floats.Norm(x, 2), which is slow, only where squares overflow or underflow.
 func Norm2(x []float64) float64 {
-	if sum := vec.Dot(x, x); sum > 1e-280 && Finite(sum) {
+	sum := vec.Dot(x, x)
+	if sum > 1e-280 && Finite(sum) {
 		return math.Sqrt(sum)
 	}
 	return floats.Norm(x, 2)
@@ -60,7 +61,8 @@ func Pick(x []float64, indices []int32, size int) []float64 {
 func SortFunc[T any](ctx context.Context, x []T, compare func(a, b T) int) error {
 	calls, ended := 0, false
 	slices.SortFunc(x, func(a, b T) int {
-		if calls++; calls%4096 == 0 {
+		calls++
+		if calls%4096 == 0 {
 			ended = ctx.Err() != nil
 		}
 		if ended {
@@ -79,7 +81,8 @@ func Nth(x []float64, m int) float64 {
 		pivot := max(min(a, b), min(max(a, b), c))
 		less := moveBelow(x, pivot)
 		if less == 0 {
-			if less = moveBelow(x, math.Nextafter(pivot, math.Inf(1))); m < less {
+			less = moveBelow(x, math.Nextafter(pivot, math.Inf(1)))
+			if m < less {
 				return pivot
 			}
 		}

@@ -73,13 +73,13 @@ type shape struct {
 
 func newShape(a Matrix) shape {
 	s := shape{cols: a.Cols, rows: len(a.First), nb: 8, mb: 64}
-	// Wide panels pay once the update outweighs the panel's own work. In
-	// BenchmarkFactor they draw level near 200 columns.
+	// Wide panels pay once the update outweighs the panel's own work.
+	const wideRow = 200 // columns, at which they draw level in BenchmarkFactor
 	width := 0.0
 	for i, first := range a.First {
 		width += float64(a.End[i] - first)
 	}
-	if width > 200*float64(s.rows) {
+	if width > wideRow*float64(s.rows) {
 		s.nb, s.mb = 24, 192
 	}
 	panels := (s.cols + s.nb - 1) / s.nb
@@ -108,10 +108,11 @@ func (s *shape) crossing(a Matrix, lo int) (from, to int) {
 	return int(a.First[lo]) / s.nb, s.end(int(a.First[min(lo+s.mb, s.rows)-1]) / s.nb)
 }
 
-// workers limits the goroutines to what the work repays: waking one takes as
-// long as some 10⁶ operations.
+// workers limits the goroutines to what the work repays, and to those that
+// fit one behind another, two panels apart.
 func (s *shape) workers(most int) int {
-	return max(1, int(min(float64(most), s.flops/2e6, float64(s.widest)/2)))
+	const worthWaking = 2e6 // operations: twice as long as it takes
+	return max(1, int(min(float64(most), s.flops/worthWaking, float64(s.widest)/2)))
 }
 
 // Cost returns the bytes that [Factor] allocates with one worker and for each
@@ -160,10 +161,7 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 				return err
 			}
 			if f.r[k] == nil {
-				f.r[k] = w.allocate((f.end(k)-k)*f.nb*f.nb, int(f.offset[panels]-f.offset[k])*f.nb*f.nb/len(workers))
-				for j := range f.nb {
-					f.r[k][j*f.nb+j] = f.damping
-				}
+				f.startPanel(k, w, len(workers))
 			}
 			h := w.panel(k, vec.Pad(active), w.strip(k-from), f.tile(k, k))
 			for j := k + 1; j < min(f.end(k), to); j++ {
@@ -194,14 +192,24 @@ func Factor(ctx context.Context, a Matrix, o Options, b ...[]float64) (*Factors,
 	return f, rhs.result(f.cols), nil
 }
 
+// startPanel makes row panel k of R = λI, from the memory of one of so many workers.
+func (f *Factors) startPanel(k int, w *worker, workers int) {
+	size, later := f.nb*f.nb, int(f.offset[len(f.r)]-f.offset[k])
+	f.r[k] = w.allocate((f.end(k)-k)*size, later*size/workers)
+	for j := range f.nb {
+		f.r[k][j*f.nb+j] = f.damping
+	}
+}
+
 // await returns once the block ahead has passed panel k.
 func await(ctx context.Context, passed *atomic.Int32, k int) error {
+	const busy, yielding = 2000, 4000 // spins; a narrow panel takes a microsecond
 	for spins := 0; int(passed.Load()) <= k; spins++ {
 		switch {
-		case spins < 2000: // a narrow panel takes a microsecond
+		case spins < busy:
 		case ctx.Err() != nil:
 			return ctx.Err()
-		case spins < 4000:
+		case spins < yielding:
 			runtime.Gosched()
 		default: // the other worker has lost its core
 			time.Sleep(50 * time.Microsecond)
@@ -218,7 +226,8 @@ func (f *Factors) tile(k, j int) []float64 {
 
 // At returns R(i,j), for i ≤ j.
 func (f *Factors) At(i, j int) float64 {
-	switch untouched := f.r[i/f.nb] == nil; {
+	untouched := f.r[i/f.nb] == nil
+	switch {
 	case untouched && i == j:
 		return f.damping
 	case untouched || j/f.nb >= f.end(i/f.nb):

@@ -35,7 +35,8 @@ func banded(rows, cols, width int) (Matrix, *mat.Dense, []float64) {
 	return a, dense, b
 }
 
-var shapes = [][3]int{{1, 1, 1}, {5, 9, 9}, {70, 31, 31}, {900, 300, 20}, {40, 300, 3}, {1000, 410, 300}, {700, 250, 250}}
+var shapes = [][3]int{{1, 1, 1}, {5, 9, 9}, {70, 31, 31}, {900, 300, 20}, {40, 300, 3}, {1000, 410, 300},
+	{700, 250, 250}}
 
 func TestAgainstGonum(t *testing.T) {
 	const damping = 0.1
@@ -93,7 +94,8 @@ func TestCancel(t *testing.T) {
 }
 
 func BenchmarkFactor(b *testing.B) {
-	for _, s := range [][3]int{{1602, 560, 33}, {300, 150, 150}, {400, 200, 200}, {600, 300, 300}, {1600, 800, 800}, {6000, 3000, 3000}} {
+	for _, s := range [][3]int{{1602, 560, 33}, {300, 150, 150}, {400, 200, 200}, {600, 300, 300}, {1600, 800, 800},
+		{6000, 3000, 3000}} {
 		a, _, rhs := banded(s[0], s[1], s[2])
 		for _, workers := range []int{1, 2} {
 			b.Run(fmt.Sprintf("%dx%d/width=%d/workers=%d", s[0], s[1], s[2], workers), func(b *testing.B) {

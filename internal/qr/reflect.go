@@ -113,7 +113,8 @@ func (w *worker) panel(k, m int, b, r []float64) reflector {
 		corner := j*nb + j
 		h := reflector{m: m, n: 8, ld: nb, v: b[j:], t: t[corner:]}
 		w.eight(h, r[corner:])
-		if rest := nb - j - 8; rest > 0 {
+		rest := nb - j - 8
+		if rest > 0 {
 			h.apply(rest, r[corner+8:], nb, b[j+8:], nb, w.temp)
 		}
 		if j > 0 { // T₁₂ = T₁·V₁ᵀV₂·T₂

@@ -29,6 +29,10 @@ func Reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 }
 
 func reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*Revealed, error) {
+	const (
+		halfDigits   = 1e-8
+		shareEntries = 100_000 // of a reflection, which repay waking a worker
+	)
 	n, m := at.Rows, at.Cols
 	// Rows padded with zeros let every vector start and end on a multiple of 8.
 	a, v := tensor.NewMatrix(n, vec.Pad(m)), tensor.NewMatrix(min(n, m), vec.Pad(m))
@@ -55,7 +59,7 @@ func reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 		floats.Scale(1/math.Sqrt(-beta*u[k]), u)
 		d, u = append(d, beta), u[from:]
 		// Fixed shares keep each column in one core's cache.
-		shares := min(workers, 1+(n-k)*(m-k)/100000)
+		shares := min(workers, 1+(n-k)*(m-k)/shareEntries)
 		err := par.Do(ctx, shares, shares, func(_ context.Context, _, share int) error {
 			for j := share * n / shares; j < (share+1)*n/shares; j++ {
 				if norm[j] < 0 {
@@ -65,7 +69,8 @@ func reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 				vec.Axpy(x, -vec.Dot(u, x), u)
 				top := x[k-from]
 				r.Row(j)[k], x[k-from] = top/beta, 0
-				if norm[j] -= top * top; norm[j] < 1e-8*fresh[j] {
+				norm[j] -= top * top
+				if norm[j] < halfDigits*fresh[j] {
 					norm[j] = vec.Dot(x, x)
 					fresh[j] = norm[j]
 				}
@@ -77,7 +82,15 @@ func reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 		}
 	}
 
-	rank := len(d)
+	return formFactors(ctx, m, v, r, d, column, workers)
+}
+
+// formFactors returns Q, with m rows, and W = R⁻ᵀ, given the reflections' vectors in
+// the rows of v, Rᵀ, and the pivot columns.
+func formFactors(
+	ctx context.Context, m int, v, r tensor.Matrix, d []float64, column []int, workers int,
+) (*Revealed, error) {
+	n, rank := r.Rows, len(d)
 	out := &Revealed{tensor.NewMatrix(m, rank), tensor.NewMatrix(rank, n), d}
 	buffers := make([][]float64, workers)
 	err := par.Do(ctx, workers, (rank+7)/8, func(_ context.Context, worker, c int) error {
@@ -85,7 +98,8 @@ func reveal(ctx context.Context, at tensor.Matrix, tol float64, workers int) (*R
 		lo, hi := 8*c, min(8*c+8, rank)
 		buf := append(buffers[worker][:0], make([]float64, 8*(v.Cols+rank))...)
 		buffers[worker] = buf
-		q, w := tensor.Matrix{Rows: hi - lo, Cols: v.Cols, Data: buf}, tensor.Matrix{Rows: hi - lo, Cols: hi, Data: buf[8*v.Cols:]}
+		q := tensor.Matrix{Rows: hi - lo, Cols: v.Cols, Data: buf}
+		w := tensor.Matrix{Rows: hi - lo, Cols: hi, Data: buf[8*v.Cols:]}
 		for k := hi - 1; k >= 0; k-- {
 			u := v.Row(k)[k&^7:]
 			for j := max(k, lo); j < hi; j++ {

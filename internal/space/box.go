@@ -135,10 +135,11 @@ func (b Box) Distances(x []float64) (near, far float64) {
 // Gap returns the squared distance between two boxes.
 func (b Box) Gap(c Box) (sum float64) {
 	for j, lo := range b.Min {
-		if d := lo - c.Max[j]; d > 0 {
-			sum += d * d
-		} else if d := c.Min[j] - b.Max[j]; d > 0 {
-			sum += d * d
+		above, below := lo-c.Max[j], c.Min[j]-b.Max[j]
+		if above > 0 {
+			sum += above * above
+		} else if below > 0 {
+			sum += below * below
 		}
 	}
 	return sum

@@ -106,7 +106,8 @@ func NewFactor(rows, cols int, row func(i int) (from int, values []float64)) Fac
 		for len(values) > 0 {
 			s := &f.strips[from/width]
 			if s.data == nil {
-				if s.first = i; dense {
+				s.first = i
+				if dense {
 					s.data = make([]float64, 0, (rows-i)*width)
 				}
 			}
@@ -145,7 +146,8 @@ func (f Factor) multiply(w *buffers, c []float64, ldc, m int, a []float64, ars, 
 		cols := min(width, f.cols-s*width)
 		clear(tile[:m*width])
 		for p, k := 0, len(strip.data)/width; p < k; p += depth {
-			vec.Gemm(m, vec.Pad(cols), min(depth, k-p), a[(strip.first+p)*acs:], ars, acs, strip.data[p*width:], width, tile, width)
+			left, right := a[(strip.first+p)*acs:], strip.data[p*width:]
+			vec.Gemm(m, vec.Pad(cols), min(depth, k-p), left, ars, acs, right, width, tile, width)
 		}
 		for i := range m {
 			copy(c[i*ldc+s*width:][:cols], tile[i*width:])
@@ -164,7 +166,8 @@ func (f Factor) multiplyLines(w *buffers, y []float64, ld, n int) {
 		rows := min(width, f.cols-s*width)
 		clear(tile)
 		for p, k := 0, len(strip.data)/width; p < k; p += depth {
-			vec.Gemm(vec.Pad(rows), vec.Pad(n), min(depth, k-p), strip.data[p*width:], 1, width, lines[(strip.first+p)*height:], height, tile, height)
+			left, right := strip.data[p*width:], lines[(strip.first+p)*height:]
+			vec.Gemm(vec.Pad(rows), vec.Pad(n), min(depth, k-p), left, 1, width, right, height, tile, height)
 		}
 		for j := range rows {
 			copy(y[(s*width+j)*ld:][:n], tile[j*height:])

@@ -88,11 +88,12 @@ func TestElementwise(t *testing.T) {
 				y[i] += 2
 			}
 			for name, f := range map[string][2]func([]float64){
-				"Axpy":       {func(y []float64) { Axpy(y, 0.3, x) }, func(y []float64) { axpyGo(y, 0.3, x) }},
-				"AddSquares": {func(y []float64) { AddSquares(y, x, 0.3, 0.7) }, func(y []float64) { addSquaresGo(y, x, 0.3, 0.7) }},
-				"Sqrt":       {Sqrt, sqrtGo},
-				"Inv":        {func(y []float64) { Inv(y, -2) }, func(y []float64) { invGo(y, -2) }},
-				"ExpNeg":     {func(y []float64) { ExpNeg(y, 2) }, func(y []float64) { expNegGo(y, 2) }},
+				"Axpy": {func(y []float64) { Axpy(y, 0.3, x) }, func(y []float64) { axpyGo(y, 0.3, x) }},
+				"AddSquares": {func(y []float64) { AddSquares(y, x, 0.3, 0.7) },
+					func(y []float64) { addSquaresGo(y, x, 0.3, 0.7) }},
+				"Sqrt":   {Sqrt, sqrtGo},
+				"Inv":    {func(y []float64) { Inv(y, -2) }, func(y []float64) { invGo(y, -2) }},
+				"ExpNeg": {func(y []float64) { ExpNeg(y, 2) }, func(y []float64) { expNegGo(y, 2) }},
 			} {
 				got, want := slices.Clone(y), slices.Clone(y)
 				f[0](got[:n])
