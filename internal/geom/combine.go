@@ -126,6 +126,14 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 	return s, s.Bounds().Check(string(op) + " bounds")
 }
 
+// label is the labeling of two operands whose only set is the result.
+func (op setOp) label(in []bool) int {
+	if op.apply(in[0], in[1]) {
+		return 0
+	}
+	return -1
+}
+
 // An emptyError says that a combination has no volume, which is no fault in an
 // operand of a larger one.
 type emptyError struct {
@@ -141,12 +149,7 @@ func (op setOp) emptyError(dim int) error {
 
 // clip returns the outline of c, given those of its operands.
 func (c *combinedSolid) clip(ctx context.Context, a, b *outline) (*outline, error) {
-	sets, err := overlay(ctx, string(c.op), []*outline{a, b}, func(in []bool) int {
-		if c.op.apply(in[0], in[1]) {
-			return 0
-		}
-		return -1
-	})
+	sets, err := overlay(ctx, string(c.op), []*outline{a, b}, c.op.label)
 	if err != nil {
 		return nil, err
 	}
@@ -188,9 +191,16 @@ func (r *Region) prepareCombination(ctx context.Context, c *combination) (solid,
 	return b, nil
 }
 
-// tighten shrinks the bounds, helped by boundary points, which reveal parts
-// too thin for a scan.
+// tighten shrinks the bounds: exactly for boxes and balls in three dimensions, and
+// else by a scan, helped by boundary points, which reveal thinner parts.
 func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
+	if len(c.box.Min) == 3 && !sampledWalls(wallsOf(c, margin(c.box))) {
+		v := newVolume(c, c.box, c, nil)
+		if v == nil {
+			return space.Empty(3), nil
+		}
+		return opIntersection.Bounds(c.box, v.box.Grown(0, arcSlack)), nil
+	}
 	var seeds [][]float64
 	if dim := len(c.box.Min); dim <= 3 {
 		step := make([]float64, dim)

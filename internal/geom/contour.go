@@ -108,7 +108,7 @@ func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
 		}
 		loop := t.arcs[first:]
 		seeds = slices.DeleteFunc(seeds[1:], func(s seed) bool { return t.find(loop, s.at, vec2{}) >= 0 })
-		loop = t.mergeSegments(slices.Clone(loop))
+		loop = t.mergeSegments(t.sharpen(slices.Clone(loop)))
 		if len(loop) > 0 && winding(loop, vec2{arcSlack * t.ulp[0], arcSlack * t.ulp[1]}) != 0 {
 			loops = append(loops, loop)
 		}
@@ -206,6 +206,35 @@ func (t *contourTracer) add(p panel, first int) {
 	half := (p.b[p.axis] - p.a[p.axis]) / 2
 	series[p.axis][0], series[p.axis][1], series[1-p.axis] = half, half, p.height
 	t.arcs = append(t.arcs, monotoneArcs(p.a, p.b, series, vec2{p.noise, p.noise}, 1-p.axis)...)
+}
+
+// sharpen replaces each short segment that got clear of a corner by the point where
+// the tangents of its neighbors meet.
+func (t *contourTracer) sharpen(loop []arc) []arc {
+	const longer, leastSine = 64, 0.01 // so that those tangents can be trusted
+	length := func(a, b vec2) float64 { return b.minus(a).over(t.size).length() }
+	for i := 0; i < len(loop) && len(loop) > 3; i++ {
+		c, d := &loop[(i+len(loop)-1)%len(loop)], &loop[(i+1)%len(loop)]
+		gap := length(c.b, d.a)
+		if gap > 16*shortestPanel*t.unit || min(length(c.a, c.b), length(d.a, d.b)) < longer*gap {
+			continue
+		}
+		_, in := c.at(1)
+		_, out := d.at(0)
+		u, v := d.a.minus(c.b).cross(out)/in.cross(out), d.a.minus(c.b).cross(in)/in.cross(out)
+		p := vec2{c.b[0] + u*in[0], c.b[1] + u*in[1]}
+		if math.Abs(in.over(t.size).unit().cross(out.over(t.size).unit())) < leastSine || length(c.b, p) > 4*gap {
+			continue
+		}
+		for k := range p {
+			if d.level(k) {
+				p[k] = d.a[k]
+			}
+		}
+		c.b, c.t1, d.a, d.t0 = p, c.t1+u*(c.t1-c.t0), p, d.t0+v*(d.t1-d.t0)
+		loop = slices.Delete(loop, i, i+1)
+	}
+	return loop
 }
 
 // mergeSegments joins neighbors that lie on one line.

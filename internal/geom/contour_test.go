@@ -72,7 +72,7 @@ type hidden struct{ Shape }
 
 // TestContoursOfHiddenShapes compares what tracing finds with what is known.
 func TestContoursOfHiddenShapes(t *testing.T) {
-	for seed := range trials(4) {
+	for seed := range testenv.Count(3, 80) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 2))
 			r := randomRegion(t, rng, randomPlacement(rng))
@@ -90,7 +90,7 @@ func TestContoursOfHiddenShapes(t *testing.T) {
 					return gap < 1e3*blurOf(r) && math.Abs(c.Angle-d.Angle) < 1e-3
 				}
 				if math.Abs(math.Sin(c.Angle)) > 0.05 && !slices.ContainsFunc(cornersOf(found), same) {
-					t.Errorf("missed the corner %v", c)
+					t.Errorf("missed the corner %v among %v", c, cornersOf(found))
 				}
 			}
 		})

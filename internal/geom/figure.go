@@ -215,10 +215,23 @@ func (f *figure) split(axis int, at float64) []body {
 	}
 	var bodies []body
 	for side := range chains {
-		outers := l.close(side, chains[side], corners)
+		outers, lost := l.close(side, chains[side], corners)
+		if slices.ContainsFunc(lost, f.needs) {
+			return nil
+		}
 		bodies = append(bodies, nest(f.of, outers, holes[side])...)
 	}
 	return bodies
+}
+
+// needs reports whether e is a fair part of what f shares with its neighbors. If
+// a cut left e on a part that is thinner than rounding, a neighbor would be left
+// with no condition there.
+func (f *figure) needs(e edge) bool {
+	const fair = 1e-3
+	d := e.b.minus(e.a)
+	shared := e.kind == cutEdge || e.kind == interfaceEdge
+	return shared && d.over(f.size()).length() > fair && d.over(ulps2(f.box, 2*snapUlps)).length() > 1
 }
 
 // meets reports whether e comes within tol of l.
@@ -272,8 +285,9 @@ func (l line) breakUp(loop []edge, tol float64) []edge {
 
 // close joins the chains on one side of l into loops. Along l, ends and starts
 // of chains alternate, and each end leads to the next start. Sorting the two
-// apart pairs them even where rounding has confused their order.
-func (l line) close(side int, chains []chain, corners []edge) [][]edge {
+// apart pairs them even where rounding has confused their order. Chains that
+// enclose nothing are lost.
+func (l line) close(side int, chains []chain, corners []edge) (loops [][]edge, lost []edge) {
 	j, forward := 1-l.axis, l.forward(side)
 	type terminal struct {
 		chain        int
@@ -295,23 +309,26 @@ func (l line) close(side int, chains []chain, corners []edge) [][]edge {
 		next[end.chain] = starts[i].chain
 	}
 
-	var loops [][]edge
 	for _, start := range starts {
 		var loop []edge
+		kept := len(lost)
 		open := false // whether the loop has some length of the cut, the right way round
 		for i := start.chain; next[i] >= 0; {
 			c, d := chains[i], chains[next[i]]
 			from, to := c.edges[len(c.edges)-1].b, d.edges[0].a
 			loop = append(slices.Grow(loop, len(c.edges)+1), c.edges...)
 			loop = appendCut(loop, edge{arc: arc{a: from, b: to}, corner: c.last}, j, forward, corners)
+			lost = append(lost, c.edges...)
 			open = open || forward*from[j] < forward*to[j]
 			next[i], i = -1, next[i]
 		}
-		if open || signedArea(loop) > 0 {
-			loops = append(loops, loop)
+		leaves := slices.ContainsFunc(loop, func(e edge) bool { return e.a[l.axis] != l.at })
+		rises := slices.ContainsFunc(loop, func(e edge) bool { return e.a[j] != loop[0].a[j] })
+		if leaves && rises && (open || signedArea(loop) > 0) {
+			loops, lost = append(loops, loop), lost[:kept]
 		}
 	}
-	return loops
+	return loops, lost
 }
 
 // appendCut appends an edge along axis j, divided at the corners that the other
@@ -358,10 +375,7 @@ func signedArea(loop []edge) float64 {
 func nest(of *outline, outers, holes [][]edge) []body {
 	var figures []*figure
 	for _, loop := range outers {
-		f := newFigure(of, [][]edge{loop})
-		if !f.box.Hollow() {
-			figures = append(figures, f)
-		}
+		figures = append(figures, newFigure(of, [][]edge{loop}))
 	}
 	for _, hole := range holes {
 		var owner *figure

@@ -1,6 +1,7 @@
 package geom
 
 import (
+	"context"
 	"math"
 	"slices"
 
@@ -177,10 +178,49 @@ func (r *maskReader) solid(depth int) solid {
 	case boxCode:
 		return boxSolid{r.box(3)}
 	case ballCode:
-		return &ballSolid{ball: Ball{r.take(3), r.take(1)[0]}}
+		b := Ball{r.take(3), r.take(1)[0]}
+		return &ballSolid{b, b.Bounds()}
 	default:
-		return &combinedSolid{op: opCodes[code-firstOpCode], a: r.solid(depth + 1), b: r.solid(depth + 1)}
+		op, a, b := opCodes[code-firstOpCode], r.solid(depth+1), r.solid(depth+1)
+		return &combinedSolid{op, a, b, op.Bounds(a.Bounds(), b.Bounds())}
 	}
+}
+
+// Within returns the parts of p that lie in m, which may share boundary with it.
+// They serve for Quadrature, and leave out what is thinner than rounding.
+func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
+	box := opIntersection.Bounds(p.Box(), m.box)
+	if box.Hollow() {
+		return nil, nil
+	}
+	var bodies []body
+	switch b := p.body.(type) {
+	case *segment:
+		bodies = []body{newSegment(box.Min[0], box.Max[0], cutEdge, cutEdge)}
+	case *figure:
+		arcs := m.arcs
+		if arcs == nil {
+			arcs = asOutline(boxSolid{m.box}).loops[0]
+		}
+		operands := []*outline{
+			{loops: loopsOf(b.loops, false), box: b.of.box, inside: b.contains},
+			{loops: [][]arc{arcs}, box: m.box, inside: func(x []float64) bool { return m.Distance(x) == 0 }},
+		}
+		sets, err := overlay(ctx, "cell", operands, opIntersection.label)
+		if err != nil {
+			return nil, err
+		}
+		bodies = b.of.assemble(slices.Concat(sets...))
+	case *volume:
+		s := b.solid
+		if m.solid != nil {
+			s = &combinedSolid{opIntersection, s, m.solid, margin(box)}
+		}
+		if v := newVolume(s, box, b.region, nil); v != nil {
+			bodies = []body{v}
+		}
+	}
+	return asPieces(bodies, p.material), nil
 }
 
 // Distance returns 0 if x is in the piece, and else about how far away it is. It

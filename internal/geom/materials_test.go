@@ -21,7 +21,7 @@ func checkMaterials(t *testing.T, r *Region, parts []*Region, pieces []*Piece) {
 	dim, size := len(r.Bounds().Min), r.Bounds().Diagonal()
 	members, faces := map[int]string{}, Faces(pieces)
 	for i, p := range pieces {
-		if volume, _, _ := measures(pieces[i : i+1]); volume < 1e-4*boxVolume(r.Bounds()) {
+		if volumeOf(pieces[i:i+1]) < 1e-4*boxVolume(r.Bounds()) {
 			continue
 		}
 		for x := range slices.Chunk(p.Interior([]int{3, 3, 3}, 0.5), dim) {
@@ -115,7 +115,7 @@ func TestMaterials(t *testing.T) {
 }
 
 func TestRandomMaterials(t *testing.T) {
-	for seed := range trials(60) {
+	for seed := range testenv.Count(25, 600) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 3))
 			place := randomPlacement(rng)

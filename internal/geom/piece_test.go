@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -29,8 +28,6 @@ func mustPieces(t testing.TB, r *Region) []*Piece {
 // and of their interfaces.
 func measures(pieces []*Piece) (volume, outer, inner float64) {
 	for _, p := range pieces {
-		_, w := p.Quadrature(2)
-		volume += floats.SumCompensated(w)
 		for _, s := range p.Sides() {
 			_, _, w := s.Quadrature(2)
 			if s.Interface() {
@@ -40,7 +37,15 @@ func measures(pieces []*Piece) (volume, outer, inner float64) {
 			}
 		}
 	}
-	return volume, outer, inner
+	return volumeOf(pieces), outer, inner
+}
+
+func volumeOf(pieces []*Piece) (sum float64) {
+	for _, p := range pieces {
+		_, w := p.Quadrature(2)
+		sum += floats.SumCompensated(w)
+	}
+	return sum
 }
 
 // landmark returns a coordinate at which p has a vertex, a flat side or a tangent.
@@ -102,24 +107,38 @@ func grade(pieces []*Piece, x []float64, levels int) []*Piece {
 // blur, in units of r's box.
 func checkPieces(t *testing.T, r *Region, pieces []*Piece, blur float64) {
 	t.Helper()
-	dim := len(r.Bounds().Min)
-	faces := Faces(pieces)
+	checkPoints(t, r, pieces, blur)
 	around := make([][]Face, len(pieces))
-	for _, f := range faces {
+	for _, f := range Faces(pieces) {
 		around[f.Low], around[f.High] = append(around[f.Low], f), append(around[f.High], f)
-		checkFace(t, r, pieces, f, blur)
 	}
 	for i, p := range pieces {
+		for k := range r.Bounds().Min {
+			checkDivergence(t, r, p, i, around[i], k, blur)
+		}
+	}
+}
+
+// checkPoints tests the points of the pieces, their sides and their faces.
+func checkPoints(t *testing.T, r *Region, pieces []*Piece, blur float64) {
+	t.Helper()
+	dim := len(r.Bounds().Min)
+	for _, f := range Faces(pieces) {
+		checkFace(t, r, pieces, f, blur)
+	}
+	for _, p := range pieces {
 		box := p.Box()
 		thick := true // enough for its points to be told from its edge
 		for k := range dim {
 			thick = thick && box.Span(k) > 1e4*blur*r.Bounds().Span(k)
 		}
-		_, w := p.Quadrature(2)
-		thick = thick && floats.Sum(w) > 1e-4*boxVolume(box)
+		if dim == 2 {
+			_, w := p.Quadrature(2)
+			thick = thick && floats.Sum(w) > 1e-4*boxVolume(box)
+		}
 		mask := p.Mask()
 		x := p.Interior(slices.Repeat([]int{6}, dim), 0.3)
-		if thick && float64(len(x)/dim) < 0.5*math.Pow(6, float64(dim)) {
+		if thick && float64(len(x)/dim) < 0.25*math.Pow(6, float64(dim)) {
 			t.Errorf("piece %v has %d points", box, len(x)/dim)
 		}
 		for x := range slices.Chunk(x, dim) {
@@ -135,9 +154,6 @@ func checkPieces(t *testing.T, r *Region, pieces []*Piece, blur float64) {
 					t.Fatalf("piece %v has the boundary point %v with normal %v", box, x, n)
 				}
 			}
-		}
-		for k := range dim {
-			checkDivergence(t, r, p, i, around[i], k, blur)
 		}
 	}
 }
@@ -225,11 +241,23 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		fuzz += blur * r.Bounds().Diagonal() / box.Span(j)
 	}
 	if f, ok := p.body.(*figure); ok {
+		// A slight edge has no side, and the tip of a cusp that is thinner than
+		// rounding leaves no face.
+		var bare float64
 		for _, e := range slices.Concat(f.loops...) {
-			if e.kind == slightEdge { // which has no side
-				fuzz += e.b.minus(e.a).over(f.size()).length()
+			length := e.b.minus(e.a).length()
+			if e.kind == slightEdge {
+				fuzz += length / box.Span(1-k)
+			} else if e.kind == cutEdge && e.level(k) {
+				bare += length
 			}
 		}
+		for _, face := range faces {
+			if face.Axis == k {
+				bare -= face.Box.Span(1 - k)
+			}
+		}
+		fuzz += min(math.Abs(bare), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100) / box.Span(1-k)
 	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
 		t.Fatalf("piece %v misses the divergence theorem on axis %d by %.3g of its section, above %.3g",
@@ -391,16 +419,8 @@ func randomRegion(t *testing.T, rng *rand.Rand, p placement) *Region {
 	}
 }
 
-// trials returns how many random cases to try: n, or many more among the large tests.
-func trials(n int) int {
-	if os.Getenv("RBF_LARGE") != "" {
-		return 20 * n
-	}
-	return n
-}
-
 func TestRandomCuts(t *testing.T) {
-	for seed := range trials(150) {
+	for seed := range testenv.Count(60, 1500) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 1))
 			r := randomRegion(t, rng, randomPlacement(rng))

@@ -96,11 +96,13 @@ func (t trapezoid) chord(x float64) (lo, hi float64) {
 	return t.lower.across(t.axis, x), t.upper.across(t.axis, x)
 }
 
-// drift returns how far the ends of the chord move from one end of t to the other.
-func (t trapezoid) drift() float64 {
+// drift returns how far the ends of the chord move from one end of t to the other,
+// the one that moves more first.
+func (t trapezoid) drift() (more, less float64) {
 	lo0, hi0 := t.chord(t.from)
 	lo1, hi1 := t.chord(t.to)
-	return max(math.Abs(lo1-lo0), math.Abs(hi1-hi0))
+	lower, upper := math.Abs(lo1-lo0), math.Abs(hi1-hi0)
+	return max(lower, upper), min(lower, upper)
 }
 
 // strips groups trapezoids that run on into each other, except around a sharp
@@ -130,8 +132,9 @@ func (f *figure) strips(k int) [][]trapezoid {
 
 // driftShare is how many chords are added when their ends move across the box,
 // as a share of the points on one. A slanted edge raises the degree of a
-// polynomial along it by that of the other axis.
-var driftShare = 0.6
+// polynomial along it by that of the other axis. On a triangle a polynomial
+// can be 10⁴ times its samples with 0.3, and no more than on a box with 0.6.
+const driftShare = 0.6
 
 // A sampledChord is a chord, and the number of points that it gets.
 type sampledChord struct {
@@ -149,7 +152,8 @@ func (f *figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 		measure := make([]float64, len(strip)+1)
 		var drift float64
 		for i, t := range strip {
-			d := driftShare * float64(n[1-k]) * t.drift() / size[1-k]
+			more, less := t.drift()
+			d := driftShare * float64(n[1-k]) * (more + less/2) / size[1-k]
 			measure[i+1] = measure[i] + float64(n[k])*(t.to-t.from)/size[k] + d
 			drift += d
 		}
@@ -242,7 +246,8 @@ func (f *figure) quadrature(n int) (x, weights []float64) {
 	size := f.size()
 	for _, t := range f.trapezoids(0) {
 		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64), extra int) {
-			along := gauss(gaussShare(n, (t.to-t.from)/size[0]+t.drift()/size[1]) + extra)
+			drift, _ := t.drift()
+			along := gauss(gaussShare(n, (t.to-t.from)/size[0]+drift/size[1]) + extra)
 			for i, s := range along.nodes {
 				v, dv := at(s)
 				lo, hi := t.chord(v)

@@ -209,7 +209,7 @@ func (w wall) planeWith(b Ball) (p, n [3]float64) {
 // other walls.
 func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64 {
 	places := []float64{box.Min[k], box.Max[k]}
-	near := box.Grown(1e-6, 1024) // a spare place does no harm
+	near := margin(box)
 	var visit func(b Ball, f roundFlat, others []wall)
 	visit = func(b Ball, f roundFlat, others []wall) {
 		var axis [3]float64
@@ -221,9 +221,10 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64
 			for j := range p {
 				p[j] += r * up[j] / length
 			}
-			if length < 1e-8 {
+			const spare = 1e-6 // of the radius; a place too many does no harm
+			if gap, _ := near.Distances(p[:]); length < 1e-8 {
 				places = append(places, f.center[k]) // all of f is extreme
-			} else if near.Contains(p[:]) {
+			} else if gap <= spare*b.Radius {
 				places = append(places, p[k])
 			}
 		}
