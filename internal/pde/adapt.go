@@ -1,0 +1,169 @@
+package pde
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/rbf/rbf/internal/errs"
+)
+
+// Solve solves p to the tolerance. If that is out of reach, it returns its
+// best result together with errs.NotConverged.
+func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
+	s := newSolver(p, o)
+	u, err := s.solve(ctx)
+	if u == nil {
+		return nil, err
+	}
+	return s.result(u), err
+}
+
+func (s *solver) solve(ctx context.Context) (*solution, error) {
+	m, err := s.firstMesh(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return s.adapt(ctx, m, s.solveLinear)
+}
+
+// A method solves equations on one mesh, and measures the solution.
+type method func(context.Context, *mesh) (*solution, error)
+
+// adapt refines m until its solution meets Tol. Otherwise it returns the best
+// solution with errs.NotConverged, or none with another error.
+func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, error) {
+	if _, bytes := m.cost(false); bytes > s.MaxMemory {
+		return nil, errs.Errorf(errs.TooLarge, "the first cells need %.3g bytes, but MaxMemory is %.3g", bytes, s.MaxMemory)
+	}
+	var best *solution
+	for {
+		u, err := solve(ctx, m)
+		if err != nil {
+			return nil, err
+		}
+		u.error = s.gain * u.indicator
+		if u.error <= s.Tol {
+			if err := s.verify(ctx, u, solve); err != nil {
+				return nil, err
+			}
+		}
+		if u.error <= s.Tol {
+			return s.checkBalance(u)
+		}
+		// Of two about as good, the finer is better away from the worst place.
+		if best == nil || u.error <= 2*best.error || best.error < s.gain*best.indicator {
+			best = u
+		}
+		if s.Progress != nil {
+			s.Progress(s.result(best))
+		}
+		m, err = s.nextMesh(ctx, u)
+		if err != nil {
+			return nil, err
+		}
+		if m == nil {
+			return s.giveUp(ctx, best, solve)
+		}
+	}
+}
+
+const (
+	// stride is the factor by which a pass tries to lower the error. Rates of
+	// convergence do not predict further.
+	stride = 1e-3
+	// aim is the share of Tol that the last pass aims at. Missing Tol narrowly
+	// would cost a whole pass more.
+	aim = 0.25
+)
+
+// nextMesh takes the longest step that the limits allow. If there is none, it
+// returns nil and sets s.obstacle.
+func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
+	s.obstacle = tooSlow
+	if s.unresolved {
+		s.obstacle = tooManyWaves
+		return nil, nil
+	}
+	if u.unproven {
+		m := u.withOrdersChanged(+orderStep)
+		if m == nil || !s.affords(m) {
+			s.obstacle = tooManyWaves
+			return nil, nil
+		}
+		return m, nil
+	}
+	if u.rounding > s.Tol && s.gain*u.indicator < 4*u.rounding {
+		s.obstacle = rounding
+		return nil, nil
+	}
+	// The targets of the early passes do not depend on Tol, so a looser one
+	// takes the same path and leaves it sooner.
+	for target := max(aim*s.Tol/s.gain, stride*u.indicator); target < u.indicator; target *= 8 {
+		elements, undo, err := s.refine(ctx, u, target*u.size)
+		if err != nil {
+			return nil, err
+		}
+		if elements == nil {
+			s.obstacle = rounding
+			return nil, nil
+		}
+		m := newMesh(elements)
+		if s.affords(m) {
+			return m, nil
+		}
+		undo()
+	}
+	return nil, nil
+}
+
+// The limits on a call.
+const (
+	// workLimit, in flops, is about a minute on one core. More memory than the
+	// default allows more work in proportion.
+	workLimit     = 2e12
+	defaultMemory = 1 << 32
+
+	// memoryMargin covers the solution of lower order, and garbage.
+	memoryMargin = 1.6
+)
+
+// affords reports whether the limits allow a pass on m.
+func (s *solver) affords(m *mesh) bool {
+	flops, bytes := m.cost(s.keep)
+	return s.work+flops < workLimit*max(1, s.MaxMemory/defaultMemory) && memoryMargin*bytes < s.MaxMemory
+}
+
+// An obstacle is a reason to give up.
+type obstacle int
+
+const (
+	tooSlow obstacle = iota
+	tooManyWaves
+	rounding
+)
+
+// giveUp returns the best solution, verified, with an error that says what would help.
+func (s *solver) giveUp(ctx context.Context, best *solution, solve method) (*solution, error) {
+	if !best.verified {
+		if err := s.verify(ctx, best, solve); err != nil {
+			return nil, err
+		}
+	}
+	if u, err := s.checkBalance(best); u == nil || best.error <= s.Tol {
+		return u, err
+	}
+	var cause string
+	switch s.obstacle {
+	case tooSlow:
+		cause = fmt.Sprintf("the solution needs too many cells near %s, as at a singular line or a steep front: raise Tol or MaxMemory",
+			errs.Near(best.local[best.worst].at))
+	case tooManyWaves:
+		cause = "the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it"
+	case rounding:
+		cause = fmt.Sprintf("rounding allows no better near %s: raise Tol, or move that point to the origin", errs.Near(best.local[best.worst].at))
+		if best.error > 10*best.indicator {
+			cause = "rounding allows no better for this problem, which is close to singular or to a resonance: raise Tol"
+		}
+	}
+	return best, errs.Errorf(errs.NotConverged, "the error is %.2g, above Tol = %.2g: %s", best.error, s.Tol, cause)
+}

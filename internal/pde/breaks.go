@@ -1,0 +1,190 @@
+package pde
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/edge"
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/geom"
+)
+
+// A break is a jump or a kink in the problem's own functions. No order fits an
+// element that holds one, so each is located to rounding, and cuts pass through it.
+
+// inset returns how far from its edge along axis k an element is looked at.
+// A break that is nearer to the edge counts as on it.
+func (e *element) inset(k int) float64 {
+	return max(1e-13*e.box.Span(k), leastUlps*e.box.Ulp(k))
+}
+
+// A trace is a function along a line, in the units of u. It keeps its first error.
+type lineTrace struct {
+	f   func(t float64) (float64, error)
+	err error
+}
+
+func (l *lineTrace) at(t float64) (v float64) {
+	if l.err == nil {
+		v, l.err = l.f(t)
+	}
+	if l.err != nil {
+		return 0
+	}
+	return v
+}
+
+// locate returns the strongest break in [a, b], unless it is too weak to cause the misfit.
+func (l *lineTrace) locate(a, b, misfit float64) (t float64, found bool) {
+	t, found = edge.Locate(l.at, a, b)
+	if !found || l.err != nil {
+		return 0, false
+	}
+	// The rounding of the points makes every slope a staircase.
+	const weakest = 1e-4
+	line := edge.Line{F: l.at, Lo: a, Hi: b}
+	return t, line.Roughness(t, (b-a)/edge.Window) > weakest*misfit
+}
+
+// findBoundaryBreaks adds the breaks along the sides of element i to its corners.
+func (r *refinement) findBoundaryBreaks(i int) error {
+	e := r.u.elements[i]
+	if r.dim != 2 {
+		return nil
+	}
+	for _, side := range e.piece.Sides() {
+		if side.Interface() {
+			continue
+		}
+		x, normal, end := make([]float64, 2), make([]float64, 2), make([]float64, 2)
+		side.At(0, x, normal)
+		side.At(0.5, end, normal)
+		// The problem is never asked about a corner.
+		margin := max(e.inset(0), e.inset(1)) / floats.Distance(x, end, 2)
+		trace := lineTrace{f: func(t float64) (float64, error) {
+			side.At(t, x, normal)
+			return r.conditionTrace(e, x, normal)
+		}}
+		r.breaksBetween(i, side, &trace, margin, 1-margin, 3)
+		if trace.err != nil {
+			return trace.err
+		}
+	}
+	return nil
+}
+
+// conditionTrace mixes all that a condition says at x into one number.
+func (r *refinement) conditionTrace(e *element, x, normal []float64) (float64, error) {
+	c, err := r.Condition(x)
+	if err != nil {
+		return 0, err
+	}
+	value, err := r.Value(c.Index, x, normal)
+	beta := c.Beta / e.width()
+	// Irrational factors keep one break from cancelling another.
+	return (value + r.u.size*(c.Alpha/math.Pi+beta/math.E)) / math.Hypot(c.Alpha, beta), err
+}
+
+// breaksBetween adds up to 2^depth − 1 breaks between a and b on a side.
+func (r *refinement) breaksBetween(i int, side geom.Side, trace *lineTrace, a, b float64, depth int) {
+	const apart = 1e-3 // breaks nearer than this share of a side wait for smaller elements
+	if depth == 0 || !(b-a > apart) {
+		return
+	}
+	t, found := trace.locate(a, b, r.u.local[i].error)
+	if !found {
+		return
+	}
+	e, x := r.u.elements[i], make([]float64, 2)
+	side.At(t, x, make([]float64, 2))
+	same := func(c *corner) bool { return floats.Distance(c.x, x, 2) < apart*e.width() }
+	if !slices.ContainsFunc(e.corners, same) {
+		e.corners = append(slices.Clip(e.corners), r.corners.found(x, 4*max(e.inset(0), e.inset(1))))
+	}
+	r.breaksBetween(i, side, trace, a, t-apart, depth-1)
+	r.breaksBetween(i, side, trace, t+apart, b, depth-1)
+}
+
+// A cut is a plane across an axis.
+type cut struct {
+	axis int
+	at   float64
+}
+
+// findInteriorBreak looks for a plane across an axis, near the largest residual
+// of element i, on which the equation breaks.
+func (r *refinement) findInteriorBreak(i int) ([]cut, error) {
+	e, est := r.u.elements[i], &r.u.local[i]
+	for k := range r.dim {
+		at, found, err := r.breakAlong(i, k, est.at)
+		if err != nil {
+			return nil, err
+		}
+		if !found {
+			continue
+		}
+		if r.Divergence {
+			x := slices.Clone(est.at)
+			x[k] = at
+			if err := r.checkContinuity(e, x, k); err != nil {
+				return nil, err
+			}
+		}
+		// An oblique break lies elsewhere on a parallel line.
+		beside := slices.Clone(est.at)
+		for j := range beside {
+			const step = 0.01
+			beside[j] += math.Copysign(step*e.radius(j), e.box.Min[j]+e.radius(j)-beside[j])
+		}
+		again, found, err := r.breakAlong(i, k, beside)
+		if err != nil {
+			return nil, err
+		}
+		if found && math.Abs(again-at) < 1e-9*e.radius(k)+e.inset(k) {
+			return []cut{{k, at}}, nil
+		}
+	}
+	return nil, nil
+}
+
+// breakAlong looks along axis k through the point, as far as the piece goes.
+func (r *refinement) breakAlong(i, k int, through []float64) (at float64, found bool, err error) {
+	e, x := r.u.elements[i], slices.Clone(through)
+	inside := func(t float64) bool {
+		x[k] = t
+		return e.piece.Whole() || e.piece.Contains(x)
+	}
+	ends := [2]float64{e.box.Min[k] + e.inset(k), e.box.Max[k] - e.inset(k)}
+	for j := range ends {
+		for tries := 0; tries < 8 && !inside(ends[j]); tries++ {
+			ends[j] += (through[k] - ends[j]) / 3
+		}
+	}
+	if !(ends[1]-ends[0] > 4*e.inset(k)) {
+		return 0, false, nil
+	}
+	op, left := make(field.Jet, field.JetSize(r.dim, 2)), false
+	var eval evaluator
+	// The residual of one fixed jet breaks wherever the source or a coefficient does.
+	jet, weight := eval.at(&r.u.cells[i], through, 2), checkWeight(e, e.samples.operator(0))
+	if r.Divergence { // a counts even where u is straight
+		for j := range r.dim {
+			jet.Hess(r.dim)[j*r.dim+j] += r.u.size / weight / diffusivity(e.samples.operator(0), r.dim, j)
+		}
+	}
+	trace := lineTrace{f: func(t float64) (float64, error) {
+		if !inside(t) {
+			left = true
+			return 0, nil
+		}
+		if err := r.Operator(op, x); err != nil {
+			return 0, err
+		}
+		source, err := r.Source(x)
+		return weight * (floats.Dot(op, jet) - source), err
+	}}
+	at, found = trace.locate(ends[0], ends[1], r.u.local[i].error)
+	return at, found && !left && ends[0] < at && at < ends[1], trace.err
+}

@@ -1,0 +1,140 @@
+package pde
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// exemptRadius is the distance from a singular point, relative to the domain,
+// within which the error may exceed Tol. It is half of what the docs promise.
+const exemptRadius = 0.5e-5
+
+// A corner is a point of the boundary where the solution may be singular: the
+// boundary turns there, or its condition or data break. Near it, the error of
+// an element that touches it falls as width^exponent.
+type corner struct {
+	x     []float64
+	angle float64
+	// found is set if the data told of it, and not the domain.
+	found bool
+
+	grading grading // the latest
+	rounds  int     // of grading
+}
+
+// corners holds the corners of one problem.
+type corners struct {
+	byPlace map[[cell.MaxDim]float64]*corner
+	breaks  []*corner // those that were found
+	graded  []*corner
+	radius  float64 // exemptRadius, in the user's units
+}
+
+func newCorners(domain space.Box) *corners {
+	return &corners{byPlace: map[[cell.MaxDim]float64]*corner{}, radius: exemptRadius * longestSide(domain)}
+}
+
+// at returns the corner at x, which is new if there was none.
+func (c *corners) at(x []float64, angle float64) *corner {
+	var key [cell.MaxDim]float64
+	copy(key[:], x)
+	if c.byPlace[key] == nil {
+		c.byPlace[key] = &corner{x: slices.Clone(x), angle: angle}
+	}
+	return c.byPlace[key]
+}
+
+// found returns the break at x, which is new if there was none within the slack.
+func (c *corners) found(x []float64, slack float64) *corner {
+	for _, known := range c.breaks {
+		if floats.Distance(known.x, x, 2) <= slack {
+			return known
+		}
+	}
+	c.breaks = append(c.breaks, &corner{x: x, angle: math.Pi, found: true})
+	return c.breaks[len(c.breaks)-1]
+}
+
+// in returns the corners of a piece, given those of its parent.
+func (c *corners) in(piece *geom.Piece, inherited []*corner) (list []*corner) {
+	for _, turn := range piece.Corners() {
+		list = append(list, c.at(turn.X, turn.Angle))
+	}
+	box := piece.Box().Grown(0, 4)
+	for _, corner := range inherited {
+		if corner.found && box.Holds(corner.x) && !slices.Contains(list, corner) {
+			list = append(list, corner)
+		}
+	}
+	return list
+}
+
+// naturalExponent is that of Laplace's equation between two sides of one kind:
+// π/angle. A source adds a term in r², which limits it.
+func (c *corner) naturalExponent() float64 { return min(math.Pi/c.angle, 2) }
+
+// fading returns the power with which an error at the corner fades with
+// distance. It is the exponent of the corner's own singular solution, which a
+// change of condition or of material can lower. An exponent near 0 is not that
+// one, but a jump in the data.
+func (c *corner) fading() float64 {
+	const jump = 0.1
+	if c.grading.exponent > jump {
+		return min(c.naturalExponent(), c.grading.exponent)
+	}
+	return c.naturalExponent()
+}
+
+// discount returns the share of an error within distance d of the corner that is
+// felt at the radius.
+func (c *corner) discount(d, radius float64) float64 {
+	if d >= radius {
+		return 1
+	}
+	return math.Pow(d/radius, c.fading())
+}
+
+// tipDiscount is discount for the elements that touch the corner. Their error
+// is not of high order, and every ring around them passes some of it on.
+func (c *corner) tipDiscount(d, radius float64) float64 {
+	const rings = 10
+	return min(1, rings*c.discount(d, radius))
+}
+
+// discount returns the share of an error in the box that is felt outside the
+// exempt radius of every singular point.
+func (c *corners) discount(box space.Box) float64 {
+	share := 1.0
+	if longestSide(box) < c.radius {
+		for _, corner := range c.graded {
+			near, far := box.Distances(corner.x)
+			if near < far/4 {
+				return corner.tipDiscount(far, c.radius)
+			}
+			share = min(share, corner.discount(far, c.radius))
+		}
+	}
+	return share
+}
+
+// singular lists the corners around which elements are exempt.
+func (c *corners) singular(elements []*element) (points [][]float64) {
+	exempt := map[*corner]bool{}
+	for _, e := range elements {
+		for _, corner := range e.corners {
+			exempt[corner] = exempt[corner] || e.width() < c.radius
+		}
+	}
+	for _, corner := range c.graded {
+		if exempt[corner] {
+			points = append(points, slices.Clone(corner.x))
+		}
+	}
+	return points
+}

@@ -1,0 +1,193 @@
+package pde
+
+import (
+	"context"
+	"math"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// An estimate is what one element shows of its error, in the units of u.
+type estimate struct {
+	// From the coefficients:
+	tail  float64              // how much the last two orders contribute
+	decay float64              // the factor by which that falls with each order
+	along [cell.MaxDim]float64 // the last coefficients along each axis
+
+	// From the residual:
+	error     float64
+	at        []float64 // where it is largest
+	side      int       // the check at which it is, if that is on a side
+	inside    bool      // it is the equation's
+	rounding  float64   // the error that no refinement would remove
+	low, high float64   // the range of u
+
+	// discount is the share of error that is felt outside the surroundings of
+	// singular points.
+	discount float64
+}
+
+// felt returns the error that counts.
+func (est *estimate) felt() float64 { return est.error * est.discount }
+
+// note counts an error at x.
+func (est *estimate) note(size float64, x []float64, inside bool) {
+	if !(size <= est.error) {
+		est.error, est.at, est.inside, est.side = size, x, inside, -1
+	}
+}
+
+// readCoefficients sets the first group of fields. In a cut element the
+// coefficients themselves say little, so it takes R·coef: entry j of that is
+// what mode j adds to the rows beyond the modes before it.
+func (est *estimate) readCoefficients(e *element, coef []float64) {
+	modes, p := e.modes(), e.order
+	y := make([]float64, len(coef))
+	e.leaf.r.Multiply(y, coef, len(coef))
+	// Two orders at a time, since a symmetric function lacks every other one.
+	band := func(top int) float64 { return num.Norm2(y[modes.Below(top-2):modes.Below(top)]) }
+	gap := min(4, max(p-4, 1))
+	est.tail = band(p) / math.Sqrt(float64(e.leaf.rows))
+	est.decay = math.Pow(num.Relative(band(p-gap), band(p)), 1/float64(gap))
+	for j := modes.Below(p - 2); j < len(coef); j++ {
+		for k := range e.dim() {
+			if 3*modes.Index(j, k) >= 2*p-3 {
+				est.along[k] = max(est.along[k], math.Abs(coef[j]))
+			}
+		}
+	}
+}
+
+// An evaluator is one goroutine's memory for evaluating expansions.
+type evaluator struct {
+	jet  [1 + cell.MaxDim + cell.MaxDim*cell.MaxDim]float64
+	work []float64
+}
+
+// at returns the derivatives up to order, which last until the next call.
+func (v *evaluator) at(c *cell.Expansion, x []float64, order int) field.Jet {
+	if size := c.WorkSize(); len(v.work) < size {
+		v.work = make([]float64, size)
+	}
+	jet := v.jet[:field.JetSize(len(x), order)]
+	clear(jet)
+	c.Add(jet, x, v.work)
+	return jet
+}
+
+// measure finds the local errors of u.
+func (s *solver) measure(ctx context.Context, u *solution) error {
+	for _, e := range u.elements {
+		if err := s.sample(ctx, e, true); err != nil {
+			return err
+		}
+	}
+	if err := s.sampleFaces(ctx, u.mesh); err != nil {
+		return err
+	}
+	evals := make([]evaluator, s.Workers)
+	err := par.Do(ctx, s.Workers, len(u.elements), func(_ context.Context, worker, i int) error {
+		r := u.elements[i].checks
+		u.local[i].low, u.local[i].high = math.Inf(1), math.Inf(-1)
+		for j := range r.len() {
+			u.check(i, r, j, &evals[worker])
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for j, i := range u.marginOwners {
+		u.check(i, u.margins, j, &evals[0])
+	}
+	if err := s.checkFaces(ctx, u, evals); err != nil {
+		return err
+	}
+	low, high := math.Inf(1), math.Inf(-1)
+	for i, e := range u.elements {
+		est := &u.local[i]
+		est.discount = s.corners.discount(e.box)
+		low, high = min(low, est.low), max(high, est.high)
+		if !(est.felt() <= u.local[u.worst].felt()) {
+			u.worst = i
+		}
+	}
+	u.size = max(-low, high)
+	if u.pureNeumann {
+		u.size = high/2 - low/2
+	}
+	// Where the samples miss all of the data, u is 0 and the error is all there is.
+	u.size = max(u.size, u.local[u.worst].felt())
+	u.indicator = num.Relative(u.local[u.worst].felt(), u.size)
+	return nil
+}
+
+// check finds the residual of element i in row j of r.
+func (u *solution) check(i int, r *rows, j int, eval *evaluator) {
+	est, op, x, value := &u.local[i], r.operator(j), r.at(j), r.value[j]
+	if j < r.inside {
+		value -= u.excess
+	}
+	jet := eval.at(&u.cells[i], x, op.Order(r.dim))
+	size := r.weight[j] * math.Abs(vec.Dot(op, jet)-value)
+	est.note(size, x, j < r.inside)
+	if size == est.error && j >= r.inside {
+		est.side = j
+	}
+	est.low, est.high = min(est.low, jet[0]), max(est.high, jet[0])
+
+	// A point is known to an ulp, and the value there no better than that allows.
+	rounding, rise := math.Abs(jet[0]), 0.0
+	for k, slope := range jet.Grad(r.dim) {
+		rounding += math.Abs(x[k] * slope)
+		rise += math.Abs(u.elements[i].radius(k) * slope)
+	}
+	est.rounding = max(est.rounding, num.Epsilon*rounding)
+	if j < len(r.misfit) {
+		est.note(r.misfit[j]*rise, x, true)
+	}
+}
+
+// checkFaces adds the jumps across faces to the elements that cause them.
+func (s *solver) checkFaces(ctx context.Context, u *solution, evals []evaluator) error {
+	jumps := make([]estimate, len(u.faces))
+	err := par.Do(ctx, s.Workers, len(u.faces), func(_ context.Context, worker, i int) error {
+		jumps[i] = u.jump(&u.faces[i], &evals[worker])
+		return nil
+	})
+	for i, f := range u.faces {
+		low, high := &u.local[f.Low], &u.local[f.High]
+		larger := max(low.tail, high.tail)
+		for _, est := range [2]*estimate{low, high} {
+			share := 1.0
+			if est.tail < larger {
+				share = est.tail / larger
+			}
+			est.note(share*jumps[i].error, jumps[i].at, false)
+		}
+	}
+	return err
+}
+
+// jump returns the error that the jumps in u and in its flux show on a face.
+func (u *solution) jump(f *face, eval *evaluator) (est estimate) {
+	dim := len(f.Box.Min)
+	op := make(field.Jet, 1+dim)
+	for j := 0; j < len(f.checks); j += dim {
+		x, normal := f.checks[j:][:dim], f.checkNormals[j:][:dim]
+		var value, flux [2]float64
+		weight := math.Inf(1)
+		for side, i := range [2]int{f.Low, f.High} {
+			u.elements[i].flux(op.Grad(dim), x, normal, eval)
+			jet := eval.at(&u.cells[i], x, 1)
+			value[side], flux[side] = jet[0], vec.Dot(op, jet)
+			weight = min(weight, checkWeight(u.elements[i], op))
+		}
+		est.note(max(math.Abs(value[0]-value[1]), weight*math.Abs(flux[0]-flux[1])), x, false)
+	}
+	return est
+}

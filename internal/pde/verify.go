@@ -1,0 +1,113 @@
+package pde
+
+import (
+	"context"
+	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/par"
+)
+
+// The residual shows the error that an element makes, but not how far the
+// problem carries and amplifies it. The difference from a solution of lower
+// order shows that: it is the error of the coarser one, and the error of the
+// finer is less by the ratio of their residuals.
+
+const (
+	// orderStep is two, since a symmetric solution lacks every other order.
+	orderStep = 2
+
+	// mostGain is the most that one step is trusted to gain.
+	mostGain = 16
+
+	// mostGrowth is the most that the sensitivity may grow in one step. More
+	// means that a mode is coming into view, and may be amplified further.
+	mostGrowth = 4
+
+	// singular is the sensitivity from which rounding leaves a solution hardly
+	// a digit. Damping keeps it from passing 1e13.
+	singular = 1e11
+
+	// roundingShare is the share of ε times the sensitivity that rounding errs by.
+	roundingShare = 0.5
+)
+
+// checkSensitivity refuses a problem that is singular.
+func (u *solution) checkSensitivity() error {
+	if u.sensitivity < singular {
+		return nil
+	}
+	return errs.Errorf(errs.Invalid, "the problem has no unique solution, to working precision: it is at a resonance "+
+		"(an eigenvalue of the operator), or no condition fixes the level of u on a part of the domain")
+}
+
+// verify sets the error of u, and raises s.gain if the indicator fell short of it.
+func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
+	v, err := solve(ctx, u.withOrdersChanged(-orderStep))
+	if err != nil {
+		return err
+	}
+	difference, err := s.difference(ctx, u, v)
+	if err != nil {
+		return err
+	}
+	ratio := max(1.0/mostGain, min(1, num.Relative(u.indicator, v.indicator)))
+	u.error = max(u.indicator, ratio*num.Relative(difference, u.size))
+	s.gain = max(s.gain, num.Relative(u.error, max(u.indicator, num.Epsilon)))
+	if u.size > 0 {
+		u.rounding = roundingShare * num.Epsilon * u.sensitivity
+		u.error = max(u.error, u.rounding)
+	}
+	u.unproven = u.sensitivity > mostGrowth*v.sensitivity
+	if u.unproven || s.unresolved {
+		u.error = max(u.error, 1)
+	}
+	u.verified = true
+	return nil
+}
+
+// difference returns the largest difference between two solutions on the same
+// pieces, outside the surroundings of singular points.
+func (s *solver) difference(ctx context.Context, u, v *solution) (float64, error) {
+	evals := make([]evaluator, s.Workers)
+	ranges := make([][2]float64, len(u.elements))
+	err := par.Do(ctx, s.Workers, len(u.elements), func(_ context.Context, worker, i int) error {
+		r, eval := v.elements[i].samples, &evals[worker]
+		low, high := math.Inf(1), math.Inf(-1)
+		for j := 0; j < r.len() && u.local[i].discount == 1; j++ {
+			d := eval.at(&u.cells[i], r.at(j), 0)[0]
+			d -= eval.at(&v.cells[i], r.at(j), 0)[0]
+			low, high = min(low, d), max(high, d)
+		}
+		ranges[i] = [2]float64{low, high}
+		return nil
+	})
+	low, high := math.Inf(1), math.Inf(-1)
+	for _, r := range ranges {
+		low, high = min(low, r[0]), max(high, r[1])
+	}
+	if u.pureNeumann {
+		return high/2 - low/2, err
+	}
+	return max(-low, high), err
+}
+
+// checkBalance refuses a pure Neumann problem that had to be balanced by more
+// than its errors explain.
+func (s *solver) checkBalance(u *solution) (*solution, error) {
+	if !u.pureNeumann {
+		return u, nil
+	}
+	// A constant source bends u by this much across the domain.
+	op, bend := u.elements[0].samples.operator(0), 0.0
+	for k := range s.dim {
+		bend += 8 * diffusivity(op, s.dim, k) / s.box.Span(k) / s.box.Span(k)
+	}
+	const doubt = 10
+	if math.Abs(u.excess)/bend <= doubt*max(u.error, s.Tol)*u.size {
+		return u, nil
+	}
+	return nil, errs.Errorf(errs.Invalid, "the Neumann data is incompatible with the Source: "+
+		"the flux through the boundary must balance it, and would if %.3g were added to the Source", -u.excess)
+}

@@ -1,0 +1,91 @@
+package pde
+
+import (
+	"context"
+	"math"
+	"slices"
+)
+
+// A coarse mesh can have a small residual and still lack the mode that
+// dominates the solution. That happens with waves, which may resonate, and
+// with a layer whose size only a Neumann condition far upstream fixes. So the
+// first mesh resolves both, whatever the data.
+
+// mostPhase is, for each dimension, the most that a wave may advance over half
+// an element. The highest order then follows it to the default Tol.
+var mostPhase = [...]float64{1: 12, 2: 8, 3: 3.5}
+
+// firstMesh has an element for each piece of the domain, or as many as its
+// hidden modes need. If those are too many, it sets s.unresolved.
+func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
+	var coarse []*element
+	for _, piece := range s.Pieces {
+		e := &element{piece: piece, box: piece.Box(), order: ordersIn[s.dim].first, corners: s.corners.in(piece, nil)}
+		if err := s.sample(ctx, e, false); err != nil {
+			return nil, err
+		}
+		coarse = append(coarse, e)
+	}
+	inflow := slices.ContainsFunc(coarse, s.hasNeumannInflow)
+	var fine []*element
+	for todo := slices.Clone(coarse); len(todo) > 0; {
+		e := todo[0]
+		if err := s.sample(ctx, e, false); err != nil {
+			return nil, err
+		}
+		axis, phase, count := e.phase(inflow)
+		// No element takes less memory than this.
+		const leastBytes = 1e4
+		if leastBytes*math.Pow(30, float64(s.dim-1))*max(count, float64(len(fine))) > s.MaxMemory && len(fine)+len(todo) > len(coarse) || count > 1e7 {
+			s.unresolved = true
+			return newMesh(coarse), nil
+		}
+		todo = todo[1:]
+		parts := math.Ceil(phase / mostPhase[s.dim])
+		if parts > 1 && e.divisible(axis) {
+			todo = append(todo, e.split(axis, e.box.Min[axis]+e.box.Span(axis)*math.Floor(parts/2)/parts, s.corners)...)
+			continue
+		}
+		// The coefficients of a wave begin to fall at the order of its phase.
+		order := min(int(1.3*phase+6), ordersIn[s.dim].most)
+		if order > e.order {
+			e = e.withOrder(order)
+		}
+		fine = append(fine, e)
+	}
+	m := newMesh(fine)
+	if !slices.Equal(fine, coarse) && !s.affords(m) {
+		s.unresolved = true
+		return newMesh(coarse), nil
+	}
+	return m, nil
+}
+
+// phase returns the axis along which hidden modes vary most, by how much over
+// half of e, and how many elements they would need in e's place.
+func (e *element) phase(inflow bool) (axis int, phase, count float64) {
+	count = 1
+	for k := range e.dim() {
+		rate := e.scales.waves[k]
+		if inflow {
+			rate = max(rate, math.Abs(e.scales.drift[k]))
+		}
+		count *= max(1, rate*e.radius(k)/mostPhase[e.dim()])
+		if rate*e.radius(k) > phase {
+			axis, phase = k, rate*e.radius(k)
+		}
+	}
+	return axis, phase, count
+}
+
+// hasNeumannInflow reports whether the flow enters e through a side with a
+// Neumann condition, fast enough to matter.
+func (s *solver) hasNeumannInflow(e *element) bool {
+	r := e.samples
+	for i := r.inside; i < r.len(); i++ {
+		if r.operator(i)[0] == 0 && e.peclet(r.normalAt(i)) < -1 {
+			return true
+		}
+	}
+	return false
+}
