@@ -297,7 +297,7 @@ func (c *collocation) estimate(ctx context.Context, b *budget, f fitted, data pr
 	if c.pureNeumann && !c.unsampled && t.error() > c.config.Tol {
 		t.imbalance = c.imbalance(residual, t.size)
 		if t.imbalance != 0 && !c.config.searching() {
-			return nil, errImbalance(t.imbalance)
+			return nil, errs.Imbalance(t.imbalance)
 		}
 	}
 	return t, nil
@@ -426,11 +426,6 @@ func (c *collocation) smoothPart(residual []float64) float64 {
 		sums[index[box]] += r / float64(len(residual))
 	}
 	return floats.Norm(sums, 1)
-}
-
-func errImbalance(excess float64) error {
-	return errs.Errorf(ErrInvalid, "the Neumann data is incompatible with the Source: "+
-		"the flux through the boundary must balance it, and would if %.3g were added to the Source", -excess)
 }
 
 // imbalance returns the constant by which a pure Neumann problem's source is

@@ -143,6 +143,8 @@ func shapeOf(d Domain) geom.Shape {
 		return geom.Curve(d)
 	case *levelSet:
 		return d.shape
+	case *materials:
+		return shapeOf(d.Domain)
 	case *combination:
 		return d.op(shapeOf(d.a), shapeOf(d.b))
 	}

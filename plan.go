@@ -146,20 +146,29 @@ func (p *Plan) Fit(ctx context.Context, values []float64) (*Model, error) {
 // A ProblemPlan is a factorization for solving one PDE with many right-hand
 // sides, as in implicit time steps. It is safe for concurrent use.
 type ProblemPlan struct {
-	rows *collocation
+	plan *problemPlan // a pointer keeps the type comparable
+}
 
-	mu      sync.Mutex
-	problem *problemTask // its region serves one goroutine at a time
+type problemPlan struct {
+	conditions []func(x, normal []float64) float64 // the problem's own values
+	solve      func(context.Context, problemData) (*Model, error)
 }
 
 // PlanProblem prepares to solve p with other sources and boundary values.
-// It needs N or Centers.
+// It needs the [Adaptive] solver, or else N or Centers.
+//
+// With Adaptive it makes the cells for p's own source and values, or if they are
+// all zero for the source 1. So give p typical ones. Data that needs other cells
+// is still solved to Tol, but afresh.
 func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan, error) {
 	c, problem, err := a.forProblem(ctx, p)
-	if err == nil {
-		err = c.needN()
-	}
 	if err != nil {
+		return nil, err
+	}
+	if c.needsCells(problem) {
+		return c.planCells(ctx, problem)
+	}
+	if err := c.needN(); err != nil {
 		return nil, err
 	}
 	job := &problemTask{config: c, boundaryProblem: problem}
@@ -167,7 +176,20 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 	if err != nil {
 		return nil, err
 	}
-	return &ProblemPlan{rows: rows, problem: job}, nil
+	var mu sync.Mutex // the region serves one goroutine at a time
+	solve := func(ctx context.Context, data problemData) (*Model, error) {
+		t, err := rows.solve(ctx, c.newBudget(), data)
+		if err == nil && rows.pureNeumann {
+			mu.Lock()
+			defer mu.Unlock()
+			err = job.finish(ctx, t.model)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return t.model, nil
+	}
+	return &ProblemPlan{&problemPlan{problem.data().values, solve}}, nil
 }
 
 // Solve solves the planned problem with another Source, where nil means 0. The
@@ -176,26 +198,17 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 func (p *ProblemPlan) Solve(
 	ctx context.Context, source func(x []float64) float64, values ...func(x, normal []float64) float64,
 ) (*Model, error) {
-	if p.rows == nil {
+	if p.plan == nil {
 		return nil, errs.Errorf(ErrInvalid, "use of a zero ProblemPlan")
 	}
 	if len(values) == 0 {
-		values = p.problem.data().values
+		values = p.plan.conditions
 	}
-	if len(values) != len(p.problem.Conditions) {
+	if len(values) != len(p.plan.conditions) {
 		return nil, errs.Errorf(ErrInvalid,
-			"the problem has %d conditions, but there are %d values", len(p.problem.Conditions), len(values))
+			"the problem has %d conditions, but there are %d values", len(p.plan.conditions), len(values))
 	}
-	t, err := p.rows.solve(ctx, p.problem.newBudget(), problemData{source, values})
-	if err == nil && p.rows.pureNeumann {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		err = p.problem.finish(ctx, t.model)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return t.model, nil
+	return p.plan.solve(ctx, problemData{source, values})
 }
 
 // A dataPlan fits values at a table's points with N given.

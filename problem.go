@@ -39,6 +39,10 @@ type Problem struct {
 //
 // It sets entries of a and b, which come to it zeroed, and returns c.
 // The matrix a must be positive or negative definite.
+//
+// With an a that varies, this is not the equation of heat or current in a
+// material, ∇·(a∇u), and across a jump in a it keeps ∂u/∂n and not the flux.
+// Use [Diffusion] for those.
 type Operator func(a *mat.SymDense, b, x []float64) (c float64)
 
 // A Condition is α·u + β·∂u/∂n = Value on a part of the boundary, where n is
@@ -125,12 +129,17 @@ func setDiagonal(a *mat.SymDense, v float64) {
 // A boundaryProblem is a validated Problem.
 type boundaryProblem struct {
 	Problem
-	region *geom.Region
+	region    *geom.Region
+	materials *materials // nil unless the equation is in divergence form
 }
 
 // forProblem validates a and p.
 func (a Approximator) forProblem(ctx context.Context, p Problem) (*config, *boundaryProblem, error) {
+	m, _ := p.Domain.(*materials)
 	c, r, err := a.forDomain(ctx, p.Domain)
+	if err == nil && m != nil {
+		err = c.checkMaterials(m)
+	}
 	if err != nil {
 		return nil, nil, err
 	}
@@ -144,7 +153,7 @@ func (a Approximator) forProblem(ctx context.Context, p Problem) (*config, *boun
 		}
 	}
 	p.Conditions = slices.Clone(p.Conditions)
-	return c, &boundaryProblem{p, r}, nil
+	return c, &boundaryProblem{p, r, m}, nil
 }
 
 // problemData is a problem's right-hand side. A nil function is 0.
@@ -172,7 +181,7 @@ type rowReader struct {
 
 func (p *boundaryProblem) newReader() *rowReader {
 	d := len(p.region.Bounds().Min)
-	return &rowReader{p, 0, mat.NewSymDense(d, nil), make([]float64, d), make([]float64, d), make([]float64, d*d)}
+	return &rowReader{p, 0, mat.NewSymDense(d, nil), askDivergence(d), make([]float64, d), make([]float64, d*d)}
 }
 
 // equation writes the operator at x to op, a jet of order 2. It returns the
@@ -185,6 +194,9 @@ func (r *rowReader) equation(op field.Jet, x []float64) (diffusion float64, err 
 	copy(op.Grad(d), r.b)
 	if slices.ContainsFunc(op[:1+d], isWrongVelocity) {
 		return 0, errs.Errorf(ErrInvalid, "the velocity must have one entry for each of the domain's %d dimensions", d)
+	}
+	if r.materials == nil && pastEnd(r.b) == divergenceAnswer {
+		return 0, errs.Errorf(ErrInvalid, "the Operator of Diffusion needs the Domain that came with it: call Diffusion with the new domain")
 	}
 	if r.a.SymmetricDim() != d {
 		return 0, errs.Errorf(ErrInvalid, "the Operator changed the size of a")
@@ -315,7 +327,7 @@ func (p *problemTask) diagnose(ctx context.Context, b *budget, h history) (*obst
 			return nil, nil
 		}
 		if math.Abs(h[len(h)-2].imbalance/t.imbalance-1) < agreement {
-			return nil, errImbalance(t.imbalance)
+			return nil, errs.Imbalance(t.imbalance)
 		}
 	}
 	if !t.unproven && t.misfit < p.roundingLevel()*t.size && (h.stalled(2) || h.costly() && h.stalled(1)) {

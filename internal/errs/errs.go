@@ -49,3 +49,9 @@ func Bytes(n float64) string {
 	}
 	return fmt.Sprintf("%.3g GiB", n/(1<<30))
 }
+
+// Imbalance is the error of a pure Neumann problem whose source is too high by excess.
+func Imbalance(excess float64) error {
+	return Errorf(Invalid, "the Neumann data is incompatible with the Source: "+
+		"the flux through the boundary must balance it, and would if %.3g were added to the Source", -excess)
+}

@@ -8,14 +8,14 @@ import (
 )
 
 // Solve solves p to the tolerance. If that is out of reach, it returns its
-// best result together with errs.NotConverged.
+// best result, which names the obstacle.
 func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
 	s := newSolver(p, o)
 	u, err := s.solve(ctx)
-	if u == nil {
+	if err != nil {
 		return nil, err
 	}
-	return s.result(u), err
+	return s.result(u), nil
 }
 
 func (s *solver) solve(ctx context.Context) (*solution, error) {
@@ -29,11 +29,11 @@ func (s *solver) solve(ctx context.Context) (*solution, error) {
 // A method solves equations on one mesh, and measures the solution.
 type method func(context.Context, *mesh) (*solution, error)
 
-// adapt refines m until its solution meets Tol. Otherwise it returns the best
-// solution with errs.NotConverged, or none with another error.
+// adapt refines m until its solution meets Tol. If it cannot, it returns the best
+// solution, which names the obstacle.
 func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, error) {
 	if _, bytes := m.cost(false); bytes > s.MaxMemory {
-		return nil, errs.Errorf(errs.TooLarge, "the first cells need %.3g bytes, but MaxMemory is %.3g", bytes, s.MaxMemory)
+		return nil, errs.Errorf(errs.TooLarge, "the first cell needs about %s, and MaxMemory allows %s: raise it", errs.Bytes(bytes), errs.Bytes(s.MaxMemory))
 	}
 	var best *solution
 	for {
@@ -142,7 +142,7 @@ const (
 	rounding
 )
 
-// giveUp returns the best solution, verified, with an error that says what would help.
+// giveUp returns the best solution, verified, and says what would help.
 func (s *solver) giveUp(ctx context.Context, best *solution, solve method) (*solution, error) {
 	if !best.verified {
 		if err := s.verify(ctx, best, solve); err != nil {
@@ -165,5 +165,6 @@ func (s *solver) giveUp(ctx context.Context, best *solution, solve method) (*sol
 			cause = "rounding allows no better for this problem, which is close to singular or to a resonance: raise Tol"
 		}
 	}
-	return best, errs.Errorf(errs.NotConverged, "the error is %.2g, above Tol = %.2g: %s", best.error, s.Tol, cause)
+	best.obstacle = cause
+	return best, nil
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
@@ -119,6 +120,9 @@ func (s *solver) measure(ctx context.Context, u *solution) error {
 	u.size = max(-low, high)
 	if u.pureNeumann {
 		u.size = high/2 - low/2
+	}
+	if !num.Finite(u.size + u.local[u.worst].error) {
+		return errs.Errorf(errs.NotFinite, "the solution overflows near %s: rescale the problem", errs.Near(u.local[u.worst].at))
 	}
 	// Where the samples miss all of the data, u is 0 and the error is all there is.
 	u.size = max(u.size, u.local[u.worst].felt())

@@ -2,7 +2,6 @@ package pde
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"sync"
 
@@ -35,8 +34,12 @@ func NewPlan(ctx context.Context, p Problem, o Options) (*Plan, error) {
 		s.Source = func([]float64) (float64, error) { return 1, nil }
 		u, err = s.solve(ctx)
 	}
-	if err != nil && !(errors.Is(err, errs.NotConverged) && u.error <= o.Tol) {
+	if err != nil {
 		return nil, err
+	}
+	if !(u.error <= o.Tol) {
+		return nil, errs.Errorf(errs.NotConverged, "not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s",
+			u.error, o.Tol, u.obstacle)
 	}
 	sys, _, err := s.factor(ctx, u.mesh, true)
 	if err != nil {

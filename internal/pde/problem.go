@@ -51,6 +51,7 @@ type Data struct {
 // Options are the limits of one call.
 type Options struct {
 	Tol       float64 // relative to max|u|
+	Guards    float64 // the least number of checks, which find narrow peaks in the data
 	MaxMemory float64 // in bytes
 	Workers   int
 
@@ -68,5 +69,8 @@ type Result struct {
 	Error    float64 // estimated, relative to Size
 	Residual float64 // the largest that was seen, as an error relative to Size
 
-	Unknowns, Samples int
+	Samples int
+
+	// Obstacle says why Error is above Tol, and what would help. It is empty if Tol is met.
+	Obstacle string
 }

@@ -59,10 +59,6 @@ const (
 	checkPhase  = 0.13
 )
 
-// denseChecks is, for each dimension, the least number of checks across the
-// domain. They find peaks in the data that the samples of a large element miss.
-var denseChecks = [...]float64{1: 4096, 2: 96, 3: 24}
-
 // sample gives an element its samples, and its checks if they are wanted.
 func (s *solver) sample(ctx context.Context, e *element, checks bool) (err error) {
 	if e.samples == nil {
@@ -98,9 +94,10 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 }
 
 func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
-	n := make([]int, s.dim)
+	// Chebyshev points lie π/2 further apart in the middle than even ones.
+	n, across := make([]int, s.dim), math.Pi/2*math.Pow(s.Guards/2, 1/float64(s.dim))
 	for k := range n {
-		n[k] = max(e.order, int(denseChecks[s.dim]*e.box.Span(k)/s.box.Span(k)))
+		n[k] = max(e.order, int(across*e.box.Span(k)/s.box.Span(k)))
 	}
 	x := slices.Concat(append(slices.Clone(e.suspect), e.piece.Interior(n, checkPhase))...)
 	onSides := 2 * slices.Max(n)

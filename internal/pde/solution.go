@@ -36,6 +36,7 @@ type solution struct {
 	verified bool
 	rounding float64 // the part of error that no refinement would remove
 	unproven bool    // a finer mesh may show a far larger sensitivity
+	obstacle string  // as in Result
 }
 
 // solveLinear solves the problem on m.
@@ -101,9 +102,8 @@ func (e *element) noise(x []float64) (size float64) {
 
 // result returns u as the caller sees it.
 func (s *solver) result(u *solution) *Result {
-	r := &Result{Cells: u.cells, Pieces: u.pieces(), Size: u.size, Error: u.error, Residual: u.indicator}
+	r := &Result{Cells: u.cells, Pieces: u.pieces(), Size: u.size, Error: u.error, Residual: u.indicator, Obstacle: u.obstacle}
 	for _, e := range u.elements {
-		r.Unknowns += e.modes().Len()
 		r.Samples += e.samples.len()
 	}
 	r.Singular = s.corners.singular(u.elements)

@@ -108,6 +108,5 @@ func (s *solver) checkBalance(u *solution) (*solution, error) {
 	if math.Abs(u.excess)/bend <= doubt*max(u.error, s.Tol)*u.size {
 		return u, nil
 	}
-	return nil, errs.Errorf(errs.Invalid, "the Neumann data is incompatible with the Source: "+
-		"the flux through the boundary must balance it, and would if %.3g were added to the Source", -u.excess)
+	return nil, errs.Imbalance(u.excess)
 }
