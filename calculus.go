@@ -1,56 +1,324 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/extremum"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/roots"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // Integral returns the integral of the model over d, as accurately as the
-// model fits there. d should lie within the domain of the fit. Level sets, users'
-// own domains and overlapping solids take up to seconds, and are accurate to
-// about 1e-10 in 2-D and 1e-7 in 3-D, or a thousandth of Report.Error if that is more.
+// model fits there. Level sets, users' own domains and overlapping solids take
+// up to seconds, and are accurate to about 1e-10 in 2-D and 1e-7 in 3-D, or a
+// thousandth of Report.Error if that is more.
+//
+// A model of a function or a PDE means nothing outside its domain, and a d that
+// reaches beyond that gives [ErrInvalid]. If the model has been saved, or its
+// domain is a level set or your own, it may know only the box around it. A
+// model of data integrates beyond its points.
 func (m *Model) Integral(d Domain) (float64, error) {
-	if m.f == nil {
-		return 0, errs.Errorf(ErrInvalid, "cannot integrate a zero Model")
-	}
-	if v, ok := d.(Interval); ok && m.dim == 1 && v.Min == v.Max && num.Finite(v.Min) {
+	v, ok := d.(Interval)
+	if ok && m.dim == 1 && v.Min == v.Max && num.Finite(v.Min) {
 		return 0, nil // no domain, but where a running integral starts
 	}
-	r, err := newRegion(context.Background(), d)
+	r, err := m.regionOf(d)
 	if err != nil {
 		return 0, err
-	}
-	if n := len(r.Bounds().Min); n != m.dim {
-		return 0, errs.Errorf(ErrInvalid, "the domain has dimension %d, but the model has %d", n, m.dim)
 	}
 	return m.integral(context.Background(), r)
 }
 
-func (m *Model) integral(ctx context.Context, r *geom.Region) (float64, error) {
-	step, w := slices.Repeat([]float64{math.Inf(1)}, m.dim), new(field.Scratch)
-	m.f.Refine(step)
-	box := r.Bounds()
-	for k := range step {
-		step[k] = min(step[k], box.Span(k))
+func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err error) {
+	cells, ok := m.f.(field.Cells)
+	if ok {
+		var volume float64
+		sum, volume, err = cells.Integral(ctx, r)
+		sum = m.scale*sum + m.offset*volume
+	} else {
+		// A rough fit has large coefficients, whose rounding is a small part of its error.
+		noise := 0.0
+		if m.report.Error > 0 {
+			noise = min(m.report.Error, 1) / 1000
+		}
+		jet := m.jets()
+		sum, err = r.Integrate(ctx, m.steps(r.Bounds()), noise, func(x []float64) float64 { return jet(x, 0)[0] })
 	}
-	// A rough fit has large coefficients, whose rounding is a small part of its error.
-	noise := 0.0
-	if m.report.Error > 0 {
-		noise = min(m.report.Error, 1) / 1000
-	}
-	sum, err := r.Integrate(ctx, step, noise, func(x []float64) float64 {
-		w.Used = 0
-		return m.at(x, 0, w)[0]
-	})
-
 	if err == nil && !num.Finite(sum) {
 		return 0, errs.Errorf(ErrNotFinite, "the integral overflows")
 	}
 	return sum, err
+}
+
+// jets returns m.at for one goroutine. Each result lasts until the next.
+func (m *Model) jets() func(x []float64, order int) []float64 {
+	w := new(field.Scratch)
+	return func(x []float64, order int) []float64 {
+		w.Used = 0
+		return m.at(x, order, w)
+	}
+}
+
+// steps returns half the model's shortest wavelength along each axis, or the width of box if that is less.
+func (m *Model) steps(box space.Box) []float64 {
+	step := floats.SubTo(make([]float64, m.dim), box.Max, box.Min)
+	m.f.Refine(step)
+	return step
+}
+
+var errZeroModel = errs.Errorf(ErrInvalid, "cannot use a zero Model")
+
+// regionOf validates a domain on which m is to be used.
+func (m *Model) regionOf(d Domain) (*geom.Region, error) {
+	if m.f == nil {
+		return nil, errZeroModel
+	}
+	r, err := newRegion(context.Background(), d)
+	if err != nil {
+		return nil, err
+	}
+	n := len(r.Bounds().Min)
+	if n != m.dim {
+		return nil, errs.Errorf(ErrInvalid, "the domain has dimension %d, but the model has %d", n, m.dim)
+	}
+	x := m.beyond(r)
+	if x != nil {
+		return nil, piecewise.Beyond(x)
+	}
+	return r, nil
+}
+
+// An origin is what a model knows of where it is valid.
+type origin struct {
+	known   bool         // it has not been saved
+	bounded bool         // it is of a function or a PDE
+	region  *geom.Region // its domain, unless that would call the user's functions
+}
+
+func originOn(r *geom.Region) origin {
+	if r.Sampled() {
+		return origin{known: true, bounded: true}
+	}
+	return origin{known: true, bounded: true, region: r}
+}
+
+// hair is the share of its domain by which a model is as good outside it. With
+// hairUlps it allows for rounding, and for two descriptions of one boundary.
+const hair, hairUlps = 1e-6, 64
+
+// beyond returns a point of r at which m means nothing, or nil.
+func (m *Model) beyond(r *geom.Region) []float64 {
+	room := m.box.Grown(hair, hairUlps)
+	_, inCells := m.f.(field.Cells)
+	switch {
+	case m.origin.bounded || inCells:
+	case m.origin.known || m.report.N == 0:
+		return nil
+	default:
+		// Format 1 does not say whether a lattice was fitted to data, whose
+		// domain may be a little larger than their box. Further out it is lost either way.
+		step := m.steps(m.box)
+		floats.Sub(room.Min, step)
+		floats.Add(room.Max, step)
+	}
+	for _, corner := range [][]float64{r.Bounds().Min, r.Bounds().Max} {
+		if !room.Holds(corner) {
+			return corner
+		}
+	}
+	own := m.origin.region
+	if own == nil || own.IsBox() || m.dim > cell.MaxDim {
+		return nil
+	}
+	// If r leaves the domain, the boundary of one or the other shows it.
+	outside := func(x []float64) bool { return r.Contains(x) && !own.Contains(x) }
+	x := m.besideBoundary(r, -1, outside)
+	if x == nil {
+		x = m.besideBoundary(own, 1, outside)
+	}
+	return x
+}
+
+// besideBoundary returns a point that is so many hairs outside r's boundary and passes the test, or nil.
+func (m *Model) besideBoundary(r *geom.Region, hairs float64, test func(x []float64) bool) []float64 {
+	box := r.Bounds()
+	dim := len(box.Min)
+	step := floats.SubTo(make([]float64, dim), box.Max, box.Min)
+	floats.Scale([...]float64{1: 1, 2: 1.0 / 64, 3: 1.0 / 16}[dim], step)
+	// A boundary that cannot be walked shows nothing here, and fails where it is needed.
+	points, normals, _ := r.Boundary(context.Background(), step, 0.5, true)
+	for i, n := range normals {
+		points[i] += hairs * n * (hair*m.box.Span(i%dim) + hairUlps*m.box.Ulp(i%dim))
+	}
+	for x := range slices.Chunk(points, dim) {
+		if test(x) {
+			return x
+		}
+	}
+	return nil
+}
+
+// uncertainty returns the share of its largest value within which m cannot be told from 0.
+func (m *Model) uncertainty() float64 {
+	const (
+		rounding = 64 * num.Epsilon
+		margin   = 4 // of the true error over its estimate
+		// most keeps a rough fit from having roots where it only comes near 0.
+		most = 1e-6
+	)
+	// The error of a model of data is that of its readings, not of its shape.
+	if m.report.N == 0 && m.report.Solver != Adaptive || !(margin*m.report.Error > rounding) {
+		return rounding
+	}
+	return min(margin*m.report.Error, most)
+}
+
+// Roots returns the roots of a 1-D model, ascending: on its domain with both
+// ends, or between its first and last readings.
+//
+// A value counts as 0 if it is within the model's error of it, and under 1e-6 of
+// the largest. Each connected set of such values gives one root. So a double
+// root is listed once, and a stretch of zeros gives one of its points: an end
+// of the domain if it reaches one. So does a tail that falls below the error,
+// like that of exp(−x²). A jump through 0 is a root too.
+func (m *Model) Roots() ([]float64, error) {
+	switch {
+	case m.f == nil:
+		return nil, errZeroModel
+	case m.dim != 1:
+		return nil, errs.Errorf(ErrInvalid, "Roots needs a model of dimension 1, not %d", m.dim)
+	}
+	runs, err := m.panels()
+	if err != nil {
+		return nil, err
+	}
+	jet, point := m.jets(), make([]float64, 1)
+	derivative := func(order int) func(float64) float64 {
+		return func(x float64) float64 {
+			point[0] = x
+			return jet(point, order)[order]
+		}
+	}
+	return roots.Function{Value: derivative(0), Slope: derivative(1), Zero: m.uncertainty()}.Find(runs), nil
+}
+
+// maxSearch is the most values that a search for roots or extremes may scan: about a minute's worth.
+const maxSearch = 1 << 27
+
+var errSearchTooLarge = errs.Errorf(ErrTooLarge, "the model has too much detail to search")
+
+// panels divides each interval of a 1-D model's domain into single waves.
+func (m *Model) panels() (runs [][]roots.Panel, err error) {
+	cells, ok := m.f.(field.Cells)
+	if ok {
+		return cellPanels(cells.Cells), nil
+	}
+	parts := []piecewise.Part{{Box: m.box}}
+	if m.origin.region != nil {
+		parts, err = piecewise.Components(context.Background(), m.origin.region)
+	}
+	for _, p := range parts {
+		count := math.Ceil(cmp.Or(p.Box.Span(0), 1) / cmp.Or(2*m.steps(p.Box)[0], 1))
+		if !(count*roots.PanelCost <= maxSearch) {
+			return nil, errSearchTooLarge
+		}
+		runs = append(runs, roots.Divide(p.Box.Min[0], p.Box.Max[0], int(count), func(u float64) float64 { return u }))
+	}
+	return runs, err
+}
+
+func cellPanels(cells []piecewise.Cell) (runs [][]roots.Panel) {
+	cells = slices.SortedFunc(slices.Values(cells), func(a, b piecewise.Cell) int {
+		return cmp.Compare(a.Box.Min[0], b.Box.Min[0])
+	})
+	for i, c := range cells {
+		lo, hi := c.Box.Min[0], c.Box.Max[0]
+		if i == 0 || lo != cells[i-1].Box.Max[0] {
+			runs = append(runs, nil)
+		}
+		if i+1 < len(cells) && hi == cells[i+1].Box.Min[0] {
+			hi = math.Nextafter(hi, lo) // the face belongs to the next
+		}
+		// The last function of order p has p/2 waves, which crowd toward the ends.
+		panels := roots.Divide(lo, hi, (c.Order[0]+3)/4, func(u float64) float64 { return (1 - math.Cos(math.Pi*u)) / 2 })
+		runs[len(runs)-1] = append(runs[len(runs)-1], panels...)
+	}
+	return runs
+}
+
+// Minimum returns the global minimum of the model on d, boundary included, and
+// a place where it is taken. It works in 1-D to 3-D. As for [Model.Integral], d
+// must lie within the domain of a function or a PDE.
+//
+// The value is the model's at x, and is as accurate as the model. Where minima
+// tie to that accuracy, x is one of them.
+func (m *Model) Minimum(d Domain) (x []float64, value float64, err error) { return m.extreme(d, 1) }
+
+// Maximum is like [Model.Minimum], for the global maximum.
+func (m *Model) Maximum(d Domain) (x []float64, value float64, err error) { return m.extreme(d, -1) }
+
+// extreme minimizes sign·m.
+func (m *Model) extreme(d Domain, sign float64) (x []float64, value float64, err error) {
+	if m.dim > cell.MaxDim {
+		return nil, 0, errs.Errorf(ErrInvalid, "extremes are found in 1 to 3 dimensions, not %d", m.dim)
+	}
+	r, err := m.regionOf(d)
+	if err != nil {
+		return nil, 0, err
+	}
+	// The offset moves no extreme, and the scale could overflow a derivative.
+	unit := *m
+	unit.scale, unit.offset = math.Copysign(1, sign*m.scale), 0
+	parts, err := unit.smoothParts(r)
+	if err != nil {
+		return nil, 0, err
+	}
+	const gainShare = 0.1 // of the model's uncertainty, under which a lower value means nothing
+	p := extremum.Problem{Region: r, Parts: parts, Jet: unit.jets(), Tol: gainShare * m.uncertainty()}
+	x, err = p.Minimize(context.Background())
+	if err != nil {
+		return nil, 0, err
+	}
+	return x, m.Eval(x), nil
+}
+
+// smoothParts divides r into parts on which m is like a polynomial of modest degree.
+func (m *Model) smoothParts(r *geom.Region) ([]extremum.Part, error) {
+	cells, ok := m.f.(field.Cells)
+	if !ok {
+		return extremum.Panels(context.Background(), r, m.steps(r.Bounds()), maxSearch, m.onGrid)
+	}
+	shares, err := cells.Parts(context.Background(), r)
+	parts := make([]extremum.Part, len(shares))
+	for i, s := range shares {
+		parts[i] = extremum.Part{Box: cells.Owned(s), Piece: s.Piece, Degree: s.Cell.Order, OnGrid: m.onGrid}
+		if !s.Mixed {
+			parts[i].OnGrid = func(axes [][]float64) ([]float64, error) {
+				values := s.Cell.OnGrid(axes)
+				floats.Scale(m.scale, values)
+				return values, nil
+			}
+		}
+	}
+	return parts, err
+}
+
+// onGrid returns m on a product of axes.
+func (m *Model) onGrid(axes [][]float64) ([]float64, error) {
+	p := product(axes)
+	if len(axes) == 1 {
+		p = &samples{dim: 1, x: axes[0]}
+	}
+	return m.misfit(context.Background(), &budget{workers: 1}, p, make([]float64, p.len()))
 }

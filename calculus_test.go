@@ -3,7 +3,12 @@ package rbf_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
+	"slices"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/testenv"
@@ -55,5 +60,271 @@ func TestIntegralOfRoughFitOverLevelSet(t *testing.T) {
 			t.Fatal(err, err2)
 		}
 		testenv.AtMost(t, "the difference", math.Abs(got/want-1), m.Report().Error/100)
+	}
+}
+
+var adaptive = rbf.Approximator{Solver: rbf.Adaptive}
+
+func reloaded(t testing.TB, m *rbf.Model) *rbf.Model {
+	t.Helper()
+	data, err := m.MarshalBinary()
+	loaded := new(rbf.Model)
+	if err == nil {
+		err = loaded.UnmarshalBinary(data)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return loaded
+}
+
+func TestIntegralOfCells(t *testing.T) {
+	cone := func(x []float64) float64 { return math.Sqrt(testenv.SumSquares(x)) }
+	runge := func(r float64) float64 { return math.Pi / 10 * math.Log(1+10*r*r) }
+	peaks := ofXY(func(x, y float64) float64 { return math.Exp(-8*math.Abs(x-0.37) - 12*math.Abs(y-0.61)) })
+	ring := rbf.Difference(unitDisk, ballOf(0.7, 0, 0))
+	island := rbf.Union(ring, ballOf(0.6, 0, 0)) // whose boxes overlap
+	level := rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 0.64 })
+	for i, c := range []struct {
+		fit, over rbf.Domain
+		f         scalar
+		want      float64
+	}{
+		{rbf.Interval{Min: 0, Max: 1}, nil, ofX(math.Sqrt), 2.0 / 3},
+		{rbf.Interval{Min: 0, Max: 5}, rbf.Interval{Min: 0.5, Max: 3.25}, ofX(math.Floor), 3.75},
+		{rbf.Interval{Min: 1e9, Max: 1e9 + 1}, nil, ofX(func(x float64) float64 { return math.Exp(x - 1e9) }), math.E - 1},
+		{unitSquare, nil, peaks, (2 - math.Exp(-8*0.37) - math.Exp(-8*0.63)) * (2 - math.Exp(-12*0.61) - math.Exp(-12*0.39)) / 96},
+		{unitDisk, nil, cone, 2 * math.Pi / 3},
+		{unitDisk, annulus, cone, 2 * math.Pi / 3 * 7 / 8},
+		{unitDisk, boxOf(0, 0, 0.5, 0.5), cone, (math.Sqrt2 + math.Asinh(1)) / 24},
+		{boxOf(-1, -1, 1, 1), unitDisk, testenv.Runge, runge(1)},
+		{unitDisk, level, testenv.Runge, runge(0.8)},
+		{level, nil, testenv.Runge, runge(0.8)},
+		{island, nil, testenv.Runge, runge(1) - runge(0.7) + runge(0.6)},
+		{island, ring, testenv.Runge, runge(1) - runge(0.7)},
+		{lShape, nil, ofX(func(x float64) float64 { return math.Abs(x - 0.5) }), 1.5},
+		{unitBall, nil, ofX(math.Abs), math.Pi / 2},
+		{boxOf(-1, -1, -1, 1, 1, 1), unitBall, ofX(math.Exp), 4 * math.Pi / math.E},
+	} {
+		if c.over == nil {
+			c.over = c.fit
+		}
+		m := mustFit(t, adaptive, c.fit, c.f)
+		for _, m := range []*rbf.Model{m, reloaded(t, m)} {
+			got, err := m.Integral(c.over)
+			if err != nil {
+				t.Fatalf("case %d: %v", i, err)
+			}
+			testenv.AtMost(t, fmt.Sprint("the error of case ", i), math.Abs(got/c.want-1), rbf.DefaultTol(m.Dim()))
+		}
+	}
+}
+
+func TestIntegralBeyondTheFitIsRefused(t *testing.T) {
+	for i, c := range []struct {
+		fit, over rbf.Domain
+		// Whether a saved lattice and saved cells still know.
+		lattice, cells bool
+	}{
+		{rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: 0, Max: 3}, true, true},
+		{rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: -1e-3, Max: 1}, false, true},
+		{rbf.Union(rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: 2, Max: 3}), rbf.Interval{Min: 0, Max: 3}, false, true},
+		{unitDisk, boxOf(-1, -1, 1, 1), false, true},
+		{annulus, unitDisk, false, true},
+		{lShape, boxOf(0, 0, 2, 2), false, true},
+		{unitBall, boxOf(-1, -1, -1, 1, 1, 1), false, false},
+	} {
+		for solver, saved := range map[rbf.Solver]bool{rbf.Auto: c.lattice, rbf.Adaptive: c.cells} {
+			m := mustFit(t, rbf.Approximator{Solver: solver, Tol: 1e-3}, c.fit, ofX(math.Sin))
+			models := []*rbf.Model{m}
+			if saved {
+				models = append(models, reloaded(t, m))
+			}
+			for _, m := range models {
+				t.Run(fmt.Sprint(i, solver), func(t *testing.T) {
+					_, err := m.Integral(c.over)
+					testenv.WantError(t, err, rbf.ErrInvalid, "beyond")
+					_, _, err = m.Maximum(c.over)
+					testenv.WantError(t, err, rbf.ErrInvalid, "beyond")
+					if _, err = m.Integral(c.fit); err != nil {
+						t.Error(err)
+					}
+				})
+			}
+		}
+	}
+}
+
+func TestDataIntegratesBeyondItsPoints(t *testing.T) {
+	x := make([]float64, 200)
+	for i := range x {
+		x[i] = (float64(i) + 0.5) / 200
+	}
+	for n, end := range map[int]float64{0: 3, 12: 1} {
+		m, err := rbf.Approximator{N: n}.FitData(t.Context(), mat.NewDense(len(x), 1, x), x, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, m := range []*rbf.Model{m, reloaded(t, m)} {
+			got, err := m.Integral(rbf.Interval{Min: 0, Max: end})
+			if err != nil || !(got > 0.49) {
+				t.Errorf("with N = %d: %v, %v", n, got, err)
+			}
+		}
+	}
+}
+
+func wantRoots(t *testing.T, name string, m *rbf.Model, want []float64, tol float64) {
+	t.Helper()
+	got, err := m.Roots()
+	if err != nil || !slices.EqualFunc(got, want, func(a, b float64) bool { return math.Abs(a-b) <= tol }) {
+		t.Errorf("%s by %v has %d roots %v, %v; want %d, %v", name, m.Report().Solver,
+			len(got), got[:min(len(got), 9)], err, len(want), want[:min(len(want), 9)])
+	}
+}
+
+func TestRoots(t *testing.T) {
+	var bessel, sine []float64
+	for k := range 32 {
+		x := (float64(k) + 0.75) * math.Pi
+		for range 5 {
+			x += math.J0(x) / math.J1(x)
+		}
+		bessel = append(bessel, x)
+	}
+	for k := range 1001 {
+		sine = append(sine, float64(k)/1000)
+	}
+	product := func(roots ...float64) func(float64) float64 {
+		return func(x float64) float64 {
+			p := math.Exp(x)
+			for _, r := range roots {
+				p *= x - r
+			}
+			return p
+		}
+	}
+	cluster := []float64{0.5, 0.51, 0.52, 0.53, 0.54}
+	for _, c := range []struct {
+		name string
+		f    func(float64) float64
+		a, b float64
+		want []float64
+		tol  float64
+	}{
+		{"J0", math.J0, 0, 100, bessel, 1e-12},
+		{"sin 1000πx", func(x float64) float64 { return math.Sin(1000 * math.Pi * x) }, 0, 1, sine, 1e-12},
+		{"no root", math.Exp, -1, 1, nil, 0},
+		{"a near miss", func(x float64) float64 { return x*x + 1e-10 }, -1, 2, nil, 0},
+		{"a close pair", product(0.3, 0.3001), 0, 1, []float64{0.3, 0.3001}, 1e-9},
+		{"a cluster", product(cluster...), 0, 1, cluster, 1e-7},
+		{"a double root", product(0.3, 0.3, 0.8), 0, 1, []float64{0.3, 0.8}, 1e-11},
+		{"a triple root", product(0.3, 0.3, 0.3), 0, 1, []float64{0.3}, 1e-4},
+		{"sin²", func(x float64) float64 { return math.Pow(math.Sin(x), 2) }, 0, 2 * math.Pi, []float64{0, math.Pi, 2 * math.Pi}, 1e-11},
+		{"a kink", func(x float64) float64 { return math.Abs(x - math.Ln2) }, 0, 1, []float64{math.Ln2}, 1e-13},
+		{"√x", math.Sqrt, 0, 1, []float64{0}, 0},
+		{"jumps", func(x float64) float64 { return math.Floor(x) - 1.5 }, 0, 3.5, []float64{2}, 1e-15},
+		{"a stretch", func(x float64) float64 { return math.Floor(x) }, -1, 1.5, []float64{0.5}, 0.5},
+		{"a stretch at the end", func(x float64) float64 { return max(x, 0) }, -1, 2, []float64{-1}, 0},
+		{"zero", func(float64) float64 { return 0 }, 2, 3, []float64{2}, 0},
+		{"tiny values", func(x float64) float64 { return 1e-290 * math.Cos(x) }, 0, 3, []float64{math.Pi / 2}, 1e-12},
+		{"far away", func(x float64) float64 { return math.Cos(x - 1e9) }, 1e9, 1e9 + 3, []float64{1e9 + math.Pi/2}, 2e-7},
+	} {
+		for _, solver := range []rbf.Solver{rbf.Auto, rbf.Adaptive} {
+			m := mustFit(t, rbf.Approximator{Solver: solver}, rbf.Interval{Min: c.a, Max: c.b}, ofX(c.f))
+			wantRoots(t, c.name, m, c.want, c.tol)
+		}
+	}
+}
+
+func TestRootsOfEveryKindOfModel(t *testing.T) {
+	span, want := rbf.Interval{Min: 0.5, Max: 10}, []float64{math.Pi, 2 * math.Pi, 3 * math.Pi}
+	wantRoots(t, "multiquadrics", mustFit(t, rbf.Approximator{Kernel: rbf.Multiquadric{}, N: 40}, span, ofX(math.Sin)), want, 1e-7)
+	gap := rbf.Union(rbf.Interval{Min: 0.5, Max: 5}, rbf.Interval{Min: 7, Max: 10})
+	for _, a := range []rbf.Approximator{{}, adaptive} {
+		wantRoots(t, "two intervals", mustFit(t, a, gap, ofX(math.Sin)), []float64{math.Pi, 3 * math.Pi}, 1e-11)
+	}
+	rng := rand.New(rand.NewPCG(1, 2))
+	x, y := make([]float64, 1000), make([]float64, 1000)
+	for i := range x {
+		x[i] = 0.5 + 9.5*rng.Float64()
+		y[i] = math.Sin(x[i]) + 0.05*rng.NormFloat64()
+	}
+	m, err := rbf.Approximator{}.FitData(t.Context(), mat.NewDense(len(x), 1, x), y, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	wantRoots(t, "noisy data", m, want, 0.02)
+	at, _, err := m.Minimum(span)
+	if err != nil || !(math.Abs(at[0]-1.5*math.Pi) < 0.05) {
+		t.Errorf("noisy data has its minimum at %v, %v", at, err)
+	}
+	_, err = mustFit(t, adaptive, unitSquare, unity).Roots()
+	testenv.WantError(t, err, rbf.ErrInvalid, "dimension")
+	_, err = new(rbf.Model).Roots()
+	testenv.WantError(t, err, rbf.ErrInvalid, "zero Model")
+}
+
+func TestExtremes(t *testing.T) {
+	sin := math.Sin
+	// Problem 4 of the SIAM 100-digit challenge.
+	siam := ofXY(func(x, y float64) float64 {
+		return math.Exp(sin(50*x)) + sin(60*math.Exp(y)) + sin(70*sin(x)) + sin(sin(80*y)) - sin(10*(x+y)) + (x*x+y*y)/4
+	})
+	plane := func(x []float64) float64 { return 3*x[0] + 4*x[1] + 12*x[len(x)-1]*float64(len(x)-2) }
+	from := func(c ...float64) scalar {
+		return func(x []float64) float64 { return floats.Distance(x, c, 2) }
+	}
+	lens := rbf.Intersection(ballOf(5, 0, 0, -4), ballOf(5, 0, 0, 4))
+	for _, c := range []struct {
+		name      string
+		fit, over rbf.Domain
+		f         scalar
+		at        []float64
+		want      float64
+	}{
+		{"SIAM 4", boxOf(-1, -1, 1, 1), nil, siam, []float64{-0.0244030797, 0.2106124272}, -3.306868647475},
+		{"an end", segment, nil, ofX(math.Exp), []float64{-1}, 1 / math.E},
+		{"a part", rbf.Interval{Min: 0, Max: 30}, rbf.Interval{Min: 6, Max: 12}, ofX(sin), []float64{3.5 * math.Pi}, -1},
+		{"a jump", segment, nil, ofX(func(x float64) float64 { return math.Floor(x+0.7) - x/2 }), []float64{-0.7}, -0.65},
+		{"a cone", unitSquare, nil, from(0.3, math.Ln2), []float64{0.3, math.Ln2}, 0},
+		{"a rim", unitDisk, nil, plane, []float64{-0.6, -0.8}, -5},
+		{"a disk in a box", boxOf(-2, -2, 2, 2), unitDisk, plane, []float64{-0.6, -0.8}, -5},
+		{"a hole", annulus, nil, from(0.03, 0.04), []float64{0.3, 0.4}, 0.45},
+		{"a sharp vertex", rbf.Polygon{{0.1, 0.2}, {1, 1}, {1, 1.01}}, nil, plane, []float64{0.1, 0.2}, 1.1},
+		{"a valley", boxOf(-2, -1, 2, 3), nil, ofXY(func(x, y float64) float64 { return math.Pow(1-x, 2) + 100*math.Pow(y-x*x, 2) }),
+			[]float64{1, 1}, 0},
+		{"a sphere", unitBall, nil, plane, []float64{-3.0 / 13, -4.0 / 13, -12.0 / 13}, -13},
+		{"an edge", lens, nil, func(x []float64) float64 { return 3*x[0] + 4*x[1] + x[2] }, []float64{-1.8, -2.4, 0}, -15},
+		{"a face", boxOf(0, 0, 0, 1, 1, 1), nil, from(0.3, 0.6, 2), []float64{0.3, 0.6, 1}, 1},
+	} {
+		if c.over == nil {
+			c.over = c.fit
+		}
+		for _, solver := range []rbf.Solver{rbf.Auto, rbf.Adaptive} {
+			if solver == rbf.Auto && slices.Contains([]string{"a cone", "a hole"}, c.name) {
+				continue // a large lattice, or cells again
+			}
+			for sign, extreme := range map[float64]func(*rbf.Model, rbf.Domain) ([]float64, float64, error){
+				1: (*rbf.Model).Minimum, -1: (*rbf.Model).Maximum,
+			} {
+				if solver == rbf.Auto && sign < 0 {
+					continue
+				}
+				m := mustFit(t, rbf.Approximator{Solver: solver}, c.fit, times(sign, c.f))
+				x, value, err := extreme(m, c.over)
+				if err != nil || !c.over.Contains(x) || value != m.Eval(x) {
+					t.Fatalf("%s by %v: %v at %v, %v", c.name, solver, value, x, err)
+				}
+				size := 0.0
+				for _, x := range judges(t, c.fit)[:500] {
+					size = max(size, math.Abs(c.f(x)))
+				}
+				// An error e in the value moves a smooth minimum by up to √e.
+				tol := max(10*m.Report().Error, 1e-12) * size
+				testenv.AtMost(t, fmt.Sprintf("the error of %s by %v", c.name, solver), math.Abs(sign*value-c.want), tol)
+				testenv.AtMost(t, fmt.Sprintf("the offset of %s by %v", c.name, solver), floats.Distance(x, c.at, 2), math.Sqrt(tol))
+			}
+		}
 	}
 }

@@ -34,6 +34,7 @@ type Model struct {
 	f             field.Field
 	scale, offset float64
 	report        Report
+	origin        origin
 	workers       int        // as in Approximator
 	pool          *sync.Pool // of *scratch
 }

@@ -149,6 +149,7 @@ type config struct {
 	Approximator
 	dim    int
 	box    space.Box // around the domain or the data
+	origin origin    // of its models
 	kernel field.Kernel
 	cutoff float64 // of the kernel, at Tau
 }
@@ -163,7 +164,7 @@ func (a Approximator) forDomain(ctx context.Context, d Domain) (*config, *geom.R
 	if err != nil {
 		return nil, nil, err
 	}
-	c.box = r.Bounds()
+	c.box, c.origin = r.Bounds(), originOn(r)
 	return c, r, nil
 }
 
@@ -172,7 +173,7 @@ func (a Approximator) configure(dim int) (*config, error) {
 	if err := a.validate(); err != nil {
 		return nil, err
 	}
-	c := &config{Approximator: a, dim: dim, kernel: fieldKernel(a.Kernel)}
+	c := &config{Approximator: a, dim: dim, kernel: fieldKernel(a.Kernel), origin: origin{known: true}}
 	c.Kernel = publicKernel(c.kernel)
 	if isNil(a.Centers) {
 		c.Centers = nil
@@ -216,7 +217,9 @@ func (a Approximator) validate() error {
 
 // newModel returns the model scale·f of the config's domain or data.
 func (c *config) newModel(f field.Field, scale float64) *Model {
-	return newModel(c.box, f, scale, c.Workers)
+	m := newModel(c.box, f, scale, c.Workers)
+	m.origin = c.origin
+	return m
 }
 
 // defaultMaxMemory is 4 GiB where int has 64 bits and 1 GiB where it has 32.

@@ -284,7 +284,7 @@ func TestFunctionsOfTwoVariables(t *testing.T) {
 		{name: "slit", d: slit, hard: []float64{0.5, 0.15}, f: of2(func(x, y float64) float64 {
 			return hypot(x, y) * math.Atan2((0.3+5e-10)*x-y, -x-0.3*y)
 		})},
-		{name: "level set", d: blob, f: testenv.Runge, large: true},
+		{name: "level set", d: blob, f: testenv.Runge},
 		{name: "sliver", d: rbf.Polygon{{0, 0}, {1, 1}, {1, 1.001}}, f: testenv.Runge, hard: []float64{0.9, 0.9005}},
 		{name: "thin ring", d: rbf.Difference(disk, rbf.Ball{Center: []float64{0, 0}, Radius: 0.995}), f: testenv.Ripple},
 		{name: "small hole", d: rbf.Difference(disk, rbf.Ball{Center: []float64{0.3, 0}, Radius: 1e-3}), hard: []float64{0.3, 0.002},

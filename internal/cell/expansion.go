@@ -124,6 +124,46 @@ func (e *Expansion) Add(jet, x, work []float64) {
 	}
 }
 
+// OnGrid returns the values on a product of axes, with axis 0 running fastest.
+func (e *Expansion) OnGrid(axes [][]float64) []float64 {
+	return e.contractAll(func(k int) (n int, column func(dst []float64, i, stride int)) {
+		return len(axes[k]), func(dst []float64, i, stride int) {
+			Column(dst, e.Order[k], stride, Local(e.Box, k, axes[k][i]))
+		}
+	})
+}
+
+// Weighted returns Σ weights[0][i]·weights[1][j]⋯·e(axes[0][i], axes[1][j], …).
+func (e *Expansion) Weighted(axes, weights [][]float64) float64 {
+	return e.contractAll(func(k int) (n int, column func(dst []float64, i, stride int)) {
+		return 1, func(dst []float64, _, _ int) {
+			var value [MaxOrder]float64
+			for i, x := range axes[k] {
+				Basis(value[:len(dst)], nil, nil, Local(e.Box, k, x))
+				vec.Axpy(dst, weights[k][i], value[:])
+			}
+		}
+	})[0]
+}
+
+// contractAll multiplies the coefficients along each axis by a matrix of n
+// columns. Each product takes the slowest index and makes it the fastest.
+func (e *Expansion) contractAll(factor func(k int) (n int, column func(dst []float64, i, stride int))) []float64 {
+	in := e.Coef
+	for k := len(e.Order) - 1; k >= 0; k-- {
+		n, column := factor(k)
+		p := e.Order[k]
+		m, rest := make([]float64, p*n), len(in)/p
+		for i := range n {
+			column(m[i:], i, n)
+		}
+		out := make([]float64, rest*n)
+		vec.Gemm(rest, n, p, in, 1, rest, m, n, out, n)
+		in = out
+	}
+	return in
+}
+
 // contract sums the rows of coef, each n long, weighted by f's functions and
 // by their derivatives up to top. The sums lie stride apart at the start of work.
 func contract(f factors, top int, coef []float64, n int, work []float64) (sums []float64, stride int, rest []float64) {

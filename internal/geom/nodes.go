@@ -113,6 +113,12 @@ func gauss(n int) rule {
 	return newGaussRule(n)
 }
 
+// Gauss returns the n-point Gauss–Legendre rule on [0,1], which must not be modified.
+func Gauss(n int) (nodes, weights []float64) {
+	r := gauss(n)
+	return r.nodes, r.weights
+}
+
 func newGaussRule(n int) rule {
 	nodes, weights := gaussRule(n)
 	return rule{nodes, weights}

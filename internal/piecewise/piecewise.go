@@ -90,12 +90,14 @@ func (f *Function) Add(jet, x, work []float64) { f.Cells[f.Find(x)].add(jet, x, 
 // box. Its last function has grown there by cosh √(2·overhang) = 27.
 const overhang = 8
 
+func reachOf(order int) float64 { return min(overhang/float64(order*order), 1) }
+
 // add is Add at the point nearest to x that the expansion reaches.
 func (c *Cell) add(jet, x, work []float64) {
 	if !c.Box.Holds(x) {
 		near := work[:len(x)]
 		for k, p := range c.Order {
-			reach := c.Box.Span(k) / 2 * min(overhang/float64(p*p), 1)
+			reach := c.Box.Span(k) / 2 * reachOf(p)
 			near[k] = min(max(x[k], c.Box.Min[k]-reach), c.Box.Max[k]+reach)
 		}
 		x, work = near, work[len(x):]

@@ -1,0 +1,205 @@
+// Package roots finds all roots of a smooth function on a row of panels.
+//
+// On each panel it takes the Chebyshev series of the function. Its coefficients
+// prove that the function keeps its sign there, or is monotone, or is flat;
+// otherwise the panel is halved. Between the ends of such panels the signs
+// tell all, and bisection does the rest.
+package roots
+
+import (
+	"math"
+
+	"github.com/rbf/rbf/internal/num"
+)
+
+// degree is that of the series. It matches one wave of the shortest length to 1e-10.
+const degree = 16
+
+// cosines holds cos(jπ/degree), for one period.
+var cosines = func() (c [2 * degree]float64) {
+	for j := range c {
+		c[j] = math.Cos(math.Pi * float64(j) / degree)
+	}
+	return c
+}()
+
+// A Function is what is searched.
+type Function struct {
+	Value, Slope func(x float64) float64
+	// Zero is the magnitude up to which a value cannot be told from 0, relative to the largest.
+	Zero float64
+}
+
+// A Panel is an interval on which a function is smooth, and has at most about one wave.
+type Panel struct{ Lo, Hi float64 }
+
+// A node is a point and the value there, relative to the largest.
+type node struct{ x, y float64 }
+
+type search struct {
+	Function
+	size  float64
+	nodes []node // between each two the function is monotone or flat, or keeps its sign
+}
+
+// Find returns the roots on each run of adjoining panels, all ascending. The
+// function may jump from one panel to the next.
+func (f Function) Find(runs [][]Panel) (roots []float64) {
+	s := search{Function: f, size: math.SmallestNonzeroFloat64}
+	for _, run := range runs {
+		for _, p := range run {
+			for _, x := range []float64{p.Lo, p.Lo + (p.Hi-p.Lo)*(2-math.Phi), p.Hi} {
+				s.size = max(s.size, math.Abs(f.Value(x)))
+			}
+		}
+	}
+	for _, run := range runs {
+		s.nodes = s.nodes[:0]
+		for _, p := range run {
+			s.nodes = append(s.nodes, s.at(p.Lo))
+			s.divide(p.Lo, p.Hi)
+		}
+		roots = s.appendRoots(roots)
+	}
+	return roots
+}
+
+func (s *search) at(x float64) node { return node{x, s.Value(x) / s.size} }
+
+// divide appends the nodes after lo, up to hi.
+func (s *search) divide(lo, hi float64) {
+	const leastUlps = 4 * degree // fewer would round the series' points together
+	mid := lo + (hi-lo)/2
+	if hi-lo > leastUlps*num.Epsilon*max(math.Abs(lo), math.Abs(hi), 0x1p-1000) && !s.plain(lo, hi) {
+		s.divide(lo, mid)
+		s.divide(mid, hi)
+		return
+	}
+	s.nodes = append(s.nodes, s.at(hi))
+}
+
+// plain reports whether the function keeps its sign on [lo, hi], or is monotone, or flat.
+func (s *search) plain(lo, hi float64) bool {
+	const (
+		tailTerms = 3
+		// A series whose tail is this much of its variation, and under noiseLevel, is of rounding errors.
+		noiseShare, noiseLevel = 1.0 / 32, 1e-9
+	)
+	c := s.series(lo, hi)
+	// As |Tₖ| ≤ 1 and |Tₖ′| ≤ k², these bound what the terms add to the mean and to the mean slope.
+	var variation, bend, tail float64
+	for k := 1; k <= degree; k++ {
+		size := math.Abs(c[k])
+		variation += size
+		if k > 1 {
+			bend += float64(k*k) * size
+		}
+		if k > degree-tailTerms {
+			tail += size
+		}
+	}
+	keepsSign := math.Abs(c[0]) > variation+tail+s.Zero
+	monotone := math.Abs(c[1]) > bend+degree*degree*tail
+	flat := variation <= s.Zero/4 || tail < noiseLevel && tail > noiseShare*variation
+	return keepsSign || monotone || flat || !num.Finite(variation)
+}
+
+// series returns the Chebyshev coefficients on [lo, hi].
+func (s *search) series(lo, hi float64) (c [degree + 1]float64) {
+	for j := range degree + 1 {
+		y := s.at(min(lo+(hi-lo)*(1+cosines[j])/2, hi)).y * 2 / degree
+		if j == 0 || j == degree {
+			y /= 2
+		}
+		for k := range c {
+			c[k] += y * cosines[j*k%len(cosines)]
+		}
+	}
+	c[0], c[degree] = c[0]/2, c[degree]/2
+	return c
+}
+
+// appendRoots appends one root for each change of sign, and for each run of nodes that count as 0.
+func (s *search) appendRoots(roots []float64) []float64 {
+	nodes, last := s.nodes, len(s.nodes)-1
+	zero := func(i int) bool { return math.Abs(nodes[i].y) <= s.Zero }
+	for i := 0; i <= last; i++ {
+		if !zero(i) {
+			if i < last && !zero(i+1) && nodes[i].y*nodes[i+1].y < 0 {
+				roots = append(roots, crossing(s.Value, nodes[i].x, nodes[i+1].x, nodes[i].y))
+			}
+			continue
+		}
+		first := i
+		for i < last && zero(i+1) {
+			i++
+		}
+		roots = append(roots, s.rootOf(nodes[max(first-1, 0)], nodes[min(i+1, last)], nodes[first]))
+	}
+	return roots
+}
+
+// rootOf returns the one root of the zeros between a and b, of which inner is
+// one. Only at an end of the run are a or b zeros too.
+func (s *search) rootOf(a, b, inner node) float64 {
+	const rounding = 16 * num.Epsilon
+	switch {
+	case math.Abs(a.y) <= rounding:
+		return a.x
+	case math.Abs(b.y) <= rounding:
+		return b.x
+	case a.y*b.y < 0:
+		return crossing(s.Value, a.x, b.x, a.y)
+	case math.Abs(a.y) <= s.Zero:
+		return a.x
+	case math.Abs(b.y) <= s.Zero:
+		return b.x
+	}
+	// A double root is far better placed by the slope than by the values.
+	x := crossing(s.Slope, a.x, b.x, -a.y)
+	if math.Abs(s.at(x).y) <= s.Zero {
+		return x
+	}
+	return inner.x
+}
+
+// crossing returns where f, which has the given sign at a, leaves it before b.
+func crossing(f func(float64) float64, a, b, sign float64) float64 {
+	for {
+		mid := a + (b-a)/2
+		if a < 0 && b > 0 {
+			mid = 0
+		}
+		if mid == a || mid == b {
+			break
+		}
+		y := f(mid)
+		switch {
+		case y == 0:
+			return mid
+		case (y < 0) == (sign < 0):
+			a = mid
+		default:
+			b = mid
+		}
+	}
+	if math.Abs(f(a)) < math.Abs(f(b)) {
+		return a
+	}
+	return b
+}
+
+// PanelCost is about the number of values that a panel without roots takes.
+const PanelCost = degree + 6
+
+// Divide cuts [lo, hi] into n panels, at the shares of it that place returns
+// for evenly spaced ones.
+func Divide(lo, hi float64, n int, place func(u float64) float64) []Panel {
+	panels, start := make([]Panel, n), lo
+	for i := range panels {
+		end := min(lo+(hi-lo)*place(float64(i+1)/float64(n)), hi)
+		panels[i], start = Panel{start, end}, end
+	}
+	panels[n-1].Hi = hi
+	return panels
+}
