@@ -205,6 +205,7 @@ func TestIllPosedProblems(t *testing.T) {
 		return p
 	}
 	insulated := rbf.Neumann(nil)
+	leaky := rbf.Neumann(func(x, n []float64) float64 { return rippleFlux(x, n) + 1e-4 })
 	wrapped := rbf.ConvectionDiffusion(unitDisk, 1, []float64{1, 2, 3}, nil, nil)
 	inner := wrapped.Operator
 	wrapped.Operator = func(a *mat.SymDense, b, x []float64) float64 {
@@ -217,10 +218,8 @@ func TestIllPosedProblems(t *testing.T) {
 		words string
 	}{
 		{under(rbf.Poisson(segment, unity, nil), insulated), rbf.ErrInvalid, "if -1 were added"},
-		{under(rbf.Poisson(unitDisk, times(8, testenv.Ripple), nil), rbf.Neumann(func(x,
-			n []float64) float64 {
-			return rippleFlux(x, n) + 1e-4
-		})), rbf.ErrInvalid, "if -0.0002 were added"},
+		{under(rbf.Poisson(unitDisk, times(8, testenv.Ripple), nil), leaky), rbf.ErrInvalid,
+			"if -0.0002 were added"},
 		{under(rbf.Poisson(lShape, ofX(math.Exp), nil), insulated), rbf.ErrInvalid, "incompatible"},
 		{rbf.Helmholtz(rbf.Interval{Min: 0, Max: 1}, 3*math.Pi, unity, nil), rbf.ErrInvalid, "resonance"},
 		{rbf.Helmholtz(unitDisk, besselZero, unity, nil), rbf.ErrInvalid, "resonance"},
