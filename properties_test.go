@@ -148,3 +148,38 @@ func FuzzSettings(f *testing.F) {
 		}
 	})
 }
+
+// leftHalf embeds one of our domains, and overrides its Contains.
+type leftHalf struct{ rbf.Box }
+
+func (h leftHalf) Contains(x []float64) bool { return h.Box.Contains(x) && x[0] <= 0.5 }
+
+func TestKindsOfDomain(t *testing.T) {
+	level := rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 1 })
+	for _, c := range []struct {
+		d    rbf.Domain
+		area float64
+	}{
+		{&unitSquare, 1}, {&unitDisk, math.Pi}, {&lShape, 3}, {&oval, 0.9 * math.Pi}, {level, math.Pi},
+		{leftHalf{unitSquare}, 0.5}, {rbf.Intersection(&unitDisk, unitSquare), math.Pi / 4},
+		{rbf.Union(lShape, &unitSquare), 3}, {rbf.Difference(lShape, leftHalf{unitSquare}), 2.5},
+	} {
+		r := mustRegion(t, c.d)
+		area, err := r.Integrate(t.Context(), stepsAcross(r, 3), 0, unity)
+		if err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, fmt.Sprintf("the error in the area of a %T", c.d), math.Abs(area/c.area-1), 1e-10)
+		for _, x := range [][]float64{{0.2, 0.3}, {0.7, 0.3}, {1.2, 0.1}, {-3, 0}} {
+			if c.d.Contains(x) != r.Contains(x) || c.d.Contains(x) && !c.d.Bounds().Contains(x) {
+				t.Errorf("a %T disagrees with its region or its bounds at %v", c.d, x)
+			}
+		}
+	}
+	for _, d := range []rbf.Domain{nil, (*rbf.Box)(nil), rbf.Curve(nil), rbf.Union(unitDisk, (*rbf.Ball)(nil))} {
+		_, err := rbf.Approximator{}.Fit(t.Context(), d, unity)
+		testenv.WantError(t, err, rbf.ErrInvalid, "nil")
+	}
+	_, err := rbf.Approximator{}.Fit(t.Context(), leftHalf{}, unity)
+	testenv.WantError(t, err, rbf.ErrInvalid, "leftHalf bounds")
+}
