@@ -62,7 +62,8 @@ func (c *arc) at(u float64) (p, v vec2) {
 func (c *arc) tangent(u float64) vec2 {
 	chord := c.b.minus(c.a)
 	for h := 1e-6; h < 1; h *= 4 {
-		if _, v := c.at(u); v.length() > 1e-6*chord.length() {
+		_, v := c.at(u)
+		if v.length() > 1e-6*chord.length() {
 			return v
 		}
 		u += math.Copysign(h, 0.5-u)
@@ -112,7 +113,8 @@ func (c *arc) where(k int, x float64) float64 {
 		if math.Abs(du) < 1e-10 {
 			return min(max(u+du, lo), hi)
 		}
-		if u += du; !(lo < u && u < hi) {
+		u += du
+		if !(lo < u && u < hi) {
 			u = (lo + hi) / 2
 		}
 	}
@@ -141,7 +143,8 @@ func rayHitsSegment(x, a, b vec2) (crosses, on bool) {
 func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 	// See d as a graph over axis k, and follow c's height above it.
 	k := 0
-	if s := d.b.minus(d.a).over(tol); math.Abs(s[1]) > math.Abs(s[0]) {
+	s := d.b.minus(d.a).over(tol)
+	if math.Abs(s[1]) > math.Abs(s[0]) {
 		k = 1
 	}
 	height := func(u float64) float64 {
@@ -158,7 +161,8 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 	lo, hi := min(d.a[k], d.b[k]), max(d.a[k], d.b[k])
 	inner := [2]float64{c.where(k, lo), c.where(k, hi)}
 	for _, u := range inner {
-		if p, _ := c.at(u); lo-tol[k] <= p[k] && p[k] <= hi+tol[k] && math.Abs(height(u)) <= 1 {
+		p, _ := c.at(u)
+		if lo-tol[k] <= p[k] && p[k] <= hi+tol[k] && math.Abs(height(u)) <= 1 {
 			visit(u, false)
 		}
 	}
@@ -178,7 +182,8 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 			return v.over(tol).cross(d.tangent(d.where(k, p[k])).over(tol)) > 0
 		}
 		for i := range 8 {
-			if r := rising(us[i]); r != rising(us[i+1]) {
+			r := rising(us[i])
+			if r != rising(us[i+1]) {
 				us = append(us, lastTrue(us[i], us[i+1], 1e-9, func(u float64) bool { return rising(u) == r }))
 			}
 		}
@@ -223,7 +228,8 @@ type arcTree struct {
 func newArcTree(arcs []arc, first int) *arcTree {
 	t := &arcTree{arcs: arcs, first: first}
 	p, q := [2]vec2{arcs[0].a, arcs[0].a}, [2]vec2{arcs[0].b, arcs[0].b}
-	if m := len(arcs) / 2; m > 0 {
+	m := len(arcs) / 2
+	if m > 0 {
 		t.left, t.right = newArcTree(arcs[:m], first), newArcTree(arcs[m:], first+m)
 		p, q = [2]vec2{t.left.lo, t.left.hi}, [2]vec2{t.right.lo, t.right.hi}
 	}

@@ -75,7 +75,8 @@ func roughest(g func(t float64) vec2, a, b, noise, finest float64) (t float64, s
 		best, at := 0.0, 2
 		for i := range 5 {
 			for k := range 2 {
-				if d := math.Abs(v[i][k] - 4*v[i+1][k] + 6*v[i+2][k] - 4*v[i+3][k] + v[i+4][k]); d > best {
+				d := math.Abs(v[i][k] - 4*v[i+1][k] + 6*v[i+2][k] - 4*v[i+3][k] + v[i+4][k])
+				if d > best {
 					best, at = d, i
 				}
 			}
@@ -83,19 +84,22 @@ func roughest(g func(t float64) vec2, a, b, noise, finest float64) (t float64, s
 		if best <= noise {
 			break
 		}
-		if t = lo + float64(at+2)*h; h <= finest {
+		t = lo + float64(at+2)*h
+		if h <= finest {
 			break
 		}
 		old := v
 		lo, h = lo+float64(at)*h, h/2
 		for i := range v {
-			if v[i] = old[at+i/2]; i%2 == 1 {
+			v[i] = old[at+i/2]
+			if i%2 == 1 {
 				v[i] = g(lo + float64(i)*h)
 			}
 		}
 	}
 	edge := min(t-a, b-t)
-	if sharp = h < 1e-5*(b-a) && edge > 16*h; sharp || edge > (b-a)/20 {
+	sharp = h < 1e-5*(b-a) && edge > 16*h
+	if sharp || edge > (b-a)/20 {
 		return t, sharp
 	}
 	return (a + b) / 2, false

@@ -29,7 +29,8 @@ func (op setOp) apply(a, b bool) bool {
 
 // Bounds returns a box around the result, given boxes around the operands.
 func (op setOp) Bounds(a, b space.Box) space.Box {
-	if n := len(a.Min); len(a.Max) != n || len(b.Min) != n || len(b.Max) != n {
+	n := len(a.Min)
+	if len(a.Max) != n || len(b.Min) != n || len(b.Max) != n {
 		return space.Box{}
 	}
 	a = a.Clone()
@@ -51,7 +52,8 @@ func diagonals(dim int) int     { return 1 << min(dim, 4) }
 
 // Contains reports whether x is in the result. It overwrites y, if not nil.
 func (op setOp) Contains(x, y []float64, a, b func([]float64) bool) bool {
-	switch in := a(x); {
+	in := a(x)
+	switch {
 	case op == opUnion:
 		return in || b(x)
 	case op == opIntersection || !in:
@@ -119,7 +121,8 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		if err != nil {
 			return nil, err
 		}
-		if c.box = box; box.Hollow() {
+		c.box = box
+		if box.Hollow() {
 			return nil, empty
 		}
 	}
@@ -202,7 +205,8 @@ func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 		return opIntersection.Bounds(c.box, v.box.Grown(0, arcSlack)), nil
 	}
 	var seeds [][]float64
-	if dim := len(c.box.Min); dim <= 3 {
+	dim := len(c.box.Min)
+	if dim <= 3 {
 		step := make([]float64, dim)
 		for k := range step {
 			step[k] = c.box.Span(k) / 48
@@ -228,7 +232,8 @@ func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 
 // solidWithin reports whether a is certainly inside b.
 func solidWithin(a, b solid) bool {
-	if c, ok := a.(*combinedSolid); ok {
+	c, ok := a.(*combinedSolid)
+	if ok {
 		if c.op == opDifference {
 			return solidWithin(c.a, b)
 		}
@@ -238,9 +243,10 @@ func solidWithin(a, b solid) bool {
 	case boxSolid:
 		return space.Within(a.Bounds(), b.box)
 	case *ballSolid:
-		if a, ok := a.(*ballSolid); ok {
-			gap, _ := space.Point(a.ball.Center).Distances(b.ball.Center)
-			return gap+a.ball.Radius <= b.ball.Radius
+		inner, ok := a.(*ballSolid)
+		if ok {
+			gap, _ := space.Point(inner.ball.Center).Distances(b.ball.Center)
+			return gap+inner.ball.Radius <= b.ball.Radius
 		}
 		_, far := a.Bounds().Distances(b.ball.Center)
 		return far <= b.ball.Radius
@@ -259,14 +265,16 @@ func solidsApart(a, b solid) bool {
 		return true
 	}
 	for _, pair := range [][2]solid{{a, b}, {b, a}} {
-		if c, ok := pair[0].(*combinedSolid); ok {
+		c, ok := pair[0].(*combinedSolid)
+		if ok {
 			if c.op == opDifference {
 				return solidWithin(pair[1], c.b) || solidsApart(c.a, pair[1])
 			}
 			return !c.op.apply(!solidsApart(c.a, pair[1]), !solidsApart(c.b, pair[1]))
 		}
 	}
-	if _, ok := a.(*ballSolid); !ok {
+	_, ok := a.(*ballSolid)
+	if !ok {
 		a, b = b, a
 	}
 	s, ok := a.(*ballSolid)
@@ -274,7 +282,8 @@ func solidsApart(a, b solid) bool {
 		return false
 	}
 	core, pad := b.Bounds(), 0.0
-	if t, ok := b.(*ballSolid); ok {
+	t, ok := b.(*ballSolid)
+	if ok {
 		core, pad = space.Point(t.ball.Center), t.ball.Radius
 	}
 	near, _ := core.Distances(s.ball.Center)
@@ -333,7 +342,8 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 				for k := range n {
 					n[k] = 0 - n[k]
 				}
-				if _, round := s.(*ballSolid); round || !alongAxis(n) {
+				_, round := s.(*ballSolid)
+				if round || !alongAxis(n) {
 					s.Bounds().Nudge(x, n, 4*nudgeUlps)
 				}
 			}

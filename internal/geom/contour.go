@@ -40,10 +40,10 @@ const (
 )
 
 // traceContour returns the outline of the set of points that pass the test, which
-// all lie in box.
-func traceContour(ctx context.Context, box space.Box, contains func(x []float64) bool) (*outline, error) {
+// all lie in box, by at most so many tests.
+func traceContour(ctx context.Context, box space.Box, contains func(x []float64) bool, tests float64) (*outline, error) {
 	t := &contourTracer{
-		effort:   &effort{ctx: ctx, task: "following the boundary of the level set", left: 1 << 27},
+		effort:   &effort{ctx: ctx, task: "following the boundary of the level set", left: tests},
 		contains: contains, size: vec2{box.Span(0), box.Span(1)}, ulp: ulps2(box, 1), x: make([]float64, 2),
 	}
 	t.unit = max(t.ulp[0]/t.size[0], t.ulp[1]/t.size[1])
@@ -154,7 +154,8 @@ func (t *contourTracer) follow(s seed) bool {
 			return false
 		}
 		t.add(next, first)
-		if i := t.find(t.arcs[from:], s.at, start); i >= 0 && t.travelled(t.arcs[first:from]) {
+		i := t.find(t.arcs[from:], s.at, start)
+		if i >= 0 && t.travelled(t.arcs[first:from]) {
 			t.closeAt(from+i, t.arcs[first].a, next.axis)
 			return true
 		}
@@ -247,13 +248,15 @@ func (t *contourTracer) mergeSegments(loop []arc) []arc {
 	}
 	var merged []arc
 	for i := range loop {
-		if n := len(merged); n > 0 && inLine(&merged[n-1], &loop[i]) {
+		n := len(merged)
+		if n > 0 && inLine(&merged[n-1], &loop[i]) {
 			merged[n-1].b = loop[i].b
 		} else {
 			merged = append(merged, loop[i])
 		}
 	}
-	if n := len(merged); n > 2 && inLine(&merged[n-1], &merged[0]) {
+	n := len(merged)
+	if n > 2 && inLine(&merged[n-1], &merged[0]) {
 		merged[0].a = merged[n-1].a
 		return merged[:n-1]
 	}
@@ -288,7 +291,8 @@ func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
 	found := 0
 	for radius := 4 * shortest; radius < 16.0/contourLines && found < 3; radius *= 16 {
 		back := vec2{}.minus(heading)
-		if n := len(t.arcs); n > 0 && t.arcs[n-1].b == p && t.arcs[n-1].path != nil {
+		n := len(t.arcs)
+		if n > 0 && t.arcs[n-1].b == p && t.arcs[n-1].path != nil {
 			c := &t.arcs[n-1]
 			q, _ := c.at(max(1-radius/c.b.minus(c.a).over(t.size).length(), 0))
 			back = q.minus(p).over(t.size).unit()
@@ -301,7 +305,8 @@ func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
 		if ok {
 			return next, true
 		}
-		if found++; found == 1 {
+		found++
+		if found == 1 {
 			escape = panel{a: p, b: t.step(p, out, radius), axis: out.dominant(), heading: out, straight: true}
 		}
 	}
@@ -319,7 +324,8 @@ func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool)
 	if !ok || length == longestPanel {
 		return best, ok
 	}
-	if _, smooth := t.fit(best.b, best.heading, length); smooth {
+	_, smooth := t.fit(best.b, best.heading, length)
+	if smooth {
 		return best, true
 	}
 	lastTrue(length, 2*length, t.unit/16, func(length float64) bool {
@@ -410,7 +416,8 @@ func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
 	}
 	p := panel{a: a, axis: k, height: value.coefficients(), noise: tailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
 	p.b[k], p.b[j] = xs[seriesDegree], ys[seriesDegree]
-	if tail := p.height.tail(); tail > p.noise {
+	tail := p.height.tail()
+	if tail > p.noise {
 		if tail > mostNoise*t.size[j] {
 			return panel{}, false
 		}

@@ -76,7 +76,7 @@ func TestContoursOfHiddenShapes(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 2))
 			r := randomRegion(t, rng, randomPlacement(rng))
-			traced, err := traceContour(context.Background(), r.Bounds().Grown(0.004, 0), r.Contains)
+			traced, err := traceContour(context.Background(), r.Bounds().Grown(0.004, 0), r.Contains, fullTrace)
 			if err != nil {
 				t.Fatal(err)
 			}

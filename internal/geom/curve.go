@@ -71,7 +71,8 @@ func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
 		if tr.err != nil {
 			return nil, tr.err
 		}
-		if last := &tr.arcs[len(tr.arcs)-1]; last.b.minus(start).over(tr.tol).length() <= 8*arcSlack {
+		last := &tr.arcs[len(tr.arcs)-1]
+		if last.b.minus(start).over(tr.tol).length() <= 8*arcSlack {
 			last.b = start
 		} else {
 			tr.add(arc{b: start})
@@ -91,14 +92,15 @@ func (tr *curveTracer) point(t float64) vec2 {
 
 // add joins c to the end of the loop, unless c is lost in rounding.
 func (tr *curveTracer) add(c arc) {
-	if n := len(tr.arcs); n > 0 {
+	n := len(tr.arcs)
+	if n > 0 {
 		c.a = tr.arcs[n-1].b
 	} else {
 		c.a = tr.point(0)
 	}
 	if c.b.minus(c.a).over(tr.tol).length() > arcSlack {
 		tr.arcs = append(tr.arcs, tr.unstall(c))
-	} else if n := len(tr.arcs); n > 0 && !tr.arcs[n-1].level(0) && !tr.arcs[n-1].level(1) {
+	} else if n > 0 && !tr.arcs[n-1].level(0) && !tr.arcs[n-1].level(1) {
 		tr.arcs[n-1].b = c.b
 	}
 }
@@ -244,11 +246,13 @@ func curveEncloses(c Curve, x vec2) bool {
 		// Near a hairpin a chord is short though the curve strays; the reach
 		// inherited from the longest side covers that.
 		reach = max(reach, dist(a, b))
-		if mid := (t0 + t1) / 2; min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > num.Epsilon && left > 0 {
+		mid := (t0 + t1) / 2
+		if min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > num.Epsilon && left > 0 {
 			left--
 			var m vec2
 			m[0], m[1] = c(mid)
-			if reach /= 2; t1-t0 < 0.01 {
+			reach /= 2
+			if t1-t0 < 0.01 {
 				reach = max(dist(a, m), dist(m, b)) // or a stall would be halved forever
 			}
 			side(t0, mid, a, m, reach)

@@ -129,7 +129,8 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 		if next.Hollow() || !shrunk && hits == 0 && len(seeds) == 0 && dim <= 3 {
 			break
 		}
-		if view = next; !shrunk {
+		view = next
+		if !shrunk {
 			if dim > 3 {
 				// The extremes are too hard to find for bounds to be trusted.
 				return opIntersection.Bounds(found.Grown(0.025*float64(dim-3), 0), limit), e.err
@@ -168,7 +169,8 @@ func scan(inside func(v float64) bool, lo, hi float64, n int, extra []float64, t
 		if v <= last {
 			continue
 		}
-		if is := inside(v); is && !was {
+		is := inside(v)
+		if is && !was {
 			ends, was = append(ends, lastTrue(v, last, tol, inside)), true
 		} else if was && !is {
 			ends, was = append(ends, lastTrue(last, v, tol, inside)), false
@@ -201,7 +203,8 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 	lines, total := make([]int, dim), 1.0
 	for k := range lines {
 		n := math.Ceil(max(math.Pow(1<<18, 1/float64(dim)), float64(max(5-dim, 1))*view.Span(k)/w.step[k]))
-		if total *= n; !(total*float64(dim) <= 1<<28) {
+		total *= n
+		if !(total*float64(dim) <= 1<<28) {
 			return errs.Errorf(errs.TooLarge, "searching for the boundary needs too many points")
 		}
 		lines[k] = int(n)
@@ -298,7 +301,8 @@ func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 			tol = 1e-3 * math.Abs(h) * width
 		}
 		for r := math.Abs(h) / 256; r <= 4*math.Abs(h); r *= 4 {
-			if in, out := v-c.sign*r*width, v+c.sign*r*width; inside(in) && !inside(out) {
+			in, out := v-c.sign*r*width, v+c.sign*r*width
+			if inside(in) && !inside(out) {
 				return (lastTrue(in, out, tol, inside) - c.x[k]) / width
 			}
 		}
@@ -317,7 +321,8 @@ func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 			slope = extrapolate(func(h float64) float64 { return (rise(j, h, guess) - rise(j, -h, guess)) / (2 * h) }, guess, small, noise)
 		} else {
 			up, down := rise(j, small, 0)/small, -rise(j, -small, 0)/small
-			if slope = (up + down) / 2; !(math.Abs(up-down) < 0.05+8*small && math.Abs(slope) < 1.1) {
+			slope = (up + down) / 2
+			if !(math.Abs(up-down) < 0.05+8*small && math.Abs(slope) < 1.1) {
 				return false
 			}
 			if math.Abs(slope) < 2e-3 {

@@ -174,7 +174,8 @@ func seriesPath(origin vec2, series [2]chebSeries) func(s float64) (p, v vec2) {
 func (r *maskReader) solid(depth int) solid {
 	const deepest = 1 << 16 // so that corrupt input cannot exhaust the stack
 	r.ok = r.ok && depth < deepest
-	switch code := r.count(boxCode, firstOpCode+len(opCodes)-1); code {
+	code := r.count(boxCode, firstOpCode+len(opCodes)-1)
+	switch code {
 	case boxCode:
 		return boxSolid{r.box(3)}
 	case ballCode:
@@ -216,7 +217,8 @@ func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
 		if m.solid != nil {
 			s = &combinedSolid{opIntersection, s, m.solid, margin(box)}
 		}
-		if v := newVolume(s, box, b.region, nil); v != nil {
+		v := newVolume(s, box, b.region, nil)
+		if v != nil {
 			bodies = []body{v}
 		}
 	}

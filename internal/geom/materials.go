@@ -20,7 +20,8 @@ func (r *Region) Materials(ctx context.Context, parts []*Region) ([]*Piece, erro
 	}
 	dim := len(r.Bounds().Min)
 	for i, part := range parts {
-		if n := len(part.Bounds().Min); n != dim {
+		n := len(part.Bounds().Min)
+		if n != dim {
 			return nil, errs.Errorf(errs.Invalid, "part %d has dimension %d, but the domain has %d", i, n, dim)
 		}
 		if dim == 3 && part.sampled {
@@ -105,13 +106,13 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 }
 
 func (r *Region) planeMaterials(ctx context.Context, parts []*Region) ([][]body, error) {
-	whole, err := r.planeOutline(ctx)
+	whole, err := r.planeOutline(ctx, fullTrace)
 	if err != nil {
 		return nil, err
 	}
 	operands := []*outline{whole}
 	for _, part := range parts {
-		o, err := trace(ctx, trimmed(part.solid, whole.box))
+		o, err := trace(ctx, trimmed(part.solid, whole.box), fullTrace)
 		if err != nil {
 			return nil, err
 		}
@@ -158,7 +159,8 @@ func (r *Region) spaceMaterials(ctx context.Context, parts []*Region) ([][]body,
 				if box.Hollow() {
 					continue
 				}
-				if w := newVolume(s, box, r.solid, share); w != nil {
+				w := newVolume(s, box, r.solid, share)
+				if w != nil {
 					next = append(next, w)
 				}
 			}

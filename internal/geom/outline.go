@@ -53,16 +53,16 @@ func asOutline(s solid) *outline {
 
 // trace returns the outline of a plane solid, following the boundaries of its
 // level sets if need be.
-func trace(ctx context.Context, s solid) (*outline, error) {
+func trace(ctx context.Context, s solid, tests float64) (*outline, error) {
 	switch s := s.(type) {
 	case *implicitSolid:
-		return traceContour(ctx, s.box, s.Contains)
+		return traceContour(ctx, s.box, s.Contains, tests)
 	case *combinedSolid:
-		a, err := trace(ctx, trimmed(s.a, s.box))
+		a, err := trace(ctx, trimmed(s.a, s.box), tests)
 		if err != nil {
 			return nil, err
 		}
-		b, err := trace(ctx, trimmed(s.b, s.box))
+		b, err := trace(ctx, trimmed(s.b, s.box), tests)
 		if err != nil {
 			return nil, err
 		}
@@ -295,7 +295,8 @@ func (o *outline) walkSide(w boundaryWalk, loop []arc, from, to int, cornered bo
 	}
 	var at []float64
 	if cornered {
-		if at = crowded(total, w.phase); w.phase == 0 {
+		at = crowded(total, w.phase)
+		if w.phase == 0 {
 			at = at[:len(at)-1] // the next side starts there
 		}
 	} else {
@@ -320,7 +321,8 @@ func (o *outline) walkSide(w boundaryWalk, loop []arc, from, to int, cornered bo
 		if s == 0 && cornered {
 			before = &loop[(from+len(loop)-1)%len(loop)]
 		}
-		if x, ok := o.settle(before, c, u); ok {
+		x, ok := o.settle(before, c, u)
+		if ok {
 			n := c.normal(u)
 			w.emit(x[:], n[:])
 		}
@@ -346,12 +348,14 @@ func (o *outline) settle(before, c *arc, u float64) (vec2, bool) {
 	move := vec2{dn * n[0], dn * n[1]}
 	if before != c {
 		m, dm := inward(before, 1)
-		if det := n.cross(m); math.Abs(det) > 1e-4 {
+		det := n.cross(m)
+		if math.Abs(det) > 1e-4 {
 			move = vec2{(dn*m[1] - dm*n[1]) / det, (dm*n[0] - dn*m[0]) / det}
 		}
 	}
 	for ulps := float64(nudgeUlps); ulps < 1e5; ulps *= 2 {
-		if x := (vec2{p[0] + ulps*ulp[0]*move[0], p[1] + ulps*ulp[1]*move[1]}); o.inside(x[:]) {
+		x := (vec2{p[0] + ulps*ulp[0]*move[0], p[1] + ulps*ulp[1]*move[1]})
+		if o.inside(x[:]) {
 			return x, true
 		}
 	}

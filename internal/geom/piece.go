@@ -65,14 +65,15 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 		return nil, err
 	}
 	var bodies []body
-	switch dim := len(r.Bounds().Min); dim {
+	dim := len(r.Bounds().Min)
+	switch dim {
 	case 1:
 		ends := r.solid.(spans)
 		for i := 0; i < len(ends); i += 2 {
 			bodies = append(bodies, newSegment(ends[i], ends[i+1], outerEdge, outerEdge))
 		}
 	case 2:
-		o, err := r.planeOutline(ctx)
+		o, err := r.planeOutline(ctx, fullTrace)
 		if err != nil {
 			return nil, err
 		}
@@ -89,10 +90,10 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 	return asPieces(bodies, 0), r.Err()
 }
 
-func (r *Region) planeOutline(ctx context.Context) (*outline, error) {
+func (r *Region) planeOutline(ctx context.Context, tests float64) (*outline, error) {
 	var err error
 	if r.outline == nil {
-		r.outline, err = trace(ctx, r.solid)
+		r.outline, err = trace(ctx, r.solid, tests)
 	}
 	return r.outline, r.blame(err)
 }
@@ -151,7 +152,8 @@ func (p *Piece) Sides() []Side { return p.body.sides() }
 
 // Corners returns the corners in the closure of p, if it is plane.
 func (p *Piece) Corners() []Corner {
-	if f, ok := p.body.(*figure); ok {
+	f, ok := p.body.(*figure)
+	if ok {
 		return f.corners()
 	}
 	return nil

@@ -45,8 +45,10 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64, f
 		}
 		q.spend(nodes)
 	}
-	if exact := q.exact(r.solid, 1); q.err == nil {
-		if q = fresh(f); exact {
+	exact := q.exact(r.solid, 1)
+	if q.err == nil {
+		q = fresh(f)
+		if exact {
 			q.exact(r.solid, 1)
 		} else {
 			q.sliced(r.solid, noise)

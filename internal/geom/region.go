@@ -18,6 +18,10 @@ const (
 
 	// maxBoundary limits the coordinates that one boundary may hold.
 	maxBoundary = 1 << 24
+
+	// The tests of membership allowed in tracing a plane level set. A circle takes
+	// half a million. A lattice can do without the outline, but cells cannot.
+	quickTrace, fullTrace = 1 << 23, 1 << 27
 )
 
 // A Region is a validated Shape, ready for use by one goroutine.
@@ -27,8 +31,9 @@ type Region struct {
 	// contains can only treat as outside.
 	fault error
 
-	sampled bool
-	outline *outline // of a plane region, once it has been asked for
+	sampled   bool
+	intricate bool     // a quick attempt to trace it has failed
+	outline   *outline // of a plane region, once it has been asked for
 }
 
 // A solid is what each kind of domain must provide.
@@ -57,12 +62,15 @@ type effort struct {
 
 // spend accounts for n steps, and reports whether work may go on.
 func (e *effort) spend(n float64) bool {
+	const stepsPerPoll = 1024 // which makes the context's lock cheap
 	if e.err != nil {
 		return false
 	}
-	if e.left -= n; !(e.left >= 0) {
+	e.left -= n
+	e.since += n
+	if !(e.left >= 0) {
 		e.err = errs.Errorf(errs.TooLarge, "%s needs too many points", e.task)
-	} else if e.since += n; e.since >= 1024 {
+	} else if e.since >= stepsPerPoll {
 		e.since, e.err = 0, e.ctx.Err()
 	}
 	return e.err == nil
@@ -140,11 +148,13 @@ func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
 	box := d.Bounds().Clone()
 	arg := make([]float64, len(box.Min))
 	name := fmt.Sprintf("%T", d)
-	if s, ok := d.(fmt.Stringer); ok {
+	s, ok := d.(fmt.Stringer)
+	if ok {
 		name = s.String()
 	}
 	return newImplicitSolid(ctx, name+" bounds", box, func(x []float64) float64 {
-		if copy(arg, x); d.Contains(arg) {
+		copy(arg, x)
+		if d.Contains(arg) {
 			return -1
 		}
 		return 1
@@ -160,31 +170,41 @@ func (r *Region) Boundary(ctx context.Context, step []float64, phase float64, no
 		return nil, nil, err
 	}
 	e := &effort{ctx: ctx, task: "the boundary", left: 1 << 28}
-	seekCorners := phase == 0 && len(step) == 2 && asOutline(r.solid) == nil
-	err = r.walk(boundaryWalk{e, step, phase, r.Bounds(), func(x, n []float64) {
+	s, err := r.walkable(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	err = s.walk(boundaryWalk{e, step, phase, r.Bounds(), func(x, n []float64) {
 		if len(points) > maxBoundary {
 			e.spend(math.Inf(1))
 			return
 		}
 		points = append(points, x...)
-		if normals || seekCorners {
+		if normals {
 			normal = append(normal, n...)
 		}
 	}})
-	if err == nil && seekCorners {
-		points, normal = addCorners(e, r, vec2(step), points, normal)
-		err = e.err
-	}
 	if err == nil && len(points) == 0 {
 		err = errs.Errorf(errs.Invalid, "found no boundary: the domain is too thin or too rough")
 	}
 	if err = r.blame(err); err != nil {
 		return nil, nil, err
 	}
-	if !normals {
-		normal = nil
-	}
 	return points, normal, nil
+}
+
+// walkable returns the outline of a plane level set, if it is simple enough to
+// trace quickly, and else r's own solid.
+func (r *Region) walkable(ctx context.Context) (solid, error) {
+	if !r.sampled || len(r.Bounds().Min) != 2 || r.intricate {
+		return r.solid, nil
+	}
+	o, err := r.planeOutline(ctx, quickTrace)
+	if err != nil {
+		r.intricate = true
+		return r.solid, r.blame(ctx.Err())
+	}
+	return o, nil
 }
 
 func checkStep(ctx context.Context, s solid, step []float64) error {
@@ -273,7 +293,8 @@ func (r *Region) Fill(ctx context.Context, q *space.Sequence, n int) ([]float64,
 		if try%1024 == 0 && ctx.Err() != nil {
 			return nil, ctx.Err()
 		}
-		if p := q.Next(); r.Contains(p) {
+		p := q.Next()
+		if r.Contains(p) {
 			x = append(x, p...)
 		}
 	}

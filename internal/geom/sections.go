@@ -41,7 +41,8 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
 		}
 		fill = z.sum(0, z.survey(0, 0), 1)[0]
-		if q.err = cmp.Or(q.err, z.err); q.err != nil || !num.Finite(q.sum) {
+		q.err = cmp.Or(q.err, z.err)
+		if q.err != nil || !num.Finite(q.sum) {
 			return
 		}
 		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill, noiseInF)*q.abs {
@@ -107,7 +108,8 @@ func bySectionPlace(a, b *section) int { return cmp.Compare(a.at, b.at) }
 func (z *slicer) cut(depth int, u float64, hints ...*section) *section {
 	z.q.x[z.axes[depth]] = u
 	s := z.survey(depth+1, u, hints...)
-	if h := hints[0]; len(h.inner) == len(s.inner) && u != h.at {
+	h := hints[0]
+	if len(h.inner) == len(s.inner) && u != h.at {
 		for i, in := range s.inner {
 			in.drift = (in.at - h.inner[i].at) / (u - h.at)
 		}
@@ -331,7 +333,8 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 			if !z.exact {
 				t, sharp = roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
 			}
-			if u, _ := at(t); sharp {
+			u, _ := at(t)
+			if sharp {
 				slab(u0-2*tiny, u)
 				slab(u, u1+2*tiny)
 			} else {

@@ -37,7 +37,8 @@ func (s spans) combine(op setOp, t spans, tol float64) spans {
 		} else {
 			x, j = t[j], j+1
 		}
-		switch n := len(out); {
+		n := len(out)
+		switch {
 		case op.apply(i%2 == 1, j%2 == 1) == (n%2 == 1):
 		case n > 0 && x-out[n-1] <= tol:
 			out = out[:n-1]
@@ -104,7 +105,8 @@ func (s boxSolid) walk(w boundaryWalk) error {
 			w.emit(x, n)
 			return w.spend(1)
 		})
-		if along[k] = inner; w.phase == 0 {
+		along[k] = inner
+		if w.phase == 0 {
 			along[k] = inner[1 : len(inner)-1] // these faces have given their edges
 		}
 	}
@@ -179,7 +181,8 @@ func (s *ballSolid) walk(w boundaryWalk) error {
 					left, rival = left-n[j]*n[j], max(rival, math.Abs(n[j])*h[j])
 				}
 			}
-			if n[k] = float64(2*i[k]-1) * math.Sqrt(left); math.Abs(n[k])*h[k] >= rival {
+			n[k] = float64(2*i[k]-1) * math.Sqrt(left)
+			if math.Abs(n[k])*h[k] >= rival {
 				x[k] = c[k] + r*n[k]
 				s.box.Nudge(x, n, nudgeUlps+float64(dim/4))
 				w.emit(x, n)

@@ -239,7 +239,8 @@ func (v *volume) findPatches() []*patch {
 
 // axes returns those along which lines cross p.
 func (p *patch) axes() []int {
-	if w := p.of.walls[p.wall]; w.flat() {
+	w := p.of.walls[p.wall]
+	if w.flat() {
 		return []int{w.axis}
 	}
 	return []int{0, 1, 2}
@@ -252,7 +253,8 @@ func (v *volume) ends(x []float64, k int) []float64 {
 	lo, hi, tol := v.box.Min[k], v.box.Max[k], v.tol(k)
 	for i, at := range v.chords(x, k) {
 		sign := float64(i%2*2 - 1)
-		if within := at - sign*tol; lo < within && within < hi {
+		within := at - sign*tol
+		if lo < within && within < hi {
 			ends = append(ends, at, sign)
 		}
 	}
@@ -470,7 +472,8 @@ func appendInterfaces(faces []Face, volumes []*volume, i, j int) []Face {
 			box, s := p.box.Clone(), p.sweep(k)
 			wide := box.Span(s.axes[0]) > a.tol(s.axes[0]) && box.Span(s.axes[1]) > a.tol(s.axes[1])
 			if p.Interface() && wide && s.tighten(box) && s.transposed().tighten(box) {
-				if w := a.walls[p.wall]; w.flat() {
+				w := a.walls[p.wall]
+				if w.flat() {
 					box.Min[k], box.Max[k] = w.at, w.at
 				}
 				tight = opUnion.Bounds(tight, box)

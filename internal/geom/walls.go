@@ -222,7 +222,8 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64
 				p[j] += r * up[j] / length
 			}
 			const spare = 1e-6 // of the radius; a place too many does no harm
-			if gap, _ := near.Distances(p[:]); length < 1e-8 {
+			gap, _ := near.Distances(p[:])
+			if length < 1e-8 {
 				places = append(places, f.center[k]) // all of f is extreme
 			} else if gap <= spare*b.Radius {
 				places = append(places, p[k])
