@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -48,7 +49,8 @@ func (op setOp) Bounds(a, b space.Box) space.Box {
 // diagonal returns coordinate k of the i'th of diagonals(dim) directions, one
 // in each orthant up to four dimensions, and none parallel to a likely side.
 func diagonal(i, k int) float64 { return float64(i>>(k%4)&1*2-1) * (1 + 0.37*float64(k%5)) }
-func diagonals(dim int) int     { return 1 << min(dim, 4) }
+
+func diagonals(dim int) int { return 1 << min(dim, 4) }
 
 // Contains reports whether x is in the result. It overwrites y, if not nil.
 func (op setOp) Contains(x, y []float64, a, b func([]float64) bool) bool {
@@ -110,7 +112,7 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 		if err != nil {
 			return nil, err
 		}
-		s, c.box = o, o.box
+		s, c.box = planeSolid{o}, o.Bounds()
 	case op == opUnion:
 	case op == opDifference && space.Within(b.Bounds(), c.box.Grown(-0.01, 0)):
 		// A hole leaves the extremes of a in place.
@@ -129,14 +131,6 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 	return s, s.Bounds().Check(string(op) + " bounds")
 }
 
-// label is the labeling of two operands whose only set is the result.
-func (op setOp) label(in []bool) int {
-	if op.apply(in[0], in[1]) {
-		return 0
-	}
-	return -1
-}
-
 // An emptyError says that a combination has no volume, which is no fault in an
 // operand of a larger one.
 type emptyError struct {
@@ -148,20 +142,6 @@ func (e emptyError) Unwrap() error { return e.error }
 
 func (op setOp) emptyError(dim int) error {
 	return emptyError{errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op), dim}
-}
-
-// clip returns the outline of c, given those of its operands.
-func (c *combinedSolid) clip(ctx context.Context, a, b *outline) (*outline, error) {
-	sets, err := overlay(ctx, string(c.op), []*outline{a, b}, c.op.label)
-	if err != nil {
-		return nil, err
-	}
-	if len(sets) == 0 || len(sets[0]) == 0 {
-		return nil, c.op.emptyError(2)
-	}
-	loops := loopsOf(sets[0], false)
-	box := opIntersection.Bounds(c.box, arcBounds(slices.Concat(loops...)))
-	return &outline{loops, box, c.Contains, max(a.blur, b.blur)}, nil
 }
 
 // prepareCombination prepares both operands, either of which may be empty.
@@ -202,7 +182,7 @@ func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 		if v == nil {
 			return space.Empty(3), nil
 		}
-		return opIntersection.Bounds(c.box, v.box.Grown(0, arcSlack)), nil
+		return opIntersection.Bounds(c.box, v.box.Grown(0, 8*sample.SnapUlps)), nil
 	}
 	var seeds [][]float64
 	dim := len(c.box.Min)
@@ -211,7 +191,7 @@ func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 		for k := range step {
 			step[k] = c.box.Span(k) / 48
 		}
-		e := &effort{ctx: ctx, left: 1 << 22}
+		e := sample.NewWorkLimit(ctx, "", 1<<22)
 		// Without seeds the scan still runs, and meets a cancellation again.
 		_ = c.walk(boundaryWalk{e, step, 0.3, c.box, func(x, _ []float64) { seeds = append(seeds, slices.Clone(x)) }})
 	}
@@ -344,7 +324,7 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 				}
 				_, round := s.(*ballSolid)
 				if round || !alongAxis(n) {
-					s.Bounds().Nudge(x, n, 4*nudgeUlps)
+					s.Bounds().Nudge(x, n, 4*sample.NudgeUlps)
 				}
 			}
 			for ulps := 2.0; ulps < 1e3; ulps *= 2 {
@@ -359,5 +339,5 @@ func (c *combinedSolid) walk(w boundaryWalk) error {
 			return err
 		}
 	}
-	return w.err
+	return w.Err
 }

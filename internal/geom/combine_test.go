@@ -5,7 +5,7 @@ import "testing"
 func TestDifferenceIsClosedAndHasNoLeftovers(t *testing.T) {
 	ell := Difference(boxOf(-1, -1, 1, 1), boxOf(0, 0, 1, 1))
 	r := mustRegion(t, ell)
-	for x, want := range map[vec2]bool{
+	for x, want := range map[[2]float64]bool{
 		{0, 0}: true, {0, 0.5}: true, {0, 1}: true, {1, 0}: true,
 		{0.5, 0.5}: false, {1, 0.5}: false, {0.5, 1}: false, {1, 1}: false,
 	} {

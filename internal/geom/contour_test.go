@@ -8,7 +8,10 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -52,11 +55,8 @@ func TestContours(t *testing.T) {
 		{"single precision", func(x, y float64) float64 { return float64(float32(x)*float32(x) + float32(y)*float32(y) - 1) }, pi, 1e-6, 1, any},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			calls := 0
-			r := mustRegion(t, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { calls++; return c.f(x[0], x[1]) }))
-			calls = 0
+			r := mustRegion(t, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return c.f(x[0], x[1]) }))
 			pieces := mustPieces(t, r)
-			t.Log(calls, "calls,", len(slices.Concat(r.outline.loops...)), "arcs,", len(cornersOf(pieces)), "corners")
 			area, _, _ := measures(pieces)
 			testenv.AtMost(t, "the relative error of the area", math.Abs(area/c.area-1), c.tol)
 			if corners := cornersOf(pieces); c.pieces != any && len(pieces) != c.pieces || c.corners != any && len(corners) != c.corners {
@@ -76,17 +76,17 @@ func TestContoursOfHiddenShapes(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 2))
 			r := randomRegion(t, rng, randomPlacement(rng))
-			traced, err := traceContour(context.Background(), r.Bounds().Grown(0.004, 0), r.Contains, fullTrace)
+			traced, err := plane.Contour(context.Background(), r.Bounds().Grown(0.004, 0), r.Contains, fullTrace)
 			if err != nil {
 				t.Fatal(err)
 			}
-			known, found := mustPieces(t, r), asPieces(traced.figures(), 0)
+			known, found := mustPieces(t, r), asPieces(asBodies(traced.Figures()), 0)
 			want, _, _ := measures(known)
 			got, _, _ := measures(found)
 			testenv.AtMost(t, "the error of the area", math.Abs(got-want), 100*blurOf(r)*boxVolume(r.Bounds()))
 			for _, c := range cornersOf(known) {
 				same := func(d Corner) bool {
-					gap := vec2(c.X).minus(vec2(d.X)).length() / r.Bounds().Diagonal()
+					gap := floats.Distance(c.X, d.X, 2) / r.Bounds().Diagonal()
 					return gap < 1e3*blurOf(r) && math.Abs(c.Angle-d.Angle) < 1e-3
 				}
 				if math.Abs(math.Sin(c.Angle)) > 0.05 && !slices.ContainsFunc(cornersOf(found), same) {

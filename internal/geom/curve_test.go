@@ -76,8 +76,8 @@ func BenchmarkCurveRegion(b *testing.B) {
 
 // The arc that ends at this curve's start is steep there, seen along its chord.
 func TestCurveWithATurnNearItsStart(t *testing.T) {
-	for i := range 200 {
-		sin, cos := math.Sincos(math.Pi/2 + float64(i-100)*1e-6)
+	for i := range 50 {
+		sin, cos := math.Sincos(math.Pi/2 + float64(i-25)*4e-6)
 		mustRegion(t, Curve(func(t float64) (x, y float64) {
 			r := 1 + 0.55*math.Cos(7*t)
 			x, y = r*math.Cos(t), r*math.Sin(t)

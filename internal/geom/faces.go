@@ -2,9 +2,9 @@ package geom
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -42,8 +42,8 @@ func Faces(pieces []*Piece) []Face {
 	switch pieces[0].body.(type) {
 	case *segment:
 		faces = segmentFaces(bodiesOf[*segment](pieces))
-	case *figure:
-		faces = figureFaces(bodiesOf[*figure](pieces))
+	case figure:
+		faces = figureFaces(pieces)
 	case *volume:
 		faces = volumeFaces(bodiesOf[*volume](pieces))
 	}
@@ -66,7 +66,7 @@ func flatFace(low, high, axis int, box space.Box) Face {
 	return Face{low, high, axis, box, func(n int, phase float64) (x, normals []float64) {
 		counts := slices.Repeat([]int{n}, len(box.Min))
 		counts[axis] = 1
-		x = chebyshevGrid(box, counts, phase)
+		x = sample.ChebyshevGrid(box, counts, phase)
 		return x, axisNormals(len(x), len(counts), axis, 1)
 	}}
 }
@@ -80,210 +80,103 @@ func axisNormals(size, dim, axis int, sign float64) []float64 {
 	return normals
 }
 
-func segmentFaces(segments []*segment) []Face {
-	startsAt := map[float64]int{}
-	for i, s := range segments {
-		startsAt[s.box.Min[0]] = i
+// volumeFaces finds the boxes that touch by a sweep along the first axis.
+func volumeFaces(volumes []*volume) []Face {
+	order := make([]int, len(volumes))
+	for i := range order {
+		order[i] = i
 	}
+	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(volumes[i].box.Min[0], volumes[j].box.Min[0]) })
 	var faces []Face
-	for i, s := range segments {
-		j, ok := startsAt[s.box.Max[0]]
-		if !ok || s.ends[1] == outerEdge {
-			continue
-		}
-		f := flatFace(i, j, 0, space.Point(s.box.Max))
-		if s.ends[1] == interfaceEdge {
-			at, normal := s.box.Max[0], math.Copysign(1, float64(j-i))
-			f.Low, f.High, f.Axis, f.sample = min(i, j), max(i, j), -1, endpoint{at, normal, interfaceEdge}.Points
-		}
-		faces = append(faces, f)
-	}
-	return faces
-}
-
-// A bank is an edge that may border on another figure, seen in the direction of
-// its cut or seam.
-type bank struct {
-	figure   int
-	edge     *edge
-	from, to vec2
-}
-
-// A track is the line of a cut or the seam of an interface.
-type track struct {
-	line
-	seam *arc
-}
-
-// compare orders points along t. On a seam it trusts the axis on which they
-// differ by more ulps.
-func (t track) compare(p, q, ulp vec2) int {
-	if t.seam == nil {
-		return cmp.Compare(p[1-t.axis], q[1-t.axis])
-	}
-	d, k := p.minus(q).over(ulp), 0
-	if math.Abs(d[1]) > math.Abs(d[0]) {
-		k = 1
-	}
-	if t.seam.b[k] < t.seam.a[k] {
-		return cmp.Compare(q[k], p[k])
-	}
-	return cmp.Compare(p[k], q[k])
-}
-
-// A contact is a part of an edge of one figure that borders on another.
-type contact struct {
-	figures [2]int
-	edge
-}
-
-// figureFaces sorts the edges on both banks of each cut and seam, and merges the
-// two lists.
-func figureFaces(figures []*figure) []Face {
-	var tracks []track
-	banks := map[track]*[2][]bank{}
-	ulp := ulps2(figures[0].of.box, 1)
-	for i, f := range figures {
-		for _, loop := range f.loops {
-			for j := range loop {
-				e := &loop[j]
-				if e.kind == outerEdge || e.kind == slightEdge {
-					continue
-				}
-				t, side := e.track()
-				if banks[t] == nil {
-					banks[t] = new([2][]bank)
-					tracks = append(tracks, t)
-				}
-				b := bank{i, e, e.a, e.b}
-				if t.compare(b.from, b.to, ulp) > 0 {
-					b.from, b.to = b.to, b.from
-				}
-				banks[t][side] = append(banks[t][side], b)
+	for first, i := range order {
+		a := volumes[i]
+		for _, j := range order[first+1:] {
+			b := volumes[j]
+			if b.box.Min[0] > a.box.Max[0]+a.tol(0) {
+				break
 			}
-		}
-	}
-	var faces []Face
-	var contacts []contact
-	for _, t := range tracks {
-		for _, b := range banks[t] {
-			slices.SortStableFunc(b, func(a, b bank) int { return t.compare(a.from, b.from, ulp) })
-		}
-		for lows, highs := banks[t][0], banks[t][1]; len(lows) > 0 && len(highs) > 0; {
-			low, high := lows[0], highs[0]
-			from, to := low.from, low.to
-			if t.compare(high.from, from, ulp) > 0 {
-				from = high.from
+			apart := func(k int) bool {
+				return max(a.box.Min[k]-b.box.Max[k], b.box.Min[k]-a.box.Max[k]) > a.tol(k)
 			}
-			if t.compare(high.to, to, ulp) < 0 {
-				to, highs = high.to, highs[1:]
-			} else {
-				lows = lows[1:]
+			switch {
+			case apart(1) || apart(2):
+			case a.share == b.share:
+				faces = appendCutFace(appendCutFace(faces, volumes, i, j), volumes, j, i)
+			default:
+				faces = appendInterfaces(faces, volumes, min(i, j), max(i, j))
 			}
-			// Cuts that differ by rounding leave overlaps that are no faces.
-			a, b := figures[low.figure].box, figures[high.figure].box
-			least := vec2{snapUlps * min(a.Ulp(0), b.Ulp(0)), snapUlps * min(a.Ulp(1), b.Ulp(1))}
-			if t.compare(from, to, ulp) >= 0 || to.minus(from).over(least).length() <= 1 || low.figure == high.figure {
-				continue
-			}
-			if t.seam == nil {
-				ends := []float64{from[0], from[1], to[0], to[1]}
-				faces = append(faces, flatFace(low.figure, high.figure, t.axis, space.Box{Min: ends[:2:2], Max: ends[2:]}))
-				continue
-			}
-			if high.figure < low.figure {
-				low, high = high, low
-			}
-			contacts = append(contacts, contact{[2]int{low.figure, high.figure}, low.part(from, to)})
-		}
-	}
-	return append(faces, joinContacts(contacts)...)
-}
-
-// track returns what e lies on, and on which bank of it.
-func (e *edge) track() (t track, side int) {
-	if e.kind == interfaceEdge {
-		if e.source != e.seam {
-			side = 1
-		}
-		return track{seam: e.seam}, side
-	}
-	if e.a[0] != e.b[0] {
-		t.axis = 1
-	}
-	t.at = e.a[t.axis]
-	return t, t.side(e)
-}
-
-// part returns b's edge between two of its points, given in b's direction.
-func (b bank) part(from, to vec2) edge {
-	e := *b.edge
-	if e.a != b.from {
-		from, to = to, from
-	}
-	// The axis along which an edge runs faster tells more exactly where a point is.
-	place := func(p vec2) float64 {
-		v := e.direction(e.where(0, p[0])/2 + e.where(1, p[1])/2)
-		if math.Abs(v[0]) > math.Abs(v[1]) {
-			return e.where(0, p[0])
-		}
-		return e.where(1, p[1])
-	}
-	if from != e.a {
-		_, e = e.divide(from, place(from))
-	}
-	if to != e.b {
-		e, _ = e.divide(to, place(to))
-	}
-	return e
-}
-
-// joinContacts makes a face of each smooth run of contacts between two figures.
-func joinContacts(contacts []contact) []Face {
-	type vertex struct {
-		figures [2]int
-		at      vec2
-	}
-	startsAt, endsAt := map[vertex]int{}, map[vertex]bool{}
-	for i, c := range contacts {
-		if !c.sharp {
-			startsAt[vertex{c.figures, c.a}] = i
-		}
-		endsAt[vertex{c.figures, c.b}] = true
-	}
-	var faces []Face
-	used := make([]bool, len(contacts))
-	for _, closed := range []bool{false, true} { // what is left after the open runs is closed
-		for first, c := range contacts {
-			if used[first] || !closed && !c.sharp && endsAt[vertex{c.figures, c.a}] {
-				continue
-			}
-			var run []edge
-			for i, ok := first, true; ok && !used[i]; i, ok = startsAt[vertex{c.figures, contacts[i].b}] {
-				used[i] = true
-				run = append(run, contacts[i].edge)
-			}
-			faces = append(faces, interfaceFace(c.figures, run))
 		}
 	}
 	return faces
 }
 
-func interfaceFace(figures [2]int, run []edge) Face {
-	box := space.Empty(2)
-	for i := range run {
-		box.Include(run[i].a[:])
-		box.Include(run[i].b[:])
-	}
-	// In a square around it the face is at least as long as a cut.
-	side := max(box.Span(0), box.Span(1))
-	s := newStretch(&figure{box: space.Box{Min: []float64{0, 0}, Max: []float64{side, side}}}, run)
-	return Face{figures[0], figures[1], -1, box, func(n int, phase float64) (x, normals []float64) {
-		for _, t := range s.nodes(n, phase) {
-			e, u := s.locate(t)
-			p, normal := e.point(u)
-			x, normals = append(x, p[:]...), append(normals, normal[:]...)
+// appendCutFace appends the face that has volume i on its low side and j on its
+// high side, if there is one.
+func appendCutFace(faces []Face, volumes []*volume, i, j int) []Face {
+	low, high := volumes[i], volumes[j]
+	box, axis := opIntersection.Bounds(low.box, high.box), -1
+	for k := range 3 {
+		switch {
+		case axis < 0 && low.box.Max[k] == high.box.Min[k]:
+			axis = k
+		case box.Span(k) <= min(low.tol(k), high.tol(k)):
+			return faces
 		}
-		return x, normals
-	}}
+	}
+	switch {
+	case axis < 0:
+		return faces
+	case low.full && high.full:
+		return append(faces, flatFace(i, j, axis, box))
+	}
+	at := box.Min[axis]
+	crossing := func(x []float64) []float64 {
+		ends := low.chords(x, axis)
+		next, _ := slices.BinarySearch(ends, at)
+		if next%2 == 0 || at-ends[next-1] <= low.tol(axis) || ends[next]-at <= low.tol(axis) {
+			return nil
+		}
+		return ends
+	}
+	s := newSweep(box, low.walls, axis, crossing)
+	box = box.Clone()
+	if !s.tighten(box) || !s.transposed().tighten(box) {
+		return faces
+	}
+	return append(faces, Face{i, j, axis, box, func(n int, phase float64) (x, normals []float64) {
+		newSweep(box, low.walls, axis, crossing).sample(0, []int{n, n, n}, box, phase, func(p []float64) {
+			p[axis] = at
+			if low.solid.Contains(p) {
+				x = append(x, p...)
+			}
+		})
+		return x, axisNormals(len(x), 3, axis, 1)
+	}})
+}
+
+// appendInterfaces appends a face for each wall between volumes i and j.
+func appendInterfaces(faces []Face, volumes []*volume, i, j int) []Face {
+	a, b := volumes[i], volumes[j]
+	for _, side := range a.patches() {
+		p := *side
+		p.box, p.beyond = opIntersection.Bounds(a.box, b.box), b
+		tight := space.Empty(3)
+		for _, k := range p.axes() {
+			box, s := p.box.Clone(), p.sweep(k)
+			wide := box.Span(s.axes[0]) > a.tol(s.axes[0]) && box.Span(s.axes[1]) > a.tol(s.axes[1])
+			if p.Interface() && wide && s.tighten(box) && s.transposed().tighten(box) {
+				w := a.walls[p.wall]
+				if w.flat() {
+					box.Min[k], box.Max[k] = w.at, w.at
+				}
+				tight = opUnion.Bounds(tight, box)
+			}
+		}
+		if tight.Min[0] <= tight.Max[0] {
+			p.box = tight
+			points := func(n int, phase float64) (x, normals []float64) { return p.Points(n, phase) }
+			faces = append(faces, Face{i, j, -1, tight, points})
+		}
+	}
+	return faces
 }

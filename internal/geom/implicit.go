@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -37,10 +38,10 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 	if len(box.Min) > 1 {
 		return s, box.Check(name + ", once tightened")
 	}
-	e := &effort{ctx: ctx, left: math.Inf(1)}
+	e := sample.NewWorkLimit(ctx, "", math.Inf(1))
 	ends := scanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], 1<<16, nil, 0).combine(opUnion, nil, 4*box.Ulp(0))
-	if e.err != nil {
-		return nil, e.err
+	if e.Err != nil {
+		return nil, e.Err
 	}
 	if len(ends) == 0 {
 		return nil, empty
@@ -52,13 +53,13 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 // or a hollow one if it finds no volume. The seeds are known to be such points.
 func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level func([]float64) float64) (space.Box, error) {
 	dim := len(limit.Min)
-	e := &effort{ctx: ctx, task: "finding the domain", left: 1 << 29}
+	e := sample.NewWorkLimit(ctx, "finding the domain", 1<<29)
 	rng := rand.New(rand.NewPCG(1, 2))
 	found := space.Empty(dim)
 	extreme := make([][]float64, 2*dim) // the points that reach Min[k] and Max[k]
 	lowest, best := math.Inf(1), make([]float64, dim)
 	try := func(x []float64) bool {
-		if !e.spend(float64(dim)) || !limit.Contains(x) {
+		if !e.Spend(float64(dim)) || !limit.Contains(x) {
 			return false
 		}
 		v := level(x)
@@ -83,7 +84,7 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 	// wander tries random points around *from, which try moves as it improves,
 	// at a distance that shrinks while nothing does.
 	wander := func(from *[]float64, scale space.Box, rounds int, score func() float64) {
-		for r, n := 0.25, 0; r > 1e-13 && n < rounds && e.err == nil; n++ {
+		for r, n := 0.25, 0; r > 1e-13 && n < rounds && e.Err == nil; n++ {
 			before := score()
 			for range 64 {
 				for k := range x {
@@ -107,7 +108,7 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 	for range 12 {
 		hits := 0
 		points.Box = view
-		for i := 0; i < 1<<18 && e.err == nil; i++ {
+		for i := 0; i < 1<<18 && e.Err == nil; i++ {
 			if try(points.Next()) {
 				hits++
 			}
@@ -115,7 +116,7 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 		if extreme[0] == nil {
 			wander(&best, view, 1000, func() float64 { return lowest })
 		}
-		if extreme[0] == nil || e.err != nil {
+		if extreme[0] == nil || e.Err != nil {
 			break
 		}
 		for i := range extreme {
@@ -133,54 +134,20 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level
 		if !shrunk {
 			if dim > 3 {
 				// The extremes are too hard to find for bounds to be trusted.
-				return opIntersection.Bounds(found.Grown(0.025*float64(dim-3), 0), limit), e.err
+				return opIntersection.Bounds(found.Grown(0.025*float64(dim-3), 0), limit), e.Err
 			}
-			return opIntersection.Bounds(found.Grown(0.004, 0), limit), e.err
+			return opIntersection.Bounds(found.Grown(0.004, 0), limit), e.Err
 		}
 	}
-	return space.Empty(dim), e.err
+	return space.Empty(dim), e.Err
 }
 
 // scanLine returns the parts of the line through x along axis k that lie in s
 // from lo to hi, to within tol. It tests n evenly spaced points and the extra
 // ones. It overwrites x[k].
-func scanLine(e *effort, s solid, x []float64, k int, lo, hi float64, n int, extra []float64, tol float64) spans {
-	inside := func(v float64) bool { x[k] = v; return e.spend(1) && s.Contains(x) }
-	return scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
-}
-
-// scan is scanLine for any test of membership.
-func scan(inside func(v float64) bool, lo, hi float64, n int, extra []float64, tol float64) spans {
-	if !(lo < hi) {
-		return nil
-	}
-	var ends spans
-	last, was := lo, inside(lo)
-	if was {
-		ends = append(ends, lo)
-	}
-	for i := 0; last < hi; {
-		v := min(lo+(float64(i)+0.5)/float64(n)*(hi-lo), hi)
-		if len(extra) > 0 && extra[0] < v {
-			v, extra = extra[0], extra[1:]
-		} else {
-			i++
-		}
-		if v <= last {
-			continue
-		}
-		is := inside(v)
-		if is && !was {
-			ends, was = append(ends, lastTrue(v, last, tol, inside)), true
-		} else if was && !is {
-			ends, was = append(ends, lastTrue(last, v, tol, inside)), false
-		}
-		last = v
-	}
-	if was {
-		ends = append(ends, hi)
-	}
-	return ends
+func scanLine(e *sample.WorkLimit, s solid, x []float64, k int, lo, hi float64, n int, extra []float64, tol float64) spans {
+	inside := func(v float64) bool { x[k] = v; return e.Spend(1) && s.Contains(x) }
+	return sample.Scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
 }
 
 // A crossing is a boundary point found along an axis, which leads outward in
@@ -220,20 +187,20 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 			for j := range x {
 				x[j] = view.Min[j] + (float64(i[j])+0.21+0.6*w.phase)/float64(lines[j])*view.Span(j)
 			}
-			for j, v := range scanLine(w.effort, s, x, k, s.box.Min[k], s.box.Max[k], n, nil, 0) {
+			for j, v := range scanLine(w.WorkLimit, s, x, k, s.box.Min[k], s.box.Max[k], n, nil, 0) {
 				x[k] = v
 				c := crossing{slices.Clone(x), make([]float64, dim), k, float64(j%2*2 - 1)}
-				if (v == s.box.Min[k] || v == s.box.Max[k]) && v != s.limit.Min[k] && v != s.limit.Max[k] && w.err == nil {
-					w.err = errs.Errorf(errs.Invalid, "the domain has a part near %.6g that is too thin to follow", c.x)
+				if (v == s.box.Min[k] || v == s.box.Max[k]) && v != s.limit.Min[k] && v != s.limit.Max[k] && w.Err == nil {
+					w.Err = errs.Errorf(errs.Invalid, "the domain has a part near %.6g that is too thin to follow", c.x)
 				}
-				if view.Contains(x) && s.findNormal(w.effort, c, false) {
+				if view.Contains(x) && s.findNormal(w.WorkLimit, c, false) {
 					all = append(all, c)
 				}
 			}
-			if len(all)*dim > maxBoundary/4 {
-				w.spend(math.Inf(1))
+			if len(all)*dim > sample.MaxBoundary/4 {
+				w.Spend(math.Inf(1))
 			}
-			return w.err == nil
+			return w.Err == nil
 		})
 	}
 	rand.New(rand.NewPCG(math.Float64bits(w.phase), 1)).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
@@ -242,7 +209,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 	kept := map[[3]int][]crossing{}
 	around := slices.Repeat([]int{3}, min(dim, 3))
 	for _, c := range all {
-		if !w.spend(27) {
+		if !w.Spend(27) {
 			break
 		}
 		var cell [3]int
@@ -258,17 +225,17 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 			free = !slices.ContainsFunc(kept[key], func(d crossing) bool { return c.crowds(d, w.step) })
 			return free
 		})
-		if !free || !s.findNormal(w.effort, c, true) {
+		if !free || !s.findNormal(w.WorkLimit, c, true) {
 			continue
 		}
 		kept[cell] = append(kept[cell], c)
 		copy(x, c.x)
-		if s.box.Nudge(x, c.n, nudgeUlps); alongAxis(c.n) || !s.Contains(x) {
+		if s.box.Nudge(x, c.n, sample.NudgeUlps); alongAxis(c.n) || !s.Contains(x) {
 			copy(x, c.x)
 		}
 		w.emit(x, slices.Clone(c.n))
 	}
-	return w.err
+	return w.Err
 }
 
 // crowds reports whether c and d are too close and too alike to keep both.
@@ -285,9 +252,9 @@ func (c crossing) crowds(d crossing, step []float64) bool {
 // findNormal sets c.n from the slopes of the boundary, seen as a graph along
 // c.axis: roughly, or precisely by extrapolating central differences. It fails
 // at an edge, and where the graph is steep and another axis will do better.
-func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
+func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool) bool {
 	k, y := c.axis, slices.Clone(c.x)
-	inside := func(v float64) bool { y[k] = v; return e.spend(1) && s.Contains(y) }
+	inside := func(v float64) bool { y[k] = v; return e.Spend(1) && s.Contains(y) }
 	width, noise := s.box.Span(k), 0.0 // as fractions of the widths
 	for j := range y {
 		noise = max(noise, s.box.Ulp(j)/s.box.Span(j))
@@ -303,7 +270,7 @@ func (s *implicitSolid) findNormal(e *effort, c crossing, precise bool) bool {
 		for r := math.Abs(h) / 256; r <= 4*math.Abs(h); r *= 4 {
 			in, out := v-c.sign*r*width, v+c.sign*r*width
 			if inside(in) && !inside(out) {
-				return (lastTrue(in, out, tol, inside) - c.x[k]) / width
+				return (sample.LastTrue(in, out, tol, inside) - c.x[k]) / width
 			}
 		}
 		return math.NaN()
@@ -345,8 +312,8 @@ func (s *implicitSolid) normal(n, x []float64) bool {
 	for k := range x {
 		for _, sign := range []float64{-1, 1} {
 			c := crossing{x, n, k, sign}
-			if s.findNormal(unbounded(), c, false) {
-				return s.findNormal(unbounded(), c, true)
+			if s.findNormal(sample.Unlimited(), c, false) {
+				return s.findNormal(sample.Unlimited(), c, true)
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -26,7 +27,7 @@ import (
 type Mask struct {
 	floats []float64
 	box    space.Box
-	arcs   []arc
+	edges  *plane.Mask
 	solid  solid
 }
 
@@ -44,11 +45,9 @@ func (p *Piece) Mask() Mask {
 	box := p.Box()
 	floats := slices.Concat([]float64{float64(len(box.Min))}, box.Min, box.Max)
 	switch b := p.body.(type) {
-	case *figure:
-		for _, e := range slices.Concat(b.loops...) {
-			if !b.full {
-				floats = appendArc(floats, &e.arc, ulps2(b.of.box, 1))
-			}
+	case figure:
+		if !b.Whole() {
+			floats = b.AppendMask(floats)
 		}
 	case *volume:
 		if b.share != nil && !b.full {
@@ -60,29 +59,6 @@ func (p *Piece) Mask() Mask {
 		panic(err)
 	}
 	return m
-}
-
-func appendArc(floats []float64, c *arc, ulp vec2) []float64 {
-	var series [2]chebSeries
-	terms := 0
-	for k := 0; k < 2 && c.path != nil; k++ {
-		var value chebSeries
-		for i := range value {
-			p, _ := c.at((1 + chebCos[i]) / 2)
-			value[i] = p[k] - c.a[k]
-		}
-		series[k] = value.coefficients()
-		for j, v := range series[k] {
-			if math.Abs(v) > ulp[k]/2 {
-				terms = max(terms, j+1)
-			}
-		}
-	}
-	if terms <= 2 {
-		terms = 0
-	}
-	floats = append(floats, float64(terms), c.a[0], c.a[1], c.b[0], c.b[1])
-	return append(append(floats, series[0][:terms]...), series[1][:terms]...)
 }
 
 func appendSolid(floats []float64, s solid) []float64 {
@@ -107,8 +83,8 @@ func ParseMask(floats []float64) (Mask, error) {
 	r := &maskReader{rest: floats, ok: !slices.ContainsFunc(floats, func(v float64) bool { return !num.Finite(v) })}
 	dim := r.count(1, 3)
 	m := Mask{floats: floats, box: r.box(dim)}
-	for dim == 2 && r.ok && len(r.rest) > 0 {
-		m.arcs = append(m.arcs, r.arc())
+	if dim == 2 && r.ok && len(r.rest) > 0 {
+		m.edges, r.ok = plane.ParseMask(r.take(len(r.rest)))
 	}
 	if dim == 3 && len(r.rest) > 0 {
 		m.solid = r.solid(0)
@@ -150,27 +126,6 @@ func (r *maskReader) box(dim int) space.Box {
 	return box
 }
 
-func (r *maskReader) arc() arc {
-	terms := r.count(0, seriesDegree+1)
-	a, b := vec2(r.take(2)), vec2(r.take(2))
-	if terms == 0 {
-		return arc{a: a, b: b}
-	}
-	var series [2]chebSeries
-	copy(series[0][:], r.take(terms))
-	copy(series[1][:], r.take(terms))
-	return arc{a, b, seriesPath(a, series), -1, 1}
-}
-
-// seriesPath returns the path that adds two series to an origin.
-func seriesPath(origin vec2, series [2]chebSeries) func(s float64) (p, v vec2) {
-	return func(s float64) (p, v vec2) {
-		p[0], v[0] = series[0].at(s)
-		p[1], v[1] = series[1].at(s)
-		return vec2{origin[0] + p[0], origin[1] + p[1]}, v
-	}
-}
-
 func (r *maskReader) solid(depth int) solid {
 	const deepest = 1 << 16 // so that corrupt input cannot exhaust the stack
 	r.ok = r.ok && depth < deepest
@@ -198,20 +153,16 @@ func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
 	switch b := p.body.(type) {
 	case *segment:
 		bodies = []body{newSegment(box.Min[0], box.Max[0], cutEdge, cutEdge)}
-	case *figure:
-		arcs := m.arcs
-		if arcs == nil {
-			arcs = asOutline(boxSolid{m.box}).loops[0]
+	case figure:
+		o := plane.Rectangle(m.box)
+		if m.edges != nil {
+			o = m.edges.Outline()
 		}
-		operands := []*outline{
-			{loops: loopsOf(b.loops, false), box: b.of.box, inside: b.contains},
-			{loops: [][]arc{arcs}, box: m.box, inside: func(x []float64) bool { return m.Distance(x) == 0 }},
-		}
-		sets, err := overlay(ctx, "cell", operands, opIntersection.label)
+		figures, err := b.Within(ctx, o)
 		if err != nil {
 			return nil, err
 		}
-		bodies = b.of.assemble(slices.Concat(sets...))
+		bodies = asBodies(figures)
 	case *volume:
 		s := b.solid
 		if m.solid != nil {
@@ -229,54 +180,14 @@ func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
 // does not allocate. In three dimensions it knows only the piece's box and its
 // material.
 func (m Mask) Distance(x []float64) float64 {
+	if m.edges != nil {
+		return m.edges.Distance(x)
+	}
 	toBox, _ := m.box.Distances(x)
 	if m.solid != nil {
 		return max(toBox, signedDistance(m.solid, x))
 	}
-	if m.arcs == nil {
-		return toBox
-	}
-	p, in := vec2(x), false
-	for i := 0; i < len(m.arcs) && toBox == 0; i++ {
-		crosses, on := m.arcs[i].ray(p)
-		if on {
-			return 0
-		}
-		in = in != crosses
-	}
-	if in {
-		return 0
-	}
-	least := math.Inf(1)
-	for i := range m.arcs {
-		least = m.arcs[i].distance(p, least)
-	}
-	return max(least, math.SmallestNonzeroFloat64)
-}
-
-// distance returns how far x is from c, or limit if that is less.
-func (c *arc) distance(x vec2, limit float64) float64 {
-	for k := range x {
-		if x[k] < min(c.a[k], c.b[k])-limit || x[k] > max(c.a[k], c.b[k])+limit {
-			return limit
-		}
-	}
-	// Newton's method, from the nearest point of the chord.
-	u, p, v := 0.0, c.a, c.b.minus(c.a)
-	for range 6 {
-		along := v.unit()
-		step := ((x[0]-p[0])*along[0] + (x[1]-p[1])*along[1]) / v.length()
-		if !num.Finite(step) {
-			break
-		}
-		u = min(max(u+step, 0), 1)
-		p, v = c.at(u)
-		limit = min(limit, x.minus(p).length())
-		if c.path == nil {
-			break
-		}
-	}
-	return min(limit, x.minus(c.a).length())
+	return toBox
 }
 
 // signedDistance is negative inside a solid made of boxes and balls.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/geom/sample"
 )
 
 // Materials divides r along the boundaries of the parts, which may nest, touch,
@@ -54,29 +54,26 @@ func (r *Region) Materials(ctx context.Context, parts []*Region) ([]*Piece, erro
 }
 
 // A catalog numbers sets of parts in the order that it meets them.
-type catalog struct {
-	index map[string]int
-	sets  [][]bool
-}
+type catalog map[string]int
 
 // label is the labeling whose first operand is the region, and the rest its parts.
-func (c *catalog) label(in []bool) int {
+func (c catalog) label(in []bool) int {
 	if !in[0] {
 		return -1
 	}
 	key := fmt.Sprint(in)
-	i, ok := c.index[key]
+	i, ok := c[key]
 	if !ok {
-		i = len(c.sets)
-		c.index[key], c.sets = i, append(c.sets, slices.Clone(in))
+		i = len(c)
+		c[key] = i
 	}
 	return i
 }
 
 func (r *Region) lineMaterials(parts []*Region) [][]body {
-	c := &catalog{index: map[string]int{}}
+	c := catalog{}
 	var materials [][]body
-	tol := snapUlps * r.Bounds().Ulp(0)
+	tol := sample.SnapUlps * r.Bounds().Ulp(0)
 	for ends := range slices.Chunk(r.solid.(spans), 2) {
 		var cuts []float64
 		for _, part := range parts {
@@ -89,7 +86,7 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 		for i, to := range append(cuts, ends[1]) {
 			in, after := []bool{true}, interfaceEdge
 			for _, part := range parts {
-				in = append(in, part.Contains([]float64{between(from, to, 0.5)}))
+				in = append(in, part.Contains([]float64{sample.Between(from, to, 0.5)}))
 			}
 			if i == len(cuts) {
 				after = outerEdge
@@ -103,42 +100,6 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 		}
 	}
 	return materials
-}
-
-func (r *Region) planeMaterials(ctx context.Context, parts []*Region) ([][]body, error) {
-	whole, err := r.planeOutline(ctx, fullTrace)
-	if err != nil {
-		return nil, err
-	}
-	operands := []*outline{whole}
-	for _, part := range parts {
-		o, err := trace(ctx, trimmed(part.solid, whole.box), fullTrace)
-		if err != nil {
-			return nil, err
-		}
-		operands = append(operands, o)
-	}
-	c := &catalog{index: map[string]int{}}
-	sets, err := overlay(ctx, "division into materials", operands, c.label)
-	if err != nil {
-		return nil, err
-	}
-	materials := make([][]body, len(sets))
-	for m, loops := range sets {
-		material := &outline{box: whole.box, inside: func(x []float64) bool {
-			for i, o := range operands {
-				if o.inside(x) != c.sets[m][i] {
-					return false
-				}
-			}
-			return true
-		}}
-		for _, o := range operands {
-			material.blur = max(material.blur, o.blur)
-		}
-		materials[m] = material.assemble(loops)
-	}
-	return materials, nil
 }
 
 // spaceMaterials divides each material so far into what is in the next part and
@@ -172,18 +133,4 @@ func (r *Region) spaceMaterials(ctx context.Context, parts []*Region) ([][]body,
 		materials[i] = []body{v}
 	}
 	return materials, nil
-}
-
-// trimmed returns s, or if it is a box the part of it that is near another. The
-// far corners of one that stands for a half-plane would only coarsen the tolerance.
-func trimmed(s solid, near space.Box) solid {
-	b, ok := s.(boxSolid)
-	if !ok {
-		return s
-	}
-	part := opIntersection.Bounds(b.box, near.Grown(1, 4096))
-	if part.Hollow() {
-		return s
-	}
-	return boxSolid{part}
 }

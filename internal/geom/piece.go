@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -22,12 +24,12 @@ type Piece struct {
 
 // A body is what a Piece is made of in one dimension or another.
 type body interface {
-	bounds() space.Box
-	whole() bool
+	Bounds() space.Box
+	Whole() bool
 	split(axis int, at float64) []body // nil if the cut misses
-	contains(x []float64) bool
-	interior(n []int, phase float64) []float64
-	quadrature(n int) (x, weights []float64)
+	Contains(x []float64) bool
+	Interior(n []int, phase float64) []float64
+	Quadrature(n int) (x, weights []float64)
 	sides() []Side
 }
 
@@ -52,13 +54,6 @@ type Side interface {
 	Interface() bool
 }
 
-// A Corner is where the boundary of a plane region or material turns, or where
-// two curves meet.
-type Corner struct {
-	X     []float64
-	Angle float64 // interior: π where the tangent is continuous, 2π at the tip of a slit
-}
-
 // Pieces returns the connected components of r, or one piece in three dimensions.
 func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 	if err := ctx.Err(); err != nil {
@@ -77,7 +72,7 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 		if err != nil {
 			return nil, err
 		}
-		bodies = o.figures()
+		bodies = asBodies(o.Figures())
 	case 3:
 		v := newVolume(r.solid, r.Bounds(), r.solid, nil)
 		if v == nil {
@@ -90,14 +85,6 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 	return asPieces(bodies, 0), r.Err()
 }
 
-func (r *Region) planeOutline(ctx context.Context, tests float64) (*outline, error) {
-	var err error
-	if r.outline == nil {
-		r.outline, err = trace(ctx, r.solid, tests)
-	}
-	return r.outline, r.blame(err)
-}
-
 func asPieces(bodies []body, material int) []*Piece {
 	pieces := make([]*Piece, len(bodies))
 	for i, b := range bodies {
@@ -108,10 +95,10 @@ func asPieces(bodies []body, material int) []*Piece {
 
 // Box returns a tight box around p, which must not be modified. Where p was cut
 // it has the cut's coordinate exactly.
-func (p *Piece) Box() space.Box { return p.body.bounds() }
+func (p *Piece) Box() space.Box { return p.body.Bounds() }
 
 // Whole reports whether p fills its box.
-func (p *Piece) Whole() bool { return p.body.whole() }
+func (p *Piece) Whole() bool { return p.body.Whole() }
 
 // Material returns the index that [Region.Materials] gave p, or else 0.
 func (p *Piece) Material() int { return p.material }
@@ -132,7 +119,7 @@ func (p *Piece) Split(axis int, at float64) []*Piece {
 
 // Contains reports whether x lies in p, to rounding.
 func (p *Piece) Contains(x []float64) bool {
-	return p.Box().Contains(x) && (p.Whole() || p.body.contains(x))
+	return p.Box().Contains(x) && (p.Whole() || p.body.Contains(x))
 }
 
 // Interior returns points inside p, flattened.
@@ -141,20 +128,24 @@ func (p *Piece) Contains(x []float64) bool {
 // on each axis, the last axis varying fastest. Otherwise there are about as
 // many or more, clustered toward p's own edge, so that they determine products
 // of polynomials of degree a little under n[k] on all of p.
-func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.interior(n, phase) }
+func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Interior(n, phase) }
 
 // Quadrature returns a rule on p that is as good as the Gauss rule of n points
 // an axis is on its box. The nodes lie in p, to rounding.
-func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.quadrature(n) }
+func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrature(n) }
 
 // Sides returns the stretches of p's boundary that are not cuts.
 func (p *Piece) Sides() []Side { return p.body.sides() }
 
+// A Corner is where the boundary of a plane region or material turns, or where
+// two curves meet.
+type Corner = plane.Corner
+
 // Corners returns the corners in the closure of p, if it is plane.
 func (p *Piece) Corners() []Corner {
-	f, ok := p.body.(*figure)
+	f, ok := p.body.(figure)
 	if ok {
-		return f.corners()
+		return f.Corners()
 	}
 	return nil
 }
@@ -165,13 +156,13 @@ func (p *Piece) Corners() []Corner {
 func (p *Piece) CutNear(axis int, at, slack float64) float64 {
 	var sharp, round []float64
 	switch b := p.body.(type) {
-	case *figure:
-		sharp, round = b.landmarks(axis)
+	case figure:
+		sharp, round = b.Landmarks(axis)
 	case *volume:
-		sharp, round = b.landmarks(axis)
+		sharp, round = b.Landmarks(axis)
 	}
 	// A landmark is harmless on the cut, if sharp, and a slack away from it.
-	const exactUlps = snapUlps
+	const exactUlps = sample.SnapUlps
 	exact := exactUlps * p.Box().Ulp(axis)
 	clearance := func(v float64) float64 {
 		least := slack / 2
@@ -211,59 +202,4 @@ const (
 	cutEdge       edgeKind = iota // more of the same material
 	outerEdge                     // nothing
 	interfaceEdge                 // another material
-	slightEdge                    // nothing, but it is too short to matter
 )
-
-// A segment is a piece of a line.
-type segment struct {
-	box  space.Box
-	ends [2]edgeKind
-}
-
-func newSegment(lo, hi float64, low, high edgeKind) *segment {
-	ends := []float64{lo, hi}
-	return &segment{space.Box{Min: ends[:1:1], Max: ends[1:]}, [2]edgeKind{low, high}}
-}
-
-func (s *segment) bounds() space.Box       { return s.box }
-func (s *segment) whole() bool             { return true }
-func (s *segment) contains([]float64) bool { return true }
-
-func (s *segment) split(_ int, at float64) []body {
-	return []body{newSegment(s.box.Min[0], at, s.ends[0], cutEdge), newSegment(at, s.box.Max[0], cutEdge, s.ends[1])}
-}
-
-func (s *segment) interior(n []int, phase float64) []float64 { return chebyshevGrid(s.box, n, phase) }
-func (s *segment) quadrature(n int) (x, weights []float64)   { return gaussGrid(s.box, n) }
-
-func (s *segment) sides() []Side {
-	var sides []Side
-	for i, x := range []float64{s.box.Min[0], s.box.Max[0]} {
-		normal := float64(2*i - 1)
-		if s.ends[i] == interfaceEdge {
-			x -= normal * min(nudgeUlps*s.box.Ulp(0), s.box.Span(0)/2)
-		}
-		if s.ends[i] != cutEdge {
-			sides = append(sides, endpoint{x, normal, s.ends[i]})
-		}
-	}
-	return sides
-}
-
-// An endpoint is a side in one dimension.
-type endpoint struct {
-	x, normal float64
-	kind      edgeKind
-}
-
-func (e endpoint) Points(int, float64) (x, normals []float64) {
-	return []float64{e.x}, []float64{e.normal}
-}
-
-func (e endpoint) At(_ float64, x, normal []float64) { x[0], normal[0] = e.x, e.normal }
-
-func (e endpoint) Quadrature(int) (x, normals, weights []float64) {
-	return []float64{e.x}, []float64{e.normal}, []float64{1}
-}
-
-func (e endpoint) Interface() bool { return e.kind == interfaceEdge }

@@ -11,6 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -52,11 +53,11 @@ func volumeOf(pieces []*Piece) (sum float64) {
 func landmark(rng *rand.Rand, p *Piece, axis int) float64 {
 	places := []float64{p.Box().Min[axis]}
 	switch b := p.body.(type) {
-	case *figure:
-		sharp, round := b.landmarks(axis)
+	case figure:
+		sharp, round := b.Landmarks(axis)
 		places = slices.Concat(places, sharp, round)
 	case *volume:
-		sharp, round := b.landmarks(axis)
+		sharp, round := b.Landmarks(axis)
 		places = slices.Concat(places, sharp, round)
 	}
 	return places[rng.IntN(len(places))]
@@ -71,7 +72,7 @@ func cutAtRandom(rng *rand.Rand, pieces []*Piece, cuts int) []*Piece {
 		at := landmark(rng, p, k)
 		switch rng.IntN(7) {
 		case 0:
-			at = between(box.Min[k], box.Max[k], rng.Float64())
+			at = sample.Between(box.Min[k], box.Max[k], rng.Float64())
 		case 1:
 			at = p.CutNear(k, box.Center()[k], box.Span(k)/8)
 		case 2:
@@ -92,7 +93,7 @@ func grade(pieces []*Piece, x []float64, levels int) []*Piece {
 		var next []*Piece
 		for _, p := range pieces {
 			box, k := p.Box(), level%len(x)
-			if box.Grown(0, snapUlps).Contains(x) && box.Span(k) >= 128*box.Ulp(k) {
+			if box.Grown(0, sample.SnapUlps).Contains(x) && box.Span(k) >= 128*box.Ulp(k) {
 				next = append(next, p.Split(k, box.Center()[k])...)
 			} else {
 				next = append(next, p)
@@ -209,7 +210,7 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		}
 		return 2 + sin, cos / box.Span(k)
 	}
-	var sum, edges float64
+	var sum, unclosed, edges float64
 	x, w := p.Quadrature(n)
 	for i := range w {
 		_, slope := field(x[i*dim:][:dim])
@@ -220,6 +221,7 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		for i := range w {
 			value, _ := field(x[i*dim:][:dim])
 			sum -= w[i] * value * normals[i*dim+k]
+			unclosed += w[i] * normals[i*dim+k]
 		}
 		edges++
 	}
@@ -227,37 +229,24 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		if f.Axis != k || dim == 3 {
 			continue
 		}
-		x, w := gaussGrid(f.Box, n)
+		x, w := sample.GaussGrid(f.Box, n)
 		for i := range w {
 			value, _ := field(x[i*dim:][:dim])
 			if f.High == index {
-				value = -value
+				w[i] = -w[i]
 			}
 			sum -= w[i] * value
+			unclosed += w[i]
 		}
 	}
 	var fuzz float64
 	for j := range dim {
 		fuzz += blur * r.Bounds().Diagonal() / box.Span(j)
 	}
-	if f, ok := p.body.(*figure); ok {
-		// A slight edge has no side, and the tip of a cusp that is thinner than
-		// rounding leaves no face.
-		var bare float64
-		for _, e := range slices.Concat(f.loops...) {
-			length := e.b.minus(e.a).length()
-			if e.kind == slightEdge {
-				fuzz += length / box.Span(1-k)
-			} else if e.kind == cutEdge && e.level(k) {
-				bare += length
-			}
-		}
-		for _, face := range faces {
-			if face.Axis == k {
-				bare -= face.Box.Span(1 - k)
-			}
-		}
-		fuzz += min(math.Abs(bare), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100) / box.Span(1-k)
+	// A slight edge has no side, and the tip of a cusp that is thinner than rounding
+	// leaves no face. Either shows as a length that is missing from the loop.
+	if dim == 2 {
+		fuzz += min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100) / box.Span(1-k)
 	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
 		t.Fatalf("piece %v misses the divergence theorem on axis %d by %.3g of its section, above %.3g",
@@ -273,7 +262,7 @@ func blurOf(r *Region) float64 {
 	}
 	switch {
 	case r.outline != nil:
-		return blur * max(1, r.outline.blur/4)
+		return blur * max(1, r.outline.Blur()/4)
 	case len(box.Min) < 3:
 		return blur
 	case r.Sampled():
@@ -319,6 +308,9 @@ func TestPiecesOfKnownShapes(t *testing.T) {
 		dim := len(s.d.Bounds().Min)
 		t.Run(s.name, func(t *testing.T) {
 			r := mustRegion(t, s.d)
+			if dim == 3 && r.Sampled() {
+				testenv.Large(t)
+			}
 			if dim > 3 {
 				if _, err := r.Pieces(context.Background()); err == nil {
 					t.Error("no error")
@@ -326,7 +318,7 @@ func TestPiecesOfKnownShapes(t *testing.T) {
 				return
 			}
 			pieces := mustPieces(t, r)
-			volume, _, _ := measures(pieces)
+			volume := volumeOf(pieces)
 			if !(math.Abs(volume-s.volume) <= max(s.tol, blurOf(r))*s.volume) {
 				t.Errorf("volume %v, want %v", volume, s.volume)
 			}
@@ -334,7 +326,7 @@ func TestPiecesOfKnownShapes(t *testing.T) {
 				testenv.Large(t)
 			}
 			checkPieces(t, r, pieces, blurOf(r))
-			for seed := range []int{1, 6, 1}[dim-1] {
+			for seed := range []int{1, testenv.Count(1, 6), 1}[dim-1] {
 				checkCuts(t, rand.New(rand.NewPCG(uint64(i), uint64(seed))), r, pieces, []int{10, 30, 4}[dim-1])
 			}
 		})
@@ -344,7 +336,7 @@ func TestPiecesOfKnownShapes(t *testing.T) {
 // A placement scales, turns and moves the plane.
 type placement struct {
 	cos, sin, scale float64
-	origin          vec2
+	origin          [2]float64
 }
 
 func randomPlacement(rng *rand.Rand) placement {
@@ -360,13 +352,13 @@ func randomPlacement(rng *rand.Rand) placement {
 	}
 	if rng.IntN(3) == 0 {
 		far := p.scale * math.Pow(10, 6*rng.Float64())
-		p.origin = vec2{far * rng.NormFloat64(), far * rng.NormFloat64()}
+		p.origin = [2]float64{far * rng.NormFloat64(), far * rng.NormFloat64()}
 	}
 	return p
 }
 
 func (p placement) at(x, y float64) [2]float64 {
-	return vec2{p.origin[0] + p.scale*(p.cos*x-p.sin*y), p.origin[1] + p.scale*(p.sin*x+p.cos*y)}
+	return [2]float64{p.origin[0] + p.scale*(p.cos*x-p.sin*y), p.origin[1] + p.scale*(p.sin*x+p.cos*y)}
 }
 
 // randomOperand returns a simple shape. Many lie on a lattice, so that they share

@@ -5,6 +5,8 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -14,10 +16,10 @@ const maxGauss = 128
 
 // An integrator sums f along weighted lines.
 type integrator struct {
-	*effort // counts evaluations of f, weighted by cost
-	cost    float64
-	step, x []float64
-	f       func(x []float64) float64 // nil: only count
+	*sample.WorkLimit // counts evaluations of f, weighted by cost
+	cost              float64
+	step, x           []float64
+	f                 func(x []float64) float64 // nil: only count
 
 	sum, lost, abs float64 // Kahan's sum, and that of |f|
 }
@@ -32,9 +34,9 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64, f
 	// The budget is about half a minute of evaluating a model.
 	fresh := func(f func([]float64) float64) *integrator {
 		return &integrator{
-			effort: &effort{ctx: ctx, task: "the integral", left: 1 << 28},
-			cost:   []float64{1, 3, 16}[min(len(step), 3)-1],
-			step:   step, x: make([]float64, len(step)), f: f,
+			WorkLimit: sample.NewWorkLimit(ctx, "the integral", 1<<28),
+			cost:      []float64{1, 3, 16}[min(len(step), 3)-1],
+			step:      step, x: make([]float64, len(step)), f: f,
 		}
 	}
 	q := fresh(nil) // a dry run, to refuse at once what is too large
@@ -43,21 +45,21 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64, f
 		for k, h := range step {
 			nodes *= float64(gaussOrder(min(r.Bounds().Span(k)/h, 1))) / 2
 		}
-		q.spend(nodes)
+		q.Spend(nodes)
 	}
 	exact := q.exact(r.solid, 1)
-	if q.err == nil {
+	if q.Err == nil {
 		q = fresh(f)
 		if exact {
 			q.exact(r.solid, 1)
 		} else {
-			q.sliced(r.solid, noise)
+			q.sliced(ctx, r.solid, noise)
 		}
 	}
-	if q.err == nil && !num.Finite(q.sum) {
-		q.err = errs.Errorf(errs.NotFinite, "the integral is %v", q.sum)
+	if q.Err == nil && !num.Finite(q.sum) {
+		q.Err = errs.Errorf(errs.NotFinite, "the integral is %v", q.sum)
 	}
-	if err := r.blame(q.err); err != nil {
+	if err := r.blame(q.Err); err != nil {
 		return math.NaN(), err
 	}
 	return q.sum, nil
@@ -73,10 +75,8 @@ func (q *integrator) exact(s solid, sign float64) bool {
 		q.box(s.box, 0, sign)
 	case *ballSolid:
 		q.ball(s.ball.Center, s.ball.Radius, 0, sign)
-	case *outline:
-		for _, loop := range s.loops {
-			q.green(loop, sign)
-		}
+	case planeSolid:
+		q.green(s.Outline, sign)
 	case *combinedSolid:
 		switch {
 		case solidsApart(s.a, s.b):
@@ -106,28 +106,6 @@ func gaussOrder(steps float64) int {
 	return int(n) + 1
 }
 
-// gaussRule returns the n-point Gauss–Legendre rule on [0,1], by Newton's
-// method. It does not use gonum's quad.Legendre, whose weights for n = 26 sum
-// to 0.989 in v0.17.0.
-func gaussRule(n int) (nodes, weights []float64) {
-	nodes, weights = make([]float64, n), make([]float64, n)
-	for i := range (n + 1) / 2 {
-		x := math.Cos(math.Pi * (float64(i) + 0.75) / (float64(n) + 0.5))
-		var slope float64
-		for range 5 {
-			p, below := x, 1.0 // Legendre polynomials of degrees j−1 and j−2
-			for j := 2.0; j <= float64(n); j++ {
-				p, below = ((2*j-1)*x*p-(j-1)*below)/j, p
-			}
-			slope = float64(n) * (below - x*p) / ((1 - x) * (1 + x))
-			x -= p / slope
-		}
-		w := 1 / ((1 - x) * (1 + x) * slope * slope)
-		nodes[i], nodes[n-1-i], weights[i], weights[n-1-i] = (1-x)/2, (1+x)/2, w, w
-	}
-	return nodes, weights
-}
-
 // gaussPanels divides a line so that no rule is much longer than maxGauss.
 func gaussPanels(steps float64) (panels float64, order int) {
 	panels = max(math.Ceil(steps/(0.8*maxGauss)), 1)
@@ -141,17 +119,17 @@ func gaussPanels(steps float64) (panels float64, order int) {
 // steps long, with extra nodes in each panel for a polynomial factor.
 func (q *integrator) gauss(a, b, steps float64, extra int, visit func(x, w float64)) {
 	panels, n := gaussPanels(steps)
-	rule := gauss(n + extra)
-	if panels > q.left {
-		q.spend(panels)
+	rule := sample.Gauss(n + extra)
+	if panels > q.Left {
+		q.Spend(panels)
 	}
 	h := (b - a) / panels
 	for p := 0.0; p < panels; p++ {
-		for i, u := range rule.nodes {
-			if q.err != nil {
+		for i, u := range rule.Nodes {
+			if q.Err != nil {
 				return
 			}
-			visit(a+(p+u)*h, rule.weights[i]*h)
+			visit(a+(p+u)*h, rule.Weights[i]*h)
 		}
 	}
 }
@@ -163,7 +141,7 @@ func (q *integrator) line(k int, ends []float64, weight float64) {
 		steps := math.Abs(ends[1]-ends[0]) / q.step[k]
 		if q.f == nil {
 			panels, n := gaussPanels(steps)
-			q.spend(q.cost * panels * float64(n))
+			q.Spend(q.cost * panels * float64(n))
 			continue
 		}
 		q.gauss(ends[0], ends[1], steps, 0, func(x, w float64) {
@@ -172,7 +150,7 @@ func (q *integrator) line(k int, ends []float64, weight float64) {
 			y := v - q.lost
 			sum := q.sum + y
 			q.sum, q.lost, q.abs = sum, sum-q.sum-y, q.abs+math.Abs(v)
-			q.spend(q.cost)
+			q.Spend(q.cost)
 		})
 	}
 }
@@ -210,7 +188,7 @@ func (q *integrator) ball(c []float64, r float64, k int, weight float64) {
 		return
 	}
 	n := float64(gaussOrder(steps) + m/2 + 1)
-	for i := 0.5; i < n && q.err == nil; i++ {
+	for i := 0.5; i < n && q.Err == nil; i++ {
 		sin, cos := math.Sincos(math.Pi * i / n)
 		slice(cos, sin, math.Pi/n*sin)
 	}
@@ -218,27 +196,21 @@ func (q *integrator) ball(c []float64, r float64, k int, weight float64) {
 
 // green applies Green's theorem: ∬f = ∮F dy, where F is the integral of f
 // along x from the middle of the loop.
-func (q *integrator) green(loop []arc, sign float64) {
-	box := arcBounds(loop)
-	mid := box.Min[0] + box.Span(0)/2
-	for i := range loop {
-		c := &loop[i]
-		if c.level(1) {
-			continue
-		}
+func (q *integrator) green(o *plane.Outline, sign float64) {
+	for c := range o.Paths() {
 		var steps float64
 		for u := 0.0; u <= 1; u += 0.25 {
-			_, v := c.at(u)
+			_, v := c.At(u)
 			steps = max(steps, math.Abs(v[0])/q.step[0]+math.Abs(v[1])/q.step[1])
 		}
 		extra := 0
-		if c.path != nil {
-			steps, extra = 1.25*steps, seriesDegree/2
+		if c.Curved {
+			steps, extra = 1.25*steps, sample.SeriesDegree/2
 		}
 		q.gauss(0, 1, steps, extra, func(u, w float64) {
-			p, v := c.at(u)
+			p, v := c.At(u)
 			q.x[1] = p[1]
-			q.line(0, []float64{mid, p[0]}, sign*w*v[1])
+			q.line(0, []float64{c.Middle, p[0]}, sign*w*v[1])
 		})
 	}
 }

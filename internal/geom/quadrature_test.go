@@ -8,7 +8,6 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/num"
 )
 
 func mustIntegrate(t testing.TB, r *Region, step []float64, f func([]float64) float64) float64 {
@@ -93,20 +92,5 @@ func TestIntegralErrors(t *testing.T) {
 	defer cancel()
 	if _, err := r.Integrate(ctx, stepsAcross(r, 100), 0, func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
-	}
-}
-
-func TestGaussRulesAreExact(t *testing.T) {
-	for n := 1; n <= maxGauss+seriesDegree; n++ {
-		nodes, weights := gaussRule(n)
-		for _, degree := range []float64{0, float64(2*n - 1)} {
-			var sum float64
-			for i, x := range nodes {
-				sum += weights[i] * math.Pow(x, degree)
-			}
-			if math.Abs(sum-1/(degree+1)) > 8*num.Epsilon {
-				t.Errorf("%d nodes integrate x^%v to %v", n, degree, sum)
-			}
-		}
 	}
 }

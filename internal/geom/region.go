@@ -7,22 +7,15 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
-const (
-	// nudgeUlps is how far curved and slanted boundaries are moved inward, to
-	// be inside by the user's arithmetic as well as ours.
-	nudgeUlps = 4
-
-	// maxBoundary limits the coordinates that one boundary may hold.
-	maxBoundary = 1 << 24
-
-	// The tests of membership allowed in tracing a plane level set. A circle takes
-	// half a million. A lattice can do without the outline, but cells cannot.
-	quickTrace, fullTrace = 1 << 23, 1 << 27
-)
+// The tests of membership allowed in tracing a plane level set. A circle takes half
+// a million. A lattice can do without the outline, but cells cannot.
+const quickTrace, fullTrace = 1 << 23, 1 << 27
 
 // A Region is a validated Shape, ready for use by one goroutine.
 type Region struct {
@@ -32,8 +25,8 @@ type Region struct {
 	fault error
 
 	sampled   bool
-	intricate bool     // a quick attempt to trace it has failed
-	outline   *outline // of a plane region, once it has been asked for
+	intricate bool           // a quick attempt to trace it has failed
+	outline   *plane.Outline // of a plane region, once it has been asked for
 }
 
 // A solid is what each kind of domain must provide.
@@ -45,35 +38,11 @@ type solid interface {
 
 // A boundaryWalk asks a solid for its boundary points.
 type boundaryWalk struct {
-	*effort
+	*sample.WorkLimit
 	step   []float64
 	phase  float64
 	window space.Box            // points outside it may be skipped
 	emit   func(x, n []float64) // may overwrite both, and keeps neither
-}
-
-// An effort bounds a loop by a context and by a number of steps.
-type effort struct {
-	ctx         context.Context
-	task        string
-	left, since float64
-	err         error
-}
-
-// spend accounts for n steps, and reports whether work may go on.
-func (e *effort) spend(n float64) bool {
-	const stepsPerPoll = 1024 // which makes the context's lock cheap
-	if e.err != nil {
-		return false
-	}
-	e.left -= n
-	e.since += n
-	if !(e.left >= 0) {
-		e.err = errs.Errorf(errs.TooLarge, "%s needs too many points", e.task)
-	} else if e.since >= stepsPerPoll {
-		e.since, e.err = 0, e.ctx.Err()
-	}
-	return e.err == nil
 }
 
 // New validates d and copies what it needs of it.
@@ -124,9 +93,11 @@ func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
 	case Ball:
 		return newBallSolid(d)
 	case Polygon:
-		return polygonOutline(ctx, d)
+		o, err := plane.Polygon(ctx, d)
+		return planeSolid{o}, err
 	case Curve:
-		return curveOutline(ctx, d)
+		o, err := plane.Curve(ctx, d)
+		return planeSolid{o}, err
 	case *combination:
 		return r.prepareCombination(ctx, d)
 	case *levelSet:
@@ -169,14 +140,14 @@ func (r *Region) Boundary(ctx context.Context, step []float64, phase float64, no
 	if err := checkStep(ctx, r, step); err != nil {
 		return nil, nil, err
 	}
-	e := &effort{ctx: ctx, task: "the boundary", left: 1 << 28}
+	e := sample.NewWorkLimit(ctx, "the boundary", 1<<28)
 	s, err := r.walkable(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	err = s.walk(boundaryWalk{e, step, phase, r.Bounds(), func(x, n []float64) {
-		if len(points) > maxBoundary {
-			e.spend(math.Inf(1))
+		if len(points) > sample.MaxBoundary {
+			e.Spend(math.Inf(1))
 			return
 		}
 		points = append(points, x...)
@@ -204,7 +175,7 @@ func (r *Region) walkable(ctx context.Context) (solid, error) {
 		r.intricate = true
 		return r.solid, r.blame(ctx.Err())
 	}
-	return o, nil
+	return planeSolid{o}, nil
 }
 
 func checkStep(ctx context.Context, s solid, step []float64) error {
@@ -212,24 +183,6 @@ func checkStep(ctx context.Context, s solid, step []float64) error {
 		return errs.Errorf(errs.Invalid, "spacing %v does not suit a domain of dimension %d", step, len(s.Bounds().Min))
 	}
 	return ctx.Err()
-}
-
-// crowded returns positions in [0,1] along a side of the given length in
-// steps, with three extra near the ends, where fits err most. Phase 0 includes
-// both ends, and other phases neither.
-func crowded(length, phase float64) []float64 {
-	n := max(math.Ceil(length), 1) + 3
-	at := func(u float64) float64 {
-		return u + 1.5*(math.Expm1(-u/2)-(math.Exp((u-n)/2)-math.Exp(-n/2)))
-	}
-	s := make([]float64, int(n), int(n)+1)
-	for i := range s {
-		s[i] = at(float64(i)+phase) / at(n)
-	}
-	if phase == 0 {
-		s[0], s = 0, append(s, 1)
-	}
-	return s
 }
 
 // alongAxis reports whether a unit normal belongs to a side that must stay
@@ -262,26 +215,6 @@ func eachIndex(n []int, visit func(i []int) bool) {
 		}
 		i[k]++
 	}
-}
-
-// lastTrue bisects between in, where ok holds, and out, where it does not,
-// until they are within tol, and returns the end where it holds.
-func lastTrue(in, out, tol float64, ok func(float64) bool) float64 {
-	for math.Abs(in-out) > tol {
-		mid := in + (out-in)/2
-		if min(in, out) < 0 && max(in, out) > 0 {
-			mid = 0 // so that a side at zero is found exactly
-		}
-		if mid == in || mid == out {
-			break
-		}
-		if ok(mid) {
-			in = mid
-		} else {
-			out = mid
-		}
-	}
-	return in
 }
 
 // Fill returns the next n points of q that lie in r. It settles for fewer in a

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/shapes"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -231,7 +232,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 					continue
 				}
 				y := make([]float64, dim)
-				lastTrue(0, 1, 1e-6, func(u float64) bool {
+				sample.LastTrue(0, 1, 1e-6, func(u float64) bool {
 					for k := range y {
 						y[k] = last[0][k] + u*(last[1][k]-last[0][k])
 					}

@@ -2,10 +2,12 @@ package geom
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -13,10 +15,10 @@ import (
 // sliced integrates over any solid in two or three dimensions, one axis inside
 // another. It repeats with the axes in another order and with more points until
 // two passes agree, so that a feature that one overlooks cannot go unnoticed.
-func (q *integrator) sliced(s solid, noiseInF float64) {
+func (q *integrator) sliced(ctx context.Context, s solid, noiseInF float64) {
 	dim, box := len(q.x), s.Bounds()
 	if dim > 3 {
-		q.err = errs.Errorf(errs.TooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
+		q.Err = errs.Errorf(errs.TooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
 		return
 	}
 	budget := float64(1 << 27)
@@ -27,7 +29,7 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 	for k := range dim {
 		noise = max(noise, box.Ulp(k)/box.Span(k))
 	}
-	tests := &effort{ctx: q.ctx, task: "the integral over this domain", left: budget}
+	tests := sample.NewWorkLimit(ctx, "the integral over this domain", budget)
 	step, fill, last, goal := q.step, 1.0, math.NaN(), 0.0
 	for pass := range 7 {
 		more := math.Pow(1.4, float64(pass))
@@ -41,8 +43,8 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
 		}
 		fill = z.sum(0, z.survey(0, 0), 1)[0]
-		q.err = cmp.Or(q.err, z.err)
-		if q.err != nil || !num.Finite(q.sum) {
+		q.Err = cmp.Or(q.Err, z.Err)
+		if q.Err != nil || !num.Finite(q.sum) {
 			return
 		}
 		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill, noiseInF)*q.abs {
@@ -50,20 +52,20 @@ func (q *integrator) sliced(s solid, noiseInF float64) {
 		}
 		last = q.sum
 	}
-	q.err = errs.Errorf(errs.TooLarge, "the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
+	q.Err = errs.Errorf(errs.TooLarge, "the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
 }
 
 // A slicer makes one pass of integrator.sliced. At each depth it varies q.x
 // along axes[depth], holding the earlier axes fixed.
 type slicer struct {
-	*effort // counts membership tests
-	q       *integrator
-	solid   solid
-	box     space.Box
-	axes    []int
-	marks   int     // evenly spaced looks along each axis
-	tol     float64 // error allowed in a panel, as a fraction of the box
-	tiny    float64 // error allowed in a position, likewise
+	*sample.WorkLimit // counts membership tests
+	q                 *integrator
+	solid             solid
+	box               space.Box
+	axes              []int
+	marks             int     // evenly spaced looks along each axis
+	tol               float64 // error allowed in a panel, as a fraction of the box
+	tiny              float64 // error allowed in a position, likewise
 
 	walls []wall // in three dimensions
 	exact bool   // whether they are all planes and spheres
@@ -73,8 +75,8 @@ type slicer struct {
 }
 
 // newSlicer returns a slicer that starts with the given axis, modulo the dimension.
-func newSlicer(tests *effort, q *integrator, s solid, first int) *slicer {
-	z := &slicer{effort: tests, q: q, solid: s, box: s.Bounds(), marks: 256, tol: 1e-10}
+func newSlicer(tests *sample.WorkLimit, q *integrator, s solid, first int) *slicer {
+	z := &slicer{WorkLimit: tests, q: q, solid: s, box: s.Bounds(), marks: 256, tol: 1e-10}
 	dim := len(q.x)
 	for k := range dim {
 		z.axes = append(z.axes, (first+k)%dim)
@@ -176,7 +178,7 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 	var advance func(from *section, u float64, hint *section) *section
 	advance = func(from *section, u float64, hint *section) *section {
 		to := z.cut(depth, u, from, hint)
-		if to.parts < from.parts && z.err == nil {
+		if to.parts < from.parts && z.Err == nil {
 			gap := math.Abs(u - from.at)
 			if depth < len(z.axes)-2 {
 				gap *= min(16*from.size, 1) // planes are dear, and a small one adds little
@@ -226,7 +228,7 @@ func (z *slicer) criticalPlaces(depth int) []float64 {
 	if depth == 0 {
 		return criticalPlaces(z.walls, z.box, z.axes[0])
 	}
-	return criticalPlaces(z.walls, z.box, z.axes[1], line{z.axes[0], z.q.x[z.axes[0]]})
+	return criticalPlaces(z.walls, z.box, z.axes[1], axisPlane{z.axes[0], z.q.x[z.axes[0]]})
 }
 
 // landmarks returns where the operands of s begin and end along axes[depth].
@@ -255,12 +257,12 @@ func (z *slicer) radius(b Ball, depth int) float64 {
 
 // chords returns the parts of the line through q.x along axis k that lie in s.
 func (z *slicer) chords(s solid, k int, extra []float64) spans {
-	if !z.spend(16) {
+	if !z.Spend(16) {
 		return nil
 	}
-	return chords(s, z.q.x, k, snapUlps*z.box.Ulp(k), func(s solid) spans {
+	return chords(s, z.q.x, k, sample.SnapUlps*z.box.Ulp(k), func(s solid) spans {
 		lo, hi := max(s.Bounds().Min[k], z.box.Min[k]), min(s.Bounds().Max[k], z.box.Max[k])
-		return scanLine(z.effort, s, z.q.x, k, lo, hi, 2*z.marks, extra, z.tiny*z.box.Span(k)/4)
+		return scanLine(z.WorkLimit, s, z.q.x, k, lo, hi, 2*z.marks, extra, z.tiny*z.box.Span(k)/4)
 	})
 }
 
@@ -269,23 +271,23 @@ func (z *slicer) chords(s solid, k int, extra []float64) spans {
 //
 // The two depend on geometry alone and are rough wherever the integral of f
 // is, so they place the panels without the cost of evaluating f.
-func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
+func (z *slicer) sum(depth int, s *section, weight float64) (total [2]float64) {
 	k := z.axes[depth]
 	width := z.box.Span(k)
 	place := func(u float64) float64 { return (u - z.box.Min[k]) / width }
 	if depth == len(z.axes)-1 {
 		for i, u := range s.ends {
 			p, sign := place(u), float64(i%2*2-1)
-			total = vec2{total[0] + sign*p, total[1] + sign*p*(p+1)/4}
+			total = [2]float64{total[0] + sign*p, total[1] + sign*p*(p+1)/4}
 		}
 		if weight != 0 {
 			z.visit(s.ends, weight)
 		}
 		return total
 	}
-	g := func(u, weight float64) vec2 {
+	g := func(u, weight float64) [2]float64 {
 		m := z.sum(depth+1, z.cutNear(depth, s, u), weight)
-		return vec2{m[0], m[1] + place(u)*m[0]/2}
+		return [2]float64{m[0], m[1] + place(u)*m[0]/2}
 	}
 	// Inner sums are the data of outer ones, and must be cleaner.
 	tol, tiny := z.tol/float64(1+7*depth), z.tiny*width
@@ -301,7 +303,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 		}
 	}
 	panel = func(a, b, t0, t1 float64) {
-		if !z.spend(64) || z.q.err != nil {
+		if !z.Spend(64) || z.q.Err != nil {
 			return
 		}
 		at := func(t float64) (u, du float64) {
@@ -310,28 +312,28 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 		}
 		u0, _ := at(t0)
 		u1, _ := at(t1)
-		scaled := func(t float64) vec2 {
+		scaled := func(t float64) [2]float64 {
 			u, du := at(t)
 			m := g(u, 0)
-			return vec2{m[0] * du / width * (t1 - t0), m[1] * du / width * (t1 - t0)}
+			return [2]float64{m[0] * du / width * (t1 - t0), m[1] * du / width * (t1 - t0)}
 		}
-		var value [2]chebSeries
+		var value [2]sample.Series
 		for i := range value[0] {
-			m := scaled(t0 + (t1-t0)*(1+chebCos[i])/2)
+			m := scaled(t0 + (t1-t0)*(1+sample.Cosines[i])/2)
 			value[0][i], value[1][i] = m[0], m[1]
 		}
-		size, moment := value[0].coefficients(), value[1].coefficients()
-		smooth := max(size.tail(), moment.tail()) <= tol
+		size, moment := value[0].Coefficients(), value[1].Coefficients()
+		smooth := max(size.Tail(), moment.Tail()) <= tol
 		// A small bump can lie between the nodes, though not between the marks.
 		for i := int(place(u0)*float64(z.marks)) + 1; smooth && z.mark(k, i) < u1; i++ {
 			t := min(max(math.Asin(math.Sqrt(max(z.mark(k, i)-a, 0)/(b-a)))*2/math.Pi, t0), t1)
-			v, _ := size.at(2*(t-t0)/(t1-t0) - 1)
+			v, _ := size.At(2*(t-t0)/(t1-t0) - 1)
 			smooth = math.Abs(v-scaled(t)[0]) <= 16*tol
 		}
 		if !smooth && u1-u0 > 8*tiny {
 			t, sharp := (t0+t1)/2, false
 			if !z.exact {
-				t, sharp = roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
+				t, sharp = sample.Roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
 			}
 			u, _ := at(t)
 			if sharp {
@@ -343,14 +345,14 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total vec2) {
 			}
 			return
 		}
-		total = vec2{total[0] + size.mean(), total[1] + moment.mean()}
+		total = [2]float64{total[0] + size.Mean(), total[1] + moment.Mean()}
 		if weight != 0 {
 			// The ends of a chord can sweep across f much faster than u does.
 			steps := (u1 - u0) / z.q.step[k]
 			for _, j := range z.axes[depth+1:] {
 				steps = max(steps, (t1-t0)*math.Sqrt((b-a)/width)*z.box.Span(j)/z.q.step[j])
 			}
-			z.q.gauss(t0, t1, 1.5*steps, seriesDegree/4, func(t, w float64) {
+			z.q.gauss(t0, t1, 1.5*steps, sample.SeriesDegree/4, func(t, w float64) {
 				u, du := at(t)
 				g(u, weight*w*du)
 			})

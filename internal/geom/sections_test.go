@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 )
 
 // turned returns x on axes that are aligned with none of ours.
@@ -57,12 +58,12 @@ func TestSurveyFollowsSlivers(t *testing.T) {
 		return max(u*u+v*v, w*w) - 1
 	}))
 	z := &slicer{
-		effort: &effort{ctx: context.Background(), left: 1e7}, q: &integrator{x: make([]float64, 3)},
+		WorkLimit: sample.NewWorkLimit(context.Background(), "", 1e7), q: &integrator{x: make([]float64, 3)},
 		solid: r, box: r.Bounds(), axes: []int{0, 1, 2}, marks: 29, tiny: 1e-9,
 	}
 	ends := z.survey(0, 0).ends
 	// The axis makes an angle of cosine 6/7 with x.
-	if want := (6 + math.Sqrt(13)) / 7; z.err != nil || math.Abs(ends[len(ends)-3]-want) > 1e-3 {
-		t.Errorf("ends %v, error %v; want one near %v", ends, z.err, want)
+	if want := (6 + math.Sqrt(13)) / 7; z.Err != nil || math.Abs(ends[len(ends)-3]-want) > 1e-3 {
+		t.Errorf("ends %v, error %v; want one near %v", ends, z.Err, want)
 	}
 }

@@ -1,14 +1,10 @@
-// Package geom knows the shapes of domains: what lies inside one, where its
-// boundary runs, and how to integrate over it.
-//
-// A [Shape] describes a domain, and [New] validates it into a [Region].
 package geom
 
 import (
-	"context"
 	"math/cmplx"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -71,7 +67,7 @@ func (b Ball) Contains(x []float64) bool {
 }
 
 // Polygon is the part of the plane enclosed by its vertices, which may run in
-// either direction. Its sides must not cross or touch. The first vertex may be
+// either direction. Its sides may touch but not cross. The first vertex may be
 // repeated at the end.
 type Polygon [][2]float64
 
@@ -86,18 +82,7 @@ func (p Polygon) Bounds() space.Box {
 
 // Contains reports whether x has two coordinates and lies in the polygon.
 func (p Polygon) Contains(x []float64) bool {
-	if len(x) != 2 || len(p) < 3 {
-		return false
-	}
-	in, a := false, p[len(p)-1]
-	for _, b := range p {
-		crosses, on := rayHitsSegment(vec2(x), a, b)
-		if on {
-			return true
-		}
-		in, a = in != crosses, b
-	}
-	return in
+	return len(x) == 2 && len(p) >= 3 && plane.PolygonContains(p, [2]float64(x))
 }
 
 // Curve is the part of the plane enclosed by a closed curve, traced once in
@@ -126,18 +111,18 @@ func FourierCurve(coef []complex128) Curve {
 // Bounds returns the smallest box around the curve, to rounding, or the zero
 // Box if the curve is not closed and finite.
 func (c Curve) Bounds() space.Box {
-	arcs, err := curveArcs(context.Background(), c)
+	box, err := plane.CurveBounds(c)
 	if err != nil {
 		return space.Box{}
 	}
-	return arcBounds(arcs).Grown(0, 4*arcSlack)
+	return box
 }
 
 // Contains reports whether x has two coordinates and lies within the curve.
 // It evaluates the curve about a hundred times, and more often close to x, so
 // it can overlook a spike traced in less than a hundredth of the period.
 func (c Curve) Contains(x []float64) bool {
-	return c != nil && len(x) == 2 && num.Finite(x[0]) && num.Finite(x[1]) && curveEncloses(c, vec2(x))
+	return c != nil && len(x) == 2 && num.Finite(x[0]) && num.Finite(x[1]) && plane.CurveContains(c, [2]float64(x))
 }
 
 // LevelSet returns the points of bounds at which f(x) ≤ 0, in any dimension.

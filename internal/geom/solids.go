@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -24,7 +25,7 @@ func (s spans) walk(w boundaryWalk) error {
 	for i, x := range s {
 		w.emit([]float64{x}, []float64{float64(i%2*2 - 1)})
 	}
-	return w.err
+	return w.Err
 }
 
 // combine applies op to s and t, dropping intervals and gaps of at most tol.
@@ -62,7 +63,8 @@ func newBoxSolid(b space.Box) (solid, error) {
 	return boxSolid{b.Clone()}, nil
 }
 
-func (s boxSolid) Bounds() space.Box         { return s.box }
+func (s boxSolid) Bounds() space.Box { return s.box }
+
 func (s boxSolid) Contains(x []float64) bool { return s.box.Contains(x) }
 
 func (s boxSolid) walk(w boundaryWalk) error {
@@ -77,12 +79,12 @@ func (s boxSolid) walk(w boundaryWalk) error {
 		n := math.Ceil(b.Span(k)/w.step[k]) + 4
 		nodes, faces = nodes*n, faces+2/n
 	}
-	if !(nodes*faces*float64(dim) <= maxBoundary) {
+	if !(nodes*faces*float64(dim) <= sample.MaxBoundary) {
 		return errs.Errorf(errs.TooLarge, "the boundary of a box needs %.3g points", nodes*faces)
 	}
 	along := make([][]float64, dim)
 	for k := range along {
-		along[k] = crowded(b.Span(k)/w.step[k], w.phase)
+		along[k] = sample.Crowded(b.Span(k)/w.step[k], w.phase)
 		for i, u := range along[k] {
 			along[k][i] = b.Min[k] + u*b.Span(k)
 		}
@@ -103,14 +105,14 @@ func (s boxSolid) walk(w boundaryWalk) error {
 			}
 			n[k] = float64(2*i[k] - 1)
 			w.emit(x, n)
-			return w.spend(1)
+			return w.Spend(1)
 		})
 		along[k] = inner
 		if w.phase == 0 {
 			along[k] = inner[1 : len(inner)-1] // these faces have given their edges
 		}
 	}
-	return w.err
+	return w.Err
 }
 
 // ballSolid is a Ball in two or more dimensions.
@@ -142,7 +144,8 @@ func newBallSolid(b Ball) (solid, error) {
 	return ends, nil
 }
 
-func (s *ballSolid) Bounds() space.Box         { return s.box }
+func (s *ballSolid) Bounds() space.Box { return s.box }
+
 func (s *ballSolid) Contains(x []float64) bool { return s.ball.Contains(x) }
 
 // walk projects a mesh onto the sphere along each axis, and keeps the points
@@ -150,7 +153,7 @@ func (s *ballSolid) Contains(x []float64) bool { return s.ball.Contains(x) }
 func (s *ballSolid) walk(w boundaryWalk) error {
 	dim, c, r := len(s.ball.Center), s.ball.Center, s.ball.Radius
 	if dim == 2 && space.Within(s.box, w.window) {
-		return asOutline(s).walk(w)
+		return planeSolid{asOutline(s)}.walk(w)
 	}
 	view := opIntersection.Bounds(s.box, w.window)
 	if view.Hollow() {
@@ -163,7 +166,7 @@ func (s *ballSolid) walk(w boundaryWalk) error {
 		count[k] = math.Ceil(view.Span(k) / min(0.87*w.step[k], 0.1*float64(dim+1)*r))
 		h[k], nodes, faces = view.Span(k)/count[k], nodes*count[k], faces+2/count[k]
 	}
-	if !(nodes*faces*float64(dim) <= 2*maxBoundary) || dim > 12 {
+	if !(nodes*faces*float64(dim) <= 2*sample.MaxBoundary) || dim > 12 {
 		return errs.Errorf(errs.TooLarge, "the boundary of a ball in %d dimensions needs too many points", dim)
 	}
 	x, n, mesh := make([]float64, dim), make([]float64, dim), make([]int, dim)
@@ -184,11 +187,11 @@ func (s *ballSolid) walk(w boundaryWalk) error {
 			n[k] = float64(2*i[k]-1) * math.Sqrt(left)
 			if math.Abs(n[k])*h[k] >= rival {
 				x[k] = c[k] + r*n[k]
-				s.box.Nudge(x, n, nudgeUlps+float64(dim/4))
+				s.box.Nudge(x, n, sample.NudgeUlps+float64(dim/4))
 				w.emit(x, n)
 			}
-			return w.spend(1)
+			return w.Spend(1)
 		})
 	}
-	return w.err
+	return w.Err
 }

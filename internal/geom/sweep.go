@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -39,15 +40,15 @@ func sampledWalls(walls []wall) bool { return len(walls) > 0 && walls[len(walls)
 // not at all, unless the set is sampled.
 func (s *sweep) places(depth int) []float64 {
 	k := s.axes[depth]
-	var fixed []line
+	var fixed []axisPlane
 	if depth > 0 {
-		fixed = []line{{s.axes[0], s.x[s.axes[0]]}}
+		fixed = []axisPlane{{s.axes[0], s.x[s.axes[0]]}}
 	}
 	places := criticalPlaces(s.walls, s.box, k, fixed...)
 	if sampledWalls(s.walls) {
 		// The thin slabs at the ends catch a tip that enters through a face.
-		for _, u := range append(chebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
-			places = append(places, between(s.box.Min[k], s.box.Max[k], u))
+		for _, u := range append(sample.ChebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
+			places = append(places, sample.Between(s.box.Min[k], s.box.Max[k], u))
 		}
 		slices.Sort(places)
 	}
@@ -67,7 +68,7 @@ func (s *sweep) occupied(depth int, v float64) bool {
 func (s *sweep) any(depth int) bool {
 	places := s.places(depth)
 	for i, v := range places[1:] {
-		if s.occupied(depth, between(places[i], v, offCenter)) {
+		if s.occupied(depth, sample.Between(places[i], v, offCenter)) {
 			return true
 		}
 	}
@@ -80,12 +81,12 @@ func (s *sweep) support(depth int) spans {
 	var ends spans
 	var last float64 // the middle of the slab before
 	for i, v := range places[1:] {
-		mid, was := between(places[i], v, offCenter), len(ends)%2 == 1
+		mid, was := sample.Between(places[i], v, offCenter), len(ends)%2 == 1
 		if s.occupied(depth, mid) != was {
 			end := places[i]
 			if i > 0 && sampledWalls(s.walls) {
 				tol := (mid - last) / (1 << sweepHalvings)
-				end = lastTrue(last, mid, tol, func(v float64) bool { return s.occupied(depth, v) == was })
+				end = sample.LastTrue(last, mid, tol, func(v float64) bool { return s.occupied(depth, v) == was })
 			}
 			ends = append(ends, end)
 		}
@@ -145,12 +146,12 @@ func spread(ends spans, n int, length, phase float64) []float64 {
 	var points []float64
 	for i := 0; i < len(ends); i += 2 {
 		fraction := (ends[i+1] - ends[i]) / length
-		count := sampleShare(n, fraction)
+		count := sample.Share(n, fraction)
 		if len(ends) > 2 {
 			count = min(count, int(float64(n)*math.Sqrt(fraction))+1)
 		}
-		for _, u := range chebyshevNodes(count, phase) {
-			points = append(points, strictlyBetween(ends[i], ends[i+1], u))
+		for _, u := range sample.ChebyshevNodes(count, phase) {
+			points = append(points, sample.StrictlyBetween(ends[i], ends[i+1], u))
 		}
 	}
 	return points

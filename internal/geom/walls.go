@@ -4,13 +4,20 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
+
+// An axisPlane is where coordinate axis equals at.
+type axisPlane struct {
+	axis int
+	at   float64
+}
 
 // A wall is a surface that bounds an operand of a solid: a sphere, the boundary
 // of a level set, or else the plane of a face of a box.
 type wall struct {
-	line
+	axisPlane
 	ball  *ballSolid
 	level *implicitSolid
 }
@@ -43,7 +50,7 @@ func wallsOf(s solid, box space.Box) []wall {
 		}
 		for k := range faces.Min {
 			for _, at := range []float64{faces.Min[k], faces.Max[k]} {
-				w := wall{line: line{k, at}}
+				w := wall{axisPlane: axisPlane{k, at}}
 				if box.Min[k] <= at && at <= box.Max[k] && !slices.Contains(walls, w) {
 					walls = append(walls, w)
 				}
@@ -104,7 +111,7 @@ func (w wall) passes(x []float64, k int, tol float64) bool {
 	case w.level != nil:
 		at := x[k]
 		defer func() { x[k] = at }()
-		tol = max(tol, snapUlps*w.level.box.Ulp(k))
+		tol = max(tol, sample.SnapUlps*w.level.box.Ulp(k))
 		x[k] = at - tol
 		below := w.level.Contains(x)
 		for _, x[k] = range []float64{at, at + tol} {
@@ -207,7 +214,7 @@ func (w wall) planeWith(b Ball) (p, n [3]float64) {
 //
 // They are where k is extreme on a sphere, or on the intersection of a sphere with
 // other walls.
-func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64 {
+func criticalPlaces(walls []wall, box space.Box, k int, fixed ...axisPlane) []float64 {
 	places := []float64{box.Min[k], box.Max[k]}
 	near := margin(box)
 	var visit func(b Ball, f roundFlat, others []wall)
@@ -247,7 +254,7 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64
 	}
 	for j := range box.Min {
 		if len(fixed) == 0 || j != fixed[0].axis {
-			met = append(met, wall{line: line{j, box.Min[j]}}, wall{line: line{j, box.Max[j]}})
+			met = append(met, wall{axisPlane: axisPlane{j, box.Min[j]}}, wall{axisPlane: axisPlane{j, box.Max[j]}})
 		}
 	}
 	for _, w := range walls {
@@ -257,7 +264,7 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64
 		b := w.ball.ball
 		f, ok := roundFlat{center: [3]float64(b.Center), radius: b.Radius}, true
 		if len(fixed) > 0 {
-			f, ok = f.cut(wall{line: fixed[0]}.planeWith(b))
+			f, ok = f.cut(wall{axisPlane: fixed[0]}.planeWith(b))
 		}
 		if ok {
 			visit(b, f, met)
@@ -265,7 +272,7 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...line) []float64
 		}
 	}
 	// Places within rounding of each other are one, and the ends stay exact.
-	tol := snapUlps * box.Ulp(k)
+	tol := sample.SnapUlps * box.Ulp(k)
 	places = slices.DeleteFunc(places, func(v float64) bool { return !(box.Min[k]+tol < v && v < box.Max[k]-tol) })
 	slices.Sort(places)
 	places = slices.CompactFunc(places, func(a, b float64) bool { return math.Abs(a-b) <= tol })

@@ -8,6 +8,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -274,9 +275,9 @@ func (p Part) integral(work []float64) (sum, volume float64) {
 		reach := 1 + reachOf(order)
 		lo := max(cell.Local(c.Box, k, p.Box.Min[k]), -reach)
 		hi := min(cell.Local(c.Box, k, p.Box.Max[k]), reach)
-		var nodes []float64
-		nodes, weights[k] = geom.Gauss(gaussNodes(order))
-		for _, u := range nodes {
+		rule := sample.Gauss(gaussNodes(order))
+		weights[k] = rule.Weights
+		for _, u := range rule.Nodes {
 			axes[k] = append(axes[k], min(max(lo+u*(hi-lo), -reach), reach))
 		}
 		volume *= p.Box.Span(k)

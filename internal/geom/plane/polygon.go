@@ -1,4 +1,4 @@
-package geom
+package plane
 
 import (
 	"cmp"
@@ -7,10 +7,24 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 )
 
-func segmentLoop(p Polygon) []arc {
+// PolygonContains reports whether x lies in the polygon or on its sides.
+func PolygonContains(p [][2]float64, x [2]float64) bool {
+	in, a := false, p[len(p)-1]
+	for _, b := range p {
+		crosses, on := rayHitsSegment(x, a, b)
+		if on {
+			return true
+		}
+		in, a = in != crosses, b
+	}
+	return in
+}
+
+func segmentLoop(p [][2]float64) []arc {
 	loop := make([]arc, 0, len(p))
 	for i, a := range p {
 		b := p[(i+1)%len(p)]
@@ -21,8 +35,8 @@ func segmentLoop(p Polygon) []arc {
 	return loop
 }
 
-// polygonOutline checks a polygon, whose sides may touch but not cross.
-func polygonOutline(ctx context.Context, p Polygon) (*outline, error) {
+// Polygon checks a polygon, whose sides may touch but not cross.
+func Polygon(ctx context.Context, p [][2]float64) (*Outline, error) {
 	for i, v := range p {
 		if !num.Finite(v[0]) || !num.Finite(v[1]) {
 			return nil, errs.Errorf(errs.Invalid, "Polygon[%d] is %v; vertices must be finite", i, v)
@@ -30,7 +44,7 @@ func polygonOutline(ctx context.Context, p Polygon) (*outline, error) {
 	}
 	// Vertices that differ only by rounding are one, as when the last is
 	// computed from cos 2π.
-	near := ulps2(p.Bounds(), 4*arcSlack)
+	near := ulps2(arcBounds(segmentLoop(p)), 4*arcSlack)
 	same := func(a, b [2]float64) bool { return math.Abs(a[0]-b[0]) <= near[0] && math.Abs(a[1]-b[1]) <= near[1] }
 	p = slices.CompactFunc(slices.Clone(p), same)
 	for len(p) > 1 && same(p[0], p[len(p)-1]) {
@@ -40,7 +54,7 @@ func polygonOutline(ctx context.Context, p Polygon) (*outline, error) {
 		return nil, errs.Errorf(errs.Invalid, "Polygon has %d distinct vertices; it needs 3", len(p))
 	}
 	sides := segmentLoop(p)
-	e := &effort{ctx: ctx, task: "checking the Polygon for crossings", left: 1 << 26}
+	e := sample.NewWorkLimit(ctx, "checking the Polygon for crossings", 1<<26)
 	touches := map[int][]vec2{} // the vertices that lie on each side, besides its own
 	tol, err := selfContacts(e, "Polygon", sides, func(i, j int, tol vec2) (touch bool) {
 		for _, pair := range [][2]int{{i, j}, {j, i}} {
@@ -66,7 +80,7 @@ func polygonOutline(ctx context.Context, p Polygon) (*outline, error) {
 
 // touchingOutline returns the outline of a polygon that touches itself. Sides that
 // run back along each other, as in a spike or a keyhole, cancel.
-func touchingOutline(e *effort, sides []arc, touches map[int][]vec2, tol vec2) (*outline, error) {
+func touchingOutline(e *sample.WorkLimit, sides []arc, touches map[int][]vec2, tol vec2) (*Outline, error) {
 	// Vertices that touch each other become the first of them.
 	merged := map[vec2]vec2{}
 	resolve := func(v vec2) vec2 {
@@ -84,7 +98,7 @@ func touchingOutline(e *effort, sides []arc, touches map[int][]vec2, tol vec2) (
 			}
 		}
 	}
-	var ring Polygon
+	var ring [][2]float64
 	for i, c := range sides {
 		along := func(v vec2) float64 { return v.minus(c.a).over(tol).length() }
 		slices.SortFunc(touches[i], func(v, w vec2) int { return cmp.Compare(along(v), along(w)) })
@@ -129,7 +143,7 @@ func touchingOutline(e *effort, sides []arc, touches map[int][]vec2, tol vec2) (
 		return nil, errs.Errorf(errs.Invalid, "Polygon encloses no area")
 	}
 	arcs := loopsOf(loops, false)
-	return &outline{loops: arcs, box: arcBounds(slices.Concat(arcs...)), inside: parityTest(arcs)}, nil
+	return &Outline{loops: arcs, box: arcBounds(slices.Concat(arcs...)), inside: parityTest(arcs)}, nil
 }
 
 // loopsOf returns the arcs of each loop, or if asked of each unbroken run in it.

@@ -1,23 +1,24 @@
-package geom
+package plane
 
 import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
-// A stretch is a smooth run of edges: a side of a figure, or a face between two.
-type stretch struct {
-	of    *figure
+// A Stretch is a smooth run of edges: a side of a figure, or a face between two.
+type Stretch struct {
+	of    *Figure
 	edges []edge
 	ends  []float64 // the measure of the stretch up to the end of each edge
 }
 
 // newStretch measures edges by their extent along both axes of the unit box,
 // which is in proportion to the degree that a polynomial has along them.
-func newStretch(of *figure, edges []edge) *stretch {
-	s := &stretch{of, edges, make([]float64, len(edges))}
+func newStretch(of *Figure, edges []edge) *Stretch {
+	s := &Stretch{of, edges, make([]float64, len(edges))}
 	var total float64
 	for i := range edges {
 		total += s.extent(&edges[i])
@@ -26,13 +27,14 @@ func newStretch(of *figure, edges []edge) *stretch {
 	return s
 }
 
-func (s *stretch) extent(e *edge) float64 {
+func (s *Stretch) extent(e *edge) float64 {
 	d := e.b.minus(e.a).over(s.of.size())
 	return math.Abs(d[0]) + math.Abs(d[1])
 }
 
-func (f *figure) sides() []Side {
-	var sides []Side
+// Sides returns the smooth stretches of f's boundary that are not cuts.
+func (f *Figure) Sides() []*Stretch {
+	var sides []*Stretch
 	for _, run := range f.runs() {
 		sides = append(sides, newStretch(f, run))
 	}
@@ -40,7 +42,7 @@ func (f *figure) sides() []Side {
 }
 
 // runs divides the edges that are not cuts at the corners.
-func (f *figure) runs() [][]edge {
+func (f *Figure) runs() [][]edge {
 	var runs [][]edge
 	for _, loop := range f.loops {
 		starts := func(i int) bool { return loop[i].sharp || loop[i].kind != loop[(i+len(loop)-1)%len(loop)].kind }
@@ -62,10 +64,11 @@ func (f *figure) runs() [][]edge {
 	return runs
 }
 
-func (s *stretch) Interface() bool { return s.edges[0].kind == interfaceEdge }
+// Interface reports whether another material lies beyond s.
+func (s *Stretch) Interface() bool { return s.edges[0].kind == interfaceEdge }
 
 // nodes returns the values of t at which to sample.
-func (s *stretch) nodes(n int, phase float64) []float64 {
+func (s *Stretch) nodes(n int, phase float64) []float64 {
 	const fewest = 3 // which tell a value, a slope and a curvature
 	length, turn := s.ends[len(s.ends)-1], 0.0
 	for i := range s.edges {
@@ -78,7 +81,7 @@ func (s *stretch) nodes(n int, phase float64) []float64 {
 	count := max(int(math.Ceil(float64(n)*share-1e-9)), min(n, fewest))
 	first := &s.edges[0]
 	if first.sharp || first.a != s.edges[len(s.edges)-1].b {
-		return chebyshevNodes(count, phase)
+		return sample.ChebyshevNodes(count, phase)
 	}
 	nodes := make([]float64, count) // a closed curve has no ends to cluster toward
 	for i := range nodes {
@@ -88,7 +91,7 @@ func (s *stretch) nodes(n int, phase float64) []float64 {
 }
 
 // locate returns the edge at t, and the parameter on it.
-func (s *stretch) locate(t float64) (e *edge, u float64) {
+func (s *Stretch) locate(t float64) (e *edge, u float64) {
 	at := t * s.ends[len(s.ends)-1]
 	i, _ := slices.BinarySearch(s.ends[:len(s.ends)-1], at)
 	from := 0.0
@@ -103,7 +106,7 @@ func (s *stretch) locate(t float64) (e *edge, u float64) {
 
 // point returns the point of e at u, and the outward normal.
 func (e *edge) point(u float64) (p, normal vec2) {
-	p = vec2{between(e.a[0], e.b[0], u), between(e.a[1], e.b[1], u)}
+	p = vec2{sample.Between(e.a[0], e.b[0], u), sample.Between(e.a[1], e.b[1], u)}
 	if e.path != nil {
 		p, _ = e.at(u)
 	}
@@ -118,7 +121,7 @@ func (e *edge) point(u float64) (p, normal vec2) {
 
 // settle stores the point of e at u, moved just inside unless it is on a side
 // along an axis, and reports whether it is in the region.
-func (s *stretch) settle(e *edge, u float64, x, normal []float64) bool {
+func (s *Stretch) settle(e *edge, u float64, x, normal []float64) bool {
 	p, n := e.point(u)
 	copy(x, p[:])
 	copy(normal, n[:])
@@ -135,11 +138,11 @@ func (s *stretch) settle(e *edge, u float64, x, normal []float64) bool {
 		return false
 	}
 	// A segment is known as well as its ends are, however near the origin.
-	if e.source.path == nil && region.blur == 0 && inside(s.of.box, nudgeUlps) {
+	if e.source.path == nil && region.blur == 0 && inside(s.of.box, sample.NudgeUlps) {
 		return true
 	}
 	const farthestUlps = 1 << 14 // the noise that a curve may have
-	for ulps := nudgeUlps + region.blur; ulps <= farthestUlps+64*region.blur; ulps *= 2 {
+	for ulps := sample.NudgeUlps + region.blur; ulps <= farthestUlps+64*region.blur; ulps *= 2 {
 		if inside(region.box, ulps) {
 			return true
 		}
@@ -147,16 +150,18 @@ func (s *stretch) settle(e *edge, u float64, x, normal []float64) bool {
 	return false
 }
 
-func (s *stretch) At(t float64, x, normal []float64) {
+// At stores the point at t in [0,1], moved just inside, and the outward normal.
+func (s *Stretch) At(t float64, x, normal []float64) {
 	e, u := s.locate(t)
 	// At a sharp corner, or where the region is thinner than rounding, no point
 	// of the side is inside. Retreat toward its middle.
 	for step := 0x1p-50; !s.settle(e, u, x, normal) && step < 1; step *= 4 {
-		e, u = s.locate(between(t, 0.5, step))
+		e, u = s.locate(sample.Between(t, 0.5, step))
 	}
 }
 
-func (s *stretch) Points(n int, phase float64) (x, normals []float64) {
+// Points returns n such points for a stretch as long as a side of the figure's box.
+func (s *Stretch) Points(n int, phase float64) (x, normals []float64) {
 	nodes := s.nodes(n, phase)
 	x, normals = make([]float64, 2*len(nodes)), make([]float64, 2*len(nodes))
 	kept := 0
@@ -169,19 +174,20 @@ func (s *stretch) Points(n int, phase float64) (x, normals []float64) {
 	return x[:kept], normals[:kept]
 }
 
-func (s *stretch) Quadrature(n int) (x, normals, weights []float64) {
+// Quadrature returns a rule that is as good as Gauss's of n points is on a side of that box.
+func (s *Stretch) Quadrature(n int) (x, normals, weights []float64) {
 	for i := range s.edges {
 		e := &s.edges[i]
-		order := gaussShare(n, s.extent(e))
+		order := sample.GaussShare(n, s.extent(e))
 		if e.path != nil {
-			order += seriesDegree
+			order += sample.SeriesDegree
 		}
-		r := gauss(order)
-		for q, u := range r.nodes {
+		r := sample.Gauss(order)
+		for q, u := range r.Nodes {
 			x, normals = append(x, 0, 0), append(normals, 0, 0)
 			s.settle(e, u, x[len(x)-2:], normals[len(x)-2:])
 			_, v := e.at(u)
-			weights = append(weights, r.weights[q]*v.length())
+			weights = append(weights, r.Weights[q]*v.length())
 		}
 	}
 	return x, normals, weights

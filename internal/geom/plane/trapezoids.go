@@ -1,10 +1,11 @@
-package geom
+package plane
 
 import (
 	"cmp"
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -18,7 +19,7 @@ type trapezoid struct {
 }
 
 // trapezoids divides f by a sweep along axis k.
-func (f *figure) trapezoids(k int) []trapezoid {
+func (f *Figure) trapezoids(k int) []trapezoid {
 	type rail struct {
 		*edge
 		from, to float64
@@ -58,7 +59,7 @@ func (f *figure) trapezoids(k int) []trapezoid {
 					r := &rails[i][j]
 					r.height = r.across(k, from)/2 + r.across(k, to)/2
 					if r.path != nil {
-						r.height = r.across(k, between(from, to, 0.5))
+						r.height = r.across(k, sample.Between(from, to, 0.5))
 					}
 				}
 				slices.SortStableFunc(rails[i], func(a, b rail) int { return cmp.Compare(a.height, b.height) })
@@ -107,7 +108,7 @@ func (t trapezoid) drift() (more, less float64) {
 
 // strips groups trapezoids that run on into each other, except around a sharp
 // reentrant corner, where each side needs its own samples.
-func (f *figure) strips(k int) [][]trapezoid {
+func (f *Figure) strips(k int) [][]trapezoid {
 	const sharpTurn = 0.5 // radians, in the unit box
 	reentrant := func(c, d *edge) bool {
 		if c.b != d.a {
@@ -145,7 +146,7 @@ type sampledChord struct {
 // chords places chords across axis k at Chebyshev points of each strip, in a
 // measure that counts both its length and the drift of its edges. Their number
 // is multiplied by density.
-func (f *figure) chords(strips [][]trapezoid, n []int, phase, density float64) (chords []sampledChord, points int) {
+func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (chords []sampledChord, points int) {
 	size := f.size()
 	for _, strip := range strips {
 		k := strip[0].axis
@@ -158,18 +159,18 @@ func (f *figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 			drift += d
 		}
 		length := (strip[len(strip)-1].to - strip[0].from) / size[k]
-		count := math.Ceil(density * (float64(sampleShare(n[k], length)) + drift))
+		count := math.Ceil(density * (float64(sample.Share(n[k], length)) + drift))
 		i := 0
-		for _, u := range chebyshevNodes(int(count), phase) {
+		for _, u := range sample.ChebyshevNodes(int(count), phase) {
 			s := u * measure[len(strip)]
 			for i < len(strip)-1 && measure[i+1] < s {
 				i++
 			}
 			t := strip[i]
-			x := strictlyBetween(t.from, t.to, (s-measure[i])/(measure[i+1]-measure[i]))
+			x := sample.StrictlyBetween(t.from, t.to, (s-measure[i])/(measure[i+1]-measure[i]))
 			lo, hi := t.chord(x)
 			if lo < hi {
-				m := int(math.Ceil(min(density, 1) * float64(sampleShare(n[1-k], (hi-lo)/size[1-k]))))
+				m := int(math.Ceil(min(density, 1) * float64(sample.Share(n[1-k], (hi-lo)/size[1-k]))))
 				chords, points = append(chords, sampledChord{x, lo, hi, m}), points+m
 			}
 		}
@@ -177,9 +178,10 @@ func (f *figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 	return chords, points
 }
 
-func (f *figure) interior(n []int, phase float64) []float64 {
+// Interior returns points of f that determine products of about n[k] polynomials on it.
+func (f *Figure) Interior(n []int, phase float64) []float64 {
 	if f.full {
-		return chebyshevGrid(f.innerBox(), n, phase)
+		return sample.ChebyshevGrid(f.innerBox(), n, phase)
 	}
 	// Sweep along the axis that needs fewer points.
 	var strips [][]trapezoid
@@ -205,12 +207,12 @@ func (f *figure) interior(n []int, phase float64) []float64 {
 	nodes := make([][]float64, n[1-axis]+1)
 	for _, c := range chords {
 		if nodes[c.points] == nil {
-			nodes[c.points] = chebyshevNodes(c.points, phase)
+			nodes[c.points] = sample.ChebyshevNodes(c.points, phase)
 		}
 		for _, u := range nodes[c.points] {
 			x = append(x, c.at, c.at)
 			p := x[len(x)-2:]
-			p[1-axis] = strictlyBetween(c.lo, c.hi, u)
+			p[1-axis] = sample.StrictlyBetween(c.lo, c.hi, u)
 			if !f.of.inside(p) { // by rounding
 				x = x[:len(x)-2]
 			}
@@ -221,7 +223,7 @@ func (f *figure) interior(n []int, phase float64) []float64 {
 
 // innerBox returns the box of a whole figure, less what it gained when a side
 // was moved onto a cut.
-func (f *figure) innerBox() space.Box {
+func (f *Figure) innerBox() space.Box {
 	box := f.box
 	for _, e := range f.loops[0] {
 		for k := range 2 {
@@ -239,25 +241,26 @@ func (f *figure) innerBox() space.Box {
 	return box
 }
 
-func (f *figure) quadrature(n int) (x, weights []float64) {
+// Quadrature returns a rule that is as good as Gauss's of n points an axis is on f's box.
+func (f *Figure) Quadrature(n int) (x, weights []float64) {
 	if f.full {
-		return gaussGrid(f.box, n)
+		return sample.GaussGrid(f.box, n)
 	}
 	size := f.size()
 	for _, t := range f.trapezoids(0) {
 		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64), extra int) {
 			drift, _ := t.drift()
-			along := gauss(gaussShare(n, (t.to-t.from)/size[0]+drift/size[1]) + extra)
-			for i, s := range along.nodes {
+			along := sample.Gauss(sample.GaussShare(n, (t.to-t.from)/size[0]+drift/size[1]) + extra)
+			for i, s := range along.Nodes {
 				v, dv := at(s)
 				lo, hi := t.chord(v)
 				if !(lo < hi) {
 					continue
 				}
-				across := gauss(gaussShare(n, (hi-lo)/size[1]))
-				for j, u := range across.nodes {
-					x = append(x, v, between(lo, hi, u))
-					weights = append(weights, along.weights[i]*dv*across.weights[j]*(hi-lo))
+				across := sample.Gauss(sample.GaussShare(n, (hi-lo)/size[1]))
+				for j, u := range across.Nodes {
+					x = append(x, v, sample.Between(lo, hi, u))
+					weights = append(weights, along.Weights[i]*dv*across.Weights[j]*(hi-lo))
 				}
 			}
 		})
@@ -271,10 +274,10 @@ func (f *figure) quadrature(n int) (x, weights []float64) {
 //
 // An edge that becomes parallel to the chords is no smooth function of their
 // place, so s follows the parameter of the steeper curved edge.
-func (f *figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s float64) (x, dx float64), int)) {
+func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s float64) (x, dx float64), int)) {
 	k := t.axis
 	if t.lower.path == nil && t.upper.path == nil {
-		visit(t, func(s float64) (x, dx float64) { return between(t.from, t.to, s), t.to - t.from }, 1)
+		visit(t, func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from }, 1)
 		return
 	}
 	steepness := func(e *edge) (most float64) {
@@ -293,23 +296,23 @@ func (f *figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s flo
 	}
 	u0, u1 := guide.where(k, t.from), guide.where(k, t.to)
 	at := func(s float64) (x, dx float64) {
-		p, v := guide.at(between(u0, u1, s))
+		p, v := guide.at(sample.Between(u0, u1, s))
 		return min(max(p[k], t.from), t.to), v[k] * (u1 - u0)
 	}
 	// The chords of a sliver between two curves are short beside their rounding.
 	const deepest, noiseUlps = 24, 64
 	noise := noiseUlps * (f.of.box.Ulp(1-k)*f.box.Span(k) + f.of.box.Ulp(k)*f.box.Span(1-k))
 	if u0 == u1 || math.Abs(u1-u0) < 0x1p-26 {
-		at = func(s float64) (x, dx float64) { return between(t.from, t.to, s), t.to - t.from }
+		at = func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from }
 	} else if other.path != nil && depth < deepest {
-		var area chebSeries
+		var area sample.Series
 		for i := range area {
-			x, dx := at((1 + chebCos[i]) / 2)
+			x, dx := at((1 + sample.Cosines[i]) / 2)
 			area[i] = (other.across(k, x) - other.a[1-k]) * dx
 		}
-		series := area.coefficients()
+		series := area.Coefficients()
 		mid, _ := at(0.5)
-		if series.tail() > noise && t.from < mid && mid < t.to {
+		if series.Tail() > noise && t.from < mid && mid < t.to {
 			first, second := t, t
 			first.to, second.from = mid, mid
 			f.panels(first, depth+1, visit)
@@ -317,5 +320,5 @@ func (f *figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s flo
 			return
 		}
 	}
-	visit(t, at, seriesDegree/2+2)
+	visit(t, at, sample.SeriesDegree/2+2)
 }

@@ -1,4 +1,4 @@
-package geom
+package plane
 
 import (
 	"context"
@@ -6,30 +6,91 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/space"
 )
 
-// A labeling says to which set a point belongs, given the operands that hold it.
+// A Labeling says to which set a point belongs, given the operands that hold it.
 // Sets are numbered from 0, and −1 is none.
-type labeling func(in []bool) int
+type Labeling func(in []bool) int
+
+// Combine returns the outline of the set that op makes of a and b, or nil if it is
+// empty. That set has the given bounds, which may be loose, and test of membership.
+func Combine(ctx context.Context, name string, a, b *Outline, op func(a, b bool) bool,
+	box space.Box, contains func(x []float64) bool,
+) (*Outline, error) {
+	sets, err := overlay(ctx, name, []*Outline{a, b}, oneSet(op))
+	loops := loopsOf(slices.Concat(sets...), false)
+	if err != nil || len(loops) == 0 {
+		return nil, err
+	}
+	tight := arcBounds(slices.Concat(loops...))
+	for k := range 2 {
+		tight.Min[k], tight.Max[k] = max(tight.Min[k], box.Min[k]), min(tight.Max[k], box.Max[k])
+	}
+	return &Outline{loops, tight, contains, max(a.blur, b.blur)}, nil
+}
+
+// oneSet returns the labeling of two operands whose only set is the result of op.
+func oneSet(op func(a, b bool) bool) Labeling {
+	return func(in []bool) int {
+		if op(in[0], in[1]) {
+			return 0
+		}
+		return -1
+	}
+}
+
+// Materials returns the components of each set that label makes of the operands,
+// all of which lie in the first.
+func Materials(ctx context.Context, operands []*Outline, label Labeling) ([][]*Figure, error) {
+	members := map[int][]bool{}
+	sets, err := overlay(ctx, "division into materials", operands, func(in []bool) int {
+		set := label(in)
+		members[set] = slices.Clone(in)
+		return set
+	})
+	if err != nil {
+		return nil, err
+	}
+	materials := make([][]*Figure, len(sets))
+	for set, loops := range sets {
+		in := members[set]
+		material := &Outline{box: operands[0].box, inside: func(x []float64) bool {
+			for i, o := range operands {
+				if o.inside(x) != in[i] {
+					return false
+				}
+			}
+			return true
+		}}
+		for _, o := range operands {
+			material.blur = max(material.blur, o.blur)
+		}
+		materials[set] = material.assemble(loops)
+	}
+	return materials, nil
+}
 
 // overlay returns the loops that bound each of the sets that label makes of the
 // operands. An edge between two sets is an interface.
-func overlay(ctx context.Context, name string, operands []*outline, label labeling) (sets [][][]edge, err error) {
-	e := &effort{ctx: ctx, task: "the " + name, left: 1 << 25}
-	box := operands[0].box
+func overlay(ctx context.Context, name string, operands []*Outline, label Labeling) (sets [][][]edge, err error) {
+	e := sample.NewWorkLimit(ctx, "the "+name, 1<<25)
+	box := space.Empty(2)
 	for _, o := range operands {
-		box = opUnion.Bounds(box, o.box)
+		box.Include(o.box.Min)
+		box.Include(o.box.Max)
 	}
 	// Sides about one tolerance apart can be taken as shared from one operand
 	// and not from the other. A wider tolerance settles it.
 	for ulps := float64(arcSlack); ulps <= 256*arcSlack; ulps *= 4 {
 		tol := ulps2(box, ulps)
 		borders := sortBorders(e, operands, label, tol)
-		sets, err = make([][][]edge, len(borders)), e.err
+		sets, err = make([][][]edge, len(borders)), e.Err
 		for i := 0; i < len(sets) && err == nil; i++ {
 			sets[i], err = join(e, name, borders[i], tol)
 		}
-		if err == nil || e.err != nil {
+		if err == nil || e.Err != nil {
 			break
 		}
 	}
@@ -38,7 +99,7 @@ func overlay(ctx context.Context, name string, operands []*outline, label labeli
 
 // sortBorders cuts each arc where it meets another operand, and files the parts
 // that have different sets on their two sides under those sets.
-func sortBorders(e *effort, operands []*outline, label labeling, tol vec2) [][]edge {
+func sortBorders(e *sample.WorkLimit, operands []*Outline, label Labeling, tol vec2) [][]edge {
 	trees := make([]*arcTree, len(operands))
 	for i, o := range operands {
 		trees[i] = newArcTree(slices.Concat(o.loops...), 0)
@@ -60,7 +121,7 @@ func sortBorders(e *effort, operands []*outline, label labeling, tol vec2) [][]e
 	left, right := make([]bool, len(operands)), make([]bool, len(operands))
 	for i, tree := range trees {
 		others := slices.Delete(slices.Clone(trees), i, i+1)
-		for j := 0; j < len(tree.arcs) && e.err == nil; j++ {
+		for j := 0; j < len(tree.arcs) && e.Err == nil; j++ {
 			for _, part := range tree.arcs[j].partsBetween(e, others, tol) {
 				repeated := false // a shared side is the first operand's
 				for m, o := range operands {
@@ -85,7 +146,7 @@ func sortBorders(e *effort, operands []*outline, label labeling, tol vec2) [][]e
 }
 
 // partsBetween divides c where it meets the arcs of the trees.
-func (c *arc) partsBetween(e *effort, trees []*arcTree, tol vec2) []arc {
+func (c *arc) partsBetween(e *sample.WorkLimit, trees []*arcTree, tol vec2) []arc {
 	cuts := []float64{1}
 	for _, tree := range trees {
 		tree.near(e, c, tol, 0, func(_ int, d *arc) {
@@ -94,7 +155,7 @@ func (c *arc) partsBetween(e *effort, trees []*arcTree, tol vec2) []arc {
 			}
 		})
 	}
-	e.spend(float64(len(cuts)))
+	e.Spend(float64(len(cuts)))
 	slices.Sort(cuts)
 	var parts []arc
 	var from float64
@@ -110,7 +171,7 @@ func (c *arc) partsBetween(e *effort, trees []*arcTree, tol vec2) []arc {
 // flanks reports whether o holds the points just to the left and right of c,
 // which does not cross its boundary. They differ only along a shared side: a
 // mere tangency is outvoted by another place on c.
-func (c *arc) flanks(o *outline, tol vec2) (left, right bool) {
+func (c *arc) flanks(o *Outline, tol vec2) (left, right bool) {
 	for _, u := range []float64{0.47, 0.13, 0.89} {
 		p, _ := c.at(u)
 		v := c.tangent(u).over(tol).unit()
@@ -137,7 +198,7 @@ const jointTols = 64
 // join chains edges into closed loops, each followed by the one that starts
 // nearest to its end. Where several start there it keeps to the left, so that
 // parts that touch at a point get loops of their own.
-func join(e *effort, name string, edges []edge, tol vec2) ([][]edge, error) {
+func join(e *sample.WorkLimit, name string, edges []edge, tol vec2) ([][]edge, error) {
 	if len(edges) == 0 {
 		return nil, nil
 	}
@@ -165,8 +226,8 @@ func join(e *effort, name string, edges []edge, tol vec2) ([][]edge, error) {
 					starts, gap = append(starts, j), min(gap, gapTo(j))
 				}
 			})
-			if e.err != nil {
-				return nil, e.err
+			if e.Err != nil {
+				return nil, e.Err
 			}
 			if len(starts) == 0 {
 				return nil, errs.Errorf(errs.Invalid, "the boundaries in a %s are too close to tell apart near %.6g", name, end.b)
@@ -223,7 +284,7 @@ func leftmost(end *edge, edges []edge, candidates []int, tol vec2) int {
 	secant := func(c *arc, from, to float64) vec2 {
 		origin, _ := c.at(from)
 		offset := func(u float64) vec2 { p, _ := c.at(u); return p.minus(origin).over(tol) }
-		return offset(lastTrue(from, to, 1e-12, func(u float64) bool { return offset(u).length() < reach/2 }))
+		return offset(sample.LastTrue(from, to, 1e-12, func(u float64) bool { return offset(u).length() < reach/2 }))
 	}
 	back := secant(&end.arc, 1, 0)
 	best, least := candidates[0], math.Inf(1)

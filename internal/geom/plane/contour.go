@@ -1,4 +1,4 @@
-package geom
+package plane
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -15,7 +16,7 @@ import (
 //
 // Lengths are in units of the set's box.
 type contourTracer struct {
-	*effort
+	*sample.WorkLimit
 	contains  func(x []float64) bool
 	size, ulp vec2
 	unit      float64 // rounding, as a length
@@ -39,23 +40,23 @@ const (
 	mostNoise = 1e-6
 )
 
-// traceContour returns the outline of the set of points that pass the test, which
+// Contour returns the outline of the set of points that pass the test, which
 // all lie in box, by at most so many tests.
-func traceContour(ctx context.Context, box space.Box, contains func(x []float64) bool, tests float64) (*outline, error) {
+func Contour(ctx context.Context, box space.Box, contains func(x []float64) bool, tests float64) (*Outline, error) {
 	t := &contourTracer{
-		effort:   &effort{ctx: ctx, task: "following the boundary of the level set", left: tests},
-		contains: contains, size: vec2{box.Span(0), box.Span(1)}, ulp: ulps2(box, 1), x: make([]float64, 2),
+		WorkLimit: sample.NewWorkLimit(ctx, "following the boundary of the level set", tests),
+		contains:  contains, size: vec2{box.Span(0), box.Span(1)}, ulp: ulps2(box, 1), x: make([]float64, 2),
 	}
 	t.unit = max(t.ulp[0]/t.size[0], t.ulp[1]/t.size[1])
 	seeds := t.seeds(box)
 	const attempts = 32 // each gets past at least one narrow feature
 	for range attempts {
 		loops, ok := t.loops(slices.Clone(seeds))
-		if t.err != nil {
-			return nil, t.err
+		if t.Err != nil {
+			return nil, t.Err
 		}
 		if ok && len(loops) > 0 {
-			return &outline{loops, arcBounds(slices.Concat(loops...)), contains, t.blur}, nil
+			return &Outline{loops, arcBounds(slices.Concat(loops...)), contains, t.blur}, nil
 		}
 		for _, c := range t.arcs {
 			t.suspects = append(t.suspects, c.a)
@@ -66,7 +67,7 @@ func traceContour(ctx context.Context, box space.Box, contains func(x []float64)
 
 func (t *contourTracer) inside(p vec2) bool {
 	t.x[0], t.x[1] = p[0], p[1]
-	return t.spend(1) && t.contains(t.x)
+	return t.Spend(1) && t.contains(t.x)
 }
 
 // step returns the point at some length from p in the unit direction d.
@@ -83,9 +84,9 @@ func (t *contourTracer) seeds(box space.Box) []seed {
 	for k := range 2 {
 		for i := range contourLines {
 			var p vec2
-			p[1-k] = between(box.Min[1-k], box.Max[1-k], (float64(i)+longestPanel)/contourLines)
+			p[1-k] = sample.Between(box.Min[1-k], box.Max[1-k], (float64(i)+longestPanel)/contourLines)
 			inside := func(v float64) bool { p[k] = v; return t.inside(p) }
-			for j, v := range scan(inside, box.Min[k], box.Max[k], contourLines, nil, t.ulp[k]/2) {
+			for j, v := range sample.Scan(inside, box.Min[k], box.Max[k], contourLines, nil, t.ulp[k]/2) {
 				s := seed{at: p}
 				s.at[k], s.inward[k] = v, float64(1-j%2*2)
 				seeds = append(seeds, s)
@@ -101,7 +102,7 @@ func (t *contourTracer) seeds(box space.Box) []seed {
 // loop runs into one that it should have been part of.
 func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
 	t.arcs = nil
-	for len(seeds) > 0 && t.err == nil {
+	for len(seeds) > 0 && t.Err == nil {
 		first := len(t.arcs)
 		if !t.follow(seeds[0]) {
 			return nil, false
@@ -120,7 +121,7 @@ func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
 // heading, or −1.
 func (t *contourTracer) find(arcs []arc, p, heading vec2) int {
 	reach := shortestPanel * t.unit * max(1, t.blur/16)
-	t.spend(float64(len(arcs)) / 16)
+	t.Spend(float64(len(arcs)) / 16)
 	for i := range arcs {
 		c, near := &arcs[i], true
 		for k := range p {
@@ -144,7 +145,7 @@ func (t *contourTracer) follow(s seed) bool {
 		return true // a speck
 	}
 	start, p := heading, s.at
-	for t.err == nil {
+	for t.Err == nil {
 		from := len(t.arcs)
 		next, ok := t.advance(p, heading, shortest)
 		if !ok {
@@ -203,7 +204,7 @@ func (t *contourTracer) add(p panel, first int) {
 		t.arcs = append(t.arcs, arc{a: p.a, b: p.b})
 		return
 	}
-	var series [2]chebSeries
+	var series [2]sample.Series
 	half := (p.b[p.axis] - p.a[p.axis]) / 2
 	series[p.axis][0], series[p.axis][1], series[1-p.axis] = half, half, p.height
 	t.arcs = append(t.arcs, monotoneArcs(p.a, p.b, series, vec2{p.noise, p.noise}, 1-p.axis)...)
@@ -278,7 +279,7 @@ func (t *contourTracer) probe(p, back vec2, radius float64) (heading vec2, ok bo
 		if inside(angle) {
 			last = angle
 		} else if !math.IsNaN(last) {
-			return toward(lastTrue(last, angle, finest/32, inside)), true
+			return toward(sample.LastTrue(last, angle, finest/32, inside)), true
 		}
 	}
 	return vec2{}, false
@@ -328,7 +329,7 @@ func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool)
 	if smooth {
 		return best, true
 	}
-	lastTrue(length, 2*length, t.unit/16, func(length float64) bool {
+	sample.LastTrue(length, 2*length, t.unit/16, func(length float64) bool {
 		longer, ok := t.fit(p, heading, length)
 		// A straight side ends sharply where it stops being straight.
 		ok = ok && (longer.straight || !best.straight) && (longer.level || !best.level)
@@ -338,177 +339,4 @@ func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool)
 		return ok
 	})
 	return best, true
-}
-
-// A panel is a smooth stretch of the boundary, seen as a graph over one axis.
-type panel struct {
-	a, b            vec2
-	axis            int
-	height          chebSeries // above a
-	noise           float64    // in the height
-	heading         vec2       // at b
-	straight, level bool
-}
-
-// A graph finds heights of the boundary over one axis.
-type graph struct {
-	*contourTracer
-	axis    int
-	outward float64 // the sign of the way out, along the other axis
-}
-
-func (g graph) holds(x, y float64) bool {
-	var p vec2
-	p[g.axis], p[1-g.axis] = x, y
-	return g.inside(p)
-}
-
-// height returns that of the boundary at x that is nearest to the guess, or NaN
-// if none is within reach.
-func (g graph) height(x, guess, reach float64) float64 {
-	holds := func(y float64) bool { return g.holds(x, y) }
-	ulp, near := g.ulp[1-g.axis], guess
-	was, sign := holds(guess), g.outward
-	if !was {
-		sign = -sign
-	}
-	for r := ulp; r <= 4*reach+64*ulp; r *= 4 {
-		far := guess + sign*r
-		switch {
-		case holds(far) == was:
-			near = far
-		case was:
-			return lastTrue(near, far, ulp/1024, holds)
-		default:
-			return lastTrue(far, near, ulp/1024, holds)
-		}
-	}
-	return math.NaN()
-}
-
-// fit returns the panel from a that covers the given length of its axis, and
-// whether the boundary is smooth along it.
-func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
-	const steepest = 3 // slope; beyond it the other axis serves better
-	k := heading.dominant()
-	j, aspect := 1-k, t.size[1-k]/t.size[k]
-	run := math.Copysign(length*t.size[k], heading[k])
-	g := graph{t, k, math.Copysign(1, heading[k]) * float64(2*k-1)}
-
-	// Each node is predicted from those before it.
-	var xs, ys, value chebSeries
-	var slope float64
-	xs[0], ys[0] = a[k], a[j]
-	for i := 1; i <= seriesDegree; i++ {
-		xs[i] = a[k] + run*(1-chebCos[i])/2
-		guess := a[j] + (xs[i]-a[k])*aspect*heading[j]/heading[k]
-		if i > 1 {
-			from := max(i-4, 0)
-			guess = lagrange(xs[from:i], ys[from:i], xs[i])
-		}
-		step := math.Abs(xs[i]-xs[i-1]) * aspect
-		ys[i] = g.height(xs[i], guess, step/4)
-		slope = max(slope, math.Abs(ys[i]-ys[i-1])/step)
-		if !(slope <= steepest) {
-			return panel{}, false
-		}
-		value[seriesDegree-i] = ys[i] - a[j]
-	}
-	p := panel{a: a, axis: k, height: value.coefficients(), noise: tailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
-	p.b[k], p.b[j] = xs[seriesDegree], ys[seriesDegree]
-	tail := p.height.tail()
-	if tail > p.noise {
-		if tail > mostNoise*t.size[j] {
-			return panel{}, false
-		}
-		p.noise = g.noise(p)
-		if !(tail <= p.noise) {
-			return panel{}, false
-		}
-	}
-	if !g.follows(p) {
-		return panel{}, false
-	}
-	t.blur = max(t.blur, p.noise/t.ulp[j])
-
-	p.straight, p.level = true, true
-	for i := 1; i < seriesDegree; i++ {
-		p.straight = p.straight && math.Abs(ys[i]-between(a[j], p.b[j], (xs[i]-a[k])/(p.b[k]-a[k]))) <= 2*p.noise
-		p.level = p.level && ys[i] == p.b[j]
-	}
-	p.straight = p.straight || p.level
-	p.height.chop(p.noise / 4)
-	_, rise := p.height.at(1)
-	if p.straight {
-		rise = (p.b[j] - ys[1]) / 2 * run / (p.b[k] - xs[1])
-	}
-	p.heading[k], p.heading[j] = run/2, rise
-	p.heading = p.heading.over(t.size).unit()
-	return p, true
-}
-
-// at returns the height of p's series at x.
-func (p *panel) at(x float64) float64 {
-	h, _ := p.height.at(2*(x-p.a[p.axis])/(p.b[p.axis]-p.a[p.axis]) - 1)
-	return p.a[1-p.axis] + h
-}
-
-// noise measures how far the user's arithmetic scatters the boundary along p, by
-// fourth differences over so short a stretch that its shape plays no part. Of two
-// such stretches one may hold a corner.
-func (g graph) noise(p panel) float64 {
-	const spacing = 1e-4
-	k, least := g.axis, math.Inf(1)
-	run := p.b[k] - p.a[k]
-	for _, u := range []float64{0.31, 0.67} {
-		var y [8]float64
-		var most float64
-		for i := range y {
-			x := p.a[k] + run*(u+spacing*float64(i))
-			y[i] = g.height(x, p.at(x), 64*p.height.tail()) - p.at(x)
-			if i >= 4 {
-				most = max(most, math.Abs(y[i]-4*y[i-1]+6*y[i-2]-4*y[i-3]+y[i-4]))
-			}
-		}
-		least = min(least, most/4) // a fourth difference magnifies noise eightfold
-	}
-	return least
-}
-
-// follows reports whether the boundary also runs along p between its nodes.
-func (g graph) follows(p panel) bool {
-	k := g.axis
-	slack := 64 * p.noise * g.outward
-	lo, hi := min(p.a[k], p.b[k]), max(p.a[k], p.b[k])
-	agrees := func(x float64) bool { return g.holds(x, p.at(x)-slack) && !g.holds(x, p.at(x)+slack) }
-	// Near an end, the region may be thinner than the slack.
-	edge := g.size[k] / contourLines / 2
-	for x := lo + edge; x < hi-edge/16; x += edge {
-		if !agrees(x) {
-			return false
-		}
-	}
-	beside := shortestPanel * g.ulp[k]
-	for _, v := range g.suspects {
-		if lo+2*beside < v[k] && v[k] < hi-2*beside && !(agrees(v[k]-beside) && agrees(v[k]+beside)) {
-			return false
-		}
-	}
-	return true
-}
-
-// lagrange returns the value at x of the polynomial through the given points.
-func lagrange(xs, ys []float64, x float64) float64 {
-	last := ys[len(ys)-1]
-	var sum float64
-	for i, y := range ys {
-		term := y - last
-		for j, other := range xs {
-			if j != i {
-				term *= (x - other) / (xs[i] - other)
-			}
-		}
-		sum += term
-	}
-	return last + sum
 }

@@ -1,34 +1,16 @@
-package geom
+package plane
 
 import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
 // arcSlack is the distance, in ulps, within which two arcs are said to touch.
 const arcSlack = 32
-
-type vec2 [2]float64
-
-func (a vec2) minus(b vec2) vec2      { return vec2{a[0] - b[0], a[1] - b[1]} }
-func (a vec2) over(b vec2) vec2       { return vec2{a[0] / b[0], a[1] / b[1]} }
-func (a vec2) cross(b vec2) float64   { return float64(a[0]*b[1]) - float64(a[1]*b[0]) } // unfused, so a×a = 0
-func (a vec2) length() float64        { return math.Hypot(a[0], a[1]) }
-func (a vec2) unit() vec2             { l := a.length(); return vec2{a[0] / l, a[1] / l} }
-func (a vec2) angleTo(b vec2) float64 { return math.Abs(math.Atan2(a.cross(b), a[0]*b[0]+a[1]*b[1])) }
-
-func (a vec2) dot(b vec2) float64 { return a[0]*b[0] + a[1]*b[1] }
-
-// dominant returns the axis along which a is longer.
-func (a vec2) dominant() int {
-	if math.Abs(a[1]) > math.Abs(a[0]) {
-		return 1
-	}
-	return 0
-}
 
 // An arc is a smooth piece of a plane boundary that bends little and is
 // monotone along both axes, so that its ends span its bounding box. The
@@ -184,7 +166,7 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 		for i := range 8 {
 			r := rising(us[i])
 			if r != rising(us[i+1]) {
-				us = append(us, lastTrue(us[i], us[i+1], 1e-9, func(u float64) bool { return rising(u) == r }))
+				us = append(us, sample.LastTrue(us[i], us[i+1], 1e-9, func(u float64) bool { return rising(u) == r }))
 			}
 		}
 	}
@@ -196,7 +178,7 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 			continue
 		}
 		if h*lastHeight < 0 {
-			visit(lastTrue(last, u, num.Epsilon/4, func(u float64) bool { return height(u)*h < 0 }), true)
+			visit(sample.LastTrue(last, u, num.Epsilon/4, func(u float64) bool { return height(u)*h < 0 }), true)
 		}
 		last, lastHeight = u, h
 	}
@@ -217,62 +199,116 @@ func arcBounds(arcs []arc) space.Box {
 	return box
 }
 
-// An arcTree is a hierarchy of boxes around runs of consecutive arcs.
-type arcTree struct {
-	lo, hi      vec2
-	arcs        []arc
-	first       int // index of arcs[0] in the root
-	left, right *arcTree
+// clearOf is a quick test that segment d lies wholly to one side of segment c.
+func (c *arc) clearOf(d *arc, tol vec2) bool {
+	if c.path != nil || d.path != nil {
+		return false
+	}
+	v := c.b.minus(c.a).over(tol)
+	p, q := v.cross(d.a.minus(c.a).over(tol)), v.cross(d.b.minus(c.a).over(tol))
+	slack := 2 * (math.Abs(v[0]) + math.Abs(v[1]))
+	return min(p, q) > slack || max(p, q) < -slack
 }
 
-func newArcTree(arcs []arc, first int) *arcTree {
-	t := &arcTree{arcs: arcs, first: first}
-	p, q := [2]vec2{arcs[0].a, arcs[0].a}, [2]vec2{arcs[0].b, arcs[0].b}
-	m := len(arcs) / 2
-	if m > 0 {
-		t.left, t.right = newArcTree(arcs[:m], first), newArcTree(arcs[m:], first+m)
-		p, q = [2]vec2{t.left.lo, t.left.hi}, [2]vec2{t.right.lo, t.right.hi}
-	}
-	for k := range 2 {
-		t.lo[k], t.hi[k] = min(p[0][k], q[0][k]), max(p[1][k], q[1][k])
-	}
-	return t
-}
-
-// near visits the arcs, from index start on, whose boxes come within tol of c's.
-func (t *arcTree) near(e *effort, c *arc, tol vec2, start int, visit func(i int, d *arc)) {
-	for k := range 2 {
-		if min(c.a[k], c.b[k]) > t.hi[k]+tol[k] || max(c.a[k], c.b[k]) < t.lo[k]-tol[k] {
-			return
-		}
-	}
-	switch {
-	case t.first+len(t.arcs) <= start:
-	case t.left != nil:
-		t.left.near(e, c, tol, start, visit)
-		t.right.near(e, c, tol, start, visit)
-	case e.spend(1):
-		visit(t.first, &t.arcs[0])
-	}
-}
-
-// ray is rayHitsSegment for a connected run of arcs: crosses is the parity.
-func (t *arcTree) ray(x vec2) (crosses, on bool) {
-	if x[1] < t.lo[1] || x[1] > t.hi[1] || !(x[0] <= t.hi[0]) {
+// ray is rayHitsSegment for an arc.
+func (c *arc) ray(x vec2) (crosses, on bool) {
+	if x[1] < min(c.a[1], c.b[1]) || x[1] > max(c.a[1], c.b[1]) || x[0] > max(c.a[0], c.b[0]) {
 		return false, false
 	}
-	c := &t.arcs[0]
-	straddles := (c.a[1] <= x[1]) != (t.arcs[len(t.arcs)-1].b[1] <= x[1])
+	straddles := (c.a[1] <= x[1]) != (c.b[1] <= x[1])
 	switch {
-	case x[0] < t.lo[0]:
+	case x[0] < min(c.a[0], c.b[0]):
 		return straddles, false
-	case t.left != nil:
-		c1, on1 := t.left.ray(x)
-		c2, on2 := t.right.ray(x)
-		return c1 != c2, on1 || on2
+	case c.path == nil || c.a[1] == c.b[1]:
+		return rayHitsSegment(x, c.a, c.b)
 	}
-	return c.ray(x)
+	v := c.across(1, x[1])
+	return straddles && x[0] < v, x[0] == v
 }
 
-// ulps2 returns n ulps of the plane box b along each axis.
-func ulps2(b space.Box, n float64) vec2 { return vec2{n * b.Ulp(0), n * b.Ulp(1)} }
+// crossing returns the point of c whose coordinate k is x, and its parameter.
+// The point lies in c's box, so that the two parts are monotone too.
+func (c *arc) crossing(k int, x float64) (p vec2, u float64) {
+	j := 1 - k
+	u = c.where(k, x)
+	if c.path != nil {
+		p, _ = c.at(u)
+	} else if u <= 0.5 {
+		p[j] = c.a[j] + u*(c.b[j]-c.a[j])
+	} else {
+		p[j] = c.b[j] + (x-c.b[k])/(c.a[k]-c.b[k])*(c.a[j]-c.b[j])
+	}
+	p[k], p[j] = x, min(max(p[j], min(c.a[j], c.b[j])), max(c.a[j], c.b[j]))
+	return p, u
+}
+
+// across returns the other coordinate of the point whose coordinate k is x.
+func (c *arc) across(k int, x float64) float64 {
+	p, _ := c.crossing(k, x)
+	return p[1-k]
+}
+
+// distance returns how far x is from c, or limit if that is less.
+func (c *arc) distance(x vec2, limit float64) float64 {
+	for k := range x {
+		if x[k] < min(c.a[k], c.b[k])-limit || x[k] > max(c.a[k], c.b[k])+limit {
+			return limit
+		}
+	}
+	// Newton's method, from the nearest point of the chord.
+	u, p, v := 0.0, c.a, c.b.minus(c.a)
+	for range 6 {
+		along := v.unit()
+		step := ((x[0]-p[0])*along[0] + (x[1]-p[1])*along[1]) / v.length()
+		if !num.Finite(step) {
+			break
+		}
+		u = min(max(u+step, 0), 1)
+		p, v = c.at(u)
+		limit = min(limit, x.minus(p).length())
+		if c.path == nil {
+			break
+		}
+	}
+	return min(limit, x.minus(c.a).length())
+}
+
+// seriesPath returns the path that adds two series to an origin.
+func seriesPath(origin vec2, series [2]sample.Series) func(s float64) (p, v vec2) {
+	return func(s float64) (p, v vec2) {
+		p[0], v[0] = series[0].At(s)
+		p[1], v[1] = series[1].At(s)
+		return vec2{origin[0] + p[0], origin[1] + p[1]}, v
+	}
+}
+
+// monotoneArcs divides the path from a to b, which is a plus the series, where one
+// of the given coordinates turns back by more than its noise.
+func monotoneArcs(a, b vec2, series [2]sample.Series, noise vec2, axes ...int) []arc {
+	cuts := []float64{1}
+	for _, k := range axes {
+		slope := func(s float64) float64 { _, v := series[k].At(s); return v }
+		var last, sign float64
+		for s := -1.0; s <= 1; s += 1.0 / 16 {
+			v := slope(s)
+			if math.Abs(v) <= sample.SeriesDegree*sample.SeriesDegree*noise[k] {
+				continue
+			}
+			if v*sign < 0 {
+				cuts = append(cuts, sample.LastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
+			}
+			last, sign = s, math.Copysign(1, v)
+		}
+	}
+	slices.Sort(cuts)
+	arcs := make([]arc, len(cuts))
+	c := arc{b: a, path: seriesPath(a, series), t1: -1}
+	for i, s := range cuts {
+		c.a, c.b, c.t0, c.t1 = c.b, b, c.t1, s
+		if s < 1 {
+			c.b, _ = c.path(s)
+		}
+		arcs[i] = c
+	}
+	return arcs
+}

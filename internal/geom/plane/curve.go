@@ -1,4 +1,4 @@
-package geom
+package plane
 
 import (
 	"context"
@@ -6,17 +6,18 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
-// curveOutline checks a curve, which may neither cross nor touch itself.
-func curveOutline(ctx context.Context, c Curve) (*outline, error) {
+// Curve checks a curve, which may neither cross nor touch itself.
+func Curve(ctx context.Context, c func(t float64) (x, y float64)) (*Outline, error) {
 	loop, err := curveArcs(ctx, c)
 	if err != nil {
 		return nil, err
 	}
-	e := &effort{ctx: ctx, task: "checking the Curve for crossings", left: 1 << 26}
+	e := sample.NewWorkLimit(ctx, "checking the Curve for crossings", 1<<26)
 	tol, err := selfContacts(e, "Curve", loop, func(int, int, vec2) bool { return false })
 	if err != nil {
 		return nil, err
@@ -24,10 +25,16 @@ func curveOutline(ctx context.Context, c Curve) (*outline, error) {
 	return simpleOutline("Curve", loop, tol)
 }
 
+// CurveBounds returns the smallest box around a curve, to rounding.
+func CurveBounds(c func(t float64) (x, y float64)) (space.Box, error) {
+	arcs, err := curveArcs(context.Background(), c)
+	return arcBounds(arcs).Grown(0, 4*arcSlack), err
+}
+
 // A curveTracer turns a Curve into arcs.
 type curveTracer struct {
-	*effort
-	curve Curve
+	*sample.WorkLimit
+	curve func(t float64) (x, y float64)
 	ulp   vec2
 	tol   vec2 // error allowed on each axis
 	gap   vec2 // largest jump that passes for rounding
@@ -35,19 +42,19 @@ type curveTracer struct {
 }
 
 // curveArcs returns a closed loop that follows c to rounding.
-func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
+func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]arc, error) {
 	if c == nil {
 		return nil, errs.Errorf(errs.Invalid, "Curve is nil")
 	}
-	tr := &curveTracer{effort: &effort{ctx: ctx, left: math.Inf(1)}, curve: c}
+	tr := &curveTracer{WorkLimit: sample.NewWorkLimit(ctx, "", math.Inf(1)), curve: c}
 	box := space.Empty(2)
 	for i := range 257 {
 		p := tr.point(2 * math.Pi * float64(i) / 257)
 		box.Include(p[:])
 	}
 	start, end := tr.point(0), tr.point(2*math.Pi)
-	if tr.err != nil {
-		return nil, tr.err
+	if tr.Err != nil {
+		return nil, tr.Err
 	}
 	if err := box.Check("Curve bounds"); err != nil {
 		return nil, err
@@ -59,17 +66,17 @@ func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
 	}
 	// A curve whose own arithmetic is noisy gets further tries.
 	for _, ulps := range []float64{4, 128, 4096} {
-		tr.effort = &effort{ctx: ctx, left: 1<<19 + 1024*ulps}
+		tr.WorkLimit = sample.NewWorkLimit(ctx, "", 1<<19+1024*ulps)
 		tr.ulp, tr.tol, tr.arcs = ulps2(box, 1), ulps2(box, ulps), nil
 		const panels = 32
 		for i := range panels {
 			tr.trace(2*math.Pi*float64(i)/panels, 2*math.Pi*float64(i+1)/panels)
 		}
-		if tr.left < 0 {
+		if tr.Left < 0 {
 			continue
 		}
-		if tr.err != nil {
-			return nil, tr.err
+		if tr.Err != nil {
+			return nil, tr.Err
 		}
 		last := &tr.arcs[len(tr.arcs)-1]
 		if last.b.minus(start).over(tr.tol).length() <= 8*arcSlack {
@@ -84,8 +91,8 @@ func curveArcs(ctx context.Context, c Curve) ([]arc, error) {
 
 func (tr *curveTracer) point(t float64) vec2 {
 	x, y := tr.curve(t)
-	if tr.spend(1) && !(num.Finite(x) && num.Finite(y)) {
-		tr.err = errs.Errorf(errs.NotFinite, "Curve(%v) is (%v, %v)", t, x, y)
+	if tr.Spend(1) && !(num.Finite(x) && num.Finite(y)) {
+		tr.Err = errs.Errorf(errs.NotFinite, "Curve(%v) is (%v, %v)", t, x, y)
 	}
 	return vec2{x, y}
 }
@@ -121,18 +128,18 @@ func (tr *curveTracer) unstall(c arc) arc {
 		k = 1
 	}
 	a, half := c.a, (c.b[k]-c.a[k])/2
-	var value chebSeries
+	var value sample.Series
 	for i := range value {
-		p, _ := c.at(c.where(k, a[k]+half*(1+chebCos[i])))
+		p, _ := c.at(c.where(k, a[k]+half*(1+sample.Cosines[i])))
 		value[i] = p[1-k] - a[1-k]
 	}
-	height := value.coefficients()
-	if height.tail() > tr.tol[1-k] {
+	height := value.Coefficients()
+	if height.Tail() > tr.tol[1-k] {
 		return c // a cusp
 	}
-	height.chop(tr.ulp[1-k])
+	height.Chop(tr.ulp[1-k])
 	c.t0, c.t1, c.path = -1, 1, func(s float64) (p, v vec2) {
-		h, slope := height.at(s)
+		h, slope := height.At(s)
 		p[k], p[1-k], v[k], v[1-k] = a[k]+half*(1+s), a[1-k]+h, half, slope
 		return p, v
 	}
@@ -141,33 +148,33 @@ func (tr *curveTracer) unstall(c arc) arc {
 
 // trace appends the arcs for t0 ≤ t ≤ t1.
 func (tr *curveTracer) trace(t0, t1 float64) {
-	if tr.err != nil {
+	if tr.Err != nil {
 		return
 	}
 	const finest = 4 * num.Epsilon // the spacing of t near 2π
 	a, b := tr.point(t0), tr.point(t1)
 	if t1-t0 <= 16*finest {
-		if b.minus(a).over(tr.gap).length() > 1 && tr.err == nil {
-			tr.err = errs.Errorf(errs.Invalid, "Curve jumps from %v to %v at t = %v", a, b, t0)
+		if b.minus(a).over(tr.gap).length() > 1 && tr.Err == nil {
+			tr.Err = errs.Errorf(errs.Invalid, "Curve jumps from %v to %v at t = %v", a, b, t0)
 		}
 		tr.add(arc{b: b})
 		return
 	}
-	var value, series [2]chebSeries
+	var value, series [2]sample.Series
 	for i := range value[0] {
-		p := tr.point(min(t0+(t1-t0)*(1+chebCos[i])/2, t1))
+		p := tr.point(min(t0+(t1-t0)*(1+sample.Cosines[i])/2, t1))
 		value[0][i], value[1][i] = p[0]-a[0], p[1]-a[1]
 	}
 	var noise vec2
 	smooth := true
 	for k := range 2 {
-		series[k] = value[k].coefficients()
+		series[k] = value[k].Coefficients()
 		rise := slices.Max(value[k][:]) - slices.Min(value[k][:])
 		noise[k] = tr.tol[k] + rise/(t1-t0)*num.Epsilon*t1 // t is rounded too
 		// Noise can grow toward a point, as that of √(1+cos t) does toward π.
 		noise[k] += min(tr.tol[k]*1e-3/(t1-t0), 1e-4*tr.gap[k])
-		smooth = smooth && series[k].tail() <= noise[k]
-		series[k].chop(tr.ulp[k] / 2)
+		smooth = smooth && series[k].Tail() <= noise[k]
+		series[k].Chop(tr.ulp[k] / 2)
 	}
 	// A straight stretch is a segment, unless it is rough and could hide a jump.
 	chord, straight := b.minus(a).over(noise), true
@@ -180,7 +187,7 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		return
 	}
 	if !smooth {
-		t, _ := roughest(func(t float64) vec2 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
+		t, _ := sample.Roughest(func(t float64) [2]float64 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
 		tr.trace(t0, t)
 		tr.trace(t, t1)
 		return
@@ -190,40 +197,9 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 	}
 }
 
-// monotoneArcs divides the path from a to b, which is a plus the series, where one
-// of the given coordinates turns back by more than its noise.
-func monotoneArcs(a, b vec2, series [2]chebSeries, noise vec2, axes ...int) []arc {
-	cuts := []float64{1}
-	for _, k := range axes {
-		slope := func(s float64) float64 { _, v := series[k].at(s); return v }
-		var last, sign float64
-		for s := -1.0; s <= 1; s += 1.0 / 16 {
-			v := slope(s)
-			if math.Abs(v) <= seriesDegree*seriesDegree*noise[k] {
-				continue
-			}
-			if v*sign < 0 {
-				cuts = append(cuts, lastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
-			}
-			last, sign = s, math.Copysign(1, v)
-		}
-	}
-	slices.Sort(cuts)
-	arcs := make([]arc, len(cuts))
-	c := arc{b: a, path: seriesPath(a, series), t1: -1}
-	for i, s := range cuts {
-		c.a, c.b, c.t0, c.t1 = c.b, b, c.t1, s
-		if s < 1 {
-			c.b, _ = c.path(s)
-		}
-		arcs[i] = c
-	}
-	return arcs
-}
-
-// curveEncloses casts a ray from x at a polygon inscribed in c, whose sides
+// CurveContains casts a ray from x at a polygon inscribed in c, whose sides
 // are halved until they are short beside their distance from x.
-func curveEncloses(c Curve, x vec2) bool {
+func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
 	const n = 96
 	var t [n + 1]float64
 	var p [n + 1]vec2

@@ -1,0 +1,196 @@
+package geom
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A patch is the part of a wall that bounds a volume.
+type patch struct {
+	of   *volume
+	wall int
+	kind edgeKind
+	box  space.Box
+	// beyond, if set, limits the patch to where it borders on that volume.
+	beyond *volume
+}
+
+func (v *volume) sides() []Side {
+	var sides []Side
+	for _, p := range v.patches() {
+		sides = append(sides, p)
+	}
+	return sides
+}
+
+func (v *volume) findPatches() []*patch {
+	kinds := []edgeKind{outerEdge, interfaceEdge}
+	if v.share == nil {
+		kinds = kinds[:1]
+	}
+	var patches []*patch
+	for i := range v.walls {
+		for _, kind := range kinds {
+			p := &patch{of: v, wall: i, kind: kind, box: v.box}
+			if slices.ContainsFunc(p.axes(), func(k int) bool { return p.sweep(k).any(0) }) {
+				patches = append(patches, p)
+			}
+		}
+	}
+	return patches
+}
+
+// axes returns those along which lines cross p.
+func (p *patch) axes() []int {
+	w := p.of.walls[p.wall]
+	if w.flat() {
+		return []int{w.axis}
+	}
+	return []int{0, 1, 2}
+}
+
+// ends returns where the line through x along axis k leaves v within its box, each
+// place followed by the sign of the way out.
+func (v *volume) ends(x []float64, k int) []float64 {
+	var ends []float64
+	lo, hi, tol := v.box.Min[k], v.box.Max[k], v.tol(k)
+	for i, at := range v.chords(x, k) {
+		sign := float64(i%2*2 - 1)
+		within := at - sign*tol
+		if lo < within && within < hi {
+			ends = append(ends, at, sign)
+		}
+	}
+	return ends
+}
+
+// crossings returns those ends that lie on p.
+func (p *patch) crossings(x []float64, k int) []float64 {
+	v := p.of
+	var kept []float64
+	for end := range slices.Chunk(v.ends(x, k), 2) {
+		x[k] = end[0]
+		if slices.IndexFunc(v.walls, func(w wall) bool { return w.passes(x, k, v.tol(k)) }) != p.wall {
+			continue
+		}
+		if v.share != nil {
+			const clearUlps = 1024 // beyond the rounding of a wall that the line grazes
+			x[k] += end[1] * clearUlps * v.region.Bounds().Ulp(k)
+			if v.region.Contains(x) != (p.kind == interfaceEdge) {
+				continue
+			}
+		}
+		faces := p.beyond == nil
+		if !faces {
+			for other := range slices.Chunk(p.beyond.ends(x, k), 2) {
+				faces = faces || other[1] != end[1] && math.Abs(other[0]-end[0]) <= v.tol(k)+p.beyond.tol(k)
+			}
+		}
+		if faces {
+			kept = append(kept, end...)
+		}
+	}
+	return kept
+}
+
+func (p *patch) sweep(k int) *sweep {
+	walls := p.of.walls
+	if p.beyond != nil {
+		walls = slices.Concat(walls, p.beyond.walls)
+		slices.SortStableFunc(walls, func(a, b wall) int { return cmp.Compare(btoi(a.level != nil), btoi(b.level != nil)) })
+	}
+	return newSweep(p.box, walls, k, func(x []float64) []float64 { return p.crossings(x, k) })
+}
+
+func btoi(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// settle moves x, which is on p with the given normal, just inside unless p is
+// flat and outer, and reports whether it then lies in the volume.
+func (p *patch) settle(x, normal []float64) bool {
+	v := p.of
+	if p.beyond != nil || p.kind == outerEdge && alongAxis(normal) && v.solid.Contains(x) {
+		return true
+	}
+	const farthestUlps = 1 << 10
+	for ulps := float64(sample.NudgeUlps); ulps <= farthestUlps; ulps *= 2 {
+		v.region.Bounds().Nudge(x, normal, ulps)
+		if v.solid.Contains(x) {
+			return true
+		}
+	}
+	return false
+}
+
+// Points keeps each crossing of a line that is about the nearest of the three to
+// the normal there.
+func (p *patch) Points(n int, phase float64) (x, normals []float64) {
+	const nearest = 0.9
+	scale := p.of.box
+	if p.beyond != nil {
+		scale = p.box
+	}
+	point, normal := make([]float64, 3), make([]float64, 3)
+	for _, k := range p.axes() {
+		p.sweep(k).sample(0, []int{n, n, n}, scale, phase, func(y []float64) {
+			for end := range slices.Chunk(p.crossings(y, k), 2) {
+				copy(point, y)
+				point[k] = end[0]
+				keep := p.of.walls[p.wall].normal(normal, point, k, end[1])
+				for j := range normal {
+					keep = keep && math.Abs(normal[k])*scale.Span(k) >= nearest*math.Abs(normal[j])*scale.Span(j)
+				}
+				if keep && p.settle(point, normal) {
+					x, normals = append(x, point...), append(normals, normal...)
+				}
+			}
+		})
+	}
+	return x, normals
+}
+
+// Quadrature uses dS = Σ |n[k]|·dA[k], where A[k] is the area seen along axis k.
+func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
+	point, normal := make([]float64, 3), make([]float64, 3)
+	for _, k := range p.axes() {
+		add := func(y []float64, _ spans, weight float64) {
+			for end := range slices.Chunk(p.crossings(y, k), 2) {
+				copy(point, y)
+				point[k] = end[0]
+				if p.of.walls[p.wall].normal(normal, point, k, end[1]) && p.settle(point, normal) {
+					x, normals = append(x, point...), append(normals, normal...)
+					weights = append(weights, weight*math.Abs(normal[k]))
+				}
+			}
+		}
+		if !p.of.full || len(p.of.walls) > 0 && !p.of.plain() {
+			p.of.weightedLines(k, n, add)
+			continue
+		}
+		face := p.box.Clone()
+		face.Max[k] = face.Min[k]
+		nodes, areas := sample.GaussGrid(face, n)
+		for i, area := range areas {
+			add(nodes[3*i:3*i+3], nil, area)
+		}
+	}
+	return x, normals, weights
+}
+
+// plain reports whether v's solid is a box, so that each side covers a face.
+func (v *volume) plain() bool {
+	_, ok := v.solid.(boxSolid)
+	return ok && v.share == nil
+}
+
+func (p *patch) At(float64, []float64, []float64) { panic("geom: a surface has no single parameter") }
+
+func (p *patch) Interface() bool { return p.kind == interfaceEdge }

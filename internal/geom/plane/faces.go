@@ -1,0 +1,209 @@
+package plane
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A Face is a smooth stretch along which two figures meet.
+type Face struct {
+	Low, High int // their indices; across an interface Low < High
+	Axis      int // across the cut, or −1 for an interface
+	Box       space.Box
+
+	// Points samples an interface, with normals from Low to High. A cut fills its Box.
+	Points func(n int, phase float64) (x, normals []float64)
+}
+
+// Faces returns where the figures meet, in an order that depends only on theirs.
+//
+// It sorts the edges on both banks of each cut and seam, and merges the
+// two lists.
+func Faces(figures []*Figure) []Face {
+	var tracks []track
+	banks := map[track]*[2][]bank{}
+	ulp := ulps2(figures[0].of.box, 1)
+	for i, f := range figures {
+		for _, loop := range f.loops {
+			for j := range loop {
+				e := &loop[j]
+				if e.kind == outerEdge || e.kind == slightEdge {
+					continue
+				}
+				t, side := e.track()
+				if banks[t] == nil {
+					banks[t] = new([2][]bank)
+					tracks = append(tracks, t)
+				}
+				b := bank{i, e, e.a, e.b}
+				if t.compare(b.from, b.to, ulp) > 0 {
+					b.from, b.to = b.to, b.from
+				}
+				banks[t][side] = append(banks[t][side], b)
+			}
+		}
+	}
+	var faces []Face
+	var contacts []contact
+	for _, t := range tracks {
+		for _, b := range banks[t] {
+			slices.SortStableFunc(b, func(a, b bank) int { return t.compare(a.from, b.from, ulp) })
+		}
+		for lows, highs := banks[t][0], banks[t][1]; len(lows) > 0 && len(highs) > 0; {
+			low, high := lows[0], highs[0]
+			from, to := low.from, low.to
+			if t.compare(high.from, from, ulp) > 0 {
+				from = high.from
+			}
+			if t.compare(high.to, to, ulp) < 0 {
+				to, highs = high.to, highs[1:]
+			} else {
+				lows = lows[1:]
+			}
+			// Cuts that differ by rounding leave overlaps that are no faces.
+			a, b := figures[low.figure].box, figures[high.figure].box
+			least := vec2{sample.SnapUlps * min(a.Ulp(0), b.Ulp(0)), sample.SnapUlps * min(a.Ulp(1), b.Ulp(1))}
+			if t.compare(from, to, ulp) >= 0 || to.minus(from).over(least).length() <= 1 || low.figure == high.figure {
+				continue
+			}
+			if t.seam == nil {
+				box := space.Box{Min: []float64{from[0], from[1]}, Max: []float64{to[0], to[1]}}
+				faces = append(faces, Face{Low: low.figure, High: high.figure, Axis: t.axis, Box: box})
+				continue
+			}
+			if high.figure < low.figure {
+				low, high = high, low
+			}
+			contacts = append(contacts, contact{[2]int{low.figure, high.figure}, low.part(from, to)})
+		}
+	}
+	return append(faces, joinContacts(contacts)...)
+}
+
+// A bank is an edge that may border on another figure, seen in the direction of
+// its cut or seam.
+type bank struct {
+	figure   int
+	edge     *edge
+	from, to vec2
+}
+
+// A track is the line of a cut or the seam of an interface.
+type track struct {
+	line
+	seam *arc
+}
+
+// compare orders points along t. On a seam it trusts the axis on which they
+// differ by more ulps.
+func (t track) compare(p, q, ulp vec2) int {
+	if t.seam == nil {
+		return cmp.Compare(p[1-t.axis], q[1-t.axis])
+	}
+	d, k := p.minus(q).over(ulp), 0
+	if math.Abs(d[1]) > math.Abs(d[0]) {
+		k = 1
+	}
+	if t.seam.b[k] < t.seam.a[k] {
+		return cmp.Compare(q[k], p[k])
+	}
+	return cmp.Compare(p[k], q[k])
+}
+
+// A contact is a part of an edge of one figure that borders on another.
+type contact struct {
+	figures [2]int
+	edge
+}
+
+// track returns what e lies on, and on which bank of it.
+func (e *edge) track() (t track, side int) {
+	if e.kind == interfaceEdge {
+		if e.source != e.seam {
+			side = 1
+		}
+		return track{seam: e.seam}, side
+	}
+	if e.a[0] != e.b[0] {
+		t.axis = 1
+	}
+	t.at = e.a[t.axis]
+	return t, t.side(e)
+}
+
+// part returns b's edge between two of its points, given in b's direction.
+func (b bank) part(from, to vec2) edge {
+	e := *b.edge
+	if e.a != b.from {
+		from, to = to, from
+	}
+	// The axis along which an edge runs faster tells more exactly where a point is.
+	place := func(p vec2) float64 {
+		v := e.direction(e.where(0, p[0])/2 + e.where(1, p[1])/2)
+		if math.Abs(v[0]) > math.Abs(v[1]) {
+			return e.where(0, p[0])
+		}
+		return e.where(1, p[1])
+	}
+	if from != e.a {
+		_, e = e.divide(from, place(from))
+	}
+	if to != e.b {
+		e, _ = e.divide(to, place(to))
+	}
+	return e
+}
+
+// joinContacts makes a face of each smooth run of contacts between two figures.
+func joinContacts(contacts []contact) []Face {
+	type vertex struct {
+		figures [2]int
+		at      vec2
+	}
+	startsAt, endsAt := map[vertex]int{}, map[vertex]bool{}
+	for i, c := range contacts {
+		if !c.sharp {
+			startsAt[vertex{c.figures, c.a}] = i
+		}
+		endsAt[vertex{c.figures, c.b}] = true
+	}
+	var faces []Face
+	used := make([]bool, len(contacts))
+	for _, closed := range []bool{false, true} { // what is left after the open runs is closed
+		for first, c := range contacts {
+			if used[first] || !closed && !c.sharp && endsAt[vertex{c.figures, c.a}] {
+				continue
+			}
+			var run []edge
+			for i, ok := first, true; ok && !used[i]; i, ok = startsAt[vertex{c.figures, contacts[i].b}] {
+				used[i] = true
+				run = append(run, contacts[i].edge)
+			}
+			faces = append(faces, interfaceFace(c.figures, run))
+		}
+	}
+	return faces
+}
+
+func interfaceFace(figures [2]int, run []edge) Face {
+	box := space.Empty(2)
+	for i := range run {
+		box.Include(run[i].a[:])
+		box.Include(run[i].b[:])
+	}
+	// In a square around it the face is at least as long as a cut.
+	side := max(box.Span(0), box.Span(1))
+	s := newStretch(&Figure{box: space.Box{Min: []float64{0, 0}, Max: []float64{side, side}}}, run)
+	return Face{figures[0], figures[1], -1, box, func(n int, phase float64) (x, normals []float64) {
+		for _, t := range s.nodes(n, phase) {
+			e, u := s.locate(t)
+			p, normal := e.point(u)
+			x, normals = append(x, p[:]...), append(normals, normal[:]...)
+		}
+		return x, normals
+	}}
+}

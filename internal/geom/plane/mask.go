@@ -1,0 +1,105 @@
+package plane
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+)
+
+// A Mask is the outline of a figure in a form that can be saved.
+type Mask struct{ arcs []arc }
+
+// AppendMask appends the saved form of f's outline: for each edge a count m, its
+// start a and its end, then m Chebyshev coefficients of x − a[0] and m of y − a[1].
+func (f *Figure) AppendMask(floats []float64) []float64 {
+	for _, e := range slices.Concat(f.loops...) {
+		floats = appendArc(floats, &e.arc, ulps2(f.of.box, 1))
+	}
+	return floats
+}
+
+func appendArc(floats []float64, c *arc, ulp vec2) []float64 {
+	var series [2]sample.Series
+	terms := 0
+	for k := 0; k < 2 && c.path != nil; k++ {
+		var value sample.Series
+		for i := range value {
+			p, _ := c.at((1 + sample.Cosines[i]) / 2)
+			value[i] = p[k] - c.a[k]
+		}
+		series[k] = value.Coefficients()
+		for j, v := range series[k] {
+			if math.Abs(v) > ulp[k]/2 {
+				terms = max(terms, j+1)
+			}
+		}
+	}
+	if terms <= 2 {
+		terms = 0
+	}
+	floats = append(floats, float64(terms), c.a[0], c.a[1], c.b[0], c.b[1])
+	return append(append(floats, series[0][:terms]...), series[1][:terms]...)
+}
+
+// ParseMask returns the mask with the given saved form, and whether it is one.
+func ParseMask(floats []float64) (m *Mask, ok bool) {
+	const header = 5
+	m = new(Mask)
+	for len(floats) > 0 {
+		count := floats[0]
+		if !(0 <= count && count <= sample.SeriesDegree+1) || count != math.Floor(count) || len(floats) < header+2*int(count) {
+			return nil, false
+		}
+		c, terms := arc{a: vec2(floats[1:]), b: vec2(floats[3:]), t0: -1, t1: 1}, int(count)
+		if terms > 0 {
+			var series [2]sample.Series
+			copy(series[0][:], floats[header:][:terms])
+			copy(series[1][:], floats[header+terms:][:terms])
+			c.path = seriesPath(c.a, series)
+		}
+		m.arcs, floats = append(m.arcs, c), floats[header+2*terms:]
+	}
+	return m, true
+}
+
+// Contains reports whether x lies in m.
+func (m *Mask) Contains(x []float64) bool {
+	in := false
+	for i := range m.arcs {
+		crosses, on := m.arcs[i].ray(vec2(x))
+		if on {
+			return true
+		}
+		in = in != crosses
+	}
+	return in
+}
+
+// Distance returns 0 if x lies in m, and else about how far away it is.
+func (m *Mask) Distance(x []float64) float64 {
+	if m.Contains(x) {
+		return 0
+	}
+	least := math.Inf(1)
+	for i := range m.arcs {
+		least = m.arcs[i].distance(vec2(x), least)
+	}
+	return max(least, math.SmallestNonzeroFloat64)
+}
+
+// Outline returns m as an outline.
+func (m *Mask) Outline() *Outline {
+	return &Outline{loops: [][]arc{m.arcs}, box: arcBounds(m.arcs), inside: m.Contains}
+}
+
+// Within returns the components of the part of f that lies in o.
+func (f *Figure) Within(ctx context.Context, o *Outline) ([]*Figure, error) {
+	own := &Outline{loops: loopsOf(f.loops, false), box: f.of.box, inside: f.Contains}
+	sets, err := overlay(ctx, "cell", []*Outline{own, o}, oneSet(func(a, b bool) bool { return a && b }))
+	if err != nil {
+		return nil, err
+	}
+	return f.of.assemble(slices.Concat(sets...)), nil
+}

@@ -1,0 +1,235 @@
+package plane
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+)
+
+// Split returns the components on both sides of a cut, those on the low side first,
+// or nil if it misses.
+//
+// It breaks the loops into chains at the cut, and closes those on each side
+// with edges along the cut.
+func (f *Figure) Split(axis int, at float64) []*Figure {
+	l, tol := line{axis, at}, sample.SnapUlps*f.box.Ulp(axis)
+	if at-f.box.Min[axis] <= tol || f.box.Max[axis]-at <= tol {
+		return nil
+	}
+	var chains [2][]chain
+	var holes [2][][]edge
+	var corners []edge // those that start at a corner on the line
+	for _, loop := range f.loops {
+		if !slices.ContainsFunc(loop, func(e edge) bool { return l.meets(&e, tol) }) {
+			side := l.side(&loop[0])
+			holes[side] = append(holes[side], loop)
+			continue
+		}
+		edges := l.breakUp(loop, tol)
+		for from := 0; from < len(edges); {
+			to := from + 1
+			for edges[to-1].b[axis] != at {
+				to++
+			}
+			side := l.side(&edges[from])
+			chains[side] = append(chains[side], chain{edges[from:to], edges[to%len(edges)].corner})
+			if edges[from].sharp {
+				corners = append(corners, edges[from])
+			}
+			from = to
+		}
+	}
+	var parts []*Figure
+	for side := range chains {
+		outers, lost := l.close(side, chains[side], corners)
+		if slices.ContainsFunc(lost, f.needs) {
+			return nil
+		}
+		parts = append(parts, nest(f.of, outers, holes[side])...)
+	}
+	return parts
+}
+
+// A line is where coordinate axis equals at.
+type line struct {
+	axis int
+	at   float64
+}
+
+// side returns 0 if e, which does not cross l, has its figure on the low side of
+// l, and 1 for the high side.
+func (l line) side(e *edge) int {
+	k := l.axis
+	low := min(e.a[k], e.b[k]) < l.at
+	if e.a[k] == l.at && e.b[k] == l.at {
+		low = (e.b[1-k] > e.a[1-k]) == (k == 0)
+	}
+	if low {
+		return 0
+	}
+	return 1
+}
+
+// forward is the sign of the direction in which cut edges run on one side of l.
+func (l line) forward(side int) float64 {
+	if side == l.axis {
+		return 1
+	}
+	return -1
+}
+
+// A chain is a run of edges on one side of a line, from the line to the line.
+type chain struct {
+	edges []edge
+	last  corner // at its end
+}
+
+// needs reports whether e is a fair part of what f shares with its neighbors. If
+// a cut left e on a part that is thinner than rounding, a neighbor would be left
+// with no condition there.
+func (f *Figure) needs(e edge) bool {
+	const fair = 1e-3
+	d := e.b.minus(e.a)
+	shared := e.kind == cutEdge || e.kind == interfaceEdge
+	return shared && d.over(f.size()).length() > fair && d.over(ulps2(f.box, 2*sample.SnapUlps)).length() > 1
+}
+
+// meets reports whether e comes within tol of l.
+func (l line) meets(e *edge, tol float64) bool {
+	a, b := e.a[l.axis]-l.at, e.b[l.axis]-l.at
+	return min(a, b) <= tol && max(a, b) >= -tol
+}
+
+// breakUp returns a loop that meets l with a vertex at each place where it does,
+// starting from one of them. Vertices within tol are moved onto l.
+func (l line) breakUp(loop []edge, tol float64) []edge {
+	k := l.axis
+	edges := make([]edge, 0, len(loop)+4)
+	var lost corner // of an edge that has shrunk to a point
+	for _, e := range loop {
+		if math.Abs(e.a[k]-l.at) <= tol {
+			e.a[k] = l.at
+		}
+		if math.Abs(e.b[k]-l.at) <= tol {
+			e.b[k] = l.at
+		}
+		if lost.sharp && !e.sharp {
+			e.corner = lost
+		}
+		lost = corner{}
+		switch {
+		case e.a == e.b:
+			lost = e.corner
+		case min(e.a[k], e.b[k]) < l.at && l.at < max(e.a[k], e.b[k]):
+			first, second := e.divide(e.crossing(k, l.at))
+			edges = append(edges, first, second)
+		default:
+			if e.a[0] == e.b[0] || e.a[1] == e.b[1] {
+				e.path = nil
+			}
+			edges = append(edges, e)
+		}
+	}
+	if len(edges) == 0 {
+		return nil
+	}
+	if lost.sharp && !edges[0].sharp {
+		edges[0].corner = lost
+	}
+	first := slices.IndexFunc(edges, func(e edge) bool { return e.a[k] == l.at })
+	slices.Reverse(edges[:first])
+	slices.Reverse(edges[first:])
+	slices.Reverse(edges)
+	return edges
+}
+
+// close joins the chains on one side of l into loops. Along l, ends and starts
+// of chains alternate, and each end leads to the next start. Sorting the two
+// apart pairs them even where rounding has confused their order. Chains that
+// enclose nothing are lost.
+func (l line) close(side int, chains []chain, corners []edge) (loops [][]edge, lost []edge) {
+	j, forward := 1-l.axis, l.forward(side)
+	type terminal struct {
+		chain        int
+		place, slope float64 // the slope orders chains that touch l at one point
+	}
+	ends, starts := make([]terminal, len(chains)), make([]terminal, len(chains))
+	for i, c := range chains {
+		first, last := &c.edges[0], &c.edges[len(c.edges)-1]
+		out, in := first.direction(0), last.direction(1)
+		starts[i] = terminal{i, forward * first.a[j], forward * out[j] / math.Abs(out[l.axis])}
+		ends[i] = terminal{i, forward * last.b[j], -forward * in[j] / math.Abs(in[l.axis])}
+	}
+	byPlace := func(a, b terminal) int { return cmp.Or(cmp.Compare(a.place, b.place), cmp.Compare(a.slope, b.slope)) }
+	slices.SortStableFunc(ends, byPlace)
+	slices.SortStableFunc(starts, byPlace)
+	slices.SortStableFunc(corners, func(a, b edge) int { return cmp.Compare(forward*a.a[j], forward*b.a[j]) })
+	next := make([]int, len(chains))
+	for i, end := range ends {
+		next[end.chain] = starts[i].chain
+	}
+
+	for _, start := range starts {
+		var loop []edge
+		kept := len(lost)
+		open := false // whether the loop has some length of the cut, the right way round
+		for i := start.chain; next[i] >= 0; {
+			c, d := chains[i], chains[next[i]]
+			from, to := c.edges[len(c.edges)-1].b, d.edges[0].a
+			loop = append(slices.Grow(loop, len(c.edges)+1), c.edges...)
+			loop = appendCut(loop, edge{arc: arc{a: from, b: to}, corner: c.last}, j, forward, corners)
+			lost = append(lost, c.edges...)
+			open = open || forward*from[j] < forward*to[j]
+			next[i], i = -1, next[i]
+		}
+		leaves := slices.ContainsFunc(loop, func(e edge) bool { return e.a[l.axis] != l.at })
+		rises := slices.ContainsFunc(loop, func(e edge) bool { return e.a[j] != loop[0].a[j] })
+		if leaves && rises && (open || signedArea(loop) > 0) {
+			loops, lost = append(loops, loop), lost[:kept]
+		}
+	}
+	return loops, lost
+}
+
+// appendCut appends an edge along axis j, divided at the corners that the other
+// side has on it. Those are sorted in the edge's direction.
+func appendCut(loop []edge, cut edge, j int, forward float64, corners []edge) []edge {
+	first, _ := slices.BinarySearchFunc(corners, cut.a[j], func(e edge, v float64) int {
+		return cmp.Compare(forward*e.a[j], forward*v)
+	})
+	for _, c := range corners[first:] {
+		if forward*c.a[j] >= forward*cut.b[j] {
+			break
+		}
+		if c.a != cut.a {
+			loop = append(loop, edge{arc: arc{a: cut.a, b: c.a}, corner: cut.corner})
+			cut.a, cut.corner = c.a, c.corner
+		}
+	}
+	if cut.a == cut.b {
+		return loop
+	}
+	return append(loop, cut)
+}
+
+// divide returns the parts of e before and after p, which is its point at u.
+func (e *edge) divide(p vec2, u float64) (first, second edge) {
+	first, second = *e, *e
+	first.b, second.a, second.corner = p, p, corner{}
+	first.t1 = sample.Between(e.t0, e.t1, u)
+	second.t0 = first.t1
+	first.straighten()
+	second.straighten()
+	return first, second
+}
+
+// straighten makes a segment of an edge whose bulge is lost in rounding. That
+// keeps it true to its ends, and so to a corner, however short it becomes.
+func (e *edge) straighten() {
+	const flat = 0x1p-26 // the share of an arc that bulges by 2⁻⁵² of it
+	if e.path != nil && math.Abs(e.t1-e.t0) < flat*math.Abs(e.source.t1-e.source.t0) {
+		e.path = nil
+	}
+}

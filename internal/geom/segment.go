@@ -1,0 +1,88 @@
+package geom
+
+import (
+	"math"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A segment is a piece of a line.
+type segment struct {
+	box  space.Box
+	ends [2]edgeKind
+}
+
+func newSegment(lo, hi float64, low, high edgeKind) *segment {
+	ends := []float64{lo, hi}
+	return &segment{space.Box{Min: ends[:1:1], Max: ends[1:]}, [2]edgeKind{low, high}}
+}
+
+func (s *segment) Bounds() space.Box { return s.box }
+
+func (s *segment) Whole() bool { return true }
+
+func (s *segment) Contains([]float64) bool { return true }
+
+func (s *segment) split(_ int, at float64) []body {
+	return []body{newSegment(s.box.Min[0], at, s.ends[0], cutEdge), newSegment(at, s.box.Max[0], cutEdge, s.ends[1])}
+}
+
+func (s *segment) Interior(n []int, phase float64) []float64 {
+	return sample.ChebyshevGrid(s.box, n, phase)
+}
+
+func (s *segment) Quadrature(n int) (x, weights []float64) { return sample.GaussGrid(s.box, n) }
+
+func (s *segment) sides() []Side {
+	var sides []Side
+	for i, x := range []float64{s.box.Min[0], s.box.Max[0]} {
+		normal := float64(2*i - 1)
+		if s.ends[i] == interfaceEdge {
+			x -= normal * min(sample.NudgeUlps*s.box.Ulp(0), s.box.Span(0)/2)
+		}
+		if s.ends[i] != cutEdge {
+			sides = append(sides, endpoint{x, normal, s.ends[i]})
+		}
+	}
+	return sides
+}
+
+// An endpoint is a side in one dimension.
+type endpoint struct {
+	x, normal float64
+	kind      edgeKind
+}
+
+func (e endpoint) Points(int, float64) (x, normals []float64) {
+	return []float64{e.x}, []float64{e.normal}
+}
+
+func (e endpoint) At(_ float64, x, normal []float64) { x[0], normal[0] = e.x, e.normal }
+
+func (e endpoint) Quadrature(int) (x, normals, weights []float64) {
+	return []float64{e.x}, []float64{e.normal}, []float64{1}
+}
+
+func (e endpoint) Interface() bool { return e.kind == interfaceEdge }
+
+func segmentFaces(segments []*segment) []Face {
+	startsAt := map[float64]int{}
+	for i, s := range segments {
+		startsAt[s.box.Min[0]] = i
+	}
+	var faces []Face
+	for i, s := range segments {
+		j, ok := startsAt[s.box.Max[0]]
+		if !ok || s.ends[1] == outerEdge {
+			continue
+		}
+		f := flatFace(i, j, 0, space.Point(s.box.Max))
+		if s.ends[1] == interfaceEdge {
+			at, normal := s.box.Max[0], math.Copysign(1, float64(j-i))
+			f.Low, f.High, f.Axis, f.sample = min(i, j), max(i, j), -1, endpoint{at, normal, interfaceEdge}.Points
+		}
+		faces = append(faces, f)
+	}
+	return faces
+}
