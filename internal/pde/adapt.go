@@ -26,8 +26,9 @@ func (s *solver) solve(ctx context.Context) (*solution, error) {
 	return s.adapt(ctx, m, s.solveLinear)
 }
 
-// A method solves equations on one mesh, and measures the solution.
-type method func(context.Context, *mesh) (*solution, error)
+// A method solves equations on m, and measures the solution. Unless m is the
+// first mesh, it was made from that of the given solution.
+type method func(ctx context.Context, m *mesh, from *solution) (*solution, error)
 
 // adapt refines m until its solution meets Tol. If it cannot, it returns the best
 // solution, which names the obstacle.
@@ -35,12 +36,13 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 	if _, bytes := m.cost(false); bytes > s.MaxMemory {
 		return nil, errs.Errorf(errs.TooLarge, "the first cell needs about %s, and MaxMemory allows %s: raise it", errs.Bytes(bytes), errs.Bytes(s.MaxMemory))
 	}
-	var best *solution
+	var best, last *solution
 	for {
-		u, err := solve(ctx, m)
+		u, err := solve(ctx, m, last)
 		if err != nil {
 			return nil, err
 		}
+		last = u
 		u.error = s.gain * u.indicator
 		if u.error <= s.Tol {
 			if err := s.verify(ctx, u, solve); err != nil {
@@ -79,7 +81,7 @@ const (
 // nextMesh takes the longest step that the limits allow. If there is none, it
 // returns nil and sets s.obstacle.
 func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
-	s.obstacle = tooSlow
+	s.Problem, s.obstacle = u.problem, tooSlow
 	if s.unresolved {
 		s.obstacle = tooManyWaves
 		return nil, nil
@@ -130,6 +132,10 @@ const (
 // affords reports whether the limits allow a pass on m.
 func (s *solver) affords(m *mesh) bool {
 	flops, bytes := m.cost(s.keep)
+	if s.overhead != nil {
+		moreFlops, moreBytes := s.overhead(m)
+		flops, bytes = flops+moreFlops, bytes+moreBytes
+	}
 	return s.work+flops < workLimit*max(1, s.MaxMemory/defaultMemory) && memoryMargin*bytes < s.MaxMemory
 }
 

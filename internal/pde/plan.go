@@ -6,7 +6,6 @@ import (
 	"sync"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/par"
 )
 
 // A Plan holds cells and factors for one operator and many right-hand sides.
@@ -59,19 +58,10 @@ func (plan *Plan) Solve(ctx context.Context, p Problem, o Options) (*Result, err
 	if sys.mesh, err = sys.withData(ctx, p.Data); err != nil {
 		return nil, err
 	}
-	b := sys.tree.NewSides(width)
-	err = par.Do(ctx, o.Workers, len(sys.elements), func(_ context.Context, _, i int) error {
-		c, overlap := sys.elements[i].leaf.reduce(sys.elements[i].samples)
-		b.Set(i, c, overlap)
-		return nil
-	})
+	u, err := s.solveAgain(ctx, &sys)
 	if err == nil {
-		err = sys.factors.Reduce(ctx, b, o.Workers)
+		err = s.measure(ctx, u)
 	}
-	if err != nil {
-		return nil, err
-	}
-	u, err := s.substitute(ctx, &sys, b)
 	if err != nil {
 		return nil, err
 	}

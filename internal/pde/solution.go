@@ -16,8 +16,9 @@ import (
 // A solution is the least squares solution on one mesh.
 type solution struct {
 	*mesh
-	cells []cell.Expansion
-	local []estimate // for each element
+	problem Problem // that it solves; a method may pose another on each mesh
+	cells   []cell.Expansion
+	local   []estimate // for each element
 
 	pureNeumann bool
 	// excess is the constant that was taken from the source of a pure Neumann
@@ -40,18 +41,23 @@ type solution struct {
 }
 
 // solveLinear solves the problem on m.
-func (s *solver) solveLinear(ctx context.Context, m *mesh) (*solution, error) {
+func (s *solver) solveLinear(ctx context.Context, m *mesh, _ *solution) (*solution, error) {
 	sys, b, err := s.factor(ctx, m, false)
 	if err != nil {
 		return nil, err
 	}
-	return s.substitute(ctx, sys, b)
+	u, err := s.substitute(ctx, sys, b)
+	if err != nil {
+		return nil, err
+	}
+	return u, s.measure(ctx, u)
 }
 
-// substitute turns reduced right-hand sides into a solution.
+// substitute turns reduced right-hand sides into a solution, which is not yet measured.
 func (s *solver) substitute(ctx context.Context, sys *system, b *dissect.Sides) (*solution, error) {
 	n := len(sys.elements)
 	u := &solution{mesh: sys.mesh, pureNeumann: sys.pureNeumann, cells: make([]cell.Expansion, n), local: make([]estimate, n)}
+	u.problem = s.Problem
 	if o := b.Overlap(); u.pureNeumann && o.Second > 0 {
 		u.excess = o.Mixed / o.Second
 	}
@@ -77,10 +83,24 @@ func (s *solver) substitute(ctx context.Context, sys *system, b *dissect.Sides) 
 		return nil, err
 	}
 	u.sensitivity = floats.Max(noise)
-	if err := u.checkSensitivity(); err != nil {
+	return u, u.checkSensitivity()
+}
+
+// solveAgain solves for the present values of the samples, with factors that were kept.
+func (s *solver) solveAgain(ctx context.Context, sys *system) (*solution, error) {
+	b := sys.tree.NewSides(width)
+	err := par.Do(ctx, s.Workers, len(sys.elements), func(_ context.Context, _, i int) error {
+		c, overlap := sys.elements[i].leaf.reduce(sys.elements[i].samples)
+		b.Set(i, c, overlap)
+		return nil
+	})
+	if err == nil {
+		err = sys.factors.Reduce(ctx, b, s.Workers)
+	}
+	if err != nil {
 		return nil, err
 	}
-	return u, s.measure(ctx, u)
+	return s.substitute(ctx, sys, b)
 }
 
 // noise returns the size of the solutions for noise, at a few samples.

@@ -26,6 +26,9 @@ type solver struct {
 	// unresolved is set if the limits do not allow a mesh for the hidden modes.
 	unresolved bool
 	obstacle   obstacle
+
+	// overhead, unless nil, is what the method needs on a mesh besides its factors.
+	overhead func(*mesh) (flops, bytes float64)
 }
 
 func newSolver(p Problem, o Options) *solver {

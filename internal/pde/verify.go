@@ -44,7 +44,7 @@ func (u *solution) checkSensitivity() error {
 
 // verify sets the error of u, and raises s.gain if the indicator fell short of it.
 func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
-	v, err := solve(ctx, u.withOrdersChanged(-orderStep))
+	v, err := solve(ctx, u.withOrdersChanged(-orderStep), u)
 	if err != nil {
 		return err
 	}
