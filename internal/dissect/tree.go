@@ -36,9 +36,9 @@ type node struct {
 	left       int    // unknowns that pass to the parent
 }
 
-// NewTree orders the elimination. It always merges the two neighbors that
-// leave the fewest unknowns, as minimum degree does. Unlike a cut by halves,
-// that peels the rings of cells around a singular point one by one.
+// NewTree orders the elimination. It always merges the two neighbors with the
+// least mean fill, which takes up to half the work of minimum degree. Unlike a
+// cut by halves, it peels the rings of cells around a singular point one by one.
 func NewTree(leaves int, links []Link) *Tree {
 	t := &Tree{links: links, leaves: leaves, nodes: make([]node, leaves), turn: make([]int, len(links))}
 	shared := make([]map[int]int, leaves) // unknowns by neighbor; nil once merged
@@ -56,7 +56,8 @@ func NewTree(leaves int, links []Link) *Tree {
 	offer := func(i int) {
 		for j, size := range shared[i] {
 			if j < i {
-				heap.Push(&queue, pair{i, j, t.nodes[i].left + t.nodes[j].left - 2*size})
+				a, b := t.nodes[i].left-size, t.nodes[j].left-size
+				heap.Push(&queue, pair{i, j, a + b, float64(a) * float64(b) / float64(size)})
 			}
 		}
 	}
@@ -154,8 +155,12 @@ func (t *Tree) Cost(keep bool) (flops, bytes float64) {
 	return flops, 8 * (peak + scratch)
 }
 
-// A pair is two neighboring nodes, with the unknowns that merging them leaves.
-type pair struct{ i, j, left int }
+// A pair is two neighboring nodes.
+type pair struct {
+	i, j int
+	left int     // the unknowns that merging them leaves
+	fill float64 // the couplings that this adds, for each unknown that it eliminates
+}
 
 // pairs is a heap. Its order is total, so that the order of a map cannot show.
 type pairs []pair
@@ -165,7 +170,7 @@ func (p pairs) Swap(a, b int) { p[a], p[b] = p[b], p[a] }
 func (p *pairs) Push(x any)   { *p = append(*p, x.(pair)) }
 
 func (p pairs) Less(a, b int) bool {
-	return cmp.Or(p[a].left-p[b].left, p[a].i-p[b].i, p[a].j-p[b].j) < 0
+	return cmp.Or(cmp.Compare(p[a].fill, p[b].fill), p[a].i-p[b].i, p[a].j-p[b].j) < 0
 }
 
 func (p *pairs) Pop() any {

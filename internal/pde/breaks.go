@@ -113,10 +113,10 @@ type cut struct {
 	at   float64
 }
 
-// findInteriorBreak looks for a plane across an axis, near the largest residual
+// findInteriorBreaks looks for planes across the axes, near the largest residual
 // of element i, on which the equation breaks.
-func (r *refinement) findInteriorBreak(i int) ([]cut, error) {
-	e, est := r.u.elements[i], &r.u.local[i]
+func (r *refinement) findInteriorBreaks(i int) (cuts []cut, err error) {
+	e, est := r.u.elements[i], r.u.local[i].equation
 	for k := range r.dim {
 		at, found, err := r.breakAlong(i, k, est.at)
 		if err != nil {
@@ -143,10 +143,10 @@ func (r *refinement) findInteriorBreak(i int) ([]cut, error) {
 			return nil, err
 		}
 		if found && math.Abs(again-at) < 1e-9*e.radius(k)+e.inset(k) {
-			return []cut{{k, at}}, nil
+			cuts = append(cuts, cut{k, at})
 		}
 	}
-	return nil, nil
+	return cuts, nil
 }
 
 // breakAlong looks along axis k through the point, as far as the piece goes.

@@ -2,7 +2,6 @@ package pde
 
 import (
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/rbf/rbf/internal/cell"
@@ -17,8 +16,9 @@ type element struct {
 	box   space.Box
 	order int
 
-	corners []*corner   // in the closed piece
-	suspect [][]float64 // points where an ancestor missed the equation most
+	corners []*corner // in the closed piece
+	suspect []float64 // where its parent missed the equation most, if that is in it
+	raised  bool      // its order has had to rise, and is not to be lowered again
 
 	scales          scales
 	conductivity    *conductivity // in divergence form
@@ -32,7 +32,7 @@ type orders struct{ least, first, most int }
 // ordersIn has, for each dimension: the least order at which the decay of the
 // coefficients can be read, the order of the first pass, and the order past
 // which smaller elements are cheaper even for waves.
-var ordersIn = [...]orders{1: {8, 16, 32}, 2: {6, 12, 24}, 3: {5, 7, 12}}
+var ordersIn = [...]orders{1: {8, 16, 32}, 2: {6, 12, 26}, 3: {5, 7, 14}}
 
 // withOrder returns an element on the same piece, without rows.
 func (e *element) withOrder(order int) *element {
@@ -65,7 +65,8 @@ func (e *element) divisible(k int) bool {
 
 // halve splits e near the middle of axis k. A corner in the middle half draws
 // the cut to itself: a singular point costs least at a vertex of its elements.
-func (e *element) halve(k int, c *corners) []*element {
+// Otherwise it goes near the place that is wanted.
+func (e *element) halve(k int, wanted float64, c *corners) []*element {
 	middle := e.box.Min[k] + e.radius(k)
 	at, offset := math.NaN(), e.radius(k)/2
 	for _, corner := range e.corners {
@@ -74,18 +75,30 @@ func (e *element) halve(k int, c *corners) []*element {
 		}
 	}
 	if math.IsNaN(at) {
-		at = e.piece.CutNear(k, middle, e.radius(k)/4)
+		at = e.piece.CutNear(k, wanted, e.radius(k)/8)
 	}
 	return e.split(k, at, c)
+}
+
+// gridLine returns the coarsest line of the domain's dyadic grid that is near
+// the middle of axis k. The tight boxes of neighbors differ, but cuts on those
+// lines still meet, which saves faces.
+func (e *element) gridLine(k int, domain space.Box) float64 {
+	middle := e.box.Min[k] + e.radius(k)
+	for step := domain.Span(k) / 2; step > e.radius(k)/8; step /= 2 {
+		line := domain.Min[k] + step*math.Round((middle-domain.Min[k])/step)
+		if math.Abs(line-middle) < e.radius(k)/3 {
+			return line
+		}
+	}
+	return middle
 }
 
 // split cuts e where coordinate k is at.
 func (e *element) split(k int, at float64, c *corners) []*element {
 	var parts []*element
 	for _, piece := range e.piece.Split(k, at) {
-		part := &element{piece: piece, box: piece.Box(), order: e.order, corners: c.in(piece, e.corners)}
-		part.suspect = slices.DeleteFunc(slices.Clone(e.suspect), func(x []float64) bool { return !piece.Contains(x) })
-		parts = append(parts, part)
+		parts = append(parts, &element{piece: piece, box: piece.Box(), order: e.order, corners: c.in(piece, e.corners)})
 	}
 	return parts
 }

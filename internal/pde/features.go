@@ -126,7 +126,7 @@ func (r *refinement) isolate(i int, c *change) (done bool, err error) {
 	switch {
 	case len(narrow) == r.dim && r.dim > 1:
 		g := grading{width: e.width(), extent: e.width(), tip: reach * slices.Max(extents[:])}
-		r.bays = append(r.bays, &corner{x: est.at, grading: g})
+		r.spots = append(r.spots, &corner{x: est.at, grading: g})
 	case len(narrow) == 1:
 		k := narrow[0]
 		for _, at := range [2]float64{est.at[k] - reach*extents[k], est.at[k] + reach*extents[k]} {

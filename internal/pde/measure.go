@@ -20,12 +20,12 @@ type estimate struct {
 	along [cell.MaxDim]float64 // the last coefficients along each axis
 
 	// From the residual:
-	error     float64
-	at        []float64 // where it is largest
-	side      int       // the check at which it is, if that is on a side
-	inside    bool      // it is the equation's
-	rounding  float64   // the error that no refinement would remove
-	low, high float64   // the range of u
+	peak                              // of any kind
+	side      int                     // the check at which that is, if on a side; else −1
+	walls     [cell.MaxDim][2]float64 // on the sides across each axis, low and high
+	equation  peak                    // of the equation alone
+	rounding  float64                 // the error that no refinement would remove
+	low, high float64                 // the range of u
 
 	// discount is the share of error that is felt outside the surroundings of
 	// singular points.
@@ -35,11 +35,19 @@ type estimate struct {
 // felt returns the error that counts.
 func (est *estimate) felt() float64 { return est.error * est.discount }
 
-// note counts an error at x.
-func (est *estimate) note(size float64, x []float64, inside bool) {
-	if !(size <= est.error) {
-		est.error, est.at, est.inside, est.side = size, x, inside, -1
+// A peak is the largest of some errors, and its place.
+type peak struct {
+	error float64
+	at    []float64
+}
+
+// note counts an error at x, and reports whether it is the largest. NaN is.
+func (p *peak) note(size float64, x []float64) bool {
+	if size <= p.error && p.at != nil || math.IsNaN(p.error) {
+		return false
 	}
+	*p = peak{size, x}
+	return true
 }
 
 // readCoefficients sets the first group of fields. In a cut element the
@@ -137,11 +145,6 @@ func (u *solution) check(i int, r *rows, j int, eval *evaluator) {
 		value -= u.excess
 	}
 	jet := eval.at(&u.cells[i], x, op.Order(r.dim))
-	size := r.weight[j] * math.Abs(vec.Dot(op, jet)-value)
-	est.note(size, x, j < r.inside)
-	if size == est.error && j >= r.inside {
-		est.side = j
-	}
 	est.low, est.high = min(est.low, jet[0]), max(est.high, jet[0])
 
 	// A point is known to an ulp, and the value there no better than that allows.
@@ -151,14 +154,27 @@ func (u *solution) check(i int, r *rows, j int, eval *evaluator) {
 		rise += math.Abs(u.elements[i].radius(k) * slope)
 	}
 	est.rounding = max(est.rounding, num.Epsilon*rounding)
+
+	size, side := r.weight[j]*math.Abs(vec.Dot(op, jet)-value), j
 	if j < len(r.misfit) {
-		est.note(r.misfit[j]*rise, x, true)
+		size = max(size, r.misfit[j]*rise)
+	}
+	if j < r.inside {
+		est.equation.note(size, x)
+		side = -1
+	} else {
+		k, _ := num.Largest(r.normalAt(j))
+		wall := &est.walls[k][int(r.normalAt(j)[k]+2)/2]
+		*wall = max(*wall, size)
+	}
+	if est.note(size, x) {
+		est.side = side
 	}
 }
 
 // checkFaces adds the jumps across faces to the elements that cause them.
 func (s *solver) checkFaces(ctx context.Context, u *solution, evals []evaluator) error {
-	jumps := make([]estimate, len(u.faces))
+	jumps := make([]peak, len(u.faces))
 	err := par.Do(ctx, s.Workers, len(u.faces), func(_ context.Context, worker, i int) error {
 		jumps[i] = u.jump(&u.faces[i], &evals[worker])
 		return nil
@@ -171,14 +187,16 @@ func (s *solver) checkFaces(ctx context.Context, u *solution, evals []evaluator)
 			if est.tail < larger {
 				share = est.tail / larger
 			}
-			est.note(share*jumps[i].error, jumps[i].at, false)
+			if est.note(share*jumps[i].error, jumps[i].at) {
+				est.side = -1
+			}
 		}
 	}
 	return err
 }
 
 // jump returns the error that the jumps in u and in its flux show on a face.
-func (u *solution) jump(f *face, eval *evaluator) (est estimate) {
+func (u *solution) jump(f *face, eval *evaluator) (jump peak) {
 	dim := len(f.Box.Min)
 	op := make(field.Jet, 1+dim)
 	for j := 0; j < len(f.checks); j += dim {
@@ -191,7 +209,7 @@ func (u *solution) jump(f *face, eval *evaluator) (est estimate) {
 			value[side], flux[side] = jet[0], vec.Dot(op, jet)
 			weight = min(weight, checkWeight(u.elements[i], op))
 		}
-		est.note(max(math.Abs(value[0]-value[1]), weight*math.Abs(flux[0]-flux[1])), x, false)
+		jump.note(max(math.Abs(value[0]-value[1]), weight*math.Abs(flux[0]-flux[1])), x)
 	}
-	return est
+	return jump
 }

@@ -57,7 +57,7 @@ func (m *mesh) pieces() []*geom.Piece {
 // elements. On a fraction of its side, a trace needs that fraction's square
 // root of its order, since resolution gathers at the ends.
 func faceOrder(f geom.Face, low, high *element) int {
-	order := min(low.order, high.order)
+	order := 2
 	for _, e := range [2]*element{low, high} {
 		for k := range e.dim() {
 			share := math.Sqrt(f.Box.Span(k) / e.box.Span(k))

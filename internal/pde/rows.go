@@ -99,7 +99,7 @@ func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	for k := range n {
 		n[k] = max(e.order, int(across*e.box.Span(k)/s.box.Span(k)))
 	}
-	x := slices.Concat(append(slices.Clone(e.suspect), e.piece.Interior(n, checkPhase))...)
+	x := slices.Concat(e.suspect, e.piece.Interior(n, checkPhase))
 	onSides := 2 * slices.Max(n)
 	if s.dim == 3 {
 		onSides = slices.Max(n) + 2

@@ -19,7 +19,7 @@ const (
 	orderStep = 2
 
 	// mostGain is the most that one step is trusted to gain.
-	mostGain = 16
+	mostGain = 50
 
 	// mostGrowth is the most that the sensitivity may grow in one step. More
 	// means that a mode is coming into view, and may be amplified further.
@@ -52,7 +52,7 @@ func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
 	if err != nil {
 		return err
 	}
-	ratio := max(1.0/mostGain, min(1, num.Relative(u.indicator, v.indicator)))
+	ratio := max(1.0/mostGain, min(1, num.Relative(u.smoothError(), v.smoothError())))
 	u.error = max(u.indicator, ratio*num.Relative(difference, u.size))
 	s.gain = max(s.gain, num.Relative(u.error, max(u.indicator, num.Epsilon)))
 	if u.size > 0 {
@@ -65,6 +65,16 @@ func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
 	}
 	u.verified = true
 	return nil
+}
+
+// smoothError returns the norm of the local errors that are not at singular points.
+func (u *solution) smoothError() (norm float64) {
+	for i, e := range u.elements {
+		if !e.isTip() {
+			norm = math.Hypot(norm, u.local[i].felt())
+		}
+	}
+	return norm
 }
 
 // difference returns the largest difference between two solutions on the same

@@ -13,7 +13,7 @@ import (
 
 // mostPhase is, for each dimension, the most that a wave may advance over half
 // an element. The highest order then follows it to the default Tol.
-var mostPhase = [...]float64{1: 12, 2: 8, 3: 3.5}
+var mostPhase = [...]float64{1: 12, 2: 5.5, 3: 3.5}
 
 // firstMesh has an element for each piece of the domain, or as many as its
 // hidden modes need. If those are too many, it sets s.unresolved.
@@ -47,7 +47,7 @@ func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
 			continue
 		}
 		// The coefficients of a wave begin to fall at the order of its phase.
-		order := min(int(1.3*phase+6), ordersIn[s.dim].most)
+		order := min(int(1.3*phase+7), ordersIn[s.dim].most)
 		if order > e.order {
 			e = e.withOrder(order)
 		}
