@@ -41,7 +41,10 @@ func (r *refinement) decide(i int, shadow float64) (change, error) {
 	case smooth && r.dim == 3:
 		// Work grows as the sixth power of the order or more, so a step that is
 		// too long costs far more than another pass.
-		const longest = 3
+		longest := 3
+		if est.error < 2*shadow {
+			longest = 1
+		}
 		return change{order: min(needed, e.order+longest)}, nil
 	case smooth:
 		return change{order: needed}, nil
@@ -195,7 +198,9 @@ func (r *refinement) end(i, k int) float64 {
 // atEdge reports whether element i is a brick that has its error on the
 // boundary, at one of its edges.
 func (r *refinement) atEdge(i int) bool {
-	if r.dim != 3 || !r.u.elements[i].piece.Whole() || r.u.local[i].side < 0 {
+	est := &r.u.local[i]
+	onWall := func(wall [2]float64) bool { return max(wall[0], wall[1]) > roughShare*est.error }
+	if r.dim != 3 || !r.u.elements[i].piece.Whole() || !slices.ContainsFunc(est.walls[:], onWall) {
 		return false
 	}
 	return math.Abs(r.end(i, 0))+math.Abs(r.end(i, 1))+math.Abs(r.end(i, 2)) >= 2
