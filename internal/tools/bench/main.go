@@ -1,14 +1,18 @@
-// Command bench times rbf beside SciPy on OpenBLAS and beside plain gonum, and
-// prints the table of docs/performance.md. It needs Linux, and Debian's
-// python3-scipy and libopenblas0-pthread.
+// Command bench times rbf beside its peers, and prints the tables of
+// docs/performance.md. It needs Linux, and these packages of Debian's:
 //
-// Every measurement runs in a fresh process, ours and the peers' in turn. It
-// is the median of the calls that fit in half a second, and the best round counts.
+//	sudo apt-get install freefem++ libfreefem++ python3-scipy libopenblas0-pthread
+//
+// Its sections are
+//
+//	freefem    PDEs, beside adaptive finite elements
+//	pdes       large PDEs, and how their costs grow
+//	chebyshev  smooth functions, beside adaptive Chebyshev interpolation in NumPy
+//	lattice    one lattice and scattered data, beside LAPACK, SciPy and gonum
 package main
 
 import (
-	"bytes"
-	_ "embed"
+	"context"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -17,156 +21,89 @@ import (
 	"os/exec"
 	"regexp"
 	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/rbf/rbf/internal/vec"
 )
 
-//go:embed peer.py
-var peerScript string
-
 var (
-	only   = flag.String("run", "", "a regular expression that picks the rows")
-	rounds = flag.Int("rounds", 3, "the rounds; a contender that takes over 10 s gets one")
-	python = flag.String("python", "/usr/bin/python3", "a Python that has SciPy")
-	child  = flag.String("child", "", "internal: the Go contender to measure")
+	sections = flag.String("sections", "freefem,pdes,chebyshev,lattice", "the sections to run")
+	only     = flag.String("run", "", "a regular expression that picks their rows")
+	rounds   = flag.Int("rounds", 3, "the rounds, of which the best counts; slow work gets one")
+	python   = flag.String("python", "/usr/bin/python3", "a Python that has SciPy")
+	limit    = flag.Int("limit", 10, "the CPU seconds after which FreeFEM is stopped; 0 leaves it out")
+	child    = flag.String("child", "", "internal: the work to measure in this process")
 )
 
-type result struct{ Seconds, Bytes, Error float64 }
+var ctx = context.Background()
 
-// A contender is Go code, or a job for peer.py.
-type contender struct {
-	name string
-	// setup returns the work to time, and the error of its last run.
-	setup func() (work func(), maxError func() float64)
-	job   func() job
-	// amount is the size of its work, where the sides of a row differ in that.
-	amount float64
-}
-
-// A row compares ours with the fastest of its peers.
-type row struct {
-	name   string
-	target float64
-	ours   contender
-	peers  []contender
+// A section prints some of the tables.
+type section struct {
+	run   func(pick *regexp.Regexp)
+	needs func() // stops the program if a peer is missing
 }
 
 func main() {
+	log.SetFlags(0)
 	flag.Parse()
-	pick := regexp.MustCompile(*only)
-	if *child == "" {
-		fmt.Printf("%s, %s, %d cores\n\n", runtime.Version(), vec.Name(), runtime.NumCPU())
-		fmt.Println("| Work | Time | Memory | Error | Peer | Its time | Its memory | Its error | Speed ratio | Target |")
-		fmt.Println("|---|--:|--:|--:|---|--:|--:|--:|--:|--:|")
+	if *child != "" {
+		check(json.NewEncoder(os.Stdout).Encode(measureChild(*child)))
+		return
+	}
+	known := map[string]section{
+		"freefem":   {compareFreeFEM, needFreeFEM},
+		"pdes":      {timePDEs, func() {}},
+		"chebyshev": {compareFunctions, needSciPy},
+		"lattice":   {compareLattices, needSciPy},
+	}
+	names := strings.Split(*sections, ",")
+	for _, name := range names {
+		if known[name].run == nil {
+			log.Fatalf("there is no section %q", name)
+		}
+		known[name].needs()
+	}
+	pick := must(regexp.Compile(*only))
+	fmt.Printf("%s, %s, %d cores\n", runtime.Version(), vec.Name(), runtime.NumCPU())
+	for _, name := range names {
+		known[name].run(pick)
+	}
+}
+
+func needSciPy() {
+	if exec.Command(*python, "-c", "import scipy").Run() != nil {
+		log.Fatalf("%s has no SciPy: sudo apt-get install python3-scipy libopenblas0-pthread", *python)
+	}
+}
+
+// spawn measures the named work in a fresh process, where its memory shows.
+func spawn(name string) result {
+	return run(exec.Command(must(os.Executable()), "-child", name))
+}
+
+// measureChild is the other end of spawn.
+func measureChild(name string) result {
+	for _, p := range large() {
+		if p.name == name {
+			return p.solve()
+		}
 	}
 	for _, r := range rows() {
-		for _, c := range append([]contender{r.ours}, r.peers...) {
-			if *child == r.name+c.name {
-				check(json.NewEncoder(os.Stdout).Encode(measure(c.setup())))
-			}
-		}
-		if *child == "" && pick.MatchString(r.name) {
-			compare(r)
+		i := slices.IndexFunc(r.contenders(), func(c contender) bool { return r.name+c.name == name })
+		if i >= 0 {
+			return measure(r.contenders()[i].setup())
 		}
 	}
+	log.Fatalf("there is no work named %q", name)
+	return result{}
 }
 
-func compare(r row) {
-	contenders := append([]contender{r.ours}, r.peers...)
-	best := make([]result, len(contenders))
-	for round := range *rounds {
-		for i, c := range contenders {
-			if round > 0 && best[i].Seconds > 10 {
-				continue
-			}
-			for _, cmd := range commands(r, c) {
-				cmd.Stderr = os.Stderr
-				out, err := cmd.Output()
-				check(err)
-				var got result
-				if check(json.Unmarshal(out, &got)); best[i].Seconds == 0 || got.Seconds < best[i].Seconds {
-					best[i] = got
-				}
-			}
-		}
-	}
-	rate := func(i int) float64 { return max(1, contenders[i].amount) / best[i].Seconds }
-	peer := 1
-	for i := 2; i < len(best); i++ {
-		if rate(i) > rate(peer) {
-			peer = i
-		}
-	}
-	fmt.Printf("| %s | %v | %s | %v | %.3g | %g |\n", r.name, best[0], contenders[peer].name, best[peer], rate(0)/rate(peer), r.target)
-}
-
-func (r result) String() string {
-	text := fmt.Sprintf("%.3g s", r.Seconds)
-	if r.Seconds < 0.9995 {
-		text = fmt.Sprintf("%.3g ms", 1e3*r.Seconds)
-	}
-	if text += fmt.Sprintf(" | %.0f MB | ", r.Bytes/1e6); r.Error > 0 {
-		text += fmt.Sprintf("%.0e", r.Error)
-	}
-	return text
-}
-
-// commands returns the processes that measure c. OpenBLAS may pick the slower
-// kernel on an AVX-512 processor, so there it runs with both.
-func commands(r row, c contender) (all []*exec.Cmd) {
-	if c.job == nil {
-		self, err := os.Executable()
-		check(err)
-		return append(all, exec.Command(self, "-child", r.name+c.name))
-	}
-	input, err := json.Marshal(c.job())
-	check(err)
-	env := slices.DeleteFunc(os.Environ(), func(s string) bool { return strings.HasPrefix(s, "OPENBLAS_") })
-	cores := []string{"OPENBLAS_CORETYPE=SkylakeX", "OPENBLAS_CORETYPE=Haswell"}
-	if vec.Name() != "AVX-512" {
-		cores = []string{"OPENBLAS_VERBOSE=0"}
-	}
-	for _, core := range cores {
-		cmd := exec.Command(*python, "-c", peerScript)
-		cmd.Stdin, cmd.Env = bytes.NewReader(input), append(slices.Clip(env), core)
-		all = append(all, cmd)
-	}
-	return all
-}
-
-// measure times work, and takes the growth of the resident set during its first run.
-func measure(work func(), maxError func() float64) (r result) {
-	debug.FreeOSMemory()
-	check(os.WriteFile("/proc/self/clear_refs", []byte("5"), 0)) // resets the peak
-	before := status("VmRSS")
-	var times []float64
-	for total := 0.0; total < 0.5; total += times[len(times)-1] {
-		start := time.Now()
-		work()
-		if times = append(times, time.Since(start).Seconds()); len(times) == 1 {
-			r.Bytes = status("VmHWM") - before
-		}
-	}
-	slices.Sort(times)
-	r.Seconds = times[len(times)/2]
-	if maxError != nil {
-		r.Error = maxError()
-	}
+// run returns the result that cmd prints.
+func run(cmd *exec.Cmd) (r result) {
+	cmd.Stderr = os.Stderr
+	check(json.Unmarshal(must(cmd.Output()), &r))
 	return r
-}
-
-// status returns a size from /proc/self/status, in bytes.
-func status(field string) (size float64) {
-	text, err := os.ReadFile("/proc/self/status")
-	check(err)
-	_, rest, _ := strings.Cut(string(text), field+":")
-	_, err = fmt.Sscan(rest, &size)
-	check(err)
-	return 1024 * size
 }
 
 func check(err error) {

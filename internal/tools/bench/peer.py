@@ -112,7 +112,7 @@ def main() -> None:
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before, peak = status("VmRSS"), 0
     times: list[float] = []
-    while sum(times) < 0.5:
+    while sum(times) < 0.25:
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)

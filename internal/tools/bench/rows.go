@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -11,11 +10,11 @@ import (
 
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/testenv"
 	"github.com/rbf/rbf/internal/trials"
 )
 
 var (
-	ctx      = context.Background()
 	interval = rbf.Interval{Min: -1, Max: 1}
 	disk     = rbf.Ball{Center: []float64{0, 0}, Radius: 1}
 )
@@ -23,32 +22,47 @@ var (
 func rows() []row {
 	line := problem{a: rbf.Approximator{N: 400, T: 1.5}, d: interval, f: trials.Runge}
 	svd, medium, long := line, line, line
-	svd.a.Solver, medium.a.N, long.a.N = rbf.TSVD, 50_000, 500_000
+	svd.a.Solver = rbf.TSVD
+	medium.a.N = 50_000
+	long.a.N = 500_000
+
 	round := problem{a: rbf.Approximator{N: 29}, d: disk, f: trials.Runge}
-	poisson, dense, double := round, round, round
-	poisson.source, dense.a.Kernel, double.a.N, double.a.Solver = trials.RungeSource, rbf.InverseMultiquadric{}, 41, rbf.DampedQR
-	waves := problem{a: rbf.Approximator{Tol: 1e-8}, d: disk, f: func(x []float64) float64 { return math.Sin(150*x[0]) * math.Cos(110*x[1]) }}
+	poisson, dense := round, round
+	poisson.source = trials.RungeSource
+	dense.a.Kernel = rbf.InverseMultiquadric{}
+
+	waves := problem{a: rbf.Approximator{Tol: 1e-8}, d: disk, f: func(x []float64) float64 {
+		return math.Sin(150*x[0]) * math.Cos(110*x[1])
+	}}
+	wavesInCells := waves
+	wavesInCells.a.Solver = rbf.Adaptive
+
 	const side = 3000
+	dgemm := contender{name: "dgemm", amount: 2.0 * side * side * side, job: func() job {
+		return job{Method: "dgemm", Size: side}
+	}}
+	neighbors := contender{name: "RBFInterpolator, 50 neighbors", job: func() job {
+		return job{Method: "neighbors", Size: 1e6}
+	}}
 	return []row{
-		{"1-D fit, 801 centers", 50, line.ours("", 1), line.lapack("gelsy", "gelsd")},
-		{"1-D fit, 10⁶ centers, per center", 0.5, long.ours("", 1e6), []contender{line.ours("ours at 801", 801)}},
-		{"The same, against 10⁵", 0.83, long.ours("", 1e6), []contender{medium.ours("ours at 10⁵", 1e5)}},
-		{"`TSVD`, 801 centers", 3, svd.ours("", 1), []contender{line.gonum()}},
-		{"Disk fit, 3,000 centers", 5, round.ours("", 1), round.lapack("gelsy", "gelsd")},
-		{"Disk Poisson, 3,000 centers", 5, poisson.ours("", 1), poisson.lapack("gelsy", "gelsd")},
-		{"Disk fit, inverse multiquadric", 2, dense.ours("", 1), dense.lapack("gelsy", "gelsd")},
-		{"Dense QR, 6000×3000, per operation", 0.7, denseQR("", side, 0), []contender{
-			{name: "dgemm", job: func() job { return job{Method: "dgemm", Size: side} }, amount: 2.0 * side * side * side}}},
-		{"Dense QR, two workers", 1.7, denseQR("", side, 2), []contender{denseQR("one worker", side, 1)}},
+		{"1-D fit, 801 centers", line.ours("", 1), line.lapack("gelsy", "gelsd")},
+		{"1-D fit, 10⁶ centers, per center", long.ours("", 1e6), []contender{line.ours("ours at 801", 801)}},
+		{"The same, against 10⁵", long.ours("", 1e6), []contender{medium.ours("ours at 10⁵", 1e5)}},
+		{"`TSVD`, 801 centers", svd.ours("", 1), []contender{line.gonum()}},
+		{"Disk fit, 3,000 centers", round.ours("", 1), round.lapack("gelsy", "gelsd")},
+		{"Disk Poisson, 3,000 centers", poisson.ours("", 1), poisson.lapack("gelsy", "gelsd")},
+		{"Disk fit, inverse multiquadric", dense.ours("", 1), dense.lapack("gelsy", "gelsd")},
+		{"Dense QR, 6000×3000, per operation", denseQR("", side, 0), []contender{dgemm}},
+		{"Dense QR, two workers", denseQR("", side, 2), []contender{denseQR("one worker", side, 1)}},
 		box("Box fit, 1001² centers", 2, 500),
 		box("Box fit, 101³ centers", 3, 50),
-		{"sin 150x·cos 110y on the disk, search included", 1, waves.ours("", 1), double.lapack("gelsy")},
-		evalAll("gaussian", rbf.Gaussian{}, 30),
-		evalAll("multiquadric", rbf.Multiquadric{}, 5),
-		evalAll("inverse_quadratic", rbf.InverseQuadratic{}, 5),
-		evalAll("inverse_multiquadric", rbf.InverseMultiquadric{}, 5),
-		{"`FitData` and `EvalAll`, 10⁶ points", 5, scattered(1e6), []contender{
-			{name: "RBFInterpolator, 50 neighbors", job: func() job { return job{Method: "neighbors", Size: 1e6} }}}},
+		{"sin 150x·cos 110y on the disk, search included", waves.ours("", 1),
+			[]contender{wavesInCells.ours("ours with `Adaptive`", 1)}},
+		evalAll("gaussian", rbf.Gaussian{}),
+		evalAll("multiquadric", rbf.Multiquadric{}),
+		evalAll("inverse_quadratic", rbf.InverseQuadratic{}),
+		evalAll("inverse_multiquadric", rbf.InverseMultiquadric{}),
+		{"`FitData` and `EvalAll`, 10⁶ points", scattered(1e6), []contender{neighbors}},
 	}
 }
 
@@ -81,7 +95,11 @@ const checks = 4000
 func (p problem) ours(name string, amount float64) contender {
 	return contender{name: name, amount: amount, setup: func() (func(), func() float64) {
 		var m *rbf.Model
-		return func() { m = nil; m = p.run() }, func() float64 { return trials.MaxError(m, p.f, trials.Points(p.d, checks)) }
+		work := func() {
+			m = nil // lets the collector take the last one
+			m = p.run()
+		}
+		return work, func() float64 { return trials.MaxError(m, p.f, trials.Points(p.d, checks)) }
 	}}
 }
 
@@ -97,7 +115,8 @@ func (p problem) system() (j job) {
 		}
 	}
 	boundary := record(p.f)
-	if p.f = boundary; p.source != nil {
+	p.f = boundary
+	if p.source != nil {
 		p.source, p.f = record(p.source), func(x []float64) float64 {
 			if j.Interior == 0 {
 				j.Interior = len(j.Values)
@@ -137,7 +156,8 @@ func (p problem) gonum() contender {
 		basis := func(points [][]float64) *mat.Dense {
 			a := mat.NewDense(len(points), len(j.Centers), nil)
 			a.Apply(func(i, k int, _ float64) float64 {
-				if s := math.Pow(j.Shape[0]*(points[i][0]-j.Centers[k][0]), 2); s < 44 {
+				s := math.Pow(j.Shape[0]*(points[i][0]-j.Centers[k][0]), 2)
+				if s < 44 { // subnormal tails would slow it down
 					return math.Exp(-s)
 				}
 				return 0
@@ -179,30 +199,27 @@ func denseQR(name string, n, workers int) contender {
 }
 
 func box(name string, dim, n int) row {
-	p := problem{a: rbf.Approximator{N: n}, f: trials.Runge, d: rbf.Box{Min: slices.Repeat([]float64{-1}, dim), Max: slices.Repeat([]float64{1}, dim)}}
-	return row{name, 1, p.ours("", 1), []contender{{name: "NumPy", job: func() job {
+	cube := rbf.Box{Min: slices.Repeat([]float64{-1}, dim), Max: slices.Repeat([]float64{1}, dim)}
+	p := problem{a: rbf.Approximator{N: n}, d: cube, f: trials.Runge}
+	return row{name, p.ours("", 1), []contender{{name: "NumPy", job: func() job {
 		j := p.system() // axis 0 runs fastest
 		perAxis := int(math.Round(math.Pow(float64(len(j.Samples)), 1/float64(dim))))
-		return job{Method: "kronecker", Size: dim, Samples: j.Samples[:perAxis], Centers: j.Centers[:2*n+1], Shape: j.Shape}
+		return job{Method: "kronecker", Size: dim,
+			Samples: j.Samples[:perAxis], Centers: j.Centers[:2*n+1], Shape: j.Shape}
 	}}}}
 }
 
-func evalAll(name string, kernel rbf.Kernel, target float64) row {
+func evalAll(name string, kernel rbf.Kernel) row {
 	p := problem{a: rbf.Approximator{N: 23, Kernel: kernel}, d: disk, f: trials.Runge}
 	const n = 20000
-	return row{"`EvalAll`, 2,000 centers, 20,000 points, " + name, target, contender{setup: func() (func(), func() float64) {
+	return row{"`EvalAll`, 2,000 centers, 20,000 points, " + name, contender{setup: func() (func(), func() float64) {
 		m, x := p.run(), trials.Points(disk, n)
 		return func() { m.EvalAll(nil, x) }, nil
 	}}, []contender{{name: "RBFInterpolator", job: func() job {
 		j := p.system()
-		return job{Method: "evaluate", Kernel: name, Centers: j.Centers, Shape: j.Shape, Checks: rowsOf(trials.Points(disk, n))}
+		return job{Method: "evaluate", Kernel: name, Centers: j.Centers, Shape: j.Shape,
+			Checks: rowsOf(trials.Points(disk, n))}
 	}}}}
-}
-
-func franke(x []float64) float64 {
-	u, v := 9*x[0], 9*x[1]
-	return 0.75*math.Exp(-((u-2)*(u-2)+(v-2)*(v-2))/4) + 0.75*math.Exp(-(u+1)*(u+1)/49-(v+1)/10) +
-		0.5*math.Exp(-((u-7)*(u-7)+(v-3)*(v-3))/4) - 0.2*math.Exp(-(u-4)*(u-4)-(v-7)*(v-7))
 }
 
 // scattered fits Franke's function at n random points, and evaluates at as many.
@@ -215,11 +232,11 @@ func scattered(n int) contender {
 			return x
 		}
 		x, at := random(0), random(0.02)
-		y := trials.Values(franke, x)
+		y := trials.Values(testenv.Franke, x)
 		var m *rbf.Model
 		return func() {
 			m = must(rbf.Approximator{}.FitData(ctx, x, y, nil))
 			m.EvalAll(nil, at)
-		}, func() float64 { return trials.MaxError(m, franke, at) }
+		}, func() float64 { return trials.MaxError(m, testenv.Franke, at) }
 	}}
 }

@@ -1,0 +1,146 @@
+package main
+
+import (
+	"bytes"
+	_ "embed"
+	"fmt"
+	"log"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf"
+	"github.com/rbf/rbf/internal/trials"
+)
+
+//go:embed freefem.edp
+var freeFEMScript []byte
+
+const (
+	freeFEM        = "FreeFem++-nw"
+	freeFEMPlugins = "/usr/lib/freefem++"
+)
+
+func needFreeFEM() {
+	_, noProgram := exec.LookPath(freeFEM)
+	_, noPlugin := os.Stat(filepath.Join(freeFEMPlugins, "Element_P4.so"))
+	if *limit > 0 && (noProgram != nil || noPlugin != nil) {
+		log.Fatal("FreeFEM is missing: sudo apt-get install freefem++ libfreefem++")
+	}
+}
+
+// A contest is a problem of freefem.edp, with the values by which both sides are judged.
+type contest struct {
+	key    string
+	tol    float64
+	points *mat.Dense
+	want   []float64
+}
+
+// compareFreeFEM prints the CPU times on one thread, for the problems that pick matches.
+func compareFreeFEM(pick *regexp.Regexp) {
+	t := newTable("Problem", "Tol", "Time", "Error", "FreeFEM, Hessian", "Our speed", "FreeFEM, residual", "Our speed")
+	row := func(name string, c contest, ours result) {
+		cells := []any{name, scientific(c.tol), duration(ours.CPU), scientific(ours.Error)}
+		for _, metric := range []string{"hessian", "residual"} {
+			cells = append(cells, c.versus(ours, metric)...)
+		}
+		t.row(cells...)
+	}
+	for _, p := range contested() {
+		if !pick.MatchString(p.name) {
+			continue
+		}
+		points, exact := p.judges(), p.reference()
+		for _, tol := range []float64{1e-3, 1e-6} {
+			a := rbf.Approximator{Solver: rbf.Adaptive, Tol: tol, Workers: 1}
+			var m *rbf.Model
+			work := func() { m = must(a.Solve(ctx, p.problem)) }
+			maxError := func() float64 { return trials.MaxError(m, exact, points) }
+			ours := fastest(func() result { return measure(work, maxError) })
+			row(p.name, contest{p.key, tol, points, trials.Values(exact, points)}, ours)
+		}
+	}
+}
+
+// reference returns the exact solution, or else ours at the default Tol once it agrees with the known value.
+func (p pde) reference() func(x []float64) float64 {
+	if p.exact != nil {
+		return p.exact
+	}
+	m := must(rbf.Solve(ctx, p.problem))
+	size := floats.Norm(m.EvalAll(nil, p.judges()), math.Inf(1))
+	if !(math.Abs(m.Eval(p.at)-p.value) <= p.doubt+1e-9*size) {
+		log.Fatalf("%s: u%v is %v, not %v", p.name, p.at, m.Eval(p.at), p.value)
+	}
+	return m.Eval
+}
+
+// versus returns two cells of the table: FreeFEM's result with the better element, and our speed against it.
+func (c contest) versus(ours result, metric string) []any {
+	if *limit == 0 {
+		return []any{"", ""}
+	}
+	element := "P4"
+	best := fastest(func() result { return c.freeFEM("P4", metric, float64(*limit)) })
+	enough := float64(*limit)
+	if !best.Missed {
+		enough = best.CPU
+	}
+	other := fastest(func() result { return c.freeFEM("P2", metric, enough) })
+	if !other.Missed || best.Missed && other.Error < best.Error {
+		element, best = "P2", other
+	}
+	if best.Missed {
+		reached := fmt.Sprintf("only %s in %d s", scientific(best.Error), *limit)
+		return []any{reached, "> " + times(float64(*limit)/ours.CPU)}
+	}
+	return []any{duration(best.CPU) + ", " + element, times(best.CPU / ours.CPU)}
+}
+
+// freeFEM returns FreeFEM's most accurate pass within the given CPU seconds.
+func (c contest) freeFEM(element, metric string, seconds float64) result {
+	dir := must(os.MkdirTemp("", "bench"))
+	defer os.RemoveAll(dir)
+	script := filepath.Join(dir, "freefem.edp")
+	check(os.WriteFile(script, freeFEMScript, 0o600))
+	var input bytes.Buffer
+	fmt.Fprintln(&input, c.tol, len(c.want))
+	for i, u := range c.want {
+		fmt.Fprintln(&input, c.points.At(i, 0), c.points.At(i, 1), u)
+	}
+
+	// The kernel stops it, with time to spare for starting and for measuring its errors. So its output must not
+	// wait in a buffer.
+	cpu := fmt.Sprintf("--cpu=%.0f", math.Ceil(1.1*seconds+0.5))
+	cmd := exec.Command("prlimit", cpu, "--core=0", "stdbuf", "-oL", freeFEM, "-v", "0", "-ns", script,
+		"-DPROBLEM="+c.key, "-DELEMENT="+element, "-DMETRIC="+metric)
+	cmd.Env = append(os.Environ(), "FF_LOADPATH="+freeFEMPlugins, "OPENBLAS_NUM_THREADS=1", "OMP_NUM_THREADS=1")
+	cmd.Stdin = &input
+	out, err := cmd.CombinedOutput()
+	stopped := cmd.ProcessState != nil && !cmd.ProcessState.Exited()
+	if err != nil && !stopped {
+		log.Fatalf("FreeFEM, %s, %s, %s: %v\n%s", c.key, element, metric, err, out)
+	}
+
+	best := result{Error: math.Inf(1)}
+	for line := range strings.Lines(string(out)) {
+		var pass result
+		_, err := fmt.Sscanf(line, "pass %g %g", &pass.CPU, &pass.Error)
+		if err == nil && pass.CPU <= seconds && pass.Error < best.Error {
+			best = pass
+		}
+	}
+	best.Missed = best.Error > c.tol
+	best.Seconds = best.CPU
+	if best.Missed {
+		best.Seconds = math.Inf(1) // not worth another round
+	}
+	return best
+}
