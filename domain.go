@@ -53,8 +53,11 @@ func (b Ball) Bounds() Box { return Box(geom.Ball(b).Bounds()) }
 func (b Ball) Contains(x []float64) bool { return geom.Ball(b).Contains(x) }
 
 // Polygon is the part of the plane enclosed by its vertices, which may run in
-// either direction. Its sides must not cross or touch. The first vertex may be
-// repeated at the end.
+// either direction. The first vertex may be repeated at the end.
+//
+// Its sides may touch, but must not cross. Where they run back along each other,
+// as in a spike or on the way to a hole, they are no boundary: give a crack some
+// width, such as 1e-12 of the polygon's.
 type Polygon [][2]float64
 
 // Bounds returns the smallest box around the polygon.

@@ -171,8 +171,10 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 				}
 			}
 		}
-		if !p.of.full || len(p.of.walls) > 0 && !p.of.plain() {
-			p.of.weightedLines(k, n, add)
+		if !p.of.plain() {
+			if !p.of.weightedLines(k, n, add) {
+				return p.box.Center(), []float64{1, 0, 0}, []float64{math.NaN()}
+			}
 			continue
 		}
 		face := p.box.Clone()
@@ -185,10 +187,10 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 	return x, normals, weights
 }
 
-// plain reports whether v's solid is a box, so that each side covers a face.
+// plain reports whether v fills its box and is part of one, so that each side covers a face.
 func (v *volume) plain() bool {
 	_, ok := v.solid.(boxSolid)
-	return ok && v.share == nil
+	return ok && v.full && v.share == nil
 }
 
 func (p *patch) At(float64, []float64, []float64) { panic("geom: a surface has no single parameter") }

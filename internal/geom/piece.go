@@ -1,6 +1,7 @@
 package geom
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -47,7 +48,7 @@ type Side interface {
 	At(t float64, x, normal []float64)
 
 	// Quadrature returns a rule that is as good as Gauss's of n points on a
-	// side of the piece's box.
+	// side of the piece's box. It fails as [Piece.Quadrature] does.
 	Quadrature(n int) (x, normals, weights []float64)
 
 	// Interface reports whether another material lies beyond the side.
@@ -131,7 +132,8 @@ func (p *Piece) Contains(x []float64) bool {
 func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Interior(n, phase) }
 
 // Quadrature returns a rule on p that is as good as the Gauss rule of n points
-// an axis is on its box. The nodes lie in p, to rounding.
+// an axis is on its box. The nodes lie in p, to rounding. If a level set in three
+// dimensions is too rough to find one, the only weight is NaN.
 func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrature(n) }
 
 // Sides returns the stretches of p's boundary that are not cuts.
@@ -162,8 +164,7 @@ func (p *Piece) CutNear(axis int, at, slack float64) float64 {
 		sharp, round = b.Landmarks(axis)
 	}
 	// A landmark is harmless on the cut, if sharp, and a slack away from it.
-	const exactUlps = sample.SnapUlps
-	exact := exactUlps * p.Box().Ulp(axis)
+	exact := sample.SnapUlps * p.Box().Ulp(axis)
 	clearance := func(v float64) float64 {
 		least := slack / 2
 		for _, w := range round {
@@ -183,7 +184,7 @@ func (p *Piece) CutNear(axis int, at, slack float64) float64 {
 			tries = append(tries, v)
 		}
 	}
-	slices.SortFunc(tries, func(v, w float64) int { return int(math.Copysign(1, math.Abs(v-at)-math.Abs(w-at))) })
+	slices.SortFunc(tries, func(v, w float64) int { return cmp.Compare(math.Abs(v-at), math.Abs(w-at)) })
 	tries = append(tries, at, at-slack/2, at+slack/2, at-slack, at+slack)
 	best, widest := at, -1.0
 	for _, v := range tries {

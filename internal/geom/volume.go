@@ -1,6 +1,8 @@
 package geom
 
 import (
+	"context"
+	"math"
 	"slices"
 	"sync"
 
@@ -165,7 +167,7 @@ func (v *volume) Quadrature(n int) (x, weights []float64) {
 		return sample.GaussGrid(v.box, n)
 	}
 	k := v.steepestAxis()
-	v.weightedLines(k, n, func(p []float64, ends spans, weight float64) {
+	settled := v.weightedLines(k, n, func(p []float64, ends spans, weight float64) {
 		for i := 0; i < len(ends); i += 2 {
 			length := ends[i+1] - ends[i]
 			r := sample.Gauss(sample.GaussShare(n, length/v.box.Span(k)))
@@ -175,12 +177,16 @@ func (v *volume) Quadrature(n int) (x, weights []float64) {
 			}
 		}
 	})
+	if !settled {
+		return v.box.Center(), []float64{math.NaN()}
+	}
 	return x, weights
 }
 
 // weightedLines visits lines along axis k and their chords, with the weights of a
-// rule across them.
-func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, weight float64)) {
+// rule across them. It fails on a level set that is too rough.
+func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, weight float64)) bool {
+	const mostTests = 1 << 27 // of membership: a few seconds
 	steps := 0.25
 	for gaussOrder(steps) < n {
 		steps *= 1.1
@@ -190,7 +196,7 @@ func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, wei
 		q.step = append(q.step, v.box.Span(j)/steps)
 	}
 	clipped := &combinedSolid{opIntersection, v.solid, boxSolid{v.box}, v.box}
-	z := newSlicer(sample.Unlimited(), q, clipped, (k+1)%3)
+	z := newSlicer(sample.NewWorkLimit(context.Background(), "", mostTests), q, clipped, (k+1)%3)
 	// Rounding is that of the whole region's walls.
 	for j := range 3 {
 		z.tol = max(z.tol, 64*v.region.Bounds().Ulp(j)/v.box.Span(j))
@@ -198,4 +204,5 @@ func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, wei
 	z.tiny = z.tol / 256
 	z.visit = func(ends spans, weight float64) { visit(q.x, ends, weight) }
 	z.sum(0, z.survey(0, 0), 1)
+	return z.Err == nil
 }
