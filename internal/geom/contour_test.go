@@ -105,3 +105,15 @@ func TestRoughContourIsRefused(t *testing.T) {
 	_, err := r.Pieces(context.Background())
 	testenv.WantError(t, err, errs.TooLarge, "level set")
 }
+
+func TestTracedCornersAreSharp(t *testing.T) {
+	r := mustRegion(t, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return math.Hypot(math.Abs(x[0])-0.5, x[1]) - 1 }))
+	corners := cornersOf(mustPieces(t, r))
+	if len(corners) != 2 {
+		t.Fatalf("corners %v", corners)
+	}
+	for _, c := range corners {
+		testenv.AtMost(t, "the error of a corner", math.Hypot(c.X[0], math.Abs(c.X[1])-math.Sqrt(0.75)), 2e-15)
+		testenv.AtMost(t, "the error of its angle", math.Abs(c.Angle-4*math.Pi/3), 1e-11)
+	}
+}

@@ -95,7 +95,8 @@ func asPieces(bodies []body, material int) []*Piece {
 }
 
 // Box returns a tight box around p, which must not be modified. Where p was cut
-// it has the cut's coordinate exactly.
+// it has the cut's coordinate exactly, unless p kept a crumb beyond the cut: the tip
+// of a corner or of a curve, at most a millionth of the box that was cut.
 func (p *Piece) Box() space.Box { return p.body.Bounds() }
 
 // Whole reports whether p fills its box.

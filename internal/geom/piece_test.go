@@ -182,7 +182,8 @@ func checkFace(t *testing.T, r *Region, pieces []*Piece, f Face, blur float64) {
 	if (f.Axis < 0) != (low.Material() != high.Material()) {
 		t.Fatalf("face %+v lies between materials %d and %d", f, low.Material(), high.Material())
 	}
-	if k := f.Axis; k >= 0 && (low.Box().Max[k] != f.Box.Min[k] || high.Box().Min[k] != f.Box.Max[k]) {
+	k := f.Axis
+	if k >= 0 && !(f.Box.Span(k) == 0 && low.Box().Max[k]-high.Box().Min[k] <= 1e-9*r.Bounds().Span(k)+blur*r.Bounds().Span(k)) {
 		t.Fatalf("face %+v is not between %v and %v", f, low.Box(), high.Box())
 	}
 	for x := range slices.Chunk(f.Points(4, 0.5), len(f.Box.Min)) {
@@ -245,7 +246,9 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 	}
 	// A slight edge has no side, and the tip of a cusp that is thinner than rounding
 	// leaves no face. Either shows as a length that is missing from the loop.
-	if dim == 2 {
+	if dim == 2 && math.Abs(unclosed) > blur*box.Span(1-k) {
+		const slight = 4e-10 // of the region; such lengths can also cancel
+		fuzz += slight * r.Bounds().Diagonal() / box.Span(1-k)
 		fuzz += min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100) / box.Span(1-k)
 	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
@@ -417,6 +420,62 @@ func TestRandomCuts(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 1))
 			r := randomRegion(t, rng, randomPlacement(rng))
 			checkCuts(t, rng, r, mustPieces(t, r), 25)
+		})
+	}
+}
+
+func TestCutsLeaveNoCrumbs(t *testing.T) {
+	diamond := mustPieces(t, mustRegion(t, Polygon{{1, 0}, {0, 1}, {-1, 0}, {0, -1}}))[0]
+	disk := mustPieces(t, mustRegion(t, ballOf(1, 0, 0)))[0]
+	for _, p := range []*Piece{diamond, disk} {
+		if n := len(p.Split(0, 1-4e-15)); n != 1 {
+			t.Errorf("a cut beside the tip leaves %d pieces", n)
+		}
+		if n := len(p.Split(0, 1-1e-9)); n != 2 {
+			t.Errorf("a cut through the tip leaves %d pieces", n)
+		}
+	}
+}
+
+func TestCutNear(t *testing.T) {
+	for _, c := range []struct {
+		s    Shape
+		want float64
+	}{
+		{boxOf(0, 0, 1, 1), 0.5},
+		{Difference(boxOf(0, 0, 1, 1), boxOf(0.55, 0.5, 2, 2)), 0.55},
+		{Difference(boxOf(0, 0, 1, 1), ballOf(0.2, 0.72, 0.5)), 0.4375},
+		{Difference(boxOf(0, 0, 0, 1, 1, 1), boxOf(0.55, 0.5, 0.5, 2, 2, 2)), 0.55},
+		{Difference(boxOf(0, 0, 0, 1, 1, 1), ballOf(0.2, 0.72, 0.5, 0.5)), 0.4375},
+	} {
+		got := mustPieces(t, mustRegion(t, c.s))[0].CutNear(0, 0.5, 0.125)
+		if got != c.want {
+			t.Errorf("%v is cut at %v, want %v", c.s, got, c.want)
+		}
+	}
+}
+
+func BenchmarkPieces(b *testing.B) {
+	for name, s := range map[string]Shape{
+		"polygon": starPolygon(5, 0.4),
+		"curve":   polarCurve(func(t float64) float64 { return 1 + 0.3*math.Cos(5*t) }),
+		"shell":   Difference(ballOf(1, 0, 0, 0), ballOf(0.4, 0, 0, 0)),
+	} {
+		p := mustPieces(b, mustRegion(b, s))[0].Split(0, 0.1)[1].Split(1, 0.1)[0]
+		b.Run(name+"/Split", func(b *testing.B) {
+			for b.Loop() {
+				p.Split(0, p.Box().Center()[0])
+			}
+		})
+		b.Run(name+"/Interior", func(b *testing.B) {
+			for b.Loop() {
+				p.Interior([]int{12, 12, 12}, 0.5)
+			}
+		})
+		b.Run(name+"/Quadrature", func(b *testing.B) {
+			for b.Loop() {
+				p.Quadrature(12)
+			}
 		})
 	}
 }

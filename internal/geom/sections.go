@@ -121,6 +121,13 @@ func (z *slicer) cut(depth int, u float64, hints ...*section) *section {
 
 // cutNear is cut with hints from the neighbours that s has seen.
 func (z *slicer) cutNear(depth int, s *section, u float64) *section {
+	if z.exact {
+		z.q.x[z.axes[depth]] = u
+		if depth == len(z.axes)-2 {
+			return &section{ends: z.chords(z.solid, z.axes[depth+1], nil)}
+		}
+		return z.survey(depth+1, u)
+	}
 	i, _ := slices.BinarySearchFunc(s.seen, &section{at: u}, bySectionPlace)
 	c := z.cut(depth, u, s.seen[max(i-1, 0):min(i+1, len(s.seen))]...)
 	if depth < len(z.axes)-2 { // planes are few, and guide the way into the tip of a void
@@ -153,7 +160,6 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 
 	if z.exact {
 		s.ends = z.criticalPlaces(depth)
-		s.seen = []*section{{}}
 		return s
 	}
 	var looks []*section

@@ -30,7 +30,7 @@ func (s spans) walk(w boundaryWalk) error {
 
 // combine applies op to s and t, dropping intervals and gaps of at most tol.
 func (s spans) combine(op setOp, t spans, tol float64) spans {
-	var out spans
+	out := make(spans, 0, len(s)+len(t))
 	for i, j := 0, 0; i < len(s) || j < len(t); {
 		var x float64
 		if j == len(t) || i < len(s) && s[i] < t[j] {

@@ -34,6 +34,8 @@ const (
 	longestPanel = 0.4713
 	// shortestPanel, in units of rounding, is long enough to have a direction.
 	shortestPanel = 4096
+	// cornerMargin, in the same units, is more than a panel can overshoot a corner.
+	cornerMargin = 256
 	// tailUlps is the error allowed in a panel's last coefficients.
 	tailUlps = 2
 	// mostNoise is the noise, as a length, above which a boundary counts as rough.
@@ -155,6 +157,9 @@ func (t *contourTracer) follow(s seed) bool {
 			return false
 		}
 		t.add(next, first)
+		if next.onward != next.b {
+			t.arcs = append(t.arcs, arc{a: next.b, b: next.onward})
+		}
 		i := t.find(t.arcs[from:], s.at, start)
 		if i >= 0 && t.travelled(t.arcs[first:from]) {
 			t.closeAt(from+i, t.arcs[first].a, next.axis)
@@ -171,7 +176,7 @@ func (t *contourTracer) follow(s seed) bool {
 		} else {
 			shortest = min(2*shortest, 1.0/contourLines)
 		}
-		p, heading = next.b, next.heading
+		p, heading = next.onward, next.heading
 	}
 	return false
 }
@@ -210,15 +215,19 @@ func (t *contourTracer) add(p panel, first int) {
 	t.arcs = append(t.arcs, monotoneArcs(p.a, p.b, series, vec2{p.noise, p.noise}, 1-p.axis)...)
 }
 
-// sharpen replaces each short segment that got clear of a corner by the point where
+// sharpen replaces each short segment that went past a corner by the point where
 // the tangents of its neighbors meet.
 func (t *contourTracer) sharpen(loop []arc) []arc {
 	const longer, leastSine = 64, 0.01 // so that those tangents can be trusted
 	length := func(a, b vec2) float64 { return b.minus(a).over(t.size).length() }
+	short := func(a, b vec2) bool { return length(a, b) <= 16*shortestPanel*t.unit }
 	for i := 0; i < len(loop) && len(loop) > 3; i++ {
+		for i+1 < len(loop) && len(loop) > 4 && short(loop[i].a, loop[i].b) && short(loop[i].a, loop[i+1].b) {
+			loop = slices.Replace(loop, i, i+2, arc{a: loop[i].a, b: loop[i+1].b})
+		}
 		c, d := &loop[(i+len(loop)-1)%len(loop)], &loop[(i+1)%len(loop)]
 		gap := length(c.b, d.a)
-		if gap > 16*shortestPanel*t.unit || min(length(c.a, c.b), length(d.a, d.b)) < longer*gap {
+		if !short(c.b, d.a) || min(length(c.a, c.b), length(d.a, d.b)) < longer*gap {
 			continue
 		}
 		_, in := c.at(1)
@@ -226,7 +235,11 @@ func (t *contourTracer) sharpen(loop []arc) []arc {
 		u, v := d.a.minus(c.b).cross(out)/in.cross(out), d.a.minus(c.b).cross(in)/in.cross(out)
 		p := vec2{c.b[0] + u*in[0], c.b[1] + u*in[1]}
 		if math.Abs(in.over(t.size).unit().cross(out.over(t.size).unit())) < leastSine || length(c.b, p) > 4*gap {
-			continue
+			if gap > 4*cornerMargin*t.unit || c.level(0) || c.level(1) {
+				continue
+			}
+			k := in.over(t.size).dominant() // no corner, or a cusp: c just goes on
+			p, u, v = d.a, (d.a[k]-c.b[k])/in[k], 0
 		}
 		for k := range p {
 			if d.level(k) {
@@ -292,11 +305,13 @@ func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
 	found := 0
 	for radius := 4 * shortest; radius < 16.0/contourLines && found < 3; radius *= 16 {
 		back := vec2{}.minus(heading)
-		n := len(t.arcs)
-		if n > 0 && t.arcs[n-1].b == p && t.arcs[n-1].path != nil {
-			c := &t.arcs[n-1]
+		for i := max(len(t.arcs)-2, 0); i < len(t.arcs); i++ {
+			c := &t.arcs[i]
+			if c.path == nil || c.b.minus(p).over(t.size).length() > radius/8 {
+				continue
+			}
 			q, _ := c.at(max(1-radius/c.b.minus(c.a).over(t.size).length(), 0))
-			back = q.minus(p).over(t.size).unit()
+			back = q.minus(c.b).over(t.size).unit()
 		}
 		out, ok := t.probe(p, back, radius)
 		if !ok {
@@ -308,7 +323,8 @@ func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
 		}
 		found++
 		if found == 1 {
-			escape = panel{a: p, b: t.step(p, out, radius), axis: out.dominant(), heading: out, straight: true}
+			b := t.step(p, out, radius)
+			escape = panel{a: p, b: b, onward: b, axis: out.dominant(), heading: out, straight: true}
 		}
 	}
 	return escape, found > 0
@@ -329,7 +345,7 @@ func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool)
 	if smooth {
 		return best, true
 	}
-	sample.LastTrue(length, 2*length, t.unit/16, func(length float64) bool {
+	length = sample.LastTrue(length, 2*length, t.unit/16, func(length float64) bool {
 		longer, ok := t.fit(p, heading, length)
 		// A straight side ends sharply where it stops being straight.
 		ok = ok && (longer.straight || !best.straight) && (longer.level || !best.level)
@@ -338,5 +354,11 @@ func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool)
 		}
 		return ok
 	})
-	return best, true
+	// That panel may have gone a few ulps round the corner, which spoils its end.
+	clean, ok := t.fit(p, heading, length-cornerMargin*t.unit)
+	if !ok || best.level {
+		return best, true
+	}
+	clean.onward = best.b
+	return clean, true
 }

@@ -255,7 +255,7 @@ func appendJoined(loop []edge, end, start *edge, apart bool) []edge {
 		if end.kind == outerEdge && start.kind == outerEdge {
 			return append(loop, *end, edge{arc: *bridge, kind: outerEdge, source: bridge, beyond: -1})
 		}
-		return append(loop, *end, edge{arc: *bridge, kind: slightEdge, source: bridge})
+		return append(loop, *end, edge{arc: *bridge, kind: slightEdge, source: bridge, beyond: max(end.beyond, start.beyond)})
 	}
 	for k := range 2 {
 		if !end.level(k) { // sides along an axis stay exact

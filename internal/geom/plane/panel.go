@@ -14,6 +14,7 @@ type panel struct {
 	noise           float64       // in the height
 	heading         vec2          // at b
 	straight, level bool
+	onward          vec2 // where to go on from: b, or a point just past the corner there
 }
 
 // A graph finds heights of the boundary over one axis.
@@ -82,6 +83,7 @@ func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
 	}
 	p := panel{a: a, axis: k, height: value.Coefficients(), noise: tailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
 	p.b[k], p.b[j] = xs[sample.SeriesDegree], ys[sample.SeriesDegree]
+	p.onward = p.b
 	tail := p.height.Tail()
 	if tail > p.noise {
 		if tail > mostNoise*t.size[j] {

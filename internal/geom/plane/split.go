@@ -8,50 +8,6 @@ import (
 	"github.com/rbf/rbf/internal/geom/sample"
 )
 
-// Split returns the components on both sides of a cut, those on the low side first,
-// or nil if it misses.
-//
-// It breaks the loops into chains at the cut, and closes those on each side
-// with edges along the cut.
-func (f *Figure) Split(axis int, at float64) []*Figure {
-	l, tol := line{axis, at}, sample.SnapUlps*f.box.Ulp(axis)
-	if at-f.box.Min[axis] <= tol || f.box.Max[axis]-at <= tol {
-		return nil
-	}
-	var chains [2][]chain
-	var holes [2][][]edge
-	var corners []edge // those that start at a corner on the line
-	for _, loop := range f.loops {
-		if !slices.ContainsFunc(loop, func(e edge) bool { return l.meets(&e, tol) }) {
-			side := l.side(&loop[0])
-			holes[side] = append(holes[side], loop)
-			continue
-		}
-		edges := l.breakUp(loop, tol)
-		for from := 0; from < len(edges); {
-			to := from + 1
-			for edges[to-1].b[axis] != at {
-				to++
-			}
-			side := l.side(&edges[from])
-			chains[side] = append(chains[side], chain{edges[from:to], edges[to%len(edges)].corner})
-			if edges[from].sharp {
-				corners = append(corners, edges[from])
-			}
-			from = to
-		}
-	}
-	var parts []*Figure
-	for side := range chains {
-		outers, lost := l.close(side, chains[side], corners)
-		if slices.ContainsFunc(lost, f.needs) {
-			return nil
-		}
-		parts = append(parts, nest(f.of, outers, holes[side])...)
-	}
-	return parts
-}
-
 // A line is where coordinate axis equals at.
 type line struct {
 	axis int
@@ -84,6 +40,79 @@ func (l line) forward(side int) float64 {
 type chain struct {
 	edges []edge
 	last  corner // at its end
+}
+
+// Split returns the components on both sides of a cut, those on the low side first,
+// or nil if it misses.
+//
+// It breaks the loops into chains at the cut, and closes those on each side
+// with edges along the cut.
+func (f *Figure) Split(axis int, at float64) []*Figure {
+	l, tol := line{axis, at}, sample.SnapUlps*f.box.Ulp(axis)
+	if at-f.box.Min[axis] <= tol || f.box.Max[axis]-at <= tol {
+		return nil
+	}
+	for i := range f.loops[0] { // a crumb can put an earlier cut inside the box
+		e := &f.loops[0][i]
+		if e.kind == cutEdge && e.level(axis) && math.Abs(e.a[axis]-at) <= tol {
+			return nil
+		}
+	}
+	var chains [2][]chain
+	var holes [2][][]edge
+	var corners []edge // those that start at a corner on the line
+	for _, loop := range f.loops {
+		if !slices.ContainsFunc(loop, func(e edge) bool { return l.meets(&e, tol) }) {
+			side := l.side(&loop[0])
+			holes[side] = append(holes[side], loop)
+			continue
+		}
+		edges := l.breakUp(loop, tol)
+		for from := 0; from < len(edges); {
+			to := from + 1
+			for edges[to-1].b[axis] != at {
+				to++
+			}
+			side := l.side(&edges[from])
+			if f.crumb(l, side, edges[from:to]) {
+				side = 1 - side // it stays with its neighbor
+			}
+			chains[side] = append(chains[side], chain{edges[from:to], edges[to%len(edges)].corner})
+			if edges[from].sharp {
+				corners = append(corners, edges[from])
+			}
+			from = to
+		}
+	}
+	if len(chains[0]) == 0 || len(chains[1]) == 0 {
+		return nil
+	}
+	var parts []*Figure
+	for side := range chains {
+		outers, lost := l.close(side, chains[side], corners)
+		if slices.ContainsFunc(lost, f.needs) {
+			return nil
+		}
+		parts = append(parts, nest(f.of, outers, holes[side])...)
+	}
+	return parts
+}
+
+// crumb reports whether a chain on one side of l closes into a part that no cell
+// could use: the tip of a corner that the cut just missed, or the cap of a curve
+// that it grazed.
+func (f *Figure) crumb(l line, side int, edges []edge) bool {
+	const capShare, capUlps = 1e-6, 64 // a cap so few ulps deep is about the root of that long
+	var reach vec2
+	for i := range edges {
+		for k, v := range edges[i].b.minus(edges[0].a) {
+			reach[k] = max(reach[k], math.Abs(v))
+		}
+	}
+	j := 1 - l.axis
+	closes := l.forward(side)*(edges[0].a[j]-edges[len(edges)-1].b[j]) > 0
+	share, depth := reach.over(f.size()).length(), reach[l.axis]/f.box.Ulp(l.axis)
+	return closes && (share < slightShare || share < capShare && depth < capUlps)
 }
 
 // needs reports whether e is a fair part of what f shares with its neighbors. If

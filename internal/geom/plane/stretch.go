@@ -41,6 +41,16 @@ func (f *Figure) Sides() []*Stretch {
 	return sides
 }
 
+// bounded reports whether e is part of a side. A slight edge is once the cells that
+// close in on a corner beside it are about as small.
+func (f *Figure) bounded(e *edge) bool {
+	const fair = 1e-3
+	if e.kind == slightEdge {
+		return e.beyond < 0 && e.b.minus(e.a).length() > fair*f.size().length()
+	}
+	return e.kind != cutEdge
+}
+
 // runs divides the edges that are not cuts at the corners.
 func (f *Figure) runs() [][]edge {
 	var runs [][]edge
@@ -52,7 +62,7 @@ func (f *Figure) runs() [][]edge {
 		}
 		for m := range loop {
 			i := (first + m) % len(loop)
-			if loop[i].kind == cutEdge || loop[i].kind == slightEdge {
+			if !f.bounded(&loop[i]) {
 				continue
 			}
 			if m == 0 || starts(i) {
