@@ -244,17 +244,30 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 	for j := range dim {
 		fuzz += blur * r.Bounds().Diagonal() / box.Span(j)
 	}
-	// A slight edge has no side, and the tip of a cusp that is thinner than rounding
-	// leaves no face. Either shows as a length that is missing from the loop.
-	if dim == 2 && math.Abs(unclosed) > blur*box.Span(1-k) {
-		const slight = 4e-10 // of the region; such lengths can also cancel
-		fuzz += slight * r.Bounds().Diagonal() / box.Span(1-k)
-		fuzz += min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100) / box.Span(1-k)
+	if dim == 2 {
+		// The tip of a cusp that is thinner than rounding leaves no face, which
+		// shows as a length that is missing from the loop.
+		missing := min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100)
+		fuzz += (missing + slightGaps(r, p)) / box.Span(1-k)
 	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
 		t.Fatalf("piece %v misses the divergence theorem on axis %d by %.3g of its section, above %.3g",
 			box, k, sum/section, fuzz*(4+edges))
 	}
+}
+
+// slightGaps returns the length of the edges between sides that are too short to be sides.
+func slightGaps(r *Region, p *Piece) (sum float64) {
+	sides, end, start, normal := p.Sides(), make([]float64, 2), make([]float64, 2), make([]float64, 2)
+	for i, s := range sides {
+		s.At(1, end, normal)
+		sides[(i+1)%len(sides)].At(0, start, normal)
+		gap := floats.Distance(end, start, 2)
+		if gap < 4e-10*r.Bounds().Diagonal() {
+			sum += gap
+		}
+	}
+	return sum
 }
 
 // blurOf returns how well r's boundary is known, in units of its box.

@@ -11,5 +11,5 @@
 // Tolerances are in ulps of the coordinates, on each axis apart, so that nothing
 // depends on units or on the aspect of a domain.
 //
-// The tests are those of package geom, which reach every outline through a Region.
+// The tests on random shapes are in package geom, which can combine them.
 package plane

@@ -90,7 +90,7 @@ func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
 			return panel{}, false
 		}
 		p.noise = g.noise(p)
-		if !(tail <= p.noise) {
+		if !(tail <= p.noise && p.noise <= mostNoise*t.size[j]) {
 			return panel{}, false
 		}
 	}
