@@ -209,26 +209,12 @@ func (r *rowReader) equation(op field.Jet, x []float64) (diffusion float64, err 
 		return 0, errs.Errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", errs.Point(x), a, r.b, op[0])
 	}
 	r.sign = cmp.Or(r.sign, math.Copysign(1, a[0]))
-	diffusion = leastPivot(append(r.work[:0], a...), d, r.sign)
+	diffusion = num.LeastPivot(append(r.work[:0], a...), d, r.sign)
 	if !(diffusion > 0) {
 		return 0, errs.Errorf(ErrInvalid,
 			"the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", errs.Point(x), a)
 	}
 	return diffusion, nil
-}
-
-// leastPivot eliminates in sign·a, which is positive definite if the result is positive.
-func leastPivot(a []float64, d int, sign float64) float64 {
-	least := math.Inf(1)
-	for k := range d {
-		least = min(least, sign*a[k*d+k])
-		for i := k + 1; i < d; i++ {
-			for j := k + 1; j < d; j++ {
-				a[i*d+j] -= a[i*d+k] / a[k*d+k] * a[k*d+j]
-			}
-		}
-	}
-	return least
 }
 
 // condition returns the index of the condition that holds at the boundary

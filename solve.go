@@ -1,11 +1,18 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"math"
+	"slices"
 
+	"gonum.org/v1/gonum/blas"
+	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/adapt"
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
@@ -70,6 +77,134 @@ func Diffusion(d Domain, k, f, g func(x []float64) float64, parts ...Domain) Pro
 	return p
 }
 
+// Eigen returns the n eigenvalues of p's operator nearest 0, under p's conditions
+// made homogeneous: the λ for which Operator·u = λ·u. It ignores p's Source and
+// boundary values. For [Poisson] they are the squared frequencies of a membrane.
+//
+// The values ascend, and a multiple one is repeated. The modes are orthonormal:
+// the integral of the product of two is 0, and of a square 1. A mode that keeps
+// one sign is positive. For the eigenvalues nearest another number, subtract
+// that from the Operator's c.
+//
+// Tol bounds the error of each mode relative to its largest value, and that of
+// each eigenvalue relative to |λ|, or to |λ − c| or |a|/width² if those are
+// larger. Modes whose eigenvalues lie within a share g < 3% may also mix, by
+// Tol·0.03/g. If Tol cannot be met, Eigen returns its best with [ErrNotConverged].
+// Progress.Best is the first mode.
+//
+// A problem that is not self-adjoint, as with convection or with an a that varies
+// outside [Diffusion], is solved too if those n eigenvalues are real. Its modes
+// are then orthogonal only within a multiple eigenvalue. A complex one gives [ErrInvalid].
+//
+// Eigen works in cells, so it takes no N, and 3 dimensions at most.
+func (a Approximator) Eigen(ctx context.Context, p Problem, n int) (values []float64, modes []*Model, err error) {
+	if n < 1 {
+		return nil, nil, errs.Errorf(ErrInvalid, "n is %d; Eigen needs at least 1", n)
+	}
+	c, problem, pieces, err := a.forCells(ctx, p, "Eigen")
+	if err != nil {
+		return nil, nil, err
+	}
+	b := c.newBudget()
+	values, results, err := pde.Eigen(ctx, problem.inCells(pieces, problemData{}), n, c.cellOptions(b))
+	if err != nil {
+		return nil, nil, cmp.Or(problem.region.Err(), err)
+	}
+	modes = make([]*Model, n)
+	for i := 1; i < n && ctx.Err() == nil; i++ {
+		modes[i] = c.solutionModel(results[i])
+	}
+	modes[0], err = c.finishCells(ctx, b, problem.region, results[0], nil)
+	if modes[0] == nil {
+		return nil, nil, err
+	}
+	return values, modes, err
+}
+
+// A NonlinearProblem is an elliptic equation F(x, u, ∇u, ∇²u) = 0 in Domain,
+// where u meets Conditions on the boundary. Its functions are called as f is by
+// [Approximator.Fit].
+type NonlinearProblem struct {
+	Domain Domain
+
+	// F is the equation's residual at x, given u, its gradient and its Hessian,
+	// whose trace is Δu. It may return NaN for a u that makes no sense to it.
+	F func(x []float64, u float64, grad []float64, hess *mat.SymDense) float64
+
+	// At each boundary point, the first condition that holds there applies.
+	Conditions []Condition
+
+	// Guess is where the iteration starts, and need not meet the conditions. Of
+	// several solutions it chooses one, usually the nearest. Nil means the
+	// harmonic function that meets them, or if that fails one with a bump.
+	Guess func(x []float64) float64
+}
+
+// SolveNonlinear solves p by damped Newton steps, with derivatives of F that it
+// finds by differences. Tol, Report.Error and singular points are as for [Solve].
+//
+// If the steps diverge, as they must if there is no solution, it returns
+// [ErrNotConverged] with a model whose Report.Error is 1. To reach a hard case,
+// change a parameter in stages, with the Eval of each solution as the next Guess.
+//
+// It works in cells, so it takes no N, and 3 dimensions at most.
+func (a Approximator) SolveNonlinear(ctx context.Context, p NonlinearProblem) (*Model, error) {
+	if p.F == nil {
+		return nil, errs.Errorf(ErrInvalid, "the NonlinearProblem's F is nil")
+	}
+	linear := Poisson(p.Domain, nil, nil)
+	linear.Conditions = p.Conditions
+	c, problem, pieces, err := a.forCells(ctx, linear, "SolveNonlinear")
+	if err != nil {
+		return nil, err
+	}
+	if problem.materials != nil {
+		return nil, errs.Errorf(ErrInvalid, "SolveNonlinear cannot take the Domain of Diffusion: F tells of no flux to keep")
+	}
+	b := c.newBudget()
+	o := c.cellOptions(b)
+	nonlinear := pde.Nonlinear{Problem: problem.inCells(pieces, problem.data()), F: p.onJets(c.dim)}
+	if p.Guess != nil {
+		const guessTol = 1e-3 // the first step forgets the rest
+		fit, err := adapt.Fit(ctx, problem.region, p.Guess,
+			adapt.Options{Tol: guessTol, Guards: o.Guards, MaxMemory: o.MaxMemory, Workers: o.Workers})
+		if errors.Is(err, ErrNotFinite) {
+			err = fmt.Errorf("%w, where f is the Guess", err)
+		}
+		if err != nil {
+			return nil, err
+		}
+		nonlinear.Guess, nonlinear.GuessScale = fit.Function, fit.Scale
+	}
+	r, err := pde.SolveNonlinear(ctx, nonlinear, o)
+	return c.finishCells(ctx, b, problem.region, r, err)
+}
+
+// onJets returns F as package pde takes it. F gets copies, which it may change.
+func (p NonlinearProblem) onJets(dim int) func(x []float64, u field.Jet) float64 {
+	point, copied, hess := make([]float64, dim), make(field.Jet, field.JetSize(dim, 2)), new(mat.SymDense)
+	return func(x []float64, u field.Jet) float64 {
+		copy(point, x)
+		copy(copied, u)
+		hess.SetRawSymmetric(blas64.Symmetric{N: dim, Stride: dim, Data: copied.Hess(dim), Uplo: blas.Upper})
+		return p.F(point, u[0], slices.Clip(copied.Grad(dim)), hess)
+	}
+}
+
+// forCells validates a and p for a method that has only cells, and cuts p's domain into pieces.
+func (a Approximator) forCells(ctx context.Context, p Problem, method string) (
+	c *config, problem *boundaryProblem, pieces []*geom.Piece, err error,
+) {
+	c, problem, err = a.forProblem(ctx, p)
+	if err == nil {
+		err = c.checkCells(method)
+	}
+	if err == nil {
+		pieces, err = problem.pieces(ctx)
+	}
+	return c, problem, pieces, err
+}
+
 // materials is the domain of a problem in divergence form.
 type materials struct {
 	Domain
@@ -107,15 +242,21 @@ func (c *config) needsCells(p *boundaryProblem) bool {
 
 // checkMaterials refuses what a problem in divergence form cannot be solved with.
 func (c *config) checkMaterials(m *materials) error {
-	switch {
-	case m.nilK:
+	if m.nilK {
 		return errs.Errorf(ErrInvalid, "the k of Diffusion is nil")
+	}
+	return c.checkCells("Diffusion")
+}
+
+// checkCells refuses the settings that rule out cells, for what has no other method.
+func (c *config) checkCells(what string) error {
+	switch {
 	case c.dim > cell.MaxDim:
-		return errs.Errorf(ErrInvalid, "Diffusion takes at most %d dimensions, not %d", cell.MaxDim, c.dim)
+		return errs.Errorf(ErrInvalid, "%s takes at most %d dimensions, not %d", what, cell.MaxDim, c.dim)
 	case !c.choosesSolver():
-		return errs.Errorf(ErrInvalid, "Diffusion is solved in cells, and cannot take the solver %v", c.Solver)
+		return errs.Errorf(ErrInvalid, "%s works in cells, and cannot take the solver %v", what, c.Solver)
 	case c.latticeSetting() != "":
-		return errs.Errorf(ErrInvalid, "Diffusion is solved in cells, and cannot take %s", c.latticeSetting())
+		return errs.Errorf(ErrInvalid, "%s works in cells, and cannot take %s", what, c.latticeSetting())
 	}
 	return nil
 }

@@ -137,3 +137,17 @@ func Indices(n int) []int32 {
 func IndexNotFinite(x []float64) int {
 	return slices.IndexFunc(x, func(v float64) bool { return !Finite(v) })
 }
+
+// LeastPivot eliminates in sign·a, which is positive definite if the result is positive.
+func LeastPivot(a []float64, d int, sign float64) float64 {
+	least := math.Inf(1)
+	for k := range d {
+		least = min(least, sign*a[k*d+k])
+		for i := k + 1; i < d; i++ {
+			for j := k + 1; j < d; j++ {
+				a[i*d+j] -= a[i*d+k] / a[k*d+k] * a[k*d+j]
+			}
+		}
+	}
+	return least
+}

@@ -30,11 +30,21 @@ func (s *solver) solve(ctx context.Context) (*solution, error) {
 // first mesh, it was made from that of the given solution.
 type method func(ctx context.Context, m *mesh, from *solution) (*solution, error)
 
+// checkFirst refuses a first mesh that does not fit in memory.
+func (s *solver) checkFirst(m *mesh) error {
+	_, bytes := m.cost(s.keep)
+	if bytes <= s.MaxMemory {
+		return nil
+	}
+	return errs.Errorf(errs.TooLarge, "the first cell needs about %s, and MaxMemory allows %s: raise it",
+		errs.Bytes(bytes), errs.Bytes(s.MaxMemory))
+}
+
 // adapt refines m until its solution meets Tol. If it cannot, it returns the best
 // solution, which names the obstacle.
 func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, error) {
-	if _, bytes := m.cost(false); bytes > s.MaxMemory {
-		return nil, errs.Errorf(errs.TooLarge, "the first cell needs about %s, and MaxMemory allows %s: raise it", errs.Bytes(bytes), errs.Bytes(s.MaxMemory))
+	if err := s.checkFirst(m); err != nil {
+		return nil, err
 	}
 	var best, last *solution
 	for {
@@ -136,8 +146,15 @@ func (s *solver) affords(m *mesh) bool {
 		moreFlops, moreBytes := s.overhead(m)
 		flops, bytes = flops+moreFlops, bytes+moreBytes
 	}
-	return s.work+flops < workLimit*max(1, s.MaxMemory/defaultMemory) && memoryMargin*bytes < s.MaxMemory
+	return s.allows(flops, bytes)
 }
+
+// allows reports whether the limits allow that much more work, in that much memory.
+func (s *solver) allows(flops, bytes float64) bool {
+	return s.work+flops < s.mostWork() && memoryMargin*bytes < s.MaxMemory
+}
+
+func (s *solver) mostWork() float64 { return workLimit * max(1, s.MaxMemory/defaultMemory) }
 
 // An obstacle is a reason to give up.
 type obstacle int

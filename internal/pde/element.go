@@ -24,6 +24,7 @@ type element struct {
 	conductivity    *conductivity // in divergence form
 	samples, checks *rows
 	leaf            *leaf
+	metric          *metric // for eigenvalues
 }
 
 // orders holds the orders of elements in one dimension.

@@ -38,6 +38,12 @@ type solution struct {
 	rounding float64 // the part of error that no refinement would remove
 	unproven bool    // a finer mesh may show a far larger sensitivity
 	obstacle string  // as in Result
+
+	// Of an eigenproblem. The cells are then those of the worst mode in each element.
+	spectrum *spectrum
+	// Of a nonlinear problem:
+	iterate *iterate  // from which the next mesh goes on
+	defect  []float64 // a point at which it is not elliptic
 }
 
 // solveLinear solves the problem on m.
@@ -129,6 +135,9 @@ func (s *solver) result(u *solution) *Result {
 	r.Singular = s.corners.singular(u.elements)
 	if u.pureNeumann {
 		r.Cells = withZeroMean(u)
+	}
+	if u.spectrum != nil {
+		r.Cells, r.Size = u.spectrum.mode(u.mesh, u.spectrum.ascending()[0])
 	}
 	return r
 }

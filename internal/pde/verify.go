@@ -80,6 +80,9 @@ func (u *solution) smoothError() (norm float64) {
 // difference returns the largest difference between two solutions on the same
 // pieces, outside the surroundings of singular points.
 func (s *solver) difference(ctx context.Context, u, v *solution) (float64, error) {
+	if u.spectrum != nil {
+		return s.modeDifference(ctx, u, v)
+	}
 	evals := make([]evaluator, s.Workers)
 	ranges := make([][2]float64, len(u.elements))
 	err := par.Do(ctx, s.Workers, len(u.elements), func(_ context.Context, worker, i int) error {
@@ -114,7 +117,6 @@ func (s *solver) checkBalance(u *solution) (*solution, error) {
 	for k := range s.dim {
 		bend += 8 * diffusivity(op, s.dim, k) / s.box.Span(k) / s.box.Span(k)
 	}
-	const doubt = 10
 	if math.Abs(u.excess)/bend <= doubt*max(u.error, s.Tol)*u.size {
 		return u, nil
 	}
