@@ -303,7 +303,7 @@ func (m *Model) smoothParts(r *geom.Region) ([]extremum.Part, error) {
 	parts := make([]extremum.Part, len(shares))
 	for i, s := range shares {
 		parts[i] = extremum.Part{Box: cells.Owned(s), Piece: s.Piece, Degree: s.Cell.Order, OnGrid: m.onGrid}
-		if !s.Mixed {
+		if !s.Shared {
 			parts[i].OnGrid = func(axes [][]float64) ([]float64, error) {
 				values := s.Cell.OnGrid(axes)
 				floats.Scale(m.scale, values)

@@ -120,6 +120,38 @@ func TestIntegralOfCells(t *testing.T) {
 	}
 }
 
+// Around a circular inclusion of conductivity κ, u is 2x/(1+κ) inside and
+// x·(1 + c/r²) outside, where c = a²(1−κ)/(1+κ).
+func TestCalculusAcrossMaterials(t *testing.T) {
+	const a, kappa = 0.5, 10
+	const c = a * a * (1 - kappa) / (1 + kappa)
+	inclusion := ballOf(a, 0, 0)
+	k := func(x []float64) float64 {
+		if inclusion.Contains(x) {
+			return kappa
+		}
+		return 1
+	}
+	g := func(x []float64) float64 { return 1 + x[0]*(1+c/testenv.SumSquares(x)) }
+	m, err := rbf.Solve(t.Context(), rbf.Diffusion(unitDisk, k, nil, g, inclusion))
+	if err != nil {
+		t.Fatal(err)
+	}
+	domains := []rbf.Domain{unitDisk, inclusion, rbf.Intersection(unitDisk, boxOf(0, -1, 1, 1))}
+	for i, want := range []float64{math.Pi, math.Pi * a * a, math.Pi/2 + 4*a*a*a/(3+3*kappa) + 2*(1-a*a*a)/3 + 2*c*(1-a)} {
+		got, err := reloaded(t, m).Integral(domains[i])
+		if err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, fmt.Sprint("the error in ", want), math.Abs(got-want), 1e-9)
+	}
+	_, top, err := m.Maximum(ballOf(0.7, 0, 0))
+	if err != nil {
+		t.Fatal(err)
+	}
+	testenv.AtMost(t, "the error of the maximum", math.Abs(top-g([]float64{0.7, 0})), 1e-9)
+}
+
 func TestIntegralBeyondTheFitIsRefused(t *testing.T) {
 	for i, c := range []struct {
 		fit, over rbf.Domain
