@@ -7,12 +7,15 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/rbf/rbf/internal/adapt"
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/probe"
 )
 
 // Fit approximates f on d to the default Tol, in the quickest way. It is
@@ -153,10 +156,71 @@ func (c *config) fitFunction(ctx context.Context, r *geom.Region, f func([]float
 		return c.fitCells(ctx, b, r, f, before)
 	}
 	if m != nil && err != nil {
+		// Cells know noise at once, and rounding troubles them less than it does a large lattice.
+		if c.Tau == defaultTau && !c.customized() {
+			err = gaveUp{err, true}
+		}
 		own := *m // Progress may have shared it, and its error may yet be revised
 		m, before.model = &own, &own
 	}
 	return c.orCells(m, err, func() (*Model, error) { return c.fitCells(ctx, b, r, f, before) })
+}
+
+// outgrown reports whether no single lattice that the search may yet try will
+// do. It spares a search with cells to follow the fits that would take longest.
+func (fn *function) outgrown(ctx context.Context, b *budget, h history) (*obstacle, error) {
+	if fn.dim == 1 || fn.at.tensor() {
+		return nil, nil
+	}
+	tooLarge := &obstacle{"f needs a lattice too large to fit in one piece: raise MaxMemory or Tol", true}
+	quiet := *b // newLattice reports its N
+	if fn.dim == 2 {
+		l, err := fn.newLattice(ctx, &quiet, fn.at, h.next(fn.config))
+		if err == nil && fn.tiled(fn.at, float64(l.count)) {
+			return tooLarge, nil
+		}
+		return nil, ctx.Err()
+	}
+	for n := h.last().lattice.n + 1; ; n++ {
+		l, err := fn.newLattice(ctx, &quiet, fn.at, n)
+		if errors.Is(err, ErrTooLarge) {
+			return tooLarge, nil
+		}
+		if err != nil {
+			return nil, err
+		}
+		least, err := fn.leastMisfit(ctx, l.spacing, h.last().worst, 2*n)
+		if err != nil || least <= fn.Tol*h.last().size {
+			return nil, err
+		}
+	}
+}
+
+// leastMisfit returns a lower bound on the error of any fit on a Cartesian
+// lattice, from so many spacings around x. On a line along an axis it is a fit
+// in 1-D, and errs by no less than the least root mean square misfit there.
+func (fn *function) leastMisfit(ctx context.Context, spacing, x []float64, width int) (least float64, err error) {
+	const perSpacing, margin = 4, 12 // samples; and centers beyond each end, where Gaussians fade
+	for k, h := range spacing {
+		h = max(h, 2*perSpacing*fn.box.Ulp(k)) // float64 has no samples for a finer one
+		points := probe.Line(fn.at.region.Contains, x, k, h/perSpacing, perSpacing*width)
+		if len(points) <= 2*perSpacing*fn.dim {
+			continue
+		}
+		y, err := evaluate(ctx, "f", fn.f, &samples{dim: fn.dim, x: points})
+		if err != nil {
+			return 0, err
+		}
+		half := float64(len(y)-1) / 2 / perSpacing // of the line, in spacings
+		n := int(half) + margin
+		a := Approximator{N: n, T: float64(n) / half, Tau: min(fn.Tau, defaultTau), Solver: DampedQR, Workers: 1}
+		m, err := a.FitData(ctx, mat.NewDense(len(y), fn.dim, points).ColView(k), y, nil)
+		if err != nil {
+			return 0, err
+		}
+		least = max(least, m.report.Residual)
+	}
+	return least, nil
 }
 
 // A precedent is what a lattice search leaves to cells.
@@ -174,7 +238,10 @@ func (c *config) fitCells(ctx context.Context, b *budget, r *geom.Region, f func
 	model := func(fit adapt.Result) *Model {
 		return c.cellModel(fit.Function, fit.Scale, Report{Samples: fit.Calls, Residual: fit.Residual, Error: fit.Error})
 	}
-	o := adapt.Options{Tol: c.Tol, Guards: c.guards(), MaxMemory: b.memory - b.held, Workers: b.workers, NaN: before.nan}
+	o := adapt.Options{
+		Tol: c.Tol, Guards: c.guards(), NaN: before.nan,
+		MaxMemory: b.memory - b.held, Workers: b.workers,
+	}
 	if b.report != nil {
 		b.progress("sampling", 0)
 		o.Progress = func(fit adapt.Result) { b.offer(model(fit)) }
@@ -198,11 +265,15 @@ func (c *config) fitCells(ctx context.Context, b *budget, r *geom.Region, f func
 	return m, c.missedInCells(m, fit.Obstacle)
 }
 
-// guards returns the number of points that guard against narrow peaks. A peak
-// exp(−r²/w²) rises above the default Tol within 4w or 5w, and they lie so
-// close that this holds one with room to spare.
+// guardShare returns how many times the default number of points must guard against narrow peaks.
+func (c *config) guardShare() float64 {
+	width := [...]float64{1e-4, 1.0 / 500, 1.0 / 40}[min(c.dim, 3)-1]
+	return math.Pow(width/cmp.Or(c.PeakWidth, width), float64(c.dim))
+}
+
+// guards returns the number of those points in cells. A peak exp(−r²/w²) is above
+// the default Tol within 5.2w, 4.8w and 3.7w, and their grid has a point that
+// near. It leaves gaps no wider than a lattice's dense checks do.
 func (c *config) guards() float64 {
-	k := min(c.dim, 3) - 1
-	width, count := [...]float64{1e-4, 1.0 / 500, 1.0 / 40}[k], [...]float64{2048, 8192, 8192}[k]
-	return math.Floor(count * math.Pow(width/cmp.Or(c.PeakWidth, width), float64(c.dim)))
+	return math.Floor([...]float64{1: 1400, 2: 76 * 76, 3: 18 * 18 * 18}[c.dim] * c.guardShare())
 }

@@ -98,7 +98,7 @@ func (c *config) collocate(ctx context.Context, b *budget, p *boundaryProblem, a
 func (c *collocation) denseRows(ctx context.Context) (*samples, error) {
 	const boundaryChecks = 512 // on a side of the box; boundary data has narrow features too
 	region, box := c.at.region, c.config.box
-	x, err := densePoints(ctx, region)
+	x, err := densePoints(ctx, region, denseCount(c.config.dim))
 	if err != nil {
 		return nil, err
 	}

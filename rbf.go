@@ -53,7 +53,7 @@ type Approximator struct {
 
 	// PeakWidth is the narrowest lone peak that Fit must not overlook, as a
 	// share of the domain's width. 0 means 1/10,000 in 1-D, 1/500 in 2-D and
-	// 1/40 above, for which it calls f at about 2,000 further points in 1-D and
+	// 1/40 above, for which it calls f at up to 2,000 further points in 1-D and
 	// 8,000 otherwise. Twice the width takes 1/2ᵈ as many, and 1 takes none:
 	// that suits an f that is expensive and known to have no such peak.
 	PeakWidth float64

@@ -288,9 +288,9 @@ func denseCount(dim int) int {
 	return 8192
 }
 
-func densePoints(ctx context.Context, r *geom.Region) ([]float64, error) {
+func densePoints(ctx context.Context, r *geom.Region, count int) ([]float64, error) {
 	box := r.Bounds()
-	return r.Fill(ctx, space.NewSequence(box, math.Sqrt2-1), denseCount(len(box.Min)))
+	return r.Fill(ctx, space.NewSequence(box, math.Sqrt2-1), count)
 }
 
 // evaluate calls the user's f on a copy of each point.

@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
@@ -330,7 +332,7 @@ func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 		if err != nil || !closely {
 			return err
 		}
-		if p.len()+checks.len() < denseCount(fn.dim) {
+		if float64(p.len()+checks.len()) < fn.denseCount() {
 			if err := fn.checkDensely(ctx, b, other); err != nil {
 				return err
 			}
@@ -340,9 +342,16 @@ func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 	return t, t.judge(t, !fn.failed(t))
 }
 
+func (fn *function) denseCount() float64 { return float64(denseCount(fn.dim)) * fn.guardShare() }
+
 func (fn *function) checkDensely(ctx context.Context, b *budget, t *trial) error {
 	if fn.denseChecks == nil {
-		x, err := densePoints(ctx, fn.at.region)
+		bytes := fn.denseCount() * 8 * float64(2*fn.dim+2)
+		if fn.guardShare() > 1 && b.afford(bytes, "") != nil {
+			return errs.Errorf(ErrTooLarge, "PeakWidth %g needs %s of check points: raise it or MaxMemory",
+				fn.PeakWidth, errs.Bytes(bytes))
+		}
+		x, err := densePoints(ctx, fn.at.region, int(fn.denseCount()))
 		if err != nil {
 			return err
 		}
@@ -391,6 +400,12 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		sure       = 100  // times Tol: an error on the finest lattice that no luck will bring under it
 	)
 	t := h.last()
+	if b.hasFallback {
+		why, err := fn.outgrown(ctx, b, h)
+		if why != nil || err != nil {
+			return why, err
+		}
+	}
 	early := b.hasFallback && len(h) >= 2 && h.order(1, 0) < algebraic
 	if !early && !h.stalled(1) && !h.costly() {
 		return nil, nil
@@ -406,6 +421,17 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 	// Differences hardly see a singularity at the boundary, but the rate does.
 	slow := h.costly() && r.Finest > r.Coarsest/resolved && noise > 1e-13 && !h.canReach(fn.Tol, room)
 	hopeless := h.costly() && (r.Error > tol || slow) || early && r.Error > sure*tol
+	if early && (!hopeless || r.Noisy) && !t.lattice.grid.Hex {
+		const searchStep, window = 1.2, 32 // that of maxRefinement; and spacings around the roughest place
+		finest := floats.ScaleTo(make([]float64, fn.dim), 1/(searchStep*room), t.lattice.spacing)
+		least, err := fn.leastMisfit(ctx, finest, r.At, window)
+		if err != nil {
+			return nil, err
+		}
+		if least > tol {
+			return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", errs.Near(r.At)), true}, nil
+		}
+	}
 	switch {
 	case r.Noisy && noise > max(faintNoise, fn.Tol) && (h.costly() || atNoise && h.stalled(2)):
 		const format = "f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: " +

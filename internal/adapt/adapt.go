@@ -163,6 +163,9 @@ func (ft *fitter) start() {
 	ft.guard(all, roots)
 	all.bequeath(roots)
 	ft.fit(roots)
+	if ft.err == nil && len(ft.settled)+len(ft.failing) == 0 {
+		ft.err = errs.Errorf(errs.Invalid, "the domain is too thin to divide into cells")
+	}
 }
 
 // round splits the cells with the largest errors.
@@ -219,7 +222,7 @@ func (ft *fitter) splitBytes(first bool) float64 {
 }
 
 // scratchBytes bounds the temporary arrays of a whole cell.
-func (ft *fitter) scratchBytes() float64 { return 8 * 16 * float64(maxSamples[ft.dim]) }
+func (ft *fitter) scratchBytes() float64 { return 8 * 16 * float64(max(maxSamples[ft.dim], 2048)) }
 
 // fit fits the leaves, and files them as settled or failing.
 func (ft *fitter) fit(leaves []*leaf) {
@@ -234,7 +237,13 @@ func (ft *fitter) fit(leaves []*leaf) {
 		l.work = float64(ft.calls - before)
 	}
 	ft.fitCut(cut)
+	for _, l := range cut {
+		ft.confirm(l)
+	}
 	for _, l := range leaves {
+		if l.samples == 0 { // thinner than rounding; the nearest cell will serve
+			continue
+		}
 		l.error = min(l.error, math.MaxFloat64)
 		ft.work += leafWork
 		ft.bytes += leafBytes + 2*8*float64(len(l.fit.Coef)) // a result holds a copy

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/vec"
@@ -158,9 +160,29 @@ func (a *axis) order() int {
 	return a.level.order()
 }
 
-func (a *axis) projector(p int) matrix {
-	if a.exact {
+// projector returns a map from the values at the nodes to p coefficients.
+func (a *axis) projector(p int, alloc func(int) []float64) matrix {
+	// A drift changes the basis by up to p² times as much, and one step of
+	// iterative refinement leaves the square of that.
+	const smallChange = 1e-8
+	switch {
+	case !a.exact:
+		return projectors[a.level][p]()
+	case a.complete || a.drift*float64(p*p) > smallChange:
 		return newProjector(a.t, p)
 	}
-	return projectors[a.level][p]()
+	// With P the shared projector and B the basis at these nodes, this is P·(2I − B·P).
+	shared, n, width := projectors[a.level][p](), len(a.t), vec.Pad(p)
+	basis, factor := alloc(p*n), alloc(p*width)
+	for i, t := range a.t {
+		cell.Column(basis[i:], p, n, t)
+	}
+	floats.Scale(-1, basis)
+	for j := range p {
+		factor[j*width+j] = 2
+	}
+	vec.Gemm(p, width, n, basis, n, 1, shared.data, width, factor, width)
+	m := matrix{n, p, alloc(n * width)}
+	vec.Gemm(n, width, p, shared.data, width, 1, factor, width, m.data, width)
+	return m
 }

@@ -26,6 +26,9 @@ const (
 	// checkMargin allows for the misfit between the points that are checked.
 	checkMargin = 1.5
 
+	// slowDecay is under that of a kink at the first order.
+	slowDecay = 0.5
+
 	// flopsPerCall and callsPerPoint turn a QR and a point's geometry and checks into work.
 	flopsPerCall  = 600
 	callsPerPoint = 16
@@ -114,8 +117,12 @@ func (ft *fitter) inParallel(cells []*cutFit, body func(context.Context, *cutSol
 func (ft *fitter) sampleCut(c *cutFit) {
 	n := slices.Repeat([]int{c.order + spareNodes}, ft.dim)
 	copy(c.nodes[:], n)
-	c.samples = ft.samplePoints(ft.allowed(c.leaf, c.piece.Interior(n, 0.5)), c.box)
-	rows, cols := float64(len(c.samples.y)), float64(allModes[ft.dim][c.order]().Len())
+	x, modes := ft.allowed(c.leaf, c.piece.Interior(n, 0.5)), allModes[ft.dim][c.order]().Len()
+	if len(x) < modes*ft.dim { // a sliver, which is all edge
+		x = append(x, ft.checksOf(c)...)
+	}
+	c.samples = ft.samplePoints(x, c.box)
+	rows, cols := float64(len(c.samples.y)), float64(modes)
 	work := 2 * rows * cols * cols / flopsPerCall
 	c.work += work
 	ft.work += work
@@ -157,6 +164,8 @@ func (c *cutFit) solve(ctx context.Context, solver *cutSolver) {
 		return norm
 	}
 	c.decay = math.Sqrt(gain(c.order-2, c.order) / gain(c.order-4, c.order-2))
+
+	c.slow = c.decay > slowDecay
 
 	s.Solve(coef, modes.Len(), width)
 	c.fit = modes.Expansion(c.box, coef, width)
@@ -230,19 +239,19 @@ func (ft *fitter) allowed(l *leaf, x []float64) []float64 {
 }
 
 // inner returns the box in which l is sampled. A cut cell cannot be split within
-// rounding of a face, so it keeps clear of those where f is singular.
+// rounding of a face, so it keeps clear of those where f jumps.
 func (ft *fitter) inner(l *leaf) space.Box {
 	if !l.cut() {
 		return l.owned
 	}
 	const clearUlps = 16
 	box := l.owned.Clone()
-	for k, faces := range l.singular[:ft.dim] {
+	for k, faces := range l.faces[:ft.dim] {
 		clearance := min(clearUlps*ft.bounds.Ulp(k), box.Span(k)/4)
-		if faces[0] {
+		if faces[0] == jumpFace {
 			box.Min[k] += clearance
 		}
-		if faces[1] {
+		if faces[1] == jumpFace {
 			box.Max[k] -= clearance
 		}
 	}

@@ -11,6 +11,15 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
+// A face tells what f does on a face of a cell.
+type face uint8
+
+const (
+	plainFace    face = iota
+	singularFace      // cells are graded toward it
+	jumpFace          // likewise, and the value on it may be the other side's
+)
+
 // A leaf is a cell and what is known of f in it.
 type leaf struct {
 	box   space.Box
@@ -23,10 +32,10 @@ type leaf struct {
 	points points
 
 	// Inherited:
-	singular [cell.MaxDim][2]bool // the faces, low and high, on which f is singular
-	rough    bool                 // the parent held a singular curve
-	graded   bool                 // the parent was tiny along every axis
-	strikes  int                  // ancestors in a row that seemed noisy
+	faces   [cell.MaxDim][2]face // low and high
+	rough   bool                 // the parent held a singular curve
+	graded  bool                 // the parent was tiny along every axis
+	strikes int                  // ancestors in a row that seemed noisy
 
 	fit   cell.Expansion // of f/unit
 	unit  float64
@@ -36,6 +45,7 @@ type leaf struct {
 	worst  []float64
 	// tail tells how the error divides among the axes.
 	tail  [cell.MaxDim]float64
+	slow  bool             // the coefficients do not decay geometrically
 	nodes [cell.MaxDim]int // samples along each axis
 	noise float64          // in f, if that ended the splitting
 
@@ -51,8 +61,12 @@ func (l *leaf) cut() bool { return l.piece != nil }
 func (l *leaf) part(box space.Box, piece *geom.Piece) *leaf {
 	p := &leaf{box: box, piece: piece, owned: box, rough: l.rough, graded: l.graded, strikes: l.strikes}
 	for k := range box.Min {
-		p.singular[k][0] = l.singular[k][0] && box.Min[k] == l.box.Min[k]
-		p.singular[k][1] = l.singular[k][1] && box.Max[k] == l.box.Max[k]
+		if box.Min[k] == l.box.Min[k] {
+			p.faces[k][0] = l.faces[k][0]
+		}
+		if box.Max[k] == l.box.Max[k] {
+			p.faces[k][1] = l.faces[k][1]
+		}
 	}
 	if l.owned.Max != nil {
 		p.owned.Max = slices.Clone(box.Max)
@@ -158,17 +172,47 @@ func (ft *fitter) guard(l *leaf, roots []*leaf) {
 	axes := make([][]float64, ft.dim)
 	for k := range axes {
 		axes[k] = make([]float64, n)
+		step := l.box.Span(k) / float64(n)
 		for i := range n {
-			axes[k][i] = l.box.Min[k] + (float64(i)+irrational[k])/float64(n)*l.box.Span(k)
+			axes[k][i] = l.box.Min[k] + (float64(i)+irrational[k])*step
 		}
 	}
 	g := newGrid(axes, onHeap)
 	if len(roots) == 1 && !roots[0].cut() && space.Within(l.box, roots[0].box) {
 		ft.sampleGrid(g, l.box, nil)
 		l.grids = []grid{g}
+		if ft.dim == 1 {
+			l.grids[0] = ft.thinned(g)
+		}
 		return
 	}
 	l.points = ft.samplePoints(g.pointsIn(nil, ft.region.Contains), l.box)
+}
+
+// thinned returns those of the evenly spaced samples on a line that a fit must be
+// compared with, which costs more than a cheap f. A peak that fits between every
+// eighth sample has a 16th difference of over a twentieth of its height.
+func (ft *fitter) thinned(g grid) grid {
+	const stride, order = 8, 16
+	x, y := g.axes[0], g.line(0, 0)
+	if len(y) <= order {
+		return g
+	}
+	differences, weight := ft.arena.take(len(y)-order), 1.0/(1<<order)
+	for i := range order + 1 {
+		vec.Axpy(differences, weight, y[i:])
+		weight *= -float64(order-i) / float64(i+1)
+	}
+	kept, negligible := 0, ft.target()/4
+	for i := range y {
+		centered := i >= order/2 && i < len(y)-order/2
+		if i%stride == 0 || !centered || !(math.Abs(differences[i-order/2]) <= negligible) {
+			x[kept], y[kept] = x[i], y[i]
+			kept++
+		}
+	}
+	g.axes[0], g.n[0] = x[:kept], kept
+	return g
 }
 
 // pointsIn appends the points of g that are inside to x.
@@ -219,16 +263,18 @@ func (l *leaf) checkGrid(g grid, coef array, a *arena) (squares float64) {
 	for k := 0; k < len(g.axes) && len(g.axes) > 1; k++ {
 		fit = fit.along(k, basisAt(l.box, k, coef.n[k], g.axes[k], a.take), a.take)
 	}
-	perUnit := 1 / l.unit
 	g.eachLine(func(x, line []float64, j, m int) {
+		misfits := fit.line(j, m)
+		vec.Axpy(misfits, -1/l.unit, line)
+		sum := vec.Dot(misfits, misfits)
+		squares += sum
+		if math.Sqrt(sum)*l.unit < l.misfit {
+			return
+		}
 		worst, most := 0, 0.0
-		for i, v := range fit.line(j, m) {
-			misfit := math.Abs(v - line[i]*perUnit)
-			if misfit > most {
-				worst, most = i, misfit
-			}
-			if !math.IsNaN(misfit) {
-				squares += misfit * misfit
+		for i, v := range misfits {
+			if math.Abs(v) > most {
+				worst, most = i, math.Abs(v)
 			}
 		}
 		x[0] = g.axes[0][worst]

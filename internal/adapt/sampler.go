@@ -41,16 +41,22 @@ func (s *sampler) fault() error {
 	return s.err
 }
 
+// stopped reports whether f may be called no more. It may be slow, so this comes before every call.
+func (s *sampler) stopped() bool { return s.err != nil || s.done != nil && s.cancelled() }
+
+func (s *sampler) cancelled() bool {
+	select {
+	case <-s.done:
+		s.err = s.ctx.Err()
+		return true
+	default:
+		return false
+	}
+}
+
 // call returns f(x), unchecked.
 func (s *sampler) call(x []float64) float64 {
-	if s.done != nil { // f may be slow, so look every time
-		select {
-		case <-s.done:
-			s.err = s.ctx.Err()
-		default:
-		}
-	}
-	if s.err != nil {
+	if s.stopped() {
 		return 0
 	}
 	s.calls++
@@ -61,9 +67,15 @@ func (s *sampler) call(x []float64) float64 {
 }
 
 // sample returns f(x) for a point x of box. It is NaN where f is NaN at x alone, as 0/0 is.
-func (s *sampler) sample(x []float64, box space.Box) float64 {
-	v := s.call(x)
-	if !num.Finite(v) && num.Finite(s.beside(x, v, box)) && s.err != nil {
+func (s *sampler) sample(x []float64, box space.Box) float64 { return s.vet(x, s.call(x), box) }
+
+// vet returns v, the value at x, or 0 if that is an error.
+func (s *sampler) vet(x []float64, v float64, box space.Box) float64 {
+	if num.Finite(v) {
+		return v
+	}
+	s.beside(x, v, box)
+	if s.err != nil {
 		return 0
 	}
 	return v
@@ -111,7 +123,6 @@ func (s *sampler) beside(x []float64, v float64, box space.Box) float64 {
 // sampleGrid fills g with f, except at the points with even indices along the
 // axes that are set in known. It reports whether it met a NaN.
 func (s *sampler) sampleGrid(g grid, box space.Box, known *[cell.MaxDim]bool) (nan bool) {
-	size := s.scale
 	g.eachLine(func(x, line []float64, j, l int) {
 		first, stride := 0, 1
 		if known != nil && !(known[1] && j&1 == 1) && !(known[2] && l&1 == 1) {
@@ -120,17 +131,28 @@ func (s *sampler) sampleGrid(g grid, box space.Box, known *[cell.MaxDim]bool) (n
 			}
 			first, stride = 1, 2
 		}
-		for i := first; i < len(line); i += stride {
-			x[0] = g.axes[0][i]
-			v := s.sample(x, box)
-			line[i] = v
-			if math.Abs(v) > size {
-				size = math.Abs(v)
+		// This is sample, unrolled: a cheap f costs no more than the calls around it.
+		arg, axis, calls := s.arg, g.axes[0][:len(line)], 0
+		for i := first; i < len(line) && !s.stopped(); i += stride {
+			arg[0] = axis[i]
+			if len(arg) > 1 {
+				arg[1], arg[len(arg)-1] = x[1], x[len(x)-1]
 			}
-			nan = nan || math.IsNaN(v)
+			line[i] = s.f(arg)
+			calls++
+			if math.Abs(line[i]) <= s.scale {
+				continue
+			}
+			x[0] = axis[i]
+			line[i] = s.vet(x, line[i], box)
+			if math.IsNaN(line[i]) {
+				nan = true
+			} else {
+				s.scale = max(s.scale, math.Abs(line[i]))
+			}
 		}
+		s.calls += calls
 	})
-	s.scale = size
 	return nan
 }
 

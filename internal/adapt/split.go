@@ -14,9 +14,9 @@ const grading = 0.125
 
 // A cut is a plane across an axis.
 type cut struct {
-	axis     int
-	at       float64
-	singular bool // the faces that it makes; a whole cell needs no warning, and finds that out
+	axis int
+	at   float64
+	face face // of the cut cells on both sides; a whole one finds that out
 }
 
 // split returns the parts of l, which are yet to be fitted, or settles l if
@@ -35,9 +35,12 @@ func (ft *fitter) split(l *leaf) []*leaf {
 			next = append(next, ft.divide(p, c.axis, c.at)...)
 		}
 		for _, p := range next {
-			faces := &p.singular[c.axis]
-			faces[0] = faces[0] || c.singular && p.box.Min[c.axis] == c.at
-			faces[1] = faces[1] || c.singular && p.box.Max[c.axis] == c.at
+			if p.cut() && p.box.Min[c.axis] == c.at {
+				p.faces[c.axis][0] = c.face
+			}
+			if p.cut() && p.box.Max[c.axis] == c.at {
+				p.faces[c.axis][1] = c.face
+			}
 		}
 		parts = next
 	}
@@ -78,7 +81,7 @@ func (ft *fitter) plan(l *leaf) (cuts []cut) {
 			l.rough = true
 			break
 		}
-		cuts = append(cuts, ft.cutAt(l, k, e.At))
+		cuts = append(cuts, ft.cutAt(l, k, e))
 	}
 	ft.testify(l, witness)
 	if len(cuts) > 0 || ft.inRounding(l) {
@@ -130,24 +133,27 @@ func (l *leaf) step(k int) float64 { return l.box.Span(k) / float64(l.nodes[k]) 
 func (l *leaf) gradingCut(k int) (at float64, ok bool) {
 	low, high := l.box.Min[k]+grading*l.box.Span(k), l.box.Max[k]-grading*l.box.Span(k)
 	switch {
-	case l.singular[k][0] && l.worst[k] <= low:
+	case l.faces[k][0] != plainFace && l.worst[k] <= low:
 		return low, true
-	case l.singular[k][1] && l.worst[k] >= high:
+	case l.faces[k][1] != plainFace && l.worst[k] >= high:
 		return high, true
 	}
 	return 0, false
 }
 
 // cutAt returns the cut for a singular plane across axis k, which may be a face of l.
-func (ft *fitter) cutAt(l *leaf, k int, at float64) cut {
-	inner := ft.inner(l)
-	c := cut{axis: k, at: at, singular: l.cut()}
+func (ft *fitter) cutAt(l *leaf, k int, e edge.Edge) cut {
+	inner, at, kind := ft.inner(l), e.At, singularFace
+	if e.Jump {
+		kind = jumpFace
+	}
+	c := cut{k, at, kind}
 	switch {
 	case at <= inner.Min[k]:
-		l.singular[k][0], at = true, l.box.Min[k]
+		l.faces[k][0], at = kind, l.box.Min[k]
 		c = cut{axis: k, at: at + grading*l.box.Span(k)}
 	case at >= inner.Max[k]:
-		l.singular[k][1], at = true, l.box.Max[k]
+		l.faces[k][1], at = kind, l.box.Max[k]
 		c = cut{axis: k, at: at - grading*l.box.Span(k)}
 	}
 	if ft.dim == 1 {
@@ -205,6 +211,22 @@ func (ft *fitter) alongPlane(l *leaf, k int, e edge.Edge, seen *points) bool {
 		}
 	}
 	return false
+}
+
+// confirm looks for a cusp in a cell that has only just reached the target, and
+// slowly. Between the samples its error can be a hundred times theirs.
+func (ft *fitter) confirm(l *leaf) {
+	const hiddenGain = 100
+	if !l.slow || l.error > ft.target() || hiddenGain*l.error < ft.target() || l.error < hiddenGain*leastError*ft.scale {
+		return
+	}
+	for k := range ft.dim {
+		var seen points
+		e := ft.lineThrough(l, l.worst, k, &seen).Zoom(l.worst[k], l.step(k), l.error)
+		if e.Singular && ft.noiseBeside(l, k) == 0 {
+			ft.testify(l, seen)
+		}
+	}
 }
 
 // testify adds to the evidence the sample of a zoom that the fit of l misses

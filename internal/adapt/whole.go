@@ -125,7 +125,7 @@ func (w *wholeFit) analyzeAxis(k int) {
 	a, l := &w.axes[k], w.leaf
 	w.spectra[k] = w.arena.take(a.order())
 	used := w.arena.used
-	copy(w.spectra[k], w.values.along(k, a.projector(a.order()), w.arena.take).envelope(k, w.arena.take))
+	copy(w.spectra[k], w.values.along(k, a.projector(a.order(), w.arena.take), w.arena.take).envelope(k, w.arena.take))
 	w.arena.used = used
 	l.tail[k], l.nodes[k] = 0, len(a.x)
 	if !a.complete {
@@ -149,6 +149,13 @@ func tail(spectrum []float64) float64 {
 		return mostShare * last
 	}
 	return last * max(last/(before-last), leastShare)
+}
+
+// decaysSlowly reports whether the second half of a spectrum falls no more than that of |x|⁴ would.
+func decaysSlowly(spectrum []float64) bool {
+	const fall = 32
+	p := len(spectrum)
+	return p >= 8 && fall*slices.Max(spectrum[p-p/4:]) > slices.Max(spectrum[3*p/8:])
 }
 
 // raise doubles the axes that miss the target, unless one of them cannot reach it.
@@ -235,18 +242,16 @@ func (w *wholeFit) trimmed(k int) int {
 // finish fits the samples, and compares the fit with all that is known of f.
 func (w *wholeFit) finish() {
 	l := w.leaf
-	order := make([]int, w.dim)
+	order, full := make([]int, w.dim), make([]int, w.dim)
 	for k := range order {
-		order[k] = w.trimmed(k)
+		order[k], full[k] = w.trimmed(k), w.axes[k].order()
 	}
 	coef := w.solve(order)
 	// The basis changes with the order, and may suit f less.
-	if l.misfit > max(slices.Max(l.tail[:]), w.target()/4) {
-		for k := range order {
-			order[k] = w.axes[k].order()
-		}
-		coef = w.solve(order)
+	if l.misfit > max(slices.Max(l.tail[:]), w.target()/4) && !slices.Equal(order, full) {
+		coef = w.solve(full)
 	}
+	l.slow = slices.ContainsFunc(w.spectra[:w.dim], decaysSlowly)
 	fresh := w.checks()
 	l.checkGrid(fresh, coef, &w.arena)
 	for _, g := range l.grids {
@@ -254,6 +259,7 @@ func (w *wholeFit) finish() {
 	}
 	l.checkPoints(l.points)
 	l.error = max(l.misfit, slices.Max(l.tail[:]))
+	w.confirm(l)
 	if l.error > w.target() {
 		w.keep(w.samples)
 		w.keep(fresh)
@@ -264,7 +270,7 @@ func (w *wholeFit) finish() {
 func (w *wholeFit) solve(order []int) array {
 	l, coef := w.leaf, w.values
 	for k, p := range order {
-		coef = coef.along(k, w.axes[k].projector(p), w.arena.take)
+		coef = coef.along(k, w.axes[k].projector(p, w.arena.take), w.arena.take)
 	}
 	l.fit = cell.New(l.box, order)
 	for m := range coef.n[2] {

@@ -2,6 +2,7 @@ package battery
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -21,8 +22,10 @@ type functionCase struct {
 	tol  float64
 	// obstacle holds words of the ErrNotConverged expected; "" demands a nil error.
 	obstacle string
-	hard     []float64 // a point that random ones would miss
-	large    bool
+	// mayConverge allows a nil error instead.
+	mayConverge bool
+	hard        []float64 // a point that random ones would miss
+	large       bool
 }
 
 func on(a, b float64) rbf.Interval { return rbf.Interval{Min: a, Max: b} }
@@ -131,7 +134,7 @@ func (c functionCase) check(t *testing.T, solver rbf.Solver) *rbf.Model {
 	got, estimate := num.Relative(worst, size), m.Report().Error
 	t.Logf("%-22s error %7.1e, estimate %7.1e, %5d cells, %3d singular, %8d calls, %v",
 		c.name, got, estimate, len(m.Cells()), len(singular), calls, elapsed.Round(10*time.Microsecond))
-	if c.obstacle != "" {
+	if c.obstacle != "" && !(c.mayConverge && err == nil) {
 		testenv.WantError(t, err, rbf.ErrNotConverged, c.obstacle)
 		testenv.AtMost(t, c.name+": the error, against its estimate,", got, 10*estimate)
 		testenv.AtMost(t, c.name+": the estimate, against the error,", estimate, 10*max(got, 10*num.Epsilon))
@@ -144,18 +147,51 @@ func (c functionCase) check(t *testing.T, solver rbf.Solver) *rbf.Model {
 	return m
 }
 
-func checkAll(t *testing.T, cases []functionCase) {
-	for _, c := range cases {
-		t.Run(c.name, func(t *testing.T) {
-			if c.large {
-				testenv.Large(t)
-			}
-			c.check(t, rbf.Adaptive)
-		})
+func TestFunctionsInCells(t *testing.T) {
+	for dim, cases := range [][]functionCase{ofOneVariable(), ofTwoVariables(), ofThreeVariables()} {
+		for _, c := range cases {
+			t.Run(fmt.Sprint(dim+1, "-D ", c.name), func(t *testing.T) {
+				if c.large {
+					testenv.Large(t)
+				}
+				c.check(t, rbf.Adaptive)
+			})
+		}
 	}
 }
 
-func TestFunctionsOfOneVariable(t *testing.T) {
+// Auto keeps one lattice where that converges, and does not dwell on it where it cannot.
+func TestAutoTurnsToCells(t *testing.T) {
+	all := [][]functionCase{ofOneVariable(), ofTwoVariables(), ofThreeVariables()}
+	for _, c := range []struct {
+		dim     int
+		lattice bool
+		names   []string
+	}{
+		{1, true, []string{"exp", "Runge", "J0", "sin 1000πx", "flat", "|x|^5", "far"}},
+		{1, false, []string{"|x|", "|sin 10x|", "max", "round", "√x", "x log x", "x^x", "sinc", "lone peak", "far kink"}},
+		{2, true, []string{"Franke", "ripple on a disk"}},
+		{2, false, []string{"kinks", "corner", "cone", "waves on a disk"}},
+		{3, true, []string{"helix in a ball"}},
+		{3, false, []string{"Runge in a ball", "kinks"}},
+	} {
+		for _, name := range c.names {
+			t.Run(name, func(t *testing.T) {
+				if c.dim > 1 && name != "kinks" {
+					testenv.Large(t)
+				}
+				cases := all[c.dim-1]
+				m := cases[slices.IndexFunc(cases, func(c functionCase) bool { return c.name == name })].check(t, rbf.Auto)
+				_, lattice := m.Expansion()
+				if lattice != c.lattice || lattice != (m.Cells() == nil) {
+					t.Errorf("got %+v", m.Report())
+				}
+			})
+		}
+	}
+}
+
+func ofOneVariable() []functionCase {
 	sin, cos, exp, abs, sqrt, pow := math.Sin, math.Cos, math.Exp, math.Abs, math.Sqrt, math.Pow
 	line := func(name string, a, b float64, f func(float64) float64) functionCase {
 		return functionCase{name: name, d: on(a, b), f: of1(f)}
@@ -167,7 +203,7 @@ func TestFunctionsOfOneVariable(t *testing.T) {
 	noisy := func(size float64) functionCase {
 		return functionCase{name: "noise", d: on(0, 1), f: func(x []float64) float64 { return exp(x[0]) + size*whiteNoise(x) }}
 	}
-	checkAll(t, []functionCase{
+	return []functionCase{
 		line("exp", -1, 1, exp),
 		line("Runge", -1, 1, func(x float64) float64 { return 1 / (1 + 25*x*x) }),
 		line("J0", 0, 100, math.J0),
@@ -234,10 +270,10 @@ func TestFunctionsOfOneVariable(t *testing.T) {
 		with(line("subnormal", 0, 1, func(x float64) float64 { return 1e-320 * exp(x) }), 0, "rounding"),
 		with(line("x sin 1/x", 0, 1, func(x float64) float64 { return x * sin(1/x) }), 1e-4, ""),
 		{name: "endless waves", d: on(0, 1), f: of1(func(x float64) float64 { return sin(1e9 * x) }), obstacle: "too fine", large: true},
-	})
+	}
 }
 
-func TestFunctionsOfTwoVariables(t *testing.T) {
+func ofTwoVariables() []functionCase {
 	sin, cos, exp, abs, sqrt, hypot := math.Sin, math.Cos, math.Exp, math.Abs, math.Sqrt, math.Hypot
 	square, disk := cube(2, 0, 1), unitBall(2)
 	ell := rbf.Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
@@ -248,7 +284,7 @@ func TestFunctionsOfTwoVariables(t *testing.T) {
 	// Two points across its slit are 1e-9 apart, and their angles differ by 2π.
 	slit := rbf.Polygon{{0, 0}, {1, 0.3 + 1e-9}, {1, 1}, {-1, 1}, {-1, -1}, {1, -1}, {1, 0.3}}
 	blob := rbf.LevelSet(cube(2, -2, 2), of2(func(x, y float64) float64 { return x*x*x*x + y*y - 0.8 }))
-	checkAll(t, []functionCase{
+	return []functionCase{
 		{name: "Franke", d: square, f: testenv.Franke},
 		{name: "waves", d: square, f: of2(func(x, y float64) float64 { return sin(200*x) * cos(90*y) })},
 		{name: "peak", d: square, hard: []float64{0.3, 0.7},
@@ -301,14 +337,14 @@ func TestFunctionsOfTwoVariables(t *testing.T) {
 		{name: "noise", d: square, f: whiteNoise, obstacle: "noise"},
 		{name: "faint noise", d: disk, f: func(x []float64) float64 { return testenv.Runge(x) + 1e-7*whiteNoise(x) }, obstacle: "noise"},
 		{name: "under rounding", d: disk, f: testenv.Ripple, tol: 1e-17, obstacle: "rounding"},
-	})
+	}
 }
 
-func TestFunctionsOfThreeVariables(t *testing.T) {
+func ofThreeVariables() []functionCase {
 	exp, abs := math.Exp, math.Abs
 	box, ball := cube(3, 0, 1), unitBall(3)
 	radius := func(x []float64) float64 { return math.Sqrt(testenv.SumSquares(x)) }
-	checkAll(t, []functionCase{
+	return []functionCase{
 		{name: "Runge in a cube", d: cube(3, -1, 1), f: testenv.Runge},
 		{name: "waves", d: box, f: of3(func(x, y, z float64) float64 { return math.Cos(1 + 40*x + 25*y + 9*z) })},
 		{name: "corner peak", d: box, f: of3(func(x, y, z float64) float64 { return math.Pow(1+9*x+20*y+5*z, -4) }), hard: []float64{0, 0, 0}},
@@ -328,5 +364,5 @@ func TestFunctionsOfThreeVariables(t *testing.T) {
 		{name: "slanted kink", d: box, f: of3(func(x, y, z float64) float64 { return abs(x + y - z - 0.3) }), obstacle: "curve", large: true},
 		{name: "slanted kink in a ball", d: ball, f: of3(func(x, y, z float64) float64 { return abs(x + y - z - 0.3) }), obstacle: "curve", large: true},
 		{name: "noise", d: ball, f: whiteNoise, obstacle: "noise"},
-	})
+	}
 }

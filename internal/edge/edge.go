@@ -48,6 +48,7 @@ type Line struct {
 // An Edge is the roughest place that a zoom has found.
 type Edge struct {
 	Singular bool
+	Jump     bool // it is as rough at the finest spacing as at any
 	// At is the first float64 after a jump. At other singular points it is
 	// the end of the line or the shortest decimal that is within the Slack.
 	At, Slack float64
@@ -162,7 +163,7 @@ func (l *Line) Zoom(x, step, misfit float64) Edge {
 			return Edge{Roughness: roughness}
 		}
 		e := l.place(w.x[first:][:order+1], w.y[first:][:order+1], lost)
-		e.Singular, e.Roughness = true, roughness
+		e.Singular, e.Jump, e.Roughness = true, !lost && roughness > peak/jumpDominance, roughness
 		return e
 	}
 }
