@@ -414,3 +414,46 @@ func TestNilMatrices(t *testing.T) {
 		}
 	}
 }
+
+func TestGrid(t *testing.T) {
+	d := rbf.Difference(boxOf(1, -3, 5, -1), ballOf(0.6, 2, -2))
+	f := func(x []float64) float64 {
+		v := x[0] + 10*x[1]
+		x[0], x[1] = 0, 0 // must do no harm
+		return v
+	}
+	const n = 8
+	g, err := rbf.NewGrid(d, n, f)
+	if err != nil {
+		t.Fatal(err)
+	}
+	cols, rows := g.Dims()
+	if cols != n || rows != n {
+		t.Fatalf("got %d×%d pixels", cols, rows)
+	}
+	filled := g.Filled()
+	for i := range n * n {
+		c, r := i%n, i/n
+		x := []float64{1.25 + 0.5*float64(c), -2.875 + 0.25*float64(r)}
+		want, wantFilled := math.NaN(), -27.5-21 // the least value, less the range
+		if d.Contains(x) {
+			want, wantFilled = x[0]+10*x[1], x[0]+10*x[1]
+		}
+		got := []float64{g.X(c), g.Y(r), g.Z(c, r), filled.Z(c, r)}
+		if !floats.Same(got, append(x, want, wantFilled)) {
+			t.Errorf("pixel (%d, %d) has x, y, z and filled z = %v, want %v, %v, %v", c, r, got, x, want, wantFilled)
+		}
+	}
+
+	refused := func(words string, d rbf.Domain, n int, f scalar) {
+		t.Helper()
+		_, err := rbf.NewGrid(d, n, f)
+		testenv.WantError(t, err, rbf.ErrInvalid, words)
+	}
+	refused("f is nil", d, n, nil)
+	refused("not 1", d, 1, f)
+	refused("not 100000", d, 100000, f)
+	refused("not 3", unitBall, n, f)
+	refused("nil", nil, n, f)
+	refused("too thin", rbf.Difference(unitDisk, ballOf(0.99, 0, 0)), 2, f)
+}

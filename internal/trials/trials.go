@@ -1,5 +1,5 @@
-// Package trials holds the functions and the error measure that the demo, the
-// figures and the peer benchmarks share.
+// Package trials holds the problem and the error measure that the demo, the
+// figures and the benchmark share.
 package trials
 
 import (
@@ -13,19 +13,13 @@ import (
 	"github.com/rbf/rbf"
 )
 
-// Runge is the paper's function, 1/(1 + 10|x|²).
-func Runge(x []float64) float64 {
-	s := 1.0
-	for _, v := range x {
-		s += 10 * v * v
+// Bracket returns an angle bracket in [0,2]², with three bolt holes.
+func Bracket() rbf.Domain {
+	var d rbf.Domain = rbf.Polygon{{0, 0}, {2, 0}, {2, 0.7}, {1.1, 0.7}, {0.7, 1.1}, {0.7, 2}, {0, 2}}
+	for _, center := range [][]float64{{1.65, 0.35}, {0.35, 1.65}, {0.3, 0.3}} {
+		d = rbf.Difference(d, rbf.Ball{Center: center, Radius: 0.12})
 	}
-	return 1 / s
-}
-
-// RungeSource is minus the Laplacian of [Runge].
-func RungeSource(x []float64) float64 {
-	u := Runge(x)
-	return 20*float64(len(x))*u*u - 800*floats.Dot(x, x)*u*u*u
+	return d
 }
 
 // Points returns n random points of d, a row each. One in twenty is moved onto
@@ -47,7 +41,8 @@ func Points(d rbf.Domain, n int) *mat.Dense {
 		}
 		for step := 0; i%20 == 0 && step < 45; step++ {
 			middle := floats.AddTo(make([]float64, len(in)), in, out)
-			if floats.Scale(0.5, middle); d.Contains(middle) {
+			floats.Scale(0.5, middle)
+			if d.Contains(middle) {
 				in = middle
 			} else {
 				out = middle

@@ -20,15 +20,15 @@ var (
 )
 
 func rows() []row {
-	line := problem{a: rbf.Approximator{N: 400, T: 1.5}, d: interval, f: trials.Runge}
+	line := problem{a: rbf.Approximator{N: 400, T: 1.5}, d: interval, f: testenv.Runge}
 	svd, medium, long := line, line, line
 	svd.a.Solver = rbf.TSVD
 	medium.a.N = 50_000
 	long.a.N = 500_000
 
-	round := problem{a: rbf.Approximator{N: 29}, d: disk, f: trials.Runge}
+	round := problem{a: rbf.Approximator{N: 29}, d: disk, f: testenv.Runge}
 	poisson, dense := round, round
-	poisson.source = trials.RungeSource
+	poisson.source = testenv.RungeSource
 	dense.a.Kernel = rbf.InverseMultiquadric{}
 
 	waves := problem{a: rbf.Approximator{Tol: 1e-8}, d: disk, f: func(x []float64) float64 {
@@ -200,7 +200,7 @@ func denseQR(name string, n, workers int) contender {
 
 func box(name string, dim, n int) row {
 	cube := rbf.Box{Min: slices.Repeat([]float64{-1}, dim), Max: slices.Repeat([]float64{1}, dim)}
-	p := problem{a: rbf.Approximator{N: n}, d: cube, f: trials.Runge}
+	p := problem{a: rbf.Approximator{N: n}, d: cube, f: testenv.Runge}
 	return row{name, p.ours("", 1), []contender{{name: "NumPy", job: func() job {
 		j := p.system() // axis 0 runs fastest
 		perAxis := int(math.Round(math.Pow(float64(len(j.Samples)), 1/float64(dim))))
@@ -210,7 +210,7 @@ func box(name string, dim, n int) row {
 }
 
 func evalAll(name string, kernel rbf.Kernel) row {
-	p := problem{a: rbf.Approximator{N: 23, Kernel: kernel}, d: disk, f: trials.Runge}
+	p := problem{a: rbf.Approximator{N: 23, Kernel: kernel}, d: disk, f: testenv.Runge}
 	const n = 20000
 	return row{"`EvalAll`, 2,000 centers, 20,000 points, " + name, contender{setup: func() (func(), func() float64) {
 		m, x := p.run(), trials.Points(disk, n)

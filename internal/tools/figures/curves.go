@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf"
+	"github.com/rbf/rbf/internal/testenv"
 	"github.com/rbf/rbf/internal/trials"
 )
 
@@ -57,7 +58,7 @@ func optimalC() (rows [][]panel) {
 		ratio := chart(fmt.Sprintf("Runge's function, T = %g: rule of thumb", T), "N", "L² error / ‖λ‖", -16, 2)
 		for i, tau := range []float64{1e-5, 1e-10, 1e-14} {
 			a, label := rbf.Approximator{T: T, Tau: tau}, fmt.Sprintf("τ = %.0e", tau)
-			s, limit := sweepN(a, trials.Runge), level(rbf.LimitingAccuracy(rbf.OptimalC(T, tau), T, tau))
+			s, limit := sweepN(a, testenv.Runge), level(rbf.LimitingAccuracy(rbf.OptimalC(T, tau), T, tau))
 			runge.curve(label, i, solid, sizes, at(s.l2))
 			runge.curve("", i, dashed, sizes, limit)
 			near.curve(label, i, solid, sizes, at(sweepN(a, pole).l2))
@@ -75,13 +76,13 @@ func scalings() [][]panel {
 	linear := chart("Runge's function, ε = cN", "N", "L² error", -14, 4)
 	for i, c := range []float64{0.1, 0.5, 0.8} {
 		a.Scaling = rbf.Linear(c)
-		linear.curve(fmt.Sprint("c = ", c), i, solid, sizes, at(sweepN(a, trials.Runge).l2))
+		linear.curve(fmt.Sprint("c = ", c), i, solid, sizes, at(sweepN(a, testenv.Runge).l2))
 		linear.curve("", i, dashed, sizes, level(rbf.LimitingAccuracy(c, a.T, a.Tau)))
 	}
 	root := chart("Runge's function, ε = c√N", "N", "L² error", -14, 4)
 	for i, c := range []float64{0.5, 1, 2} {
 		a.Scaling = rbf.Sublinear(c, 0.5)
-		root.curve(fmt.Sprint("c = ", c), i, solid, sizes, at(sweepN(a, trials.Runge).l2))
+		root.curve(fmt.Sprint("c = ", c), i, solid, sizes, at(sweepN(a, testenv.Runge).l2))
 	}
 	rough := chart("|x|⁵", "N", "L² error", -14, 4)
 	for i, s := range []rbf.Scaling{nil, rbf.Sublinear(0.5, 0.5)} {
@@ -101,9 +102,9 @@ func kernels() [][]panel {
 	c := rbf.OptimalC(4, 1e-10)
 	for i, k := range []rbf.Kernel{rbf.Gaussian{}, rbf.Multiquadric{}, rbf.InverseQuadratic{}, rbf.InverseMultiquadric{}} {
 		a, label := rbf.Approximator{Kernel: k, T: 4, Tau: 1e-10}, []string{"GA", "MQ", "IQ", "IMQ"}[i]
-		own.curve(label, i, solid, sizes, at(sweepN(a, trials.Runge).l2))
+		own.curve(label, i, solid, sizes, at(sweepN(a, testenv.Runge).l2))
 		a.Scaling = rbf.Linear(c)
-		s := sweepN(a, trials.Runge)
+		s := sweepN(a, testenv.Runge)
 		same.curve(label, i, solid, sizes, at(s.l2))
 		norm.curve(label, i, solid, sizes, at(s.norm))
 	}
@@ -128,9 +129,9 @@ func convergence() [][]panel {
 		var centers, errs, estimates, norms []float64
 		for _, n := range c.sizes {
 			c.a.N = int(n)
-			m := must(c.a.Solve(ctx, rbf.Poisson(c.d, trials.RungeSource, trials.Runge)))
+			m := must(c.a.Solve(ctx, rbf.Poisson(c.d, testenv.RungeSource, testenv.Runge)))
 			r := m.Report()
-			centers, errs = append(centers, float64(r.Centers)), append(errs, trials.MaxError(m, trials.Runge, points))
+			centers, errs = append(centers, float64(r.Centers)), append(errs, trials.MaxError(m, testenv.Runge, points))
 			estimates, norms = append(estimates, r.Error), append(norms, r.CoefNorm)
 		}
 		p.curve("‖λ‖", 1, solid, centers, at(norms))

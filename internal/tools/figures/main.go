@@ -1,4 +1,5 @@
-// Command figures redraws the pictures of the manual into the directory given.
+// Command figures redraws the pictures of the manual into the directory given:
+// all of them, or those named after it.
 package main
 
 import (
@@ -8,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/plot"
@@ -22,16 +24,23 @@ var ctx = context.Background()
 
 func main() {
 	flag.Parse()
-	if flag.NArg() != 1 {
-		log.Fatal("usage: figures directory")
+	if flag.NArg() == 0 {
+		log.Fatal("usage: figures directory [name...]")
 	}
-	save("outside-centers", outsideCenters())
-	save("optimal-c", optimalC())
-	save("scalings", scalings())
-	save("kernels", kernels())
-	save("convergence", convergence())
-	save("disk", diskErrors())
-	save("pi", piSolution())
+	figures := map[string]func() [][]panel{
+		"outside-centers": outsideCenters,
+		"optimal-c":       optimalC,
+		"scalings":        scalings,
+		"kernels":         kernels,
+		"convergence":     convergence,
+		"disk":            diskErrors,
+		"bracket":         bracket,
+	}
+	for name, figure := range figures {
+		if flag.NArg() == 1 || slices.Contains(flag.Args()[1:], name) {
+			save(name, figure())
+		}
+	}
 }
 
 // A panel is a plot, with a color bar if it is a map.
@@ -41,7 +50,8 @@ type panel struct{ plot, bar *plot.Plot }
 func save(name string, rows [][]panel) {
 	const width, height, barWidth = 12 * vg.Centimeter, 10.3 * vg.Centimeter, 1.8 * vg.Centimeter
 	image := vgimg.New(width*vg.Length(len(rows[0])), height*vg.Length(len(rows)))
-	tiles := draw.Tiles{Rows: len(rows), Cols: len(rows[0]), PadX: 16, PadY: 12, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 12}
+	tiles := draw.Tiles{Rows: len(rows), Cols: len(rows[0]),
+		PadX: 16, PadY: 12, PadTop: 6, PadBottom: 6, PadLeft: 6, PadRight: 12}
 	for i, row := range rows {
 		for j, p := range row {
 			canvas := tiles.At(draw.New(image), j, i)
@@ -88,7 +98,8 @@ func (p panel) curve(label string, color int, s style, x []float64, y func(i int
 	line.Color, line.Width, line.Dashes = plotutil.DarkColors[color], 1.2, [][]vg.Length{nil, {6, 3}, {1.2, 2}}[s]
 	lo, hi := p.plot.Y.Min, p.plot.Y.Max
 	p.plot.Add(line)
-	if p.plot.Y.Min, p.plot.Y.Max = lo, hi; label != "" {
+	p.plot.Y.Min, p.plot.Y.Max = lo, hi
+	if label != "" {
 		p.plot.Legend.Add(label, line)
 	}
 }

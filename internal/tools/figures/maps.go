@@ -2,9 +2,10 @@ package main
 
 import (
 	"fmt"
-	"image"
+	"image/color"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/palette/moreland"
@@ -14,6 +15,7 @@ import (
 
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/shapes"
+	"github.com/rbf/rbf/internal/testenv"
 	"github.com/rbf/rbf/internal/trials"
 )
 
@@ -22,36 +24,67 @@ var (
 	disk    = rbf.Ball{Center: []float64{0, 0}, Radius: 1}
 )
 
-// colorMap shows f, clipped to [lo, hi], on a domain within [-1,1]².
-func colorMap(title string, d rbf.Domain, lo, hi float64, f func([]float64) float64) panel {
-	const pixels = 400
+const pixels = 600
+
+// colorMap shows g, clipped to [lo, hi].
+func colorMap(title string, g *rbf.Grid, lo, hi float64) panel {
 	colors := moreland.Kindlmann()
 	colors.SetMin(lo)
 	colors.SetMax(hi + (hi-lo)/10) // its last colors are as white as the page
-	picture := image.NewNRGBA(image.Rect(0, 0, pixels, pixels))
-	for i := range pixels * pixels {
-		if x := []float64{(2*float64(i%pixels)+1)/pixels - 1, 1 - (2*float64(i/pixels)+1)/pixels}; d.Contains(x) {
-			picture.Set(i%pixels, i/pixels, must(colors.At(max(lo, min(hi, f(x))))))
-		}
-	}
+	heat := plotter.NewHeatMap(g, colors.Palette(256))
+	heat.Min, heat.Max, heat.Rasterized = colors.Min(), colors.Max(), true
+	heat.Underflow, heat.Overflow = must(colors.At(lo)), must(colors.At(hi))
 	p := panel{plot.New(), plot.New()}
 	p.plot.Title.Text = title
-	p.plot.Add(plotter.NewImage(picture, -1, -1, 1, 1))
+	p.plot.Add(heat)
 	p.bar.Add(&plotter.ColorBar{ColorMap: colors, Vertical: true})
 	p.bar.HideX()
 	return p
 }
 
-func logError(m *rbf.Model) func([]float64) float64 {
-	return func(x []float64) float64 { return math.Log10(math.Abs(m.Eval(x) - trials.Runge(x))) }
+// bareMap returns an empty panel of the same shape as a colorMap.
+func bareMap(title string) panel {
+	p := panel{plot.New(), plot.New()}
+	p.plot.Title.Text = title
+	p.bar.HideAxes()
+	return p
 }
 
-func piSolution() [][]panel {
-	m := must(rbf.Approximator{}.Solve(ctx, rbf.Poisson(piShape, trials.RungeSource, trials.Runge)))
-	return [][]panel{{
-		colorMap(fmt.Sprintf("Solution, from %d centers", m.Report().Centers), piShape, 0, 1, m.Eval),
-		colorMap("log10 of its error", piShape, -17, -14, logError(m)),
-	}}
+// shade is a palette of one color.
+type shade struct{ color.Color }
+
+func (s shade) Colors() []color.Color { return []color.Color{s.Color} }
+
+// bracket shows the solution of −Δu = 1, u = 0 beside its cells.
+func bracket() [][]panel {
+	d := trials.Bracket()
+	m := must(rbf.Solve(ctx, rbf.Poisson(d, func([]float64) float64 { return 1 }, nil)))
+	_, top, err := m.Maximum(d)
+	must(top, err)
+	g := must(rbf.NewGrid(d, pixels, m.Eval))
+
+	solution := colorMap(fmt.Sprintf("−Δu = 1, u = 0: estimated error %.0e", m.Report().Error), g, 0, top)
+	contours := plotter.NewContour(g.Filled(), floats.Span(make([]float64, 7), top/8, 7*top/8), nil)
+	contours.LineStyles[0].Color, contours.LineStyles[0].Width = color.White, 0.4
+	solution.plot.Add(contours)
+
+	cells := bareMap(fmt.Sprintf("Its %d cells", len(m.Cells())))
+	for _, c := range m.Cells() {
+		x0, y0, x1, y1 := c.Min[0], c.Min[1], c.Max[0], c.Max[1]
+		outline := must(plotter.NewPolygon(plotter.XYs{{X: x0, Y: y0}, {X: x1, Y: y0}, {X: x1, Y: y1}, {X: x0, Y: y1}}))
+		outline.Width = 0.4
+		cells.plot.Add(outline)
+	}
+	// A cell is the part of its box in the domain, so white covers the rest.
+	domain := plotter.NewHeatMap(g, shade{color.NRGBA{B: 200, A: 40}})
+	domain.NaN, domain.Rasterized = color.White, true
+	cells.plot.Add(domain)
+
+	ticks := plot.ConstantTicks{{Value: 0, Label: "0"}, {Value: 1, Label: "1"}, {Value: 2, Label: "2"}}
+	for _, axis := range []*plot.Axis{&solution.plot.X, &solution.plot.Y, &cells.plot.X, &cells.plot.Y} {
+		axis.Min, axis.Max, axis.Tick.Marker = 0, 2, ticks
+	}
+	return [][]panel{{solution, cells}}
 }
 
 func diskErrors() [][]panel {
@@ -59,21 +92,21 @@ func diskErrors() [][]panel {
 	var called plotter.XYs
 	m := must(a.Fit(ctx, disk, func(x []float64) float64 {
 		called = append(called, plotter.XY{X: x[0], Y: x[1]})
-		return trials.Runge(x)
+		return testenv.Runge(x)
 	}))
 	e, _ := m.Expansion()
 	centers := make(plotter.XYs, len(e.Coef))
 	for i := range centers {
 		centers[i] = plotter.XY{X: e.Centers.At(i, 0), Y: e.Centers.At(i, 1)}
 	}
-	layout := panel{plot.New(), plot.New()} // an empty bar keeps the plot square
-	layout.bar.HideAxes()
-	layout.plot.Title.Text = fmt.Sprintf("%d centers (red), %d samples (blue)", len(centers), m.Report().Samples)
+	layout := bareMap(fmt.Sprintf("%d centers (red), %d samples (blue)", len(centers), m.Report().Samples))
 	for i, points := range []plotter.XYs{centers, called[:m.Report().Samples]} {
 		dots := must(plotter.NewScatter(points))
 		dots.Color, dots.Shape, dots.Radius = plotutil.DarkColors[2*i], draw.CircleGlyph{}, 1.4
 		dots.Radius /= 1 + 0.6*font.Length(i)
 		layout.plot.Add(dots)
 	}
-	return [][]panel{{layout, colorMap("log10 of the error in Runge's function", disk, -9, -5, logError(m))}}
+	logError := func(x []float64) float64 { return math.Log10(math.Abs(m.Eval(x) - testenv.Runge(x))) }
+	errors := must(rbf.NewGrid(disk, pixels, logError))
+	return [][]panel{{layout, colorMap("log10 of the error in Runge's function", errors, -9, -5)}}
 }
