@@ -67,6 +67,20 @@ func compareFreeFEM(pick *regexp.Regexp) {
 			row(p.name, contest{p.key, tol, points, trials.Values(exact, points)}, ours)
 		}
 	}
+
+	const name, lowest = "The L's first eigenvalue", 9.6397238440
+	if pick.MatchString(name) {
+		a := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-6, Workers: 1}
+		var values []float64
+		work := func() {
+			var err error
+			values, _, err = a.Eigen(ctx, rbf.Poisson(ell, nil, nil), 1)
+			check(err)
+		}
+		ours := fastest(func() result { return measure(work, nil) })
+		ours.Error = math.Abs(values[0]/lowest - 1)
+		row(name, contest{"mode", a.Tol, mat.NewDense(1, 2, nil), []float64{lowest}}, ours)
+	}
 }
 
 // reference returns the exact solution, or else ours at the default Tol once it agrees with the known value.
