@@ -99,6 +99,13 @@ func asPieces(bodies []body, material int) []*Piece {
 // of a corner or of a curve, at most a millionth of the box that was cut.
 func (p *Piece) Box() space.Box { return p.body.Bounds() }
 
+// Loose reports whether p's Box has room to spare, up to a twelfth on each side. That
+// of a level set in three dimensions has, for a tip that sampling may have missed.
+func (p *Piece) Loose() bool {
+	v, ok := p.body.(*volume)
+	return ok && !v.full && sampledWalls(v.walls)
+}
+
 // Whole reports whether p fills its box.
 func (p *Piece) Whole() bool { return p.body.Whole() }
 

@@ -167,7 +167,7 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 		looks = append(looks, h.inner...)
 	}
 	lo, hi, tiny := z.box.Min[k], z.box.Max[k], z.tiny*z.box.Span(k)
-	s.ends = append(z.landmarks(z.solid, depth), lo, hi)
+	s.ends = slices.Concat(z.landmarks(z.solid, depth), z.edgeCrossings(depth), []float64{lo, hi})
 	slices.Sort(s.ends)
 	for i, u := range s.ends[1:] {
 		if u-s.ends[i] > tiny {
@@ -235,6 +235,20 @@ func (z *slicer) criticalPlaces(depth int) []float64 {
 		return criticalPlaces(z.walls, z.box, z.axes[0])
 	}
 	return criticalPlaces(z.walls, z.box, z.axes[1], axisPlane{z.axes[0], z.q.x[z.axes[0]]})
+}
+
+// edgeCrossings returns where the solid begins and ends on the edges of the section's
+// box that run along axes[depth]. If the box cuts the solid, sections have kinks there.
+func (z *slicer) edgeCrossings(depth int) []float64 {
+	var places []float64
+	later := z.axes[depth+1:]
+	for corner := range 1 << len(later) {
+		for i, j := range later {
+			z.q.x[j] = [2]float64{z.box.Min[j], z.box.Max[j]}[corner>>i&1]
+		}
+		places = append(places, z.chords(z.solid, z.axes[depth], nil)...)
+	}
+	return places
 }
 
 // landmarks returns where the operands of s begin and end along axes[depth].

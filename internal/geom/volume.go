@@ -197,6 +197,12 @@ func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, wei
 	}
 	clipped := &combinedSolid{opIntersection, v.solid, boxSolid{v.box}, v.box}
 	z := newSlicer(sample.NewWorkLimit(context.Background(), "", mostTests), q, clipped, (k+1)%3)
+	if !z.exact {
+		// A small piece needs fewer looks, and its error counts for less.
+		const fewestMarks = 13
+		share := v.box.Diagonal() / v.region.Bounds().Diagonal()
+		z.marks, z.tol = max(int(float64(z.marks)*share)|1, fewestMarks), z.tol/max(share, 0.01)
+	}
 	// Rounding is that of the whole region's walls.
 	for j := range 3 {
 		z.tol = max(z.tol, 64*v.region.Bounds().Ulp(j)/v.box.Span(j))

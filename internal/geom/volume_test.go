@@ -131,3 +131,27 @@ func TestPiecesOfACavity(t *testing.T) {
 		testenv.AtMost(t, "the growth of a polynomial", ratio, 100)
 	}
 }
+
+func TestVolumesOfCutLevelSets(t *testing.T) {
+	testenv.Large(t)
+	for _, c := range []struct {
+		name   string
+		f      func(u, v, w float64) float64
+		volume float64
+	}{
+		{"torus", func(u, v, w float64) float64 { a := math.Sqrt(u*u+v*v) - 1; return a*a + w*w - 0.16 }, 0.32 * math.Pi * math.Pi},
+		{"thin shell", func(u, v, w float64) float64 { return math.Abs(math.Sqrt(u*u+v*v+w*w)-0.95) - 0.05 }, 0.271 * 4 * math.Pi / 3},
+		{"octahedron", func(u, v, w float64) float64 { return math.Abs(u) + math.Abs(v) + math.Abs(w) - 1 }, 4.0 / 3},
+	} {
+		r := mustRegion(t, LevelSet(boxOf(-2, -2, -2, 2, 2, 2), func(x []float64) float64 { return c.f(turned(x)) }))
+		pieces := mustPieces(t, r)
+		for level := range 6 {
+			var halves []*Piece
+			for _, p := range pieces {
+				halves = append(halves, p.Split(level%3, p.Box().Center()[level%3])...)
+			}
+			pieces = halves
+		}
+		testenv.AtMost(t, c.name+": the relative error of the volume", math.Abs(volumeOf(pieces)/c.volume-1), 1e-7)
+	}
+}
