@@ -175,8 +175,12 @@ func (d *dealer) reaches(c *Cell, x []float64) bool {
 func (d *dealer) checkHeld(p Part) {
 	box := &Cell{Expansion: p.Cell.Expansion}
 	points := slices.Concat(p.Box.Min, p.Box.Max)
+	loose := p.Piece != nil && p.Piece.Loose()
+	if loose {
+		points = nil
+	}
 	corners := len(points)
-	if p.Cell.Mask != nil {
+	if p.Cell.Mask != nil || loose {
 		points = append(points, d.probes(p)...)
 	}
 	for i := 0; i < len(points) && d.err == nil; i += d.dim {
