@@ -3,14 +3,33 @@ package rbf
 import (
 	"context"
 	"fmt"
+	"math"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/scatter"
 	"github.com/rbf/rbf/internal/space"
 )
+
+// Interpolate returns a smooth model that passes through the values y at the
+// points x, a row each, to 1e-9 of the values' range. Values at the same point
+// are averaged. The inputs are not modified or kept.
+//
+// It reproduces planes, gives many digits between smooth values, and acts like
+// a spline between rough ones. For values with noise, [Approximator.FitData]
+// predicts better. To interpolate with other settings, such as Periods or
+// MaxMemory, give that a tiny Smoothing.
+func Interpolate(ctx context.Context, x mat.Matrix, y []float64) (*Model, error) {
+	m, err := Approximator{Smoothing: math.SmallestNonzeroFloat64}.FitData(ctx, x, y, nil)
+	if err != nil {
+		return nil, err
+	}
+	m.report.Noise = 0
+	return m, nil
+}
 
 // FitData fits the values y at the points x, a row each. The inputs are not
 // modified or kept.
@@ -23,7 +42,9 @@ import (
 // scales from the data, region by region. Noisy values give a smooth trend, and
 // exact ones many digits; Report.Noise and Report.Error say which it found. It
 // stops refining where the misfits are noise or under Tol, and as the data may
-// not allow Tol, missing it is no error. Kernel, Scaling, T, Tau, Oversampling
+// not allow Tol, missing it is no error. An axis that spans orders of magnitude
+// is taken as logarithmic if that suits the values. [Model.Outliers] lists the
+// readings that the fit does not follow. Kernel, Scaling, T, Tau, Oversampling
 // and Solver must keep their defaults.
 //
 // With N or Centers given it is the plain least squares fit, which ignores
@@ -31,7 +52,8 @@ import (
 // largest misfit of a second fit that leaves a tenth of the points out.
 //
 // Either way, Report.Error is measured at the points. Above 1-D it says nothing
-// of gaps much wider than their spacing, as between survey lines.
+// of gaps much wider than their spacing, as between survey lines; with N = 0,
+// [Model.StdDev] does.
 func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []float64) (*Model, error) {
 	c, t, err := a.forData(ctx, x, weights)
 	if err != nil {
@@ -49,6 +71,52 @@ func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []fl
 		return nil, err
 	}
 	return p.fit(ctx, b, t.y)
+}
+
+// StdDev returns the standard deviation of the model's value at x. It is small
+// among the readings, and grows in gaps and outside them. It leaves out the
+// noise of a new reading: 95% of those of weight 1 lie within
+//
+//	1.96·math.Hypot(m.StdDev(x), m.Report().Noise)
+//
+// of m.Eval(x). The first call in a region takes milliseconds, and later ones
+// tens of microseconds; for that a model keeps up to 256 MiB.
+//
+// Only [Interpolate] and [Approximator.FitData] with N = 0 give error bars. For
+// other models, and for those saved in format 1, StdDev returns NaN: see
+// Report.Error instead.
+func (m *Model) StdDev(x []float64) float64 {
+	m.checkLength("x", len(x))
+	patches, ok := m.f.(*field.Patches)
+	for _, v := range x {
+		ok = ok && num.Finite(v)
+	}
+	if !ok {
+		return math.NaN()
+	}
+	w := m.pool.Get().(*field.Scratch)
+	deviation := patches.StdDev(x, w)
+	m.pool.Put(w)
+	return math.Abs(m.scale) * deviation
+}
+
+// Outliers returns, in ascending order, the rows of the data that
+// [Approximator.FitData] with N = 0 distrusted: those that it gave less weight
+// because their neighbors contradict them, and those that it misses by more
+// than the noise around them explains. They may be faults, or real peaks too
+// narrow for the other readings to confirm.
+//
+// There are none if KeepOutliers or Smoothing was set, nor for other models.
+func (m *Model) Outliers() []int {
+	patches, ok := m.f.(*field.Patches)
+	if !ok {
+		return nil
+	}
+	var rows []int
+	for _, row := range patches.Outliers {
+		rows = append(rows, int(row))
+	}
+	return rows
 }
 
 // A table is a private copy of the rows of the user's data that have a
@@ -79,6 +147,9 @@ func (a Approximator) forData(ctx context.Context, x mat.Matrix, weights []float
 		return nil, nil, errs.Errorf(ErrInvalid, "x has %d rows, but there are %d weights", n, len(weights))
 	}
 	c, err := a.configure(d)
+	if err == nil {
+		err = c.checkDataSettings()
+	}
 	if err == nil {
 		err = c.newBudget().afford(tableBytes(n, d), fmt.Sprintf("a copy of %d points in %d-D", n, d))
 	}
@@ -134,6 +205,36 @@ func (t *table) values(y []float64) ([]float64, error) {
 	return picked, nil
 }
 
+// refuseDataSettings refuses the settings that only FitData with N = 0 can obey.
+func (c *config) refuseDataSettings() error {
+	name := "Range"
+	if len(c.Periods) > 0 {
+		name = "Periods"
+	} else if c.Range == nil {
+		return nil
+	}
+	return errs.Errorf(ErrInvalid, "%s is set, but only FitData with N = 0 and no Centers can obey it", name)
+}
+
+// checkDataSettings validates Periods and Range.
+func (c *config) checkDataSettings() error {
+	if !c.searching() {
+		return c.refuseDataSettings()
+	}
+	if len(c.Periods) > 0 && len(c.Periods) != c.dim {
+		return errs.Errorf(ErrInvalid, "Periods has %d entries, but x has %d columns", len(c.Periods), c.dim)
+	}
+	for k, period := range c.Periods {
+		if period < 0 || !num.Finite(period) {
+			return errs.Errorf(ErrInvalid, "Periods[%d] is %v; it must be finite and positive, or 0 for none", k, period)
+		}
+	}
+	if c.Range != nil && !(c.Range.Min < c.Range.Max) {
+		return errs.Errorf(ErrInvalid, "Range is %v; Min must be less than Max, and either may be infinite", *c.Range)
+	}
+	return nil
+}
+
 // checkAuto refuses the settings that only a lattice has a use for.
 func (c *config) checkAuto() error {
 	for _, setting := range []struct {
@@ -159,9 +260,15 @@ func (c *config) fitAuto(ctx context.Context, b *budget, t *table) (*Model, erro
 	if err := c.checkAuto(); err != nil {
 		return nil, err
 	}
-	r, err := scatter.Fit(ctx, scatter.Data{X: t.x, Y: t.y, W: t.w, Box: t.box}, scatter.Options{
-		Tol: c.Tol, Noise: c.Smoothing, Workers: b.workers, Afford: b.afford, Progress: b.progress,
-	})
+	o := scatter.Options{
+		Tol: c.Tol, Noise: c.Smoothing, KeepOutliers: c.KeepOutliers, Periods: c.Periods,
+		Min: math.Inf(-1), Max: math.Inf(1),
+		Workers: b.workers, Afford: b.afford, Progress: b.progress,
+	}
+	if c.Range != nil {
+		o.Min, o.Max = c.Range.Min, c.Range.Max
+	}
+	r, err := scatter.Fit(ctx, scatter.Data{X: t.x, Y: t.y, W: t.w, Row: t.row, Box: t.box}, o)
 	if err != nil {
 		return nil, err
 	}

@@ -208,9 +208,11 @@ func savable(t testing.TB) map[string]*rbf.Model {
 		under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos), nil), rbf.Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
-	// These two were made by hand: true tiles take half a megabyte.
-	for _, name := range []string{"mosaic", "quilt"} {
-		data, err := os.ReadFile("testdata/v1/" + name + ".rbf")
+	// The first two were made by hand: true tiles take half a megabyte. The
+	// others are fits to data, the last with its huge coefficients replaced.
+	for _, path := range []string{"v1/mosaic", "v1/quilt", "v2/layers", "v2/bumps", "v2/exact"} {
+		name := filepath.Base(path)
+		data, err := os.ReadFile("testdata/" + path + ".rbf")
 		models[name] = new(rbf.Model)
 		if err := errors.Join(err, models[name].UnmarshalBinary(data)); err != nil {
 			t.Fatal(err)
@@ -337,6 +339,7 @@ func FuzzUnmarshal(f *testing.F) {
 		}
 		if m.Dim() <= 100 {
 			fingerprint(&m) // must not panic
+			m.StdDev(make([]float64, m.Dim()))
 		}
 		m.Expansion()
 		// The version may fall, to the oldest that holds the model.

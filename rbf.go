@@ -60,9 +60,24 @@ type Approximator struct {
 
 	// Smoothing fixes how much FitData smooths when N is 0. It is the standard
 	// deviation of the noise in a value of weight 1, in the values' units:
-	// larger is smoother, and tiny nearly interpolates. 0 means estimated.
+	// larger is smoother, and a tiny one interpolates. The model then comes
+	// within a few of them of every reading, outliers too. 0 means estimated.
 	// With N or Centers given there is no smoothing, and it is ignored.
 	Smoothing float64
+
+	// KeepOutliers makes FitData follow the readings that it would otherwise
+	// distrust, and list in [Model.Outliers].
+	KeepOutliers bool
+
+	// Periods gives the period of each axis, such as 360 for longitude, or 0
+	// for an axis that has none. Nil means that none has.
+	// Only FitData with N = 0 accepts it.
+	Periods []float64
+
+	// Range limits the model's values: &Interval{0, math.Inf(1)} suits
+	// rainfall. Where a fit would leave it, the model is flat at its end.
+	// Nil means no limits. Only FitData with N = 0 accepts it.
+	Range *Interval
 
 	// Centers, a row each in the user's coordinates, replaces the lattice.
 	// There is then one fit and no search. If N is 0, the N and T that
@@ -165,7 +180,7 @@ func (a Approximator) forDomain(ctx context.Context, d Domain) (*config, *geom.R
 		return nil, nil, err
 	}
 	c.box, c.origin = r.Bounds(), originOn(r)
-	return c, r, nil
+	return c, r, c.refuseDataSettings()
 }
 
 // configure returns a config that lacks only its box.

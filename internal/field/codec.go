@@ -24,6 +24,7 @@ const (
 	tagTiles
 	tagPatches
 	tagCells
+	tagLayers
 )
 
 // A Header is what a saved model holds besides its field: the model is
@@ -216,6 +217,8 @@ func (d *decoder) field() Field {
 		return d.tiles()
 	case tagPatches:
 		return d.patches()
+	case tagLayers:
+		return d.layers()
 	case tagCells:
 		return d.cells()
 	}

@@ -8,9 +8,9 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// MaxTerms makes the narrowest Gaussian of a mixture 1/128 of the widest,
-// about the spacing of a patch's points along a line.
-const MaxTerms = 8
+// MaxTerms makes the narrowest Gaussian of a mixture 2⁻¹⁵ of the widest, about
+// the closest spacing of a patch's points if they lie at random along a line.
+const MaxTerms = 16
 
 // GaussianTail is the exponent past which a Gaussian counts as 0: it is lost in
 // rounding, and its 16th power is not yet subnormal.
@@ -78,15 +78,25 @@ func (m Metric) Rates() []float64 {
 }
 
 // A Patch is a trend plus a mixture at each of its centers.
+//
+// Its weight is the product of two factors. One is 1 in Core and 0 outside
+// Support. The other is 1 near an anchor and 0 beyond Reach of them all, or
+// just 1 if there are none.
 type Patch struct {
-	Core, Support space.Box // its weight is 1 in the first, and 0 outside the second
-	Trend         Trend
-	Mixture       Mixture
+	Core, Support space.Box
+	Anchors       []float64 // points, one after another
+	Reach         float64
+
+	Trend   Trend
+	Mixture Mixture
 	Metric
 	Centers []float64 // sheared; by axis, then by center
 	Coef    []float64
+
+	Process Process // tells how certain it is; it has the same shears
 }
 
+// Value returns the patch's value at x.
 func (p *Patch) Value(x []float64, w *Scratch) float64 {
 	out := w.Take(1)
 	p.AddTo(out, x, w)

@@ -4,216 +4,201 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// A Patches blends overlapping patches: Σ wᵢfᵢ / Σ wᵢ. The first patch is a
-// coarse one of all the data. Its weight Π(1 − wᵢ) over the others is 0 in
-// their cores, which tile the data's box, and takes over outside.
+// Patches is a fit to scattered readings: layers of overlapping patches, each
+// of which fills the gaps in the one before.
+//
+// A layer is the partition of unity (Σ wᵢfᵢ + m·g)/(Σ wᵢ + m), where g is the
+// next layer, and m = Π(1 − wᵢ) is 0 wherever some patch has full weight. The
+// bumps are added to the first layer, and the sum is limited to [Min, Max].
 type Patches struct {
-	Axes  []AxisMap // one for each coordinate
-	List  []Patch
-	boxes []float64 // see around
+	Axes     []AxisMap // give the coordinates of the patches and bumps
+	Layers   [][]Patch // finest first, each in the order of a k-d tree
+	Outer    Patch     // follows the last layer; its core is the box around the readings
+	Bumps    []float64 // for each: center, radius and height; in the order of a k-d tree
+	Min, Max float64
+	Outliers []int32 // the rows that the fit does not follow
+
+	format1     bool      // it was read from format 1, which has no Process
+	layerIndex  []boxTree // of the supports
+	bumpIndex   boxTree   // of groups of bumps
+	factorCache factorCache
 }
 
-// An AxisMap takes x to (x − shift)/(2·half), without overflow. A half of 0
-// marks a coordinate that never varied, and takes it to 0.
-type AxisMap struct{ Shift, Half float64 }
+// bumpGroup is the number of bumps that share a box of the index, which would
+// otherwise be larger than they are.
+const bumpGroup = 8
 
-// To clamps its result, so that its square stays finite.
-func (a AxisMap) To(x float64) float64 { return min(max(a.over(x/2-a.Shift/2), -1e50), 1e50) }
-
-func (a AxisMap) over(v float64) float64 {
-	if a.Half == 0 {
-		return 0
-	}
-	return v / a.Half
-}
-
-// Index prepares for evaluation. Patches come in the order of a k-d tree, so
-// halving their list gives compact boxes.
+// Index prepares for evaluation. Call it after changing Layers or Bumps.
 func (q *Patches) Index() {
-	q.boxes = make([]float64, 4*len(q.Axes)*len(q.List))
-	for i := 1; i < len(q.List); i++ {
-		copy(q.around(i, i+1).Min, q.List[i].Support.Min)
-		copy(q.around(i, i+1).Max, q.List[i].Support.Max)
+	d := len(q.Axes)
+	q.layerIndex = nil
+	for _, layer := range q.Layers {
+		q.layerIndex = append(q.layerIndex, newBoxTree(d, len(layer), func(i int, dst space.Box) {
+			copy(dst.Min, layer[i].Support.Min)
+			copy(dst.Max, layer[i].Support.Max)
+		}))
 	}
-	var join func(lo, hi int) space.Box
-	join = func(lo, hi int) space.Box {
-		s := q.around(lo, hi)
-		if mid := (lo + hi) / 2; hi-lo > 1 {
-			a, b := join(lo, mid), join(mid, hi)
-			for k := range s.Min {
-				s.Min[k], s.Max[k] = min(a.Min[k], b.Min[k]), max(a.Max[k], b.Max[k])
+	groups := (len(q.Bumps)/(d+2) + bumpGroup - 1) / bumpGroup
+	q.bumpIndex = newBoxTree(d, groups, func(i int, dst space.Box) {
+		for k := range d {
+			dst.Min[k], dst.Max[k] = math.Inf(1), math.Inf(-1)
+			for bump := range slices.Chunk(q.group(i), d+2) {
+				dst.Min[k], dst.Max[k] = min(dst.Min[k], bump[k]-bump[d]), max(dst.Max[k], bump[k]+bump[d])
 			}
 		}
-		return s
-	}
-	join(1, len(q.List))
+	})
 }
 
-// around returns the box around the supports of patches[lo:hi], a range that
-// halving reaches. It is stored where that range is cut.
-func (q *Patches) around(lo, hi int) space.Box {
-	d, at := len(q.Axes), (lo+hi)&^1-1
-	if hi-lo == 1 {
-		at = 2 * lo
-	}
-	return space.Box{Min: q.boxes[2*d*at:][:d], Max: q.boxes[2*d*at+d:][:d]}
+// group returns the bumps of a group.
+func (q *Patches) group(i int) []float64 {
+	size := bumpGroup * (len(q.Axes) + 2)
+	return q.Bumps[i*size : min((i+1)*size, len(q.Bumps))]
 }
 
-// covering visits those of patches[lo:hi] whose support holds x.
-func (q *Patches) covering(lo, hi int, x []float64, visit func(*Patch)) {
-	switch {
-	case lo == hi || !q.around(lo, hi).Holds(x):
-	case hi-lo == 1:
-		visit(&q.List[lo])
-	default:
-		q.covering(lo, (lo+hi)/2, x, visit)
-		q.covering((lo+hi)/2, hi, x, visit)
+// mapped returns the coordinates that the patches give to x.
+func (q *Patches) mapped(x []float64, w *Scratch) []float64 {
+	u := w.Take(len(q.Axes))
+	for k, axis := range q.Axes {
+		u[k] = axis.To(x)
 	}
+	return u
 }
 
+// Add implements Field.
 func (q *Patches) Add(j Jet, x []float64, w *Scratch) {
-	d, mark := len(x), w.Used
-	u := w.Take(d)
-	for k := range u {
-		u[k] = q.Axes[k].To(x[k])
+	mark := w.Used
+	u := q.mapped(x, w)
+	sum := Jet(w.Take(JetSize(len(u), j.Order(len(x)))))
+	q.blend(sum, 0, u, w, false)
+	q.addBumps(sum, u, w)
+	if sum[0] < q.Min || sum[0] > q.Max {
+		sum.constant(min(max(sum[0], q.Min), q.Max))
 	}
-	n, jets := len(j), w.Take(6*len(j))
-	sum, total, miss := Jet(jets[:n]), Jet(jets[n:2*n]), Jet(jets[2*n:3*n])
-	weight, f, tmp := Jet(jets[3*n:4*n]), Jet(jets[4*n:5*n]), Jet(jets[5*n:])
-	blend := func(p *Patch, weight Jet) {
-		clear(f)
-		p.AddTo(f, u, w)
+	pullBack(j, sum, q.Axes, x, w)
+	w.Used = mark
+}
+
+// Blended returns the value of the layers alone, at mapped coordinates u.
+func (q *Patches) Blended(u []float64, w *Scratch) float64 {
+	sum := w.Take(1)
+	q.blend(sum, 0, u, w, false)
+	w.Used--
+	return sum[0]
+}
+
+// StdDev returns the standard deviation of the field at x, or NaN if it was
+// read from format 1. Overlapping patches share their readings, and so their
+// errors: it blends their deviations as Add blends their values.
+func (q *Patches) StdDev(x []float64, w *Scratch) float64 {
+	if q.format1 {
+		return math.NaN()
+	}
+	mark := w.Used
+	u, sum := q.mapped(x, w), w.Take(1)
+	q.blend(sum, 0, u, w, true)
+	w.Used = mark
+	return sum[0]
+}
+
+// blend sets sum, which must be 0, to a layer's value at u, or to its standard
+// deviation.
+func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, deviation bool) {
+	evaluate := func(f Jet, p *Patch) {
+		if deviation {
+			f[0] = q.factorCache.get(&p.Process).StdDev(u, w)
+		} else {
+			p.AddTo(f, u, w)
+		}
+	}
+	if layer == len(q.Layers) {
+		evaluate(sum, &q.Outer)
+		return
+	}
+	d, n, mark := len(u), len(sum), w.Used
+	jets := Jet(w.Take(4 * n))
+	total, miss, weight, f := jets[:n], jets[n:2*n], jets[2*n:3*n], jets[3*n:]
+	add := func(weight Jet) {
 		f.Multiply(weight, d)
 		vec.Axpy(sum, 1, f)
 		vec.Axpy(total, 1, weight)
 	}
 	miss[0] = 1
-	q.covering(1, len(q.List), u, func(p *Patch) {
-		p.weight(weight, tmp, u)
-		blend(p, weight)
-		tmp.constant(1)
-		vec.Axpy(tmp, -1, weight)
-		miss.Multiply(tmp, d)
+	q.layerIndex[layer].holding(0, len(q.Layers[layer]), u, func(i int) {
+		p := &q.Layers[layer][i]
+		p.weight(weight, f, u)
+		if weight[0] == 0 {
+			return
+		}
+		clear(f)
+		evaluate(f, p)
+		add(weight)
+		weight.complement()
+		miss.Multiply(weight, d)
 	})
 	if miss[0] != 0 {
-		blend(&q.List[0], miss)
+		clear(f)
+		q.blend(f, layer+1, u, w, deviation)
+		add(miss)
 	}
 	total.invert(d)
 	sum.Multiply(total, d)
-
-	j[0] += sum[0]
-	for k := 0; n > 1 && k < d; k++ {
-		j[1+k] += q.Axes[k].over(sum[1+k] / 2)
-		for l := 0; n > 1+d && l < d; l++ {
-			j.Hess(d)[k*d+l] += q.Axes[l].over(q.Axes[k].over(sum.Hess(d)[k*d+l] / 4))
-		}
-	}
 	w.Used = mark
 }
 
-// weight sets w to the patch's weight at a point x of its support: a product
-// of quintic steps, which have two continuous derivatives.
-func (p *Patch) weight(w, step Jet, x []float64) {
-	d := len(x)
-	w.constant(1)
-	for k, xk := range x {
-		var edge, width float64
-		switch {
-		case xk < p.Core.Min[k]:
-			edge, width = p.Support.Min[k], p.Core.Min[k]-p.Support.Min[k]
-		case xk > p.Core.Max[k]:
-			edge, width = p.Support.Max[k], p.Core.Max[k]-p.Support.Max[k]
-		default:
-			continue
+// addBumps adds the bumps at u to sum.
+func (q *Patches) addBumps(sum Jet, u []float64, w *Scratch) {
+	d, shape := len(u), Jet(w.Take(len(sum)))
+	q.bumpIndex.holding(0, q.bumpIndex.count, u, func(i int) {
+		for bump := range slices.Chunk(q.group(i), d+2) {
+			if shape.bump(u, bump, bump[d]) {
+				vec.Axpy(sum, bump[d+1], shape)
+			}
 		}
-		t := (xk - edge) / width
-		step.constant(min(t*t*t*(10+t*(6*t-15)), 1))
-		if step.Order(d) > 0 {
-			step[1+k] = 30 * t * t * (1 - t) * (1 - t) / width
-		}
-		if step.Order(d) > 1 {
-			step.Hess(d)[k*d+k] = 60 * t * (1 - t) * (1 - 2*t) / width / width
-		}
-		w.Multiply(step, d)
-	}
+	})
 }
 
 // Refine resolves each Gaussian and each core, but asks for no finer a grid
 // than 2¹⁶ points or four a center. Finer detail covers little volume, as in a
 // tight cluster, and resolving it everywhere would put integrals out of reach.
 func (q *Patches) Refine(step []float64) {
-	all, omega := q.List[0].Core, Kernel{}.Cutoff(negligible)
-	across := math.Pow(max(1<<16, 4*float64(q.Centers())), 1/float64(len(step)))
-	if d := float64(len(step)); d > 3 { // a Gauss rule takes about 10 + 1.6·steps nodes an axis
+	d := float64(len(step))
+	across := math.Pow(max(1<<16, 4*float64(q.Centers())), 1/d)
+	if d > 3 { // a Gauss rule takes about 10 + 1.6·steps nodes an axis
 		across = min(across, max(1, (math.Pow(1<<22, 1/d)-10)/1.6))
 	}
+	finest := []Patch{q.Outer}
+	if len(q.Layers) > 0 {
+		finest = q.Layers[0]
+	}
+	omega := Kernel{}.Cutoff(negligible)
 	for k, axis := range q.Axes {
 		least := math.Inf(1)
-		for i := min(1, len(q.List)-1); i < len(q.List); i++ {
-			p := &q.List[i]
-			least = min(least, (p.Core.Max[k]-p.Core.Min[k])/4)
+		for i := range finest {
+			p := &finest[i]
+			least = min(least, p.Core.Span(k)/4)
 			if len(p.Coef) > 0 {
 				least = min(least, math.Pi/(omega*math.Ldexp(p.Rates()[k], p.Mixture.Terms-1)))
 			}
 		}
-		if least = max(least, all.Span(k)/across) * 2 * axis.Half; least > 0 {
-			step[k] = min(step[k], least)
+		least, span := axis.lengths(least, q.Outer.Core.Min[k], q.Outer.Core.Max[k])
+		least = max(least, span/across)
+		if least > 0 {
+			step[axis.From] = min(step[axis.From], least)
 		}
 	}
 }
 
-func (q *Patches) Centers() (n int) {
-	for i := range q.List {
-		n += len(q.List[i].Coef)
+// Centers counts the centers of all the patches.
+func (q *Patches) Centers() int {
+	n := len(q.Outer.Coef)
+	for _, layer := range q.Layers {
+		for i := range layer {
+			n += len(layer[i].Coef)
+		}
 	}
 	return n
-}
-
-func (q *Patches) encode(e *encoder) {
-	e.ints(tagPatches, len(q.List))
-	for _, a := range q.Axes {
-		e.floats(a.Shift, a.Half)
-	}
-	for _, p := range q.List {
-		e.ints(len(p.Trend.Coef), len(p.Coef), p.Mixture.Terms)
-		e.floats(p.Trend.Unit, p.Mixture.Decay)
-		for _, x := range [][]float64{p.Support.Min, p.Core.Min, p.Core.Max, p.Support.Max, p.Trend.Origin, p.Eps, p.Shear, p.Trend.Coef, p.Centers, p.Coef} {
-			e.floats(x...)
-		}
-	}
-}
-
-func (d *decoder) patches() *Patches {
-	q, dim := new(Patches), d.dim
-	count := d.count(1)
-	for a := d.floats(2 * dim); len(a) > 0; a = a[2:] {
-		q.Axes = append(q.Axes, AxisMap{a[0], a[1]})
-		d.require(a[1] >= 0, "a scale is negative")
-	}
-	for d.require(count > 0, "it has no patches") && len(q.List) < count {
-		var p Patch
-		terms, n := d.count(1), d.count(dim+1)
-		p.Mixture.Terms = d.int()
-		p.Trend.Unit, p.Mixture.Decay = d.float(), d.float()
-		for _, x := range []*[]float64{&p.Support.Min, &p.Core.Min, &p.Core.Max, &p.Support.Max, &p.Trend.Origin, &p.Eps} {
-			*x = d.floats(dim)
-		}
-		p.Shear, p.Trend.Coef, p.Centers, p.Coef = d.floats(Shears(dim)), d.floats(terms), d.floats(n*dim), d.floats(n)
-		d.require(terms == 1 || terms == 1+dim || float64(terms) == float64(dim+1)*float64(dim+2)/2, "unknown trend")
-		d.require(p.Trend.Unit > 0 && num.Finite(p.Trend.Unit), "a scale is not positive")
-		if d.require(p.Mixture.Terms >= 1 && p.Mixture.Terms <= MaxTerms && p.Mixture.Decay >= 0 && p.Mixture.Decay <= 1, "unknown mixture") {
-			d.require(p.Support.Holds(p.Core.Min) && p.Support.Holds(p.Core.Max) && p.Core.Holds(p.Core.Min), "a patch is inside out")
-			d.require(slices.Min(p.Eps) >= 0, "a scale is negative")
-		}
-		q.List = append(q.List, p)
-	}
-	if d.err == nil {
-		q.Index()
-	}
-	return q
 }

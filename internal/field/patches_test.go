@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
@@ -14,18 +15,32 @@ import (
 
 // smallPatches returns a made-up field in 3-D whose patches disagree, and use
 // every feature.
-func smallPatches() *Patches {
+func smallPatches(circle bool) *Patches {
 	rng := rand.New(rand.NewPCG(4, 4))
 	random := func(n int) []float64 {
 		x := make([]float64, n)
 		testenv.Uniform(rng, x)
 		return x
 	}
-	q := &Patches{Axes: []AxisMap{{0.1, 0.5}, {-0.1, 0.6}, {0, 1}}}
-	for i, lo := range []float64{0, 0, 0.25, 0.5} {
-		q.List = append(q.List, Patch{
+	q := &Patches{
+		Axes: []AxisMap{
+			{From: 0, Shift: 0.1, Half: 0.5},
+			{From: 1, Kind: Logarithmic, Unit: 0.7, Shift: -0.1, Half: 0.6},
+			{From: 2, Kind: Cosine, Unit: 5, Half: 1},
+		},
+		Bumps: []float64{0.3, 0.4, 0.3, 0.3, 1, 0.6, 0.4, 0.2, 0.2, -1},
+		Min:   math.Inf(-1), Max: math.Inf(1),
+	}
+	if circle {
+		q.Axes[1] = AxisMap{From: 2, Kind: Sine, Unit: 5, Half: 1}
+	}
+	var patches []Patch
+	for i, lo := range []float64{0, 0, 0.25, 0.5, 0.3} {
+		patches = append(patches, Patch{
 			Core:    space.Box{Min: []float64{lo, 0.3, 0}, Max: []float64{lo + 0.25, 0.5, 0.6}},
 			Support: space.Box{Min: []float64{lo - 0.2, 0.1, -0.2}, Max: []float64{lo + 0.4, 0.7, 1.1}},
+			Anchors: random(9 * (i % 2)),
+			Reach:   1.2,
 			Trend:   Trend{random(3), 0.7, random(TrendTerms(3, i%3))},
 			Mixture: Mixture{0.2, 1 + 4*(i%2)},
 			Metric:  Metric{random(3), random(3)},
@@ -33,6 +48,7 @@ func smallPatches() *Patches {
 			Coef:    random(5),
 		})
 	}
+	q.Outer, q.Layers = patches[0], [][]Patch{patches[1:4], patches[4:]}
 	q.Index()
 	return q
 }
@@ -40,8 +56,13 @@ func smallPatches() *Patches {
 // TestPatchesDerivatives compares with central differences, which across an edge
 // of a core or support also show that the derivatives are continuous.
 func TestPatchesDerivatives(t *testing.T) {
+	checkDerivatives(t, smallPatches(false))
+	checkDerivatives(t, smallPatches(true))
+}
+
+func checkDerivatives(t *testing.T, m *Patches) {
 	const h = 1e-8 // the third derivative jumps by some 10⁴
-	m, rng := smallPatches(), rand.New(rand.NewPCG(1, 1))
+	rng := rand.New(rand.NewPCG(1, 1))
 	at := func(x []float64, k int, step float64) Jet {
 		x = slices.Clone(x)
 		x[k] += step
@@ -70,4 +91,54 @@ func jetAt(f Field, x []float64, order int) Jet {
 	j := make(Jet, JetSize(len(x), order))
 	f.Add(j, x, new(Scratch))
 	return j
+}
+
+// TestPosteriorMatchesKriging compares with the bordered system of ordinary kriging.
+func TestPosteriorMatchesKriging(t *testing.T) {
+	const n = 11
+	rng := rand.New(rand.NewPCG(2, 2))
+	p := Process{
+		Mixture: Mixture{0.3, 3}, Metric: Metric{[]float64{1.5, 0.7}, []float64{0.4}},
+		Amplitude: 2, Rows: n, Points: make([]float64, 32), Nugget: make([]float64, n),
+	}
+	testenv.Uniform(rng, p.Points)
+	testenv.Uniform(rng, p.Nugget)
+	kernel := func(z []float64, i int) float64 {
+		r2 := math.Pow(1.5*(z[0]-p.Points[i]), 2) + math.Pow(0.7*(z[1]-p.Points[16+i]), 2)
+		return math.Exp(-r2) + 0.3*math.Exp(-4*r2) + 0.09*math.Exp(-16*r2)
+	}
+	a := mat.NewDense(n+1, n+1, nil)
+	for i := range n {
+		for j := range n {
+			a.Set(i, j, kernel([]float64{p.Points[j], p.Points[16+j]}, i))
+		}
+		a.Set(i, i, a.At(i, i)+p.Nugget[i])
+		a.Set(i, n, 1)
+		a.Set(n, i, 1)
+	}
+	posterior := p.Posterior(t.Context())
+	for _, x := range [][]float64{{0.3, 0.2}, {1.5, -1}, {40, 40}} {
+		k := mat.NewVecDense(n+1, slices.Repeat([]float64{1}, n+1))
+		for i := range n {
+			k.SetVec(i, kernel([]float64{x[0], x[1] + 0.4*x[0]}, i))
+		}
+		var weights mat.VecDense
+		if err := weights.SolveVec(a, k); err != nil {
+			t.Fatal(err)
+		}
+		want := math.Sqrt(2 * (1.39 - mat.Dot(k, &weights)))
+		testenv.AtMost(t, "the difference", math.Abs(posterior.StdDev(x, new(Scratch))-want), 1e-12)
+	}
+}
+
+func TestFactorCacheIsBounded(t *testing.T) {
+	var c factorCache
+	processes := make([]Process, 40)
+	for i := range processes {
+		processes[i].Rows = MaxRows
+		c.entry(&processes[i])
+	}
+	if len(c.entries) != cacheBytes/processes[0].posteriorBytes() || c.entries[&processes[39]] == nil {
+		t.Errorf("the cache holds %d factors, in %d bytes", len(c.entries), c.bytes)
+	}
 }

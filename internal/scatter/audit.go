@@ -12,23 +12,31 @@ import (
 // it leaves anything to explain: whether the residual is neither tiny nor
 // white noise.
 type audit struct {
-	ctx   context.Context
-	tree  *kdTree
-	patch *field.Patch
-	work  field.Scratch
-	known float64 // the least variance that noise is taken to have
-	tol   float64
-	noisy bool // white noise is an acceptable residual
-	final bool // any residual is
+	ctx    context.Context
+	tree   *kdTree
+	patch  *field.Patch
+	work   field.Scratch
+	misfit []float64 // receives each reading's
+	known  float64   // the least variance that noise is taken to have
+	tol    float64
+	noisy  bool // white noise is an acceptable residual
+	final  bool // any residual is
 
 	squares, largest float64 // Σ weight·r² and max |r|
 	failed           bool
 
-	// The remaining fields describe e = r·√weight over subtrees, which are
-	// grouped by the logarithm of their size.
-	pairs, spread [64]float64 // Σ eᵢeⱼ within subtrees, i ≠ j, and its variance if signs are random
-	peak          float64     // the largest (Σe)²/count
+	// The remaining fields describe e = r·√weight.
+	subtrees  [64]correlation // of all pairs within subtrees, by the logarithm of their size
+	neighbors [2]correlation  // of the nearest readings, and the second nearest
+	peak      float64         // the largest (Σe)²/count of a subtree
 }
+
+// A correlation is Σ eᵢeⱼ over some pairs, and its variance if signs are random.
+type correlation struct{ sum, variance float64 }
+
+// Patterns that noise does not explain, in standard deviations. Few tests look
+// for a weak one all over, and many for a strong one somewhere.
+const weakPattern, strongPattern = 3, 6
 
 // run reports whether the patch passes.
 func (a *audit) run(node int) bool {
@@ -36,58 +44,78 @@ func (a *audit) run(node int) bool {
 	if a.final || !a.failed && a.largest <= a.tol {
 		return true
 	}
-	for level, sum := range a.pairs {
-		a.failed = a.failed || sum > 3*math.Sqrt(a.spread[level]) // a weak pattern all over
+	for _, c := range a.subtrees {
+		a.failed = a.failed || c.sum > weakPattern*math.Sqrt(c.variance)
 	}
-	// A strong one somewhere: six standard deviations.
-	return !a.failed && a.peak < 36*max(a.squares/float64(a.tree.nodes[node].count()), a.known)
+	// A short wave cancels over a subtree. But whatever its length, the nearest
+	// readings or the second nearest move together, or against each other.
+	for _, c := range a.neighbors {
+		a.failed = a.failed || math.Abs(c.sum) > strongPattern*math.Sqrt(c.variance)
+	}
+	noise := max(a.squares/float64(a.tree.nodes[node].count()), a.known)
+	return !a.failed && a.peak < strongPattern*strongPattern*noise
 }
 
-// visit returns Σe, Σe² and Σe⁴ over a subtree. It stops once failure is sure.
-func (a *audit) visit(k int) (s1, s2, s4 float64) {
-	n, d := a.tree.nodes[k], a.tree.dim
-	if a.failed = a.failed || n.count() > 64 && a.ctx.Err() != nil; a.failed {
-		return 0, 0, 0
+// powers are Σe, Σe² and Σe⁴.
+type powers struct{ s1, s2, s4 float64 }
+
+// visit returns the powers of a subtree. It stops once failure is sure.
+func (a *audit) visit(k int) (p powers) {
+	n := a.tree.nodes[k]
+	a.failed = a.failed || n.count() > 64 && a.ctx.Err() != nil
+	switch {
+	case a.failed:
+		return p
+	case n.right == 0:
+		p = a.visitLeaf(n)
+	default:
+		left, right := a.visit(k+1), a.visit(n.right)
+		p = powers{left.s1 + right.s1, left.s2 + right.s2, left.s4 + right.s4}
 	}
-	if n.right != 0 {
-		l1, l2, l4 := a.visit(k + 1)
-		r1, r2, r4 := a.visit(n.right)
-		s1, s2, s4 = l1+r1, l2+r2, l4+r4
+	c := &a.subtrees[bits.Len(uint(n.count()))]
+	expected := max(p.s2, a.known*float64(n.count())) // of (Σe)², from noise
+	c.sum += p.s1*p.s1 - expected
+	c.variance += 2 * max(expected*expected-p.s4, 0)
+	if n.count() >= 2*bucketSize { // fewer could be one outlier
+		a.peak = max(a.peak, p.s1*p.s1/float64(n.count()))
 	}
+	if !a.final && a.largest > a.tol {
+		a.failed = a.failed || !a.noisy || p.s1*p.s1 > strongPattern*strongPattern*expected
+	}
+	return p
+}
+
+func (a *audit) visitLeaf(n kdNode) (p powers) {
 	var value float64
 	var leaf [bucketSize]float64
-	for i := n.from; i < n.to && n.right == 0; i++ {
-		row := a.tree.row(i)
-		if i < n.from+bucketSize { // any more coincide
+	for i := range n.count() {
+		row, d := a.tree.row(n.from+i), a.tree.dim
+		if i < bucketSize { // any more coincide
 			value = a.patch.Value(row[:d], &a.work)
 		}
 		r := row[d] - value
 		e := r * math.Sqrt(row[d+1])
-		if k := i - n.from; k < bucketSize && !a.final {
-			leaf[k] = e
-			a.pairNearest(n.from, leaf[:k+1])
+		if i < bucketSize && a.noisy && !a.final {
+			leaf[i] = e
+			a.pairNeighbors(n.from, leaf[:i+1])
 		}
-		s1, s2, s4 = s1+e, s2+e*e, s4+e*e*e*e
-		a.squares, a.largest = a.squares+e*e, max(a.largest, math.Abs(r))
+		p = powers{p.s1 + e, p.s2 + e*e, p.s4 + e*e*e*e}
+		a.misfit[n.from+i] = r
+		a.squares += e * e
+		a.largest = max(a.largest, math.Abs(r))
 	}
-	level := bits.Len(uint(n.count()))
-	expected := max(s2, a.known*float64(n.count())) // of (Σe)², from noise
-	a.pairs[level] += s1*s1 - expected
-	a.spread[level] += 2 * max(expected*expected-s4, 0)
-	if n.count() >= 2*bucketSize { // fewer could be one outlier
-		a.peak = max(a.peak, s1*s1/float64(n.count()))
-	}
-	a.failed = a.failed || !a.final && a.largest > a.tol && (!a.noisy || s1*s1 > 36*expected)
-	return s1, s2, s4
+	return p
 }
 
-// pairNearest pairs the last of a leaf's residuals e with that of the nearest
-// earlier reading. A short wave cancels over a leaf, but not between neighbors.
-func (a *audit) pairNearest(from int, e []float64) {
-	last, product := len(e)-1, 0.0
-	if j := a.tree.nearestBefore(from, last); j >= 0 {
-		product = e[last] * e[j]
+// pairNeighbors pairs the last of a leaf's residuals e with those of the
+// nearest earlier readings.
+func (a *audit) pairNeighbors(from int, e []float64) {
+	last := len(e) - 1
+	for rank, j := range a.tree.nearestBefore(from, last) {
+		if j >= 0 {
+			product := e[last] * e[j]
+			a.neighbors[rank].sum += product
+			a.neighbors[rank].variance += max(product*product, a.known*a.known)
+		}
 	}
-	a.pairs[0] += product
-	a.spread[0] += 4 * max(product*product, a.known*a.known)
 }

@@ -13,164 +13,216 @@ import (
 
 // A choice is how a patch is fitted.
 type choice struct {
-	hyper  hyper
-	amp    float64   // the process's a
-	beside bool      // it was made for a neighbor of the same size
-	exact  bool      // the noise is too small for hyper to resolve
-	blind  bool      // the noise hides most of the signal, if there is one
-	frame  *frameFit // if not nil, it takes the place of hyper
+	hyper          hyper
+	amp            float64   // the process's a
+	exact          bool      // the noise is too small for hyper to resolve
+	noiseDominated bool      // the noise hides most of the signal, if there is one
+	refit          *exactFit // if not nil, it takes the place of hyper
 }
 
-// choose leaves the process fitted in the best way that it finds, which has no
-// hyper if all failed. It starts from the parent's choice, unless a rough
-// guess is better. A last fit, which no other will replace, gets more care.
-func (t *tuner) choose(parent choice, afresh, last, hurry bool) choice {
-	gain := 0.5 // in the logarithm of the probability, worth another step
-	if hurry {
-		gain = 5
+// An effort says how hard to look for a choice.
+type effort struct {
+	afresh       bool // search from scratch
+	untuned      bool // keep the earlier choice, if it will factor
+	fromNeighbor bool // that was made for a cell of the same size, and may do as it is
+	last         bool // no finer fit will follow
+	quick        bool // the fit is one of very many
+	keepOutliers bool
+}
+
+// Gains in the log-likelihood that are worth another step.
+const (
+	searchGain = 0.02
+	usualGain  = 0.5
+	quickGain  = 5
+)
+
+// oneWidthDecay is the q above which values are too rough for Gaussians of one width.
+const oneWidthDecay = 0.1
+
+// choose leaves the gp fitted in the best way that it finds, which has no
+// hyper if all failed. It starts from an earlier choice, unless a guess is better.
+func (t *tuner) choose(earlier choice, e effort) choice {
+	gain := usualGain
+	if e.quick {
+		gain = quickGain
 	}
-	if parent.hyper != nil {
-		t.try(slices.Clone(parent.hyper))
+	if earlier.hyper != nil {
+		t.try(slices.Clone(earlier.hyper))
 	}
 	kept := false
 	switch {
-	case afresh || parent.hyper == nil:
+	case e.afresh || earlier.hyper == nil:
 		t.search()
-	case parent.beside && t.atBest && !parent.exact && !parent.blind && math.Abs(math.Log(t.amp/parent.amp)) < math.Ln2:
-		kept = true // the rows vary about as much as the neighbor's
+	case e.untuned && t.atBest:
+		return t.chosen()
+	case e.fromNeighbor && t.atBest && t.resembles(earlier):
+		kept = true
 	default:
-		t.guess(2, 0.25, 1e-2)
-		t.guess(1, 1e-3, 1e-8)
-		if parent.blind { // the parent may have been too coarse to see the signal
-			t.guess(3, 1e-2, 1)
-			t.guess(4, 1e-2, 1)
-			t.guess(4, 1e-3, 1e-2)
-			t.guess(4.8, 1e-3, 1e-2)
-		}
-		if parent.frame != nil && t.exact() {
-			t.orient(t.best)
+		t.guessBelow(earlier)
+		if earlier.refit != nil && t.exact() {
 			// Tuning would hardly make up a factor of e² in the error.
-			if f := t.polish(parent.frame, t.least-2*float64(t.n)); f != nil {
-				return choice{hyper: t.best, exact: true, frame: f}
+			c, ok := t.refitted(earlier.refit, t.least-2*float64(t.n))
+			if ok {
+				return c
 			}
-			t.atBest = false
 		}
 		t.climb(gain)
 	}
-	if last && !kept && t.zoom() {
+	if e.last && !kept && t.zoom() {
 		t.climb(gain)
 	}
-	if t.exact() && t.best.mixture().Decay < 0.1 { // one width cannot fit rough data
-		if f := t.polish(t.frameNear(t.best), t.least-t.prior(t.best, nil, nil)); f != nil {
-			return choice{hyper: t.best, exact: true, frame: f}
+	exact := t.exact()
+	if e.last && !e.quick && !e.keepOutliers && !exact && t.settle() {
+		t.downweightOutliers(gain)
+	}
+	if t.interpolates() && !t.roughOnly && t.settle() {
+		t.preferSpline()
+	}
+	if exact && t.best.decay() < oneWidthDecay {
+		c, ok := t.refitted(t.exactNear(t.best), t.least-t.prior(t.best, nil, nil))
+		if ok {
+			return c
 		}
-		t.atBest = false
 	}
-	if last && !hurry && !t.exact() && t.settle() {
-		t.resist(gain)
-	}
-	if last && t.known == 0 && t.settle() {
-		t.despike()
+	if e.last && t.noiseModel == (noiseModel{}) && t.settle() {
+		t.dropSpikes()
 	}
 	if !t.settle() {
 		return choice{}
 	}
-	blind := t.amp*t.best.noise()/t.typical > num.Variance(t.y[:t.n])/2
-	return choice{hyper: t.best, amp: t.amp, exact: t.exact(), blind: blind}
+	return t.chosen()
+}
+
+// chosen describes the fit at best, which the gp must hold.
+func (t *tuner) chosen() choice {
+	noise := t.amp * t.best.noise() / t.typical
+	return choice{hyper: t.best, amp: t.amp, exact: t.exact(), noiseDominated: noise > num.Variance(t.y[:t.n])/2}
+}
+
+// refitted returns the exact fit near start, if one is more probable than cost.
+func (t *tuner) refitted(start *exactFit, cost float64) (c choice, ok bool) {
+	t.orient(t.best)
+	t.atBest = false
+	f := t.refitExact(start, cost)
+	return choice{hyper: t.best, amp: t.bestAmp, exact: true, refit: f}, f != nil
+}
+
+// resembles reports whether a neighbor's choice, which the gp holds, finds the
+// rows to vary about as much as its own.
+func (t *tuner) resembles(neighbor choice) bool {
+	return !neighbor.exact && !neighbor.noiseDominated && math.Abs(math.Log(t.amp/neighbor.amp)) < math.Ln2
+}
+
+// guessBelow tries what a cell may hold that its parent did not show.
+func (t *tuner) guessBelow(parent choice) {
+	t.guess(guess{sharpness: 2, decay: roughDecay, noise: 1e-2})
+	t.guess(guess{sharpness: 1, decay: smoothDecay, noise: 1e-8})
+	t.guessRoughest()
+	if !parent.noiseDominated {
+		return
+	}
+	// The parent may have been too coarse to see the signal.
+	t.guess(guess{sharpness: 3, decay: 10 * smoothDecay, noise: 1})
+	t.guess(guess{sharpness: 4, decay: 10 * smoothDecay, noise: 1})
+	t.guess(guess{sharpness: 4, decay: smoothDecay, noise: 1e-2})
+	t.guess(guess{sharpness: sharpest, decay: smoothDecay, noise: 1e-2})
 }
 
 // adopt copies the fit that choose left into a patch, and returns each row's
 // misfit and the variance of the noise.
-func (p *process) adopt(c choice, to *field.Patch) (misfit []float64, noise float64) {
+func (p *gp) adopt(c choice, to *field.Patch) (misfit []float64, noise float64) {
 	to.Trend.Coef[0] += p.mean
-	var floor float64
-	to.Metric = c.hyper.metric(len(p.x))
-	if f := c.frame; f != nil {
-		to.Eps, to.Centers, to.Coef = f.eps, f.centers, f.coef
-		floor = f.damping * f.damping
-	} else {
-		to.Mixture = p.mixture(c.hyper)
-		to.Centers, to.Coef = slices.Concat(p.z...), slices.Clone(p.coef)
-		floor, noise = p.floor(), c.hyper.noise()
+	g := p.process
+	g.Amplitude = c.amp
+	if slices.Min(g.Nugget) == slices.Max(g.Nugget) {
+		g.Nugget = []float64{g.Nugget[0]}
 	}
-	misfit = make([]float64, p.n)
-	for i := range misfit {
-		misfit[i] = p.coef[i] * (floor + noise/p.weight[i] + p.doubt[i])
+	to.Process = g
+	f := c.refit
+	if f == nil {
+		to.Mixture, to.Metric, to.Centers, to.Coef = g.Mixture, g.Metric, g.Points, slices.Clone(p.coef)
+		misfit = floats.MulTo(make([]float64, p.n), p.coef[:p.n], p.process.Nugget)
+		return misfit, p.amp * (p.floor() + c.hyper.noise() + p.narrow)
 	}
-	return misfit, p.amp * (floor + noise + slices.Min(p.doubt))
+	to.Metric, to.Centers, to.Coef = field.Metric{Eps: f.eps, Shear: g.Shear}, f.centers, f.coef
+	nugget := f.damping * f.damping
+	return floats.ScaleTo(make([]float64, p.n), nugget, p.coef[:p.n]), p.amp * nugget
 }
 
-// resist refits with less trust in the rows that their neighbors contradict,
-// and keeps that fit if it clearly predicts the others better. So a real peak
-// or cliff stays. The process must be fitted at best.
-func (t *tuner) resist(gain float64) {
-	plain, kept := t.heldOut(), t.best
-	e, expected, ratio := plain, make([]float64, t.n), make([]float64, t.n)
-	// The first round also doubts an outlier's neighbors, and must take only a
-	// tenth off the squared errors. The second clears them, and must take a third.
-	for round, share := range []float64{0.1, 1.0 / 3} {
-		for i := range e {
-			if e[i] != 0 { // its variance over a is 1/Pᵢᵢ
-				expected[i] = max(e[i]/t.coef[i]-t.doubt[i], t.floor())
-				ratio[i] = e[i] * e[i] / expected[i]
-			}
-		}
-		// Four standard deviations, judged by the median, which for χ² is 0.455.
-		limit := max(16*num.Nth(slices.Clone(ratio), t.n/2)/0.455, 1e-100)
-		if round == 0 && slices.Max(ratio) < 2*limit {
-			return
-		}
-		doubted := 0.0
-		for i, r := range ratio {
-			if t.doubt[i] = 16 * expected[i] * max(r/limit-1, 0); r > limit {
-				doubted += e[i] * e[i]
-			}
-		}
+// splineDecays are a little inside the q of a cubic spline, 1/8, and of a
+// thin-plate spline, 1/4, which suits kinks and cones best.
+var splineDecays = [...]float64{0.135, 0.2}
+
+// The factors by which the most probable interpolant must predict better than a
+// spline, if it is smoother than both or if not. Near a kink a few rows decide
+// that, and so partly by chance.
+const smoothMargin, roughMargin = 2, 1.05
+
+// cubicMargin is the same for the thin-plate spline against the cubic, which
+// does better in gaps.
+const cubicMargin = 1.1
+
+// preferSpline replaces an interpolant by a spline, unless it predicts the rows
+// clearly better. The likelihood counts every row alike, so it takes values that
+// are smooth but for a kink as smooth, and the fit then rings around the kink.
+// A rough one keeps its q, but as a spline it is even along the axes, and does
+// not return to the mean in gaps. The gp must be fitted at best.
+func (t *tuner) preferSpline() {
+	margin, decays := roughMargin, []float64{t.best.decay()}
+	if t.best.decay() < splineDecays[0] {
+		margin, decays = smoothMargin, splineDecays[:]
+	}
+	best, least := *t, margin*t.coreError()
+	for _, decay := range decays {
 		t.least = math.Inf(1)
-		t.try(slices.Clone(t.best))
-		if round == 0 && doubted > float64(t.n)*num.Variance(t.y[:t.n])/2 {
-			t.search() // they outweigh the signal, so the widths were chosen for them
+		if !t.try(t.hyperOf(guess{decay: decay, noise: t.floor()})) {
+			continue
 		}
-		if t.climb(gain); t.settle() {
-			e = t.heldOut()
-		}
-		var all, trusted, squares, before float64
-		for i, w := range t.weight[:t.n] {
-			better := w * (plain[i]*plain[i] - e[i]*e[i])
-			if all += better; t.doubt[i] == 0 {
-				trusted, squares, before = trusted+better, squares+better*better, before+w*plain[i]*plain[i]
-			}
-		}
-		// The gain must not be chance, though a gross outlier's goes to a few neighbors.
-		sure := trusted > 3*math.Sqrt(squares) || round > 0 && trusted > 0.9*before
-		if !(t.atBest && all > 0 && trusted > share*before && sure) {
-			clear(t.doubt)
-			t.best, t.atBest = kept, false
-			return
+		e := t.coreError()
+		if e < least {
+			best, least = *t, e/cubicMargin
 		}
 	}
+	*t = best
+	t.atBest = false
 }
 
-// despike counts as noise the Gaussians that are too narrow to reach from one
+// coreError returns the norm of the leave-one-out errors of the rows in the core.
+func (p *gp) coreError() (norm float64) {
+	x := make([]float64, len(p.x))
+	for i, e := range p.heldOut() {
+		for k := range x {
+			x[k] = p.x[k][i]
+		}
+		if p.core.Holds(x) {
+			norm = math.Hypot(norm, e)
+		}
+	}
+	return norm
+}
+
+// dropSpikes counts as noise the Gaussians that are too narrow to reach from one
 // row to the next. They predict nothing, and would only draw a spike at each
-// reading. The process must be fitted at best.
-func (t *tuner) despike() {
-	mix, eps := t.mixture(t.best), t.orient(t.best).Eps
+// reading. The gp must be fitted at best.
+func (t *tuner) dropSpikes() {
+	const (
+		exponent   = 2    // three rows in four have no neighbor correlated by as much as e⁻²
+		leastShare = 0.05 // of the held-out variance; under it, let the fit keep to the readings
+	)
 	r2, nearest := make([]float64, t.size), make([]float64, t.n)
 	for i := 0; i < t.n && t.ctx.Err() == nil; i++ {
-		t.distances(r2, eps, i)
+		t.process.Distances(r2, i)
 		r2[i] = math.Inf(1)
 		nearest[i] = floats.Min(r2[:t.n])
 	}
-	// Three rows in four have no neighbor correlated by as much as e⁻².
-	near, narrow, terms := num.Nth(nearest, t.n/4), 0.0, mix.Terms
-	for terms > 1 && math.Ldexp(near, 2*(terms-1)) > 2 {
+	near, narrow, terms := num.Nth(nearest, t.n/4), 0.0, t.process.Mixture.Terms
+	for terms > 1 && math.Ldexp(near, 2*(terms-1)) > exponent {
 		terms--
-		narrow += math.Pow(mix.Decay, float64(terms))
+		narrow += math.Pow(t.best.decay(), float64(terms))
 	}
-	// Where they hardly matter, let the fit keep to the readings.
-	if e := t.heldOut(); narrow*t.amp > 0.05*vec.Dot(e, e)/float64(t.n) {
-		floats.AddConst(narrow, t.doubt)
-		t.terms, t.atBest = terms, false
+	e := t.heldOut()
+	if narrow*t.amp > leastShare*vec.Dot(e, e)/float64(t.n) {
+		t.terms, t.narrow, t.atBest = terms, narrow, false
 	}
 }

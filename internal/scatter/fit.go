@@ -1,6 +1,11 @@
-// Package scatter fits scattered readings that may be noisy. It covers them
-// with overlapping patches, and chooses each patch's widths and smoothing by
-// the likelihood of a Gaussian process.
+// Package scatter fits scattered readings that may be noisy.
+//
+// It sorts them into a k-d tree, and fits patches from the root down until each
+// leaves nothing to explain (refine.go, local.go, audit.go). A patch is a
+// Gaussian process whose widths and noise are the most probable ones
+// (likelihood.go, tuning.go, choice.go). Coarser patches are kept, and fill the
+// gaps that finer ones cannot see across (reach.go). Last, the readings that the
+// fit misses are either listed or met by small bumps (misfits.go).
 package scatter
 
 import (
@@ -8,7 +13,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"slices"
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
@@ -19,14 +23,18 @@ import (
 type Data struct {
 	X    []float64 // the points, one after another
 	Y, W []float64 // their values and positive weights
+	Row  []int32   // the numbers by which outliers are listed
 	Box  space.Box // around the points; it may have no width
 }
 
 // Options are the settings of a fit.
 type Options struct {
-	Tol     float64 // a misfit that needs no explaining, relative to the largest value
-	Noise   float64 // the standard deviation of a value of weight 1; 0 means estimated
-	Workers int     // at least 1
+	Tol          float64   // a misfit that needs no explaining, relative to the largest value
+	Noise        float64   // the standard deviation of a value of weight 1; 0 means estimated
+	KeepOutliers bool      // follow every reading
+	Periods      []float64 // nil, or for each axis its period or 0
+	Min, Max     float64   // limit the fit's values; they may be infinite
+	Workers      int       // at least 1
 
 	// Afford returns an error if the work described may not take that much memory.
 	Afford func(bytes float64, what string) error
@@ -44,47 +52,47 @@ type Result struct {
 
 // Fit fits the data, which it neither changes nor keeps.
 func Fit(ctx context.Context, data Data, o Options) (Result, error) {
-	n, d := len(data.Y), len(data.Box.Min)
-	r := &refiner{sizes: sizesFor(n, d), tree: kdTree{dim: d}}
-	what := fmt.Sprintf("a fit to %d points in %d-D", n, d)
-	if err := o.Afford(Memory(n, d, 1, false), what); err != nil {
+	n, axes := len(data.Y), axesFor(len(data.Box.Min), o.Periods)
+	r := &refiner{sizes: sizesFor(n, len(data.Box.Min)), tree: kdTree{dim: len(axes)}}
+	afford := func(workers int, split bool) error {
+		bytes := r.memory(n, len(axes), workers, split, o.Noise > 0)
+		return o.Afford(bytes, fmt.Sprintf("a fit to %d points in %d-D", n, len(data.Box.Min)))
+	}
+	if err := afford(1, false); err != nil {
 		return Result{}, err
 	}
 	// Short of memory, fewer workers make the same fit.
 	workers := min(o.Workers, (n+r.whole-1)/r.whole)
-	for workers > 1 && o.Afford(Memory(n, d, workers, true), what) != nil {
+	for workers > 1 && afford(workers, true) != nil {
 		workers--
 	}
-	r.workers = make([]process, workers)
+	r.workers = make([]worker, workers)
 	r.progress = func(done int) { o.Progress("fitting", float64(done)/float64(n)) }
 
 	o.Progress("sorting", 0)
-	q := new(field.Patches)
-	u, err := r.normalize(ctx, data, q)
+	u, q := unitsFor(data), &field.Patches{Axes: axes}
+	if err := r.sort(ctx, data, u, axes); err != nil {
+		return Result{}, err
+	}
+	r.configure(o, u)
+	if err := r.findLogarithms(ctx, data, u, axes); err != nil {
+		return Result{}, err
+	}
+	cells, err := r.cover(ctx, q, afford(workers, true))
 	if err != nil {
 		return Result{}, err
 	}
-	r.tol = max(o.Tol*(u.top/u.scale), 0x1p-48)
-	if o.Noise > 0 {
-		r.known = math.Pow(min(max(o.Noise/u.scale/u.rootWeight, 1e-15), 1e15), 2)
-	} else {
-		r.known = pureError(r.tree.rows, d)
-	}
-	cells, err := r.cover(ctx, q, o.Afford(Memory(n, d, workers, true), what))
-	if err != nil {
-		return Result{}, err
-	}
-	if q.List, err = r.surround(ctx, cells); err != nil {
-		return Result{}, err
-	}
-	q.Index()
-	o.Progress("fitting", 1)
-
 	var sum tally
 	for _, c := range cells {
 		sum = tally{sum.residual + c.residual, sum.heldOut + c.heldOut, sum.noise + c.noise}
 	}
-	weight := r.tree.mean(0)[d+1]
+	if err := r.review(ctx, q, cells, &sum); err != nil {
+		return Result{}, err
+	}
+	q.Min, q.Max = u.limit(o.Min, 1), u.limit(o.Max, -1)
+	o.Progress("fitting", 1)
+
+	weight := r.tree.mean(0)[len(axes)+1]
 	return Result{
 		Field: q, Scale: u.scale, Offset: u.offset,
 		Residual: u.scale * math.Sqrt(sum.residual/weight),
@@ -93,129 +101,53 @@ func Fit(ctx context.Context, data Data, o Options) (Result, error) {
 	}, nil
 }
 
-// Memory estimates the bytes that a fit needs, with one patch or with every
-// patch split.
+const (
+	// leastTol is a few roundings of a value of order 1.
+	leastTol = 0x1p-48
+
+	// leastNoise is about the smallest standard deviation that a likelihood
+	// resolves, in values of order 1. A smaller one asks for interpolation.
+	leastNoise = 1e-7
+)
+
+// configure turns the options into the units of the sorted tree.
+func (r *refiner) configure(o Options, u units) {
+	r.keepOutliers = o.KeepOutliers || o.Noise > 0
+	if o.Noise == 0 {
+		r.tol = max(o.Tol*(u.top/u.scale), leastTol)
+		r.noise = noiseModel{known: pureError(r.tree.rows, r.tree.dim)}
+		return
+	}
+	// A large offset excuses no misfit from a stated noise, but its rounding does.
+	r.tol = max(o.Tol, leastTol*(u.top/u.scale))
+	r.deviation = min(o.Noise/u.scale/u.rootWeight, 1e15)
+	r.noise.stated = true
+	if r.deviation > leastNoise {
+		r.noise.known = r.deviation * r.deviation
+	}
+}
+
+// Memory estimates the bytes that a fit with estimated noise needs, with one
+// patch or with every patch split.
 func Memory(n, dim, workers int, split bool) float64 {
-	s := sizesFor(n, dim)
+	return sizesFor(n, dim).memory(n, dim, workers, split, false)
+}
+
+func (s sizes) memory(n, dim, workers int, split, bumps bool) float64 {
 	count, d, rows := float64(n), float64(dim), float64(s.rows)
-	patches := count * rows / float64(s.cell) * (d + 2)
+	// A row has a center, a coefficient and a nugget, or if exact a second point.
+	// Coarser layers add up to a sixth.
+	patches := count * rows / float64(s.cell) * (2*d + 2) * 7 / 6
 	if n <= s.whole {
-		rows, patches = count+8, 0
+		rows, patches = count+2*bucketSize, 0
 	}
 	if !split {
 		workers, patches = 1, 0
 	}
-	table, tree := count*(2*d+7), count*nodesPerReading*(3*d+6)
-	worker := 2 * (3*rows*rows + 8*rows*d + 4*(d+8)*(d+8)) // half of it garbage
+	table, tree := count*(2*d+8), count*nodesPerReading*(3*d+6)
+	if bumps { // they are gathered, and then joined
+		table += count * 2 * (d + 2)
+	}
+	worker := 2 * (4*rows*rows + 8*rows*d + 4*(d+8)*(d+8)) // half of it garbage
 	return 8 * (table + tree + patches + float64(workers)*worker)
-}
-
-// units turn the tree's values and weights back into the user's.
-type units struct {
-	offset, scale float64 // a value is offset + scale·v, for v in [-1,1]
-	top           float64 // the largest magnitude of a value
-	rootWeight    float64 // the square root of what weights were divided by
-}
-
-// normalize fills the tree with the table's rows, in units of order 1.
-func (r *refiner) normalize(ctx context.Context, t Data, q *field.Patches) (units, error) {
-	n, d := len(t.Y), len(t.Box.Min)
-	column := make([]float64, n)
-	for k := range d {
-		if err := ctx.Err(); err != nil {
-			return units{}, err
-		}
-		for i := range column {
-			column[i] = t.X[i*d+k]
-		}
-		q.Axes = append(q.Axes, axisFor(column, t.Box.Min[k], t.Box.Max[k]))
-	}
-	lo, hi := slices.Min(t.Y), slices.Max(t.Y)
-	u := units{offset: lo/2 + hi/2, scale: hi/2 - lo/2, top: max(-lo, hi)}
-	if u.scale == 0 {
-		u.offset, u.scale = lo, max(u.top, math.SmallestNonzeroFloat64)
-	}
-	copy(column, t.W)
-	median := num.Nth(column, n/2)
-	u.rootWeight = math.Sqrt(median)
-
-	r.tree.rows = make([]float64, n*(d+2))
-	for i := range n {
-		if i%4096 == 0 && ctx.Err() != nil {
-			return u, ctx.Err()
-		}
-		row := r.tree.row(i)
-		for k, axis := range q.Axes {
-			row[k] = axis.To(t.X[i*d+k])
-		}
-		// Beyond these limits a reading is as good as exact, or as absent.
-		row[d], row[d+1] = (t.Y[i]-u.offset)/u.scale, min(max(t.W[i]/median, 1e-30), 1e30)
-	}
-	return u, nil
-}
-
-// axisFor returns a map that centers x, which spans [lo, hi], and gives most of
-// it a range of 1, so that a few far points do not flatten the rest. It
-// reorders x.
-func axisFor(x []float64, lo, hi float64) field.AxisMap {
-	half, tail := hi/2-lo/2, len(x)/20
-	a := field.AxisMap{Shift: num.Nth(x, len(x)/2), Half: num.Nth(x, len(x)-1-tail)/2 - num.Nth(x, tail)/2}
-	switch {
-	case half <= 0x1p-51*max(-lo, hi): // constant, but for rounding
-		a.Half = 0
-	case a.Half <= 1e-12*half:
-		a.Half = half
-	}
-	return a
-}
-
-// cover returns the final cells, whose cores tile the box around the data.
-// If one cell does not do and noRoom is not nil, it returns that error.
-func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]*cell, error) {
-	if err := r.tree.build(ctx, r.cell); err != nil {
-		return nil, err
-	}
-	r.progress(0)
-	root := r.root(ctx)
-	// Means of cells that are long in the wrong direction would hide a pattern
-	// from the audit, so even a final root is repeated.
-	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) {
-		if stretched, err := r.stretch(ctx, root, q.Axes); err != nil {
-			return nil, err
-		} else if stretched {
-			root = r.root(ctx)
-		}
-	}
-	if root.final || ctx.Err() != nil {
-		return []*cell{root}, ctx.Err()
-	}
-	if noRoom != nil {
-		return nil, noRoom
-	}
-	return r.refine(ctx, root)
-}
-
-// pureError returns the variance within repeats, or 0. It serves where the
-// places are too few for their means alone to tell noise from signal.
-func pureError(rows []float64, d int) float64 {
-	const mostPlaces, leastFreedom = 32, 4
-	var places [][]float64
-	squares := 0.0
-	for row := range slices.Chunk(rows, d+2) {
-		i := slices.IndexFunc(places, func(p []float64) bool { return slices.Equal(p[:d], row[:d]) })
-		if i < 0 {
-			if places = append(places, slices.Clone(row)); len(places) > mostPlaces {
-				return 0
-			}
-			continue
-		}
-		p := places[i]
-		e, w := row[d]-p[d], p[d+1]+row[d+1]
-		squares += e * e * p[d+1] * row[d+1] / w
-		p[d], p[d+1] = p[d]+e*row[d+1]/w, w
-	}
-	if free := len(rows)/(d+2) - len(places); free >= leastFreedom {
-		return squares / float64(free)
-	}
-	return 0
 }

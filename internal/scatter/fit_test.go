@@ -77,6 +77,9 @@ func (s survey) misses(m *rbf.Model) (rms, worst float64) {
 func (s survey) rms(m *rbf.Model) float64   { rms, _ := s.misses(m); return rms }
 func (s survey) worst(m *rbf.Model) float64 { _, worst := s.misses(m); return worst }
 
+// affordable reports whether this run has time for a fit to n readings.
+func affordable(n int) bool { return n <= 2000 || testenv.IsLarge() }
+
 func sin12(x []float64) float64 { return math.Sin(12 * x[0]) }
 
 // terrain has detail at every scale down to 1/3000.
@@ -131,7 +134,10 @@ func TestExactReadingsGiveManyDigits(t *testing.T) {
 		"100 periods":       {20_000, 1, testenv.Uniform, ofX(func(x float64) float64 { return math.Sin(628 * x) }), 1e-11},
 		"3-D":               {1000, 3, testenv.Uniform, testenv.Helix, 1e-6},
 	} {
-		testenv.AtMost(t, name+": the error", inner(c.dim, c.f).worst(newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)), c.limit)
+		if affordable(c.n) {
+			m := newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)
+			testenv.AtMost(t, name+": the error", inner(c.dim, c.f).worst(m), c.limit)
+		}
 	}
 }
 
@@ -155,6 +161,9 @@ func TestNoiseAveragesOut(t *testing.T) {
 	} {
 		before := math.Inf(1)
 		for _, n := range c.sizes {
+			if !affordable(n) {
+				break
+			}
 			s, what := newSurvey(n, c.dim, testenv.Uniform, c.f, c.noise), fmt.Sprint(name, ", ", n, ": ")
 			m := s.fit(t)
 			rms, r := inner(c.dim, c.f).rms(m), m.Report()
@@ -179,6 +188,9 @@ func TestUnitsAndOrderDoNotMatter(t *testing.T) {
 		"patches": newSurvey(1200, 2, testenv.Clustered, terrain, 0.001),
 		"grid":    newSurvey(1600, 2, onGrid, terrain, 0.001),
 	} {
+		if !testenv.IsLarge() && (name == "means" || name == "grid") {
+			continue
+		}
 		m := s.fitWith(t, rbf.Approximator{Workers: 1})
 		want := inner(2, m.Eval)
 		testenv.AtMost(t, name+": the change with workers", want.worst(s.fitWith(t, rbf.Approximator{Workers: 3})), 0)
@@ -223,7 +235,7 @@ func TestGapsAndOutsideArePlausible(t *testing.T) {
 	} {
 		for kind, extra := range map[string]float64{"exact": 0, "rough": 0.05} {
 			g := func(x []float64) float64 { return f(x) + extra*terrain(x) }
-			for _, n := range []int{200, 3000} {
+			for _, n := range testenv.Cases([]int{200}, 3000) {
 				m := newSurvey(n, 2, place, g, extra/100).fit(t)
 				testenv.AtMost(t, fmt.Sprint(name, ", ", kind, ", ", n, ": the error"), wider.worst(m), 0.25)
 				if far := m.Eval([]float64{1e300, -1e300}); !num.Finite(far) {
@@ -243,7 +255,7 @@ func TestExactFitsStayTameOutside(t *testing.T) {
 		"log":   func(x float64) float64 { return math.Log(x+0.05) / 3 },
 		"front": func(x float64) float64 { return math.Tanh(20*x-10) / 2 },
 	} {
-		for _, n := range []int{40, 200, 3000} {
+		for _, n := range testenv.Cases([]int{40, 200}, 3000) {
 			m := newSurvey(n, 1, testenv.Uniform, ofX(f), 0).fit(t)
 			for _, x := range []float64{-0.1, -0.03, 1.03, 1.1} {
 				// The values range over 1.
@@ -256,7 +268,7 @@ func TestExactFitsStayTameOutside(t *testing.T) {
 }
 
 func TestJumpThroughClusterMakesNoSpike(t *testing.T) {
-	testenv.Heavy(t)
+	testenv.Large(t)
 	step := ofXY(func(x, y float64) float64 { return math.Floor(1.3 * math.Hypot(x, y)) })
 	middle := inner(2, func([]float64) float64 { return 0.5 })
 	// Overshoot stays under the height of the jump.
@@ -355,7 +367,7 @@ func TestAutoProgressAndCancellation(t *testing.T) {
 // entries with the given numbers.
 func FuzzFitData(f *testing.F) {
 	for seed := range uint64(24) {
-		f.Add(seed, uint16(seed*seed*seed/16), 0.0, []byte{})
+		f.Add(seed, uint16(seed*seed*seed/16), []float64{0, 0, 5e-324, 1e-3, 0}[seed%5], []byte{})
 	}
 	f.Add(uint64(1), uint16(5), 1e-300, binary.LittleEndian.AppendUint64(nil, math.Float64bits(math.MaxFloat64)))
 	f.Fuzz(func(t *testing.T, seed uint64, size uint16, smoothing float64, numbers []byte) {
@@ -377,7 +389,15 @@ func FuzzFitData(f *testing.F) {
 		if seed%2 == 0 {
 			w = nil
 		}
-		m, err := rbf.Approximator{Smoothing: smoothing}.FitData(t.Context(), x, y, w)
+		a := rbf.Approximator{Smoothing: smoothing, KeepOutliers: rng.IntN(4) == 0}
+		if rng.IntN(4) == 0 {
+			a.Periods = make([]float64, dim)
+			a.Periods[rng.IntN(dim)] = columns.At(rng.IntN(n), 0)
+		}
+		if rng.IntN(4) == 0 {
+			a.Range = &rbf.Interval{Min: y[rng.IntN(n)], Max: max(y[0], columns.At(0, 0))}
+		}
+		m, err := a.FitData(t.Context(), x, y, w)
 		if err != nil {
 			if !errors.Is(err, rbf.ErrInvalid) && !errors.Is(err, rbf.ErrNotFinite) {
 				t.Fatal(err)
@@ -390,8 +410,14 @@ func FuzzFitData(f *testing.F) {
 		}
 		values, r := loaded.EvalAll(nil, x), m.Report()
 		for i, v := range values {
-			if math.IsNaN(v) && (w == nil || w[i] > 0) {
+			if w != nil && w[i] == 0 {
+				continue
+			}
+			if math.IsNaN(v) || i < 8 && !(loaded.StdDev(mat.Row(nil, i, x)) >= 0) {
 				t.Fatalf("NaN at row %d", i)
+			}
+			if a.Range != nil && !a.Range.Contains([]float64{v}) {
+				t.Fatalf("%v at row %d is outside %v", v, i, a.Range)
 			}
 		}
 		if floats.HasNaN([]float64{r.Error, r.Noise, r.Residual}) {
@@ -401,7 +427,7 @@ func FuzzFitData(f *testing.F) {
 }
 
 func TestStepBetweenTightClusters(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range uint64(testenv.Count(2, 12)) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		var x, y []float64
 		for i := range 1200 {
@@ -429,7 +455,7 @@ func TestRepeatsAtFewPlacesShowTheNoise(t *testing.T) {
 }
 
 func TestIntegralInSixDimensions(t *testing.T) {
-	testenv.Heavy(t)
+	testenv.Large(t)
 	f := func(x []float64) float64 { return math.Exp(floats.Sum(x) / 6) }
 	m := newSurvey(60, 6, testenv.Uniform, f, 0).fit(t)
 	got, err := m.Integral(boxOf(0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1))

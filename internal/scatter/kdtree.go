@@ -19,10 +19,11 @@ const (
 // A kdTree sorts weighted readings into nested boxes. It splits by value, so
 // its shape does not depend on the order of the readings.
 type kdTree struct {
-	dim   int
-	rows  []float64 // per reading: coordinates, value, weight
-	nodes []kdNode  // in preorder: a node's left child follows it
-	stats []float64 // per node: lower and upper corner, then its mean as a row
+	dim    int
+	rows   []float64 // per reading: coordinates, value, weight
+	source []int32   // per reading: its index in Data
+	nodes  []kdNode  // in preorder: a node's left child follows it
+	stats  []float64 // per node: lower and upper corner, then its mean as a row
 }
 
 type kdNode struct {
@@ -46,7 +47,8 @@ func (t *kdTree) mean(k int) []float64 { return t.stats[k*(3*t.dim+2)+2*t.dim:][
 // leave subtrees of nearly that size.
 func (t *kdTree) build(ctx context.Context, cell int) error {
 	d, n := t.dim, len(t.rows)/(t.dim+2)
-	if room := int(nodesPerReading * float64(n)); t.nodes == nil {
+	if t.nodes == nil {
+		room := int(nodesPerReading * float64(n))
 		t.nodes, t.stats = make([]kdNode, room), make([]float64, room*(3*d+2))
 	}
 	t.nodes, t.stats = t.nodes[:0], t.stats[:0]
@@ -110,7 +112,8 @@ func (t *kdTree) bound(k int) (axis int, width float64) {
 	for j := range t.dim {
 		lo, hi := rows[j], rows[j]
 		for i := j; i < len(rows); i += t.dim + 2 {
-			if x := rows[i]; x < lo {
+			x := rows[i]
+			if x < lo {
 				lo = x
 			} else if x > hi {
 				hi = x
@@ -165,6 +168,7 @@ func (t *kdTree) partition(from, to, axis int, cut float64) int {
 }
 
 func (t *kdTree) swap(i, j int) {
+	t.source[i], t.source[j] = t.source[j], t.source[i]
 	a, b := t.row(i), t.row(j)
 	for c := range a {
 		a[c], b[c] = b[c], a[c]
@@ -190,14 +194,19 @@ func (t *kdTree) countIn(k int, s space.Box) (count int) {
 	return count
 }
 
-// nearestBefore returns the j < i for which reading from+j is nearest to reading
-// from+i but not at the same place, or −1.
-func (t *kdTree) nearestBefore(from, i int) int {
-	x, near, least := t.row(from + i)[:t.dim], -1, math.Inf(1)
+// nearestBefore returns the two j < i for which reading from+j is nearest to
+// reading from+i but not at the same place. Those that it lacks are −1.
+func (t *kdTree) nearestBefore(from, i int) [2]int {
+	at := space.Point(t.row(from + i)[:t.dim])
+	near, least := [2]int{-1, -1}, [2]float64{math.Inf(1), math.Inf(1)}
 	for j := range i {
-		other := t.row(from + j)
-		if gap := (space.Point(x)).Gap(space.Point(other)); gap > 0 && gap < least {
-			near, least = j, gap
+		gap := at.Gap(space.Point(t.row(from + j)))
+		switch {
+		case gap == 0:
+		case gap < least[0]:
+			near, least = [2]int{j, near[0]}, [2]float64{gap, least[0]}
+		case gap < least[1]:
+			near[1], least[1] = j, gap
 		}
 	}
 	return near

@@ -14,7 +14,7 @@ func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 	coarse := func(rng *rand.Rand, x []float64) { x[0], x[1] = float64(rng.IntN(5))/4, float64(rng.IntN(40))/39 }
 	for _, place := range []func(*rand.Rand, []float64){testenv.Uniform, testenv.Clustered, coarse} {
 		rows, rng := randomRows(2000, 2, place, testenv.Franke, 0), rand.New(rand.NewPCG(2, 2))
-		tree := kdTree{dim: 2, rows: slices.Clone(rows)}
+		tree := kdTree{dim: 2, rows: slices.Clone(rows), source: make([]int32, 2000)}
 		if err := tree.build(t.Context(), 100); err != nil {
 			t.Fatal(err)
 		}
@@ -30,9 +30,11 @@ func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 				return count, weight
 			}
 			count, weight := inside(rows)
-			near, complete := tree.gather(box, 200, 1, tree.central)
+			s := tree.gather(box, 200, 1, tree.central)
+			near, complete := s.rows, s.complete()
 			_, gathered := inside(near)
-			if tree.countIn(0, box) != count || len(near) > 4*200 || count < 100 && !complete || complete && math.Abs(gathered-weight) > 1e-9 {
+			lost := count < 100 && !complete || complete && math.Abs(gathered-weight) > 1e-9
+			if tree.countIn(0, box) != count || len(near) > 4*200 || lost {
 				t.Fatalf("%v holds %d readings of weight %v: counted %d, gathered %v in %d rows, complete %v",
 					box, count, weight, tree.countIn(0, box), gathered, len(near)/4, complete)
 			}

@@ -9,16 +9,19 @@ import (
 
 	"github.com/rbf/rbf/internal/chol"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
 // A hyper holds what is chosen for a patch: log ε of the widest Gaussian along
-// each axis, the shears of the [metric], log q of the [mixture], and log λ, the
+// each axis, the shears of the [field.Metric], log q of the [field.Mixture], and log λ, the
 // variance of a reading of weight 1 relative to that of the widest Gaussian.
 type hyper []float64
 
 func (h hyper) noise() float64 { return math.Exp(h[len(h)-1]) }
+
+func (h hyper) decay() float64 { return math.Exp(h[len(h)-2]) }
 
 func (h hyper) metric(dim int) field.Metric {
 	m := field.Metric{Eps: make([]float64, dim), Shear: h[dim : len(h)-2]}
@@ -28,11 +31,17 @@ func (h hyper) metric(dim int) field.Metric {
 	return m
 }
 
-// mixture leaves out the terms that the noise or rounding would hide.
-func (h hyper) mixture() field.Mixture {
+// smoothingTerms makes the narrowest Gaussian 1/128 of the widest, about the
+// spacing of a patch's points along a line. Finer detail passes for noise.
+const smoothingTerms = 8
+
+// mixture returns at most so many terms, without those that the noise or
+// rounding would hide.
+func (h hyper) mixture(most int) field.Mixture {
 	logQ := h[len(h)-2]
-	terms := math.Ceil(math.Log(1e-4*min(h.noise(), 1e-2)+1e-17) / logQ)
-	return field.Mixture{Decay: math.Exp(logQ), Terms: int(min(max(terms, 2), field.MaxTerms))}
+	hidden := 1e-4*min(h.noise(), 1e-2) + 1e-17
+	terms := math.Ceil(math.Log(hidden) / logQ)
+	return field.Mixture{Decay: h.decay(), Terms: int(min(max(terms, 2), float64(most)))}
 }
 
 // blur returns the variance of the difference between the signal's mean over
@@ -44,7 +53,7 @@ func (h hyper) blur(box space.Box) (sum float64) {
 		side := rate * box.Span(j)
 		t += side * side / 12
 	}
-	m, weight := h.mixture(), 1.0
+	m, weight := h.mixture(smoothingTerms), 1.0
 	for range m.Terms {
 		sum += weight * min(3*t*t, 1)
 		weight, t = weight*m.Decay, 4*t
@@ -52,53 +61,70 @@ func (h hyper) blur(box space.Box) (sum float64) {
 	return sum
 }
 
-// A process is the model behind a patch: values are a constant, plus a
-// Gaussian process with covariance a·K given by a [mixture], plus noise of
-// variance a·λ/weight. Its mean given the data is the damped least squares fit
-// by Gaussians of all the mixture's widths, centered everywhere.
-//
-// It is one worker's workspace. With C = K + λ/weight, P is C⁻¹ with the
-// constant projected out.
-type process struct {
-	ctx   context.Context
-	tame  bool    // only rough, damped fits are allowed, which stay near the values
-	wide  bool    // and only wide ones, which return to the mean slowly
-	known float64 // the variance aλ if the user fixed it, or 0
+// A noiseModel is what is known of the noise before a fit.
+type noiseModel struct {
+	known  float64 // its variance aλ, or 0
+	stated bool    // the user gave it, so all else is signal
+}
 
-	n, size   int          // rows; the same padded
-	x, z      [][]float64  // by axis: as given, and sheared
-	metric    field.Metric // that z is for
-	y, weight []float64
-	doubt     []float64 // added to the diagonal of C
-	terms     int       // the most that the mixture may have
-	core      space.Box // where the fit will be used
+// interpolates reports whether the user has stated that there is no noise.
+func (m noiseModel) interpolates() bool { return m.stated && m.known == 0 }
+
+// A gp is the model behind a patch: values are a constant, plus a Gaussian
+// process with covariance a·K given by a [field.Mixture], plus noise of variance
+// a·λ/weight. Its mean given the data is the damped least squares fit by
+// Gaussians of all the mixture's widths, centered everywhere.
+//
+// It is a workspace. C is the covariance of the rows over a, and P is C⁻¹ with
+// the constant projected out.
+type gp struct {
+	ctx context.Context
+	noiseModel
+	roughOnly bool // only wide, rough and damped fits are allowed, which stay near the values
+
+	n, size       int         // rows; the same padded
+	x             [][]float64 // by axis
+	y, weight     []float64
+	neighborhood  float64   // see typicalNeighborhood
+	extraVariance []float64 // of each outlier, over a
+	terms         int       // the most that the mixture may have
+	narrow        float64   // the weight of further terms, which count as noise
+	core          space.Box // where the fit will be used
 
 	// Set by cost.
-	r, w            []float64 // C = RᵀR, and R⁻ᵀ
-	ones            []float64 // R⁻ᵀ1, normalized
-	u               []float64 // nil until invert has set it and w
-	coef            []float64 // Py
-	mean, quad, amp float64   // the constant, yᵀPy and a
+	process         field.Process
+	z               [][]float64 // its points, by axis
+	r, w            []float64   // C = RᵀR, and R⁻ᵀ
+	ones            []float64   // R⁻ᵀ1, normalized
+	u               []float64   // nil until invert has set it and w
+	coef            []float64   // Py
+	mean, quad, amp float64     // the constant, yᵀPy and a
 }
 
 // load takes rows of coordinates, value and weight.
-func (p *process) load(rows []float64, dim int) {
+func (p *gp) load(rows []float64, dim int) {
 	p.n = len(rows) / (dim + 2)
 	p.size = vec.Pad(p.n)
 	columns := p.vectors(dim + 4)
 	for i, v := range rows {
 		columns[i%(dim+2)][i/(dim+2)] = v
 	}
-	p.x, p.y, p.weight, p.ones, p.coef = columns[:dim], columns[dim], columns[dim+1], columns[dim+2], columns[dim+3]
-	p.z = p.vectors(dim)
-	p.doubt, p.terms = make([]float64, p.n), field.MaxTerms
-	if need := p.size * p.size; len(p.r) < need {
-		p.r, p.w = make([]float64, need), make([]float64, need)
+	p.x, p.y, p.weight = columns[:dim], columns[dim], columns[dim+1]
+	p.ones, p.coef = columns[dim+2], columns[dim+3]
+	p.process = field.Process{Rows: p.n, Points: make([]float64, dim*p.size), Nugget: make([]float64, p.n)}
+	p.z = slices.Collect(slices.Chunk(p.process.Points, p.size))
+	p.extraVariance, p.terms, p.narrow = make([]float64, p.n), smoothingTerms, 0
+	p.neighborhood = p.typicalNeighborhood()
+	if p.stated {
+		p.terms = field.MaxTerms
+	}
+	if len(p.r) < p.size*p.size {
+		p.r, p.w = make([]float64, p.size*p.size), make([]float64, p.size*p.size)
 	}
 }
 
 // extent returns the box around the rows, whose coordinates x are by axis.
-func (p *process) extent(x [][]float64) space.Box {
+func (p *gp) extent(x [][]float64) space.Box {
 	s := space.Box{Min: make([]float64, len(x)), Max: make([]float64, len(x))}
 	for j := range x {
 		s.Min[j], s.Max[j] = floats.Min(x[j][:p.n]), floats.Max(x[j][:p.n])
@@ -106,7 +132,7 @@ func (p *process) extent(x [][]float64) space.Box {
 	return s
 }
 
-func (p *process) vectors(count int) [][]float64 {
+func (p *gp) vectors(count int) [][]float64 {
 	all, v := make([]float64, count*p.size), make([][]float64, count)
 	for i := range v {
 		v[i] = all[i*p.size:][:p.size:p.size]
@@ -114,67 +140,50 @@ func (p *process) vectors(count int) [][]float64 {
 	return v
 }
 
-func (p *process) mixture(h hyper) field.Mixture {
-	m := h.mixture()
-	return field.Mixture{Decay: m.Decay, Terms: min(m.Terms, p.terms)}
-}
-
 // floor is added to C's diagonal to outweigh the rounding of its entries.
-func (p *process) floor() float64 { return float64(p.n+16) * 0x1p-55 }
+func (p *gp) floor() float64 { return float64(p.n+16) * 0x1p-55 }
 
-// distances sets r2 to the squared scaled distances from row i to the last
-// len(r2) rows.
-func (p *process) distances(r2, eps []float64, i int) {
-	clear(r2)
-	for j, z := range p.z {
-		vec.AddSquares(r2, z[p.size-len(r2):], z[i], eps[j])
+// tail returns the weight of the terms that would continue a mixture for ever,
+// and its derivative by log q. If the noise is stated they stand for detail too
+// fine to draw, without which close readings that differ would tear the fit.
+func (p *gp) tail(m field.Mixture) (weight, slope float64) {
+	if !p.stated {
+		return 0, 0
 	}
+	q, terms := m.Decay, float64(m.Terms)
+	weight = math.Pow(q, terms) / (1 - q)
+	return weight, weight * (terms + q/(1-q))
 }
 
-// orient sets z for the metric of h, and returns that.
-func (p *process) orient(h hyper) field.Metric {
-	m := h.metric(len(p.x))
-	p.metric = m
+// orient sets the process, all but its amplitude, from h.
+func (p *gp) orient(h hyper) {
+	g := &p.process
+	g.Metric, g.Mixture = h.metric(len(p.x)), h.mixture(p.terms)
 	for j, x := range p.x {
 		copy(p.z[j], x)
 	}
-	for i, c := range m.Shear {
+	for i, c := range g.Shear {
 		vec.Axpy(p.z[field.ShearAxes[i].To], c, p.x[field.ShearAxes[i].From])
 	}
-	return m
+	tail, _ := p.tail(g.Mixture)
+	noise := h.noise()
+	for i := range g.Nugget {
+		g.Nugget[i] = p.floor() + noise/p.weight[i] + p.extraVariance[i] + p.narrow + tail
+	}
 }
 
 // cost fits the rows, and returns the negative logarithm of their restricted
 // likelihood, up to a constant; +Inf if C cannot be factored.
-func (p *process) cost(h hyper) float64 {
-	n, size, mix, eps, noise := p.n, p.size, p.mixture(h), p.orient(h).Eps, h.noise()
-	// P ignores a constant in C, which keeps slow subnormals out of R.
-	r2, tmp, constant := p.ones, make([]float64, 2*size), slices.Repeat([]float64{0x1p-60}, size)
-	for i := range size {
-		from := i &^ 7
-		row := p.r[i*size+from : (i+1)*size]
-		if i%8 == 0 && p.ctx.Err() != nil {
-			return math.Inf(1)
-		}
-		if i >= n {
-			clear(row)
-			row[i-from] = 1
-			continue
-		}
-		copy(row, constant)
-		p.distances(r2[from:], eps, i)
-		mix.Each(r2[from:], tmp, func(_ int, weight, _ float64, e []float64) { vec.Axpy(row, weight, e) })
-		clear(row[n-from:])
-		row[i-from] += p.floor() + noise/p.weight[i] + p.doubt[i]
-	}
-	if !chol.Factor(p.ctx, p.r, size) {
+func (p *gp) cost(h hyper) float64 {
+	p.orient(h)
+	if !p.process.Factor(p.ctx, p.r) {
 		return math.Inf(1)
 	}
-	return p.solve(noise)
+	return p.solve(h.noise())
 }
 
 // solve is the part of cost that follows the factorization of C.
-func (p *process) solve(noise float64) float64 {
+func (p *gp) solve(noise float64) float64 {
 	n, size := p.n, p.size
 	p.u = nil
 	clear(p.ones)
@@ -196,30 +205,15 @@ func (p *process) solve(noise float64) float64 {
 	chol.Backward(p.r, size, p.coef)
 
 	free := float64(n - 1)
-	if p.amp = p.quad / free; p.known > 0 {
+	p.amp = p.quad / free
+	if p.known > 0 {
 		p.amp = p.known / noise
 	}
 	return logDet + math.Log(norm) + (free*math.Log(p.amp)+p.quad/p.amp)/2
 }
 
-// uncertainty returns the standard deviation of the signal at x, given the fit
-// that cost last made, which was at h. It takes the constant as known.
-func (p *process) uncertainty(h hyper, x []float64) float64 {
-	m, v := h.metric(len(x)), p.vectors(2)
-	r2, k, prior := v[0], v[1], 0.0
-	for j, z := range m.Apply(make([]float64, len(x)), x) {
-		vec.AddSquares(r2, p.z[j], z, m.Eps[j])
-	}
-	p.mixture(h).Each(r2, make([]float64, 2*p.size), func(_ int, weight, _ float64, e []float64) {
-		vec.Axpy(k[:p.n], weight, e)
-		prior += weight
-	})
-	chol.Forward(p.r, p.size, k)
-	return math.Sqrt(p.amp * max(prior-vec.Dot(k, k), 0))
-}
-
 // invert sets w, and returns the u for which P = C⁻¹ − uuᵀ.
-func (p *process) invert() []float64 {
+func (p *gp) invert() []float64 {
 	if p.u == nil {
 		p.u = slices.Clone(p.ones)
 		chol.Backward(p.r, p.size, p.u)
@@ -230,7 +224,7 @@ func (p *process) invert() []float64 {
 
 // heldOut returns each row's error when it is left out of the fit that cost
 // last made: (Py)ᵢ/Pᵢᵢ.
-func (p *process) heldOut() []float64 {
+func (p *gp) heldOut() []float64 {
 	u, e := p.invert(), make([]float64, p.size)
 	for i := range p.n {
 		vec.AddSquares(e[:vec.Pad(i+1)], p.w[i*p.size:], 0, 1)
@@ -241,13 +235,28 @@ func (p *process) heldOut() []float64 {
 	return e[:p.n]
 }
 
+// validatedAmp returns the a at which the held-out errors e of the trusted rows
+// would be as large as expected. Close pairs rule the likelihood's a, and if the
+// process is too smooth that is too low between them.
+func (p *gp) validatedAmp(e []float64) float64 {
+	var squares, expected float64
+	for i := range e {
+		if p.extraVariance[i] == 0 && p.coef[i] != 0 {
+			squares += p.weight[i] * e[i] * e[i]
+			expected += p.weight[i] * e[i] / p.coef[i] // 1/Pᵢᵢ
+		}
+	}
+	return num.Relative(squares, expected)
+}
+
 // slope returns the gradient of the cost last computed, which was at h, and
 // the average information matrix, which stands in for its Hessian. With Cₖ the
 // derivative of C and vₖ = CₖPy, they are (tr PCₖ − yᵀPvₖ/a)/2 and vₖᵀPvₗ/2a.
 // It spoils r.
-func (p *process) slope(h hyper) (grad, info []float64) {
+func (p *gp) slope(h hyper) (grad, info []float64) {
 	n, size, d, m := p.n, p.size, len(p.x), len(h)
-	mix, eps, noise := p.mixture(h), p.orient(h).Eps, h.noise()
+	mix, eps, noise := p.process.Mixture, p.process.Eps, h.noise()
+	_, tailSlope := p.tail(mix)
 	u := p.invert()
 	chol.Gram(p.ctx, p.r, p.w, size)
 
@@ -261,7 +270,7 @@ func (p *process) slope(h hyper) (grad, info []float64) {
 		r2, tmp, byR2, byQ := work[0][from:], spare[:size-from], work[1][from:], work[2][from:]
 		clear(byR2)
 		clear(byQ)
-		p.distances(r2, eps, i)
+		p.process.Distances(r2, i)
 		mix.Each(r2, spare, func(k int, weight, rate float64, e []float64) {
 			vec.Axpy(byR2, -weight*rate, e)
 			vec.Axpy(byQ, weight*float64(k), e)
@@ -288,6 +297,7 @@ func (p *process) slope(h hyper) (grad, info []float64) {
 			}
 			add(k, tmp)
 		}
+		byQ[i-from] += tailSlope
 		add(m-2, byQ)
 		grad[m-1] += row[i-from] * noise / p.weight[i] / 2
 		v[m-1][i] = p.coef[i] * noise / p.weight[i]

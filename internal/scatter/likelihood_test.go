@@ -24,9 +24,10 @@ func randomRows(n, dim int, place func(*rand.Rand, []float64), f func([]float64)
 var someHyper = hyper{0.3, 0.8, -0.2, 0.4, -0.3, 0.2, -1.5, -5}
 
 func TestSlopeMatchesDifferences(t *testing.T) {
-	for _, known := range []float64{0, 0.01} {
-		p := process{ctx: t.Context(), known: known}
+	for _, noise := range []noiseModel{{}, {known: 0.01}, {stated: true}, {known: 0.01, stated: true}} {
+		p := gp{ctx: t.Context(), noiseModel: noise}
 		p.load(randomRows(45, 3, testenv.Uniform, testenv.Helix, 0.1), 3)
+		p.terms = 3 // so few that their tail matters
 		p.cost(someHyper)
 		grad, _ := p.slope(someHyper)
 		for k := range grad {
@@ -40,7 +41,7 @@ func TestSlopeMatchesDifferences(t *testing.T) {
 
 func TestHeldOutMatchesRefitting(t *testing.T) {
 	rows := randomRows(21, 3, testenv.Uniform, testenv.Helix, 0.1)
-	p := process{ctx: t.Context()}
+	p := gp{ctx: t.Context()}
 	p.load(rows, 3)
 	p.cost(someHyper)
 	for i, e := range p.heldOut() {

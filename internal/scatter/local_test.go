@@ -47,7 +47,7 @@ func readNumbers(t testing.TB, path string) (rows [][]float64, names []string) {
 // TestMeasuredData compares held-out errors with those of SciPy's
 // RBFInterpolator, tuned with hindsight on the same folds.
 func TestMeasuredData(t *testing.T) {
-	testenv.Heavy(t)
+	testenv.Large(t)
 	peers, names := readNumbers(t, "../../../shared/reference/scipy-data.csv")
 	mean := 1.0
 	for i, peer := range peers {
@@ -88,7 +88,7 @@ func TestOutliersAreResistedAndPeaksKept(t *testing.T) {
 
 func TestRoughDataHasAnHonestError(t *testing.T) {
 	testenv.Heavy(t)
-	for _, n := range []int{400, 3000} {
+	for _, n := range testenv.Cases([]int{400}, 3000) {
 		s := newSurvey(n, 2, testenv.Uniform, terrain, 0)
 		m := s.fit(t)
 		_, top := num.Largest(s.y)
@@ -133,9 +133,7 @@ func peakHeap(f func()) float64 {
 
 // TestLargeData is not parallel, so that the heap is its own.
 func TestLargeData(t *testing.T) {
-	if testing.Short() {
-		t.Skip("slow")
-	}
+	testenv.Large(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
 	for name, c := range map[string]struct {
 		data, want survey

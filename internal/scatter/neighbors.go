@@ -16,6 +16,10 @@ const (
 	// mergeWidth is the distance, relative to a patch, under which readings
 	// count as repeats. Their mean errs by its square.
 	mergeWidth = 1e-7
+
+	// widestMerge limits that distance. Most readings span 1 along each axis,
+	// and a far one must not merge them.
+	widestMerge = 10 * mergeWidth
 )
 
 // support widens a cell's core into the box where its patch has weight. Each
@@ -75,33 +79,46 @@ func (c *candidates) pop() int {
 	return index
 }
 
-// gather returns at most limit rows that stand for the readings in and around
-// s, out to reach times its size, and whether they include each reading of s.
-// A node that there is no room to open is replaced by its summary.
-func (t *kdTree) gather(s space.Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, complete bool) {
-	rows, taken, complete := t.collect(s, limit, reach, summary)
-	// Repeats merge into one row, which leaves room for more.
-	if n := len(rows) / (t.dim + 2); 4*n < 3*taken && 2*taken > limit {
-		if more, _, all := t.collect(s, min(limit*taken/n, 4*limit)*9/10, reach, summary); len(more) <= limit*(t.dim+2) {
-			return more, all
-		}
-	}
-	return rows, complete
+// A sample stands for the readings in and around a box.
+type sample struct {
+	rows         []float64
+	neighborhood float64 // as gp.neighborhood, once it has been fitted
+	resolution   float64 // the size of the largest node in the box that is one row
 }
 
-// collect takes at most limit nodes and readings, and merges them into rows.
-func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(node int) []float64) (rows []float64, taken int, complete bool) {
+// complete reports whether the rows include each reading of the box.
+func (s sample) complete() bool { return s.resolution == 0 }
+
+// gather returns at most limit rows that stand for the readings in and around
+// s, out to reach times its size. A node that there is no room to open is
+// replaced by its summary.
+func (t *kdTree) gather(s space.Box, limit int, reach float64, summary func(node int) []float64) sample {
+	first, taken := t.collect(s, limit, reach, summary)
+	// Repeats merge into one row, which leaves room for more.
+	n := len(first.rows) / (t.dim + 2)
+	if 4*n < 3*taken && 2*taken > limit {
+		more, _ := t.collect(s, min(limit*taken/n, 4*limit)*9/10, reach, summary)
+		if len(more.rows) <= limit*(t.dim+2) {
+			return more
+		}
+	}
+	return first
+}
+
+// collect takes at most limit nodes and readings, and merges them into rows. It
+// also returns how many it took.
+func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(node int) []float64) (sample, int) {
 	all := t.box(0)
 	size := 0.0
 	for j := range t.dim {
 		size = math.Hypot(size, min(s.Max[j], all.Max[j])-max(s.Min[j], all.Min[j]))
 	}
-	// Most readings span 1 along each axis; a far one must not merge them.
-	same := mergeWidth * min(size, 10)
-	rows = make([]float64, 0, limit*(t.dim+2))
+	same := min(mergeWidth*size, widestMerge)
+	rows := make([]float64, 0, limit*(t.dim+2))
 	room := limit
 	emit := func(index int) {
-		if room--; index < 0 {
+		room--
+		if index < 0 {
 			rows = append(rows, t.row(^index)...)
 		} else {
 			rows = append(rows, summary(index)...)
@@ -112,7 +129,8 @@ func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(nod
 	var near, far candidates
 	farNodes := 0
 	offer := func(index int, box space.Box, width float64) {
-		switch gap := math.Sqrt(s.Gap(box)); {
+		gap := math.Sqrt(s.Gap(box))
+		switch {
 		case gap > reach*size:
 		case gap > 0:
 			far.push(index, width/(gap+size/32))
@@ -145,7 +163,10 @@ func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(nod
 	for len(near) > 0 && room-len(near) >= bucketSize+min(len(far), limit/8) {
 		open(near.pop())
 	}
-	complete = len(near) == 0
+	resolution := 0.0
+	if len(near) > 0 {
+		resolution = t.box(near[0].index).Diagonal()
+	}
 	for len(near) > 0 {
 		emit(near.pop())
 	}
@@ -160,7 +181,7 @@ func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(nod
 			emit(index)
 		}
 	}
-	return mergeRepeats(rows, t.dim, same), limit - room, complete
+	return sample{rows: mergeRepeats(rows, t.dim, same), resolution: resolution}, limit - room
 }
 
 // central returns a reading near the centroid of node k, or their mean if all
@@ -169,13 +190,15 @@ func (t *kdTree) central(k int) []float64 {
 	at := space.Box{Min: t.mean(k)[:t.dim], Max: t.mean(k)[:t.dim]}
 	// The factor keeps rounding from deciding ties.
 	for right := t.nodes[k].right; right != 0; right = t.nodes[k].right {
-		if k++; at.Gap(t.box(right)) < 0.999*at.Gap(t.box(k)) {
+		k++
+		if at.Gap(t.box(right)) < 0.999*at.Gap(t.box(k)) {
 			k = right
 		}
 	}
 	best, least := t.mean(k), math.Inf(1)
 	for i := t.nodes[k].from; i < t.nodes[k].to && !t.isPoint(k); i++ {
-		if gap := at.Gap(space.Box{Min: t.row(i), Max: t.row(i)}); gap < 0.999*least {
+		gap := at.Gap(space.Point(t.row(i)))
+		if gap < 0.999*least {
 			best, least = t.row(i), gap
 		}
 	}
@@ -189,18 +212,19 @@ func (t *kdTree) isPoint(k int) bool { return t.box(k).Diagonal() <= pointWidth*
 // counts once: it would pass for proof that there is no noise.
 func mergeRepeats(rows []float64, dim int, width float64) []float64 {
 	sorted := slices.SortedFunc(slices.Chunk(rows, dim+2), slices.Compare)
-	merged := make([]float64, 0, len(rows))
+	merged, copyWidth := make([]float64, 0, len(rows)), 1000*width
 next:
 	for _, row := range sorted {
-		at := space.Box{Min: row[:dim], Max: row[:dim]}
-		for i := len(merged) - dim - 2; i >= 0 && row[0]-merged[i] <= 1000*width; i -= dim + 2 {
+		at := space.Point(row[:dim])
+		for i := len(merged) - dim - 2; i >= 0 && row[0]-merged[i] <= copyWidth; i -= dim + 2 {
 			old := merged[i : i+dim+2]
-			if gap := math.Sqrt(at.Gap(space.Point(old))); gap <= width || gap <= 1000*width && old[dim] == row[dim] {
-				if gap > 0 && old[dim] == row[dim] {
-					old[dim+1] = max(old[dim+1], row[dim+1])
-				} else {
-					absorb(old, row)
-				}
+			gap := math.Sqrt(at.Gap(space.Point(old)))
+			switch {
+			case gap > 0 && gap <= copyWidth && old[dim] == row[dim]:
+				old[dim+1] = max(old[dim+1], row[dim+1])
+				continue next
+			case gap <= width:
+				absorb(old, row)
 				continue next
 			}
 		}

@@ -11,15 +11,29 @@ import (
 
 // A refiner covers the readings of a tree with patches, from the top down. A
 // patch has room for a fixed number of rows. Where there are more readings it
-// fits a summary of them, and is replaced by smaller patches unless that fit
+// fits a summary of them, and gets smaller patches under it unless that fit
 // leaves nothing to explain.
 type refiner struct {
 	sizes
-	tree     kdTree
-	known    float64 // the noise variance if the user fixed it, or 0
-	tol      float64 // a residual that needs no explaining
-	workers  []process
+	tree      kdTree
+	misfit    []float64 // of each reading of the tree, from the last patch that audited it
+	rowNumber []int32   // as in Data
+
+	noise        noiseModel
+	deviation    float64 // the standard deviation that the user stated, however small
+	tol          float64 // a residual that needs no explaining
+	keepOutliers bool
+
+	workers  []worker
 	progress func(done int)
+}
+
+// A worker is one goroutine's workspace.
+type worker struct {
+	gp
+	scratch   field.Scratch
+	parent    *cell // whose posterior it holds
+	posterior *field.Posterior
 }
 
 // searchRows is enough rows to search among from scratch.
@@ -27,18 +41,18 @@ const searchRows = 320
 
 // sizes are the limits on readings that suit a data set.
 type sizes struct {
-	whole int  // the most that are fitted without patches
-	rows  int  // the room in a patch
-	cell  int  // the most in the core of a patch that is never split
-	hurry bool // there are too many patches to tune each with care
+	whole     int  // the most that are fitted without patches
+	rows      int  // the room in a patch
+	cell      int  // the most in the core of a patch that is never split
+	largeData bool // there are too many patches to tune each with care
 }
 
 // sizesFor trades accuracy at the edges of patches against a cost for each
 // reading of rows³/cell. In more dimensions more of a patch is edge.
 func sizesFor(n, dim int) sizes {
 	rows := [...]int{192, 320, 512, 768}[min(dim, 4)-1]
-	s := sizes{whole: 3 * rows, rows: rows, hurry: n > 200_000}
-	if s.hurry {
+	s := sizes{whole: 3 * rows, rows: rows, largeData: n > 200_000}
+	if s.largeData {
 		s.rows = rows * 5 / 8
 	}
 	s.cell = s.rows * 35 / 100
@@ -48,99 +62,161 @@ func sizesFor(n, dim int) sizes {
 // A cell is a node of the tree on its way to becoming a patch.
 type cell struct {
 	node   int
-	empty  bool // it is a gap beside the node
+	parent *cell // the root's is the outer cell
 	core   space.Box
 	choice // its parent's, then its own
 
-	patch field.Patch
-	final bool
+	patch    field.Patch
+	sample   sample // that it was fitted to; the rows last until it has its reach
+	predicts bool   // leaving a row out, it explains most of their variance
+	final    bool
 	tally
+	outliers []int // among the tree's readings
 }
 
 // A tally holds weighted sums of squares over the readings in a core.
 type tally struct{ residual, heldOut, noise float64 }
 
-func (r *refiner) count(c *cell) int {
-	if c.empty {
-		return 0
+func (r *refiner) count(c *cell) int { return r.tree.nodes[c.node].count() }
+
+// cover gives q its patches, and returns the final cells, whose cores tile the
+// box around the data. If one cell does not do and noRoom is not nil, it
+// returns that error.
+func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]*cell, error) {
+	r.progress(0)
+	root := r.root(ctx)
+	// Means of cells that are long in the wrong direction would hide a pattern
+	// from the audit, so even a final root is repeated.
+	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) {
+		stretched, err := r.stretch(ctx, root, q.Axes)
+		if err != nil {
+			return nil, err
+		}
+		if stretched {
+			root = r.root(ctx)
+		}
 	}
-	return r.tree.nodes[c.node].count()
+	switch {
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case !root.final && noRoom != nil:
+		return nil, noRoom
+	case root.final && len(root.patch.Coef) == 0: // an exact polynomial holds everywhere
+		q.Outer = root.patch
+		q.Index()
+		return []*cell{root}, nil
+	}
+	root.parent = r.outer(ctx)
+	r.limitReach(ctx, &r.workers[0], root)
+
+	var final []*cell
+	var coarse [][]field.Patch
+	for level := []*cell{root}; ; {
+		var parents, children []*cell
+		for _, c := range level {
+			if c.final {
+				final = append(final, c)
+			} else {
+				parents, children = append(parents, c), r.split(children, c, c.node, c.core, 0)
+			}
+		}
+		if parents == nil {
+			break
+		}
+		coarse, level = append(coarse, patchesOf(parents)), children
+		if err := r.fitLevel(ctx, level); err != nil {
+			return nil, err
+		}
+	}
+	slices.SortFunc(final, func(a, b *cell) int { return a.node - b.node })
+	q.Outer, q.Layers = root.parent.patch, append(coarse, patchesOf(final))
+	slices.Reverse(q.Layers)
+	q.Index()
+	return final, ctx.Err()
+}
+
+func patchesOf(cells []*cell) []field.Patch {
+	patches := make([]field.Patch, len(cells))
+	for i, c := range cells {
+		patches[i] = c.patch
+	}
+	return patches
 }
 
 // root fits one patch to all the readings.
 func (r *refiner) root(ctx context.Context) *cell {
 	c := &cell{core: r.tree.box(0).Clone()}
-	r.attempt(ctx, &r.workers[0], c)
+	r.attempt(ctx, &r.workers[0], c, false)
 	return c
 }
 
-// refine returns the final cells under root, in the order of the tree.
-func (r *refiner) refine(ctx context.Context, root *cell) (final []*cell, err error) {
-	done := 0
-	for level := r.split(nil, root, 0); len(level) > 0; {
-		// In a hurry, the smallest cells of a run start from their neighbors.
-		run := 1
-		if r.hurry && len(level) > 1000 {
-			run = 16
-		}
-		var next []*cell
-		// Batches let the calling goroutine report progress.
-		for batch := range slices.Chunk(level, 16*run*len(r.workers)) {
-			err := par.Do(ctx, len(r.workers), (len(batch)+run-1)/run, func(ctx context.Context, worker, i int) error {
-				var before *cell
-				for _, c := range batch[i*run : min((i+1)*run, len(batch))] {
-					if before != nil && r.count(c) <= r.cell {
-						c.choice, c.beside = before.choice, true
-					}
-					if r.attempt(ctx, &r.workers[worker], c); r.count(c) <= r.cell && !c.empty {
-						before = c
-					}
-				}
-				return ctx.Err()
-			})
-			if err != nil {
-				return nil, err
-			}
-			for _, c := range batch {
-				if c.final {
-					final = append(final, c)
-					done += r.count(c)
-				} else {
-					next = r.split(next, c, 0)
-				}
-			}
-			r.progress(done)
-		}
-		level = next
-	}
-	slices.SortStableFunc(final, func(a, b *cell) int { return a.node - b.node })
-	return final, nil
+// outer fits a rough patch to a sample of all the readings, for use where no
+// other can be trusted. It levels off beyond them, and slowly returns to the mean.
+func (r *refiner) outer(ctx context.Context) *cell {
+	box, w := r.tree.box(0).Clone(), &r.workers[0]
+	c := &cell{core: box, patch: field.Patch{Support: box}}
+	w.ctx, w.roughOnly = ctx, true
+	r.fit(w, c, r.tree.gather(box, min(r.rows, searchRows), 1, r.tree.central), effort{afresh: true, last: true})
+	w.roughOnly = false
+	return c
 }
 
-// split appends the next cells to try under c: its eighths, or its smallest
-// cells once a summary would save little.
-func (r *refiner) split(cells []*cell, c *cell, depth int) []*cell {
-	n := r.tree.nodes[c.node]
+// fitLevel fits the cells of one level, which are all that is not yet final.
+func (r *refiner) fitLevel(ctx context.Context, level []*cell) error {
+	done := r.tree.nodes[0].count()
+	for _, c := range level {
+		done -= r.count(c)
+	}
+	// Of very many cells, the smallest in a run start from their neighbors.
+	run := 1
+	if r.largeData && len(level) > 1000 {
+		run = 16
+	}
+	// Batches let the calling goroutine report progress.
+	for batch := range slices.Chunk(level, 16*run*len(r.workers)) {
+		err := par.Do(ctx, len(r.workers), (len(batch)+run-1)/run, func(ctx context.Context, worker, i int) error {
+			r.fitRun(ctx, &r.workers[worker], batch[i*run:min((i+1)*run, len(batch))])
+			return ctx.Err()
+		})
+		if err != nil {
+			return err
+		}
+		for _, c := range batch {
+			if c.final {
+				done += r.count(c)
+			}
+		}
+		r.progress(done)
+	}
+	return nil
+}
+
+func (r *refiner) fitRun(ctx context.Context, w *worker, run []*cell) {
+	var before *cell
+	for _, c := range run {
+		smallest := r.count(c) <= r.cell
+		fromNeighbor := smallest && before != nil
+		if fromNeighbor {
+			c.choice = before.choice
+		}
+		r.attempt(ctx, w, c, fromNeighbor)
+		r.limitReach(ctx, w, c)
+		if smallest {
+			before = c
+		}
+	}
+}
+
+// split appends the cells to try under parent, within a node at the given depth
+// below it: its eighths, or its smallest cells once a summary would save little.
+func (r *refiner) split(cells []*cell, parent *cell, node int, core space.Box, depth int) []*cell {
+	n := r.tree.nodes[node]
 	if depth > 0 && (n.right == 0 || n.count() <= r.cell || depth >= 3 && n.count() > 2*r.rows) {
-		return append(cells, c)
+		return append(cells, &cell{node: node, parent: parent, core: core, choice: parent.choice})
 	}
-	// A wide gap gets a cell of its own. Otherwise it would be shared out
-	// in slivers, whose patches would disagree across it.
-	core, box := c.core.Clone(), r.tree.box(c.node)
-	size := box.Diagonal()
-	for j := range core.Min {
-		if gap := core.Clone(); box.Min[j]-core.Min[j] > 3*size {
-			gap.Max[j] = box.Min[j] - size/2
-			core.Min[j], cells = gap.Max[j], append(cells, &cell{node: c.node, empty: true, core: gap, choice: c.choice})
-		}
-		if gap := core.Clone(); core.Max[j]-box.Max[j] > 3*size {
-			gap.Min[j] = box.Max[j] + size/2
-			core.Max[j], cells = gap.Min[j], append(cells, &cell{node: c.node, empty: true, core: gap, choice: c.choice})
-		}
-	}
-	left := &cell{node: c.node + 1, core: core, choice: c.choice}
-	right := &cell{node: n.right, core: core.Clone(), choice: c.choice}
-	cut := (r.tree.box(left.node).Max[n.axis] + r.tree.box(right.node).Min[n.axis]) / 2
-	left.core.Max[n.axis], right.core.Min[n.axis] = cut, cut
-	return r.split(r.split(cells, left, depth+1), right, depth+1)
+	left, right := core.Clone(), core.Clone()
+	cut := (r.tree.box(node + 1).Max[n.axis] + r.tree.box(n.right).Min[n.axis]) / 2
+	left.Max[n.axis], right.Min[n.axis] = cut, cut
+	cells = r.split(cells, parent, node+1, left, depth+1)
+	return r.split(cells, parent, n.right, right, depth+1)
 }

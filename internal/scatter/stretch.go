@@ -12,6 +12,11 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
+// evenLeaves is the most that a leaf's residuals may differ, relative to those
+// of nearest neighbors. A true direction shows as about 1, and detail along a
+// long leaf as 1.14 and more.
+const evenLeaves = 1.1
+
 // stretch shrinks the axes along which the root's values vary slowly, so that
 // cells are cut across the others. It reports whether it changed the tree.
 //
@@ -27,8 +32,8 @@ func (r *refiner) stretch(ctx context.Context, root *cell, axes []field.AxisMap)
 	if err := r.shrink(ctx, factors, axes); err != nil {
 		return false, err
 	}
-	// Detail along a long leaf shows as 1.14 and more; a true direction as about 1.
-	if _, all := r.unlikeness(ctx, &root.patch, factors); all <= 1.1*near {
+	_, all := r.unlikeness(ctx, &root.patch, factors)
+	if all <= evenLeaves*near {
 		return true, nil
 	}
 	vec.Inv(factors, 1)
@@ -50,7 +55,8 @@ func shrinkFactors(rates []float64, axes []field.AxisMap) []float64 {
 	}
 	factors := make([]float64, len(axes))
 	for k, axis := range axes {
-		if factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4))); !num.Finite(axis.Half * factors[k]) {
+		factors[k] = math.Exp2(math.Round(min(max(math.Log2(fastest/rates[k]), 0), 4)))
+		if !num.Finite(axis.Half * factors[k]) {
 			factors[k] = 1
 		}
 	}
@@ -85,7 +91,8 @@ func (r *refiner) unlikeness(ctx context.Context, p *field.Patch, factors []floa
 			for _, other := range e[:i] {
 				all, pairs = all+math.Sqrt(math.Abs(e[i]-other)), pairs+1
 			}
-			if j := t.nearestBefore(n.from, i); j >= 0 {
+			j := t.nearestBefore(n.from, i)[0]
+			if j >= 0 {
 				near, nearPairs = near+math.Sqrt(math.Abs(e[i]-e[j])), nearPairs+1
 			}
 		}

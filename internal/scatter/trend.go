@@ -1,58 +1,99 @@
 package scatter
 
 import (
+	"context"
 	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/chol"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// detrend takes a plane or a quadratic out of the values if that leaves under
-// a hundredth of them, and otherwise only a constant. The Gaussians resolve
-// about nine digits of what is left, so this is where further digits come
-// from. A rougher trend is better left to them, as they do not run away
-// outside the data.
-func (p *process) detrend() field.Trend {
-	d := len(p.x)
-	t := field.Trend{Origin: make([]float64, d), Unit: max(p.extent(p.x).Diagonal()/2, pointWidth), Coef: []float64{0}}
-	for i := range p.n {
+// trendShare is the most of the values' sum of squares that a trend may leave.
+// The Gaussians resolve about nine digits of what is left, so a trend is where
+// further digits come from. A rougher one is better left to them, as they do
+// not run away outside the data.
+const trendShare = 1e-4
+
+// detrend takes a plane or a quadratic out of the values if that leaves little
+// of them, and otherwise only a constant.
+//
+// A row that alone decides a term fits whatever its value, and proves nothing.
+// A quadratic may have no such row. A plane may, so that two points give a line;
+// unproven holds such a row's distance from the mean of the others.
+func (p *gp) detrend() (t field.Trend, unproven []float64) {
+	d, y := len(p.x), p.y[:p.n]
+	t = field.Trend{Origin: make([]float64, d), Unit: max(p.extent(p.x).Diagonal()/2, pointWidth)}
+	mean := 0.0
+	for i := range y {
 		share := 1 / float64(i+1)
-		t.Coef[0] += share * (p.y[i] - t.Coef[0])
+		mean += share * (y[i] - mean)
 		for j, x := range p.x {
 			t.Origin[j] += share * (x[i] - t.Origin[j])
 		}
 	}
-	for i := range p.n {
-		p.y[i] -= t.Coef[0]
-	}
-	mean, total, left := t.Coef[0], vec.Dot(p.y, p.y), p.y
-	for degree := 1; degree <= 2 && !p.tame && !p.negligible(left); degree++ {
-		if degree == 2 && p.n < 2*field.TrendTerms(d, 2) {
+	floats.AddConst(-mean, y)
+	t.Coef, unproven = []float64{0}, make([]float64, p.n)
+	total, left := vec.Dot(y, y), y
+	for degree := 1; degree <= 2 && !p.roughOnly && !p.negligible(left); degree++ {
+		terms := field.TrendTerms(d, degree)
+		if degree == 2 && p.n < 2*terms {
 			break
 		}
-		if coef, rest := p.regress(t, field.TrendTerms(d, degree), total); vec.Dot(rest, rest) < 1e-4*total {
-			t.Coef, left = coef, rest
-			t.Coef[0] += mean
+		fit := p.newRegression(t, terms)
+		coef, rest := fit.solve(p.ctx, y)
+		if vec.Dot(rest, rest) >= trendShare*total {
+			continue
+		}
+		decisive := fit.decisive(p.ctx)
+		if degree == 2 && decisive != nil {
+			break
+		}
+		t.Coef, left = coef, rest
+		for _, i := range decisive {
+			unproven[i] = y[i] * float64(p.n) / float64(p.n-1)
 		}
 	}
-	copy(p.y, left)
-	return t
+	t.Coef[0] += mean
+	copy(y, left)
+	return t, unproven
+}
+
+// isPolynomial reports whether the values are a trend and nothing else.
+func (p *gp) isPolynomial() bool {
+	y := slices.Clone(p.y)
+	defer copy(p.y, y)
+	p.detrend()
+	return p.negligible(p.y)
+}
+
+// untested returns the process of a patch that is only a trend: a constant that
+// is as uncertain as the trend is unproven.
+func (p *gp) untested(m field.Metric, unproven []float64) field.Process {
+	variance := vec.Dot(unproven, unproven) / float64(p.n)
+	return field.Process{Mixture: field.Mixture{Terms: 1}, Metric: m, Amplitude: variance}
 }
 
 // negligible reports whether y is only the rounding of values of order 1.
-func (p *process) negligible(y []float64) bool {
+func (p *gp) negligible(y []float64) bool {
 	return math.Sqrt(vec.Dot(y, y)/float64(p.n)) < 0x1p-50
 }
 
-// regress fits the first terms of a trend to the values, and returns their
-// coefficients and the residual. It iterates a ridge regression, damped by the
-// unexplained share of the total. So an exact polynomial is found exactly, yet
-// noise cannot tilt it in a direction in which the points hardly spread.
-func (p *process) regress(t field.Trend, terms int, total float64) (coef, rest []float64) {
-	d, size := len(p.x), vec.Pad(terms)
-	basis := p.vectors(terms + 1)
-	basis, rest = basis[:terms], basis[terms]
+// A regression fits the first terms of a trend by least squares.
+type regression struct {
+	basis   [][]float64 // each term at each row
+	size    int         // the terms, padded
+	gram, r []float64   // the basis's inner products, and their damped factor
+}
+
+// leastRidge damps the directions in which the rows do not spread at all.
+const leastRidge = 1e-10
+
+func (p *gp) newRegression(t field.Trend, terms int) *regression {
+	d, size, basis := len(p.x), vec.Pad(terms), p.vectors(terms)
 	for i := range p.n {
 		basis[0][i] = 1
 		next := 1 + d
@@ -63,33 +104,63 @@ func (p *process) regress(t field.Trend, terms int, total float64) (coef, rest [
 			}
 		}
 	}
-	gram, a := make([]float64, size*size), make([]float64, size*size)
+	g := &regression{basis, size, make([]float64, size*size), make([]float64, size*size)}
 	for k := 0; k < terms && p.ctx.Err() == nil; k++ {
+		basis[k] = basis[k][:p.n]
 		for l := k; l < terms; l++ {
-			gram[k*size+l] = vec.Dot(basis[k], basis[l])
+			g.gram[k*size+l] = vec.Dot(basis[k], basis[l])
 		}
 	}
-	copy(rest, p.y)
-	coef = make([]float64, terms)
+	return g
+}
+
+func (g *regression) factor(ctx context.Context, ridge float64) bool {
+	copy(g.r, g.gram)
+	for k := range g.size {
+		g.r[k*g.size+k] += ridge + leastRidge
+	}
+	return chol.Factor(ctx, g.r, g.size)
+}
+
+// solve returns the coefficients for y, and the residual. It iterates a ridge
+// regression, damped by the share of y that is unexplained. So an exact
+// polynomial is found exactly, yet noise cannot tilt it in a direction in which
+// the points hardly spread.
+func (g *regression) solve(ctx context.Context, y []float64) (coef, rest []float64) {
+	coef, rest = make([]float64, len(g.basis)), slices.Clone(y)
 	for range 8 {
-		copy(a, gram)
-		ridge := 0.01 * min(vec.Dot(rest, rest)/total, 0.1)
-		for k := range size {
-			a[k*size+k] += ridge + 1e-10
-		}
-		if !chol.Factor(p.ctx, a, size) {
+		if !g.factor(ctx, 0.01*min(vec.Dot(rest, rest)/vec.Dot(y, y), 0.1)) {
 			break
 		}
-		step := make([]float64, size)
-		for k, b := range basis {
-			step[k] = vec.Dot(b, rest)
+		step := make([]float64, g.size)
+		for k, b := range g.basis {
+			step[k] = vec.Dot(rest, b)
 		}
-		chol.Forward(a, size, step)
-		chol.Backward(a, size, step)
-		for k, b := range basis {
+		chol.Forward(g.r, g.size, step)
+		chol.Backward(g.r, g.size, step)
+		for k, b := range g.basis {
 			coef[k] += step[k]
 			vec.Axpy(rest, -step[k], b)
 		}
 	}
 	return coef, rest
+}
+
+// decisive returns the rows whose leverage is all but 1.
+func (g *regression) decisive(ctx context.Context) (rows []int) {
+	const leverage = 0.999
+	if !g.factor(ctx, 0) {
+		return nil
+	}
+	v := make([]float64, g.size)
+	for i := 0; i < len(g.basis[0]) && ctx.Err() == nil; i++ {
+		for k, b := range g.basis {
+			v[k] = b[i]
+		}
+		chol.Forward(g.r, g.size, v)
+		if vec.Dot(v, v) > leverage {
+			rows = append(rows, i)
+		}
+	}
+	return rows
 }

@@ -10,18 +10,19 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// A tuner looks for the most probable hyper of a loaded process.
+// A tuner looks for the most probable hyper of a loaded gp.
 type tuner struct {
-	*process
+	*gp
 	logSize float64 // of the box around the rows
 	typical float64 // weight
-	atBest  bool    // whether the process holds the fit at best
+	atBest  bool    // whether the gp holds the fit at best
 
-	best  hyper
-	least float64
+	best    hyper
+	bestAmp float64
+	least   float64
 }
 
-func newTuner(p *process) *tuner {
+func newTuner(p *gp) *tuner {
 	size, typical := p.extent(p.x).Diagonal(), num.Nth(slices.Clone(p.weight[:p.n]), p.n/2)
 	// A few far rows must not set the scale.
 	bulk := 0.0
@@ -32,7 +33,7 @@ func newTuner(p *process) *tuner {
 	if bulk > 1e-12*size {
 		size = min(size, 10*bulk)
 	}
-	return &tuner{process: p, logSize: math.Log(size), typical: typical, least: math.Inf(1)}
+	return &tuner{gp: p, logSize: math.Log(size), typical: typical, least: math.Inf(1)}
 }
 
 // prior returns the negative logarithm of a weak prior, and adds its
@@ -68,26 +69,51 @@ func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 	return sum - h[m-2]/2
 }
 
+const (
+	roughDecay  = 0.25 // the q of a thin-plate spline
+	smoothDecay = 1e-3 // a q that leaves about one Gaussian
+
+	// roughestDecay is log 1/√2. A q of 1/2 is Brownian motion; far beyond lies noise.
+	roughestDecay = -math.Ln2 / 2
+
+	// roughNoise is the least λ of a fit that must stay near its values, and not
+	// follow their last slope out of them.
+	roughNoise = 1e-3
+
+	// roundingNoise is the variance of values rounded to about four digits. Even
+	// an interpolant may leave that much to its bumps, rather than chase it.
+	roundingNoise = 1e-8
+
+	// sharpest is the logarithm of the most Gaussians across a patch that are
+	// worth a guess: about one for each row along a line.
+	sharpest = 4.8
+)
+
 // bounds returns the range of h[k].
 func (t *tuner) bounds(k int) (lo, hi float64) {
-	switch d := len(t.x); {
-	case k < d && t.wide:
+	d := len(t.x)
+	decay, leastNoise := d+field.Shears(d), math.Log(t.floor())-3
+	switch {
+	case k < d && t.roughOnly:
 		return -8 - t.logSize, 0.5 - t.logSize
 	case k < d:
 		return -8 - t.logSize, 8 - t.logSize
-	case k < d+field.Shears(d):
+	case k < decay:
 		return -20, 20
-	case k == d+field.Shears(d) && t.tame:
-		return -2 * math.Ln2, -math.Ln2 / 2
-	case k == d+field.Shears(d):
-		// q = 1/2 is Brownian motion. Beyond 1/√2 lies noise.
-		return -36, -math.Ln2 / 2
+	case k == decay && t.roughOnly && t.interpolates():
+		return math.Log(splineDecays[0]), roughestDecay
+	case k == decay && t.roughOnly:
+		return math.Log(roughDecay), roughestDecay
+	case k == decay:
+		return -36, roughestDecay
 	case t.known > 0:
 		return -100, 100
-	case t.tame:
-		return math.Log(1e-3 * t.typical), 100
+	case t.roughOnly && !t.interpolates():
+		return math.Log(roughNoise * t.typical), 100
+	case !t.roughOnly && t.interpolates():
+		return leastNoise, max(math.Log(roundingNoise*t.typical/max(t.bestAmp, 1)), leastNoise)
 	}
-	return math.Log(t.floor()) - 3, 25
+	return leastNoise, 25
 }
 
 // try keeps h, moved within bounds, if it is the best so far.
@@ -96,25 +122,65 @@ func (t *tuner) try(h hyper) bool {
 		lo, hi := t.bounds(k)
 		h[k] = min(max(h[k], lo), hi)
 	}
-	cost := t.cost(h) + t.prior(h, nil, nil)
-	if t.atBest = cost < t.least; t.atBest {
-		t.best, t.least = h, cost
+	cost := t.cost(h) + t.prior(h, nil, nil) + t.disobedience(h)
+	t.atBest = cost < t.least
+	if t.atBest {
+		t.best, t.bestAmp, t.least = h, t.amp, cost
 	}
 	return t.atBest
 }
 
-// guess tries Gaussians that fit e^sharpness times into the patch, with the
-// given decay and noise.
-func (t *tuner) guess(sharpness, q, noise float64) { t.try(t.start(sharpness, q, noise)) }
-
-func (t *tuner) start(sharpness, q, noise float64) hyper {
-	h := append(slices.Repeat(hyper{sharpness - t.logSize}, len(t.x)), make(hyper, field.Shears(len(t.x)))...)
-	if t.known > 0 { // only a is open: guess it at the values' variance or somewhat above
-		noise = t.known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(noise))
-	} else {
-		noise *= t.typical
+// disobedience returns a penalty if the fit that the gp holds has more noise than
+// the user stated. A huge a would make noise out of the floor, or out of the
+// tail of a mixture far wider than the patch; and Gaussians narrower than the
+// rows' spacing are noise too. The penalty grows twice as fast as the likelihood can.
+func (t *tuner) disobedience(h hyper) float64 {
+	if !t.stated || t.roughOnly {
+		return 0
 	}
-	return append(h, math.Log(q), math.Log(noise))
+	noise := t.floor() + h.noise()/t.typical
+	if slices.Max(h[:len(t.x)])+t.logSize < -1 {
+		tail, _ := t.tail(t.process.Mixture)
+		noise += tail
+	}
+	if slices.Min(h[:len(t.x)]) > math.Log(2/t.neighborhood) {
+		noise++
+	}
+	allowed := 2 * max(t.known/t.typical, roundingNoise)
+	return float64(t.n) * max(math.Log(t.amp*noise/allowed), 0)
+}
+
+// A guess is a hyper with the same widths along each axis, and no shears.
+type guess struct {
+	sharpness float64 // the logarithm of how often the widest Gaussian fits into the patch
+	decay     float64
+	noise     float64 // λ at a typical weight
+}
+
+func (t *tuner) hyperOf(g guess) hyper {
+	d, noise := len(t.x), g.noise*t.typical
+	if t.known > 0 { // only a is open: guess it at the values' variance or somewhat above
+		noise = t.known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(g.noise))
+	}
+	h := append(slices.Repeat(hyper{g.sharpness - t.logSize}, d), make(hyper, field.Shears(d))...)
+	return append(h, math.Log(g.decay), math.Log(noise))
+}
+
+func (t *tuner) guess(g guess) {
+	h := t.hyperOf(g)
+	t.try(h)
+	if t.stated && t.known > 0 { // λ then fixes a, which the rows may put far from the guess
+		h = slices.Clone(h)
+		h[len(h)-1] = math.Log(t.known * float64(t.n-1) / t.quad)
+		t.try(h)
+	}
+}
+
+// guessRoughest tries the fit that can meet any values, if the noise is stated.
+func (t *tuner) guessRoughest() {
+	if t.stated {
+		t.guess(guess{sharpness: 1, decay: math.Exp(roughestDecay), noise: t.floor()})
+	}
 }
 
 // exact reports whether the best fit sees next to no noise.
@@ -122,7 +188,7 @@ func (t *tuner) exact() bool {
 	return t.known == 0 && t.best != nil && t.best.noise()/t.typical < 1e3*t.floor()
 }
 
-// settle makes the process hold the fit at best, if there is one.
+// settle makes the gp hold the fit at best, if there is one.
 func (t *tuner) settle() bool {
 	if !t.atBest && t.best != nil {
 		t.atBest = num.Finite(t.cost(t.best))
@@ -133,32 +199,43 @@ func (t *tuner) settle() bool {
 // search starts afresh. The likelihood often has one peak that explains the
 // data as rough and another as smooth, so it climbs from both sides.
 func (t *tuner) search() {
+	// The last is for close readings that differ a little, and so pin a slope.
+	noises, slight := []float64{0.3, 1e-2, 1e-5}, 1e-10
+	if t.stated && !t.roughOnly {
+		noises = []float64{t.floor()}
+	}
 	kept := *t
-	for _, q := range []float64{0.25, 1e-3} {
+	for _, decay := range []float64{roughDecay, smoothDecay} {
 		t.best, t.least = nil, math.Inf(1)
-		for _, sharpness := range []float64{0, 1.2, 2.4, 3.6, 4.8} {
-			for _, noise := range []float64{0.3, 1e-2, 1e-5} {
-				t.guess(sharpness, q, noise)
+		for i := range 5 {
+			for _, noise := range noises {
+				t.guess(guess{sharpest * float64(i) / 4, decay, noise})
 			}
 		}
-		if t.climb(0.02); t.least < kept.least {
+		t.guess(guess{decay: decay, noise: slight})
+		if decay == roughDecay {
+			t.guessRoughest()
+		}
+		t.climb(searchGain)
+		if t.least < kept.least {
 			kept = *t
 		}
 	}
-	t.best, t.least, t.atBest = kept.best, kept.least, false
+	*t = kept
+	t.atBest = false
 
 	// Detail along one axis alone may be far finer than the rows' spacing.
 	for k := 0; k < len(t.x) && len(t.x) > 1; k++ {
-		for _, sharper := range []float64{2.4, 3.2, 4, 4.8} {
-			for _, noise := range []float64{0.3, 1e-2} {
-				h := t.start(0, 1e-3, noise)
-				h[k] += sharper
+		for i := range 4 {
+			for _, noise := range noises[:min(2, len(noises))] {
+				h := t.hyperOf(guess{decay: smoothDecay, noise: noise})
+				h[k] += sharpest * float64(3+i) / 6
 				t.try(h)
 			}
 		}
 	}
 	if t.least < kept.least {
-		t.climb(0.02)
+		t.climb(searchGain)
 	}
 }
 
@@ -174,18 +251,30 @@ func (t *tuner) zoom() (better bool) {
 	if t.known > 0 {
 		noise = 1
 	}
-	reach, before := t.neighborhood(), t.least
+	reach, before := t.neighborhood, t.least
 	for _, sharpness := range []float64{0, -0.5, -1} {
-		t.guess(sharpness+t.logSize-math.Log(reach), 1e-3, noise)
+		t.guess(guess{sharpness + t.logSize - math.Log(reach), smoothDecay, noise})
 	}
 	return t.least < before
 }
 
+// A restraint shortens a Newton step.
+type restraint struct {
+	damping   float64 // added to the information's diagonal
+	stiffness float64 // multiplies it for the widths and shears
+	trust     float64 // 1 allows a factor of e in a width, and e⁴ in a variance
+}
+
 // climb takes Levenberg–Marquardt steps until the next promises, or the last
 // brought, less than gain in the logarithm of the probability.
+//
+// On values unlike the process, such as a pure wave, the information is far too
+// low for the widths. Steps that disappoint make up for that.
 func (t *tuner) climb(gain float64) {
-	damping := 0.05
-	for range 30 {
+	const mostSteps, mostTries, leastDamping = 30, 4, 0.02
+	const overshoot = 10 // a step that promises so many gains, and brings not one
+	r := restraint{damping: 0.05, stiffness: 1}
+	for range mostSteps {
 		if !t.settle() {
 			return
 		}
@@ -195,24 +284,31 @@ func (t *tuner) climb(gain float64) {
 		}
 		grad, info := t.slope(from)
 		t.prior(from, grad, info)
-		for tries := 0; ; tries++ {
-			h, promise := t.step(from, grad, info, damping, math.Ldexp(1, -tries))
-			if tries == 4 || !(promise > gain) {
+		overshot := false
+		for tries := 0; t.least == before; tries++ {
+			r.trust = math.Ldexp(1, -tries)
+			h, promise := t.step(from, grad, info, r)
+			if tries == mostTries || !(promise > gain) {
 				return
 			}
-			if t.try(h) {
-				break
+			overshot = promise > overshoot*gain
+			if !t.try(h) {
+				r.damping = 8*r.damping + 0.5
 			}
-			damping = 8*damping + 0.5
+			overshot = overshot && before-t.least < gain
+			if overshot {
+				r.stiffness *= 4
+			}
 		}
-		if damping = max(damping/4, 0.02); before-t.least < gain {
+		r.damping = max(r.damping/4, leastDamping)
+		if before-t.least < gain && !overshot {
 			return
 		}
 	}
 }
 
-// step returns the damped Newton step from h, and the gain that it promises.
-func (t *tuner) step(h hyper, grad, info []float64, damping, trust float64) (hyper, float64) {
+// step returns the restrained Newton step from h, and the gain that it promises.
+func (t *tuner) step(h hyper, grad, info []float64, r restraint) (hyper, float64) {
 	m, size := len(h), vec.Pad(len(h))
 	a, step := make([]float64, size*size), make([]float64, size)
 	for k := range size {
@@ -220,8 +316,12 @@ func (t *tuner) step(h hyper, grad, info []float64, damping, trust float64) (hyp
 	}
 	for k := range m {
 		copy(a[k*size:], info[k*m:][:m])
-		a[k*size+k] += damping
-		if lo, hi := t.bounds(k); h[k] <= lo && grad[k] > 0 || h[k] >= hi && grad[k] < 0 {
+		if k < m-2 {
+			a[k*size+k] *= r.stiffness
+		}
+		a[k*size+k] += r.damping
+		lo, hi := t.bounds(k)
+		if h[k] <= lo && grad[k] > 0 || h[k] >= hi && grad[k] < 0 {
 			a[k*size+k] = 1e30 // held at its bound
 		}
 		step[k] = -grad[k]
@@ -232,11 +332,11 @@ func (t *tuner) step(h hyper, grad, info []float64, damping, trust float64) (hyp
 	chol.Forward(a, size, step)
 	promise := vec.Dot(step, step) / 2
 	chol.Backward(a, size, step)
-	// A trust of 1 allows a factor of e in a width, and e⁴ in a variance.
 	excess := 1.0
 	for k, s := range step {
-		if excess = max(excess, math.Abs(s)/trust/4); k < m-2 {
-			excess = max(excess, math.Abs(s)/trust)
+		excess = max(excess, math.Abs(s)/r.trust/4)
+		if k < m-2 {
+			excess = max(excess, math.Abs(s)/r.trust)
 		}
 	}
 	next := slices.Clone(h)

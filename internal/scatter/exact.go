@@ -11,40 +11,46 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// A frameFit is the paper's method on a patch: Gaussians of one width, with
+// gapUncertainty is the most that an exactFit may have, in values of order 1:
+// about the error of a spline in such a gap.
+const gapUncertainty = 0.003
+
+// An exactFit is the paper's method on a patch: Gaussians of one width, with
 // centers in and around the rows, fitted by damped least squares. It is a
-// [process] with C = AAᵀ + damping², but as C is never formed, it resolves
+// [gp] with C = AAᵀ + damping², but as C is never formed, it resolves
 // twice the digits.
-type frameFit struct {
+type exactFit struct {
 	eps, centers, coef []float64 // as in a patch
 	damping, cost      float64
 	uncertainty        float64 // the largest standard deviation in a gap
 }
 
-// frameNear returns where to start polishing a fit with h. The product AAᵀ of
+// exactNear returns where to start refitting a fit with h. The product AAᵀ of
 // Gaussians with √2·ε is a Gaussian with ε, and sharper ones usually do better.
-func (p *process) frameNear(h hyper) *frameFit {
-	start := frameFit{eps: p.orient(h).Eps, damping: 1e-15 * float64(p.n)}
+func (p *gp) exactNear(h hyper) *exactFit {
+	p.orient(h)
+	start := exactFit{eps: p.process.Eps, damping: 1e-15 * float64(p.n)}
 	return start.scaled(math.Sqrt2, 1)
 }
 
-func (f *frameFit) scaled(sharper, damper float64) *frameFit {
-	g := &frameFit{eps: make([]float64, len(f.eps)), damping: damper * f.damping}
+func (f *exactFit) scaled(sharper, damper float64) *exactFit {
+	g := &exactFit{eps: make([]float64, len(f.eps)), damping: damper * f.damping}
 	vec.Axpy(g.eps, sharper, f.eps)
 	return g
 }
 
-// polish looks near start for a frameFit that is more probable than cost. If
-// it finds one, it leaves the process fitted to it.
-func (p *process) polish(start *frameFit, cost float64) *frameFit {
-	gaps := p.gaps(p.core, 0.6)
-	best := p.tryFrame(start.scaled(1, 1), gaps)
+// refitExact looks near start for a frameFit that is more probable than cost. If
+// it finds one, it leaves the gp fitted to it.
+func (p *gp) refitExact(start *exactFit, cost float64) *exactFit {
+	gaps := p.gaps(p.core, narrowGap)
+	best := p.tryExact(start.scaled(1, 1), gaps)
 	last, amp := best, p.amp
 	// A cost lower by n means errors smaller by a factor of e.
 	walk := func(sharper, damper float64) (moved bool) {
 		for gain, steps := math.Inf(1), 0; gain > float64(p.n)/2 && steps < 4; steps++ {
-			last = p.tryFrame(best.scaled(sharper, damper), gaps)
-			if gain = best.cost - last.cost; gain > 0 {
+			last = p.tryExact(best.scaled(sharper, damper), gaps)
+			gain = best.cost - last.cost
+			if gain > 0 {
 				best, amp, moved = last, p.amp, true
 			}
 		}
@@ -60,18 +66,19 @@ func (p *process) polish(start *frameFit, cost float64) *frameFit {
 		}
 	}
 	// Huge coefficients that cancel at the rows need not do so in a gap.
-	if !(best.cost < cost) || best.uncertainty > 0.003 {
+	if !(best.cost < cost) || best.uncertainty > gapUncertainty {
 		return nil
 	}
 	if last != best {
-		p.tryFrame(best, nil)
+		p.tryExact(best, nil)
 	}
 
 	y := slices.Clone(p.y[:p.n])
 	for i := range y {
 		y[i] -= p.mean
 	}
-	factors, reduced, err := p.factorGaussians(p.z, p.n, slices.Collect(slices.Chunk(best.centers, p.size)), p.size, best, y)
+	centers := slices.Collect(slices.Chunk(best.centers, p.size))
+	factors, reduced, err := p.factorGaussians(p.z, p.n, centers, p.size, best, y)
 	if err != nil || factors.Solve(p.ctx, reduced[0].C) != nil {
 		return nil
 	}
@@ -79,9 +86,9 @@ func (p *process) polish(start *frameFit, cost float64) *frameFit {
 	return best
 }
 
-// tryFrame sets the centers, cost and uncertainty of f, but not its coefficients.
+// tryExact sets the centers, cost and uncertainty of f, but not its coefficients.
 // The QR factorization of Aᵀ over the damping gives the R of C.
-func (p *process) tryFrame(f *frameFit, gaps [][]float64) *frameFit {
+func (p *gp) tryExact(f *exactFit, gaps [][]float64) *exactFit {
 	f.cost = math.Inf(1)
 	around := p.extent(p.z)
 	for j := range f.eps {
@@ -99,7 +106,7 @@ func (p *process) tryFrame(f *frameFit, gaps [][]float64) *frameFit {
 	// What the rows cannot explain of the Gaussians at a point is its uncertainty.
 	atGaps := p.vectors(len(gaps))
 	for i, x := range gaps {
-		for j, z := range p.metric.Apply(make([]float64, len(x)), x) {
+		for j, z := range p.process.Apply(make([]float64, len(x)), x) {
 			vec.AddSquares(atGaps[i], centers[j], z, f.eps[j])
 		}
 		vec.ExpNeg(atGaps[i], field.GaussianTail)
@@ -125,7 +132,9 @@ func (p *process) tryFrame(f *frameFit, gaps [][]float64) *frameFit {
 
 // factorGaussians factors the matrix of f's Gaussian between m points, a row
 // each, and n others. Points are given by axis.
-func (p *process) factorGaussians(rows [][]float64, m int, columns [][]float64, n int, f *frameFit, b ...[]float64) (*qr.Factors, []qr.Reduced, error) {
+func (p *gp) factorGaussians(
+	rows [][]float64, m int, columns [][]float64, n int, f *exactFit, b ...[]float64,
+) (*qr.Factors, []qr.Reduced, error) {
 	fill := func(i int, dst []float64) {
 		clear(dst[:n])
 		for j, e := range f.eps {
@@ -133,6 +142,9 @@ func (p *process) factorGaussians(rows [][]float64, m int, columns [][]float64, 
 		}
 		vec.ExpNeg(dst[:n], field.GaussianTail)
 	}
-	a := qr.Matrix{Cols: n, First: make([]int32, m), End: slices.Repeat([]int32{int32(n)}, m), Filler: func() func(int, []float64) { return fill }}
+	a := qr.Matrix{
+		Cols: n, First: make([]int32, m), End: slices.Repeat([]int32{int32(n)}, m),
+		Filler: func() func(int, []float64) { return fill },
+	}
 	return qr.Factor(p.ctx, a, qr.Options{Damping: f.damping, Workers: 1}, b...)
 }

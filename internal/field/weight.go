@@ -1,0 +1,121 @@
+package field
+
+import (
+	"math"
+	"slices"
+)
+
+// Plateau is the share of a patch's Reach within which an anchor gives it full weight.
+const Plateau = 1.0 / 6
+
+// smoothStep returns 10t³ − 15t⁴ + 6t⁵ and its first two derivatives, for a t
+// that grows by 1 over the width. It rises from 0 to 1, where both vanish.
+func smoothStep(t, width float64) (value, first, second float64) {
+	value = min(t*t*t*(10+t*(6*t-15)), 1)
+	first = 30 * t * t * (1 - t) * (1 - t) / width
+	second = 60 * t * (1 - t) * (1 - 2*t) / width / width
+	return value, first, second
+}
+
+// weight sets w to the patch's weight at a point x of its support. It spoils step.
+func (p *Patch) weight(w, step Jet, x []float64) {
+	d := len(x)
+	p.nearness(w, step, x)
+	for k, xk := range x {
+		var edge, width float64
+		switch {
+		case xk < p.Core.Min[k]:
+			edge, width = p.Support.Min[k], p.Core.Min[k]-p.Support.Min[k]
+		case xk > p.Core.Max[k]:
+			edge, width = p.Support.Max[k], p.Core.Max[k]-p.Support.Max[k]
+		default:
+			continue
+		}
+		value, first, second := smoothStep((xk-edge)/width, width)
+		step.constant(value)
+		if step.Order(d) > 0 {
+			step[1+k] = first
+		}
+		if step.Order(d) > 1 {
+			step.Hess(d)[k*d+k] = second
+		}
+		w.Multiply(step, d)
+	}
+}
+
+// nearness sets w to 1 − Π(1 − b), where b is the ball around each anchor, or to
+// 1 if the patch has none.
+func (p *Patch) nearness(w, ball Jet, x []float64) {
+	w.constant(1)
+	d, inner := len(x), Plateau*p.Reach
+	for anchor := range slices.Chunk(p.Anchors, d) {
+		if squaredDistance(x, anchor) <= inner*inner {
+			return
+		}
+	}
+	for anchor := range slices.Chunk(p.Anchors, d) {
+		r2 := squaredDistance(x, anchor)
+		if r2 >= p.Reach*p.Reach {
+			continue
+		}
+		// A step in 1/r has a long tail, so that many together fade gently.
+		r := math.Sqrt(r2)
+		const width = 1/Plateau - 1
+		value, first, second := smoothStep((p.Reach/r-1)/width, width)
+		slope := -p.Reach / r2
+		ball.radial(x, anchor, r, value, first*slope, (second*slope-2*first/r)*slope)
+		ball.complement()
+		w.Multiply(ball, d)
+	}
+	if len(p.Anchors) > 0 {
+		w.complement()
+	}
+}
+
+// bump sets j to a smooth step from 1 at the center to 0 at the radius. Beyond
+// that it only reports false.
+func (j Jet) bump(x, center []float64, radius float64) bool {
+	r := math.Sqrt(squaredDistance(x, center))
+	if r >= radius {
+		return false
+	}
+	j.constant(1)
+	if r > 0 {
+		value, first, second := smoothStep(1-r/radius, -radius)
+		j.radial(x, center, r, value, first, second)
+	}
+	return true
+}
+
+// radial sets j to a function of the distance r > 0 from the center to x, given
+// its value and its derivatives by r.
+func (j Jet) radial(x, center []float64, r, value, first, second float64) {
+	d := len(x)
+	j[0] = value
+	for k := 0; k < d && j.Order(d) > 0; k++ {
+		along := (x[k] - center[k]) / r
+		j.Grad(d)[k] = first * along
+		if j.Order(d) == 1 {
+			continue
+		}
+		for l := range d {
+			j.Hess(d)[k*d+l] = (second - first/r) * along * (x[l] - center[l]) / r
+		}
+		j.Hess(d)[k*d+k] += first / r
+	}
+}
+
+// complement replaces j by 1 − j.
+func (j Jet) complement() {
+	for i := range j {
+		j[i] = -j[i]
+	}
+	j[0]++
+}
+
+func squaredDistance(x, y []float64) (sum float64) {
+	for k, v := range x {
+		sum += (v - y[k]) * (v - y[k])
+	}
+	return sum
+}

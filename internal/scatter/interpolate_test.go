@@ -1,0 +1,178 @@
+package scatter_test
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf"
+	"github.com/rbf/rbf/internal/testenv"
+)
+
+func (s survey) interpolate(t testing.TB) *rbf.Model {
+	t.Helper()
+	m, err := rbf.Interpolate(t.Context(), s.x, s.y)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return m
+}
+
+// inPairs places every other point a random power of ten from the one before.
+func inPairs() func(*rand.Rand, []float64) {
+	var before []float64
+	return func(rng *rand.Rand, x []float64) {
+		if before == nil {
+			testenv.Uniform(rng, x)
+			before = slices.Clone(x)
+			return
+		}
+		copy(x, before)
+		x[0], before = x[0]+math.Pow(10, -12*rng.Float64()), nil
+	}
+}
+
+func TestInterpolatePassesThroughEveryReading(t *testing.T) {
+	testenv.Heavy(t)
+	type input struct {
+		name   string
+		n, dim int
+		place  func(*rand.Rand, []float64)
+		f      scalar
+		noise  float64
+	}
+	step := func(x []float64) float64 { return math.Floor(2 * x[0]) }
+	offset := func(x []float64) float64 { return 1e5 + testenv.Helix(x) }
+	for _, c := range testenv.Cases([]input{
+		{"noise", 700, 1, testenv.Uniform, sin12, 1},
+		{"close pairs", 300, 2, inPairs(), testenv.Franke, 0.1},
+		{"a jump through clusters", 1000, 2, testenv.Clustered, step, 0},
+		{"a large offset", 200, 3, testenv.Uniform, offset, 0},
+		{"six axes", 100, 6, testenv.Uniform, terrain, 0},
+	},
+		input{"terrain", 20_000, 2, testenv.Uniform, terrain, 0},
+		input{"a smooth cube", 50_000, 3, testenv.Uniform, testenv.Helix, 0},
+		input{"a long record", 210_000, 1, testenv.Uniform, sin12, 0.1},
+	) {
+		s := newSurvey(c.n, c.dim, c.place, c.f, c.noise)
+		m, lo, hi := reloaded(t, s.interpolate(t)), slices.Min(s.y), slices.Max(s.y)
+		testenv.AtMost(t, c.name+": the misfit", s.worst(m), 1e-9*(hi-lo))
+		testenv.AtMost(t, c.name+": Residual and Noise", m.Report().Residual+m.Report().Noise, 1e-9*(hi-lo))
+		middle := inner(c.dim, func([]float64) float64 { return (lo + hi) / 2 })
+		testenv.AtMost(t, c.name+": the swing between readings", middle.worst(m), hi-lo)
+	}
+}
+
+func TestInterpolateAveragesRepeats(t *testing.T) {
+	s := newSurvey(60, 2, testenv.Uniform, testenv.Franke, 0.1)
+	twice := survey{x: mat.NewDense(120, 2, nil), y: slices.Concat(s.y, s.y)}
+	twice.x.Stack(s.x, s.mapped(func(_ int, x float64) float64 { return math.Nextafter(x, 2) }).x)
+	floats.AddConst(0.3, twice.y[:60])
+	floats.AddConst(-0.3, twice.y[60:])
+	m := twice.interpolate(t)
+	testenv.AtMost(t, "the distance from the means", s.worst(m), 1e-9)
+	testenv.AtMost(t, "the error in Residual", math.Abs(m.Report().Residual-0.3), 1e-9)
+}
+
+func TestInterpolateGivesManyDigits(t *testing.T) {
+	testenv.Heavy(t)
+	plane := func(x []float64) float64 { return 3 + floats.Sum(x) - 5*x[0] }
+	for dim := 1; dim <= 4; dim++ {
+		for _, n := range []int{dim + 1, 12, 2500} {
+			m := newSurvey(n, dim, testenv.Uniform, plane, 0).interpolate(t)
+			testenv.AtMost(t, fmt.Sprint(n, " points of a plane in ", dim, "-D"), inner(dim, plane).worst(m), 1e-12)
+		}
+	}
+	for _, c := range []struct {
+		n, dim int
+		f      scalar
+		limit  float64
+	}{{200, 1, sin12, 1e-10}, {2000, 2, testenv.Franke, 1e-6}, {500, 3, testenv.Helix, 1e-5}} {
+		m := newSurvey(c.n, c.dim, testenv.Uniform, c.f, 0).interpolate(t)
+		testenv.AtMost(t, fmt.Sprint("the error in ", c.dim, "-D"), inner(c.dim, c.f).worst(m), c.limit)
+	}
+}
+
+// spline returns the interpolant by φ(r) and a plane.
+func (s survey) spline(t *testing.T, phi func(r float64) float64) scalar {
+	n, dim := s.x.Dims()
+	basis := func(x []float64) []float64 {
+		row := make([]float64, n, n+1+dim)
+		for i := range row {
+			row[i] = phi(floats.Distance(x, s.x.RawRowView(i), 2))
+		}
+		return append(append(row, 1), x...)
+	}
+	a := mat.NewDense(n+1+dim, n+1+dim, nil)
+	for i := range n {
+		a.SetRow(i, basis(s.x.RawRowView(i)))
+		a.SetCol(i, a.RawRowView(i))
+	}
+	var coef mat.VecDense
+	err := coef.SolveVec(a, mat.NewVecDense(n+1+dim, slices.Concat(s.y, make([]float64, 1+dim))))
+	if err != nil && !errors.As(err, new(mat.Condition)) { // close points harm the coefficients, not their sum
+		t.Fatal(err)
+	}
+	return func(x []float64) float64 { return floats.Dot(basis(x), coef.RawVector().Data) }
+}
+
+// A few readings near a kink decide each error, so this takes the geometric mean
+// over sizes, against the better spline for each function.
+func TestInterpolateMatchesSplinesOnRoughValues(t *testing.T) {
+	testenv.Heavy(t)
+	thinPlate := func(r float64) float64 { return r * r * math.Log(r+1e-300) }
+	cubic := func(r float64) float64 { return r * r * r }
+	radius := func(x []float64) float64 { return math.Hypot(x[0]-0.43, x[len(x)-1]-0.43) }
+	var gap float64 // its middle
+	withGap := func(rng *rand.Rand, x []float64) {
+		testenv.Uniform(rng, x)
+		for math.Abs(x[0]-gap) < 0.1 {
+			testenv.Uniform(rng, x)
+		}
+	}
+	sizes := []int{40, 70, 100, 55, 85, 150, 200}
+	for name, f := range map[string]scalar{
+		"cone":    radius,
+		"ramp":    func(x []float64) float64 { return max(0.3-radius(x), 0) },
+		"root":    func(x []float64) float64 { return math.Sqrt(floats.Sum(x)) },
+		"terrain": terrain,
+	} {
+		for i, place := range []func(*rand.Rand, []float64){testenv.Uniform, withGap, testenv.Uniform, withGap} {
+			dim, ratios := 1+i/2, []float64{1, 1}
+			for j, n := range sizes {
+				gap = 0.2 + 0.6*float64(j)/float64(len(sizes)-1)
+				s := newSurvey(n, dim, place, f, 0)
+				m := s.interpolate(t)
+				box := m.Bounds()
+				truth := newSurvey(500, dim, func(rng *rand.Rand, x []float64) {
+					for k := range x {
+						x[k] = box.Min[k] + (box.Max[k]-box.Min[k])*rng.Float64()
+					}
+				}, f, 0)
+				for k, phi := range []func(float64) float64{thinPlate, cubic} {
+					peer, squares := s.spline(t, phi), 0.0
+					for i, y := range truth.y {
+						squares += math.Pow(peer(truth.x.RawRowView(i))-y, 2) / float64(len(truth.y))
+					}
+					ratios[k] *= math.Pow(truth.rms(m)/math.Sqrt(squares), 1/float64(len(sizes)))
+				}
+			}
+			testenv.AtMost(t, fmt.Sprint(name, ", ", dim, "-D, gap ", i%2, ": the ratio"), slices.Max(ratios), 1.2)
+		}
+	}
+}
+
+func TestStatedNoiseBoundsEveryMisfit(t *testing.T) {
+	testenv.Heavy(t)
+	s := newSurvey(700, 1, testenv.Uniform, sin12, 0.1)
+	s.y[7] += 30
+	for _, level := range []float64{1e-5, 1e-3, 0.1} {
+		testenv.AtMost(t, "the misfit, in Smoothings", s.worst(s.fitWith(t, rbf.Approximator{Smoothing: level}))/level, 5)
+	}
+}

@@ -1,0 +1,177 @@
+package scatter
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// No reading is dropped in silence. One that the patches miss by more than
+// noise explains is listed as an outlier. If outliers are to be kept, it gets a
+// bump instead, which ends at the nearest other reading and so needs no solving.
+
+const (
+	// clippings is how often the noise is estimated, each time without the
+	// outliers of the last.
+	clippings = 4
+
+	// leastOutlier is the smallest misfit worth listing, in values of order 1.
+	// Exact fits err by less, with heavy tails.
+	leastOutlier = 1e-5
+
+	// exactMisfit is a misfit that counts as none, in values of order 1.
+	exactMisfit = 1e-10
+
+	// samePlace is the distance within which readings differ only by the
+	// rounding of their coordinates.
+	samePlace = 0x1p-48
+)
+
+// outlierLimit returns the number of standard deviations that Gaussian noise
+// reaches in under one table of n readings in a hundred.
+func outlierLimit(n int) float64 { return math.Sqrt(2*math.Log(float64(n))) + 1 }
+
+// outliers returns those readings of a final cell that lost weight, or that
+// its patch misses by more than the noise around them explains.
+func (r *refiner) outliers(node kdNode, d draft) (found []int) {
+	t := &r.tree
+	square := func(i int) float64 { return r.misfit[i] * r.misfit[i] * t.row(i)[t.dim+1] }
+	// The noise is that of the readings that are no outliers. The more closely a
+	// fit keeps to its rows, the less their misfits say of it.
+	limit, variance := outlierLimit(t.nodes[0].count()), math.Inf(1)
+	for range clippings {
+		sum, count := 0.0, 0.0
+		for i := node.from; i < node.to; i++ {
+			if square(i) <= limit*limit*variance {
+				sum, count = sum+square(i), count+1
+			}
+		}
+		variance = max(sum/count, d.noise*d.spent/float64(max(d.rows, 1)))
+	}
+	for i := node.from; i < node.to; i++ {
+		// Of repeats that lost weight together, this leaves out those that fit.
+		if square(i) <= 4*min(variance, d.noise) || math.Abs(r.misfit[i]) <= max(r.tol, leastOutlier) {
+			continue
+		}
+		at := space.Point(t.row(i)[:t.dim])
+		merged := func(row []float64) bool { return math.Sqrt(at.Gap(space.Point(row))) <= widestMerge }
+		if square(i) > limit*limit*variance || slices.ContainsFunc(d.distrusted, merged) {
+			found = append(found, i)
+		}
+	}
+	return found
+}
+
+// review gives q its outliers or its bumps, and corrects the sum for them.
+func (r *refiner) review(ctx context.Context, q *field.Patches, cells []*cell, sum *tally) error {
+	var outliers []int
+	for _, c := range cells {
+		outliers = append(outliers, c.outliers...)
+	}
+	if !r.keepOutliers {
+		for _, i := range outliers {
+			q.Outliers = append(q.Outliers, r.rowNumber[r.tree.source[i]])
+		}
+		slices.Sort(q.Outliers)
+		return nil
+	}
+	// A stated noise is a promise about every reading, which only the blend can keep.
+	count, reading := len(r.misfit), func(i int) int { return i }
+	if !r.noise.stated {
+		outliers = r.tree.places(outliers)
+		count, reading = len(outliers), func(i int) int { return outliers[i] }
+	}
+	const chunk = 256
+	bumps := make([][]float64, (count+chunk-1)/chunk)
+	err := par.Do(ctx, len(r.workers), len(bumps), func(_ context.Context, worker, c int) error {
+		for i := c * chunk; i < min((c+1)*chunk, count); i++ {
+			bumps[c] = r.appendBump(bumps[c], q, reading(i), &r.workers[worker].scratch)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	q.Bumps = slices.Concat(bumps...)
+	q.Index()
+	sum.residual = 0
+	for i, e := range r.misfit {
+		sum.residual += e * e * r.tree.row(i)[r.tree.dim+1]
+	}
+	return nil
+}
+
+// appendBump appends the bump that takes q to the mean of reading i and its
+// repeats, if that needs one and i is their first. It updates the reading's misfit.
+func (r *refiner) appendBump(bumps []float64, q *field.Patches, i int, w *field.Scratch) []float64 {
+	t, d := &r.tree, r.tree.dim
+	row := t.row(i)
+	value := q.Blended(row[:d], w)
+	p := t.placeOf(i, w.Take(d+2))
+	w.Used -= d + 2
+	allowed := max(outlierLimit(len(r.misfit))*r.deviation/math.Sqrt(p.mean[d+1]), exactMisfit)
+	if math.Abs(p.mean[d]-value) > allowed {
+		if p.first == i {
+			bumps = append(append(bumps, row[:d]...), math.Sqrt(p.gap), p.mean[d]-value)
+		}
+		value = p.mean[d]
+	}
+	r.misfit[i] = row[d] - value
+	return bumps
+}
+
+// A place describes a reading together with its repeats.
+type place struct {
+	at    space.Box
+	first int       // of those readings in the tree
+	mean  []float64 // as a row
+	gap   float64   // the squared distance to the nearest other reading, up to 1
+}
+
+// placeOf returns the place of reading i, whose mean it writes to a zeroed row.
+func (t *kdTree) placeOf(i int, mean []float64) place {
+	p := place{at: space.Point(t.row(i)[:t.dim]), first: i, mean: mean, gap: 1}
+	t.visitPlace(0, &p)
+	return p
+}
+
+// places returns the first reading of each place among the given ones, in order.
+func (t *kdTree) places(readings []int) (firsts []int) {
+	for _, i := range readings {
+		firsts = append(firsts, t.placeOf(i, make([]float64, t.dim+2)).first)
+	}
+	slices.Sort(firsts)
+	return slices.Compact(firsts)
+}
+
+// visitPlace adds the readings of node k to p.
+func (t *kdTree) visitPlace(k int, p *place) {
+	meet := func(first int, row []float64, gap float64) {
+		if gap > samePlace*samePlace {
+			p.gap = min(p.gap, gap)
+			return
+		}
+		p.first = min(p.first, first)
+		absorb(p.mean, row)
+	}
+	n, gap := t.nodes[k], p.at.Gap(t.box(k))
+	switch {
+	case gap >= p.gap:
+	case t.isPoint(k):
+		meet(n.from, t.mean(k), gap)
+	case n.right == 0:
+		for i := n.from; i < n.to; i++ {
+			meet(i, t.row(i), p.at.Gap(space.Point(t.row(i))))
+		}
+	case p.at.Min[n.axis] < t.box(n.right).Min[n.axis]:
+		t.visitPlace(k+1, p)
+		t.visitPlace(n.right, p)
+	default:
+		t.visitPlace(n.right, p)
+		t.visitPlace(k+1, p)
+	}
+}

@@ -1,0 +1,245 @@
+package scatter
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/num"
+)
+
+// The tree holds coordinates, values and weights of order 1.
+
+// units turn the tree's values and weights back into the user's.
+type units struct {
+	offset, scale float64 // a value is offset + scale·v, for v in [-1,1]
+	top           float64 // the largest magnitude of a value
+	weight        float64 // what weights were divided by
+	rootWeight    float64
+}
+
+func unitsFor(data Data) units {
+	lo, hi := slices.Min(data.Y), slices.Max(data.Y)
+	u := units{offset: lo/2 + hi/2, scale: hi/2 - lo/2, top: max(-lo, hi)}
+	if u.scale == 0 {
+		u.offset, u.scale = lo, max(u.top, math.SmallestNonzeroFloat64)
+	}
+	u.weight = num.Nth(slices.Clone(data.W), len(data.W)/2)
+	u.rootWeight = math.Sqrt(u.weight)
+	return u
+}
+
+// limit returns the v for a bound on values, moved inward, whose sign is given,
+// until no rounding of offset + scale·v can pass the bound.
+func (u units) limit(bound, inward float64) float64 {
+	v := (bound/2 - u.offset/2) / u.scale * 2
+	if math.IsInf(bound, 0) || inward*v < -math.MaxFloat64 {
+		return math.Inf(-int(inward))
+	}
+	v = min(max(v, -math.MaxFloat64), math.MaxFloat64)
+	passes := func(value float64) bool { return inward*value < inward*bound }
+	step := num.Epsilon * max(math.Abs(v), 1) / 2
+	for ; passes(float64(v*u.scale)+u.offset) || passes(math.FMA(v, u.scale, u.offset)); step *= 2 {
+		v += inward * step
+	}
+	return v
+}
+
+// axesFor returns the maps of dim coordinates, not yet scaled. A periodic one
+// becomes a circle, on which every kernel is periodic.
+func axesFor(dim int, periods []float64) (axes []field.AxisMap) {
+	for k := range dim {
+		if len(periods) == 0 || periods[k] == 0 {
+			axes = append(axes, field.AxisMap{From: k})
+			continue
+		}
+		axes = append(axes,
+			field.AxisMap{From: k, Kind: field.Cosine, Unit: periods[k]},
+			field.AxisMap{From: k, Kind: field.Sine, Unit: periods[k]})
+	}
+	return axes
+}
+
+// column returns coordinate k of every point.
+func (d Data) column(k int) []float64 {
+	x := make([]float64, len(d.Y))
+	for i := range x {
+		x[i] = d.X[i*len(d.Box.Min)+k]
+	}
+	return x
+}
+
+// scaled returns the axis with a shift that centers the readings, and a scale
+// that gives nine in ten a range of 1, so that a few far ones do not flatten
+// the rest.
+func scaled(a field.AxisMap, data Data) field.AxisMap {
+	x := data.column(a.From)
+	for i := range x {
+		x[i] = a.Warp(x[i])
+	}
+	lo, hi, tail := slices.Min(x), slices.Max(x), len(x)/20
+	half, rounding := hi/2-lo/2, 2*num.Epsilon*max(-lo, hi)
+	a.Shift = num.Nth(x, len(x)/2)
+	a.Half = num.Nth(x, len(x)-1-tail)/2 - num.Nth(x, tail)/2
+	switch {
+	case half <= rounding:
+		a.Half = 0
+	case a.Half <= 1e-12*half: // most coincide
+		a.Half = half
+	}
+	return a
+}
+
+// weightRange limits weights either way. Beyond it a reading is as good as
+// exact, or as absent.
+const weightRange = 1e30
+
+// fillRow sets a row of the tree from reading i.
+func (u units) fillRow(row []float64, data Data, i int, axes []field.AxisMap) {
+	dim := len(data.Box.Min)
+	for k, axis := range axes {
+		row[k] = axis.To(data.X[i*dim:])
+	}
+	row[len(axes)] = (data.Y[i] - u.offset) / u.scale
+	row[len(axes)+1] = min(max(data.W[i]/u.weight, 1/weightRange), weightRange)
+}
+
+// sort scales the axes, and builds the tree of the readings.
+func (r *refiner) sort(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
+	for k := range axes {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		axes[k] = scaled(axes[k], data)
+		if axes[k].Kind == field.Sine { // keep the circle round
+			half := max(axes[k-1].Half, axes[k].Half)
+			axes[k-1].Half, axes[k].Half = half, half
+		}
+	}
+	t, n := &r.tree, len(data.Y)
+	if t.rows == nil {
+		t.rows, t.source = make([]float64, n*(t.dim+2)), make([]int32, n)
+		r.misfit, r.rowNumber = make([]float64, n), data.Row
+	}
+	for i := range n {
+		if i%4096 == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		t.source[i] = int32(i)
+		u.fillRow(t.row(i), data, i, axes)
+	}
+	return t.build(ctx, r.cell)
+}
+
+const (
+	// logRange is the least ratio of coordinates that is worth a logarithm:
+	// over a narrower range the mixture bends as well.
+	logRange = 16
+
+	// logRows is the size of the sample that tries a logarithm.
+	logRows = 256
+
+	// logEvidence is what a logarithm must add to the log-likelihood: odds of
+	// about three to one.
+	logEvidence = 1
+)
+
+// logarithmic returns the logarithmic axis for a linear one, and whether the
+// readings are spread more evenly along it. It turns linear well under the
+// smallest of them, so that 0 has a place.
+func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
+	lo, hi := data.Box.Min[a.From], data.Box.Max[a.From]
+	if a.Kind != field.Linear || lo < 0 || hi <= logRange*lo {
+		return a, false
+	}
+	x := data.column(a.From)
+	positive := slices.DeleteFunc(slices.Clone(x), func(v float64) bool { return v == 0 })
+	small := num.Nth(positive, len(positive)/20)
+	a.Kind, a.Unit = field.Logarithmic, small/4
+	if hi < logRange*small || a.Unit == 0 {
+		return a, false
+	}
+	// Compare the likelihoods of x under even densities along both axes.
+	cost := math.Log(a.Warp(hi) - a.Warp(lo))
+	for _, v := range x {
+		cost += math.Log(math.Hypot(v, a.Unit)) / float64(len(x))
+	}
+	if !(cost < math.Log(hi-lo)) {
+		return a, false
+	}
+	return scaled(a, data), true
+}
+
+// findLogarithms makes those axes logarithmic along which the readings are more
+// even that way, and their values more probable. It then sorts them again.
+func (r *refiner) findLogarithms(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
+	var best *tuner
+	changed := false
+	for k, linear := range axes {
+		candidate, even := logarithmic(linear, data)
+		if !even {
+			continue
+		}
+		if best == nil {
+			best = r.sampleTuner(ctx, data, u, axes)
+			if best.isPolynomial() {
+				break
+			}
+			best.search()
+		}
+		axes[k] = candidate
+		t := r.sampleTuner(ctx, data, u, axes)
+		t.search()
+		if t.least < best.least-logEvidence {
+			best, changed = t, true
+		} else {
+			axes[k] = linear
+		}
+	}
+	if !changed {
+		return ctx.Err()
+	}
+	return r.sort(ctx, data, u, axes)
+}
+
+// sampleTuner returns a tuner of the same few readings, whatever the axes.
+func (r *refiner) sampleTuner(ctx context.Context, data Data, u units, axes []field.AxisMap) *tuner {
+	n, width := len(data.Y), len(axes)+2
+	count := min(n, logRows)
+	rows := make([]float64, count*width)
+	for i := range count {
+		u.fillRow(rows[i*width:], data, int(r.tree.source[int64(i)*int64(n)/int64(count)]), axes)
+	}
+	p := &r.workers[0].gp
+	p.ctx, p.noiseModel = ctx, r.noise
+	p.load(mergeRepeats(rows, len(axes), 0), len(axes))
+	return newTuner(p)
+}
+
+// pureError returns the variance within repeats, or 0. It serves where the
+// places are too few for their means alone to tell noise from signal.
+func pureError(rows []float64, d int) float64 {
+	const mostPlaces, leastFreedom = 32, 4
+	var places [][]float64
+	squares := 0.0
+	for row := range slices.Chunk(rows, d+2) {
+		i := slices.IndexFunc(places, func(p []float64) bool { return slices.Equal(p[:d], row[:d]) })
+		if i < 0 {
+			if len(places) == mostPlaces {
+				return 0
+			}
+			places = append(places, slices.Clone(row))
+			continue
+		}
+		p := places[i]
+		e, w := row[d]-p[d], p[d+1]+row[d+1]
+		squares += e * e * p[d+1] * row[d+1] / w
+		p[d], p[d+1] = p[d]+e*row[d+1]/w, w
+	}
+	free := len(rows)/(d+2) - len(places)
+	if free < leastFreedom {
+		return 0
+	}
+	return squares / float64(free)
+}
