@@ -39,13 +39,13 @@ func ExampleApproximate_notConverged() {
 	// good to six digits: true
 }
 
-func ExampleApproximator_Fit() {
+func ExampleFit() {
 	plate := rbf.Difference(
 		rbf.Box{Min: []float64{-1, -1}, Max: []float64{1, 1}},
 		rbf.Ball{Center: []float64{0, 0}, Radius: 0.5},
 	)
 	f := func(x []float64) float64 { return math.Exp(x[0]) * math.Cos(2*x[1]) }
-	m, err := rbf.Approximator{}.Fit(context.Background(), plate, f)
+	m, err := rbf.Fit(context.Background(), plate, f)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -103,7 +103,7 @@ func ExampleApproximator_Plan() {
 
 func ExampleModel_Integral() {
 	ellipse := rbf.Curve(func(t float64) (x, y float64) { return 2 * math.Cos(t), math.Sin(t) })
-	m, err := rbf.Approximator{}.Fit(context.Background(), ellipse, func(x []float64) float64 { return x[0] * x[0] })
+	m, err := rbf.Fit(context.Background(), ellipse, func(x []float64) float64 { return x[0] * x[0] })
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -118,13 +118,14 @@ func ExampleModel_Integral() {
 
 func ExampleModel_optimize() {
 	f := func(x []float64) float64 { return math.Cosh(x[0]-0.25) + math.Cosh(x[0]+x[1]) }
-	m, err := rbf.Approximator{}.Fit(context.Background(), rbf.Box{Min: []float64{-1, -1}, Max: []float64{1, 1}}, f)
+	m, err := rbf.Fit(context.Background(), rbf.Box{Min: []float64{-1, -1}, Max: []float64{1, 1}}, f)
 	if err != nil {
 		log.Fatal(err)
 	}
 	// The model holds only in its domain, so start well inside.
 	problem := optimize.Problem{Func: m.Eval, Grad: m.Grad, Hess: m.Hess}
-	result, err := optimize.Minimize(problem, []float64{0, 0}, &optimize.Settings{GradientThreshold: 1e-5}, &optimize.Newton{})
+	settings := &optimize.Settings{GradientThreshold: 1e-5}
+	result, err := optimize.Minimize(problem, []float64{0, 0}, settings, &optimize.Newton{})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -170,6 +171,27 @@ func ExampleModel_Expansion() {
 	// 2.718281828
 }
 
+// A Grid goes to gonum/plot as plotter.NewHeatMap(g, colors). Here it is printed.
+func ExampleNewGrid() {
+	disk := rbf.Ball{Center: []float64{0, 0}, Radius: 1}
+	m, err := rbf.Fit(context.Background(), disk, func(x []float64) float64 { return math.Exp(x[0] + x[1]) })
+	if err != nil {
+		log.Fatal(err)
+	}
+	g, err := rbf.NewGrid(disk, 4, m.Eval)
+	if err != nil {
+		log.Fatal(err)
+	}
+	for r := 3; r >= 0; r-- {
+		fmt.Printf("y = %5.2f: %5.2f %5.2f %5.2f %5.2f\n", g.Y(r), g.Z(0, r), g.Z(1, r), g.Z(2, r), g.Z(3, r))
+	}
+	// Output:
+	// y =  0.75:   NaN  1.65  2.72   NaN
+	// y =  0.25:  0.61  1.00  1.65  2.72
+	// y = -0.25:  0.37  0.61  1.00  1.65
+	// y = -0.75:   NaN  0.37  0.61   NaN
+}
+
 func ExampleModel_MarshalBinary() {
 	m, err := rbf.Approximate(math.Log, 1, 10)
 	if err != nil {
@@ -192,7 +214,7 @@ func ExampleLevelSet() {
 	squircle := rbf.LevelSet(rbf.Box{Min: []float64{-2, -2}, Max: []float64{2, 2}}, func(x []float64) float64 {
 		return math.Pow(x[0], 4) + math.Pow(x[1], 4) - 1
 	})
-	m, err := rbf.Approximator{}.Fit(context.Background(), squircle, func(x []float64) float64 { return math.Exp(x[0] * x[1]) })
+	m, err := rbf.Fit(context.Background(), squircle, func(x []float64) float64 { return math.Exp(x[0] * x[1]) })
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -211,7 +233,8 @@ func (sech) Radial(r float64) (phi, d1, d2 float64) {
 
 func ExampleKernel() {
 	a := rbf.Approximator{Kernel: sech{}, Tol: 1e-10}
-	m, err := a.Fit(context.Background(), rbf.Interval{Min: 0, Max: 2}, func(x []float64) float64 { return math.Atan(x[0]) })
+	f := func(x []float64) float64 { return math.Atan(x[0]) }
+	m, err := a.Fit(context.Background(), rbf.Interval{Min: 0, Max: 2}, f)
 	if err != nil {
 		log.Fatal(err)
 	}
