@@ -126,14 +126,14 @@ func (l *linearization) moveTo(x []float64) error {
 		return err
 	}
 	a := l.op.Hess(l.dim)
-	if definite(a, l.dim, l.diffusion) {
-		return nil
+	if !definite(a, l.dim, l.diffusion) {
+		l.defect = slices.Clone(x)
+		clear(a)
+		for k := range l.dim {
+			a[k*l.dim+k] = l.diffusion
+		}
 	}
-	l.defect = slices.Clone(x)
-	clear(a)
-	for k := range l.dim {
-		a[k*l.dim+k] = l.diffusion
-	}
+	l.op[0] -= l.inertia * a[0]
 	return nil
 }
 

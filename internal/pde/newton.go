@@ -3,15 +3,13 @@ package pde
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/vec"
 )
 
 // Newton's method runs on each mesh in turn, from the last mesh's solution. A
@@ -19,163 +17,10 @@ import (
 // first. A step is damped until the next one, found with the same factors, is
 // shorter. That test does not depend on how F is scaled. While those next steps
 // shrink quickly they are taken too, so a fine mesh is usually factored once.
-
-// A Nonlinear problem is F(x, u, ∇u, ∇²u) = 0 under linear conditions.
-type Nonlinear struct {
-	Problem // its pieces and conditions; Operator and Source are not used
-
-	// F gets a jet of order 2, which it must not change. It may return NaN.
-	F func(x []float64, u field.Jet) float64
-
-	// GuessScale·Guess is the first iterate, unless Guess is nil.
-	Guess      *piecewise.Function
-	GuessScale float64
-}
-
-// SolveNonlinear is like Solve. If Newton's method fails, the result has an Error of 1.
-func SolveNonlinear(ctx context.Context, p Nonlinear, o Options) (*Result, error) {
-	n := newNewton(p, o)
-	// Without a guess: the harmonic function, then that with a bump of either sign.
-	bumps := []float64{0, 1, -1}
-	if p.Guess != nil {
-		bumps = bumps[:1]
-	}
-	var first error
-	for _, bump := range bumps {
-		u, err := n.run(ctx, p, bump)
-		switch {
-		case err == nil:
-			return n.result(u), nil
-		case !n.failed(err):
-			return nil, err
-		case first == nil || errors.Is(first, errs.NotFinite) && n.steps > 0:
-			first = err
-		}
-	}
-	if !n.stepped && errors.Is(first, errs.NotFinite) {
-		return nil, fmt.Errorf("%w; if F is not meant for such a u, give a Guess for which it is", first)
-	}
-	n.nearest.Error = 1
-	n.nearest.Obstacle = fmt.Sprintf("Newton's method failed (%s). The problem may have no solution; if it has one, "+
-		"give a Guess near it, such as the solution for a milder parameter", strings.TrimPrefix(first.Error(), "rbf: "))
-	return n.nearest, nil
-}
-
-// A newton is the state of one call of SolveNonlinear.
-type newton struct {
-	*solver
-	conditions Problem
-	f          func(x []float64, u field.Jet) float64
-	fault      error // of the user's conditions
-
-	start     *iterate
-	diffusion float64 // the usual ∂F/∂uₖₖ at the start, with its sign
-	steps     int     // factorizations since the start
-	stepped   bool    // there has been one, from any start
-
-	nearest *Result // the target of the shortest step
-	least   float64 // that step's length
-}
-
-func newNewton(p Nonlinear, o Options) *newton {
-	n := &newton{solver: newSolver(p.Problem, o), conditions: p.Problem, f: p.F, least: math.Inf(1)}
-	n.conditions.Condition = func(x []float64) (c Condition, err error) {
-		c, n.fault = p.Condition(x)
-		return c, n.fault
-	}
-	n.conditions.Value = func(condition int, x, normal []float64) (v float64, err error) {
-		v, n.fault = p.Value(condition, x, normal)
-		return v, n.fault
-	}
-	return n
-}
-
-// failed reports whether err is that of an iterate, and not of the call or its input.
-func (n *newton) failed(err error) bool {
-	kinds := []error{errs.Invalid, errs.NotFinite, errs.NotConverged}
-	return n.fault == nil && n.nearest != nil && slices.ContainsFunc(kinds, func(kind error) bool { return errors.Is(err, kind) })
-}
-
-// run solves from one start.
-func (n *newton) run(ctx context.Context, p Nonlinear, bump float64) (*solution, error) {
-	work := n.work
-	n.solver, n.steps = newSolver(n.smoothProblem(bump), n.Options), 0
-	n.keep, n.work = true, work
-	m, err := n.firstMesh(ctx)
-	if err == nil {
-		err = n.checkFirst(m)
-	}
-	if err != nil {
-		return nil, err
-	}
-	smooth, err := n.solveLinear(ctx, m, nil)
-	if err != nil {
-		return nil, err
-	}
-	if n.nearest == nil {
-		n.nearest = n.result(smooth)
-	}
-	n.start = new(iterate).toward(n.stepTo(smooth, new(iterate)), 1)
-	if p.Guess != nil {
-		n.start = &iterate{[]term{{Function: p.Guess, weight: p.GuessScale}}, p.GuessScale, p.GuessScale}
-	}
-	if err := n.findDiffusion(m); err != nil {
-		return nil, err
-	}
-	n.Problem = n.linearizeAt(n.start).problem()
-	if m, err = n.firstMesh(ctx); err != nil {
-		return nil, err
-	}
-	u, err := n.adapt(ctx, m, n.solveNonlinear)
-	if err == nil && u.obstacle == "" && u.defect != nil {
-		return nil, errs.Errorf(errs.NotConverged, "F is not elliptic at the solution that it found, near %s", errs.Near(u.defect))
-	}
-	return u, err
-}
-
-// smoothProblem returns the linear problem whose solution is a start. With a
-// bump of 0 that is Laplace's equation.
-func (n *newton) smoothProblem(bump float64) Problem {
-	p, source := n.conditions, 0.0
-	if bump != 0 {
-		// This raises the middle of a square by about the start's size, or by 1.
-		const stiffness = 14
-		source = stiffness * bump * max(n.start.size, 1)
-	}
-	length := longestSide(n.box)
-	p.Operator = func(op field.Jet, _ []float64) error {
-		clear(op)
-		op[0] = math.Abs(bump) // which balances the source under Neumann conditions
-		for k := range n.dim {
-			op.Hess(n.dim)[k*n.dim+k] = -length * length
-		}
-		return nil
-	}
-	p.Source = func([]float64) (float64, error) { return source, nil }
-	return p
-}
-
-// findDiffusion takes the median of ∂F/∂u₀₀ over the samples of m, if J is elliptic at most of them.
-func (n *newton) findDiffusion(m *mesh) error {
-	l, count := n.linearizeAt(n.start), 0
-	var elliptic []float64
-	for _, e := range m.elements {
-		for x := range slices.Chunk(e.samples.interior(), n.dim) {
-			if err := l.differentiate(x); err != nil {
-				return err
-			}
-			count++
-			if a := l.op.Hess(n.dim); definite(a, n.dim, a[0]) {
-				elliptic = append(elliptic, a[0])
-			}
-		}
-	}
-	if 2*len(elliptic) <= count {
-		return errs.Errorf(errs.NotConverged, "F is not elliptic at the first guess: its derivative by ∇²u must be definite")
-	}
-	n.diffusion = num.Nth(elliptic, len(elliptic)/2)
-	return nil
-}
+//
+// Far from a solution Newton's steps may wander. A second attempt then takes
+// implicit steps in time, ever longer, until they become Newton's. Those lead
+// to a stable solution, as the physical system would.
 
 // A step leads from an iterate to the solution of a linear problem, its target.
 type step struct {
@@ -211,6 +56,10 @@ const (
 	// mostSteps bounds the factorizations from one start. An exponential such as
 	// exp(50u) takes a step for each e-fold.
 	mostSteps = 100
+	// mostSetbacks bounds the steps that are too long or enlarge u. More, and they wander.
+	mostSetbacks = 16
+	// longShare is the share of the limit on work that the long steps of an attempt may take.
+	longShare = 0.04
 	// longStep is the length above which a step is checked before it is taken.
 	longStep = 0.01
 	// resolvedShare is the share of a step's length by which it may err.
@@ -233,16 +82,22 @@ func (n *newton) solveNonlinear(ctx context.Context, m *mesh, from *solution) (*
 		if err != nil {
 			return nil, err
 		}
-		if s.length <= tol {
+		if s.length <= tol && n.inertia == 0 {
 			return n.settle(ctx, s, w)
 		}
 		if s.length > longStep {
-			if err := n.measure(ctx, s.solution); err != nil {
+			if err := n.measureStep(ctx, s); err != nil {
 				return nil, err
 			}
 			if s.indicator > resolvedShare*s.length {
 				return n.postpone(s, w), nil
 			}
+		}
+		if n.inertia > 0 {
+			if w, err = n.march(ctx, sys, w, s); err != nil {
+				return nil, err
+			}
+			continue
 		}
 		next, after, share, err := n.damp(ctx, sys, w, s, min(1, 4*damping))
 		if err != nil {
@@ -251,13 +106,17 @@ func (n *newton) solveNonlinear(ctx context.Context, m *mesh, from *solution) (*
 		if next == nil {
 			return n.stall(ctx, s, w)
 		}
-		w, damping = next, share
+		const growth = 1.01 // steps that keep enlarging u may be running away
+		if share < 1 || s.size > growth*w.size {
+			n.setbacks++
+		}
+		w, damping, n.moved = next, share, true
 		for damping == 1 && after.norm <= quickContraction*s.norm {
 			if after.length <= tol {
 				return n.settle(ctx, after, w)
 			}
 			next = w.toward(after, 1)
-			further, err := n.simplifiedStep(ctx, sys, next)
+			further, err := n.simplifiedStep(ctx, sys, w, next)
 			if err != nil {
 				return nil, err
 			}
@@ -271,9 +130,14 @@ func (n *newton) solveNonlinear(ctx context.Context, m *mesh, from *solution) (*
 
 // newtonStep linearizes at w, on a copy of m that has no rows yet.
 func (n *newton) newtonStep(ctx context.Context, m *mesh, w *iterate) (*system, *step, error) {
-	if n.steps >= mostSteps || n.work > 2*n.mostWork() {
+	if n.steps >= mostSteps || n.setbacks > mostSetbacks {
 		return nil, nil, errs.Errorf(errs.NotConverged, "it has not settled after %d steps", n.steps)
 	}
+	// The last mesh that the limit allows may need a few steps, and must be verified.
+	if n.longWork > longShare*n.mostWork() || n.work > 3*n.mostWork() {
+		return nil, nil, errs.Errorf(errs.NotConverged, "its %d steps took all the work that MaxMemory allows", n.steps)
+	}
+	work := n.work
 	n.Problem = n.linearizeAt(w).problem()
 	sys, b, err := n.factor(ctx, m.withoutRows(), true)
 	if err != nil {
@@ -288,10 +152,20 @@ func (n *newton) newtonStep(ctx context.Context, m *mesh, w *iterate) (*system, 
 		return nil, nil, err
 	}
 	s := n.stepTo(u, w)
-	if s.length < n.least {
+	if s.length > longStep {
+		n.longWork += n.work - work
+	}
+	if s.length < n.least && n.inertia == 0 {
 		n.least, n.nearest = s.length, n.result(u)
 	}
 	return sys, s, nil
+}
+
+// measureStep finds how well s is resolved. Narrow peaks can wait for the last step.
+func (n *newton) measureStep(ctx context.Context, s *step) error {
+	unguarded := *n.solver
+	unguarded.Guards = 0
+	return unguarded.measure(ctx, s.solution)
 }
 
 // withoutRows returns a copy of m for another operator.
@@ -305,9 +179,10 @@ func (m *mesh) withoutRows() *mesh {
 	return fresh
 }
 
-// simplifiedStep returns the step from w with the J of sys, or nil if F is not finite there.
-func (n *newton) simplifiedStep(ctx context.Context, sys *system, w *iterate) (*step, error) {
-	l := n.linearizeAt(w)
+// simplifiedStep returns the step from w with the J of sys, or nil if F is not
+// finite there. With inertia it corrects the step in time that led from before to w.
+func (n *newton) simplifiedStep(ctx context.Context, sys *system, before, w *iterate) (*step, error) {
+	l, earlier := n.linearizeAt(w), make(field.Jet, 1)
 	for _, e := range sys.elements {
 		r := e.samples
 		for j := range r.inside {
@@ -317,9 +192,10 @@ func (n *newton) simplifiedStep(ctx context.Context, sys *system, w *iterate) (*
 			if l.evaluate(r.at(j)) != nil {
 				return nil, nil
 			}
-			r.value[j] = -l.value
-			for k, coefficient := range r.operator(j) {
-				r.value[j] += coefficient * l.jet[k]
+			r.value[j] = vec.Dot(r.operator(j), l.jet) - l.value
+			if n.inertia > 0 {
+				before.at(earlier, r.at(j), &l.eval)
+				r.value[j] += n.inertia * r.operator(j).Hess(n.dim)[0] * (l.jet[0] - earlier[0])
 			}
 		}
 	}
@@ -343,7 +219,7 @@ func (n *newton) damp(ctx context.Context, sys *system, w *iterate, s *step, sha
 	}
 	for ; share >= least; share *= min(0.5, max(math.Sqrt(share), 0.1)) {
 		next := w.toward(s, share)
-		after, err := n.simplifiedStep(ctx, sys, next)
+		after, err := n.simplifiedStep(ctx, sys, w, next)
 		if err != nil {
 			return nil, nil, 0, err
 		}
@@ -353,6 +229,30 @@ func (n *newton) damp(ctx context.Context, sys *system, w *iterate, s *step, sha
 		}
 	}
 	return nil, nil, 0, nil
+}
+
+// march takes s as a step in time if it is nearly linear, and sets the length of the next.
+func (n *newton) march(ctx context.Context, sys *system, w *iterate, s *step) (*iterate, error) {
+	next := w.toward(s, 1)
+	after, err := n.simplifiedStep(ctx, sys, w, next)
+	if err != nil {
+		return nil, err
+	}
+	// The contraction grows about as the square of Δt.
+	const aimed, most, fastest = 0.25, 0.6, 8
+	if after == nil || after.norm > most*s.norm && s.length > longStep {
+		n.inertia *= fastest
+		n.setbacks++
+		return w, nil
+	}
+	contraction := min(num.Relative(after.norm, s.norm), aimed)
+	n.inertia *= max(math.Sqrt(contraction/aimed), 1.0/fastest)
+	// Beside diffusion across the domain, this much is none.
+	const slight = 0.1
+	if n.inertia*longestSide(n.box)*longestSide(n.box) < slight || s.length <= longStep*longStep {
+		n.inertia = 0
+	}
+	return next, nil
 }
 
 // settle measures F itself at the target of the last step. That is the residual
@@ -380,7 +280,7 @@ func (n *newton) postpone(s *step, w *iterate) *solution {
 	for i := range u.local {
 		u.local[i].scale(factor)
 	}
-	u.iterate, u.indicator = w, factor*u.indicator
+	u.iterate, u.indicator, u.postponed = w, factor*u.indicator, true
 	return u
 }
 
@@ -390,7 +290,7 @@ func (n *newton) stall(ctx context.Context, s *step, w *iterate) (*solution, err
 		if s.length <= doubt*num.Epsilon*s.sensitivity {
 			return n.settle(ctx, s, w)
 		}
-		if err := n.measure(ctx, s.solution); err != nil {
+		if err := n.measureStep(ctx, s); err != nil {
 			return nil, err
 		}
 	}

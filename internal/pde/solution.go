@@ -42,8 +42,9 @@ type solution struct {
 	// Of an eigenproblem. The cells are then those of the worst mode in each element.
 	spectrum *spectrum
 	// Of a nonlinear problem:
-	iterate *iterate  // from which the next mesh goes on
-	defect  []float64 // a point at which it is not elliptic
+	iterate   *iterate  // from which the next mesh goes on
+	defect    []float64 // a point at which it is not elliptic
+	postponed bool      // it is the target of a step that waits for a finer mesh
 }
 
 // solveLinear solves the problem on m.
