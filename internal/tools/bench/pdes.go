@@ -149,12 +149,12 @@ func large() []pde {
 		name: "Laplace in a ball with a cavity", problem: rbf.Poisson(shell, nil, within(0.7)), tol: 1e-4,
 		exact: func(x []float64) float64 { return (1/floats.Norm(x, 2) - 1) / 1.5 },
 	}
-	return append(torsions(), cube, cavity, helmholtz(60), helmholtz(200), perforated(2), perforated(7))
+	return append(torsions(), cube, cavity, helmholtz(60), helmholtz(200), perforated(1), perforated(3))
 }
 
 // growths pairs problems of large that differ about tenfold in their cells.
 func growths() [][2]pde {
-	return [][2]pde{{helmholtz(60), helmholtz(200)}, {perforated(2), perforated(7)}}
+	return [][2]pde{{helmholtz(60), helmholtz(200)}, {perforated(1), perforated(3)}}
 }
 
 // helmholtz returns the problem on the disk whose solution is a plane wave.
@@ -180,7 +180,7 @@ func perforated(n int) pde {
 		return u
 	}
 	return pde{
-		name:    fmt.Sprintf("Laplace on a plate with %d holes", n*n),
+		name:    fmt.Sprintf("Laplace on a plate with %d×%d holes", n, n),
 		problem: rbf.Poisson(plate, nil, potential), exact: potential, tol: 1e-8,
 	}
 }
