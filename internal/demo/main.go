@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"log"
 	"math"
+	"math/rand/v2"
 	"os"
 	"slices"
 	"strings"
@@ -29,11 +30,11 @@ func main() {
 
 func printErrors() {
 	table := tabwriter.NewWriter(os.Stdout, 0, 0, 3, ' ', 0)
-	fmt.Fprintln(table, "call\ttask\ttime\terror")
+	fmt.Fprintln(table, "call\ttask\ttime\tlargest error")
 	try := func(call, task string, fit func() (*rbf.Model, error), miss func(*rbf.Model) float64) {
 		start := time.Now()
 		m := must(fit())
-		fmt.Fprintf(table, "%s\t%s\t%.1f ms\t%.0e\n", call, task, 1e3*time.Since(start).Seconds(), miss(m))
+		fmt.Fprintf(table, "%s\t%s\t%.3f s\t%.0e\n", call, task, time.Since(start).Seconds(), miss(m))
 	}
 	against := func(f func([]float64) float64, d rbf.Domain) func(*rbf.Model) float64 {
 		return func(m *rbf.Model) float64 { return trials.MaxError(m, f, trials.Points(d, 10000)) }
@@ -51,9 +52,23 @@ func printErrors() {
 	ell := rbf.Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
 	challenge := rbf.Poisson(ell, nil, func(x []float64) float64 { return x[0] * x[0] })
 	const published = 1.0267919261073 // by Gopal and Trefethen
-	try("Solve", "Δu = 0 on an L, u = x² around it; at (0.99, 0.99)",
+	try("Solve", "Δu = 0 on an L, against a published value",
 		func() (*rbf.Model, error) { return rbf.Solve(ctx, challenge) },
 		func(m *rbf.Model) float64 { return math.Abs(m.Eval([]float64{0.99, 0.99})/published - 1) })
+
+	square := rbf.Box{Min: []float64{0, 0}, Max: []float64{1, 1}}
+	hill := func(x []float64) float64 { return math.Sin(3*x[0]) * math.Cos(2*x[1]) }
+	x := trials.Points(square, 500)
+	y := trials.Values(hill, x)
+	try("Interpolate", "500 scattered values of sin 3x·cos 2y",
+		func() (*rbf.Model, error) { return rbf.Interpolate(ctx, x, y) }, against(hill, square))
+
+	rng := rand.New(rand.NewPCG(1, 1))
+	for i := range y {
+		y[i] += 0.1 * rng.NormFloat64()
+	}
+	try("FitData", "the same, with noise of 0.1",
+		func() (*rbf.Model, error) { return rbf.Approximator{}.FitData(ctx, x, y, nil) }, against(hill, square))
 
 	must(0, table.Flush())
 }
