@@ -11,6 +11,9 @@ import (
 	"github.com/rbf/rbf/internal/space"
 )
 
+// mostMarks limits the tests along one line, to about a millisecond of them.
+const mostMarks = 1 << 16
+
 // An implicitSolid is known only by asking whether points are in it.
 type implicitSolid struct {
 	limit space.Box // the user's bounds, which may cut the set
@@ -30,7 +33,9 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 	if err != nil {
 		return nil, err
 	}
-	empty := errs.Errorf(errs.Invalid, "found no volume of the domain within %s %v to %v; if it is small or thin, tighten them", name, limit.Min, limit.Max)
+	empty := errs.Errorf(errs.Invalid,
+		"found no volume of the domain within %s %v to %v; if it is small or thin, tighten them",
+		name, limit.Min, limit.Max)
 	if box.Hollow() {
 		return nil, empty
 	}
@@ -39,7 +44,8 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 		return s, box.Check(name + ", once tightened")
 	}
 	e := sample.NewWorkLimit(ctx, "", math.Inf(1))
-	ends := scanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], 1<<16, nil, 0).combine(opUnion, nil, 4*box.Ulp(0))
+	ends := scanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], mostMarks, nil, 0)
+	ends = ends.combine(opUnion, nil, sample.SnapUlps*box.Ulp(0))
 	if e.Err != nil {
 		return nil, e.Err
 	}
@@ -49,103 +55,12 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 	return ends, ends.Bounds().Check(name + ", once tightened")
 }
 
-// surveyBounds returns a tight box around the points of limit where level ≤ 0,
-// or a hollow one if it finds no volume. The seeds are known to be such points.
-func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64, level func([]float64) float64) (space.Box, error) {
-	dim := len(limit.Min)
-	e := sample.NewWorkLimit(ctx, "finding the domain", 1<<29)
-	rng := rand.New(rand.NewPCG(1, 2))
-	found := space.Empty(dim)
-	extreme := make([][]float64, 2*dim) // the points that reach Min[k] and Max[k]
-	lowest, best := math.Inf(1), make([]float64, dim)
-	try := func(x []float64) bool {
-		if !e.Spend(float64(dim)) || !limit.Contains(x) {
-			return false
-		}
-		v := level(x)
-		if v < lowest {
-			lowest = v
-			copy(best, x)
-		}
-		if !(v <= 0) {
-			return false
-		}
-		for k, c := range x {
-			if c < found.Min[k] {
-				found.Min[k], extreme[2*k] = c, append(extreme[2*k][:0], x...)
-			}
-			if c > found.Max[k] {
-				found.Max[k], extreme[2*k+1] = c, append(extreme[2*k+1][:0], x...)
-			}
-		}
-		return true
-	}
-	x := make([]float64, dim)
-	// wander tries random points around *from, which try moves as it improves,
-	// at a distance that shrinks while nothing does.
-	wander := func(from *[]float64, scale space.Box, rounds int, score func() float64) {
-		for r, n := 0.25, 0; r > 1e-13 && n < rounds && e.Err == nil; n++ {
-			before := score()
-			for range 64 {
-				for k := range x {
-					x[k] = min(max((*from)[k]+r*scale.Span(k)*(2*rng.Float64()-1), limit.Min[k]), limit.Max[k])
-				}
-				try(x)
-			}
-			if score() == before {
-				r *= 0.8
-			} else {
-				r = min(1.25*r, 0.25)
-			}
-		}
-	}
-	for _, p := range seeds {
-		try(p)
-	}
-	points := space.NewSequence(limit, 0.5)
-	try(limit.Center()) // the middle, where a small set most often is
-	view := limit
-	for range 12 {
-		hits := 0
-		points.Box = view
-		for i := 0; i < 1<<18 && e.Err == nil; i++ {
-			if try(points.Next()) {
-				hits++
-			}
-		}
-		if extreme[0] == nil {
-			wander(&best, view, 1000, func() float64 { return lowest })
-		}
-		if extreme[0] == nil || e.Err != nil {
-			break
-		}
-		for i := range extreme {
-			wander(&extreme[i], view, 300, func() float64 { return extreme[i][i/2] })
-		}
-		// Look again, more closely, if the set fills little of the view.
-		next, shrunk := opIntersection.Bounds(found.Grown(0.25, 0), limit), false
-		for k := range dim {
-			shrunk = shrunk || next.Span(k) < view.Span(k)/2
-		}
-		if next.Hollow() || !shrunk && hits == 0 && len(seeds) == 0 && dim <= 3 {
-			break
-		}
-		view = next
-		if !shrunk {
-			if dim > 3 {
-				// The extremes are too hard to find for bounds to be trusted.
-				return opIntersection.Bounds(found.Grown(0.025*float64(dim-3), 0), limit), e.Err
-			}
-			return opIntersection.Bounds(found.Grown(0.004, 0), limit), e.Err
-		}
-	}
-	return space.Empty(dim), e.Err
-}
-
 // scanLine returns the parts of the line through x along axis k that lie in s
 // from lo to hi, to within tol. It tests n evenly spaced points and the extra
 // ones. It overwrites x[k].
-func scanLine(e *sample.WorkLimit, s solid, x []float64, k int, lo, hi float64, n int, extra []float64, tol float64) spans {
+func scanLine(e *sample.WorkLimit, s solid, x []float64, k int, lo, hi float64,
+	n int, extra []float64, tol float64,
+) spans {
 	inside := func(v float64) bool { x[k] = v; return e.Spend(1) && s.Contains(x) }
 	return sample.Scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
 }
@@ -158,21 +73,15 @@ type crossing struct {
 	sign float64
 }
 
-// walk finds where a fine mesh of lines crosses the boundary, and thins the
-// crossings out. Neighbours are kept when their normals differ, which serves
-// small holes, tight bends and both faces of a thin part.
-func (s *implicitSolid) walk(w boundaryWalk) error {
+// crossings returns where a fine mesh of lines crosses the boundary within view.
+func (s *implicitSolid) crossings(w boundaryWalk, view space.Box) ([]crossing, error) {
 	dim := len(s.box.Min)
-	view := opIntersection.Bounds(s.box, w.window)
-	if view.Hollow() {
-		return nil
-	}
 	lines, total := make([]int, dim), 1.0
 	for k := range lines {
-		n := math.Ceil(max(math.Pow(1<<18, 1/float64(dim)), float64(max(5-dim, 1))*view.Span(k)/w.step[k]))
+		n := math.Ceil(max(math.Pow(surveyPoints, 1/float64(dim)), float64(max(5-dim, 1))*view.Span(k)/w.step[k]))
 		total *= n
 		if !(total*float64(dim) <= 1<<28) {
-			return errs.Errorf(errs.TooLarge, "searching for the boundary needs too many points")
+			return nil, errs.Errorf(errs.TooLarge, "searching for the boundary needs too many points")
 		}
 		lines[k] = int(n)
 	}
@@ -182,15 +91,17 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		count := slices.Clone(lines)
 		count[k] = 1
 		// Along a line tests are cheap, and closer ones find thinner parts.
-		n := int(min(2*float64(lines[k])*s.box.Span(k)/view.Span(k), 1<<16))
+		n := int(min(2*float64(lines[k])*s.box.Span(k)/view.Span(k), mostMarks))
 		eachIndex(count, func(i []int) bool {
+			shift := 0.21 + 0.6*w.phase // off the round numbers where sides like to lie
 			for j := range x {
-				x[j] = view.Min[j] + (float64(i[j])+0.21+0.6*w.phase)/float64(lines[j])*view.Span(j)
+				x[j] = view.Min[j] + (float64(i[j])+shift)/float64(lines[j])*view.Span(j)
 			}
 			for j, v := range scanLine(w.WorkLimit, s, x, k, s.box.Min[k], s.box.Max[k], n, nil, 0) {
 				x[k] = v
 				c := crossing{slices.Clone(x), make([]float64, dim), k, float64(j%2*2 - 1)}
-				if (v == s.box.Min[k] || v == s.box.Max[k]) && v != s.limit.Min[k] && v != s.limit.Max[k] && w.Err == nil {
+				escapes := v == s.box.Min[k] || v == s.box.Max[k]
+				if escapes && v != s.limit.Min[k] && v != s.limit.Max[k] && w.Err == nil {
 					w.Err = errs.Errorf(errs.Invalid, "the domain has a part near %.6g that is too thin to follow", c.x)
 				}
 				if view.Contains(x) && s.findNormal(w.WorkLimit, c, false) {
@@ -203,11 +114,27 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 			return w.Err == nil
 		})
 	}
-	rand.New(rand.NewPCG(math.Float64bits(w.phase), 1)).Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	return all, w.Err
+}
+
+// walk thins out the crossings. Neighbours are kept when their normals differ,
+// which serves small holes, tight bends and both faces of a thin part.
+func (s *implicitSolid) walk(w boundaryWalk) error {
+	view := opIntersection.Bounds(s.box, w.window)
+	if view.Hollow() {
+		return nil
+	}
+	all, err := s.crossings(w, view)
+	if err != nil {
+		return err
+	}
+	rng := rand.New(rand.NewPCG(math.Float64bits(w.phase), 1))
+	rng.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 
 	// Kept points are filed by cell, on the first three axes.
 	kept := map[[3]int][]crossing{}
-	around := slices.Repeat([]int{3}, min(dim, 3))
+	x := make([]float64, len(view.Min))
+	around := slices.Repeat([]int{3}, min(len(x), 3))
 	for _, c := range all {
 		if !w.Spend(27) {
 			break
@@ -230,7 +157,8 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		}
 		kept[cell] = append(kept[cell], c)
 		copy(x, c.x)
-		if s.box.Nudge(x, c.n, sample.NudgeUlps); alongAxis(c.n) || !s.Contains(x) {
+		s.box.Nudge(x, c.n, sample.NudgeUlps)
+		if alongAxis(c.n) || !s.Contains(x) {
 			copy(x, c.x)
 		}
 		w.emit(x, slices.Clone(c.n))
@@ -239,20 +167,28 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 }
 
 // crowds reports whether c and d are too close and too alike to keep both.
-// Random packing at distance 0.7 leaves points about 1 apart.
 func (c crossing) crowds(d crossing, step []float64) bool {
+	const (
+		closest = 0.7  // steps: random packing then leaves points about 1 apart
+		alike   = 0.25 // radians between normals, which gives a small circle 25 points
+	)
 	var dist, cd, cc, dd float64
 	for k, h := range step {
 		u, p, q := (c.x[k]-d.x[k])/h, c.n[k]*h/step[0], d.n[k]*h/step[0]
 		dist, cd, cc, dd = dist+u*u, cd+p*q, cc+p*p, dd+q*q
 	}
-	return dist < 0.7*0.7 && cd > math.Cos(0.25)*math.Sqrt(cc)*math.Sqrt(dd)
+	return dist < closest*closest && cd > math.Cos(alike)*math.Sqrt(cc)*math.Sqrt(dd)
 }
 
 // findNormal sets c.n from the slopes of the boundary, seen as a graph along
 // c.axis: roughly, or precisely by extrapolating central differences. It fails
 // at an edge, and where the graph is steep and another axis will do better.
 func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool) bool {
+	const (
+		steepest = 1.1  // slope: a little over 1, so that some axis always serves
+		edgeKink = 0.05 // the change of slope that marks an edge
+		flat     = 2e-3 // twice the error of a rough slope
+	)
 	k, y := c.axis, slices.Clone(c.x)
 	inside := func(v float64) bool { y[k] = v; return e.Spend(1) && s.Contains(y) }
 	width, noise := s.box.Span(k), 0.0 // as fractions of the widths
@@ -285,14 +221,15 @@ func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool
 		var slope float64
 		if precise {
 			guess := -c.n[j] / c.n[k] * s.box.Span(j) / width
-			slope = extrapolate(func(h float64) float64 { return (rise(j, h, guess) - rise(j, -h, guess)) / (2 * h) }, guess, small, noise)
+			central := func(h float64) float64 { return (rise(j, h, guess) - rise(j, -h, guess)) / (2 * h) }
+			slope = extrapolate(central, guess, small, noise)
 		} else {
 			up, down := rise(j, small, 0)/small, -rise(j, -small, 0)/small
 			slope = (up + down) / 2
-			if !(math.Abs(up-down) < 0.05+8*small && math.Abs(slope) < 1.1) {
+			if !(math.Abs(up-down) < edgeKink+8*small && math.Abs(slope) < steepest) {
 				return false
 			}
-			if math.Abs(slope) < 2e-3 {
+			if math.Abs(slope) < flat {
 				slope = 0
 			}
 		}
@@ -353,7 +290,8 @@ func extrapolate(diff func(h float64) float64, guess, small, noise float64) floa
 		for i, f := 0, 4.0; i < min(len(prev), 4); i, f = i+1, 4*f {
 			v := row[i] + (row[i]-prev[i])/(f-1)
 			row = append(row, v)
-			if err := max(math.Abs(v-row[i]), math.Abs(v-prev[i])) + noise/h; err < bestErr && math.Abs(v-guess) < 0.01+8*small {
+			err := max(math.Abs(v-row[i]), math.Abs(v-prev[i])) + noise/h
+			if err < bestErr && math.Abs(v-guess) < 0.01+8*small {
 				best, bestErr = v, err
 			}
 		}

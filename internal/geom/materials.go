@@ -25,7 +25,8 @@ func (r *Region) Materials(ctx context.Context, parts []*Region) ([]*Piece, erro
 			return nil, errs.Errorf(errs.Invalid, "part %d has dimension %d, but the domain has %d", i, n, dim)
 		}
 		if dim == 3 && part.sampled {
-			return nil, errs.Errorf(errs.Invalid, "part %d is known only by sampling; in 3 dimensions parts must be made of boxes and balls", i)
+			return nil, errs.Errorf(errs.Invalid,
+				"part %d is known only by sampling; in 3 dimensions parts must be made of boxes and balls", i)
 		}
 	}
 	var materials [][]body

@@ -71,11 +71,13 @@ func TestMaterials(t *testing.T) {
 		faces     int
 		expensive bool
 	}{
-		{"1-D", Interval{0, 1}, []Shape{Interval{0.25, 3}, Interval{0.25, 0.375}}, []float64{0.125, 0.25, 0.625}, 2, 2, false},
+		{"1-D", Interval{0, 1}, []Shape{Interval{0.25, 3}, Interval{0.25, 0.375}}, []float64{0.125, 0.25, 0.625}, 2,
+			2, false},
 		{"wall", square, []Shape{boxOf(0.5, -1e9, 1e9, 1e9)}, []float64{1, 3}, 2, 1, false},
 		{"inclusion", square, []Shape{ballOf(0.5, 1, 1)}, []float64{pi / 4, 4 - pi/4}, pi, 1, false},
 		{"level set", square, []Shape{round}, []float64{pi / 4, 4 - pi/4}, pi, 1, false},
-		{"nested", square, []Shape{ballOf(0.5, 1, 1), boxOf(0.25, 0.25, 1.75, 1.75)}, []float64{pi / 4, 2.25 - pi/4, 1.75}, 6 + pi, 5, false},
+		{"nested", square, []Shape{ballOf(0.5, 1, 1), boxOf(0.25, 0.25, 1.75, 1.75)}, []float64{pi / 4, 2.25 - pi/4,
+			1.75}, 6 + pi, 5, false},
 		{"touching", square, []Shape{boxOf(0, 0, 1, 1), boxOf(1, 0, 2, 1)}, []float64{1, 1, 2}, 3, 3, false},
 		{"checkerboard", square, []Shape{Union(boxOf(0, 0, 1, 1), boxOf(1, 1, 2, 2))}, []float64{2, 2}, 4, 4, false},
 		{"all and nothing", square, []Shape{square, ballOf(1, 9, 9)}, []float64{4}, 0, 0, false},
@@ -104,8 +106,10 @@ func TestMaterials(t *testing.T) {
 			slices.Sort(volumes)
 			_, _, inner := measures(pieces)
 			tol := 8 * blurOf(r)
-			if !floats.EqualApprox(volumes, c.volumes, tol) || !(math.Abs(inner/2-c.contact) <= tol) || len(Faces(pieces)) != c.faces {
-				t.Errorf("volumes %v, interfaces %v, %d faces; want %v, %v, %d", volumes, inner/2, len(Faces(pieces)), c.volumes, c.contact, c.faces)
+			if !floats.EqualApprox(volumes, c.volumes, tol) || !(math.Abs(inner/2-c.contact) <= tol) ||
+				len(Faces(pieces)) != c.faces {
+				t.Errorf("volumes %v, interfaces %v, %d faces; want %v, %v, %d", volumes, inner/2, len(Faces(pieces)),
+					c.volumes, c.contact, c.faces)
 			}
 			checkMaterials(t, r, parts, pieces)
 			rng := rand.New(rand.NewPCG(1, 2))

@@ -143,7 +143,8 @@ func checkPoints(t *testing.T, r *Region, pieces []*Piece, blur float64) {
 			t.Errorf("piece %v has %d points", box, len(x)/dim)
 		}
 		for x := range slices.Chunk(x, dim) {
-			if !box.Contains(x) || thick && !p.Contains(x) && !(mask.Distance(x) <= blur*r.Bounds().Diagonal()) || (thick || !p.Whole()) && !r.Contains(x) {
+			if !box.Contains(x) || thick && !p.Contains(x) && !(mask.Distance(x) <= blur*r.Bounds().Diagonal()) ||
+				(thick || !p.Whole()) && !r.Contains(x) {
 				t.Fatalf("point %v of piece %v is outside", x, box)
 			}
 		}
@@ -183,7 +184,8 @@ func checkFace(t *testing.T, r *Region, pieces []*Piece, f Face, blur float64) {
 		t.Fatalf("face %+v lies between materials %d and %d", f, low.Material(), high.Material())
 	}
 	k := f.Axis
-	if k >= 0 && !(f.Box.Span(k) == 0 && low.Box().Max[k]-high.Box().Min[k] <= 1e-9*r.Bounds().Span(k)+blur*r.Bounds().Span(k)) {
+	if k >= 0 && !(f.Box.Span(k) == 0 &&
+		low.Box().Max[k]-high.Box().Min[k] <= 1e-9*r.Bounds().Span(k)+blur*r.Bounds().Span(k)) {
 		t.Fatalf("face %+v is not between %v and %v", f, low.Box(), high.Box())
 	}
 	for x := range slices.Chunk(f.Points(4, 0.5), len(f.Box.Min)) {

@@ -35,7 +35,8 @@ func TestPolygonsThatTouchThemselves(t *testing.T) {
 		area, perimeter float64
 		pieces          int
 	}{
-		{"hole at a vertex", Polygon{{0, 0}, {2, 0}, {1, 2}, {3, 2}, {2, 0}, {4, 0}, {4, 4}, {0, 4}}, 14, 18 + 2*math.Sqrt(5), 1},
+		{"hole at a vertex", Polygon{{0, 0}, {2, 0}, {1, 2}, {3, 2}, {2, 0}, {4, 0}, {4, 4}, {0, 4}}, 14,
+			18 + 2*math.Sqrt(5), 1},
 		{"keyhole", Polygon{{0, 0}, {4, 0}, {4, 4}, {0, 4}, {0, 0}, {1, 1}, {1, 2}, {2, 2}, {2, 1}, {1, 1}}, 15, 20, 1},
 		{"spike", Polygon{{0, 0}, {1, 0}, {1, 1}, {3, 2}, {1, 1}, {0, 1}}, 1, 4, 1},
 		{"overshoot", Polygon{{0, 0}, {3, 0}, {1, 0}, {1, 1}, {0, 1}}, 1, 4, 1},

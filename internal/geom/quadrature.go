@@ -27,7 +27,9 @@ type integrator struct {
 // Integrate returns the integral over r of a smooth f that is defined on all
 // of r's bounds and has no wavelength below 2·step[k] along axis k. The noise
 // in f, relative to its size, limits how well two rules can agree.
-func (r *Region) Integrate(ctx context.Context, step []float64, noise float64, f func(x []float64) float64) (float64, error) {
+func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
+	f func(x []float64) float64,
+) (float64, error) {
 	if err := checkStep(ctx, r, step); err != nil {
 		return math.NaN(), err
 	}

@@ -136,7 +136,9 @@ func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
 // units of step[k], and their outward unit normals if asked. Phase 0 includes
 // corners and edges; a phase in (0,1) shifts the points by that fraction of a
 // step, and avoids them.
-func (r *Region) Boundary(ctx context.Context, step []float64, phase float64, normals bool) (points, normal []float64, err error) {
+func (r *Region) Boundary(ctx context.Context, step []float64, phase float64,
+	normals bool,
+) (points, normal []float64, err error) {
 	if err := checkStep(ctx, r, step); err != nil {
 		return nil, nil, err
 	}
@@ -179,7 +181,8 @@ func (r *Region) walkable(ctx context.Context) (solid, error) {
 }
 
 func checkStep(ctx context.Context, s solid, step []float64) error {
-	if len(step) != len(s.Bounds().Min) || slices.ContainsFunc(step, func(h float64) bool { return !(h > 0 && num.Finite(h)) }) {
+	bad := func(h float64) bool { return !(h > 0 && num.Finite(h)) }
+	if len(step) != len(s.Bounds().Min) || slices.ContainsFunc(step, bad) {
 		return errs.Errorf(errs.Invalid, "spacing %v does not suit a domain of dimension %d", step, len(s.Bounds().Min))
 	}
 	return ctx.Err()

@@ -18,7 +18,8 @@ import (
 func (q *integrator) sliced(ctx context.Context, s solid, noiseInF float64) {
 	dim, box := len(q.x), s.Bounds()
 	if dim > 3 {
-		q.Err = errs.Errorf(errs.TooLarge, "integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
+		q.Err = errs.Errorf(errs.TooLarge,
+			"integrals over level sets and overlapping shapes are limited to 3 dimensions, not %d", dim)
 		return
 	}
 	budget := float64(1 << 27)
@@ -52,7 +53,8 @@ func (q *integrator) sliced(ctx context.Context, s solid, noiseInF float64) {
 		}
 		last = q.sum
 	}
-	q.Err = errs.Errorf(errs.TooLarge, "the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
+	q.Err = errs.Errorf(errs.TooLarge,
+		"the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
 }
 
 // A slicer makes one pass of integrator.sliced. At each depth it varies q.x

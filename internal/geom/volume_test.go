@@ -72,7 +72,9 @@ func checkCover(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece) {
 			}
 			k := rng.IntN(3)
 			x[k] = []float64{box.Min[k], box.Max[k]}[rng.IntN(2)]
-			if try%2 == 0 && deep(x) && !slices.ContainsFunc(faces, func(f Face) bool { return (f.Low == i || f.High == i) && f.Box.Contains(x) }) {
+			if try%2 == 0 && deep(x) && !slices.ContainsFunc(faces, func(f Face) bool {
+				return (f.Low == i || f.High == i) && f.Box.Contains(x)
+			}) {
 				t.Fatalf("piece %v ends at %v, on no face", p.Box(), x)
 			}
 		}
@@ -96,7 +98,10 @@ func TestRandomSolids(t *testing.T) {
 
 func TestPiecesOfACavity(t *testing.T) {
 	outer, inner := ballOf(1, 0, 0, 0), ballOf(0.4, 0, 0, 0)
-	shell := LevelSet(boxOf(-2, -2, -2, 2, 2, 2), func(x []float64) float64 { return math.Abs(floats.Norm(x, 2)-0.7) - 0.3 })
+	shell := LevelSet(boxOf(-2, -2, -2, 2, 2, 2), func(x []float64) float64 {
+		return math.Abs(floats.Norm(x,
+			2)-0.7) - 0.3
+	})
 	for _, s := range testenv.Cases[Shape]([]Shape{Difference(outer, inner)}, shell, hidden{Difference(outer, inner)}) {
 		r := mustRegion(t, s)
 		pieces := mustPieces(t, r)
@@ -139,8 +144,13 @@ func TestVolumesOfCutLevelSets(t *testing.T) {
 		f      func(u, v, w float64) float64
 		volume float64
 	}{
-		{"torus", func(u, v, w float64) float64 { a := math.Sqrt(u*u+v*v) - 1; return a*a + w*w - 0.16 }, 0.32 * math.Pi * math.Pi},
-		{"thin shell", func(u, v, w float64) float64 { return math.Abs(math.Sqrt(u*u+v*v+w*w)-0.95) - 0.05 }, 0.271 * 4 * math.Pi / 3},
+		{"torus", func(u, v, w float64) float64 {
+			a := math.Sqrt(u*u+v*v) - 1
+			return a*a + w*w - 0.16
+		}, 0.32 * math.Pi * math.Pi},
+		{"thin shell", func(u, v, w float64) float64 {
+			return math.Abs(math.Sqrt(u*u+v*v+w*w)-0.95) - 0.05
+		}, 0.271 * 4 * math.Pi / 3},
 		{"octahedron", func(u, v, w float64) float64 { return math.Abs(u) + math.Abs(v) + math.Abs(w) - 1 }, 4.0 / 3},
 	} {
 		r := mustRegion(t, LevelSet(boxOf(-2, -2, -2, 2, 2, 2), func(x []float64) float64 { return c.f(turned(x)) }))

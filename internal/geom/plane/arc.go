@@ -183,8 +183,9 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 		last, lastHeight = u, h
 	}
 	// A crossing can hide within the tolerance at an end of the range.
+	touches := func(u float64) bool { return math.Abs(height(u)) <= 1 }
 	for _, u := range []float64{us[0], us[len(us)-1]} {
-		if math.Abs(height(u)) <= 1 && u != 0 && u != 1 && !slices.ContainsFunc(inner[:], func(v float64) bool { return math.Abs(height(v)) <= 1 }) {
+		if touches(u) && u != 0 && u != 1 && !slices.ContainsFunc(inner[:], touches) {
 			visit(u, false)
 		}
 	}

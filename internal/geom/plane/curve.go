@@ -180,7 +180,8 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 	chord, straight := b.minus(a).over(noise), true
 	for i := range value[0] {
 		p := vec2{value[0][i], value[1][i]}.over(noise)
-		straight = straight && math.Abs(chord.cross(p)) <= chord.length() && max(p.length(), p.minus(chord).length()) <= chord.length()+1
+		between := max(p.length(), p.minus(chord).length()) <= chord.length()+1
+		straight = straight && between && math.Abs(chord.cross(p)) <= chord.length()
 	}
 	if straight && (smooth || b.minus(a).over(tr.gap).length() < 1) {
 		tr.add(arc{b: b})
@@ -237,7 +238,8 @@ func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
 		}
 		crosses, touches := rayHitsSegment(x, a, b)
 		// The curve's own rounding blurs it.
-		touches = touches || math.Abs(a[0]-x[0]) <= 4*num.Epsilon*(math.Abs(x[0])+size[0]) && math.Abs(a[1]-x[1]) <= 4*num.Epsilon*(math.Abs(x[1])+size[1])
+		near := func(k int) bool { return math.Abs(a[k]-x[k]) <= sample.NudgeUlps*num.Epsilon*(math.Abs(x[k])+size[k]) }
+		touches = touches || near(0) && near(1)
 		in, on = in != crosses, on || touches
 	}
 	var longest float64

@@ -49,7 +49,8 @@ func TestSplitGivesComponents(t *testing.T) {
 	} {
 		parts := u.Split(c.axis, c.at)
 		if !floats.EqualApprox(areas(parts), c.areas, 1e-14) || len(parts) > 0 && len(Faces(parts)) != c.faces {
-			t.Errorf("a cut across %d at %v gives the areas %v, want %v and %d faces", c.axis, c.at, areas(parts), c.areas, c.faces)
+			t.Errorf("a cut across %d at %v gives the areas %v, want %v and %d faces", c.axis, c.at, areas(parts),
+				c.areas, c.faces)
 		}
 	}
 }

@@ -49,7 +49,8 @@ func ParseMask(floats []float64) (m *Mask, ok bool) {
 	m = new(Mask)
 	for len(floats) > 0 {
 		count := floats[0]
-		if !(0 <= count && count <= sample.SeriesDegree+1) || count != math.Floor(count) || len(floats) < header+2*int(count) {
+		valid := 0 <= count && count <= sample.SeriesDegree+1 && count == math.Floor(count)
+		if !valid || len(floats) < header+2*int(count) {
 			return nil, false
 		}
 		c, terms := arc{a: vec2(floats[1:]), b: vec2(floats[3:]), t0: -1, t1: 1}, int(count)

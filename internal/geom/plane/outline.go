@@ -77,7 +77,9 @@ func (o *Outline) Paths() iter.Seq[Path] {
 
 // selfContacts checks that a closed loop does not cross itself. Where arcs i < j
 // meet, it asks whether they merely touch. It returns the tolerance of that.
-func selfContacts(e *sample.WorkLimit, name string, loop []arc, touch func(i, j int, tol vec2) bool) (tol vec2, err error) {
+func selfContacts(e *sample.WorkLimit, name string, loop []arc,
+	touch func(i, j int, tol vec2) bool,
+) (tol vec2, err error) {
 	box := arcBounds(loop)
 	if err := box.Check(name + " bounds"); err != nil {
 		return tol, err

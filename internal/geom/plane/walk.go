@@ -17,6 +17,10 @@ type walk struct {
 // Walk emits boundary points about a step apart, with their outward normals. Phase
 // 0 includes the corners; a phase in (0,1) shifts the points, and avoids them.
 func (o *Outline) Walk(e *sample.WorkLimit, steps []float64, phase float64, emit func(x, normal []float64)) error {
+	const (
+		sharpTurn = 0.2  // radians: a corner however short its sides
+		leastTurn = 1e-4 // a corner if one side is half a step long
+	)
 	step := vec2(steps)
 	w := walk{e, step, phase, emit}
 	for _, loop := range o.loops {
@@ -34,7 +38,7 @@ func (o *Outline) Walk(e *sample.WorkLimit, steps []float64, phase float64, emit
 			c, d := &loop[(i+len(loop)-1)%len(loop)], &loop[i]
 			turn := c.tangent(1).over(step).unit().angleTo(d.tangent(0).over(step).unit())
 			long := max(c.b.minus(c.a).over(step).length(), d.b.minus(d.a).over(step).length()) > 0.5
-			if turn > 0.2 || turn > 1e-4 && long {
+			if turn > sharpTurn || turn > leastTurn && long {
 				corners = append(corners, i)
 			}
 		}
