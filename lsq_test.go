@@ -201,6 +201,9 @@ func BenchmarkSearch(b *testing.B) {
 		if c.hopeless == "" {
 			b.Run(c.name, func(b *testing.B) {
 				n := mustFit(b, rbf.Approximator{Tol: c.tol}, c.d, c.f).Report().N
+				if n == 0 {
+					b.Skip("fitted in cells")
+				}
 				ratio(b, "search/final",
 					func() { mustFit(b, rbf.Approximator{Tol: c.tol}, c.d, c.f) },
 					func() { mustFit(b, rbf.Approximator{Tol: c.tol, N: n}, c.d, c.f) })

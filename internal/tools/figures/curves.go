@@ -44,7 +44,8 @@ func outsideCenters() [][]panel {
 		p := chart(fmt.Sprintf("1/(x − 1.2), T = %g", T), "x", "error", -14, 2)
 		for i, n := range []int{10, 35, 60} {
 			m := must(rbf.Approximator{N: n, T: T, Tau: 1e-10, Solver: rbf.TSVD}.Fit(ctx, interval, pole))
-			p.curve(fmt.Sprint("N = ", n), i, solid, line, func(i int) float64 { return math.Abs(m.Predict(line[i]) - pole(line[i:])) })
+			miss := func(j int) float64 { return math.Abs(m.Predict(line[j]) - pole(line[j:])) }
+			p.curve(fmt.Sprint("N = ", n), i, solid, line, miss)
 		}
 		row = append(row, p)
 	}
@@ -90,7 +91,8 @@ func scalings() [][]panel {
 		l2 := sweepN(a, func(x []float64) float64 { return math.Pow(math.Abs(x[0]), 5) }).l2
 		rough.curve([]string{"ε = c*N", "ε = ½√N"}[i], i, solid, sizes, at(l2))
 		// |x|⁵ is in Hᵏ for k < 5.5, and the error falls as ε⁻ᵏ.
-		rough.curve("", i, dashed, sizes, func(j int) float64 { return l2[3] * math.Pow(sizes[j]/sizes[3], -5.5/float64(1+i)) })
+		rate := func(j int) float64 { return l2[3] * math.Pow(sizes[j]/sizes[3], -5.5/float64(1+i)) }
+		rough.curve("", i, dashed, sizes, rate)
 	}
 	return [][]panel{{linear, root, rough}}
 }

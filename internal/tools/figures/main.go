@@ -34,6 +34,7 @@ func main() {
 		"kernels":         kernels,
 		"convergence":     convergence,
 		"disk":            diskErrors,
+		"pi":              piSolution,
 		"bracket":         bracket,
 	}
 	for name, figure := range figures {

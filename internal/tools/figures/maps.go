@@ -106,7 +106,21 @@ func diskErrors() [][]panel {
 		dots.Radius /= 1 + 0.6*font.Length(i)
 		layout.plot.Add(dots)
 	}
-	logError := func(x []float64) float64 { return math.Log10(math.Abs(m.Eval(x) - testenv.Runge(x))) }
-	errors := must(rbf.NewGrid(disk, pixels, logError))
-	return [][]panel{{layout, colorMap("log10 of the error in Runge's function", errors, -9, -5)}}
+	return [][]panel{{layout, colorMap("log10 of the error in Runge's function", logErrors(m, disk), -9, -5)}}
+}
+
+func piSolution() [][]panel {
+	m := must(rbf.Approximator{N: 34}.Solve(ctx, rbf.Poisson(piShape, testenv.RungeSource, testenv.Runge)))
+	title := fmt.Sprintf("Solution, from %d centers", m.Report().Centers)
+	return [][]panel{{
+		colorMap(title, must(rbf.NewGrid(piShape, pixels, m.Eval)), 0, 1),
+		colorMap("log10 of its error", logErrors(m, piShape), -17, -14),
+	}}
+}
+
+// logErrors returns the logarithm of m's difference from Runge's function.
+func logErrors(m *rbf.Model, d rbf.Domain) *rbf.Grid {
+	return must(rbf.NewGrid(d, pixels, func(x []float64) float64 {
+		return math.Log10(math.Abs(m.Eval(x) - testenv.Runge(x)))
+	}))
 }
