@@ -63,8 +63,6 @@ func TestIntegralOfRoughFitOverLevelSet(t *testing.T) {
 	}
 }
 
-var adaptive = rbf.Approximator{Solver: rbf.Adaptive}
-
 func reloaded(t testing.TB, m *rbf.Model) *rbf.Model {
 	t.Helper()
 	data, err := m.MarshalBinary()
@@ -79,7 +77,6 @@ func reloaded(t testing.TB, m *rbf.Model) *rbf.Model {
 }
 
 func TestIntegralOfCells(t *testing.T) {
-	cone := func(x []float64) float64 { return math.Sqrt(testenv.SumSquares(x)) }
 	runge := func(r float64) float64 { return math.Pi / 10 * math.Log(1+10*r*r) }
 	peaks := ofXY(func(x, y float64) float64 { return math.Exp(-8*math.Abs(x-0.37) - 12*math.Abs(y-0.61)) })
 	ring := rbf.Difference(unitDisk, ballOf(0.7, 0, 0))

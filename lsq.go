@@ -23,9 +23,10 @@ type Solver int
 const (
 	// Auto is TSVD for a small system with N given, and DampedQR for a
 	// larger one. For Gaussians on a box, or on data that fills a grid, it
-	// truncates a Kronecker product of 1-D factorizations instead. A function
-	// on another 2-D domain that needs over 6,000 Gaussians it fits in
-	// overlapping tiles.
+	// truncates a Kronecker product of 1-D factorizations instead. Where a
+	// search finds that one lattice will not do, it turns to cells, if the
+	// settings would suit Adaptive. With an N that makes over 6,000 Gaussians,
+	// it fits a function on a 2-D domain other than a box in overlapping tiles.
 	Auto Solver = iota
 
 	// TSVD drops the singular values under τσ₁. It is the reference, and
@@ -37,7 +38,9 @@ const (
 	DampedQR
 
 	// Adaptive takes one small lattice if that reaches Tol, and otherwise
-	// splits the domain into cells, each with a small fit of its own.
+	// splits the domain into cells, each with a small fit of its own. It
+	// cannot take N, Centers, T, Scaling or a Kernel other than Gaussian, and
+	// cells ignore Tau and Oversampling. Above 3-D it is the same as Auto.
 	Adaptive
 )
 

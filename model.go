@@ -43,6 +43,10 @@ type Model struct {
 }
 
 // Report describes a fit.
+//
+// A model in cells has no one lattice. Its N, T, Epsilon, CoefNorm and Ratio are
+// 0, its Centers and Rank count the coefficients of all cells, and its Solver is
+// [Adaptive]. For a function, its Samples counts the calls of f.
 type Report struct {
 	N       int     // centers lie T/N apart
 	T       float64 // centers lie in [-T,T]^d
@@ -250,8 +254,8 @@ type Expansion struct {
 }
 
 // Expansion returns a copy of the model's centers and coefficients. It reports
-// false for a model that is more than one expansion, as are those of FitData with
-// N = 0 and those that [Auto] fits in tiles.
+// false for a model that is more than one expansion, as are those in cells, those
+// of FitData with N = 0, and those that [Auto] fits in tiles.
 func (m *Model) Expansion() (Expansion, bool) {
 	c, _ := m.f.(*field.Sum)
 	g, onLattice := m.f.(*field.LatticeSum)
@@ -319,7 +323,7 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 // the values y.
 func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) (r []float64, err error) {
 	g, separable := m.f.(*field.LatticeSum)
-	if separable && p.axes != nil {
+	if separable && !g.Hex && p.axes != nil {
 		if r, err = g.OnProduct(ctx, p.axes, b.workers); err != nil {
 			return nil, err
 		}

@@ -24,7 +24,8 @@ type Plan struct {
 }
 
 // Plan prepares to fit functions on d. It needs N or Centers: an automatic fit
-// of a typical function tells a good N in its Report.
+// of a typical function tells a good N in its Report. If that N is 0 the fit
+// needed cells, which suit one function only: call [Fit] for each.
 func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
 	c, r, err := a.forDomain(ctx, d)
 	if err == nil {

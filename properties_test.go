@@ -102,7 +102,7 @@ func FuzzSettings(f *testing.F) {
 	f.Fuzz(func(t *testing.T, kind uint16, n int, T, tau, oversampling, c, tol, shift, scale, height float64) {
 		choose := func(n int) (i int) { i, kind = int(kind)%n, kind/uint16(n); return i }
 		a := rbf.Approximator{
-			Kernel: append(builtins[:], cauchy{1})[choose(5)], Solver: rbf.Solver(choose(3)),
+			Kernel: append(builtins[:], cauchy{1})[choose(5)], Solver: rbf.Solver(choose(4)),
 			N: n, T: T, Tau: tau, Oversampling: oversampling, Tol: tol, MaxMemory: 1 << 20,
 		}
 		if c != 0 {

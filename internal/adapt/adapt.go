@@ -250,7 +250,7 @@ func (ft *fitter) fit(leaves []*leaf) {
 		if l.rough {
 			ft.roughWork += l.work + leafWork
 		}
-		ft.refusePole(l)
+		ft.refusePole(l, false)
 		if l.error <= ft.target() {
 			ft.settle(l)
 			continue
@@ -273,7 +273,7 @@ func (ft *fitter) result() Result {
 	singular := ft.singularPoints(leaves)
 	expansions, pieces := make([]cell.Expansion, len(leaves)), make([]*geom.Piece, len(leaves))
 	var worst *leaf
-	squares, samples := 0.0, 0.0
+	squares, samples, tallest := 0.0, 0.0, ft.tallestExempt(leaves)
 	for i, l := range leaves {
 		expansions[i], pieces[i] = cell.New(l.box, l.fit.Order), l.piece
 		ratio := l.unit / r.Scale
@@ -282,7 +282,7 @@ func (ft *fitter) result() Result {
 		}
 		squares += l.squares * ratio * ratio
 		samples += float64(l.samples)
-		if (worst == nil || l.error > worst.error) && !ft.exempt(l, singular) {
+		if (worst == nil || l.error > worst.error) && (l.unit > tallest || !ft.exempt(l, singular)) {
 			worst = l
 		}
 	}

@@ -72,6 +72,18 @@ func (ft *fitter) exempt(l *leaf, singular [][]float64) bool {
 		slices.ContainsFunc(singular, func(x []float64) bool { return ft.within(l, x, piecewise.ExceptionRadius) })
 }
 
+// tallestExempt returns the largest unit that an exempt leaf may have. Far above
+// the values elsewhere it may hold a pole, beside which Tol would mean nothing.
+func (ft *fitter) tallestExempt(leaves []*leaf) (unit float64) {
+	const allowed = 8
+	for _, l := range leaves {
+		if !ft.pointLike(l, 2*piecewise.ExceptionRadius) {
+			unit = max(unit, l.unit)
+		}
+	}
+	return allowed * unit
+}
+
 // inRounding reports whether l lies by an edge, where f magnifies the rounding
 // of its argument, and has too few float64s to show that as noise.
 func (ft *fitter) inRounding(l *leaf) bool {
@@ -88,22 +100,29 @@ func (ft *fitter) within(l *leaf, x []float64, share float64) bool {
 	return squares <= share*share
 }
 
-// refusePole records an error if l is as narrow as a cell gets and f grows
-// without bound toward it. Any fit would pass beside so large a value.
-func (ft *fitter) refusePole(l *leaf) {
+// refusePole records an error if l is as narrow as a cell gets, or tiny and
+// given up, and f grows without bound toward it.
+// Any fit would pass beside so large a value.
+func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 	const (
 		// leastGrowth is the least rise in one step over that in the step before.
 		// It is 1 for a logarithm, and under 0.8 for the cusp |x|^0.08.
 		leastGrowth = 0.8
 		// leastRise is under that of a logarithm, which is ln 16 in up to ln 2²⁰⁰.
 		leastRise = 0.015
+		// poleUlps is a width at which a pole can pass, as no float64 is nearer to it than the samples.
+		poleUlps = 1 << 16
 	)
 	if l.unit < ft.scale/4 || ft.err != nil { // a pole that matters is the largest value so far
 		return
 	}
+	share := smallestCell[ft.dim]
+	if givenUp {
+		share = gradedShare
+	}
 	width := make([]float64, ft.dim)
 	for k := range width {
-		if ft.thin(l, k) || ft.pointLike(l, smallestCell[ft.dim]) {
+		if ft.thin(l, k) || l.box.Span(k) < poleUlps*l.box.Ulp(k) || ft.pointLike(l, share) {
 			width[k] = l.box.Span(k)
 		}
 	}

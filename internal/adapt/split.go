@@ -6,6 +6,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/edge"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // grading is the share of a cell that is cut off at a singular face. The rest
@@ -45,6 +46,7 @@ func (ft *fitter) split(l *leaf) []*leaf {
 		parts = next
 	}
 	if parts[0] == l {
+		ft.refusePole(l, true)
 		ft.settle(l)
 		return nil
 	}
@@ -58,6 +60,12 @@ func (ft *fitter) plan(l *leaf) (cuts []cut) {
 	axes := ft.failingAxes(l)
 	wasStruck := l.strikes
 	l.rough, l.strikes = false, 0
+	// A fit's own rounding and damping leave up to this share of max|f|.
+	const fitRounding = 16 * leastError
+	if l.error < fitRounding*ft.scale {
+		l.strikes = wasStruck + 1
+		return ft.planForNoise(l, axes, num.Epsilon*ft.scale)
+	}
 	var witness points
 	for _, k := range axes {
 		at, ok := l.gradingCut(k)

@@ -1,6 +1,7 @@
 package battery
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -108,4 +109,71 @@ func TestRandomFunctionsOfTwoVariables(t *testing.T) {
 			t.Run(fmt.Sprint(seed), func(t *testing.T) { c.check(t, rbf.Adaptive) })
 		}
 	}
+}
+
+// Relative to its own height any fit of a pole is good, so none may pass.
+func TestPolesNeverConverge(t *testing.T) {
+	wedge := rbf.Polygon{{0, 0}, {1, 0.2}, {1, 0.3}}
+	for seed := range testenv.Count(12, 250) {
+		rng := rand.New(rand.NewPCG(uint64(seed), 3))
+		power, tol := logUniform(rng, 0.3, 4), logUniform(rng, 1e-12, 1e-2)
+		rate := 2 + 2*rng.Float64() // its cosine is 0 at no float64
+		line := func(x []float64) float64 { return math.Abs(math.Cos(rate * x[0])) }
+		c := []struct {
+			d        rbf.Domain
+			distance func(x []float64) float64
+		}{
+			{on(0, 1), line},
+			{on(1e5, 1e5+2), line},
+			{cube(2, 0, 1), line},
+			{unitBall(2), line},
+			{cube(2, 0, 1), func(x []float64) float64 { return math.Hypot(line(x), line(x[1:])) }},
+			{wedge, func(x []float64) float64 { return math.Hypot(x[0], x[1]) + 1e-30 }},
+		}[seed%6]
+		a := rbf.Approximator{Solver: rbf.Adaptive, Tol: tol, MaxMemory: 1 << 23}
+		m, err := a.Fit(t.Context(), c.d, func(x []float64) float64 { return 1 + math.Pow(c.distance(x), -power) })
+		if !errors.Is(err, rbf.ErrNotFinite) && !errors.Is(err, rbf.ErrNotConverged) {
+			t.Errorf("seed %d, power %.2f, Tol %.0e: %v, %+v", seed, power, tol, err, m.Report())
+		}
+	}
+}
+
+// FuzzFit tries domains and values of any place and size.
+func FuzzFit(f *testing.F) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	pick := func(x ...float64) float64 { return x[rng.IntN(len(x))] }
+	for range testenv.Count(30, 200) {
+		f.Add(uint8(rng.Uint32()), pick(0, 0, 1e-3, 1e-300), pick(0, 0, 1, -1e10), pick(1, 1, 1e-3, 1e-12, 1e-160, 1e160, 1e-279),
+			pick(1, 1, 0, 1e-320, 1e305), pick(0, 0.3, 0.5, 1))
+	}
+	f.Fuzz(func(t *testing.T, kind uint8, tol, shift, scale, height, at float64) {
+		d := []rbf.Domain{
+			on(shift, shift+scale), rbf.Box{Min: []float64{shift, 0}, Max: []float64{shift + scale, 1}},
+			rbf.Ball{Center: []float64{shift, 0}, Radius: scale}, rbf.Polygon{{shift, 0}, {shift + scale, 0}, {shift, scale}},
+		}[kind%4]
+		shape := []func(float64) float64{
+			math.Cos, math.Abs, math.Floor, math.Cbrt, func(s float64) float64 { return math.Sin(s) / s },
+		}[kind/4%5]
+		u := func(x []float64) float64 { return height * shape((x[0]-shift)/scale-at) }
+		m, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: tol, MaxMemory: 1 << 23}.Fit(t.Context(), d, u)
+		if m == nil {
+			if !errors.Is(err, rbf.ErrInvalid) && !errors.Is(err, rbf.ErrNotFinite) {
+				t.Fatalf("no model, and error %v", err)
+			}
+			return
+		}
+		x := []float64{shift + 0.27*scale, 0.25 * min(1, scale)}[:m.Dim()]
+		size := math.Abs(height) * (2 + math.Abs(at)) // at least max|u|
+		if !math.IsNaN(u(x)) && !excepted(m.Bounds(), m.Singularities(), x) {
+			testenv.AtMost(t, "the error", math.Abs(m.Eval(x)-u(x)), 10*(m.Report().Error+1e-15)*size+1e-321)
+		}
+		_, least, err := m.Minimum(d)
+		if err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, "the minimum", least, m.Eval(x)+1e-6*size)
+		if _, err := m.Integral(d); err != nil && !errors.Is(err, rbf.ErrNotFinite) {
+			t.Fatal(err)
+		}
+	})
 }

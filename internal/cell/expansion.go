@@ -81,8 +81,8 @@ func (e *Expansion) WorkSize() int {
 func (e *Expansion) Add(jet, x, work []float64) {
 	dim := len(x)
 	top := derivativeOf(len(jet), dim)
-	if dim == 1 && top == 0 {
-		jet[0] += Sum(e.Coef, Local(e.Box, 0, x[0]))
+	if top == 0 {
+		jet[0] += e.value(x, work)
 		return
 	}
 	var f [MaxDim]factors
@@ -122,6 +122,20 @@ func (e *Expansion) Add(jet, x, work []float64) {
 			jet[1+dim+k*dim+l] += sums[m[0]][m[1]][m[2]]
 		}
 	}
+}
+
+// value is the quick way to the first entry of Add. It sums out the last axis
+// until one line of coefficients is left.
+func (e *Expansion) value(x, work []float64) float64 {
+	coef := e.Coef
+	for k := len(x) - 1; k > 0; k-- {
+		p := e.Order[k]
+		n := len(coef) / p
+		Column(work, p, 1, Local(e.Box, k, x[k]))
+		coef, _, work = contract(factors{work[:p]}, 0, coef, n, work[p:])
+		coef = coef[:n]
+	}
+	return Sum(coef, Local(e.Box, 0, x[0]))
 }
 
 // OnGrid returns the values on a product of axes, with axis 0 running fastest.

@@ -173,6 +173,11 @@ func (d *dealer) reaches(c *Cell, x []float64) bool {
 
 // checkHeld records an error unless p lies in its cell.
 func (d *dealer) checkHeld(p Part) {
+	for k, rounding := range d.rounding {
+		if p.Box.Span(k) <= rounding { // a fit may have left out so thin a sliver
+			return
+		}
+	}
 	box := &Cell{Expansion: p.Cell.Expansion}
 	points := slices.Concat(p.Box.Min, p.Box.Max)
 	loose := p.Piece != nil && p.Piece.Loose()
