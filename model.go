@@ -438,8 +438,8 @@ func (g *Grid) Y(r int) float64 { return g.y[r] }
 func (g *Grid) Z(c, r int) float64 { return g.z[r*len(g.x):][:len(g.x)][c] }
 
 // Filled returns a copy of g for contours, with a value below all others in
-// place of NaN. Contours that reach the boundary then follow it. Given NaN,
-// plotter.Contour is slow and draws a ragged fringe.
+// place of NaN and ±Inf. Contours that reach the boundary then follow it. Given
+// NaN, plotter.Contour is slow and draws a ragged fringe.
 func (g *Grid) Filled() *Grid {
 	low, high := math.Inf(1), math.Inf(-1)
 	for _, z := range g.z {
@@ -450,7 +450,7 @@ func (g *Grid) Filled() *Grid {
 	outside := low - cmp.Or(high-low, math.Abs(low), 1)
 	filled := &Grid{x: g.x, y: g.y, z: slices.Clone(g.z)}
 	for i, z := range g.z {
-		if math.IsNaN(z) {
+		if !num.Finite(z) {
 			filled.z[i] = outside
 		}
 	}
