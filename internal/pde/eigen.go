@@ -239,15 +239,17 @@ func (g *eigensolver) iterate(ctx context.Context, m *mesh, from *solution, tol 
 		return nil, nil, err
 	}
 	var x tensor.Matrix
+	edge := 0.0
 	if from == nil {
 		x, err = t.start(ctx, g.columns, nil, nil)
 	} else {
 		x, err = t.start(ctx, len(from.spectrum.values), from.mesh, from.spectrum.solutions)
+		edge = from.spectrum.edge
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	b, err := subspace.New(ctx, g.asMap(t), x)
+	b, err := subspace.New(ctx, g.asMap(t), x, edge)
 	if err == nil {
 		err = b.Converge(ctx, tol)
 	}
@@ -315,7 +317,8 @@ func (g *eigensolver) solveModes(ctx context.Context, m *mesh, from *solution) (
 		if err != nil {
 			return nil, err
 		}
-		if err := g.measureModes(ctx, u, sources); err != nil {
+		verifying := m.unknowns() < from.unknowns() && from.error <= g.Tol
+		if err := g.measureModes(ctx, u, sources, !verifying); err != nil {
 			return nil, err
 		}
 		s := u.spectrum

@@ -34,14 +34,16 @@ type spectrum struct {
 	sign      float64 // of the user's operator
 	norm      float64 // turns the unit of volume into the user's
 	symmetric bool
-	crowded   bool    // the block is too narrow, so that values may be missing
-	error     float64 // of the iteration
+	crowded   bool      // the block is too narrow, so that values may be missing
+	error     float64   // of the iteration
+	edge      float64   // of its block
+	residuals []float64 // of the iteration, for each value
 }
 
 func (g *eigensolver) newSpectrum(t *inverse, b *subspace.Block) *spectrum {
 	s := &spectrum{schur: b.Schur, solutions: t.solutions.times(b.Rotation), n: g.n}
 	s.sign, s.norm, s.symmetric = g.sign, 1/rootVolume(g.box), g.selfAdjoint()
-	s.crowded, s.error = b.Crowded, b.Error
+	s.crowded, s.error, s.residuals, s.edge = b.Crowded, b.Error, b.Residuals, b.Edge
 	if s.crowded {
 		s.error = 1
 	}
@@ -140,13 +142,18 @@ func (s *spectrum) distance(other *spectrum) (d float64) {
 const guardShare = 0.02
 
 // measureModes gives each element of u the mode that it follows worst, scaled
-// to size 1, and that mode's estimate. Guards count only as far as guardShare asks.
-func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources block) error {
+// to size 1, and that mode's estimate. Guards count only as far as guardShare asks, if at all.
+func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources block, guards bool) error {
 	s, n := u.spectrum, len(u.elements)
 	u.cells, u.local, u.size = make([]cell.Expansion, n), make([]estimate, n), 1
 	worstSources := make([]cell.Expansion, n)
-	for rank, j := range s.order[:len(s.order)-freshColumns] {
-		v, source := &solution{mesh: u.mesh, cells: s.solutions.cells(u.mesh, j), local: make([]estimate, n)}, sources.cells(u.mesh, j)
+	for rank, j := range s.order {
+		// A guard that is no mode yet is far from the wanted ones, and its roughness means nothing.
+		if rank >= s.n && (!guards || s.residuals[j] > guardShare) {
+			continue
+		}
+		v := &solution{mesh: u.mesh, cells: s.solutions.cells(u.mesh, j), local: make([]estimate, n)}
+		source := sources.cells(u.mesh, j)
 		if err := g.measureMode(ctx, v, j, s.solutions, source); err != nil {
 			return err
 		}

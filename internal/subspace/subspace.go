@@ -13,7 +13,6 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/rbf/rbf/internal/tensor"
 	"github.com/rbf/rbf/internal/vec"
@@ -41,8 +40,13 @@ type Block struct {
 	X, Image, Rotation tensor.Matrix
 	Schur
 
+	// Residuals holds, for each column of Image, the share that lies outside the block.
+	Residuals []float64
 	// Error bounds how far the wanted columns of X are from an invariant subspace.
 	Error float64
+	// Edge stands for the modulus of the first eigenvalue beyond the block. It is the
+	// most that the last value has been, since a polynomial leaves that column rough.
+	Edge float64
 	// Crowded is set if the block is too narrow, and may not grow.
 	Crowded bool
 
@@ -76,9 +80,10 @@ const (
 	noiseFloor = 1e-9
 )
 
-// New starts from the columns of x, which it overwrites.
-func New(ctx context.Context, t Map, x tensor.Matrix) (*Block, error) {
-	b := &Block{Map: t}
+// New starts from the columns of x, which are images under T. The edge is
+// that of a like map, or 0.
+func New(ctx context.Context, t Map, x tensor.Matrix, edge float64) (*Block, error) {
+	b := &Block{Map: t, Edge: edge}
 	return b, b.start(ctx, x)
 }
 
@@ -94,8 +99,12 @@ func (b *Block) start(ctx context.Context, x tensor.Matrix) error {
 	if err == nil {
 		err = b.project(ctx, x)
 	}
-	b.gain = 1
-	return err
+	if err != nil {
+		return err
+	}
+	// Noise has met T three times, with the caller's. Its own columns tell no edge yet.
+	b.gain = math.Pow(cmplx.Abs(b.Values[b.wanted-1])/max(b.Edge, cmplx.Abs(b.Values[x.Cols-leastGuards])), 3)
+	return nil
 }
 
 // Converge iterates until Error is at most tol, or rounding or the limits allow no better.
@@ -122,11 +131,8 @@ func (b *Block) Converge(ctx context.Context, tol float64) error {
 	}
 }
 
-// edge returns the modulus of the last value, which stands for the first beyond the block.
-func (b *Block) edge() float64 { return cmplx.Abs(b.Values[len(b.Values)-1]) }
-
 // ratio returns how far the wanted values are above the edge.
-func (b *Block) ratio() float64 { return cmplx.Abs(b.Values[b.wanted-1]) / b.edge() }
+func (b *Block) ratio() float64 { return cmplx.Abs(b.Values[b.wanted-1]) / b.Edge }
 
 // widen adds columns of noise.
 func (b *Block) widen(ctx context.Context, columns int) error {
@@ -141,18 +147,19 @@ func (b *Block) widen(ctx context.Context, columns int) error {
 	if err != nil {
 		return err
 	}
+	b.Edge = 0
 	return b.start(ctx, x)
 }
 
 // filter applies the Chebyshev polynomial that raises the wanted eigenvectors by
 // the gain over those beyond the block.
 func (b *Block) filter(ctx context.Context, gain float64) error {
-	center, radius := 0.0, b.edge()
+	center, radius := 0.0, b.Edge
 	if b.Positive {
 		center, radius = radius/2, radius/2
 	}
 	const fastest = 5 // the early edge may be far too low
-	rate := min(math.Acosh((b.ratio()*b.edge()-center)/radius), fastest)
+	rate := min(math.Acosh((b.ratio()*b.Edge-center)/radius), fastest)
 	steps := max(1, int(math.Ceil(math.Acosh(max(gain, 1))/rate)))
 	b.gain *= math.Cosh(float64(steps) * rate)
 
@@ -194,15 +201,19 @@ func (b *Block) project(ctx context.Context, x tensor.Matrix) error {
 	}
 	b.X, b.Image = Product(b.Workers, x, b.Rotation), Product(b.Workers, image, b.Rotation)
 	b.H = innerProducts(b.Workers, b.X, b.Image)
-	b.wanted = b.Wanted(b.Values)
+	b.wanted, b.Edge = b.Wanted(b.Values), max(b.Edge, cmplx.Abs(b.Values[x.Cols-1]))
 
-	inside, squares := Product(b.Workers, b.X, b.H), make([]float64, b.wanted)
-	for i := range inside.Rows {
-		for j := range squares {
-			outside := (b.Image.Row(i)[j] - inside.Row(i)[j]) / (cmplx.Abs(b.Values[j]) - b.edge()/leastRatio)
-			squares[j] += outside * outside
+	inside, squares := Product(b.Workers, b.X, b.H), make([]float64, x.Cols)
+	for k, v := range inside.Data {
+		outside := b.Image.Data[k] - v
+		squares[k%x.Cols] += outside * outside
+	}
+	b.Residuals, b.Error = squares, 0
+	for j, value := range b.Values {
+		b.Residuals[j] = math.Sqrt(squares[j]) / cmplx.Abs(value)
+		if j < b.wanted {
+			b.Error = max(b.Error, b.Residuals[j]/(1-min(b.Edge/cmplx.Abs(value), 1/leastRatio)))
 		}
 	}
-	b.Error = math.Sqrt(slices.Max(squares))
 	return ctx.Err()
 }
