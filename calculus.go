@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/boundary"
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/extremum"
@@ -59,6 +60,45 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 		return 0, errs.Errorf(ErrNotFinite, "the integral overflows")
 	}
 	return sum, err
+}
+
+// BoundaryIntegral integrates f over the part of d's boundary at which where is
+// true. f gets the point, the outward unit normal, the model's value u and its
+// derivative ∂u/∂n. A nil where means the whole boundary, and a nil f means
+// ∂u/∂n. In 1-D the integral is the sum over the ends. d is as for [Model.Integral].
+//
+// d may be a part of the model's domain, such as one material. Everything is then
+// seen from within d: the x that f gets lies inside it by a few rounding errors, so
+// that a conductivity k(x) is that of the inner side.
+//
+// The ends of the chosen part are found to rounding, but one narrower than 1/600
+// of d, or 1/60 in 3-D, can be overlooked. At the model's singular points the
+// integral is extrapolated from their surroundings. If it diverges there, as the
+// flux does at a jump in u, the error is [ErrNotFinite].
+func (m *Model) BoundaryIntegral(
+	d Domain, where func(x []float64) bool, f func(x, normal []float64, u, dudn float64) float64,
+) (float64, error) {
+	if m.dim > cell.MaxDim {
+		return 0, errs.Errorf(ErrInvalid, "boundary integrals are taken in 1 to 3 dimensions, not %d", m.dim)
+	}
+	r, err := m.regionOf(d)
+	if err != nil {
+		return 0, err
+	}
+	if f == nil {
+		f = func(_, _ []float64, _, dudn float64) float64 { return dudn }
+	}
+	u := boundary.Function{Error: m.report.Error, Box: m.box}
+	if m.report.N == 0 && m.report.Solver != Adaptive {
+		u.Error = 0 // that of the readings, which leaves the model smooth
+	}
+	jet, length := m.jets(), floats.Min(m.steps(m.box))
+	u.At = func(x, _ []float64) boundary.Local { return boundary.Local{Jet: jet(x, 1), Length: length} }
+	cells, ok := m.f.(field.Cells)
+	if ok {
+		u.Singular, u.At = cells.Singular, boundary.InCells(cells.Function, m.scale, m.offset)
+	}
+	return boundary.Integrate(r, u, where, f)
 }
 
 // jets returns m.at for one goroutine. Each result lasts until the next.

@@ -277,9 +277,8 @@ func (g *eigensolver) asMap(t *inverse) subspace.Map {
 			}
 			return oversampling*columns <= t.unknowns() && g.allows(flops, factors+bytes)
 		},
-		Wanted:   g.needed,
-		Positive: g.floor() > g.shift,
-		Workers:  g.Workers,
+		Wanted:  g.needed,
+		Workers: g.Workers,
 	}
 }
 

@@ -148,18 +148,18 @@ func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources blo
 	u.cells, u.local, u.size = make([]cell.Expansion, n), make([]estimate, n), 1
 	worstSources := make([]cell.Expansion, n)
 	for rank, j := range s.order {
-		// A guard that is no mode yet is far from the wanted ones, and its roughness means nothing.
-		if rank >= s.n && (!guards || s.residuals[j] > guardShare) {
+		tol := g.Tol
+		if rank >= s.n {
+			tol = max(tol, guardShare*(s.modulus(j)-s.reach())/s.scales[j])
+		}
+		// The roughness of a guard that is no mode yet says nothing of the mesh.
+		if rank >= s.n && (!guards || s.residuals[j] > max(tol, s.error)) {
 			continue
 		}
 		v := &solution{mesh: u.mesh, cells: s.solutions.cells(u.mesh, j), local: make([]estimate, n)}
 		source := sources.cells(u.mesh, j)
 		if err := g.measureMode(ctx, v, j, s.solutions, source); err != nil {
 			return err
-		}
-		tol := g.Tol
-		if rank >= s.n {
-			tol = max(tol, guardShare*(s.modulus(j)-s.reach())/s.scales[j])
 		}
 		factor := g.Tol / tol / v.size
 		for i, est := range v.local {

@@ -25,10 +25,8 @@ type Map struct {
 	// Affords reports whether the limits allow more work on so many columns.
 	Affords func(columns int) bool
 	// Wanted returns how many of the leading values must converge.
-	Wanted func(values []complex128) int
-	// Positive promises that no eigenvalue is negative, which speeds the iteration.
-	Positive bool
-	Workers  int
+	Wanted  func(values []complex128) int
+	Workers int
 }
 
 // A Block is an approximate invariant subspace.
@@ -70,7 +68,7 @@ const (
 	// leastGuards is the fewest columns after the wanted ones.
 	leastGuards = 3
 	// leastRatio is the least by which the wanted values must exceed the last.
-	// It gains a digit in 7 to 10 steps, and a wider block is cheaper than more.
+	// It gains a digit in 10 steps, and a wider block is cheaper than more.
 	leastRatio = 1.03
 	// leastGain brings an eigenvector that was only in the noise into view.
 	leastGain = 100
@@ -87,7 +85,7 @@ func New(ctx context.Context, t Map, x tensor.Matrix, edge float64) (*Block, err
 	return b, b.start(ctx, x)
 }
 
-// start takes a plain step, since a Chebyshev polynomial would not smooth the guards.
+// start takes a plain step, which needs no edge.
 func (b *Block) start(ctx context.Context, x tensor.Matrix) error {
 	if err := orthonormalize(ctx, b.Workers, &x); err != nil {
 		return err
@@ -152,15 +150,13 @@ func (b *Block) widen(ctx context.Context, columns int) error {
 }
 
 // filter applies the Chebyshev polynomial that raises the wanted eigenvectors by
-// the gain over those beyond the block.
+// the gain over those beyond the block. Its interval reaches as far below 0 as
+// above: even a positive operator has negative eigenvalues once it is discretized.
 func (b *Block) filter(ctx context.Context, gain float64) error {
-	center, radius := 0.0, b.Edge
-	if b.Positive {
-		center, radius = radius/2, radius/2
-	}
 	const fastest = 5 // the early edge may be far too low
-	rate := min(math.Acosh((b.ratio()*b.Edge-center)/radius), fastest)
-	steps := max(1, int(math.Ceil(math.Acosh(max(gain, 1))/rate)))
+	rate := min(math.Acosh(b.ratio()), fastest)
+	// An odd polynomial vanishes at 0, so that it smooths the guards as well.
+	steps := int(math.Ceil(math.Acosh(max(gain, 1))/rate)) | 1
 	b.gain *= math.Cosh(float64(steps) * rate)
 
 	// The monic recurrence holds for any basis of the block, if both terms change basis alike.
@@ -172,13 +168,12 @@ func (b *Block) filter(ctx context.Context, gain float64) error {
 			if next, err = b.Apply(ctx, x); err != nil {
 				return err
 			}
-			momentum := radius * radius / 4
+			momentum := b.Edge * b.Edge / 4
 			if step == 1 {
 				momentum *= 2
 			}
 			vec.Axpy(next.Data, -momentum, before.Data)
 		}
-		vec.Axpy(next.Data, -center, x.Data)
 		x, before = next, x
 		if err := orthonormalize(ctx, b.Workers, &x, &before); err != nil {
 			return err

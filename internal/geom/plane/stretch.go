@@ -170,6 +170,18 @@ func (s *Stretch) At(t float64, x, normal []float64) {
 	}
 }
 
+// Edges returns the number of edges in s.
+func (s *Stretch) Edges() int { return len(s.edges) }
+
+// OnEdge is like At for u in [0,1] on edge i. It returns the speed, or 0 if the point is not inside.
+func (s *Stretch) OnEdge(i int, u float64, x, normal []float64) (speed float64) {
+	if !s.settle(&s.edges[i], u, x, normal) {
+		return 0
+	}
+	_, v := s.edges[i].at(u)
+	return v.length()
+}
+
 // Points returns n such points for a stretch as long as a side of the figure's box.
 func (s *Stretch) Points(n int, phase float64) (x, normals []float64) {
 	nodes := s.nodes(n, phase)

@@ -1,0 +1,275 @@
+// Package boundary integrates over a chosen part of a region's boundary, in one
+// to three dimensions.
+//
+// Every point has a label: whether it is chosen, which cell it is in, and how
+// far it is from a singular point. Changes of label are found by bisection, and
+// between them adaptive Clenshaw–Curtis panels do the rest. A surface is a line
+// of lines. The integral close to a singular point is extrapolated.
+package boundary
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// A Function is the u of an integrand.
+type Function struct {
+	// At returns u at x, as seen from a point just beside it.
+	At       func(x, beside []float64) Local
+	Box      space.Box   // around its domain
+	Error    float64     // relative to max|u|
+	Singular [][]float64 // the points near which that does not hold
+}
+
+// Local is a function at a point.
+type Local struct {
+	Jet    []float64 // its value and gradient, until the next call
+	Length float64   // of its finest detail there
+	Cell   int
+}
+
+// InCells returns the At of scale·f + offset.
+func InCells(f *piecewise.Function, scale, offset float64) func(x, beside []float64) Local {
+	jet, work := make([]float64, 1+len(f.Cells[0].Order)), make([]float64, f.WorkSize())
+	return func(x, beside []float64) Local {
+		i := f.Find(beside)
+		c, length := &f.Cells[i], math.Inf(1)
+		clear(jet)
+		c.Add(jet, x, work)
+		floats.Scale(scale, jet)
+		jet[0] += offset
+		for k, order := range c.Order {
+			length = min(length, c.Box.Span(k)/float64(order))
+		}
+		return Local{jet, length, i}
+	}
+}
+
+// An Integrand is a function of a point of the boundary, its normal, u and ∂u/∂n.
+type Integrand func(x, normal []float64, u, dudn float64) float64
+
+// The settings by dimension.
+var (
+	// scanPanels span the region at first. Their nodes are a tenth of one apart, or less.
+	scanPanels = [...]float64{2: 64, 3: 6}
+	// precisions are relative. A jump takes a step for each bit, and on a surface that is squared.
+	precisions = [...]float64{1: 1e-15, 2: 1e-15, 3: 1e-9}
+	// mostReadings take some seconds.
+	mostReadings = [...]int{1: math.MaxInt32, 2: 1 << 23, 3: 1 << 25}
+)
+
+// An integrator is one call of Integrate.
+type integrator struct {
+	Function
+	region    *geom.Region
+	where     func(x []float64) bool
+	f         Integrand
+	precision float64
+	radius    float64 // of the disks around singular points
+	size      float64 // max|u|, or some of it
+
+	sum      float64
+	around   []surroundings // for each singular point
+	readings int
+	err      error
+
+	x, inner, point, normal []float64 // x is the last point, and the user gets the last two
+}
+
+// Integrate integrates f over the points of r's boundary at which where is true,
+// or over all if it is nil. It calls both on the calling goroutine, at points of r.
+func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integrand) (float64, error) {
+	pieces, err := r.Pieces(context.Background())
+	if err != nil {
+		return 0, err
+	}
+	dim := len(u.Box.Min)
+	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim]}
+	g.radius, g.around = piecewise.ExceptionRadius*longestSide(u.Box), make([]surroundings, len(u.Singular))
+	g.x, g.inner = make([]float64, dim), make([]float64, dim)
+	g.point, g.normal = make([]float64, dim), make([]float64, dim)
+	for _, piece := range pieces {
+		const looks = 6
+		for x := range slices.Chunk(piece.Interior(slices.Repeat([]int{looks}, dim), 0.5), dim) {
+			g.size = max(g.size, math.Abs(u.At(x, x).Jet[0]))
+		}
+	}
+	over := [...]func(geom.Side){1: g.overEnd, 2: g.overCurve, 3: g.overSurface}[dim]
+	for _, piece := range pieces {
+		for _, side := range piece.Sides() {
+			over(side)
+		}
+	}
+	for i := range g.around {
+		s := &g.around[i]
+		if s.diverges() {
+			g.diverge(u.Singular[i])
+		}
+		g.sum += s.disk() + floats.Sum(s.sums[1:])
+	}
+	switch {
+	case r.Err() != nil:
+		return 0, r.Err()
+	case g.err != nil:
+		return 0, g.err
+	case !num.Finite(g.sum):
+		return 0, errs.Errorf(errs.NotFinite, "the integral overflows")
+	}
+	return g.sum, nil
+}
+
+func longestSide(b space.Box) float64 {
+	return floats.Max(floats.SubTo(make([]float64, len(b.Min)), b.Max, b.Min))
+}
+
+func (g *integrator) fail(err error) {
+	if g.err == nil {
+		g.err = err
+	}
+}
+
+func (g *integrator) diverge(x []float64) {
+	g.fail(errs.Errorf(errs.NotFinite, "the integral diverges at %s, as a flux does where u jumps: leave that point's "+
+		"surroundings out, or smooth the data", errs.Near(x)))
+}
+
+// add counts the integral over a stretch.
+func (g *integrator) add(r reading) {
+	at := r.label.ring
+	if at.number == 0 {
+		g.sum += r.value
+		return
+	}
+	g.around[at.point].add(at.number, r)
+}
+
+// chosen reports whether the boundary point x counts.
+func (g *integrator) chosen(x []float64) bool {
+	copy(g.x, x)
+	g.readings++
+	if g.readings > mostReadings[len(x)] {
+		g.fail(errs.Errorf(errs.TooLarge, "the integrand or the choice of points is too rough to integrate near %s; "+
+			"a test for equality can flicker on a slanted side", errs.Near(x)))
+	}
+	return g.err == nil && (g.where == nil || g.where(append(g.point[:0], x...)))
+}
+
+// read returns weight·f at a point of the boundary, and if asked to its noise.
+func (g *integrator) read(x, normal []float64, weight float64, rate bool) reading {
+	if !g.chosen(x) {
+		return reading{label: label{points: 1}}
+	}
+	const insideUlps = 256 // clear of the rounding of two accounts of one interface
+	copy(g.inner, x)
+	g.Box.Nudge(g.inner, normal, insideUlps)
+	if !g.region.Contains(g.inner) { // at a sharp corner
+		copy(g.inner, x)
+	}
+	u := g.At(x, g.inner)
+	value, dudn := u.Jet[0], floats.Dot(u.Jet[1:], normal)
+	f := func(u, dudn float64) float64 {
+		return g.f(append(g.point[:0], g.inner...), append(g.normal[:0], normal...), u, dudn)
+	}
+	r := reading{value: f(value, dudn), label: label{chosen: 1, points: 1, cell: u.Cell}}
+	if !num.Finite(r.value) {
+		g.fail(errs.Errorf(errs.NotFinite, "the integrand at %s is %v", errs.Point(x), r.value))
+		return reading{}
+	}
+	if rate {
+		// The noise is what a thousandth of u's error, or the rounding of x, does to f.
+		const step, errorShare, roundingUnits = 1e-6, 1e-3, 64
+		size := max(g.size, math.Abs(value))
+		change := math.Abs(f(value+step*size, dudn+step*size/u.Length)-r.value) / step
+		if !num.Finite(change) {
+			change = 0
+		}
+		share := roundingUnits * num.Epsilon
+		if g.Error > 0 {
+			share = max(share, errorShare*min(g.Error, 1))
+		}
+		place := roundingUnits*num.Epsilon + num.Epsilon*floats.Norm(x, math.Inf(1))/u.Length
+		r.noise = weight * (share*change + place*math.Abs(r.value))
+	}
+	r.value *= weight
+	return r
+}
+
+// overEnd adds the integrand at an end of an interval. Its changes over the
+// rings stand for their integrals, if that is a singular point.
+func (g *integrator) overEnd(side geom.Side) {
+	x, normal := side.Points(1, 0.5)
+	end := g.read(x, normal, 1, true)
+	at := g.ringAt(x)
+	inward := func(k int) []float64 { return []float64{x[0] - normal[0]*math.Ldexp(g.radius, k)} }
+	if end.label.chosen == 0 || at.number != 1 || !g.region.Contains(inward(ringCount)) {
+		g.sum += end.value
+		return
+	}
+	within := *g
+	within.where = nil
+	for k := range ringCount + 1 {
+		next := within.read(inward(k), normal, 1, true)
+		g.around[at.point].add(k+1, reading{value: end.value - next.value, noise: next.noise})
+		end = next
+	}
+	g.sum, g.err = g.sum+end.value, within.err
+}
+
+// overCurve adds the integral over a side in the plane.
+func (g *integrator) overCurve(side geom.Side) {
+	x, normal := make([]float64, 2), make([]float64, 2)
+	for _, arc := range geom.Arcs(side) {
+		read := func(u float64, rate bool) reading {
+			speed := arc(u, x, normal)
+			if speed == 0 {
+				return reading{}
+			}
+			r := g.read(x, normal, speed, rate)
+			if r.label.chosen != 0 {
+				r.label.ring = g.ringAt(x)
+			}
+			return r
+		}
+		length := arc(0.5, x, normal)
+		// The ends may be corners, where the user's functions need have no value.
+		l := &line{integrator: g, read: read, add: g.add}
+		l.integrate(g.precision, 1-g.precision, scanPanels[2]*length/longestSide(g.region.Bounds()))
+	}
+}
+
+// overSurface adds the integral over a side in space.
+func (g *integrator) overSurface(side geom.Side) {
+	overRanges := func(l *line, ends []float64) {
+		for r := range slices.Chunk(ends, 2) {
+			inset := g.precision * (r[1] - r[0]) / 16
+			l.integrate(r[0]+inset, r[1]-inset, scanPanels[3]*(r[1]-r[0])/longestSide(g.region.Bounds()))
+		}
+	}
+	for _, chart := range geom.Charts(side) {
+		section := func(outer float64, _ bool) (sum reading) {
+			read := func(inner float64, rate bool) (all reading) {
+				chart.Visit(outer, inner, func(x, normal []float64, weight float64) {
+					r := g.read(x, normal, weight, rate)
+					all.value, all.noise = all.value+r.value, all.noise+r.noise
+					all.label = all.label.with(r.label)
+				})
+				return all
+			}
+			// Sections jump from cell to cell by about the function's whole error.
+			const jumps = 100
+			add := func(r reading) { sum.value, sum.noise = sum.value+r.value, sum.noise+jumps*r.noise }
+			overRanges(&line{integrator: g, read: read, add: add}, chart.Inner(outer))
+			return sum
+		}
+		overRanges(&line{integrator: g, read: section, add: g.add}, chart.Outer())
+	}
+}

@@ -1,0 +1,133 @@
+package boundary
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+)
+
+// A reading is an integrand at one point of a line.
+type reading struct {
+	value float64
+	noise float64 // how much of it means nothing
+	label label
+}
+
+// A label tells apart the stretches of a line between which an integrand may jump.
+type label struct {
+	chosen uint64 // a bit for each point of the boundary there, set if it counts
+	points int
+	cell   int
+	ring   ring
+}
+
+// with returns the label of one more point on the same line.
+func (l label) with(next label) label {
+	const stir = 1<<16 + 1
+	return label{chosen: l.chosen<<1 | next.chosen, points: l.points + 1, cell: l.cell*stir + next.cell}
+}
+
+// A line is an integrand of one variable.
+type line struct {
+	*integrator
+	read func(t float64, rate bool) reading // it finds the noise only if asked to rate it
+	add  func(sum reading)                  // gets the integral of each stretch that is smooth
+
+	finest float64 // the shortest panel
+	total  float64 // the sum of the magnitudes of their integrals
+	miss   float64 // the most by which one of the shortest may err
+	missAt []float64
+}
+
+// A panel is the integrand at the Chebyshev points of an interval. They include
+// its ends, so that no jump can hide there.
+type panel struct {
+	a, b   float64
+	values sample.Series
+	labels [len(sample.Series{})]label
+	noise  float64
+}
+
+func (p *panel) node(i int) float64 { return sample.Between(p.b, p.a, (1-sample.Cosines[i])/2) }
+
+func (l *line) panel(a, b float64) *panel {
+	p := &panel{a: a, b: b}
+	for i := range p.values {
+		r := l.read(p.node(i), i%4 == 2)
+		p.values[i], p.labels[i], p.noise = r.value, r.label, max(p.noise, r.noise)
+	}
+	return p
+}
+
+// integrate covers [a, b], starting from so many equal panels.
+func (l *line) integrate(a, b, panels float64) {
+	count := max(math.Ceil(panels), 1)
+	l.finest, l.total, l.miss = l.precision*(b-a), 0, 0
+	for i := 0.0; i < count; i++ {
+		l.cover(sample.Between(a, b, i/count), sample.Between(a, b, (i+1)/count), 0)
+	}
+	// At the finest panel a jump leaves about the precision unresolved, and 1/√t its root.
+	const pole = 1e10
+	if l.miss > pole*l.precision*l.total {
+		l.diverge(l.missAt)
+	}
+}
+
+// cover integrates over [a, b]. The halves of a panel may each err as much as it
+// may: the tail overrates the error of an integral, which makes up for their number.
+func (l *line) cover(a, b, allowance float64) {
+	for a < b && l.err == nil {
+		p := l.panel(a, b)
+		before, after, changes := l.firstChange(p)
+		if changes {
+			// The nodes may have passed over other labels on the way.
+			l.cover(a, before, 0)
+			a, allowance = after, 0
+			continue
+		}
+		allowance = max(allowance, (p.noise+l.precision*p.size())*(b-a))
+		series := p.values.Coefficients()
+		middle, miss := a+(b-a)/2, series.Tail()*(b-a)
+		if miss > allowance && b-a > l.finest && a < middle && middle < b {
+			l.cover(a, middle, allowance)
+			a = middle
+			continue
+		}
+		if miss > max(allowance, l.miss) {
+			l.miss, l.missAt = miss, slices.Clone(l.x)
+		}
+		l.total += math.Abs(series.Mean()) * (b - a)
+		l.add(reading{series.Mean() * (b - a), p.noise * (b - a), p.labels[0]})
+		return
+	}
+}
+
+// size returns the largest value but for those at the ends, which may be singular.
+func (p *panel) size() (size float64) {
+	for _, v := range p.values[1 : len(p.values)-1] {
+		size = max(size, math.Abs(v))
+	}
+	return size
+}
+
+// firstChange returns the places just before and after the first change of label in p.
+func (l *line) firstChange(p *panel) (before, after float64, found bool) {
+	last := len(p.labels) - 1 // the nodes descend
+	for i := last - 1; i >= 0; i-- {
+		if p.labels[i] == p.labels[last] {
+			continue
+		}
+		before, after = p.node(i+1), p.node(i)
+		for middle := (before + after) / 2; after-before > l.finest && before < middle && middle < after; {
+			if l.read(middle, false).label == p.labels[last] {
+				before = middle
+			} else {
+				after = middle
+			}
+			middle = (before + after) / 2
+		}
+		return before, after, true
+	}
+	return 0, 0, false
+}

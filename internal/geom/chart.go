@@ -1,0 +1,82 @@
+package geom
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom/plane"
+)
+
+// An Arc is a smooth part of a side in the plane. It stores the point at u in
+// [0,1] and its normal, and returns the speed, or 0 if the region has no such point.
+type Arc func(u float64, x, normal []float64) (speed float64)
+
+// Arcs returns the arcs of a side in two dimensions.
+func Arcs(s Side) (arcs []Arc) {
+	stretch := s.(*plane.Stretch)
+	for i := range stretch.Edges() {
+		arcs = append(arcs, func(u float64, x, normal []float64) float64 { return stretch.OnEdge(i, u, x, normal) })
+	}
+	return arcs
+}
+
+// A Chart is a side in three dimensions as the lines along one axis meet it. A
+// line is given by two coordinates, the outer and the inner. The integral over
+// a side is the sum over its charts of the integrals over those.
+type Chart struct {
+	patch *patch
+	sweep *sweep
+}
+
+// Charts returns the charts of a side in three dimensions, for one goroutine.
+func Charts(s Side) (charts []Chart) {
+	p := s.(*patch)
+	for _, k := range p.axes() {
+		charts = append(charts, Chart{p, p.sweep(k)})
+	}
+	return charts
+}
+
+// Outer returns the ends of the ranges of the outer coordinate, in pairs. The
+// sections of planes and spheres change smoothly within each.
+func (c Chart) Outer() []float64 { return c.ranges(0) }
+
+// Inner returns the same for the inner coordinate, given the outer.
+func (c Chart) Inner(outer float64) []float64 {
+	c.sweep.x[c.sweep.axes[0]] = outer
+	return c.ranges(1)
+}
+
+func (c Chart) ranges(depth int) (ends []float64) {
+	places := c.sweep.places(depth)
+	for i, to := range places[1:] {
+		from := places[i]
+		if sampledWalls(c.sweep.walls) || c.sweep.occupied(depth, from+offCenter*(to-from)) {
+			ends = append(ends, from, to)
+		}
+	}
+	return ends
+}
+
+// Visit calls f at each point of the side on a line, with the area that it stands
+// for. The charts share a curved side by weights that fade where lines graze it.
+func (c Chart) Visit(outer, inner float64, f func(x, normal []float64, weight float64)) {
+	p, axes := c.patch, c.sweep.axes
+	line, x, normal := make([]float64, 3), make([]float64, 3), make([]float64, 3)
+	line[axes[0]], line[axes[1]] = outer, inner
+	k := axes[2]
+	for end := range slices.Chunk(p.crossings(line, k), 2) {
+		copy(x, line)
+		x[k] = end[0]
+		if !p.of.walls[p.wall].normal(normal, x, k, end[1]) || !p.settle(x, normal) {
+			continue
+		}
+		var powers [3]float64 // |n|⁷, and the share of an axis is |n|⁸ over their sum
+		sum := 0.0
+		for j, n := range normal {
+			powers[j] = math.Abs(n * n * n * n * n * n * n)
+			sum += powers[j] * math.Abs(n)
+		}
+		f(x, normal, powers[k]/sum)
+	}
+}
