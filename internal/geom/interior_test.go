@@ -28,14 +28,11 @@ func chebyshevProducts(box space.Box, x []float64, terms int) []float64 {
 	return row
 }
 
-// growth returns how much larger on p a polynomial can be than its damped root
-// mean square at p's points, as a multiple of the same for a box; and how many
-// points there are, likewise.
-func growth(p *Piece, n int) (ratio, points float64) {
+// largest returns how large at the judges a product of so many polynomials an axis can
+// be, if its damped root mean square at x is 1.
+func largest(box space.Box, terms int, x, judges []float64) (ratio float64) {
 	const damping = 1e-13
-	box := p.Box()
-	dim, terms := len(box.Min), n-2
-	x := p.Interior([]int{n, n, n}, 0.5)
+	dim := len(box.Min)
 	rows, cols := len(x)/dim, int(math.Pow(float64(terms), float64(dim)))
 	a := blas64.General{Rows: rows + cols, Cols: cols, Stride: cols}
 	for x := range slices.Chunk(x, dim) {
@@ -48,17 +45,26 @@ func growth(p *Piece, n int) (ratio, points float64) {
 	}
 	lapack64.Geqrf(a, make([]float64, cols), make([]float64, 64*cols), 64*cols)
 	r := blas64.Triangular{N: cols, Stride: cols, Data: a.Data, Uplo: blas.Upper, Diag: blas.NonUnit}
-	judges := p.Interior([]int{n + 3, n + 3, n + 3}, 0.1)
-	for _, s := range p.Sides() {
-		x, _ := s.Points(n+3, 0.3)
-		judges = append(judges, x...)
-	}
 	for x := range slices.Chunk(judges, dim) {
 		row := chebyshevProducts(box, x, terms)
 		blas64.Trsv(blas.Trans, r, blas64.Vector{N: cols, Inc: 1, Data: row})
 		ratio = max(ratio, floats.Norm(row, 2))
 	}
-	return ratio / math.Sqrt(float64(cols<<dim)), float64(rows) / math.Pow(float64(n), float64(dim))
+	return ratio
+}
+
+// growth returns how much larger on p a polynomial can be than at p's points, as a
+// multiple of the same for a box; and how many points there are, likewise.
+func growth(p *Piece, n int) (ratio, points float64) {
+	dim, terms := float64(len(p.Box().Min)), n-2
+	x := p.Interior([]int{n, n, n}, 0.5)
+	judges := p.Interior([]int{n + 3, n + 3, n + 3}, 0.1)
+	for _, s := range p.Sides() {
+		x, _ := s.Points(n+3, 0.3)
+		judges = append(judges, x...)
+	}
+	onBox := math.Pow(float64(2*terms), dim/2)
+	return largest(p.Box(), terms, x, judges) / onBox, float64(len(x)) / dim / math.Pow(float64(n), dim)
 }
 
 func awkwardPieces() map[string]Shape {
@@ -90,4 +96,12 @@ func TestInteriorPointsDeterminePolynomials(t *testing.T) {
 		testenv.AtMost(t, name+": the growth of a polynomial", ratio, 100)
 		testenv.AtMost(t, name+": the points, in grids", points, 5)
 	}
+}
+
+func TestPointsOnASphereDeterminePolynomials(t *testing.T) {
+	p := mustPieces(t, mustRegion(t, ballOf(1, 0, 0, 0)))[0]
+	x, _ := p.Sides()[0].Points(8, 0.5)
+	judges, _ := p.Sides()[0].Points(13, 0.2)
+	// The best points would give the root of the number of polynomials.
+	testenv.AtMost(t, "the growth of a polynomial", largest(p.Box(), 6, x, judges), 10*math.Sqrt(6*6*6))
 }

@@ -130,14 +130,49 @@ func (p *patch) settle(x, normal []float64) bool {
 	return false
 }
 
-// Points keeps each crossing of a line that is about the nearest of the three to
-// the normal there.
+// Points gives a curved patch points in proportion to its shadows along the three
+// axes, as the freedom of a polynomial on it is. With 0.7 times as many, one on a
+// whole sphere can be 10⁸ times its samples.
 func (p *patch) Points(n int, phase float64) (x, normals []float64) {
-	const nearest = 0.9
-	scale := p.of.box
-	if p.beyond != nil {
-		scale = p.box
+	x, normals = p.sample(n, phase)
+	if len(x) == 0 || p.of.walls[p.wall].flat() {
+		return x, normals
 	}
+	const mostLines = 2.5 // times n
+	more := math.Sqrt(p.shadows() * float64(n*n) / float64(len(x)/3))
+	lines := int(math.Round(min(more, mostLines) * float64(n)))
+	if lines > n {
+		return p.sample(lines, phase)
+	}
+	return x, normals
+}
+
+// scale returns the box against which p is measured.
+func (p *patch) scale() space.Box {
+	if p.beyond != nil {
+		return p.box
+	}
+	return p.of.box
+}
+
+// shadows returns the sum of p's shadows, in faces of the box. A small one counts for
+// its root, as a short side does.
+func (p *patch) shadows() (sum float64) {
+	const marks = 6
+	for k := range 3 {
+		var crossings int
+		eachMark(p.scale(), k, marks, func(x []float64) { crossings += len(p.crossings(x, k)) / 2 })
+		shadow := float64(crossings) / (marks * marks)
+		sum += max(shadow, math.Sqrt(shadow))
+	}
+	return sum
+}
+
+// sample keeps each crossing of n² lines along each axis, if that axis is about the
+// nearest of the three to the normal there.
+func (p *patch) sample(n int, phase float64) (x, normals []float64) {
+	const nearest = 0.9 // so that the three families overlap
+	scale := p.scale()
 	point, normal := make([]float64, 3), make([]float64, 3)
 	for _, k := range p.axes() {
 		p.sweep(k).sample(0, []int{n, n, n}, scale, phase, func(y []float64) {

@@ -146,18 +146,22 @@ func (v *volume) Interior(n []int, phase float64) []float64 {
 	return points
 }
 
+// eachMark visits an even grid of n² lines through the box along axis k.
+func eachMark(box space.Box, k, n int, visit func(x []float64)) {
+	x, a, b := make([]float64, 3), (k+1)%3, (k+2)%3
+	for i := range n * n {
+		x[a] = sample.Between(box.Min[a], box.Max[a], (float64(i/n)+0.5)/float64(n))
+		x[b] = sample.Between(box.Min[b], box.Max[b], (float64(i%n)+0.5)/float64(n))
+		visit(x)
+	}
+}
+
 // steepestAxis returns the axis along which the most lines meet v.
 func (v *volume) steepestAxis() int {
 	const marks = 4
 	var hits [3]int
-	x := make([]float64, 3)
 	for k := range hits {
-		for i := range marks * marks {
-			a, b := (k+1)%3, (k+2)%3
-			x[a] = sample.Between(v.box.Min[a], v.box.Max[a], (float64(i/marks)+0.5)/marks)
-			x[b] = sample.Between(v.box.Min[b], v.box.Max[b], (float64(i%marks)+0.5)/marks)
-			hits[k] += min(len(v.inside(x, k)), 1)
-		}
+		eachMark(v.box, k, marks, func(x []float64) { hits[k] += min(len(v.inside(x, k)), 1) })
 	}
 	return slices.Index(hits[:], slices.Max(hits[:]))
 }
