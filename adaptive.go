@@ -14,6 +14,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/probe"
 )
@@ -24,8 +25,8 @@ import (
 // It finds the kinks, jumps and singular points of f by itself; see
 // [Model.Singularities]. In 2-D and 3-D a kink or jump must lie across an axis:
 // along a curve it gives [ErrNotConverged] with the best model, as noise does.
-// A NaN at a lone point, as of sin(x)/x at 0, is passed over. A NaN on a
-// stretch, an infinity and a pole give [ErrNotFinite].
+// A 0/0 at a lone point, as of sin(x)/x at 0, is passed over. A NaN or an
+// infinity on a stretch, and a pole, give [ErrNotFinite].
 func Fit(ctx context.Context, d Domain, f func(x []float64) float64) (*Model, error) {
 	return Approximator{Solver: Adaptive}.Fit(ctx, d, f)
 }
@@ -146,7 +147,7 @@ func (c *config) fitFunction(ctx context.Context, r *geom.Region, f func([]float
 			point[k] = x[k]
 		}
 		v := f(x)
-		if math.IsNaN(v) {
+		if !num.Finite(v) {
 			before.nan = point
 		}
 		return v
@@ -225,7 +226,7 @@ func (fn *function) leastMisfit(ctx context.Context, spacing, x []float64, width
 
 // A precedent is what a lattice search leaves to cells.
 type precedent struct {
-	nan []float64 // where f is NaN, alone or on a stretch
+	nan []float64 // where f is not finite, alone or on a stretch
 	// model is checked where cells err most, if they miss Tol too: it may
 	// have overlooked that place.
 	model *Model

@@ -346,6 +346,10 @@ func FuzzUnmarshal(f *testing.F) {
 			m.StdDev(make([]float64, m.Dim()))
 		}
 		m.Expansion()
+		if m.Cells() != nil { // nor may these, whatever the cells' boxes
+			_, _ = m.Integral(m.Bounds())
+			_, _ = m.Roots()
+		}
 		// The version may fall, to the oldest that holds the model.
 		again := mustMarshal(t, &m)
 		if again[versionAt] > data[versionAt] || !bytes.Equal(again[versionAt+1:len(again)-4], body[versionAt+1:]) {

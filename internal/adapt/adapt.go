@@ -33,7 +33,7 @@ type Options struct {
 	MaxMemory float64 // bytes
 	Workers   int     // at least 1
 
-	// NaN, if set, is a point at which f has been NaN, and must be so alone.
+	// NaN, if set, is a point at which f has not been finite, which must be a 0/0.
 	NaN []float64
 
 	// Progress, if set, gets the fit so far.
@@ -314,7 +314,7 @@ func (ft *fitter) explain(worst *leaf) string {
 		return fmt.Sprintf("f has detail near %s too fine to resolve in bounded time: "+
 			"raise Tol, or MaxMemory, which allows more time too", near)
 	}
-	return fmt.Sprintf("f has a feature near %s too sharp for float64 there: raise Tol, or move it to the origin", near)
+	return fmt.Sprintf("f has a feature near %s too sharp for float64: raise Tol", near)
 }
 
 // unitOf returns a power of two near size, by which values can be divided exactly.

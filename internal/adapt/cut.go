@@ -244,10 +244,9 @@ func (ft *fitter) inner(l *leaf) space.Box {
 	if !l.cut() {
 		return l.owned
 	}
-	const clearUlps = 16
 	box := l.owned.Clone()
 	for k, faces := range l.faces[:ft.dim] {
-		clearance := min(clearUlps*ft.bounds.Ulp(k), box.Span(k)/4)
+		clearance := ft.clearance(l, k)
 		if faces[0] == jumpFace {
 			box.Min[k] += clearance
 		}
@@ -256,6 +255,11 @@ func (ft *fitter) inner(l *leaf) space.Box {
 		}
 	}
 	return box
+}
+
+func (ft *fitter) clearance(l *leaf, k int) float64 {
+	const ulps = 16
+	return min(ulps*ft.bounds.Ulp(k), l.owned.Span(k)/4)
 }
 
 // holds reports whether x is a point of l at which f may be called.

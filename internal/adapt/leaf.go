@@ -83,7 +83,7 @@ func (ft *fitter) parts(l *leaf, pieces []*geom.Piece) []*leaf {
 	for i, p := range pieces {
 		parts[i] = l.part(p.Box(), p)
 		if p.Whole() && ft.holdsCorners(p.Box()) {
-			parts[i].piece = nil
+			parts[i].piece, parts[i].faces = nil, [cell.MaxDim][2]face{} // it can do better than grade
 		}
 	}
 	return parts

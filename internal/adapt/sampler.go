@@ -69,7 +69,7 @@ func (s *sampler) call(x []float64) float64 {
 // sample returns f(x) for a point x of box. It is NaN where f is NaN at x alone, as 0/0 is.
 func (s *sampler) sample(x []float64, box space.Box) float64 { return s.vet(x, s.call(x), box) }
 
-// vet returns v, the value at x, or 0 if that is an error.
+// vet returns v, the value at x; NaN if that is missing; or 0 if it is an error.
 func (s *sampler) vet(x []float64, v float64, box space.Box) float64 {
 	if num.Finite(v) {
 		return v
@@ -78,7 +78,7 @@ func (s *sampler) vet(x []float64, v float64, box space.Box) float64 {
 	if s.err != nil {
 		return 0
 	}
-	return v
+	return math.NaN()
 }
 
 // value is sample with a neighbor's value in place of a NaN.
@@ -97,19 +97,22 @@ const nanReach = 1e-6
 // irrational holds fractions in no simple ratio to 1 or to each other.
 var irrational = [cell.MaxDim]float64{math.Sqrt2 - 1, 2 - math.Phi + 0.1, 1 / math.SqrtPi}
 
-// beside returns f next to x, where it is v. It records an error unless v is a lone NaN.
+// beside returns f next to x, where it is v. It records an error unless v comes
+// of a 0/0: a lone NaN, or an infinity toward which f does not grow, as
+// sin(πx)/(x − 1) has by rounding.
 func (s *sampler) beside(x []float64, v float64, box space.Box) float64 {
-	near := slices.Clone(x)
-	for signs := 0; math.IsNaN(v) && signs < 1<<len(x); signs++ {
+	const further, growth = 16, 1.01 // a logarithm grows by 2% or more over that ratio
+	near, far := slices.Clone(x), slices.Clone(x)
+	for signs := range 1 << len(x) {
 		for k := range near {
-			step := max(nanReach*irrational[k]*box.Span(k), box.Ulp(k))
-			near[k] = x[k] + step*float64(1-2*(signs>>k&1))
+			step := max(nanReach*irrational[k]*box.Span(k), box.Ulp(k)) * float64(1-2*(signs>>k&1))
+			near[k], far[k] = x[k]+step, x[k]+further*step
 		}
-		if !s.region.Contains(near) {
+		if !s.region.Contains(near) || !s.region.Contains(far) {
 			continue
 		}
 		w := s.call(near)
-		if num.Finite(w) {
+		if num.Finite(w) && (math.IsNaN(v) || math.Abs(w) <= growth*math.Abs(s.call(far))) {
 			return w
 		}
 		break

@@ -106,8 +106,8 @@ func (ft *fitter) within(l *leaf, x []float64, share float64) bool {
 func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 	const (
 		// leastGrowth is the least rise in one step over that in the step before.
-		// It is 1 for a logarithm, and under 0.8 for the cusp |x|^0.08.
-		leastGrowth = 0.8
+		// It is 1 for a logarithm, and under 0.95 for the cusp |x|^0.02.
+		leastGrowth = 0.95
 		// leastRise is under that of a logarithm, which is ln 16 in up to ln 2²⁰⁰.
 		leastRise = 0.015
 		// poleUlps is a width at which a pole can pass, as no float64 is nearer to it than the samples.

@@ -152,6 +152,9 @@ func (l *leaf) gradingCut(k int) (at float64, ok bool) {
 // cutAt returns the cut for a singular plane across axis k, which may be a face of l.
 func (ft *fitter) cutAt(l *leaf, k int, e edge.Edge) cut {
 	inner, at, kind := ft.inner(l), e.At, singularFace
+	if l.cut() {
+		inner.Min[k], inner.Max[k] = inner.Min[k]+ft.clearance(l, k), inner.Max[k]-ft.clearance(l, k)
+	}
 	if e.Jump {
 		kind = jumpFace
 	}
@@ -260,6 +263,9 @@ const (
 	// as noise: there would be too many to give each its cell.
 	noiseStep = 0x1p-17
 
+	// noiseWindows is how far from a singular point f is smooth at a window's spacing.
+	noiseWindows = 3
+
 	// errorPerNoise bounds a cell's misfit over the roughness of its noise. The
 	// one is up to 7 standard deviations, and the other at least a quarter.
 	errorPerNoise = 30
@@ -271,18 +277,27 @@ const (
 
 // noiseBeside returns the size of the noise on both sides of the worst point
 // along axis k, if it explains the error of l, and else 0.
-func (ft *fitter) noiseBeside(l *leaf, k int) (noise float64) {
-	const away = 3 // windows, at which a singular point is smooth
+func (ft *fitter) noiseBeside(l *leaf, k int) float64 {
 	line := ft.lineThrough(l, l.worst, k, nil)
-	step := min(noiseStep*ft.bounds.Span(k), (line.Hi-line.Lo)/(8*away*edge.Window))
-	offset := away * edge.Window * step
-	for _, sign := range []float64{1, -1} {
-		x := l.worst[k] + sign*offset
-		if x-offset/away < line.Lo || x+offset/away > line.Hi {
-			x = l.worst[k] - 2*sign*offset
+	step := min(noiseStep*ft.bounds.Span(k), (line.Hi-line.Lo)/(8*noiseWindows*edge.Window))
+	noise := ft.noiseAt(l, line, l.worst[k], step)
+	// Rounding that is magnified near a 0/0 fades quickly with the distance.
+	const closer = 32
+	if noise == 0 && l.misfit < roundingNoise*ft.scale {
+		noise = ft.noiseAt(l, line, l.worst[k], step/closer)
+	}
+	return noise
+}
+
+func (ft *fitter) noiseAt(l *leaf, line *edge.Line, center, step float64) (noise float64) {
+	window := edge.Window * step
+	for _, offset := range []float64{noiseWindows * window, -noiseWindows * window} {
+		x := center + offset
+		if x-window < line.Lo || x+window > line.Hi {
+			x = center - 2*offset
 		}
-		roughness := line.Roughness(x, step)
-		if errorPerNoise*roughness < l.misfit {
+		roughness, throughout := line.Noise(x, step)
+		if !throughout || errorPerNoise*roughness < l.misfit {
 			return 0
 		}
 		// A fast wave is rough too, but is smooth under a zoom.

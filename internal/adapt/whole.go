@@ -17,6 +17,9 @@ var maxSamples = [cell.MaxDim + 1]int{1: 73, 2: 73 * 73, 3: 73 * 37 * 19}
 // firstLevel is where an axis starts, by dimension.
 var firstLevel = [cell.MaxDim + 1]level{1: 1, 2: 1, 3: 0}
 
+// projectorWork is the work of a projector that is not shared.
+const projectorWork = 1000
+
 // A wholeFit is a whole cell while its axes are being refined.
 type wholeFit struct {
 	*fitter
@@ -35,6 +38,9 @@ func (ft *fitter) fitWhole(l *leaf) {
 	w := &wholeFit{fitter: ft, leaf: l, axes: make([]axis, ft.dim)}
 	for k := range w.axes {
 		w.axes[k] = ft.newAxis(l, k, firstLevel[ft.dim], false)
+		if w.axes[k].complete { // near 0, evidence may lie between its nodes
+			l.grids, l.points = nil, points{}
+		}
 	}
 	w.sample(nil)
 	for {
@@ -127,6 +133,9 @@ func (w *wholeFit) analyzeAxis(k int) {
 	used := w.arena.used
 	copy(w.spectra[k], w.values.along(k, a.projector(a.order(), w.arena.take), w.arena.take).envelope(k, w.arena.take))
 	w.arena.used = used
+	if a.exact {
+		w.work += projectorWork
+	}
 	l.tail[k], l.nodes[k] = 0, len(a.x)
 	if !a.complete {
 		l.tail[k] = tail(w.spectra[k]) * l.unit

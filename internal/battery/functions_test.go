@@ -122,7 +122,7 @@ func (c functionCase) check(t *testing.T, solver rbf.Solver) *rbf.Model {
 	worst, size := 0.0, 0.0
 	for _, x := range probePoints(m, c.d, c.hard) {
 		want := c.f(x)
-		if math.IsNaN(want) {
+		if !num.Finite(want) {
 			continue
 		}
 		size = max(size, math.Abs(want))
@@ -248,6 +248,7 @@ func ofOneVariable() []functionCase {
 		}),
 		line("sinc", 0, 10, func(x float64) float64 { return sin(x) / x }),
 		line("centered sinc", -30, 10, func(x float64) float64 { return sin(x) / x }),
+		line("0/0 by rounding", 0, 2, func(x float64) float64 { return sin(math.Pi*x) / (x * (1 - x)) }),
 		line("Planck", -1, 3, func(x float64) float64 { return x / (exp(x) - 1) }),
 		with(line("cancellation", 0, 5, func(x float64) float64 { return (1 - cos(x)) / (x * x) }), 1e-9, ""),
 
@@ -299,6 +300,7 @@ func ofTwoVariables() []functionCase {
 		})},
 		{name: "checkers", d: square, f: of2(func(x, y float64) float64 { return math.Floor(7*x) * math.Floor(5.5*y) })},
 		{name: "singular sides", d: cube(2, -1, 1), f: of2(func(x, y float64) float64 { return sqrt((1-x)*(1+x)) * cos(y) })},
+		{name: "x^0.2 on a side", d: square, f: of2(func(x, y float64) float64 { return math.Pow(x, 0.2) * cos(y) })},
 		{name: "√xy", d: square, f: of2(func(x, y float64) float64 { return sqrt(x * y) })},
 		{name: "corner", d: square, f: of2(func(x, y float64) float64 { return sqrt(x + y) })},
 		{name: "cusp", d: square, f: of2(func(x, y float64) float64 { return sqrt(hypot(x-0.3, y-math.Ln2)) })},

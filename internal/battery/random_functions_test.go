@@ -1,6 +1,7 @@
 package battery
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -176,4 +177,34 @@ func FuzzFit(f *testing.F) {
 			t.Fatal(err)
 		}
 	})
+}
+
+// Even steps must not pass for noise, however they fall beside its probes.
+func TestStaircases(t *testing.T) {
+	for steps := 2; steps < testenv.Count(60, 3000); steps += 1 + steps/8 {
+		n := float64(steps) + 0.5
+		stairs := of1(func(x float64) float64 { return math.Floor(n * x) })
+		functionCase{name: fmt.Sprint(steps, " steps"), d: on(0, 1), f: stairs}.check(t, rbf.Adaptive)
+	}
+}
+
+// The fit keeps to the limit of a 0/0, and not to the rounding errors around it.
+func TestCancellationIsNoise(t *testing.T) {
+	for _, d := range []rbf.Interval{on(0, 1), on(-1, 1), on(-1, 2), on(0, 10), on(-0.3, 0.1), on(0, 3)} {
+		m, err := rbf.Fit(t.Context(), d, of1(func(x float64) float64 { return (1 - math.Cos(x)) / (x * x) }))
+		testenv.WantError(t, err, rbf.ErrNotConverged, "rounding")
+		testenv.AtMost(t, fmt.Sprint("the error at 0 on ", d), math.Abs(m.Predict(0)-0.5), 1e-8)
+	}
+}
+
+// Cut cells cannot follow a value that f takes on one line alone, and must not try.
+func TestSignOnADisk(t *testing.T) {
+	m, err := rbf.Fit(t.Context(), unitBall(2), of2(func(x, y float64) float64 { return y + float64(cmp.Compare(x, 0)) }))
+	if err != nil || len(m.Cells()) > 50 || m.Singularities() != nil {
+		t.Fatalf("%d cells, singular at %v; %v", len(m.Cells()), m.Singularities(), err)
+	}
+	for _, y := range []float64{-0.99, 0, 0.7} {
+		jump := m.Eval([]float64{1e-14, y}) - m.Eval([]float64{-1e-14, y})
+		testenv.AtMost(t, "the error of the jump", math.Abs(jump-2), 1e-9)
+	}
 }

@@ -108,12 +108,19 @@ func roughest(y []float64) (first int, roughness float64) {
 // Roughness returns the largest divided difference around x, scaled like those
 // of a zoom with that step. Its points are uneven, because at even ones the
 // rounding errors in f can repeat, and pass for smooth.
-func (l *Line) Roughness(x, step float64) (roughness float64) {
+func (l *Line) Roughness(x, step float64) float64 {
+	roughness, _ := l.Noise(x, step)
+	return roughness
+}
+
+// Noise is Roughness, and reports too whether both halves of the window are
+// rough, which one jump cannot make them.
+func (l *Line) Noise(x, step float64) (roughness float64, throughout bool) {
 	const leastGrains = 4 // keep the points distinct
 	step = min(step, (l.Hi-l.Lo)/(Window+1))
 	first := min(max(x-order*step, l.Lo), l.Hi-(Window+1)*step)
 	if step < leastGrains*l.grainAt(first, first+(Window+1)*step) {
-		return 0
+		return 0, false
 	}
 	var t, y, shortest [Window + 1]float64
 	for i := range t {
@@ -128,9 +135,11 @@ func (l *Line) Roughness(x, step float64) (roughness float64) {
 		}
 	}
 	for i := range len(t) - order {
-		roughness = max(roughness, math.Abs(y[i]/shortest[i]))
+		y[i] = math.Abs(y[i] / shortest[i])
+		roughness = max(roughness, y[i])
 	}
-	return roughness
+	const faintest = 1e-3 // of the largest: a jump at the end of a stencil has a hundredth
+	return roughness, min(y[0], y[order]) > faintest*roughness
 }
 
 // Zoom looks for a singular point within 8 steps of x that would explain the
