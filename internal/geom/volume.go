@@ -207,11 +207,11 @@ func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, wei
 		share := v.box.Diagonal() / v.region.Bounds().Diagonal()
 		z.marks, z.tol = max(int(float64(z.marks)*share)|1, fewestMarks), z.tol/max(share, 0.01)
 	}
-	// Rounding is that of the whole region's walls.
-	for j := range 3 {
-		z.tol = max(z.tol, 64*v.region.Bounds().Ulp(j)/v.box.Span(j))
-	}
-	z.tiny = z.tol / 256
+	// Rounding is that of the whole region's walls. Along the lines it blurs the
+	// sizes of sections, but not their places.
+	noise := func(j int) float64 { return 64 * v.region.Bounds().Ulp(j) / v.box.Span(j) }
+	z.tol = max(z.tol, noise(z.axes[0]), noise(z.axes[1]))
+	z.tol, z.tiny = max(z.tol, noise(k)), z.tol/256
 	z.visit = func(ends spans, weight float64) { visit(q.x, ends, weight) }
 	z.sum(0, z.survey(0, 0), 1)
 	return z.Err == nil

@@ -283,6 +283,25 @@ func seriesPath(origin vec2, series [2]sample.Series) func(s float64) (p, v vec2
 	}
 }
 
+// extremes returns ascending points of [−1,1] that include those where a polynomial
+// of a series' degree comes nearest to zero, so that two close roots have one between.
+func extremes(f func(s float64) float64) []float64 {
+	const h, halvings = 1.0 / 16, 24
+	var points []float64
+	for s := -1.0; s <= 1; s += h {
+		points = append(points, s)
+		lo, hi, sign := max(s-h, -1), min(s+h, 1), math.Copysign(1, f(s))
+		if sign*f(s) > min(sign*f(lo), sign*f(hi)) {
+			continue
+		}
+		const step = h / (1 << halvings)
+		falling := func(s float64) bool { return sign*f(s+step) < sign*f(s-step) }
+		points = append(points, sample.LastTrue(lo, hi, step, falling))
+	}
+	slices.Sort(points)
+	return points
+}
+
 // monotoneArcs divides the path from a to b, which is a plus the series, where one
 // of the given coordinates turns back by more than its noise.
 func monotoneArcs(a, b vec2, series [2]sample.Series, noise vec2, axes ...int) []arc {
@@ -290,7 +309,7 @@ func monotoneArcs(a, b vec2, series [2]sample.Series, noise vec2, axes ...int) [
 	for _, k := range axes {
 		slope := func(s float64) float64 { _, v := series[k].At(s); return v }
 		var last, sign float64
-		for s := -1.0; s <= 1; s += 1.0 / 16 {
+		for _, s := range extremes(slope) {
 			v := slope(s)
 			if math.Abs(v) <= sample.SeriesDegree*sample.SeriesDegree*noise[k] {
 				continue

@@ -93,9 +93,24 @@ func (f *Figure) Split(axis int, at float64) []*Figure {
 		if slices.ContainsFunc(lost, f.needs) {
 			return nil
 		}
+		// A hole that touches the outline on the cut can close on itself, if rounding
+		// has confused the order of the chains that meet there.
+		outers = slices.DeleteFunc(outers, func(loop []edge) bool {
+			hole := len(outers) > 1 && f.clockwise(loop)
+			if hole {
+				holes[side] = append(holes[side], loop)
+			}
+			return hole
+		})
 		parts = append(parts, nest(f.of, outers, holes[side])...)
 	}
 	return parts
+}
+
+// clockwise reports whether a loop in f is so by more than rounding.
+func (f *Figure) clockwise(loop []edge) bool {
+	box, tol := arcBounds(arcsOf(loop)), ulps2(f.of.box, arcSlack)
+	return signedArea(loop) < -tol[0]*box.Span(1)-tol[1]*box.Span(0)
 }
 
 // crumb reports whether a chain on one side of l closes into a part that no cell

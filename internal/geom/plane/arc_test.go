@@ -1,0 +1,26 @@
+package plane
+
+import (
+	"math"
+	"testing"
+
+	"github.com/rbf/rbf/internal/geom/sample"
+)
+
+// Beside an inflection a coordinate turns back twice in a short stretch.
+func TestArcsAreMonotoneBetweenCloseTurns(t *testing.T) {
+	const middle, half = 0.03, 0.004
+	var series [2]sample.Series
+	for i := range series[0] {
+		s := sample.Cosines[i] - middle
+		series[0][i], series[1][i] = s*s*s-3*half*half*s, s
+	}
+	series = [2]sample.Series{series[0].Coefficients(), series[1].Coefficients()}
+	arcs := monotoneArcs(vec2{}, vec2{}, series, vec2{1e-15, 1e-15}, 0, 1)
+	if len(arcs) != 3 {
+		t.Fatalf("%d arcs, want 3", len(arcs))
+	}
+	if c := arcs[1]; !(math.Abs(c.t0-(middle-half)) < 1e-11 && math.Abs(c.t1-(middle+half)) < 1e-11) {
+		t.Errorf("it turns at %v and %v", c.t0, c.t1)
+	}
+}
