@@ -89,8 +89,9 @@ func Diffusion(d Domain, k, f, g func(x []float64) float64, parts ...Domain) Pro
 // Tol bounds the error of each mode relative to its largest value, and that of
 // each eigenvalue relative to |λ|, or to |λ − c| or |a|/width² if those are
 // larger. Modes whose eigenvalues lie within a share g < 3% may also mix, by
-// Tol·0.03/g. If Tol cannot be met, Eigen returns its best with [ErrNotConverged].
-// Progress.Best is the first mode.
+// Tol·0.03/g. The eigenvalues are usually far better than Tol, whose default is
+// 1e-10 in 1-D too. If Tol cannot be met, Eigen returns its best with
+// [ErrNotConverged]. Progress.Best is the first mode.
 //
 // A problem that is not self-adjoint, as with convection or with an a that varies
 // outside [Diffusion], is solved too if those n eigenvalues are real. Its modes
@@ -105,8 +106,10 @@ func (a Approximator) Eigen(ctx context.Context, p Problem, n int) (values []flo
 	if err != nil {
 		return nil, nil, err
 	}
+	// Rounding mixes modes by up to 4e-11 among the first 50 of a string that varies.
+	c.Tol = cmp.Or(a.Tol, defaultTol(max(c.dim, 2)))
 	b := c.newBudget()
-	values, results, err := pde.Eigen(ctx, problem.inCells(pieces, problemData{}), n, c.cellOptions(b))
+	values, results, err := pde.Eigen(ctx, problem.inCells(pieces, problem.data()), n, c.cellOptions(b))
 	if err != nil {
 		return nil, nil, cmp.Or(problem.region.Err(), err)
 	}

@@ -185,22 +185,31 @@ func (g *integrator) read(x, normal []float64, weight float64, rate bool) readin
 		return reading{}
 	}
 	if rate {
-		// The noise is what a thousandth of u's error, or the rounding of x, does to f.
-		const step, errorShare, roundingUnits = 1e-6, 1e-3, 64
+		const step = 1e-6
 		size := max(g.size, math.Abs(value))
 		change := math.Abs(f(value+step*size, dudn+step*size/u.Length)-r.value) / step
-		if !num.Finite(change) {
-			change = 0
-		}
-		share := roundingUnits * num.Epsilon
-		if g.Error > 0 {
-			share = max(share, errorShare*min(g.Error, 1))
-		}
-		place := roundingUnits*num.Epsilon + num.Epsilon*floats.Norm(x, math.Inf(1))/u.Length
-		r.noise = weight * (share*change + place*math.Abs(r.value))
+		r.noise = weight * g.noise(r.value, change, floats.Norm(x, math.Inf(1))/u.Length)
 	}
 	r.value *= weight
 	return r
+}
+
+// errorShare is the share of u's error that counts as noise. It covers the
+// rounding in the large coefficients of a rough fit.
+const errorShare = 1e-3
+
+// noise returns the noise in a value of f, given how much f changes with a
+// relative error in u, and how many of u's lengths the point is from the origin.
+func (g *integrator) noise(value, change, distance float64) float64 {
+	const rounding, roughest = 64 * num.Epsilon, 1e-3
+	noise := (rounding + num.Epsilon*distance) * math.Abs(value)
+	if !num.Finite(change) {
+		return noise
+	}
+	if g.Error > 0 {
+		return noise + max(rounding, errorShare*min(g.Error, roughest))*change
+	}
+	return noise + rounding*change
 }
 
 // overEnd adds the integrand at an end of an interval. Its changes over the

@@ -34,10 +34,10 @@ type line struct {
 	read func(t float64, rate bool) reading // it finds the noise only if asked to rate it
 	add  func(sum reading)                  // gets the integral of each stretch that is smooth
 
-	finest float64 // the shortest panel
-	total  float64 // the sum of the magnitudes of their integrals
-	miss   float64 // the most by which one of the shortest may err
-	missAt []float64
+	finest  float64 // the shortest panel
+	total   float64 // the sum of the magnitudes of their integrals
+	speck   float64 // the largest of those over the shortest panels
+	speckAt []float64
 }
 
 // A panel is the integrand at the Chebyshev points of an interval. They include
@@ -63,14 +63,14 @@ func (l *line) panel(a, b float64) *panel {
 // integrate covers [a, b], starting from so many equal panels.
 func (l *line) integrate(a, b, panels float64) {
 	count := max(math.Ceil(panels), 1)
-	l.finest, l.total, l.miss = l.precision*(b-a), 0, 0
+	l.finest, l.total, l.speck = l.precision*(b-a), 0, 0
 	for i := 0.0; i < count; i++ {
 		l.cover(sample.Between(a, b, i/count), sample.Between(a, b, (i+1)/count), 0)
 	}
-	// At the finest panel a jump leaves about the precision unresolved, and 1/√t its root.
-	const pole = 1e10
-	if l.miss > pole*l.precision*l.total {
-		l.diverge(l.missAt)
+	// The shortest panel's share is about the precision, or its root at the end of 1/√t.
+	const pole = 1e11
+	if l.speck > pole*l.precision*l.total {
+		l.diverge(l.speckAt)
 	}
 }
 
@@ -94,11 +94,13 @@ func (l *line) cover(a, b, allowance float64) {
 			a = middle
 			continue
 		}
-		if miss > max(allowance, l.miss) {
-			l.miss, l.missAt = miss, slices.Clone(l.x)
+		integral := series.Mean() * (b - a)
+		const short = 8
+		if b-a <= short*l.finest && math.Abs(integral) > l.speck {
+			l.speck, l.speckAt = math.Abs(integral), slices.Clone(l.x)
 		}
-		l.total += math.Abs(series.Mean()) * (b - a)
-		l.add(reading{series.Mean() * (b - a), p.noise * (b - a), p.labels[0]})
+		l.total += math.Abs(integral)
+		l.add(reading{integral, p.noise * (b - a), p.labels[0]})
 		return
 	}
 }

@@ -45,22 +45,22 @@ func (s *surroundings) add(number int, r reading) {
 	s.reached = s.reached || number == 1
 }
 
-// diverges reports whether the rings fail to shrink toward the point.
+// shrinks reports whether the rings get smaller toward the point.
+func (s *surroundings) shrinks() bool {
+	const apart, most = 3, 0.9 // as for an integrand like r^−0.95
+	return s.sizes[1] <= most*s.sizes[1+apart]
+}
+
+// diverges reports whether they do not, and are more than the function's error.
 func (s *surroundings) diverges() bool {
-	const (
-		apart  = 3
-		shrink = 0.9 // over that many rings: an integrand like r^−0.95
-		clear  = 1e5 // times the noise of rounding, which is a hundred times the function's error
-	)
-	inner, outer := s.sizes[1], s.sizes[1+apart]
-	return s.reached && outer > 0 && inner > shrink*outer && inner > clear*s.noise[1]
+	return s.reached && !s.shrinks() && s.sizes[ringCount/2] > 0 && s.sizes[1] > s.noise[1]/errorShare
 }
 
 // disk returns the integral over the disk, by Wynn's ε algorithm on the rings
 // if that is surer than the function itself.
 func (s *surroundings) disk() float64 {
 	direct := s.sums[0]
-	if !s.reached {
+	if !s.reached || !s.shrinks() {
 		return direct
 	}
 	// Entry k is the integral from the disk's edge out to ring k, negated. It
