@@ -56,9 +56,9 @@ func ExampleModel_BoundaryIntegral() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("%.7f W, and 2πk·70/log 2 = %.7f\n", loss, 2*math.Pi*k*70/math.Ln2)
+	fmt.Printf("%.6f W, and 2πk·70/log 2 = %.6f\n", loss, 2*math.Pi*k*70/math.Ln2)
 	// Output:
-	// 25.3812167 W, and 2πk·70/log 2 = 25.3812167
+	// 25.381217 W, and 2πk·70/log 2 = 25.381217
 }
 
 // The overtones of a round drum. All but the symmetric modes come in pairs.

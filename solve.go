@@ -177,7 +177,7 @@ func (a Approximator) SolveNonlinear(ctx context.Context, p NonlinearProblem) (*
 		if err != nil {
 			return nil, err
 		}
-		nonlinear.Guess, nonlinear.GuessScale = fit.Function, fit.Scale
+		nonlinear.Guess, nonlinear.GuessScale, nonlinear.GuessSize = fit.Function, fit.Scale, fit.Size
 	}
 	r, err := pde.SolveNonlinear(ctx, nonlinear, o)
 	return c.finishCells(ctx, b, problem.region, r, err)

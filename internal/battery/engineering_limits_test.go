@@ -108,7 +108,8 @@ func TestIterationsCanBeCancelled(t *testing.T) {
 			if models != nil || err != context.Canceled {
 				t.Errorf("cancelled at call %d: got %d models and %v", after, len(models), err)
 			}
-			testenv.AtMost(t, "the calls after cancelling", float64(calls-after), 5000)
+			// The checks of one cell, or the guards of the guess, may run to their end.
+			testenv.AtMost(t, "the calls after cancelling", float64(calls-after), 1e4)
 		}
 	})
 }

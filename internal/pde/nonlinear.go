@@ -21,9 +21,9 @@ type Nonlinear struct {
 	// F gets a jet of order 2, which it must not change. It may return NaN.
 	F func(x []float64, u field.Jet) float64
 
-	// GuessScale·Guess is the first iterate, unless Guess is nil.
-	Guess      *piecewise.Function
-	GuessScale float64
+	// GuessScale·Guess is the first iterate, unless Guess is nil. GuessSize is its max|u|.
+	Guess                 *piecewise.Function
+	GuessScale, GuessSize float64
 }
 
 // SolveNonlinear is like Solve. If Newton's method fails, the result has an Error of 1.
@@ -133,7 +133,7 @@ func (n *newton) run(ctx context.Context, p Nonlinear, bump float64, transient b
 	}
 	n.start = n.startAt(smooth)
 	if p.Guess != nil {
-		n.start = &iterate{[]term{{Function: p.Guess, weight: p.GuessScale}}, p.GuessScale, p.GuessScale}
+		n.start = &iterate{[]term{{Function: p.Guess, weight: p.GuessScale}}, p.GuessSize, p.GuessSize}
 	}
 	if err := n.survey(m, transient); err != nil {
 		return nil, err
