@@ -87,6 +87,7 @@ func nonlinearCases() []nonlinearCase {
 	}
 	wave := of2(func(x, y float64) float64 { return 1 + math.Cos(math.Pi*x)*math.Cos(math.Pi*y) })
 	upper := bratuOnDisk("Bratu, upper branch", 3+2*math.Sqrt2)
+	upper.large = true
 	upper.guess = ofRadius(func(r float64) float64 { return 4 * (1 - r) })
 	return []nonlinearCase{
 		bratuOnDisk("Bratu", 3-2*math.Sqrt2),
@@ -134,7 +135,7 @@ func nonlinearCases() []nonlinearCase {
 			exact: of1(func(x float64) float64 { return 1e-9 / (1 + 1e6*x) / (1 + 1e6*x) })},
 		{name: "kink in F", d: on(-1, 2), f: ode(func(u, _, bend float64) float64 { return bend - math.Abs(u) }), tol: 1e-9,
 			exact: of1(func(x float64) float64 { return math.Sinh(max(x, 0)) + math.Sin(min(x, 0)) })},
-		{name: "Lane–Emden", d: unitBall(3), tol: 1e-4,
+		{name: "Lane–Emden", large: true, d: unitBall(3), tol: 1e-4,
 			f:     semilinear(func(_ []float64, u, laplacian float64) float64 { return laplacian + math.Pow(u, 5) }),
 			exact: ofRadius(func(r float64) float64 { return 1 / math.Sqrt(1+r*r/3) })},
 	}
