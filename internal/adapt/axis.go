@@ -10,6 +10,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -44,12 +45,17 @@ var nodes = func() (nodes [levels][]float64) {
 // orderStep divides the orders above 2 that a whole cell may end with.
 const orderStep = 4
 
-// projectors holds the map from the values at a level's nodes to the
-// coefficients of each order. They are constants, made when first needed.
-var projectors = func() (all [levels][cell.MaxOrder + 1]func() matrix) {
+// A table holds the maps between the values at a level's nodes and the coefficients of one order.
+type table struct{ projector, basis matrix }
+
+// tables are constants, made when first needed.
+var tables = func() (all [levels][cell.MaxOrder + 1]func() table) {
+	unit := space.Box{Min: []float64{-1}, Max: []float64{1}}
 	for v := range level(levels) {
 		for p := 1; p <= v.order(); p++ {
-			all[v][p] = sync.OnceValue(func() matrix { return newProjector(nodes[v], p) })
+			all[v][p] = sync.OnceValue(func() table {
+				return table{newProjector(nodes[v], p), basisAt(unit, 0, p, nodes[v], onHeap)}
+			})
 		}
 	}
 	return all
@@ -167,12 +173,12 @@ func (a *axis) projector(p int, alloc func(int) []float64) matrix {
 	const smallChange = 1e-8
 	switch {
 	case !a.exact:
-		return projectors[a.level][p]()
+		return tables[a.level][p]().projector
 	case a.complete || a.drift*float64(p*p) > smallChange:
 		return newProjector(a.t, p)
 	}
 	// With P the shared projector and B the basis at these nodes, this is P·(2I − B·P).
-	shared, n, width := projectors[a.level][p](), len(a.t), vec.Pad(p)
+	shared, n, width := tables[a.level][p]().projector, len(a.t), vec.Pad(p)
 	basis, factor := alloc(p*n), alloc(p*width)
 	for i, t := range a.t {
 		cell.Column(basis[i:], p, n, t)

@@ -251,7 +251,7 @@ func (l *leaf) checkPoints(p points) (squares float64) {
 }
 
 // checkGrid is checkPoints for a grid, given the coefficients as an array.
-func (l *leaf) checkGrid(g grid, coef array, a *arena) (squares float64) {
+func (l *leaf) checkGrid(g grid, coef array, a *arena) {
 	defer func(used int) { a.used = used }(a.used)
 	fit := coef
 	if len(g.axes) == 1 {
@@ -263,6 +263,11 @@ func (l *leaf) checkGrid(g grid, coef array, a *arena) (squares float64) {
 	for k := 0; k < len(g.axes) && len(g.axes) > 1; k++ {
 		fit = fit.along(k, basisAt(l.box, k, coef.n[k], g.axes[k], a.take), a.take)
 	}
+	l.compare(g, fit)
+}
+
+// compare notes the misfits of the fit's values on g, which it overwrites, and returns the sum of their squares.
+func (l *leaf) compare(g grid, fit array) (squares float64) {
 	g.eachLine(func(x, line []float64, j, m int) {
 		misfits := fit.line(j, m)
 		vec.Axpy(misfits, -1/l.unit, line)

@@ -66,6 +66,10 @@ func (ft *fitter) plan(l *leaf) (cuts []cut) {
 		l.strikes = wasStruck + 1
 		return ft.planForNoise(l, axes, num.Epsilon*ft.scale)
 	}
+	// Coefficients that decay quickly, and explain the misfit, need no closer look.
+	if !l.cut() && !l.slow && l.misfit <= errorPerResidual*slices.Max(l.tail[:]) {
+		return halves(l, axes)
+	}
 	var witness points
 	for _, k := range axes {
 		at, ok := l.gradingCut(k)

@@ -288,7 +288,16 @@ func (w *wholeFit) solve(order []int) array {
 		}
 	}
 	l.misfit, l.samples = 0, w.samples.n[0]*w.samples.n[1]*w.samples.n[2]
-	l.squares = l.checkGrid(w.samples, coef, &w.arena)
+	used, fit := w.arena.used, coef
+	for k, p := range order {
+		a := &w.axes[k]
+		if a.exact {
+			fit = fit.along(k, basisAt(l.box, k, p, a.x, w.arena.take), w.arena.take)
+		} else {
+			fit = fit.along(k, tables[a.level][p]().basis, w.arena.take)
+		}
+	}
+	l.squares, w.arena.used = l.compare(w.samples, fit), used
 	return coef
 }
 
