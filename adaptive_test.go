@@ -56,7 +56,8 @@ func TestWhatIsNotFinite(t *testing.T) {
 		{rbf.Interval{Min: 0, Max: 1}, ofX(math.Log), "f(0) is -Inf"},
 		{segment, ofX(func(x float64) float64 { return 1 / (x - 0.3) }), "f(0.3) is +Inf"},
 		{rbf.Interval{Min: 0, Max: 2}, ofX(math.Tan), "without bound near (1.571)"},
-		{rbf.Interval{Min: 0, Max: 2}, ofX(func(x float64) float64 { return math.Log(math.Abs(math.Cos(x))) }), "without bound"},
+		{rbf.Interval{Min: 0, Max: 2}, ofX(func(x float64) float64 { return math.Log(math.Abs(math.Cos(x))) }),
+			"without bound"},
 		{rbf.Interval{Min: 0, Max: 1}, ofX(func(x float64) float64 { return math.Sin(x) / (x * x) }), "without bound"},
 		{unitSquare, ofXY(func(x, y float64) float64 { return 1 / math.Hypot(x-0.3, y-math.Ln2) }), "(0.3, 0.6931"},
 		{unitDisk, ofXY(func(x, y float64) float64 { return math.Log(math.Hypot(x-0.3, y-0.4)) }), "(0.3, 0.4)"},
@@ -149,7 +150,8 @@ func TestCellsKeepToMaxMemory(t *testing.T) {
 	for _, c := range []struct {
 		d      rbf.Domain
 		memory int64
-	}{{segment, 1 << 19}, {unitSquare, 8 << 20}, {unitDisk, 4 << 20}, {boxOf(0, 0, 0, 1, 1, 1), 32 << 20}, {unitBall, 32 << 20}} {
+	}{{segment, 1 << 19}, {unitSquare, 8 << 20}, {unitDisk, 4 << 20}, {boxOf(0, 0, 0, 1, 1, 1), 32 << 20},
+		{unitBall, 32 << 20}} {
 		before, peak := live(), 0.0
 		a := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: c.memory}
 		a.Progress = func(rbf.Progress) { peak = max(peak, live()-before) }

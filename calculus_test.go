@@ -53,7 +53,8 @@ func TestIntegralOfRoughFitOverLevelSet(t *testing.T) {
 	level := rbf.LevelSet(boxOf(-1.3, -1.3, 1.3, 1.3), func(x []float64) float64 { return x[0]*x[0] + 4*x[1]*x[1] - 1 })
 	curve := rbf.Curve(func(t float64) (x, y float64) { return math.Cos(t), math.Sin(t) / 2 })
 	for _, n := range []int{8, 10, 12} {
-		m := mustFit(t, rbf.Approximator{N: n, Tol: 1e-3}, level, func(x []float64) float64 { return 1 / (1 + 25*testenv.SumSquares(x)) })
+		m := mustFit(t, rbf.Approximator{N: n, Tol: 1e-3}, level,
+			func(x []float64) float64 { return 1 / (1 + 25*testenv.SumSquares(x)) })
 		got, err := m.Integral(level)
 		want, err2 := m.Integral(curve)
 		if err != nil || err2 != nil {
@@ -90,7 +91,8 @@ func TestIntegralOfCells(t *testing.T) {
 		{rbf.Interval{Min: 0, Max: 1}, nil, ofX(math.Sqrt), 2.0 / 3},
 		{rbf.Interval{Min: 0, Max: 5}, rbf.Interval{Min: 0.5, Max: 3.25}, ofX(math.Floor), 3.75},
 		{rbf.Interval{Min: 1e9, Max: 1e9 + 1}, nil, ofX(func(x float64) float64 { return math.Exp(x - 1e9) }), math.E - 1},
-		{unitSquare, nil, peaks, (2 - math.Exp(-8*0.37) - math.Exp(-8*0.63)) * (2 - math.Exp(-12*0.61) - math.Exp(-12*0.39)) / 96},
+		{unitSquare, nil, peaks,
+			(2 - math.Exp(-8*0.37) - math.Exp(-8*0.63)) * (2 - math.Exp(-12*0.61) - math.Exp(-12*0.39)) / 96},
 		{unitDisk, nil, cone, 2 * math.Pi / 3},
 		{unitDisk, annulus, cone, 2 * math.Pi / 3 * 7 / 8},
 		{unitDisk, boxOf(0, 0, 0.5, 0.5), cone, (math.Sqrt2 + math.Asinh(1)) / 24},
@@ -135,7 +137,8 @@ func TestCalculusAcrossMaterials(t *testing.T) {
 		t.Fatal(err)
 	}
 	domains := []rbf.Domain{unitDisk, inclusion, rbf.Intersection(unitDisk, boxOf(0, -1, 1, 1))}
-	for i, want := range []float64{math.Pi, math.Pi * a * a, math.Pi/2 + 4*a*a*a/(3+3*kappa) + 2*(1-a*a*a)/3 + 2*c*(1-a)} {
+	for i, want := range []float64{math.Pi, math.Pi * a * a,
+		math.Pi/2 + 4*a*a*a/(3+3*kappa) + 2*(1-a*a*a)/3 + 2*c*(1-a)} {
 		got, err := reloaded(t, m).Integral(domains[i])
 		if err != nil {
 			t.Fatal(err)
@@ -249,7 +252,8 @@ func TestRoots(t *testing.T) {
 		{"a cluster", product(cluster...), 0, 1, cluster, 1e-7},
 		{"a double root", product(0.3, 0.3, 0.8), 0, 1, []float64{0.3, 0.8}, 1e-11},
 		{"a triple root", product(0.3, 0.3, 0.3), 0, 1, []float64{0.3}, 1e-4},
-		{"sin²", func(x float64) float64 { return math.Pow(math.Sin(x), 2) }, 0, 2 * math.Pi, []float64{0, math.Pi, 2 * math.Pi}, 1e-11},
+		{"sin²", func(x float64) float64 { return math.Pow(math.Sin(x), 2) }, 0, 2 * math.Pi,
+			[]float64{0, math.Pi, 2 * math.Pi}, 1e-11},
 		{"a kink", func(x float64) float64 { return math.Abs(x - math.Ln2) }, 0, 1, []float64{math.Ln2}, 1e-13},
 		{"√x", math.Sqrt, 0, 1, []float64{0}, 0},
 		{"jumps", func(x float64) float64 { return math.Floor(x) - 1.5 }, 0, 3.5, []float64{2}, 1e-15},
@@ -268,7 +272,8 @@ func TestRoots(t *testing.T) {
 
 func TestRootsOfEveryKindOfModel(t *testing.T) {
 	span, want := rbf.Interval{Min: 0.5, Max: 10}, []float64{math.Pi, 2 * math.Pi, 3 * math.Pi}
-	wantRoots(t, "multiquadrics", mustFit(t, rbf.Approximator{Kernel: rbf.Multiquadric{}, N: 40}, span, ofX(math.Sin)), want, 1e-7)
+	wantRoots(t, "multiquadrics",
+		mustFit(t, rbf.Approximator{Kernel: rbf.Multiquadric{}, N: 40}, span, ofX(math.Sin)), want, 1e-7)
 	gap := rbf.Union(rbf.Interval{Min: 0.5, Max: 5}, rbf.Interval{Min: 7, Max: 10})
 	for _, a := range []rbf.Approximator{{}, adaptive} {
 		wantRoots(t, "two intervals", mustFit(t, a, gap, ofX(math.Sin)), []float64{math.Pi, 3 * math.Pi}, 1e-11)
@@ -321,7 +326,8 @@ func TestExtremes(t *testing.T) {
 		{"a disk in a box", boxOf(-2, -2, 2, 2), unitDisk, plane, []float64{-0.6, -0.8}, -5},
 		{"a hole", annulus, nil, from(0.03, 0.04), []float64{0.3, 0.4}, 0.45},
 		{"a sharp vertex", rbf.Polygon{{0.1, 0.2}, {1, 1}, {1, 1.01}}, nil, plane, []float64{0.1, 0.2}, 1.1},
-		{"a valley", boxOf(-2, -1, 2, 3), nil, ofXY(func(x, y float64) float64 { return math.Pow(1-x, 2) + 100*math.Pow(y-x*x, 2) }),
+		{"a valley", boxOf(-2, -1, 2, 3), nil,
+			ofXY(func(x, y float64) float64 { return math.Pow(1-x, 2) + 100*math.Pow(y-x*x, 2) }),
 			[]float64{1, 1}, 0},
 		{"a sphere", unitBall, nil, plane, []float64{-3.0 / 13, -4.0 / 13, -12.0 / 13}, -13},
 		{"an edge", lens, nil, func(x []float64) float64 { return 3*x[0] + 4*x[1] + x[2] }, []float64{-1.8, -2.4, 0}, -15},
@@ -352,7 +358,8 @@ func TestExtremes(t *testing.T) {
 				// An error e in the value moves a smooth minimum by up to √e.
 				tol := max(10*m.Report().Error, 1e-12) * size
 				testenv.AtMost(t, fmt.Sprintf("the error of %s by %v", c.name, solver), math.Abs(sign*value-c.want), tol)
-				testenv.AtMost(t, fmt.Sprintf("the offset of %s by %v", c.name, solver), floats.Distance(x, c.at, 2), math.Sqrt(tol))
+				testenv.AtMost(t, fmt.Sprintf("the offset of %s by %v", c.name, solver), floats.Distance(x, c.at, 2),
+					math.Sqrt(tol))
 			}
 		}
 	}

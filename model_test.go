@@ -205,7 +205,8 @@ func savable(t testing.TB) map[string]*rbf.Model {
 	}
 	loose := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-2, PeakWidth: 1}
 	models["cells1"] = mustFit(t, loose, segment, func(x []float64) float64 { return math.Abs(math.Sin(3*x[0] - 1)) })
-	models["cells2"] = mustFit(t, loose, rbf.Union(rbf.Difference(unitDisk, ballOf(0.5, 0, 0)), boxOf(0, 0, 0.3, 0.3)), testenv.Ripple)
+	models["cells2"] = mustFit(t, loose,
+		rbf.Union(rbf.Difference(unitDisk, ballOf(0.5, 0, 0)), boxOf(0, 0, 0.3, 0.3)), testenv.Ripple)
 	models["cells3"] = mustFit(t, loose, unitBall, func(x []float64) float64 { return math.Abs(x[0]-0.2) + x[1]*x[2] })
 	var err error
 	if models["offset"], err = (rbf.Approximator{N: 12, Tau: 1e-4, Tol: 0.1}).Solve(t.Context(),

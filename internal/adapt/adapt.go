@@ -23,6 +23,7 @@ import (
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -100,8 +101,8 @@ type fitter struct {
 	bytes           float64
 	limit           limit // that ended the fit early
 
-	arena   arena
-	solvers []*cutSolver
+	arena      arena
+	workspaces []*qr.Workspace // of the workers
 }
 
 // Fit approximates f on r. It calls f on the calling goroutine, at points of r.

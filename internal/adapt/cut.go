@@ -51,9 +51,6 @@ func cutSolverBytes(dim int) float64 {
 	return 8 * (cols + 16) * (cols + rows)
 }
 
-// A cutSolver is one worker's memory.
-type cutSolver struct{ qr.Workspace }
-
 // A cutFit is a cut cell while its order is being raised.
 type cutFit struct {
 	*leaf
@@ -74,14 +71,14 @@ func (ft *fitter) fitCut(leaves []*leaf) {
 		for _, c := range open {
 			ft.sampleCut(c)
 		}
-		ft.inParallel(open, func(ctx context.Context, s *cutSolver, c *cutFit) { c.solve(ctx, s) })
+		ft.inParallel(open, func(ctx context.Context, ws *qr.Workspace, c *cutFit) { c.solve(ctx, ws) })
 		// The checks cost as much as the samples, so only a last fit gets them.
 		last := slices.DeleteFunc(slices.Clone(open), func(c *cutFit) bool { return ft.nextOrder(c) > c.order })
 		for _, c := range last {
 			ft.keepSamples(c)
 			c.samples = ft.samplePoints(ft.checksOf(c), c.box)
 		}
-		ft.inParallel(last, func(_ context.Context, _ *cutSolver, c *cutFit) {
+		ft.inParallel(last, func(_ context.Context, _ *qr.Workspace, c *cutFit) {
 			c.checkPoints(c.samples)
 			c.checkPoints(c.points)
 			c.error = checkMargin * c.misfit
@@ -96,20 +93,20 @@ func (ft *fitter) fitCut(leaves []*leaf) {
 }
 
 // inParallel shares the cells among as many workers as the memory allows.
-func (ft *fitter) inParallel(cells []*cutFit, body func(context.Context, *cutSolver, *cutFit)) {
+func (ft *fitter) inParallel(cells []*cutFit, body func(context.Context, *qr.Workspace, *cutFit)) {
 	// A quarter of what is left goes to further workers, and is freed when the cells need it.
 	spare := (ft.MaxMemory - ft.bytes) / 4 / cutSolverBytes(ft.dim)
 	workers := int(max(1, min(float64(ft.Workers), 1+spare)))
-	for len(ft.solvers) < workers {
-		ft.solvers = append(ft.solvers, new(cutSolver))
+	for len(ft.workspaces) < workers {
+		ft.workspaces = append(ft.workspaces, new(qr.Workspace))
 	}
-	clear(ft.solvers[workers:])
-	ft.solvers = ft.solvers[:workers]
+	clear(ft.workspaces[workers:])
+	ft.workspaces = ft.workspaces[:workers]
 	if ft.err != nil {
 		return
 	}
 	ft.err = par.Do(ft.ctx, workers, len(cells), func(ctx context.Context, worker, i int) error {
-		body(ctx, ft.solvers[worker], cells[i])
+		body(ctx, ft.workspaces[worker], cells[i])
 		return ctx.Err()
 	})
 }
@@ -139,11 +136,11 @@ func (ft *fitter) keepSamples(c *cutFit) {
 }
 
 // solve fits the samples, and sets the error from their misfit.
-func (c *cutFit) solve(ctx context.Context, solver *cutSolver) {
+func (c *cutFit) solve(ctx context.Context, ws *qr.Workspace) {
 	const width = 8 // the least that a Stack takes
 	dim, rows := len(c.box.Min), len(c.samples.y)
 	modes, identity := allModes[dim][c.order](), []float64{1}
-	s := dampedQR(ctx, &solver.Workspace, rows, modes.Len(), func(i int, row []float64) {
+	s := dampedQR(ctx, ws, rows, modes.Len(), func(i int, row []float64) {
 		modes.Row(row, c.box, c.samples.x[i*dim:][:dim], identity)
 	})
 	if s == nil {

@@ -16,7 +16,8 @@ import (
 func randomWaves(rng *rand.Rand, rate float64) func([]float64) float64 {
 	var waves [5][4]float64
 	for i := range waves {
-		waves[i] = [4]float64{rate * rng.NormFloat64(), rate * rng.NormFloat64(), rate * rng.NormFloat64(), 7 * rng.Float64()}
+		waves[i] = [4]float64{rate * rng.NormFloat64(), rate * rng.NormFloat64(), rate * rng.NormFloat64(),
+			7 * rng.Float64()}
 	}
 	return func(x []float64) (sum float64) {
 		for _, w := range waves {
@@ -68,7 +69,8 @@ func TestRandomMinima(t *testing.T) {
 					x = next
 				}
 			}
-			testenv.AtMost(t, fmt.Sprint("seed ", seed, ": the excess of the minimum"), least-m.Eval(x), 5*m.Report().Error+1e-12)
+			testenv.AtMost(t, fmt.Sprint("seed ", seed, ": the excess of the minimum"), least-m.Eval(x),
+				5*m.Report().Error+1e-12)
 		}
 	}
 }

@@ -201,7 +201,8 @@ func ofOneVariable() []functionCase {
 		return c
 	}
 	noisy := func(size float64) functionCase {
-		return functionCase{name: "noise", d: on(0, 1), f: func(x []float64) float64 { return exp(x[0]) + size*whiteNoise(x) }}
+		return functionCase{name: "noise", d: on(0, 1),
+			f: func(x []float64) float64 { return exp(x[0]) + size*whiteNoise(x) }}
 	}
 	return []functionCase{
 		line("exp", -1, 1, exp),
@@ -260,7 +261,8 @@ func ofOneVariable() []functionCase {
 		line("huge", -1e200, 2e200, func(x float64) float64 { return abs(sin(x / 1e200)) }),
 		line("small values", -1, 2, func(x float64) float64 { return 1e-300 * abs(sin(x)) }),
 		line("large values", -1, 2, func(x float64) float64 { return 1.7e308 * math.Copysign(cos(x), x) }),
-		{name: "two intervals", d: rbf.Union(on(-1, -0.5), on(0, 0.6)), f: of1(func(x float64) float64 { return sqrt(abs(x)) })},
+		{name: "two intervals", d: rbf.Union(on(-1, -0.5), on(0, 0.6)),
+			f: of1(func(x float64) float64 { return sqrt(abs(x)) })},
 
 		with(noisy(1e-2), 0, "noise"),
 		with(noisy(1e-10), 0, "noise"),
@@ -270,7 +272,8 @@ func ofOneVariable() []functionCase {
 		with(line("rounded phase", 0, 1, func(x float64) float64 { return sin(3e4 * x) }), 1e-13, "rounding"),
 		with(line("subnormal", 0, 1, func(x float64) float64 { return 1e-320 * exp(x) }), 0, "rounding"),
 		with(line("x sin 1/x", 0, 1, func(x float64) float64 { return x * sin(1/x) }), 1e-4, ""),
-		{name: "endless waves", d: on(0, 1), f: of1(func(x float64) float64 { return sin(1e9 * x) }), obstacle: "too fine", large: true},
+		{name: "endless waves", d: on(0, 1), f: of1(func(x float64) float64 { return sin(1e9 * x) }),
+			obstacle: "too fine", large: true},
 	}
 }
 
@@ -290,7 +293,8 @@ func ofTwoVariables() []functionCase {
 		{name: "waves", d: square, f: of2(func(x, y float64) float64 { return sin(200*x) * cos(90*y) })},
 		{name: "peak", d: square, hard: []float64{0.3, 0.7},
 			f: of2(func(x, y float64) float64 { return x + exp(-math.Pow(500*hypot(x-0.3, y-0.7), 2)) })},
-		{name: "front", d: square, f: of2(func(x, y float64) float64 { return math.Atan(200 * (hypot(x+0.05, y+0.05) - 0.7)) })},
+		{name: "front", d: square,
+			f: of2(func(x, y float64) float64 { return math.Atan(200 * (hypot(x+0.05, y+0.05) - 0.7)) })},
 		{name: "kinks", d: square, f: of2(func(x, y float64) float64 { return exp(-8*abs(x-0.37) - 12*abs(y-0.61)) })},
 		{name: "block", d: square, hard: []float64{0.37, 0.61}, f: of2(func(x, y float64) float64 {
 			if x > 0.37 || y >= 0.61 {
@@ -299,15 +303,18 @@ func ofTwoVariables() []functionCase {
 			return exp(x + 3*y)
 		})},
 		{name: "checkers", d: square, f: of2(func(x, y float64) float64 { return math.Floor(7*x) * math.Floor(5.5*y) })},
-		{name: "singular sides", d: cube(2, -1, 1), f: of2(func(x, y float64) float64 { return sqrt((1-x)*(1+x)) * cos(y) })},
+		{name: "singular sides", d: cube(2, -1, 1),
+			f: of2(func(x, y float64) float64 { return sqrt((1-x)*(1+x)) * cos(y) })},
 		{name: "x^0.2 on a side", d: square, f: of2(func(x, y float64) float64 { return math.Pow(x, 0.2) * cos(y) })},
 		{name: "√xy", d: square, f: of2(func(x, y float64) float64 { return sqrt(x * y) })},
 		{name: "corner", d: square, f: of2(func(x, y float64) float64 { return sqrt(x + y) })},
 		{name: "cusp", d: square, f: of2(func(x, y float64) float64 { return sqrt(hypot(x-0.3, y-math.Ln2)) })},
 		{name: "angle", d: square, f: of2(math.Atan2)},
 		{name: "0/0 at a point", d: cube(2, -1, 1), f: of2(func(x, y float64) float64 { return x * y / (x*x + y*y) })},
-		{name: "0/0 on lines", d: cube(2, -3, 3), f: of2(func(x, y float64) float64 { return sin(x-y) / (x - y) * sin(x) / x })},
-		{name: "far box", d: cube(2, 1e7, 1e7+1), f: of2(func(x, y float64) float64 { return abs(x-1e7-0.3) * sin(9*(y-1e7)) })},
+		{name: "0/0 on lines", d: cube(2, -3, 3),
+			f: of2(func(x, y float64) float64 { return sin(x-y) / (x - y) * sin(x) / x })},
+		{name: "far box", d: cube(2, 1e7, 1e7+1),
+			f: of2(func(x, y float64) float64 { return abs(x-1e7-0.3) * sin(9*(y-1e7)) })},
 
 		{name: "Runge on a disk", d: disk, f: testenv.Runge},
 		{name: "ripple on a disk", d: disk, f: testenv.Ripple},
@@ -316,7 +323,8 @@ func ofTwoVariables() []functionCase {
 		{name: "cone on the rim", d: disk, f: of2(func(x, y float64) float64 { return hypot(x-0.6, y-0.8) })},
 		{name: "kink on a disk", d: disk, f: of2(func(x, y float64) float64 { return abs(x-0.1) * exp(y) })},
 		{name: "jump on a disk", d: disk, f: of2(func(x, y float64) float64 { return math.Floor(x+0.3) + y })},
-		{name: "clipped rim", d: disk, hard: []float64{1, 0}, f: of2(func(x, y float64) float64 { return y + max(0, x-0.9995) })},
+		{name: "clipped rim", d: disk, hard: []float64{1, 0},
+			f: of2(func(x, y float64) float64 { return y + max(0, x-0.9995) })},
 		{name: "L", d: ell, f: of2(func(x, y float64) float64 { return math.Cbrt(hypot(x-1, y-1)) })},
 		{name: "flower", d: flower, f: testenv.Runge},
 		{name: "slit", d: slit, hard: []float64{0.5, 0.15}, f: of2(func(x, y float64) float64 {
@@ -325,19 +333,24 @@ func ofTwoVariables() []functionCase {
 		{name: "level set", d: blob, f: testenv.Runge},
 		{name: "sliver", d: rbf.Polygon{{0, 0}, {1, 1}, {1, 1.001}}, f: testenv.Runge, hard: []float64{0.9, 0.9005}},
 		{name: "thin ring", d: rbf.Difference(disk, rbf.Ball{Center: []float64{0, 0}, Radius: 0.995}), f: testenv.Ripple},
-		{name: "small hole", d: rbf.Difference(disk, rbf.Ball{Center: []float64{0.3, 0}, Radius: 1e-3}), hard: []float64{0.3, 0.002},
-			f: of2(func(x, y float64) float64 { return math.Log(hypot(x-0.3, y)) })},
-		{name: "long triangle", d: rbf.Polygon{{0, 0}, {300, 0}, {0, 1}}, f: of2(func(x, y float64) float64 { return sin(x + y) })},
+		{name: "small hole", d: rbf.Difference(disk, rbf.Ball{Center: []float64{0.3, 0}, Radius: 1e-3}),
+			hard: []float64{0.3, 0.002},
+			f:    of2(func(x, y float64) float64 { return math.Log(hypot(x-0.3, y)) })},
+		{name: "long triangle", d: rbf.Polygon{{0, 0}, {300, 0}, {0, 1}},
+			f: of2(func(x, y float64) float64 { return sin(x + y) })},
 		{name: "far disk", d: rbf.Ball{Center: []float64{5e5, 4e6}, Radius: 1},
 			f: of2(func(x, y float64) float64 { return testenv.Runge([]float64{x - 5e5, y - 4e6}) })},
 
-		{name: "loose diagonal kink", d: square, f: of2(func(x, y float64) float64 { return abs(x - 0.7*y - 0.1) }), tol: 1e-4},
+		{name: "loose diagonal kink", d: square, f: of2(func(x, y float64) float64 { return abs(x - 0.7*y - 0.1) }),
+			tol: 1e-4},
 		{name: "diagonal kink", d: square, f: of2(func(x, y float64) float64 { return abs(x - y) }), obstacle: "curve"},
-		{name: "round jump", d: square, f: of2(func(x, y float64) float64 { return math.Floor(hypot(x, y) + 0.3) }), obstacle: "curve", large: true},
+		{name: "round jump", d: square, f: of2(func(x, y float64) float64 { return math.Floor(hypot(x, y) + 0.3) }),
+			obstacle: "curve", large: true},
 		{name: "hemisphere", d: disk, f: of2(func(x, y float64) float64 { return sqrt(max(0, 1-x*x-y*y)) }),
 			obstacle: "curve", hard: []float64{0.6, 0.8}, large: true},
 		{name: "noise", d: square, f: whiteNoise, obstacle: "noise"},
-		{name: "faint noise", d: disk, f: func(x []float64) float64 { return testenv.Runge(x) + 1e-7*whiteNoise(x) }, obstacle: "noise"},
+		{name: "faint noise", d: disk, f: func(x []float64) float64 { return testenv.Runge(x) + 1e-7*whiteNoise(x) },
+			obstacle: "noise"},
 		{name: "under rounding", d: disk, f: testenv.Ripple, tol: 1e-17, obstacle: "rounding"},
 	}
 }
@@ -349,7 +362,8 @@ func ofThreeVariables() []functionCase {
 	return []functionCase{
 		{name: "Runge in a cube", d: cube(3, -1, 1), f: testenv.Runge},
 		{name: "waves", d: box, f: of3(func(x, y, z float64) float64 { return math.Cos(1 + 40*x + 25*y + 9*z) })},
-		{name: "corner peak", d: box, f: of3(func(x, y, z float64) float64 { return math.Pow(1+9*x+20*y+5*z, -4) }), hard: []float64{0, 0, 0}},
+		{name: "corner peak", d: box, f: of3(func(x, y, z float64) float64 { return math.Pow(1+9*x+20*y+5*z, -4) }),
+			hard: []float64{0, 0, 0}},
 		{name: "kinks", d: box, hard: []float64{0.37, 0.61, 0.2},
 			f: of3(func(x, y, z float64) float64 { return exp(-8*abs(x-0.37) - 12*abs(y-0.61) - abs(z-0.2)) })},
 		{name: "cone", d: cube(3, -0.7, 1), f: radius, hard: []float64{0, 0, 0}},
@@ -361,10 +375,13 @@ func ofThreeVariables() []functionCase {
 		{name: "shell", d: rbf.Difference(ball, rbf.Ball{Center: make([]float64, 3), Radius: 0.4}),
 			f: func(x []float64) float64 { return 1 / radius(x) }, large: true},
 		{name: "jump in a ball", d: ball, f: of3(func(x, y, z float64) float64 { return math.Floor(x+0.3) + y*z })},
-		{name: "level set", d: rbf.LevelSet(cube(3, -2, 2), of3(func(x, y, z float64) float64 { return x*x*x*x + y*y + 2*z*z - 1 })),
+		{name: "level set",
+			d: rbf.LevelSet(cube(3, -2, 2), of3(func(x, y, z float64) float64 { return x*x*x*x + y*y + 2*z*z - 1 })),
 			f: testenv.Helix, large: true},
-		{name: "slanted kink", d: box, f: of3(func(x, y, z float64) float64 { return abs(x + y - z - 0.3) }), obstacle: "curve", large: true},
-		{name: "slanted kink in a ball", d: ball, f: of3(func(x, y, z float64) float64 { return abs(x + y - z - 0.3) }), obstacle: "curve", large: true},
+		{name: "slanted kink", d: box, f: of3(func(x, y, z float64) float64 { return abs(x + y - z - 0.3) }),
+			obstacle: "curve", large: true},
+		{name: "slanted kink in a ball", d: ball,
+			f: of3(func(x, y, z float64) float64 { return abs(x + y - z - 0.3) }), obstacle: "curve", large: true},
 		{name: "noise", d: ball, f: whiteNoise, obstacle: "noise"},
 	}
 }

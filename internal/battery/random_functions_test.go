@@ -42,7 +42,8 @@ func TestRandomFunctionsOfOneVariable(t *testing.T) {
 		origin := []float64{0, -0.5, 3, -1e4}[rng.IntN(4)]
 		tol, rate := logUniform(rng, 1e-12, 1e-2), logUniform(rng, 0.1, 60)
 		height := logUniform(rng, tol, 1)
-		at := origin + []float64{rng.Float64(), rng.Float64(), logUniform(rng, 1e-6, 0.1), float64(rng.IntN(3)) / 2}[rng.IntN(4)]
+		at := origin + []float64{rng.Float64(), rng.Float64(), logUniform(rng, 1e-6, 0.1),
+			float64(rng.IntN(3)) / 2}[rng.IntN(4)]
 		name, profile := randomProfile(rng)
 		functionCase{
 			name: fmt.Sprintf("seed %d: %.0e·%s at %v, Tol %.0e", seed, height, name, at, tol),
@@ -144,7 +145,8 @@ func FuzzFit(f *testing.F) {
 	rng := rand.New(rand.NewPCG(4, 4))
 	pick := func(x ...float64) float64 { return x[rng.IntN(len(x))] }
 	for range testenv.Count(30, 200) {
-		f.Add(uint8(rng.Uint32()), pick(0, 0, 1e-3, 1e-300), pick(0, 0, 1, -1e10), pick(1, 1, 1e-3, 1e-12, 1e-160, 1e160, 1e-279),
+		f.Add(uint8(rng.Uint32()), pick(0, 0, 1e-3, 1e-300), pick(0, 0, 1, -1e10),
+			pick(1, 1, 1e-3, 1e-12, 1e-160, 1e160, 1e-279),
 			pick(1, 1, 0, 1e-320, 1e305), pick(0, 0.3, 0.5, 1))
 	}
 	f.Fuzz(func(t *testing.T, kind uint8, tol, shift, scale, height, at float64) {

@@ -52,7 +52,6 @@ type Edge struct {
 	// At is the first float64 after a jump. At other singular points it is
 	// the end of the line or the shortest decimal that is within the Slack.
 	At, Slack float64
-	Roughness float64 // at the finest spacing
 }
 
 // A window holds equispaced samples.
@@ -158,7 +157,7 @@ func (l *Line) Zoom(x, step, misfit float64) Edge {
 		negligible = max(negligible, roughness/misfitPerRoughness)
 		if before >= smoothFall*roughness {
 			if roughness <= negligible {
-				return Edge{Roughness: roughness}
+				return Edge{}
 			}
 			peak = 0
 		}
@@ -169,10 +168,10 @@ func (l *Line) Zoom(x, step, misfit float64) Edge {
 			continue
 		}
 		if peak < leastDecline*roughness && (lost || roughness < negligible) {
-			return Edge{Roughness: roughness}
+			return Edge{}
 		}
 		e := l.place(w.x[first:][:order+1], w.y[first:][:order+1], lost)
-		e.Singular, e.Jump, e.Roughness = true, !lost && roughness > peak/jumpDominance, roughness
+		e.Singular, e.Jump = true, !lost && roughness > peak/jumpDominance
 		return e
 	}
 }

@@ -98,7 +98,7 @@ func (s smooth) chebyshev() (r fitResult) {
 	return r
 }
 
-// compareFunctions prints the tables of docs/functions.md, for the rows that pick matches.
+// compareFunctions prints the tables of docs/performance.md, for the rows that pick matches.
 func compareFunctions(pick *regexp.Regexp) {
 	for _, set := range [][]smooth{smoothOnLines(), smoothOnSquares()} {
 		set = slices.DeleteFunc(set, func(s smooth) bool {
@@ -107,8 +107,8 @@ func compareFunctions(pick *regexp.Regexp) {
 		if len(set) == 0 {
 			continue
 		}
-		fmt.Printf("\n| %d-D | Time, µs | Unguarded | Chebyshev's | Calls | Guard's | Chebyshev's | Error | Chebyshev's |\n",
-			set[0].Dim)
+		const columns = "Time, µs | Unguarded | Chebyshev's | Calls | Guard's | Chebyshev's | Error | Chebyshev's"
+		fmt.Printf("\n| %d-D | %s |\n", set[0].Dim, columns)
 		fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
 		var guarded, unguarded, calls []float64
 		for _, s := range set {
