@@ -72,11 +72,23 @@ const (
 
 // solveNonlinear is the method of SolveNonlinear.
 func (n *newton) solveNonlinear(ctx context.Context, m *mesh, from *solution) (*solution, error) {
-	w, damping := n.start, 1.0
+	w := n.start
 	if from != nil {
 		w = from.iterate
 	}
-	tol := iterationShare * n.Tol / n.gain
+	u, err := n.iterateOn(ctx, m, w)
+	if err != nil {
+		return nil, err
+	}
+	for _, e := range u.elements {
+		e.leaf = nil // no other iterate can use it
+	}
+	return u, nil
+}
+
+// iterateOn takes steps from w, until they end or need a finer mesh.
+func (n *newton) iterateOn(ctx context.Context, m *mesh, w *iterate) (*solution, error) {
+	tol, damping := iterationShare*n.Tol/n.gain, 1.0
 	for {
 		sys, s, err := n.newtonStep(ctx, m, w)
 		if err != nil {

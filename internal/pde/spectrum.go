@@ -139,7 +139,7 @@ func (s *spectrum) distance(other *spectrum) (d float64) {
 
 // guardShare is the error that a guard may have, as a share of its distance
 // from the wanted values. A poorer one might belong among them.
-const guardShare = 0.02
+const guardShare = 1.0 / doubt
 
 // measureModes gives each element of u the mode that it follows worst, scaled
 // to size 1, and that mode's estimate. Guards count only as far as guardShare asks, if at all.
