@@ -52,9 +52,8 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 		if err != nil {
 			return nil, err
 		}
-		last = u
 		u.error = s.gain * u.indicator
-		if u.error <= s.Tol {
+		if u.error <= s.Tol || last != nil && last.unproven {
 			if err := s.verify(ctx, u, solve); err != nil {
 				return nil, err
 			}
@@ -62,6 +61,13 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 		if u.error <= s.Tol {
 			return s.checkBalance(u)
 		}
+		if err := s.checkGrossImbalance(u); err != nil {
+			return nil, err
+		}
+		if last == nil || u.indicator < s.milestone.indicator/2 {
+			s.milestone = milestone{u.indicator, s.work}
+		}
+		last = u
 		// Of two about as good, the finer is better away from the worst place.
 		if best == nil || u.error <= 2*best.error || best.error < s.gain*best.indicator {
 			best = u
@@ -104,6 +110,9 @@ func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
 		}
 		return m, nil
 	}
+	if s.work > patience+stallFactor*s.milestone.work {
+		return nil, nil
+	}
 	if u.rounding > s.Tol && s.gain*u.indicator < 4*u.rounding {
 		s.obstacle = rounding
 		return nil, nil
@@ -128,8 +137,17 @@ func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
 	return nil, nil
 }
 
+// A milestone is a pass that halved the indicator.
+type milestone struct{ indicator, work float64 }
+
 // The limits on a call.
 const (
+	// A call has stalled once its work exceeds that of the last milestone by
+	// stallFactor, and by patience in flops. The error at a thin layer or a steep
+	// front stays level until cells are as thin, which may take that long.
+	stallFactor = 8
+	patience    = 4e11
+
 	// workLimit, in flops, is about a minute on one core. More memory than the
 	// default allows more work in proportion.
 	workLimit     = 2e12

@@ -82,7 +82,7 @@ func (r *refinement) decide(i int, shadow float64) (change, error) {
 	// one would undo what the split gains.
 	decay := max(est.decay, leastDecay)
 	halved := int(math.Ceil(float64(needed) * math.Log(decay) / math.Log(2*decay)))
-	c.order = max(min(halved, e.order+r.mostRise()), min(e.order+r.mostRise(), needed, ordersIn[r.dim].first))
+	c.order = max(min(halved, e.order+r.mostRise()), min(e.order+r.mostRise(), needed, r.firstOrder()))
 	return c, nil
 }
 
@@ -167,7 +167,7 @@ func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
 		// Coefficients that go on decaying leave an error under their tail.
 		quick = est.decay >= cornerDecay && est.error < 2*est.tail
 	}
-	quick = quick || order <= min(e.order+2, limits.first)
+	quick = quick || order <= min(e.order+2, r.firstOrder())
 	// The decay of a wave goes on rising, so a long step may well need less.
 	if order-limits.most <= (limits.most-e.order)/2 {
 		order = min(order, limits.most)
@@ -185,10 +185,10 @@ func (r *refinement) atCorner(i int, c *corner) bool {
 	return floats.Distance(r.u.local[i].at, c.x, 2) < r.u.elements[i].width()/4
 }
 
-// end returns −1 or 1 if element i has its error at that end of axis k, and else 0.
-func (r *refinement) end(i, k int) float64 {
-	const near = 0.9
-	t := cell.Local(r.u.elements[i].box, k, r.u.local[i].at[k])
+// end returns −1 or 1 if x is at that end of axis k, and else 0.
+func (e *element) end(k int, x []float64) float64 {
+	const near = 0.85
+	t := cell.Local(e.box, k, x[k])
 	if math.Abs(t) < near {
 		return 0
 	}
@@ -203,7 +203,11 @@ func (r *refinement) atEdge(i int) bool {
 	if r.dim != 3 || !r.u.elements[i].piece.Whole() || !slices.ContainsFunc(est.walls[:], onWall) {
 		return false
 	}
-	return math.Abs(r.end(i, 0))+math.Abs(r.end(i, 1))+math.Abs(r.end(i, 2)) >= 2
+	ends := 0.0
+	for k := range r.dim {
+		ends += math.Abs(r.u.elements[i].end(k, est.at))
+	}
+	return ends >= 2
 }
 
 // endCut sets apart the end −1 or 1 of axis k. It gains two levels at once, and
@@ -216,9 +220,12 @@ func (e *element) endCut(k int, end float64) cut {
 func (r *refinement) singularEnd(i, k int) float64 {
 	const algebraic = 2
 	e, est := r.u.elements[i], &r.u.local[i]
-	slow := e.piece.Whole() && len(e.corners) == 0 && est.decay < algebraic && est.equation.error < est.error/2
-	if slow || r.atEdge(i) {
-		return r.end(i, k)
+	switch {
+	case r.atEdge(i):
+		return e.end(k, est.at)
+	case e.piece.Whole() && len(e.corners) == 0 && est.decay < algebraic:
+		// The largest error lies on the weakest rows; the equation's shows the cause.
+		return e.end(k, est.equation.at)
 	}
 	return 0
 }

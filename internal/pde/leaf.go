@@ -129,7 +129,8 @@ func (e *element) sampleRow(dst []float64, i int) {
 	e.modes().Row(dst, e.box, r.at(i), op[:len(r.operator(i))])
 }
 
-// faceRow writes the element's part of a row on a face, and returns its weight.
+// faceRow writes the element's part of a row on a face, and returns the
+// factor of the face's unknown.
 func (e *element) faceRow(dst []float64, row faceRow) float64 {
 	dim := e.dim()
 	x := row.face.x[row.point*dim:][:dim]
@@ -145,7 +146,7 @@ func (e *element) faceRow(dst []float64, row faceRow) float64 {
 		gradient[k] *= weight
 	}
 	e.modes().Row(dst, e.box, x, op[:1+dim])
-	return weight
+	return weight * e.scales.fluxUnit
 }
 
 // reduce multiplies the right-hand sides of the samples by Qᵀ.

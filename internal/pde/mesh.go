@@ -2,6 +2,7 @@ package pde
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/dissect"
@@ -67,6 +68,28 @@ func faceOrder(f geom.Face, low, high *element) int {
 	// Matching at fewer points leaves jumps no larger than the traces' own
 	// errors, down to about 0.7 of the order.
 	return order - order/5
+}
+
+// beside returns a point of e next to the middle of f, in the direction of ±normal,
+// or nil if e is too thin for one.
+func (f *face) beside(e *element, sign float64) []float64 {
+	dim := e.dim()
+	middle := len(f.x) / dim / 2 * dim
+	x := slices.Clone(f.x[middle:][:dim])
+	for k, n := range f.normals[middle:][:dim] {
+		step := sign * n * e.inset(k)
+		if f.Axis < 0 { // the user's k knows an interface only to its own rounding
+			step *= 100
+		}
+		if 2*math.Abs(step) > e.radius(k) {
+			return nil
+		}
+		x[k] += step
+	}
+	if !e.piece.Whole() && !e.piece.Contains(x) {
+		return nil
+	}
+	return x
 }
 
 // neighbor returns the element across f from element i.

@@ -94,21 +94,43 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 }
 
 func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
+	// Guards find peaks in the data that the samples of a large element miss.
 	// Chebyshev points lie π/2 further apart in the middle than even ones.
-	n, across := make([]int, s.dim), math.Pi/2*math.Pow(s.Guards/2, 1/float64(s.dim))
+	across := math.Pi / 2 * math.Pow(s.Guards/2, 1/float64(s.dim))
+	n, onSides, guarded := make([]int, s.dim), 0, false
 	for k := range n {
-		n[k] = max(e.order, int(across*e.box.Span(k)/s.box.Span(k)))
+		guards := int(across * e.box.Span(k) / s.box.Span(k))
+		n[k], onSides = e.order, max(onSides, e.order, guards)
+		if s.verifying {
+			n[k], onSides = e.order/2+1, e.order/2+1
+		} else if !s.uniform && guards > e.order {
+			n[k], guarded = guards, true
+		}
+	}
+	onSides *= 2
+	if s.dim == 3 {
+		onSides = onSides/2 + 2
 	}
 	x := slices.Concat(e.suspect, e.piece.Interior(n, checkPhase))
-	onSides := 2 * slices.Max(n)
-	if s.dim == 3 {
-		onSides = slices.Max(n) + 2
-	}
 	r, err := s.makeRows(ctx, x, e.piece.Sides(), onSides, checkPhase)
 	if err != nil {
 		return nil, err
 	}
+	if guarded && !s.otherData && len(s.Pieces) == 1 && e.piece == s.Pieces[0] && r.isUniform() {
+		s.uniform = true
+		return s.makeChecks(ctx, e)
+	}
 	return r, s.finishChecks(r, func(int) *element { return e })
+}
+
+// isUniform reports whether all equations are the same.
+func (r *rows) isUniform() bool {
+	for i := range r.inside {
+		if r.value[i] != r.value[0] || !slices.Equal(r.operator(i), r.operator(0)) {
+			return false
+		}
+	}
+	return true
 }
 
 // finishChecks completes rows that check the elements that owner gives.
@@ -138,13 +160,8 @@ func (s *solver) sampleFaces(ctx context.Context, m *mesh) (err error) {
 		f := &m.faces[i]
 		f.checks, f.checkNormals = f.Points(f.order+1, checkPhase), f.Normals(f.order+1, checkPhase)
 		for side, owner := range [2]int{f.Low, f.High} {
-			e := m.elements[owner]
-			if f.Axis < 0 || e.radius(f.Axis) < 2*e.inset(f.Axis) {
-				continue
-			}
-			beside := slices.Clone(f.x[len(f.x)/s.dim/2*s.dim:][:s.dim])
-			beside[f.Axis] += float64(2*side-1) * e.inset(f.Axis)
-			if e.piece.Whole() || e.piece.Contains(beside) {
+			beside := f.beside(m.elements[owner], float64(2*side-1))
+			if beside != nil {
 				x, m.marginOwners = append(x, beside...), append(m.marginOwners, owner)
 			}
 		}

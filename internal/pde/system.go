@@ -18,6 +18,8 @@ type solver struct {
 	box     space.Box // around the domain
 	corners *corners
 
+	fluxUnit float64 // as in scales; set by the first samples
+
 	spaces []qr.Workspace // one for each worker
 	work   float64        // in flops, so far
 
@@ -26,6 +28,12 @@ type solver struct {
 	// unresolved is set if the limits do not allow a mesh for the hidden modes.
 	unresolved bool
 	obstacle   obstacle
+	// verifying is set while a solution is made only to be compared. A few checks do for it.
+	verifying bool
+	otherData bool // the checks must also serve data that is yet to come
+	// uniform is set once the guards have found the equation the same everywhere.
+	uniform   bool
+	milestone milestone
 
 	// overhead, unless nil, is what the method needs on a mesh besides its factors.
 	overhead func(*mesh) (flops, bytes float64)

@@ -44,7 +44,9 @@ func (u *solution) checkSensitivity() error {
 
 // verify sets the error of u, and raises s.gain if the indicator fell short of it.
 func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
+	s.verifying = true
 	v, err := solve(ctx, u.withOrdersChanged(-orderStep), u)
+	s.verifying = false
 	if err != nil {
 		return err
 	}
@@ -54,12 +56,14 @@ func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
 	}
 	ratio := max(1.0/mostGain, min(1, num.Relative(u.smoothError(), v.smoothError())))
 	u.error = max(u.indicator, ratio*num.Relative(difference, u.size))
-	s.gain = max(s.gain, num.Relative(u.error, max(u.indicator, num.Epsilon)))
+	u.unproven = u.sensitivity > mostGrowth*v.sensitivity
+	if !u.unproven {
+		s.gain = max(s.gain, num.Relative(u.error, max(u.indicator, num.Epsilon)))
+	}
 	if u.size > 0 {
 		u.rounding = roundingShare * num.Epsilon * u.sensitivity
 		u.error = max(u.error, u.rounding)
 	}
-	u.unproven = u.sensitivity > mostGrowth*v.sensitivity
 	if u.unproven || s.unresolved {
 		u.error = max(u.error, 1)
 	}
@@ -106,19 +110,38 @@ func (s *solver) difference(ctx context.Context, u, v *solution) (float64, error
 	return max(-low, high), err
 }
 
-// checkBalance refuses a pure Neumann problem that had to be balanced by more
-// than its errors explain.
-func (s *solver) checkBalance(u *solution) (*solution, error) {
-	if !u.pureNeumann {
-		return u, nil
-	}
-	// A constant source bends u by this much across the domain.
+// imbalance returns the change in u, relative to its size, that the excess of a
+// pure Neumann problem's source stands for.
+func (s *solver) imbalance(u *solution) float64 {
+	// A source of 1 bends u by 1/bend across the domain.
 	op, bend := u.elements[0].samples.operator(0), 0.0
 	for k := range s.dim {
 		bend += 8 * diffusivity(op, s.dim, k) / s.box.Span(k) / s.box.Span(k)
 	}
-	if math.Abs(u.excess)/bend <= doubt*max(u.error, s.Tol)*u.size {
-		return u, nil
+	return num.Relative(math.Abs(u.excess)/bend, u.size)
+}
+
+// checkBalance refuses a verified solution that had to be balanced by more than
+// its error explains.
+func (s *solver) checkBalance(u *solution) (*solution, error) {
+	const doubt = 10
+	if u.pureNeumann && s.imbalance(u) > doubt*max(u.error, s.Tol) {
+		return nil, errs.Imbalance(u.excess)
 	}
-	return nil, errs.Imbalance(u.excess)
+	return u, nil
+}
+
+// checkGrossImbalance saves the passes that could not change the verdict.
+func (s *solver) checkGrossImbalance(u *solution) error {
+	const doubt = 1e4
+	for i := 0; u.pureNeumann && i < len(u.local); i++ {
+		// What is seen of a narrow source may be the least of it.
+		if u.local[i].missed() && u.local[i].error > roundingUnits*u.local[i].rounding {
+			return nil
+		}
+	}
+	if u.pureNeumann && s.imbalance(u) > doubt*u.error {
+		return errs.Imbalance(u.excess)
+	}
+	return nil
 }

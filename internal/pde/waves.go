@@ -20,7 +20,7 @@ var mostPhase = [...]float64{1: 12, 2: 5.5, 3: 3.5}
 func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
 	var coarse []*element
 	for _, piece := range s.Pieces {
-		e := &element{piece: piece, box: piece.Box(), order: ordersIn[s.dim].first, corners: s.corners.in(piece, nil)}
+		e := &element{piece: piece, box: piece.Box(), order: s.firstOrder(), corners: s.corners.in(piece, nil)}
 		if err := s.sample(ctx, e, false); err != nil {
 			return nil, err
 		}
@@ -59,6 +59,13 @@ func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
 		return newMesh(coarse), nil
 	}
 	return m, nil
+}
+
+// firstOrder is the order of the first pass, and of elements that are split for
+// roughness. A loose Tol is met at a lower one.
+func (s *solver) firstOrder() int {
+	limits := ordersIn[s.dim]
+	return max(limits.least+2, min(int(6.5-math.Log10(s.Tol)), limits.first))
 }
 
 // phase returns the axis along which hidden modes vary most, by how much over

@@ -16,6 +16,9 @@ import (
 type scales struct {
 	// reach is the length over which an error in ∂u/∂xₖ acts on u.
 	reach [cell.MaxDim]float64
+	// fluxUnit is the unit of a face's unknown flux, which all elements share.
+	// It keeps the columns of those unknowns from underflowing.
+	fluxUnit float64
 	// drift is the velocity over the diffusivity.
 	drift [cell.MaxDim]float64
 	// waves is the wavenumber of the solutions, or 0 if they do not oscillate.
@@ -56,6 +59,13 @@ func diffusivity(op field.Jet, dim, k int) float64 { return math.Abs(op.Hess(dim
 func (s *solver) scalesOf(e *element, r *rows) (mean scales) {
 	// Coefficients vary slowly, and a few samples tell their size.
 	const enough = 16
+	if s.fluxUnit == 0 {
+		s.fluxUnit = 1 / longestSide(s.box)
+		if s.Divergence {
+			s.fluxUnit *= diffusivity(r.operator(0), s.dim, 0)
+		}
+	}
+	mean.fluxUnit = s.fluxUnit
 	count := 0.0
 	for i := 0; i < r.inside; i += 1 + r.inside/enough {
 		count++
