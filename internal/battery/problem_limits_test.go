@@ -45,7 +45,7 @@ func TestIllPosedProblemsInCells(t *testing.T) {
 		words string
 	}{
 		"unbalanced":          {with(rbf.Poisson(unit, always(1), nil), insulated), rbf.ErrInvalid, "if -1 were added"},
-		"slightly unbalanced": {with(rbf.Poisson(unitBall(2), always(-2), nil), rbf.Neumann(fluxOf(1+1e-6))), rbf.ErrInvalid, "if -2e-06 were added"},
+		"slightly unbalanced": {with(rbf.Poisson(unitBall(2), always(-2), nil), rbf.Neumann(slopeOf(1+1e-6))), rbf.ErrInvalid, "if -2e-06 were added"},
 		"unbalanced L":        {with(rbf.Poisson(lDomain, of1(math.Exp), nil), insulated), rbf.ErrInvalid, "if -2.7 were added"},
 		"part without a level": {with(rbf.Poisson(rbf.Union(on(0, 0.4), on(0.6, 1)), nil, nil), rbf.Dirichlet(always(1)).On(right), insulated),
 			rbf.ErrInvalid, "no unique solution"},
@@ -74,7 +74,7 @@ func TestIllPosedProblemsInCells(t *testing.T) {
 
 func TestPureNeumannInCellsHasZeroMean(t *testing.T) {
 	// The source and the flux are balanced, and singular at the corners.
-	m := mustSolve(t, 1e-6, with(rbf.Poisson(lDomain, always(1), nil), rbf.Neumann(fluxOf(-3.0/8))))
+	m := mustSolve(t, 1e-6, with(rbf.Poisson(lDomain, always(1), nil), rbf.Neumann(slopeOf(-3.0/8))))
 	mean, err := m.Integral(lDomain)
 	if err != nil {
 		t.Fatal(err)
@@ -107,7 +107,7 @@ func TestAmplifyingProblemsInCellsAreHonest(t *testing.T) {
 	for peclet := 4.0; peclet < 300; peclet *= 1.3 {
 		// The Neumann condition at the inflow is all that fixes the layer's size.
 		u := of1(func(x float64) float64 { return math.Exp(peclet * (x - 1)) })
-		inflow := rbf.Neumann(fluxOf(-peclet * math.Exp(-peclet)))
+		inflow := rbf.Neumann(slopeOf(-peclet * math.Exp(-peclet)))
 		check(fmt.Sprint("Péclet number ", peclet), 1e-3, with(rbf.ConvectionDiffusion(unit, 1/peclet, []float64{1}, nil, nil),
 			rbf.Dirichlet(u).On(func(x []float64) bool { return x[0] == 1 }), inflow), u)
 	}

@@ -36,7 +36,7 @@ var lDomain = rbf.Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
 
 func always(v float64) func([]float64) float64 { return func([]float64) float64 { return v } }
 
-func fluxOf(v float64) func(x, normal []float64) float64 {
+func slopeOf(v float64) func(x, normal []float64) float64 {
 	return func(_, _ []float64) float64 { return v }
 }
 

@@ -11,19 +11,15 @@ import (
 	"github.com/rbf/rbf/internal/testenv"
 )
 
-// A randomShape is a star-shaped outline, perhaps with a hole, in a frame of its own.
-type randomShape struct {
+// A starShape is a star-shaped outline, perhaps with a hole, in a frame of its own.
+type starShape struct {
 	vertices []complex128 // of a polygon; else
 	fourier  []complex128 // of the radius of a curve
 	hole     complex128
 	radius   float64 // of the hole, or 0
 }
 
-func logUniform(rng *rand.Rand, least, most float64) float64 {
-	return least * math.Pow(most/least, rng.Float64())
-}
-
-func newRandomShape(rng *rand.Rand) (s randomShape) {
+func newStarShape(rng *rand.Rand) (s starShape) {
 	if rng.IntN(2) == 0 {
 		n := 4 + rng.IntN(6)
 		for k := range n {
@@ -42,7 +38,7 @@ func newRandomShape(rng *rand.Rand) (s randomShape) {
 }
 
 // outline returns the point of the outer boundary at t in [0, 2π).
-func (s randomShape) outline(t float64) complex128 {
+func (s starShape) outline(t float64) complex128 {
 	if s.vertices != nil {
 		side, along := math.Modf(t / (2 * math.Pi) * float64(len(s.vertices)))
 		a, b := s.vertices[int(side)], s.vertices[(int(side)+1)%len(s.vertices)]
@@ -68,7 +64,7 @@ func (f frame) in(x []float64) complex128   { return (complex(x[0], x[1]) - f.or
 
 func (f frame) point(z complex128) []float64 { return []float64{real(f.out(z)), imag(f.out(z))} }
 
-func (s randomShape) domain(f frame) (d rbf.Domain) {
+func (s starShape) domain(f frame) (d rbf.Domain) {
 	d = rbf.Curve(func(t float64) (x, y float64) { return real(f.out(s.outline(t))), imag(f.out(s.outline(t))) })
 	if s.vertices != nil {
 		var p rbf.Polygon
@@ -87,7 +83,7 @@ func (s randomShape) domain(f frame) (d rbf.Domain) {
 func TestRandomShapesWithPolesOutside(t *testing.T) {
 	for seed := range uint64(testenv.Count(3, 30)) {
 		rng := rand.New(rand.NewPCG(seed, 11))
-		shape, f := newRandomShape(rng), newFrame(rng)
+		shape, f := newStarShape(rng), newFrame(rng)
 		var poles, residues []complex128
 		for range 1 + rng.IntN(2) {
 			gap := logUniform(rng, 3e-3, 0.2)
@@ -133,7 +129,7 @@ func TestRandomShapesWithPolesOutside(t *testing.T) {
 func TestTorsionOfRandomShapesIgnoresTheFrame(t *testing.T) {
 	for seed := range uint64(testenv.Count(1, 10)) {
 		rng := rand.New(rand.NewPCG(seed, 12))
-		shape, one, other := newRandomShape(rng), newFrame(rng), newFrame(rng)
+		shape, one, other := newStarShape(rng), newFrame(rng), newFrame(rng)
 		tol := logUniform(rng, 1e-7, 1e-3)
 		torsion := func(f frame) rbf.Problem {
 			return rbf.Poisson(shape.domain(f), always(math.Pow(cmplx.Abs(f.unit), -2)), nil)
@@ -151,7 +147,7 @@ func TestRandomWedges(t *testing.T) {
 	for seed := range uint64(testenv.Count(2, 15)) {
 		rng := rand.New(rand.NewPCG(seed, 13))
 		f, opening := newFrame(rng), 0.3+5.9*rng.Float64()
-		wedge := randomShape{vertices: []complex128{0}}
+		wedge := starShape{vertices: []complex128{0}}
 		for k := range 5 {
 			wedge.vertices = append(wedge.vertices, cmplx.Rect(1, opening*(float64(k)/4-0.5)))
 		}

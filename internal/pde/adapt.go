@@ -11,6 +11,7 @@ import (
 // best result, which names the obstacle.
 func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
 	s := newSolver(p, o)
+	s.fixed = true
 	u, err := s.solve(ctx)
 	if err != nil {
 		return nil, err

@@ -124,7 +124,23 @@ func (u *solution) shadows() []float64 {
 			for _, i := range [2]int{f.Low, f.High} {
 				j := f.neighbor(i)
 				shadow[i] = max(shadow[i], fade*max(u.local[j].error, shadow[j]))
+				// Its cause has by far the longer tail, even where errors are alike.
+				if 4*u.local[i].tail < u.local[j].tail {
+					shadow[i] = max(shadow[i], u.local[j].error)
+				}
 			}
+		}
+	}
+	// Along a line or a thin channel it does not fade, and shows as misfits on
+	// faces and sides that an element's own coefficients do not explain.
+	const spread = 10
+	longest := 0.0
+	for _, est := range u.local {
+		longest = max(longest, est.tail*est.discount)
+	}
+	for i, est := range u.local {
+		if est.missed() && est.equation.error < est.error/spread || u.elements[i].dim() == 1 && 4*est.tail < longest {
+			shadow[i] = max(shadow[i], spread*longest)
 		}
 	}
 	return shadow
@@ -223,8 +239,8 @@ func (r *refinement) singularEnd(i, k int) float64 {
 	switch {
 	case r.atEdge(i):
 		return e.end(k, est.at)
-	case e.piece.Whole() && len(e.corners) == 0 && est.decay < algebraic:
-		// The largest error lies on the weakest rows; the equation's shows the cause.
+	case e.piece.Whole() && len(e.corners) == 0 && est.decay < algebraic && (r.dim == 1 || e.samples.isUniform()):
+		// With uniform data the cause lies outside, and not in a peak that halving would resolve.
 		return e.end(k, est.equation.at)
 	}
 	return 0

@@ -97,6 +97,7 @@ func newEigensolver(p Problem, n int, o Options) *eigensolver {
 		Value:  func(int, []float64, []float64) (float64, error) { return 0, nil },
 	}
 	g.solver = newSolver(g.shifted, o)
+	g.fixed = true // the sources are modes, which have no peaks of their own
 	g.keep = true
 	g.overhead = func(m *mesh) (flops, bytes float64) {
 		const usualSteps = 10

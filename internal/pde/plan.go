@@ -27,7 +27,7 @@ func NewPlan(ctx context.Context, p Problem, o Options) (*Plan, error) {
 	finer := o
 	finer.Tol, finer.Progress = o.Tol/headroom, nil
 	s := newSolver(p, finer)
-	s.keep, s.otherData = true, true
+	s.keep = true
 	u, err := s.solve(ctx)
 	if err == nil && u.size == 0 && !u.pureNeumann {
 		s.Source = func([]float64) (float64, error) { return 1, nil }

@@ -53,14 +53,16 @@ func (c *change) partOrder(parent, part *element) int {
 // makes the corners forget this step.
 func (s *solver) refine(ctx context.Context, u *solution, target float64) (elements []*element, undo func(), err error) {
 	r := &refinement{solver: s, u: u, target: target, final: aim * s.Tol / s.gain * u.size, gradings: map[*corner]grading{}}
+	shadows := u.shadows()
+	shadows[u.worst] = 0 // so that something is always done
 	for i := range u.elements {
 		_, smooth := r.orderNeeded(i)
-		if r.wanting(i) && !smooth {
+		if r.wanting(i) && !smooth && u.local[i].error >= shadows[i] {
 			r.roughest = max(r.roughest, u.local[i].felt())
 		}
 	}
 	progress := false
-	for i, shadow := range u.shadows() {
+	for i, shadow := range shadows {
 		c, err := r.decide(i, shadow)
 		if err == nil {
 			err = ctx.Err()

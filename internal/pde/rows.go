@@ -79,6 +79,9 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 		n = (e.order + 2) &^ 1
 	}
 	x := e.piece.Interior(slices.Repeat([]int{n}, s.dim), samplePhase)
+	if len(x) == 0 {
+		return nil, errs.Errorf(errs.Invalid, "the domain is thinner than rounding near %s", errs.Point(e.box.Center()))
+	}
 	r, err := s.makeRows(ctx, x, e.piece.Sides(), e.order+e.order/3, samplePhase)
 	if err != nil {
 		return nil, err
@@ -116,7 +119,7 @@ func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	if err != nil {
 		return nil, err
 	}
-	if guarded && !s.otherData && len(s.Pieces) == 1 && e.piece == s.Pieces[0] && r.isUniform() {
+	if guarded && s.fixed && len(s.Pieces) == 1 && e.piece == s.Pieces[0] && r.isUniform() {
 		s.uniform = true
 		return s.makeChecks(ctx, e)
 	}

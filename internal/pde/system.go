@@ -25,12 +25,15 @@ type solver struct {
 
 	keep bool    // the last mesh must fit in memory with its Q
 	gain float64 // the most by which an error has exceeded its indicator
+	// mayAmplify is set if the problem allows hidden modes; see waves.go.
+	mayAmplify bool
 	// unresolved is set if the limits do not allow a mesh for the hidden modes.
 	unresolved bool
 	obstacle   obstacle
 	// verifying is set while a solution is made only to be compared. A few checks do for it.
 	verifying bool
-	otherData bool // the checks must also serve data that is yet to come
+	// fixed is set if the checks will serve no other data than the problem's.
+	fixed bool
 	// uniform is set once the guards have found the equation the same everywhere.
 	uniform   bool
 	milestone milestone

@@ -56,7 +56,7 @@ func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
 	}
 	ratio := max(1.0/mostGain, min(1, num.Relative(u.smoothError(), v.smoothError())))
 	u.error = max(u.indicator, ratio*num.Relative(difference, u.size))
-	u.unproven = u.sensitivity > mostGrowth*v.sensitivity
+	u.unproven = s.mayAmplify && u.sensitivity > mostGrowth*v.sensitivity
 	if !u.unproven {
 		s.gain = max(s.gain, num.Relative(u.error, max(u.indicator, num.Epsilon)))
 	}

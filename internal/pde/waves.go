@@ -27,6 +27,7 @@ func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
 		coarse = append(coarse, e)
 	}
 	inflow := slices.ContainsFunc(coarse, s.hasNeumannInflow)
+	s.mayAmplify = s.mayAmplify || inflow
 	var fine []*element
 	for todo := slices.Clone(coarse); len(todo) > 0; {
 		e := todo[0]

@@ -83,6 +83,7 @@ func (s *solver) scalesOf(e *element, r *rows) (mean scales) {
 	for k := range s.dim {
 		mean.reach[k] = count / mean.reach[k]
 		mean.drift[k] /= count
+		s.mayAmplify = s.mayAmplify || mean.waves[k] > 0
 		mean.absorption[k] /= count
 	}
 	return mean

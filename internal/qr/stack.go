@@ -93,8 +93,17 @@ func (s *Stack) Diagonal(i int) float64 { return s.r[i/s.nb][i%s.nb*(s.nb+1)] }
 // SetRow sets row i of R from src, which has [Stack.Height] entries and is zero before the i'th.
 func (s *Stack) SetRow(i int, src []float64) {
 	nb, k := s.nb, i/s.nb
-	for j := k; j < len(s.r); j++ {
-		copy(s.r[k][((j-k)*nb+i%nb)*nb:][:nb], src[j*nb:])
+	spread(s.r[k][i%nb*nb:], nb*nb, src[k*nb:s.Height()], nb)
+}
+
+// spread copies src, nb entries at a time, to places that lie stride apart.
+// Arrays are copied in line, where copy would be a call.
+func spread(dst []float64, stride int, src []float64, nb int) {
+	for at := 0; len(src) > 0; at, src = at+stride, src[nb:] {
+		for j := 0; j < nb; j += 8 {
+			eight := [8]float64(src[j:])
+			*(*[8]float64)(dst[at+j:]) = eight
+		}
 	}
 }
 
@@ -202,9 +211,7 @@ func (s *Stack) load(w *worker, a Rows, b *stackBlock) {
 		if i < b.rows {
 			a.Fill(b.lo+i, w.row[:s.cols])
 		}
-		for j := b.from; j < b.to; j++ {
-			copy(w.block[((j-b.from)*w.mb+i)*s.nb:][:s.nb], w.row[j*s.nb:])
-		}
+		spread(w.block[i*s.nb:], w.mb*s.nb, w.row[b.from*s.nb:b.to*s.nb], s.nb)
 	}
 }
 
