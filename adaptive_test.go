@@ -94,6 +94,10 @@ func TestEdgesAreLocatedToRounding(t *testing.T) {
 			testenv.AtMost(t, fmt.Sprint("the error at ", x), math.Abs(m.Predict(x)-step(x)), 1e-13)
 		}
 	}
+	tip := mustFit(t, adaptive, boxOf(-1, -1, 2, 3), cone).Singularities()
+	if len(tip) != 1 || !(cone(tip[0]) < 1e-8) {
+		t.Errorf("a cone is singular at %v", tip)
+	}
 	m.Singularities()[0][0], m.Cells()[0].Min[0] = 7, 7
 	if m.Singularities()[0][0] != 0.3 || slices.ContainsFunc(m.Cells(), func(b rbf.Box) bool { return b.Min[0] == 7 }) {
 		t.Error("a model shares its points or its boxes")
@@ -118,7 +122,7 @@ func TestPeakWidthTradesCallsForSafety(t *testing.T) {
 
 func TestCellsGiveTheSameBitsForAnyWorkers(t *testing.T) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
-	for _, memory := range []int64{0, 5 << 20} {
+	for _, memory := range []int64{0, 7 << 20} {
 		var first []byte
 		for _, workers := range []int{1, 2, 8} {
 			a := rbf.Approximator{Solver: rbf.Adaptive, Workers: workers, MaxMemory: memory}
@@ -150,7 +154,7 @@ func TestCellsKeepToMaxMemory(t *testing.T) {
 	for _, c := range []struct {
 		d      rbf.Domain
 		memory int64
-	}{{segment, 1 << 19}, {unitSquare, 8 << 20}, {unitDisk, 4 << 20}, {boxOf(0, 0, 0, 1, 1, 1), 32 << 20},
+	}{{segment, 1 << 19}, {unitSquare, 8 << 20}, {unitDisk, 6 << 20}, {boxOf(0, 0, 0, 1, 1, 1), 32 << 20},
 		{unitBall, 32 << 20}} {
 		before, peak := live(), 0.0
 		a := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: c.memory}

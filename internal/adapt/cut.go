@@ -44,11 +44,29 @@ var allModes = func() (all [cell.MaxDim + 1][cell.MaxOrder]func() *cell.Modes) {
 	return all
 }()
 
-// cutSolverBytes is the memory of one worker, whose piece may have twice the samples of a box.
+// maxRows limits the samples of a cut cell, of which a boundary with many corners would make any number.
+func maxRows(dim int) float64 {
+	perBox := [...]float64{1: 1, 2: 4, 3: 2}[dim]
+	return perBox * math.Pow(float64(maxCutOrder[dim]+spareNodes), float64(dim))
+}
+
+// cutSolverBytes is the memory of one worker.
 func cutSolverBytes(dim int) float64 {
+	const padding = 16 // columns of the QR's panels
 	cols := float64(allModes[dim][maxCutOrder[dim]]().Len())
-	rows := 2 * math.Pow(float64(maxCutOrder[dim]+spareNodes), float64(dim))
-	return 8 * (cols + 16) * (cols + rows)
+	return 8 * (cols + padding) * (cols + maxRows(dim))
+}
+
+// atMost keeps about so many of the flattened points x, with no pattern that a grid could share.
+func atMost(x []float64, dim int, most float64) []float64 {
+	share, kept := most*float64(dim)/float64(len(x)), x[:0]
+	for i := range len(x) / dim {
+		_, u := math.Modf(float64(i) * math.Phi)
+		if u < share {
+			kept = append(kept, x[i*dim:][:dim]...)
+		}
+	}
+	return kept
 }
 
 // A cutFit is a cut cell while its order is being raised.
@@ -118,7 +136,7 @@ func (ft *fitter) sampleCut(c *cutFit) {
 	if len(x) < modes*ft.dim { // a sliver, which is all edge
 		x = append(x, ft.checksOf(c)...)
 	}
-	c.samples = ft.samplePoints(x, c.box)
+	c.samples = ft.samplePoints(atMost(x, ft.dim, maxRows(ft.dim)), c.box)
 	rows, cols := float64(len(c.samples.y)), float64(modes)
 	work := 2 * rows * cols * cols / flopsPerCall
 	c.work += work

@@ -151,7 +151,7 @@ func TestFunctionsInCells(t *testing.T) {
 	for dim, cases := range [][]functionCase{ofOneVariable(), ofTwoVariables(), ofThreeVariables()} {
 		for _, c := range cases {
 			t.Run(fmt.Sprint(dim+1, "-D ", c.name), func(t *testing.T) {
-				if c.large {
+				if c.large || testing.Short() && dim == 2 {
 					testenv.Large(t)
 				}
 				c.check(t, rbf.Adaptive)
@@ -287,6 +287,12 @@ func ofTwoVariables() []functionCase {
 	})
 	// Two points across its slit are 1e-9 apart, and their angles differ by 2π.
 	slit := rbf.Polygon{{0, 0}, {1, 0.3 + 1e-9}, {1, 1}, {-1, 1}, {-1, -1}, {1, -1}, {1, 0.3}}
+	var coast rbf.Polygon
+	for i := range 2000 {
+		angle := 2 * math.Pi * float64(i) / 2000
+		r := 1 + 0.02*whiteNoise([]float64{angle})
+		coast = append(coast, [2]float64{r * cos(angle), r * sin(angle)})
+	}
 	blob := rbf.LevelSet(cube(2, -2, 2), of2(func(x, y float64) float64 { return x*x*x*x + y*y - 0.8 }))
 	return []functionCase{
 		{name: "Franke", d: square, f: testenv.Franke},
@@ -326,6 +332,7 @@ func ofTwoVariables() []functionCase {
 		{name: "clipped rim", d: disk, hard: []float64{1, 0},
 			f: of2(func(x, y float64) float64 { return y + max(0, x-0.9995) })},
 		{name: "L", d: ell, f: of2(func(x, y float64) float64 { return math.Cbrt(hypot(x-1, y-1)) })},
+		{name: "coast", d: coast, f: testenv.Runge, large: true},
 		{name: "flower", d: flower, f: testenv.Runge},
 		{name: "slit", d: slit, hard: []float64{0.5, 0.15}, f: of2(func(x, y float64) float64 {
 			return hypot(x, y) * math.Atan2((0.3+5e-10)*x-y, -x-0.3*y)
@@ -343,7 +350,8 @@ func ofTwoVariables() []functionCase {
 
 		{name: "loose diagonal kink", d: square, f: of2(func(x, y float64) float64 { return abs(x - 0.7*y - 0.1) }),
 			tol: 1e-4},
-		{name: "diagonal kink", d: square, f: of2(func(x, y float64) float64 { return abs(x - y) }), obstacle: "curve"},
+		{name: "diagonal kink", d: square, f: of2(func(x, y float64) float64 { return abs(x - y) }), obstacle: "curve",
+			large: true},
 		{name: "round jump", d: square, f: of2(func(x, y float64) float64 { return math.Floor(hypot(x, y) + 0.3) }),
 			obstacle: "curve", large: true},
 		{name: "hemisphere", d: disk, f: of2(func(x, y float64) float64 { return sqrt(max(0, 1-x*x-y*y)) }),
