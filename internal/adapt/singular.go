@@ -110,6 +110,8 @@ func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 		leastGrowth = 0.95
 		// leastRise is under that of a logarithm, which is ln 16 in up to ln 2²⁰⁰.
 		leastRise = 0.015
+		// steepRise is that of |x|^−0.25.
+		steepRise = 0.5
 		// poleUlps is a width at which a pole can pass, as no float64 is nearer to it than the samples.
 		poleUlps = 1 << 16
 	)
@@ -131,10 +133,19 @@ func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 	}
 	size := ft.sizesAround(l, width)
 	rise, before := size[0]-size[1], size[1]-size[2]
-	if ft.err == nil && before > 0 && rise >= leastGrowth*before && rise > leastRise*size[0] {
+	// Over a longer way a smooth slope can make a cusp pass for a logarithm, so only a steep pole counts.
+	least := leastRise
+	for k, w := range width {
+		if w*farthestProbe > gradedShare*ft.bounds.Span(k) {
+			least = steepRise
+		}
+	}
+	if ft.err == nil && before > 0 && rise >= leastGrowth*before && rise > least*size[0] {
 		ft.err = errs.Errorf(errs.NotFinite, "f grows without bound near %s", errs.Near(l.worst))
 	}
 }
+
+const farthestProbe = 1 << 16 // widths
 
 // sizesAround returns max|f| at 16², 16³ and 16⁴ widths from the worst point
 // of l, along axes and diagonals. From there it matters little where in l a pole is.
@@ -145,7 +156,7 @@ func (ft *fitter) sizesAround(l *leaf, width []float64) (size [3]float64) {
 		for i := range points {
 			points[i] = slices.Clone(l.worst)
 			for k, digits := 0, direction; k < ft.dim; k, digits = k+1, digits/3 {
-				points[i][k] += float64(digits%3-1) * math.Pow(16, float64(i+2)) * width[k]
+				points[i][k] += float64(digits%3-1) * float64(int(farthestProbe)>>(4*(2-i))) * width[k]
 			}
 			inside = inside && ft.region.Contains(points[i]) && !slices.Equal(points[i], l.worst)
 		}
