@@ -116,7 +116,7 @@ func TestPosteriorMatchesKriging(t *testing.T) {
 		a.Set(i, n, 1)
 		a.Set(n, i, 1)
 	}
-	posterior := p.Posterior(t.Context())
+	posterior := p.Posterior(t.Context(), nil)
 	for _, x := range [][]float64{{0.3, 0.2}, {1.5, -1}, {40, 40}} {
 		k := mat.NewVecDense(n+1, slices.Repeat([]float64{1}, n+1))
 		for i := range n {

@@ -71,8 +71,9 @@ type Posterior struct {
 	ones    []float64 // R⁻ᵀ1
 }
 
-// Posterior factors the process. It does not check that ctx has lasted.
-func (p *Process) Posterior(ctx context.Context) *Posterior {
+// Posterior factors the process. It works in r, if that has room for the
+// padded matrix. If ctx ends, the result is meaningless.
+func (p *Process) Posterior(ctx context.Context, r []float64) *Posterior {
 	n, size := p.Rows, vec.Pad(p.Rows)
 	out := &Posterior{process: p}
 	if n == 0 {
@@ -80,7 +81,10 @@ func (p *Process) Posterior(ctx context.Context) *Posterior {
 	}
 	// The rounding of another machine may need a larger nugget than the fit's.
 	const tries, growth = 4, 16
-	r, padded := make([]float64, size*size), *p
+	if len(r) < size*size {
+		r = make([]float64, size*size)
+	}
+	padded := *p
 	for try := 1; !padded.Factor(ctx, r); try++ {
 		if try == tries {
 			return out
@@ -162,7 +166,7 @@ func (c *factorCache) entry(p *Process) func() *Posterior {
 		c.bytes -= c.queue[0].posteriorBytes()
 		delete(c.entries, c.queue[0])
 	}
-	entry = sync.OnceValue(func() *Posterior { return p.Posterior(context.Background()) })
+	entry = sync.OnceValue(func() *Posterior { return p.Posterior(context.Background(), nil) })
 	c.entries[p], c.queue = entry, append(c.queue, p)
 	return entry
 }

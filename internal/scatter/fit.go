@@ -70,7 +70,9 @@ func Fit(ctx context.Context, data Data, o Options) (Result, error) {
 	r.progress = func(done int) { o.Progress("fitting", float64(done)/float64(n)) }
 
 	o.Progress("sorting", 0)
-	u, q := unitsFor(data), &field.Patches{Axes: axes}
+	r.tree.rows, r.tree.source = make([]float64, n*(len(axes)+2)), make([]int32, n)
+	r.misfit, r.rowNumber = make([]float64, n), data.Row
+	u, q := unitsFor(data, r.misfit), &field.Patches{Axes: axes}
 	if err := r.sort(ctx, data, u, axes); err != nil {
 		return Result{}, err
 	}

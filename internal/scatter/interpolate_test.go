@@ -1,6 +1,7 @@
 package scatter_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -175,4 +176,25 @@ func TestStatedNoiseBoundsEveryMisfit(t *testing.T) {
 	for _, level := range []float64{1e-5, 1e-3, 0.1} {
 		testenv.AtMost(t, "the misfit, in Smoothings", s.worst(s.fitWith(t, rbf.Approximator{Smoothing: level}))/level, 5)
 	}
+}
+
+func TestInterpolationKeepsToItsLimits(t *testing.T) {
+	testenv.Heavy(t)
+	s, a := newSurvey(1300, 1, inPairs(), sin12, 0.01), rbf.Approximator{Smoothing: 1e-300, Workers: 1}
+	all := &countdown{t.Context(), math.MaxInt}
+	one, err := a.FitData(all, s.x, s.y, nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	testenv.AtMost(t, "the change with workers", inner(1, one.Eval).worst(s.interpolate(t)), 0)
+	asked := math.MaxInt - all.left
+	for _, left := range []int{0, asked / 100, asked / 10, asked - 1} {
+		m, err := a.FitData(&countdown{t.Context(), left}, s.x, s.y, nil)
+		if m != nil || err != context.Canceled {
+			t.Errorf("cancelled after %d of %d checks: error %v", left, asked, err)
+		}
+	}
+	a.MaxMemory = 1 << 20
+	_, err = a.FitData(t.Context(), s.x, s.y, nil)
+	testenv.WantError(t, err, rbf.ErrTooLarge, "1300 points")
 }

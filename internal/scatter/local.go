@@ -144,10 +144,11 @@ func (r *refiner) judge(ctx context.Context, c *cell, d draft) {
 	}
 	c.residual = a.squares
 	c.heldOut = max(a.squares+d.optimism, 0)
+	outliers, squares := r.outliers(node, d)
+	if !r.noise.stated {
+		c.outliers = outliers
+	}
 	// The likelihood's noise counts as one more reading, which matters only
 	// when the fit has spent them all.
-	c.noise = n * (a.squares + d.noise) / (n - d.spent + 1)
-	if !r.noise.stated {
-		c.outliers = r.outliers(node, d)
-	}
+	c.noise = n * (squares + d.noise) / (n - d.spent + 1)
 }

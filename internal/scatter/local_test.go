@@ -19,6 +19,7 @@ import (
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/scatter"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -52,23 +53,59 @@ func TestMeasuredData(t *testing.T) {
 	mean := 1.0
 	for i, peer := range peers {
 		rows, _ := readNumbers(t, "../../../shared/data/"+names[i]+".csv")
-		dim, squares, count := len(rows[0])-2, 0.0, 0.0
+		dim, squares, covered, count := len(rows[0])-2, 0.0, 0.0, 0.0
 		for fold := range int(peer[1]) {
 			x, y := map[bool][]float64{}, map[bool][]float64{}
 			for _, row := range rows {
 				out := int(row[dim+1]) == fold
 				x[out], y[out] = append(x[out], row[:dim]...), append(y[out], row[dim])
 			}
-			rms := surveyOf(dim, x[true], y[true]...).rms(surveyOf(dim, x[false], y[false]...).fit(t))
+			out, m := surveyOf(dim, x[true], y[true]...), surveyOf(dim, x[false], y[false]...).fit(t)
+			rms := out.rms(m)
+			covered += out.covered(m)
 			squares, count = squares+rms*rms*float64(len(y[true])), count+float64(len(y[true]))
 		}
 		rms := math.Sqrt(squares / count)
-		t.Logf("%-18s %.4g, SciPy %.4g, ratio %.3f", names[i], rms, peer[3], rms/peer[3])
+		t.Logf("%-18s %.4g, SciPy %.4g, ratio %.3f, covered %.3f", names[i], rms, peer[3], rms/peer[3], covered/count)
+		testenv.AtMost(t, names[i]+": the covered share's distance from 94%", math.Abs(covered/count-0.94), 0.04)
 		testenv.AtMost(t, names[i]+": the ratio", rms/peer[3], 1.05)
 		mean *= math.Pow(rms/peer[3], 1/float64(len(peers)))
 	}
 	t.Logf("geometric mean %.3f", mean)
 	testenv.AtMost(t, "the geometric mean", mean, 1)
+}
+
+// TestIntervalsCoverHeldOutBlocks holds out a fifth of the blocks of an 8×8 grid
+// over each map, or of 20 stretches of each curve.
+func TestIntervalsCoverHeldOutBlocks(t *testing.T) {
+	testenv.Large(t)
+	_, names := readNumbers(t, "../../../shared/reference/scipy-data.csv")
+	for _, name := range names {
+		rows, _ := readNumbers(t, "../../../shared/data/"+name+".csv")
+		dim, covered, count := len(rows[0])-2, 0.0, 0.0
+		box, across, folds := space.Empty(dim), []float64{20, 8}[dim-1], 5
+		for _, row := range rows {
+			box.Include(row[:dim])
+		}
+		if len(rows) > 10_000 {
+			folds = 1
+		}
+		for fold := range folds {
+			x, y := map[bool][]float64{}, map[bool][]float64{}
+			for _, row := range rows {
+				block := 0
+				for k := range dim {
+					block += (k + 1) * int(min(across*(row[k]-box.Min[k])/box.Span(k), across-1))
+				}
+				out := block%5 == fold
+				x[out], y[out] = append(x[out], row[:dim]...), append(y[out], row[dim])
+			}
+			covered += surveyOf(dim, x[true], y[true]...).covered(surveyOf(dim, x[false], y[false]...).fit(t))
+			count += float64(len(y[true]))
+		}
+		t.Logf("%-18s covered %.3f", name, covered/count)
+		testenv.AtMost(t, name+": the share that is not covered", 1-covered/count, 0.15)
+	}
 }
 
 func TestOutliersAreResistedAndPeaksKept(t *testing.T) {

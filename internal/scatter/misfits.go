@@ -36,23 +36,28 @@ const (
 func outlierLimit(n int) float64 { return math.Sqrt(2*math.Log(float64(n))) + 1 }
 
 // outliers returns those readings of a final cell that lost weight, or that
-// its patch misses by more than the noise around them explains.
-func (r *refiner) outliers(node kdNode, d draft) (found []int) {
+// its patch misses by more than the noise around them explains. It also
+// returns Σ weight·misfit², in which none counts for more than noise could.
+func (r *refiner) outliers(node kdNode, d draft) (found []int, squares float64) {
 	t := &r.tree
 	square := func(i int) float64 { return r.misfit[i] * r.misfit[i] * t.row(i)[t.dim+1] }
 	// The noise is that of the readings that are no outliers. The more closely a
 	// fit keeps to its rows, the less their misfits say of it.
 	limit, variance := outlierLimit(t.nodes[0].count()), math.Inf(1)
 	for range clippings {
-		sum, count := 0.0, 0.0
+		var sum, count, largest float64
 		for i := node.from; i < node.to; i++ {
 			if square(i) <= limit*limit*variance {
-				sum, count = sum+square(i), count+1
+				sum, count, largest = sum+square(i), count+1, max(largest, square(i))
 			}
 		}
 		variance = max(sum/count, d.noise*d.spent/float64(max(d.rows, 1)))
+		if largest <= limit*limit*variance {
+			break
+		}
 	}
 	for i := node.from; i < node.to; i++ {
+		squares += min(square(i), limit*limit*variance)
 		// Of repeats that lost weight together, this leaves out those that fit.
 		if square(i) <= 4*min(variance, d.noise) || math.Abs(r.misfit[i]) <= max(r.tol, leastOutlier) {
 			continue
@@ -63,7 +68,7 @@ func (r *refiner) outliers(node kdNode, d draft) (found []int) {
 			found = append(found, i)
 		}
 	}
-	return found
+	return found, squares
 }
 
 // review gives q its outliers or its bumps, and corrects the sum for them.

@@ -169,10 +169,10 @@ func (t *trust) wild(x []float64, value float64) bool {
 func (t *trust) better(x []float64, value float64) bool {
 	w, parent := t.w, t.c.parent
 	if w.parent != parent {
-		w.parent, w.posterior = parent, parent.patch.Process.Posterior(t.ctx)
+		w.parent, w.posterior = parent, parent.patch.Process.Posterior(t.ctx, w.r)
 	}
 	if t.posterior == nil {
-		t.posterior = t.c.patch.Process.Posterior(t.ctx)
+		t.posterior = t.c.patch.Process.Posterior(t.ctx, w.r)
 	}
 	theirs := w.posterior.StdDev(x, &w.scratch) + resolved
 	ours := t.posterior.StdDev(x, &w.scratch)

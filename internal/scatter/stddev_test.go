@@ -114,10 +114,12 @@ func TestOutliersAreListedByRow(t *testing.T) {
 		for i, row := range want {
 			s.y[row] += []float64{0.5, -0.4, 2}[i]
 		}
-		got := reloaded(t, s.fit(t)).Outliers()
+		m := reloaded(t, s.fit(t))
+		got := m.Outliers()
 		if !slices.Equal(got, want) {
 			t.Errorf("%d: the outliers are %v, want %v", n, got, want)
 		}
+		testenv.AtMost(t, "the error in Noise", math.Abs(m.Report().Noise/0.02-1), 0.2)
 		kept := s.fitWith(t, rbf.Approximator{KeepOutliers: true})
 		for _, row := range want {
 			testenv.AtMost(t, "the misfit of one that is kept", math.Abs(kept.Eval(s.x.RawRowView(row))-s.y[row]), 0.1)

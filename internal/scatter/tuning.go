@@ -42,7 +42,7 @@ func newTuner(p *gp) *tuner {
 // shears are small, and that √q, the ratio of amplitudes, is uniform.
 func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 	d, m := len(t.x), len(h)
-	common, apart, upright := 0.25, 1.0, 16.0 // reciprocal variances
+	const common, apart, upright = 0.25, 3, 32 // reciprocal variances
 	for k := range d {
 		for l := range d {
 			c := (common/float64(d) - apart) / float64(d)

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 )
@@ -19,13 +21,15 @@ type units struct {
 	rootWeight    float64
 }
 
-func unitsFor(data Data) units {
-	lo, hi := slices.Min(data.Y), slices.Max(data.Y)
+// unitsFor spoils spare, which has an entry for each reading.
+func unitsFor(data Data, spare []float64) units {
+	lo, hi := floats.Min(data.Y), floats.Max(data.Y)
 	u := units{offset: lo/2 + hi/2, scale: hi/2 - lo/2, top: max(-lo, hi)}
 	if u.scale == 0 {
 		u.offset, u.scale = lo, max(u.top, math.SmallestNonzeroFloat64)
 	}
-	u.weight = num.Nth(slices.Clone(data.W), len(data.W)/2)
+	copy(spare, data.W)
+	u.weight = num.Nth(spare, len(data.W)/2)
 	u.rootWeight = math.Sqrt(u.weight)
 	return u
 }
@@ -61,24 +65,34 @@ func axesFor(dim int, periods []float64) (axes []field.AxisMap) {
 	return axes
 }
 
-// column returns coordinate k of every point.
-func (d Data) column(k int) []float64 {
-	x := make([]float64, len(d.Y))
-	for i := range x {
-		x[i] = d.X[i*len(d.Box.Min)+k]
+// sampled returns the readings at count even places of the tree, or all of them.
+// So the choice does not depend on their order.
+func (t *kdTree) sampled(data Data, count int) Data {
+	n := len(data.Y)
+	picks := make([]int32, min(n, count))
+	for i := range picks {
+		picks[i] = t.source[int64(i)*int64(n)/int64(len(picks))]
 	}
-	return x
+	return Data{
+		X: num.Pick(data.X, picks, len(data.Box.Min)), Y: num.Pick(data.Y, picks, 1), W: num.Pick(data.W, picks, 1),
+		Box: data.Box,
+	}
+}
+
+// column writes g of every point to dst, for the axis's function g.
+func (d Data) column(dst []float64, a field.AxisMap) []float64 {
+	for i := range dst {
+		dst[i] = a.Warp(d.X[i*len(d.Box.Min)+a.From])
+	}
+	return dst
 }
 
 // scaled returns the axis with a shift that centers the readings, and a scale
 // that gives nine in ten a range of 1, so that a few far ones do not flatten
-// the rest.
-func scaled(a field.AxisMap, data Data) field.AxisMap {
-	x := data.column(a.From)
-	for i := range x {
-		x[i] = a.Warp(x[i])
-	}
-	lo, hi, tail := slices.Min(x), slices.Max(x), len(x)/20
+// the rest. It spoils spare.
+func scaled(a field.AxisMap, data Data, spare []float64) field.AxisMap {
+	x := data.column(spare[:len(data.Y)], a)
+	lo, hi, tail := floats.Min(x), floats.Max(x), len(x)/20
 	half, rounding := hi/2-lo/2, 2*num.Epsilon*max(-lo, hi)
 	a.Shift = num.Nth(x, len(x)/2)
 	a.Half = num.Nth(x, len(x)-1-tail)/2 - num.Nth(x, tail)/2
@@ -111,17 +125,13 @@ func (r *refiner) sort(ctx context.Context, data Data, u units, axes []field.Axi
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		axes[k] = scaled(axes[k], data)
+		axes[k] = scaled(axes[k], data, r.misfit)
 		if axes[k].Kind == field.Sine { // keep the circle round
 			half := max(axes[k-1].Half, axes[k].Half)
 			axes[k-1].Half, axes[k].Half = half, half
 		}
 	}
 	t, n := &r.tree, len(data.Y)
-	if t.rows == nil {
-		t.rows, t.source = make([]float64, n*(t.dim+2)), make([]int32, n)
-		r.misfit, r.rowNumber = make([]float64, n), data.Row
-	}
 	for i := range n {
 		if i%4096 == 0 && ctx.Err() != nil {
 			return ctx.Err()
@@ -153,8 +163,11 @@ func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
 	if a.Kind != field.Linear || lo < 0 || hi <= logRange*lo {
 		return a, false
 	}
-	x := data.column(a.From)
+	x := data.column(make([]float64, len(data.Y)), a)
 	positive := slices.DeleteFunc(slices.Clone(x), func(v float64) bool { return v == 0 })
+	if len(positive) == 0 {
+		return a, false
+	}
 	small := num.Nth(positive, len(positive)/20)
 	a.Kind, a.Unit = field.Logarithmic, small/4
 	if hi < logRange*small || a.Unit == 0 {
@@ -168,28 +181,28 @@ func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
 	if !(cost < math.Log(hi-lo)) {
 		return a, false
 	}
-	return scaled(a, data), true
+	return scaled(a, data, x), true
 }
 
 // findLogarithms makes those axes logarithmic along which the readings are more
 // even that way, and their values more probable. It then sorts them again.
 func (r *refiner) findLogarithms(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
 	var best *tuner
-	changed := false
+	few, changed := r.tree.sampled(data, logRows), false
 	for k, linear := range axes {
-		candidate, even := logarithmic(linear, data)
+		candidate, even := logarithmic(linear, few)
 		if !even {
 			continue
 		}
 		if best == nil {
-			best = r.sampleTuner(ctx, data, u, axes)
+			best = r.tunerOf(ctx, few, u, axes)
 			if best.isPolynomial() {
 				break
 			}
 			best.search()
 		}
 		axes[k] = candidate
-		t := r.sampleTuner(ctx, data, u, axes)
+		t := r.tunerOf(ctx, few, u, axes)
 		t.search()
 		if t.least < best.least-logEvidence {
 			best, changed = t, true
@@ -203,13 +216,12 @@ func (r *refiner) findLogarithms(ctx context.Context, data Data, u units, axes [
 	return r.sort(ctx, data, u, axes)
 }
 
-// sampleTuner returns a tuner of the same few readings, whatever the axes.
-func (r *refiner) sampleTuner(ctx context.Context, data Data, u units, axes []field.AxisMap) *tuner {
-	n, width := len(data.Y), len(axes)+2
-	count := min(n, logRows)
-	rows := make([]float64, count*width)
-	for i := range count {
-		u.fillRow(rows[i*width:], data, int(r.tree.source[int64(i)*int64(n)/int64(count)]), axes)
+// tunerOf returns a tuner of a few readings.
+func (r *refiner) tunerOf(ctx context.Context, few Data, u units, axes []field.AxisMap) *tuner {
+	width := len(axes) + 2
+	rows := make([]float64, len(few.Y)*width)
+	for i := range few.Y {
+		u.fillRow(rows[i*width:], few, i, axes)
 	}
 	p := &r.workers[0].gp
 	p.ctx, p.noiseModel = ctx, r.noise
