@@ -151,5 +151,9 @@ func (s sizes) memory(n, dim, workers int, split, bumps bool) float64 {
 		table += count * 2 * (d + 2)
 	}
 	worker := 2 * (4*rows*rows + 8*rows*d + 4*(d+8)*(d+8)) // half of it garbage
-	return 8 * (table + tree + patches + float64(workers)*worker)
+	root := 0.0
+	if split && n > s.whole { // its two matrices, and each worker's posterior of it
+		root = (2 + 1.5*float64(workers)) * math.Pow(float64(s.rootRows(n)), 2)
+	}
+	return 8 * (table + tree + patches + root + float64(workers)*worker)
 }

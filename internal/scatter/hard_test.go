@@ -195,6 +195,18 @@ func TestNoSeamsBetweenSurveyLines(t *testing.T) {
 	}
 }
 
+// One patch can stand for all these readings, but not across their gap.
+func TestResidualIsThatOfTheModel(t *testing.T) {
+	testenv.Heavy(t)
+	ends := func(rng *rand.Rand, x []float64) { x[0] = 0.05*rng.Float64() + 0.95*float64(rng.IntN(2)) }
+	wave := func(x []float64) float64 { return math.Sin(100 * x[0]) }
+	for _, noise := range []float64{0, 1e-6} {
+		s := newSurvey(3000, 1, ends, wave, noise)
+		m := s.fit(t)
+		testenv.AtMost(t, "the misfit", s.rms(m), 1.1*m.Report().Residual+1e-14)
+	}
+}
+
 func TestSweepsOverLogFrequency(t *testing.T) {
 	testenv.Heavy(t)
 	f := func(x []float64) float64 {

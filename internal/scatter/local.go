@@ -5,7 +5,6 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/field"
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -59,7 +58,7 @@ func (r *refiner) attempt(ctx context.Context, w *worker, c *cell, fromNeighbor 
 	r.judge(ctx, c, d)
 	// The root fills the widest gaps, which is worth one larger factorization.
 	if root && !c.final && c.hyper != nil && c.refit == nil {
-		r.fit(w, c, t.gather(support, min(r.whole, n/3), around, summary), effort{untuned: true})
+		r.fit(w, c, t.gather(support, r.rootRows(n), around, summary), effort{untuned: true})
 	}
 }
 
@@ -89,7 +88,6 @@ func (r *refiner) fit(w *worker, c *cell, s sample, care effort) draft {
 	p.core = c.core
 	c.sample = s
 	c.sample.neighborhood = p.neighborhood
-	squares := float64(p.n) * num.Variance(p.y[:p.n])
 	trend, heldOut := p.detrend()
 	c.patch = field.Patch{
 		Core: c.core, Support: c.patch.Support, Trend: trend,
@@ -112,7 +110,6 @@ func (r *refiner) fit(w *worker, c *cell, s sample, care effort) draft {
 			}
 		}
 	}
-	c.predicts = vec.Dot(heldOut, heldOut) < squares/2
 	for i, e := range heldOut {
 		row := s.rows[i*(d+2):][:d+2]
 		if !c.core.Holds(row) {

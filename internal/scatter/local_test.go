@@ -75,25 +75,22 @@ func TestMeasuredData(t *testing.T) {
 	testenv.AtMost(t, "the geometric mean", mean, 1)
 }
 
-// TestIntervalsCoverHeldOutBlocks holds out a fifth of the blocks of an 8×8 grid
-// over each map, or of 20 stretches of each curve.
+// TestIntervalsCoverHeldOutBlocks holds out in turn each fifth of the blocks of an
+// 8×8 grid over a map, or of 20 stretches of a curve. It thins the largest file.
 func TestIntervalsCoverHeldOutBlocks(t *testing.T) {
 	testenv.Large(t)
 	_, names := readNumbers(t, "../../../shared/reference/scipy-data.csv")
 	for _, name := range names {
 		rows, _ := readNumbers(t, "../../../shared/data/"+name+".csv")
 		dim, covered, count := len(rows[0])-2, 0.0, 0.0
-		box, across, folds := space.Empty(dim), []float64{20, 8}[dim-1], 5
+		box, across := space.Empty(dim), []float64{20, 8}[dim-1]
 		for _, row := range rows {
 			box.Include(row[:dim])
 		}
-		if len(rows) > 10_000 {
-			folds = 1
-		}
-		for fold := range folds {
+		for fold := range 5 {
 			x, y := map[bool][]float64{}, map[bool][]float64{}
-			for _, row := range rows {
-				block := 0
+			for i := 0; i < len(rows); i += 1 + len(rows)/15_000 {
+				row, block := rows[i], 0
 				for k := range dim {
 					block += (k + 1) * int(min(across*(row[k]-box.Min[k])/box.Span(k), across-1))
 				}

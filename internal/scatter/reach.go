@@ -17,11 +17,11 @@ import (
 // the data, each patch hands over to its parent.
 
 // A patch's reach by default. It has half its weight at about a third of that.
-// Between survey lines and drill holes, errors change by 2% from half of these
-// to twice.
+// Exact drill holes do better with less and noisy ones with more, but errors
+// change by at most 5% from two thirds of these to twice.
 const (
-	parentSpacings = 2 // in its parent's resolution
-	ownSpacings    = 3 // in its own resolution or neighborhood, if it is final
+	parentSpacings = 1.25 // in its parent's resolution
+	ownSpacings    = 2    // in its own resolution or neighborhood, if it is final
 )
 
 // To reach further, a patch's standard deviation and its distance from its parent
@@ -32,10 +32,8 @@ var (
 	rootLimit  = struct{ deviation, distance float64 }{3, 8}
 )
 
-const (
-	// resolved is a standard deviation too near rounding to compare with another.
-	resolved = 1e-6
-)
+// resolved is a standard deviation too near rounding to compare with another.
+const resolved = 1e-6
 
 // A probe is a point, and its distance from the data.
 type probe struct {
@@ -54,32 +52,32 @@ func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell) {
 	if c.final {
 		least = max(least, ownSpacings*max(c.sample.resolution, c.sample.neighborhood))
 	}
-	trust := trust{ctx: ctx, w: w, c: c, least: least, height: 1, alone: c.predicts && !c.parent.predicts}
+	trust := trust{ctx: ctx, w: w, c: c, least: least}
 
 	within := p.Support.Clone()
 	for k := range within.Min {
 		within.Min[k], within.Max[k] = max(within.Min[k], data.Min[k]), min(within.Max[k], data.Max[k])
 	}
-	gaps := probes(within, gapProbes, least, c.sample.nearest)
-	if trust.alone {
-		// The signal is in what thinning loses, as with points just off a surface.
-		for _, gap := range gaps {
-			trust.height = max(trust.height, math.Abs(p.Value(gap.x, &w.scratch)))
-		}
-	}
-	reach, limited := trust.reach(gaps)
+	reach, limited := trust.reach(probes(within, gapProbes, least, c.sample.nearest))
 	if limited {
-		p.Reach, p.Anchors = reach, c.sample.thinned(within, reach*field.Plateau, reach)
+		// A final patch was audited at each reading, and must have its full weight
+		// there. One may lie as far from its row as the resolution.
+		slack := 0.0
+		if c.final {
+			slack = c.sample.resolution
+		}
+		p.Reach = max(reach, slack/field.Plateau)
+		p.Anchors = c.sample.thinned(within, p.Reach*field.Plateau-slack, p.Reach)
 	}
 	c.sample.rows = nil
 
-	p.Core = p.Core.Clone()
+	p.Core, trust.outside = p.Core.Clone(), true
 	for k := range data.Min {
 		if c.core.Min[k] == data.Min[k] {
-			trust.extend(k, &p.Core.Min[k], &p.Support.Min[k])
+			trust.extend(k, -1, &p.Core.Min[k], &p.Support.Min[k])
 		}
 		if c.core.Max[k] == data.Max[k] {
-			trust.extend(k, &p.Core.Max[k], &p.Support.Max[k])
+			trust.extend(k, 1, &p.Core.Max[k], &p.Support.Max[k])
 		}
 	}
 }
@@ -87,7 +85,7 @@ func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell) {
 // extend moves a face of the core, which lies on the data's box, and that of
 // the support to where the patch holds along axis k. It keeps its full weight,
 // and so its digits, for a quarter of the way.
-func (t *trust) extend(k int, core, support *float64) {
+func (t *trust) extend(k int, outward float64, core, support *float64) {
 	edge, outside := *core, t.c.core.Clone()
 	outside.Min[k], outside.Max[k] = (edge+*support)/2, *support
 	margin, _ := t.reach(probes(outside, faceProbes, t.least, func(x []float64) []float64 {
@@ -95,8 +93,7 @@ func (t *trust) extend(k int, core, support *float64) {
 		x[k] = edge
 		return x
 	}))
-	margin = math.Copysign(margin, *support-edge)
-	*core, *support = edge+margin/4, edge+margin
+	*core, *support = edge+outward*margin/4, edge+outward*margin
 }
 
 // The numbers of ways along which to probe gaps, and each outer face.
@@ -129,14 +126,14 @@ type trust struct {
 	w         *worker
 	c         *cell
 	least     float64 // the reach that needs no proof
-	height    float64 // the largest magnitude that is known to be sound
-	alone     bool    // the parent is no judge
+	beyond    bool    // some value within the data's box has been sure
+	outside   bool    // the probes lie outside that box
 	posterior *field.Posterior
 }
 
 // reach returns how far the patch holds, and whether that falls short of any
-// probe. It never holds where it is wild, and beyond the least reach only while
-// it does better than its parent.
+// probe. It holds where it is sure, and otherwise not where it is wild, and
+// beyond the least reach only while it does better than its parent.
 func (t *trust) reach(probes []probe) (reach float64, limited bool) {
 	const halfWeight = 3 // the reach, over the distance at which the weight is 1/2
 	reach = t.least
@@ -145,10 +142,12 @@ func (t *trust) reach(probes []probe) (reach float64, limited bool) {
 		switch {
 		case limited && p.distance > reach:
 			return reach, true
+		case !limited && t.sure(p.x, value):
+			reach, t.beyond = max(reach, 2*p.distance), true
 		case t.wild(p.x, value):
 			return p.distance, true
 		case limited || p.distance <= t.least/halfWeight:
-		case t.alone || t.better(p.x, value):
+		case t.better(p.x, value):
 			reach = max(reach, 2*p.distance)
 		default:
 			limited = true
@@ -157,11 +156,29 @@ func (t *trust) reach(probes []probe) (reach float64, limited bool) {
 	return reach, limited
 }
 
+// sure reports whether a value at x that is beyond all the readings is no
+// accident: the patch knows it to a tenth. Points just off a surface pin a
+// slope in that way, which coarser samples lose. Outside the data's box this
+// takes a precedent within it, or any steep edge would run away. A patch that
+// was fitted again is less sure than its process.
+func (t *trust) sure(x []float64, value float64) bool {
+	size := math.Abs(value)
+	return size > 1 && t.c.refit == nil && (t.beyond || !t.outside) && t.deviation(x) < size/10
+}
+
+// deviation returns the patch's standard deviation at x.
+func (t *trust) deviation(x []float64) float64 {
+	if t.posterior == nil {
+		t.posterior = t.c.patch.Process.Posterior(t.ctx, t.w.r)
+	}
+	return t.posterior.StdDev(x, &t.w.scratch)
+}
+
 // wild reports whether a value at x is far larger than any that is known.
 func (t *trust) wild(x []float64, value float64) bool {
 	// For the readings' range, [-1,1], the first limit is its length away.
 	size := math.Abs(value)
-	return !(size <= 3*t.height || size <= 2*math.Abs(t.c.parent.patch.Value(x, &t.w.scratch)))
+	return !(size <= 3 || size <= 2*math.Abs(t.c.parent.patch.Value(x, &t.w.scratch)))
 }
 
 // better reports whether the patch, which has that value at x, is certain enough
@@ -171,11 +188,8 @@ func (t *trust) better(x []float64, value float64) bool {
 	if w.parent != parent {
 		w.parent, w.posterior = parent, parent.patch.Process.Posterior(t.ctx, w.r)
 	}
-	if t.posterior == nil {
-		t.posterior = t.c.patch.Process.Posterior(t.ctx, w.r)
-	}
 	theirs := w.posterior.StdDev(x, &w.scratch) + resolved
-	ours := t.posterior.StdDev(x, &w.scratch)
+	ours := t.deviation(x)
 	limit := patchLimit
 	// An outer patch that is damped, or no rougher, is only for where the root is lost.
 	if t.c.node == 0 && t.c.refit == nil && (!w.interpolates() || t.c.hyper.decay() > oneWidthDecay) {

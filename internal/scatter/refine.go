@@ -59,6 +59,10 @@ func sizesFor(n, dim int) sizes {
 	return s
 }
 
+// rootRows returns the rows of the root over n readings, once it is known to need
+// patches under it. With a third of them it costs little beside those.
+func (s sizes) rootRows(n int) int { return min(s.whole, n/3) }
+
 // A cell is a node of the tree on its way to becoming a patch.
 type cell struct {
 	node   int
@@ -66,10 +70,9 @@ type cell struct {
 	core   space.Box
 	choice // its parent's, then its own
 
-	patch    field.Patch
-	sample   sample // that it was fitted to; the rows last until it has its reach
-	predicts bool   // leaving a row out, it explains most of their variance
-	final    bool
+	patch  field.Patch
+	sample sample // that it was fitted to; the rows last until it has its reach
+	final  bool
 	tally
 	outliers []int // among the tree's readings
 }

@@ -42,7 +42,7 @@ func newTuner(p *gp) *tuner {
 // shears are small, and that √q, the ratio of amplitudes, is uniform.
 func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 	d, m := len(t.x), len(h)
-	const common, apart, upright = 0.25, 3, 32 // reciprocal variances
+	const common, apart, upright = 0.25, 2, 32 // reciprocal variances
 	for k := range d {
 		for l := range d {
 			c := (common/float64(d) - apart) / float64(d)
@@ -57,10 +57,13 @@ func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 		}
 	}
 	for k := d; k < m-2; k++ {
-		sum += upright * h[k] * h[k] / 2
+		// Student's t, since a true ridge may lie at any angle.
+		const freedom = 8
+		spread := 1 + upright*h[k]*h[k]/freedom
+		sum += freedom * math.Log(spread) / 2
 		if grad != nil {
-			grad[k] += upright * h[k]
-			info[k*m+k] += upright
+			grad[k] += upright * h[k] / spread
+			info[k*m+k] += upright / spread
 		}
 	}
 	if grad != nil {
