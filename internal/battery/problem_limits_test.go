@@ -87,6 +87,14 @@ func TestPureNeumannInCellsHasZeroMean(t *testing.T) {
 	problemCase{p: with(rbf.Poisson(ring, of1(func(x float64) float64 { return -6 * x }), nil), flux), u: u}.check(t)
 }
 
+// The first samples miss the contact, and find the source unbalanced.
+func TestSmallContactFixesTheLevel(t *testing.T) {
+	contact := func(x []float64) bool { return x[1] == 0 && math.Abs(x[0]-0.37) < 0.005 }
+	m := mustSolve(t, 1e-2, with(rbf.Poisson(cube(2, 0, 1), always(1), nil), rbf.Dirichlet(nil).On(contact), rbf.Neumann(nil)))
+	// A unit of heat enters a half plane through a slit of half-width a: u = acosh(r/a)/π beside it.
+	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.39, 0})-math.Acosh(4)/math.Pi), 0.03)
+}
+
 // A nil error promises Tol however much the problem amplifies, and an estimate
 // must not fall short.
 func TestAmplifyingProblemsInCellsAreHonest(t *testing.T) {

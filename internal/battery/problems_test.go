@@ -326,6 +326,7 @@ func TestProblemsInOneDimension(t *testing.T) {
 func TestProblemsInThePlane(t *testing.T) {
 	logarithm := ofZ(func(z complex128) float64 { return math.Log(cmplx.Abs(z)) / math.Log(0.05) })
 	angle := of2(func(x, y float64) float64 { return math.Atan2(math.Abs(y), x-0.37) })
+	halves := ofZ(func(z complex128) float64 { return cmplx.Phase((1i + z) / (1i - z)) })
 	root := of2(func(x, y float64) float64 { return real(cmplx.Sqrt(complex(x-0.3, math.Abs(y)))) })
 	wave := func(k float64) func([]float64) float64 {
 		return of2(func(x, y float64) float64 { return math.Sin(k * (0.6*x + 0.8*y)) })
@@ -354,6 +355,7 @@ func TestProblemsInThePlane(t *testing.T) {
 	solveAll(t, []problemCase{
 		{name: "annulus", p: rbf.Poisson(rbf.Difference(unitBall(2), diskAt(0, 0, 0.05)), nil, logarithm), u: logarithm, tol: 1e-2},
 		{name: "jump in the data", p: rbf.Poisson(cube(2, 0, 1), nil, angle), u: angle, large: true},
+		{name: "jumps on the first cut", p: rbf.Poisson(unitBall(2), nil, halves), u: halves, tol: 1e-3},
 		{name: "change of condition", u: root, large: true, p: with(rbf.Poisson(rectangle(-1, 0, 1, 1), nil, nil),
 			rbf.Neumann(nil).On(func(x []float64) bool { return x[1] == 0 && x[0] > 0.3 }), rbf.Dirichlet(root))},
 		{name: "vertices that nearly coincide", u: first, p: with(rbf.Poisson(polygonOf(0, 0.5, 0.5+1e-12i, 1, 1+1i, 1i), nil, nil),

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // Solve solves p to the tolerance. If that is out of reach, it returns its
@@ -70,7 +71,7 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 		}
 		last = u
 		// Of two about as good, the finer is better away from the worst place.
-		if best == nil || u.error <= 2*best.error || best.error < s.gain*best.indicator {
+		if best == nil || u.error*u.size <= 2*best.error*best.size || best.error < s.gain*best.indicator {
 			best = u
 		}
 		if s.Progress != nil {
@@ -194,6 +195,7 @@ func (s *solver) giveUp(ctx context.Context, best *solution, solve method) (*sol
 	if u, err := s.checkBalance(best); u == nil || best.error <= s.Tol {
 		return u, err
 	}
+	best.error *= num.Relative(best.size, best.leastSize())
 	var cause string
 	switch s.obstacle {
 	case tooSlow:

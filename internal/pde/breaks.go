@@ -1,6 +1,7 @@
 package pde
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -20,7 +21,7 @@ func (e *element) inset(k int) float64 {
 	return max(1e-13*e.box.Span(k), leastUlps*e.box.Ulp(k))
 }
 
-// A trace is a function along a line, in the units of u. It keeps its first error.
+// A lineTrace is a function along a line, in the units of u. It keeps its first error.
 type lineTrace struct {
 	f   func(t float64) (float64, error)
 	err error
@@ -54,25 +55,80 @@ func (r *refinement) findBoundaryBreaks(i int) error {
 	if r.dim != 2 {
 		return nil
 	}
-	for _, side := range e.piece.Sides() {
-		if side.Interface() {
-			continue
-		}
-		x, normal, end := make([]float64, 2), make([]float64, 2), make([]float64, 2)
-		side.At(0, x, normal)
-		side.At(0.5, end, normal)
-		// The problem is never asked about a corner.
-		margin := max(e.inset(0), e.inset(1)) / floats.Distance(x, end, 2)
-		trace := lineTrace{f: func(t float64) (float64, error) {
-			side.At(t, x, normal)
-			return r.conditionTrace(e, x, normal)
-		}}
-		r.breaksBetween(i, side, &trace, margin, 1-margin, 3)
+	for _, side := range outerSides(e) {
+		trace := r.traceAlong(e, side)
+		margin := e.margin(side)
+		r.breaksBetween(i, side, trace, margin, 1-margin, 3)
 		if trace.err != nil {
 			return trace.err
 		}
 	}
+	return r.findBreaksAtCuts(i)
+}
+
+// outerSides returns the sides of e on which conditions hold.
+func outerSides(e *element) []geom.Side {
+	return slices.DeleteFunc(slices.Clone(e.piece.Sides()), geom.Side.Interface)
+}
+
+// pointOn returns the point at t on a side in the plane.
+func pointOn(side geom.Side, t float64) []float64 {
+	x := make([]float64, 4)
+	side.At(t, x[:2], x[2:])
+	return x[:2]
+}
+
+// margin returns how far from its ends a side of e is looked at, as a share of
+// its length: the problem is never asked about a corner.
+func (e *element) margin(side geom.Side) float64 {
+	return min(0.5, max(e.inset(0), e.inset(1))/floats.Distance(pointOn(side, 0), pointOn(side, 0.5), 2))
+}
+
+// traceAlong returns the conditions along a side, on the scale of e.
+func (r *refinement) traceAlong(e *element, side geom.Side) *lineTrace {
+	x, normal := make([]float64, 2), make([]float64, 2)
+	return &lineTrace{f: func(t float64) (float64, error) {
+		side.At(t, x, normal)
+		return r.conditionTrace(e, x, normal)
+	}}
+}
+
+// findBreaksAtCuts adds the jumps that lie just where a side of element i ends
+// and the next begins, so that neither shows them.
+func (r *refinement) findBreaksAtCuts(i int) error {
+	e := r.u.elements[i]
+	around := []*element{e}
+	for _, f := range r.u.tree.Links(i) {
+		around = append(around, r.u.elements[r.u.faces[f].neighbor(i)])
+	}
+	slack := 4 * max(e.inset(0), e.inset(1))
+	for _, side := range outerSides(e) {
+		x, own := pointOn(side, 0), r.traceAlong(e, side)
+		for _, other := range around {
+			for _, before := range outerSides(other) {
+				if floats.Distance(x, pointOn(before, 1), 2) > slack {
+					continue
+				}
+				theirs := r.traceAlong(e, before)
+				jump := own.at(e.margin(side)) - theirs.at(1-other.margin(before))
+				if err := cmp.Or(own.err, theirs.err); err != nil {
+					return err
+				}
+				if math.Abs(jump) > r.u.local[i].error/10 {
+					e.addBreak(x, slack, r.corners)
+					other.addBreak(x, slack, r.corners)
+				}
+			}
+		}
+	}
 	return nil
+}
+
+// addBreak makes x a corner of e, unless one is within the slack.
+func (e *element) addBreak(x []float64, slack float64, all *corners) {
+	if !slices.ContainsFunc(e.corners, func(c *corner) bool { return floats.Distance(c.x, x, 2) <= slack }) {
+		e.corners = append(slices.Clip(e.corners), all.found(x, 4*max(e.inset(0), e.inset(1))))
+	}
 }
 
 // conditionTrace mixes all that a condition says at x into one number.
@@ -97,12 +153,8 @@ func (r *refinement) breaksBetween(i int, side geom.Side, trace *lineTrace, a, b
 	if !found {
 		return
 	}
-	e, x := r.u.elements[i], make([]float64, 2)
-	side.At(t, x, make([]float64, 2))
-	same := func(c *corner) bool { return floats.Distance(c.x, x, 2) < apart*e.width() }
-	if !slices.ContainsFunc(e.corners, same) {
-		e.corners = append(slices.Clip(e.corners), r.corners.found(x, 4*max(e.inset(0), e.inset(1))))
-	}
+	e := r.u.elements[i]
+	e.addBreak(pointOn(side, t), apart*e.width(), r.corners)
 	r.breaksBetween(i, side, trace, a, t-apart, depth-1)
 	r.breaksBetween(i, side, trace, t+apart, b, depth-1)
 }

@@ -8,12 +8,13 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/space"
 )
 
 // exemptRadius is the distance from a singular point, relative to the domain,
-// within which the error may exceed Tol. It is half of what the docs promise.
-const exemptRadius = 0.5e-5
+// within which the error may exceed Tol. It is a little under what the docs promise.
+const exemptRadius = 0.8 * piecewise.ExceptionRadius
 
 // A corner is a point of the boundary where the solution may be singular: the
 // boundary turns there, or its condition or data break. Near it, the error of
@@ -79,13 +80,15 @@ func (c *corners) in(piece *geom.Piece, inherited []*corner) (list []*corner) {
 // π/angle. A source adds a term in r², which limits it.
 func (c *corner) naturalExponent() float64 { return min(math.Pi/c.angle, 2) }
 
+// isJump reports whether the error at the corner does not fall with the width.
+func (c *corner) isJump() bool { return c.grading.exponent < 0.1 }
+
 // fading returns the power with which an error at the corner fades with
 // distance. It is the exponent of the corner's own singular solution, which a
-// change of condition or of material can lower. An exponent near 0 is not that
-// one, but a jump in the data.
+// change of condition or of material can lower. A jump in the data
+// hides it.
 func (c *corner) fading() float64 {
-	const jump = 0.1
-	if c.grading.exponent > jump {
+	if !c.isJump() {
 		return min(c.naturalExponent(), c.grading.exponent)
 	}
 	return c.naturalExponent()
@@ -103,8 +106,15 @@ func (c *corner) discount(d, radius float64) float64 {
 // tipDiscount is discount for the elements that touch the corner. Their error
 // is not of high order, and every ring around them passes some of it on.
 func (c *corner) tipDiscount(d, radius float64) float64 {
-	const rings = 10
-	return min(1, rings*c.discount(d, radius))
+	factor := 10.0
+	if c.isJump() {
+		// The misfit at a jump is narrow, and has both signs.
+		factor = 0.02
+	}
+	if d >= radius {
+		return 1
+	}
+	return min(1, factor*c.discount(d, radius))
 }
 
 // discount returns the share of an error in the box that is felt outside the

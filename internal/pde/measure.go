@@ -1,6 +1,7 @@
 package pde
 
 import (
+	"cmp"
 	"context"
 	"math"
 
@@ -129,6 +130,7 @@ func (s *solver) measure(ctx context.Context, u *solution) error {
 	if u.pureNeumann {
 		u.size = high/2 - low/2
 	}
+	u.noteUnsampledLevel()
 	if !num.Finite(u.size + u.local[u.worst].error) {
 		return errs.Errorf(errs.NotFinite, "the solution overflows near %s: rescale the problem", errs.Near(u.local[u.worst].at))
 	}
@@ -136,6 +138,21 @@ func (s *solver) measure(ctx context.Context, u *solution) error {
 	u.size = max(u.size, u.local[u.worst].felt())
 	u.indicator = num.Relative(u.local[u.worst].felt(), u.size)
 	return nil
+}
+
+// noteUnsampledLevel fails an element whose checks fix the level of u, where the
+// samples took the problem for a pure Neumann one.
+func (u *solution) noteUnsampledLevel() {
+	for i := 0; u.pureNeumann && i < len(u.elements); i++ {
+		r, est := u.elements[i].checks, &u.local[i]
+		for j := range r.len() {
+			if r.operator(j)[0] != 0 {
+				est.peak, est.side, u.worst = peak{max(cmp.Or(u.size, 1), u.local[u.worst].error), r.at(j)}, -1, i
+				est.tail = 0
+				return
+			}
+		}
+	}
 }
 
 // check finds the residual of element i in row j of r.

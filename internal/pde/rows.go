@@ -100,19 +100,17 @@ func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	// Guards find peaks in the data that the samples of a large element miss.
 	// Chebyshev points lie π/2 further apart in the middle than even ones.
 	across := math.Pi / 2 * math.Pow(s.Guards/2, 1/float64(s.dim))
-	n, onSides, guarded := make([]int, s.dim), 0, false
+	// A line of guards is cheap, so that in the plane the sides get more of them.
+	sideFactor := [...]int{2: 10, 3: 1}[s.dim]
+	n, onSides, guarded := make([]int, s.dim), e.order+e.order/2, false
 	for k := range n {
 		guards := int(across * e.box.Span(k) / s.box.Span(k))
-		n[k], onSides = e.order, max(onSides, e.order, guards)
+		n[k], onSides = e.order, max(onSides, sideFactor*guards)
 		if s.verifying {
-			n[k], onSides = e.order/2+1, e.order/2+1
+			n[k], onSides = e.order/2+1, e.order
 		} else if !s.uniform && guards > e.order {
 			n[k], guarded = guards, true
 		}
-	}
-	onSides *= 2
-	if s.dim == 3 {
-		onSides = onSides/2 + 2
 	}
 	x := slices.Concat(e.suspect, e.piece.Interior(n, checkPhase))
 	r, err := s.makeRows(ctx, x, e.piece.Sides(), onSides, checkPhase)

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
@@ -144,4 +146,24 @@ func (s *solver) checkGrossImbalance(u *solution) error {
 		return errs.Imbalance(u.excess)
 	}
 	return nil
+}
+
+// leastSize returns how small the true max|u| may be. A source that is not
+// resolved can make u far too large, and its relative error look small. But
+// the true solution reaches the Dirichlet data.
+func (u *solution) leastSize() float64 {
+	const safety = 4 // an estimate near 1 is rough
+	least := u.size * (1 - safety*u.error)
+	known := 0.0
+	for _, e := range u.elements {
+		for r, i := e.samples, e.samples.inside; i < r.len(); i++ {
+			if op := r.operator(i); floats.Norm(op.Grad(r.dim), 1) == 0 {
+				known = max(known, math.Abs(r.value[i]/op[0]))
+			}
+		}
+	}
+	if known == 0 {
+		known = u.size / safety
+	}
+	return min(u.size, max(least, known))
 }
