@@ -346,7 +346,9 @@ func (c *config) solveCells(ctx context.Context, b *budget, p *boundaryProblem) 
 }
 
 // finishCells turns what package pde has returned into what the user gets.
-func (c *config) finishCells(ctx context.Context, b *budget, region *geom.Region, r *pde.Result, err error) (*Model, error) {
+func (c *config) finishCells(
+	ctx context.Context, b *budget, region *geom.Region, r *pde.Result, err error,
+) (*Model, error) {
 	if region.Err() != nil {
 		return nil, region.Err()
 	}

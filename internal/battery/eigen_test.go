@@ -108,7 +108,8 @@ func eigenCasesOnALine() []eigenCase {
 		{name: "string", p: membrane(on(0, 1)), want: line(5, 1, square)},
 		{name: "100 of a string", p: membrane(on(0, 1)), want: line(100, 1, square), large: true},
 		{name: "40 of a free string", p: membrane(on(0, 1), rbf.Neumann(nil)), want: line(40, 0, square)},
-		{name: "tiny string", p: membrane(on(0, 1e-9)), want: line(3, 1, func(i float64) float64 { return 1e18 * square(i) })},
+		{name: "tiny string", p: membrane(on(0, 1e-9)),
+			want: line(3, 1, func(i float64) float64 { return 1e18 * square(i) })},
 		{name: "other sign", p: withPotential(on(0, 1), func([]float64) (a, c float64) { return -1, 0 }),
 			want: line(3, 1, func(i float64) float64 { return -square(i) })},
 		{name: "indefinite", p: rbf.Helmholtz(on(0, 1), 100, nil, nil),
@@ -121,7 +122,8 @@ func eigenCasesOnALine() []eigenCase {
 			want: line(6, 1, func(i float64) float64 { return square(i) + 9 })},
 		{name: "Euler's string", p: withPotential(on(1, math.E), func(x []float64) (a, c float64) { return x[0] * x[0], 0 }),
 			want: line(6, 1, func(i float64) float64 { return square(i) + 0.25 })},
-		{name: "Robin", p: membrane(on(0, 1), rbf.Dirichlet(nil).On(func(x []float64) bool { return x[0] == 0 }), rbf.Robin(2, 1, nil)),
+		{name: "Robin",
+			p:    membrane(on(0, 1), rbf.Dirichlet(nil).On(func(x []float64) bool { return x[0] == 0 }), rbf.Robin(2, 1, nil)),
 			want: squaredZeros(func(k float64) float64 { return 2*math.Sin(k) + k*math.Cos(k) })[:6]},
 		{name: "Robin that feeds", p: membrane(on(0, 20), rbf.Robin(-2, 1, nil)),
 			want: nearestZero(16, append(squaredZeros(func(k float64) float64 {
@@ -160,20 +162,30 @@ func eigenCasesOnAPlane() []eigenCase {
 		{name: "L, to 1e-4", p: membrane(ellShape), tol: 1e-4, want: ell[:1]},
 		{name: "L, roughly", large: true, p: membrane(ellShape), tol: 1e-2, want: ell},
 		{name: "L", p: membrane(ellShape), want: ell, large: true},
-		{name: "drum", p: membrane(drum), tol: 1e-8, want: []float64{2.53794399980, 3.65550971352, 5.17555935622}, large: true},
+		{name: "drum", p: membrane(drum), tol: 1e-8, want: []float64{2.53794399980, 3.65550971352, 5.17555935622},
+			large: true},
 		{name: "insulated square", p: membrane(cube(2, 0, 1), rbf.Neumann(nil)), want: box(4, 0, 1, 0)},
 		{name: "mixed square", large: true, p: membrane(cube(2, 0, 1), rbf.Dirichlet(nil).On(left), rbf.Neumann(nil)),
-			want: nearestZero(5, overIndices(2, 0, func(i, j, _ float64) float64 { return piSquared * ((i+0.5)*(i+0.5) + j*j) }))},
-		{name: "indefinite square", p: rbf.Helmholtz(cube(2, 0, 1), 30, nil, nil), tol: 1e-8, want: box(6, 1, 1, 900), large: true},
-		{name: "at a resonance", large: true, p: rbf.Helmholtz(cube(2, 0, 1), math.Pi*math.Sqrt(5), nil, nil), want: box(4, 1, 1, 5*piSquared)},
-		{name: "strip", p: membrane(rbf.Box{Min: []float64{0, 0}, Max: []float64{100, 1}}), tol: 1e-8, want: box(3, 1, 100, 0), large: true},
+			want: nearestZero(5, overIndices(2, 0, func(i, j, _ float64) float64 {
+				return piSquared * ((i+0.5)*(i+0.5) + j*j)
+			}))},
+		{name: "indefinite square", p: rbf.Helmholtz(cube(2, 0, 1), 30, nil, nil), tol: 1e-8, want: box(6, 1, 1, 900),
+			large: true},
+		{name: "at a resonance", large: true, p: rbf.Helmholtz(cube(2, 0, 1), math.Pi*math.Sqrt(5), nil, nil),
+			want: box(4, 1, 1, 5*piSquared)},
+		{name: "strip", p: membrane(rbf.Box{Min: []float64{0, 0}, Max: []float64{100, 1}}), tol: 1e-8,
+			want: box(3, 1, 100, 0), large: true},
 		{name: "triangle", large: true, p: membrane(rbf.Polygon{{0, 0}, {1, 0}, {0.5, math.Sqrt(0.75)}}), tol: 1e-8,
-			want: nearestZero(6, overIndices(2, 1, func(i, j, _ float64) float64 { return 16 * piSquared / 9 * (i*i + i*j + j*j) }))},
+			want: nearestZero(6, overIndices(2, 1, func(i, j, _ float64) float64 {
+				return 16 * piSquared / 9 * (i*i + i*j + j*j)
+			}))},
 		{name: "twelve disks", p: membrane(disks), tol: 1e-6, want: slices.Repeat(diskSpectrum(1)[:1], 3), large: true},
-		{name: "L beside a disk", large: true, p: membrane(rbf.Union(ellShape, diskAt(4, radius))), tol: 1e-4, want: ell[:1]},
+		{name: "L beside a disk", large: true, p: membrane(rbf.Union(ellShape, diskAt(4, radius))), tol: 1e-4,
+			want: ell[:1]},
 		{name: "two insulated disks", p: membrane(rbf.Union(diskAt(0, 1), diskAt(3, 0.5)), rbf.Neumann(nil)), tol: 1e-8,
 			want: []float64{0, 0, squaredZeros(func(k float64) float64 { return math.J0(k) - math.Jn(2, k) })[0]}},
-		{name: "convection in a square", large: true, p: rbf.ConvectionDiffusion(cube(2, 0, 1), 1, []float64{2, 4}, nil, nil), want: box(4, 1, 1, -5)},
+		{name: "convection in a square", large: true,
+			p: rbf.ConvectionDiffusion(cube(2, 0, 1), 1, []float64{2, 4}, nil, nil), want: box(4, 1, 1, -5)},
 		{name: "core of another material", large: true, tol: 1e-8, p: rbf.Diffusion(unitBall(2), func(x []float64) float64 {
 			return 100 - 99*math.Floor(math.Min(2*math.Hypot(x[0], x[1]), 1))
 		}, nil, nil, diskAt(0, 0.5)), want: squaredZeros(func(k float64) float64 {
@@ -227,7 +239,8 @@ func TestEigenvalues(t *testing.T) {
 
 func TestModesOfAString(t *testing.T) {
 	const length = 3
-	_, modes, err := rbf.Approximator{Tol: 1e-11}.Eigen(context.Background(), membrane(on(0, length)), testenv.Count(20, 100))
+	n := testenv.Count(20, 100)
+	_, modes, err := rbf.Approximator{Tol: 1e-11}.Eigen(context.Background(), membrane(on(0, length)), n)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -32,7 +32,9 @@ func fitted(t *testing.T, solver rbf.Solver, d rbf.Domain, f func([]float64) flo
 }
 
 // wantIntegral checks a boundary integral, and that its functions are called only in d.
-func wantIntegral(t *testing.T, m *rbf.Model, d rbf.Domain, where func([]float64) bool, f integrand, want, tol float64) {
+func wantIntegral(
+	t *testing.T, m *rbf.Model, d rbf.Domain, where func([]float64) bool, f integrand, want, tol float64,
+) {
 	t.Helper()
 	calls := 0
 	got, err := m.BoundaryIntegral(d, func(x []float64) bool {
@@ -162,7 +164,8 @@ func TestBoundaryIntegralsOnEveryDomain(t *testing.T) {
 	}{
 		{"intervals", rbf.Union(on(-1, -0.5), on(0, 0.75)), 1.25, 1e-10, false},
 		{"triangle", rbf.Polygon{{-1, -1}, {1, -0.5}, {0, 1}}, 1.75, 1e-9, false},
-		{"curve", rbf.Curve(func(t float64) (x, y float64) { return math.Cos(t), math.Sin(t) / 2 }), math.Pi / 2, 1e-9, false},
+		{"curve", rbf.Curve(func(t float64) (x, y float64) { return math.Cos(t), math.Sin(t) / 2 }),
+			math.Pi / 2, 1e-9, false},
 		{"level set", rbf.LevelSet(cube(2, -1, 1), ellipse), math.Pi / 2, 1e-9, false},
 		{"ball", unitBall(3), 4 * math.Pi / 3, 1e-6, false},
 		{"dented cube", rbf.Difference(cube(3, -1, 1), bore), 8 - 2*math.Pi/3*0.064, 1e-6, true},

@@ -78,7 +78,9 @@ type metric struct {
 }
 
 // newMetric uses a quadrature rule on e, which must be exact for products of its modes.
-func newMetric(ctx context.Context, e *element, domain space.Box, x, weights []float64, ws *qr.Workspace) (*metric, error) {
+func newMetric(
+	ctx context.Context, e *element, domain space.Box, x, weights []float64, ws *qr.Workspace,
+) (*metric, error) {
 	own, volume := e.modes().Len(), 0.0
 	for _, w := range weights {
 		volume += w

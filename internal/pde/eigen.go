@@ -168,7 +168,8 @@ func (g *eigensolver) chooseShift(ctx context.Context) error {
 func (g *eigensolver) resolveModes(ctx context.Context) (*mesh, error) {
 	tooMany := errs.Errorf(errs.TooLarge, "%d modes of this problem need more than MaxMemory allows, which is %s: "+
 		"ask for fewer, or raise it", g.n, errs.Bytes(g.MaxMemory))
-	if n := float64(g.n); 8*subspace.Copies*oversampling*n*n > g.MaxMemory {
+	n := float64(g.n)
+	if 8*subspace.Copies*oversampling*n*n > g.MaxMemory {
 		return nil, tooMany
 	}
 	g.columns = subspace.Width(g.n)
@@ -210,8 +211,6 @@ const (
 	roughTol = 1e-3
 	// iterationShare is the share of the error that the iteration may cause.
 	iterationShare = 0.1
-	// doubt is the factor by which an estimate may fall short.
-	doubt = 10
 )
 
 // blockCost returns the work of one step with so many columns on m, and the memory.

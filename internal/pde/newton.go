@@ -224,14 +224,16 @@ func (n *newton) simplifiedStep(ctx context.Context, sys *system, before, w *ite
 
 // damp takes as much of s as makes the step after it shorter, up to the given
 // share. It returns a nil iterate if no share does.
-func (n *newton) damp(ctx context.Context, sys *system, w *iterate, s *step, share float64) (*iterate, *step, float64, error) {
+func (n *newton) damp(
+	ctx context.Context, sys *system, w *iterate, s *step, share float64,
+) (next *iterate, after *step, taken float64, err error) {
 	least := leastDamping
 	if s.length <= longStep {
 		least = share / 10
 	}
 	for ; share >= least; share *= min(0.5, max(math.Sqrt(share), 0.1)) {
-		next := w.toward(s, share)
-		after, err := n.simplifiedStep(ctx, sys, w, next)
+		next = w.toward(s, share)
+		after, err = n.simplifiedStep(ctx, sys, w, next)
 		if err != nil {
 			return nil, nil, 0, err
 		}

@@ -212,7 +212,7 @@ func (n *newton) survey(m *mesh, transient bool) error {
 		}
 	}
 	if 2*len(diffusions) <= count {
-		return errs.Errorf(errs.NotConverged, "F is not elliptic at the first guess: its derivative by ∇²u must be definite")
+		return errs.Errorf(errs.NotConverged, "F is not elliptic at the first guess: ∂F/∂(∇²u) must be definite")
 	}
 	n.diffusion = num.Nth(diffusions, len(diffusions)/2)
 	length, bend := longestSide(n.box), num.Nth(bends, len(bends)/2)

@@ -81,7 +81,7 @@ func (s *spectrum) ascending() []int {
 	})
 }
 
-// gap returns the relative distance between value j and a real number.
+// gap returns the relative distance between the real parts of value j and another, whose scale is given.
 func (s *spectrum) gap(j int, to complex128, scale float64) float64 {
 	return math.Abs(real(s.values[j]-to)) / max(s.scales[j], scale)
 }
@@ -99,7 +99,8 @@ func (s *spectrum) separate(err float64) {
 // checkReal refuses a wanted value whose imaginary part is above the given share of it.
 func (s *spectrum) checkReal(share float64) error {
 	for _, j := range s.wanted() {
-		if v := s.values[j]; !s.symmetric && math.Abs(imag(v)) > share*max(s.scales[j], s.modulus(j)) {
+		v := s.values[j]
+		if !s.symmetric && math.Abs(imag(v)) > share*max(s.scales[j], s.modulus(j)) {
 			return errs.Errorf(errs.Invalid, "the problem is not self-adjoint, and has the complex eigenvalues %.4g ± %.4gi; "+
 				"Eigen finds only real ones", s.sign*real(v), math.Abs(imag(v)))
 		}
@@ -182,7 +183,9 @@ func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources blo
 }
 
 // measureMode measures v, which is column j of the solutions, against its source.
-func (g *eigensolver) measureMode(ctx context.Context, v *solution, j int, solutions block, source []cell.Expansion) error {
+func (g *eigensolver) measureMode(
+	ctx context.Context, v *solution, j int, solutions block, source []cell.Expansion,
+) error {
 	for _, e := range v.elements {
 		if err := g.sample(ctx, e, true); err != nil {
 			return err

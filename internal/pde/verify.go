@@ -23,6 +23,9 @@ const (
 	// mostGain is the most that one step is trusted to gain.
 	mostGain = 50
 
+	// doubt is the factor by which an estimate may fall short.
+	doubt = 10
+
 	// mostGrowth is the most that the sensitivity may grow in one step. More
 	// means that a mode is coming into view, and may be amplified further.
 	mostGrowth = 4
@@ -126,7 +129,6 @@ func (s *solver) imbalance(u *solution) float64 {
 // checkBalance refuses a verified solution that had to be balanced by more than
 // its error explains.
 func (s *solver) checkBalance(u *solution) (*solution, error) {
-	const doubt = 10
 	if u.pureNeumann && s.imbalance(u) > doubt*max(u.error, s.Tol) {
 		return nil, errs.Imbalance(u.excess)
 	}

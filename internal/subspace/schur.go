@@ -41,7 +41,7 @@ func orderedSchur(ctx context.Context, h tensor.Matrix) (z tensor.Matrix, values
 		clear(h.Row(i)[:i-1])
 	}
 	if impl.Dlahqr(true, true, n, 0, n-1, h.Data, n, work, imaginary, 0, n-1, z.Data, n) != 0 {
-		return z, nil, errs.Errorf(errs.NotFinite, "the eigenvalues cannot be told apart in floating point: rescale the problem")
+		return z, nil, errs.Errorf(errs.NotFinite, "the QR iteration on the modes has failed: rescale the problem")
 	}
 	for len(values) < n {
 		if err := ctx.Err(); err != nil {
