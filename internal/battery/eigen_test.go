@@ -107,7 +107,7 @@ func eigenCasesOnALine() []eigenCase {
 	return []eigenCase{
 		{name: "string", p: membrane(on(0, 1)), want: line(5, 1, square)},
 		{name: "100 of a string", p: membrane(on(0, 1)), want: line(100, 1, square), large: true},
-		{name: "40 of a free string", p: membrane(on(0, 1), rbf.Neumann(nil)), want: line(40, 0, square)},
+		{name: "40 of a free string", large: true, p: membrane(on(0, 1), rbf.Neumann(nil)), want: line(40, 0, square)},
 		{name: "tiny string", p: membrane(on(0, 1e-9)),
 			want: line(3, 1, func(i float64) float64 { return 1e18 * square(i) })},
 		{name: "other sign", p: withPotential(on(0, 1), func([]float64) (a, c float64) { return -1, 0 }),
@@ -182,7 +182,7 @@ func eigenCasesOnAPlane() []eigenCase {
 		{name: "twelve disks", p: membrane(disks), tol: 1e-6, want: slices.Repeat(diskSpectrum(1)[:1], 3), large: true},
 		{name: "L beside a disk", large: true, p: membrane(rbf.Union(ellShape, diskAt(4, radius))), tol: 1e-4,
 			want: ell[:1]},
-		{name: "two insulated disks", p: membrane(rbf.Union(diskAt(0, 1), diskAt(3, 0.5)), rbf.Neumann(nil)), tol: 1e-8,
+		{name: "two insulated disks", large: true, p: membrane(rbf.Union(diskAt(0, 1), diskAt(3, 0.5)), rbf.Neumann(nil)), tol: 1e-8,
 			want: []float64{0, 0, squaredZeros(func(k float64) float64 { return math.J0(k) - math.Jn(2, k) })[0]}},
 		{name: "convection in a square", large: true,
 			p: rbf.ConvectionDiffusion(cube(2, 0, 1), 1, []float64{2, 4}, nil, nil), want: box(4, 1, 1, -5)},
@@ -275,7 +275,7 @@ func TestModesAreOrthonormal(t *testing.T) {
 	testenv.Heavy(t)
 	const radius, rings, spokes = 2, 30, 32
 	disk := rbf.Ball{Center: []float64{0, 0}, Radius: radius}
-	values, modes, err := rbf.Approximator{Tol: 1e-9}.Eigen(context.Background(), membrane(disk), 6)
+	values, modes, err := rbf.Approximator{Tol: 1e-9}.Eigen(context.Background(), membrane(disk), testenv.Count(3, 6))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -303,7 +303,7 @@ func TestModesAreOrthonormal(t *testing.T) {
 }
 
 func TestComplexEigenvaluesAreRefused(t *testing.T) {
-	for _, spin := range []float64{1e-4, 3} {
+	for _, spin := range testenv.Cases([]float64{3}, 1e-4) {
 		p := membrane(unitBall(2))
 		p.Operator = func(a *mat.SymDense, b, x []float64) float64 {
 			a.SetSym(0, 0, -1)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/dissect"
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/qr"
@@ -84,6 +85,9 @@ func newMetric(
 	own, volume := e.modes().Len(), 0.0
 	for _, w := range weights {
 		volume += w
+	}
+	if !num.Finite(volume) {
+		return nil, errs.Errorf(errs.TooLarge, "the boundary near %s is too rough to integrate", errs.Near(e.box.Center()))
 	}
 	m := &metric{root: math.Sqrt(volume) / rootVolume(domain), r: dampedStack(own, own, 1)}
 	m.samples, m.integral = e.basisAt(e.samples.interior()), make([]float64, own)
@@ -269,7 +273,9 @@ func (m *mesh) parentsIn(other *mesh) []int {
 	f := other.function(nil)
 	parents := make([]int, len(m.elements))
 	for i, e := range m.elements {
-		parents[i] = f.Find(e.samples.at(e.samples.inside / 2))
+		if e.samples.inside > 0 { // else it is thinner than rounding, and any will do
+			parents[i] = f.Find(e.samples.at(e.samples.inside / 2))
+		}
 	}
 	return parents
 }

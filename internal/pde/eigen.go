@@ -316,8 +316,7 @@ func (g *eigensolver) solveModes(ctx context.Context, m *mesh, from *solution) (
 		if err != nil {
 			return nil, err
 		}
-		verifying := m.unknowns() < from.unknowns() && from.error <= g.Tol
-		if err := g.measureModes(ctx, u, sources, !verifying); err != nil {
+		if err := g.measureModes(ctx, u, sources); err != nil {
 			return nil, err
 		}
 		s := u.spectrum

@@ -143,8 +143,8 @@ func (s *spectrum) distance(other *spectrum) (d float64) {
 const guardShare = 1.0 / doubt
 
 // measureModes gives each element of u the mode that it follows worst, scaled
-// to size 1, and that mode's estimate. Guards count only as far as guardShare asks, if at all.
-func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources block, guards bool) error {
+// to size 1, and that mode's estimate. Guards count only as far as guardShare asks.
+func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources block) error {
 	s, n := u.spectrum, len(u.elements)
 	u.cells, u.local, u.size = make([]cell.Expansion, n), make([]estimate, n), 1
 	worstSources := make([]cell.Expansion, n)
@@ -154,7 +154,7 @@ func (g *eigensolver) measureModes(ctx context.Context, u *solution, sources blo
 			tol = max(tol, guardShare*(s.modulus(j)-s.reach())/s.scales[j])
 		}
 		// The roughness of a guard that is no mode yet says nothing of the mesh.
-		if rank >= s.n && (!guards || s.residuals[j] > max(tol, s.error)) {
+		if rank >= s.n && (g.verifying || s.residuals[j] > max(tol, s.error)) {
 			continue
 		}
 		v := &solution{mesh: u.mesh, cells: s.solutions.cells(u.mesh, j), local: make([]estimate, n)}
