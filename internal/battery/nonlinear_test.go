@@ -195,6 +195,7 @@ func TestEquationsWithNoSolution(t *testing.T) {
 		{name: "Bratu", p: rbf.NonlinearProblem{Domain: unitBall(2), F: bratu(3), Conditions: fixed}},
 		{name: "just past the fold",
 			p: rbf.NonlinearProblem{Domain: unitBall(2), F: bratu(2.001), Conditions: fixed}, tol: 0.1, large: true},
+		{name: "barely past it", p: rbf.NonlinearProblem{Domain: on(0, 1), F: bratu(3.51384), Conditions: fixed}, tol: 1e-4},
 		{name: "on a line", p: rbf.NonlinearProblem{Domain: on(0, 1), F: bratu(3.6), Conditions: fixed}},
 		{name: "on the L", p: rbf.NonlinearProblem{Domain: ellShape, F: bratu(10), Conditions: fixed}, large: true},
 		{name: "in the ball", p: rbf.NonlinearProblem{Domain: unitBall(3), F: bratu(4), Conditions: fixed}, large: true},

@@ -53,7 +53,10 @@ func (n *newton) stepTo(u *solution, w *iterate) *step {
 }
 
 const (
-	// mostSteps bounds the factorizations from one start. An exponential such as
+	// usualShortSteps is the most short steps that a smooth F needs on one mesh.
+	// Where F is not smooth they may dither, and end once they are negligible.
+	usualShortSteps, mostShortSteps = 2, 25
+	// mostSteps bounds the long steps from one start. An exponential such as
 	// exp(50u) takes a step for each e-fold.
 	mostSteps = 100
 	// mostSetbacks bounds the steps that are too long or enlarge u. More, and they wander.
@@ -89,7 +92,7 @@ func (n *newton) solveNonlinear(ctx context.Context, m *mesh, from *solution) (*
 // iterateOn takes steps from w, until they end or need a finer mesh.
 func (n *newton) iterateOn(ctx context.Context, m *mesh, w *iterate) (*solution, error) {
 	tol, damping := iterationShare*n.Tol/n.gain, 1.0
-	for {
+	for short := 0; ; {
 		sys, s, err := n.newtonStep(ctx, m, w)
 		if err != nil {
 			return nil, err
@@ -97,12 +100,21 @@ func (n *newton) iterateOn(ctx context.Context, m *mesh, w *iterate) (*solution,
 		if s.length <= tol && n.inertia == 0 {
 			return n.settle(ctx, s, w)
 		}
-		if s.length > longStep {
+		long := s.length > longStep
+		if !long && n.inertia == 0 {
+			short++
+		}
+		if long || short > usualShortSteps {
 			if err := n.measureStep(ctx, s); err != nil {
 				return nil, err
 			}
-			if s.indicator > resolvedShare*s.length {
+			switch {
+			case long && s.indicator > resolvedShare*s.length:
 				return n.postpone(s, w), nil
+			case !long && n.negligible(s):
+				return n.settle(ctx, s, w)
+			case short > mostShortSteps:
+				return n.stall(ctx, s, w)
 			}
 		}
 		if n.inertia > 0 {
@@ -119,7 +131,7 @@ func (n *newton) iterateOn(ctx context.Context, m *mesh, w *iterate) (*solution,
 			return n.stall(ctx, s, w)
 		}
 		const growth = 1.01 // steps that keep enlarging u may be running away
-		if share < 1 || s.size > growth*w.size {
+		if long && (share < 1 || s.size > growth*w.size) {
 			n.setbacks++
 		}
 		w, damping, n.moved = next, share, true
@@ -142,7 +154,7 @@ func (n *newton) iterateOn(ctx context.Context, m *mesh, w *iterate) (*solution,
 
 // newtonStep linearizes at w, on a copy of m that has no rows yet.
 func (n *newton) newtonStep(ctx context.Context, m *mesh, w *iterate) (*system, *step, error) {
-	if n.steps >= mostSteps || n.setbacks > mostSetbacks {
+	if n.longSteps >= mostSteps || n.setbacks > mostSetbacks {
 		return nil, nil, errs.Errorf(errs.NotConverged, "it has not settled after %d steps", n.steps)
 	}
 	// The last mesh that the limit allows may need a few steps, and must be verified.
@@ -165,6 +177,7 @@ func (n *newton) newtonStep(ctx context.Context, m *mesh, w *iterate) (*system, 
 	}
 	s := n.stepTo(u, w)
 	if s.length > longStep {
+		n.longSteps++
 		n.longWork += n.work - work
 	}
 	if s.length < n.least && n.inertia == 0 {
@@ -298,14 +311,19 @@ func (n *newton) postpone(s *step, w *iterate) *solution {
 	return u
 }
 
-// stall deals with a step of which no share helps. The mesh or rounding may be to blame.
+// negligible reports whether a measured step is lost in the error of the mesh, in rounding or in Tol.
+func (n *newton) negligible(s *step) bool {
+	return s.length <= max(doubt*s.indicator, doubt*num.Epsilon*s.sensitivity, n.Tol/n.gain)
+}
+
+// stall deals with a step that does not help. The mesh or rounding may be to blame.
 func (n *newton) stall(ctx context.Context, s *step, w *iterate) (*solution, error) {
 	if s.length <= longStep {
-		if s.length <= doubt*num.Epsilon*s.sensitivity {
-			return n.settle(ctx, s, w)
-		}
 		if err := n.measureStep(ctx, s); err != nil {
 			return nil, err
+		}
+		if n.negligible(s) {
+			return n.settle(ctx, s, w)
 		}
 	}
 	if doubt*s.indicator > resolvedShare*s.length {

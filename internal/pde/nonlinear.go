@@ -89,8 +89,9 @@ type attempt struct {
 	// time toward a steady state. It is 0 for Newton's own.
 	inertia float64
 
-	steps, setbacks int     // see mostSteps and mostSetbacks
-	longWork        float64 // spent on long steps
+	steps               int     // each is a factorization
+	longSteps, setbacks int     // see mostSteps and mostSetbacks
+	longWork            float64 // spent on long steps
 }
 
 func newNewton(p Nonlinear, o Options) *newton {
