@@ -175,7 +175,7 @@ func TestNonlinearEquations(t *testing.T) {
 				size, worst = max(size, math.Abs(c.exact(x))), max(worst, math.Abs(m.Eval(x)-c.exact(x)))
 			}
 			t.Logf("error %.1e, estimate %.1e, %d cells", worst/size, m.Report().Error, len(m.Cells()))
-			testenv.AtMost(t, "the error", worst/size, 10*tol)
+			testenv.AtMost(t, "the error", worst/size, 10*min(tol, max(m.Report().Error, 1e-14)))
 		})
 	}
 }

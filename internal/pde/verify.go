@@ -23,6 +23,10 @@ const (
 	// mostGain is the most that one step is trusted to gain.
 	mostGain = 50
 
+	// mostNonlinearGain is less. Where an equation degenerates, as the p-Laplacian
+	// does, its residual has fallen 40 times while the error only halved.
+	mostNonlinearGain = 5
+
 	// doubt is the factor by which an estimate may fall short.
 	doubt = 10
 
@@ -60,6 +64,9 @@ func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
 		return err
 	}
 	ratio := max(1.0/mostGain, min(1, num.Relative(u.smoothError(), v.smoothError())))
+	if u.iterate != nil {
+		ratio = max(ratio, 1.0/mostNonlinearGain)
+	}
 	u.error = max(u.indicator, ratio*num.Relative(difference, u.size))
 	u.unproven = s.mayAmplify && u.sensitivity > mostGrowth*v.sensitivity
 	if !u.unproven {
