@@ -11,6 +11,24 @@ import (
 	"github.com/rbf/rbf"
 )
 
+// Torsion of an L-shaped bar: −Δu = 1, and u = 0 on its outline. The stress is
+// infinite at the inner corner, which Solve finds by itself.
+func ExampleSolve() {
+	section := rbf.Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
+	one := func([]float64) float64 { return 1 }
+	u, err := rbf.Solve(context.Background(), rbf.Poisson(section, one, nil))
+	if err != nil {
+		log.Fatal(err)
+	}
+	integral, err := u.Integral(section)
+	if err != nil {
+		log.Fatal(err)
+	}
+	fmt.Printf("torsion constant %.8f, singular at %v\n", 4*integral, u.Singularities())
+	// Output:
+	// torsion constant 0.85630321, singular at [[1 1]]
+}
+
 // Flow through a pipe of elliptic section: −Δu = 1, and u = 0 on the wall.
 func ExampleApproximator_Solve() {
 	section := rbf.Curve(func(t float64) (x, y float64) { return 2 * math.Cos(t), math.Sin(t) })
@@ -61,7 +79,7 @@ func ExampleOperator() {
 			rbf.Dirichlet(nil),
 		},
 	}
-	u, err := rbf.Approximator{}.Solve(context.Background(), p)
+	u, err := rbf.Solve(context.Background(), p)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -73,7 +91,7 @@ func ExampleOperator() {
 func ExampleHelmholtz() {
 	disk := rbf.Ball{Center: []float64{0, 0}, Radius: 1}
 	one := func([]float64) float64 { return 1 }
-	u, err := rbf.Approximator{}.Solve(context.Background(), rbf.Helmholtz(disk, 4, nil, one))
+	u, err := rbf.Solve(context.Background(), rbf.Helmholtz(disk, 4, nil, one))
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -85,7 +103,7 @@ func ExampleHelmholtz() {
 func ExampleConvectionDiffusion() {
 	one := func([]float64) float64 { return 1 }
 	p := rbf.ConvectionDiffusion(rbf.Interval{Min: 0, Max: 1}, 0.001, []float64{1}, one, nil)
-	u, err := rbf.Approximator{}.Solve(context.Background(), p)
+	u, err := rbf.Solve(context.Background(), p)
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -99,19 +117,20 @@ func ExampleConvectionDiffusion() {
 func ExampleApproximator_PlanProblem() {
 	const dt, k = 0.01, 2.404825557695773 // J₀(k) = 0
 	ctx := context.Background()
-	plan, err := rbf.Approximator{N: 14}.PlanProblem(ctx, rbf.Problem{
+	u := func(x []float64) float64 { return math.J0(k * math.Hypot(x[0], x[1])) }
+	plan, err := rbf.Approximator{Solver: rbf.Adaptive}.PlanProblem(ctx, rbf.Problem{
 		Domain: rbf.Ball{Center: []float64{0, 0}, Radius: 1},
 		Operator: func(a *mat.SymDense, b, x []float64) (c float64) {
 			a.SetSym(0, 0, -dt)
 			a.SetSym(1, 1, -dt)
 			return 1
 		},
+		Source:     u, // the cells are made for data like this
 		Conditions: []rbf.Condition{rbf.Dirichlet(nil)},
 	})
 	if err != nil {
 		log.Fatal(err)
 	}
-	u := func(x []float64) float64 { return math.J0(k * math.Hypot(x[0], x[1])) }
 	for range 20 {
 		next, err := plan.Solve(ctx, u)
 		if err != nil {

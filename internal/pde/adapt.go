@@ -84,6 +84,7 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 		if m == nil {
 			return s.giveUp(ctx, best, solve)
 		}
+		u.release(m)
 	}
 }
 

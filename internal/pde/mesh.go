@@ -108,6 +108,19 @@ func (m *mesh) withOrdersChanged(step int) *mesh {
 	return newMesh(elements)
 }
 
+// release drops the factors of the elements that the next mesh does not keep.
+func (m *mesh) release(next *mesh) {
+	kept := make(map[*element]bool, len(next.elements))
+	for _, e := range next.elements {
+		kept[e] = true
+	}
+	for _, e := range m.elements {
+		if !kept[e] {
+			e.leaf = nil
+		}
+	}
+}
+
 // cost returns the work of solving on m, and the memory.
 func (m *mesh) cost(keep bool) (flops, bytes float64) {
 	flops, bytes = m.tree.Cost(keep)

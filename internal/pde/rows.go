@@ -99,7 +99,7 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	// Guards find peaks in the data that the samples of a large element miss.
 	// Chebyshev points lie π/2 further apart in the middle than even ones.
-	across := math.Pi / 2 * math.Pow(s.Guards/2, 1/float64(s.dim))
+	across := math.Pi / 2 * math.Pow(s.Guards, 1/float64(s.dim))
 	// A line of guards is cheap, so that in the plane the sides get more of them.
 	sideFactor := [...]int{2: 10, 3: 1}[s.dim]
 	n, onSides, guarded := make([]int, s.dim), e.order+e.order/2, false

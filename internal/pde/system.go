@@ -2,6 +2,7 @@ package pde
 
 import (
 	"context"
+	"runtime"
 	"slices"
 
 	"github.com/rbf/rbf/internal/dissect"
@@ -64,8 +65,13 @@ type system struct {
 
 // factor factors the rows on m. It also returns the data, reduced.
 func (s *solver) factor(ctx context.Context, m *mesh, keep bool) (*system, *dissect.Sides, error) {
-	flops, _ := m.cost(keep)
+	flops, bytes := m.cost(keep)
 	s.work += flops
+	// The last pass's factors are garbage, and the collector would let them
+	// stay until the heap has doubled.
+	if 4*bytes > s.MaxMemory {
+		runtime.GC()
+	}
 	sys := &system{mesh: m, pureNeumann: true}
 	widest := 0
 	for i, e := range m.elements {

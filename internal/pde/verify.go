@@ -53,6 +53,10 @@ func (u *solution) checkSensitivity() error {
 
 // verify sets the error of u, and raises s.gain if the indicator fell short of it.
 func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
+	_, bytes := u.cost(false)
+	if 3*bytes > s.MaxMemory { // no room to keep the factors for another pass
+		u.release(&mesh{})
+	}
 	s.verifying = true
 	v, err := solve(ctx, u.withOrdersChanged(-orderStep), u)
 	s.verifying = false
