@@ -302,6 +302,8 @@ func TestProblemsInOneDimension(t *testing.T) {
 	cases := []problemCase{
 		{name: "layer", p: rbf.ConvectionDiffusion(unit, 1e-4, []float64{1}, always(1), nil), tol: 1e-11, hard: []float64{1},
 			u: of1(func(x float64) float64 { return x - math.Exp(1e4*(x-1)) })},
+		{name: "layer at the default Tol", p: rbf.ConvectionDiffusion(unit, 1e-3, []float64{1}, always(1), nil), hard: []float64{1},
+			u: of1(func(x float64) float64 { return x - math.Exp(1e3*(x-1)) })},
 		{name: "singular source", p: rbf.Poisson(unit, of1(func(x float64) float64 { return 0.75 / math.Sqrt(x) }), nil),
 			u: of1(func(x float64) float64 { return x - x*math.Sqrt(x) }), hard: []float64{0}},
 		{name: "narrow source", tol: 1e-9, u: of1(func(x float64) float64 { return x + spike(x) }), hard: []float64{0.3},

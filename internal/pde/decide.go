@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // smoothDecay is, for each dimension, the decay from which a higher order is
@@ -24,10 +25,6 @@ const (
 	// roughShare is the share of the roughest element's error from which others
 	// are split with it. Less may be its own residual, spread over the domain.
 	roughShare = 0.2
-
-	// roundingUnits is how many times the rounding of u an error must be, for
-	// refinement to have a chance against it.
-	roundingUnits = 20
 )
 
 // decide chooses between a higher order and smaller elements.
@@ -149,7 +146,9 @@ func (u *solution) shadows() []float64 {
 // wanting reports whether element i misses the target, and could do better.
 func (r *refinement) wanting(i int) bool {
 	est := &r.u.local[i]
-	return est.felt() > r.target && est.error > roundingUnits*est.rounding
+	// The rounding of points need not show, and does not while coefficients decay.
+	decaying := est.decay >= cornerDecay && est.error > ulpsOfU*num.Epsilon*max(-est.low, est.high)
+	return est.felt() > r.target && (est.error > est.rounding || decaying)
 }
 
 // missed reports whether the residual is far above what the coefficients

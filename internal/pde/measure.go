@@ -155,6 +155,9 @@ func (u *solution) noteUnsampledLevel() {
 	}
 }
 
+// The residual that rounding leaves, in ulps of u and of the points.
+const ulpsOfU, ulpsOfX = 20, 2
+
 // check finds the residual of element i in row j of r.
 func (u *solution) check(i int, r *rows, j int, eval *evaluator) {
 	est, op, x, value := &u.local[i], r.operator(j), r.at(j), r.value[j]
@@ -165,9 +168,9 @@ func (u *solution) check(i int, r *rows, j int, eval *evaluator) {
 	est.low, est.high = min(est.low, jet[0]), max(est.high, jet[0])
 
 	// A point is known to an ulp, and the value there no better than that allows.
-	rounding, rise := math.Abs(jet[0]), 0.0
+	rounding, rise := ulpsOfU*math.Abs(jet[0]), 0.0
 	for k, slope := range jet.Grad(r.dim) {
-		rounding += math.Abs(x[k] * slope)
+		rounding += ulpsOfX * math.Abs(x[k]*slope)
 		rise += math.Abs(u.elements[i].radius(k) * slope)
 	}
 	est.rounding = max(est.rounding, num.Epsilon*rounding)

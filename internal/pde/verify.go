@@ -151,7 +151,7 @@ func (s *solver) checkGrossImbalance(u *solution) error {
 	const doubt = 1e4
 	for i := 0; u.pureNeumann && i < len(u.local); i++ {
 		// What is seen of a narrow source may be the least of it.
-		if u.local[i].missed() && u.local[i].error > roundingUnits*u.local[i].rounding {
+		if u.local[i].missed() && u.local[i].error > u.local[i].rounding {
 			return nil
 		}
 	}
