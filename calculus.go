@@ -163,31 +163,46 @@ func (m *Model) beyond(r *geom.Region) []float64 {
 	_, inCells := m.f.(field.Cells)
 	switch {
 	case m.origin.bounded || inCells:
-	case m.origin.known || m.report.N == 0:
+	case m.origin.known || !m.sampledDomain():
 		return nil
 	default:
-		// Format 1 does not say whether a lattice was fitted to data, whose
-		// domain may be a little larger than their box. Further out it is lost either way.
+		// It may yet be of data, whose domain can be a little larger than their box.
 		step := m.steps(m.box)
 		floats.Sub(room.Min, step)
 		floats.Add(room.Max, step)
 	}
-	for _, corner := range [][]float64{r.Bounds().Min, r.Bounds().Max} {
-		if !room.Holds(corner) {
-			return corner
-		}
-	}
-	own := m.origin.region
-	if own == nil || own.IsBox() || m.dim > cell.MaxDim {
-		return nil
+	x, own := m.outsideBox(r, room), m.origin.region
+	if x != nil || own == nil || own.IsBox() || m.dim > cell.MaxDim {
+		return x
 	}
 	// If r leaves the domain, the boundary of one or the other shows it.
 	outside := func(x []float64) bool { return r.Contains(x) && !own.Contains(x) }
-	x := m.besideBoundary(r, -1, outside)
+	x = m.besideBoundary(r, -1, outside)
 	if x == nil {
 		x = m.besideBoundary(own, 1, outside)
 	}
 	return x
+}
+
+// sampledDomain reports whether m has just the samples that its lattice takes on a
+// domain by default. Format 1 has no other sign that it is not a model of data.
+func (m *Model) sampledDomain() bool {
+	count, samples := defaultOversampling*float64(m.report.Centers), float64(m.report.Samples)
+	onBox := math.Pow(samplesPerAxis(count, m.dim), float64(m.dim))
+	return m.report.N > 0 && (samples == count || samples == onBox)
+}
+
+// outsideBox returns a point that shows r to leave the box, or nil.
+func (m *Model) outsideBox(r *geom.Region, box space.Box) []float64 {
+	switch {
+	case space.Within(r.Bounds(), box):
+		return nil
+	case r.Loose():
+		return m.besideBoundary(r, -1, func(x []float64) bool { return !box.Holds(x) && r.Contains(x) })
+	case box.Holds(r.Bounds().Min):
+		return r.Bounds().Max
+	}
+	return r.Bounds().Min
 }
 
 // besideBoundary returns a point that is so many hairs outside r's boundary and passes the test, or nil.
@@ -195,7 +210,7 @@ func (m *Model) besideBoundary(r *geom.Region, hairs float64, test func(x []floa
 	box := r.Bounds()
 	dim := len(box.Min)
 	step := floats.SubTo(make([]float64, dim), box.Max, box.Min)
-	floats.Scale([...]float64{1: 1, 2: 1.0 / 64, 3: 1.0 / 16}[dim], step)
+	floats.Scale([...]float64{1: 1, 2: 1.0 / 64, 3: 1.0 / 16, 4: 1.0 / 2}[min(dim, 4)], step)
 	// A boundary that cannot be walked shows nothing here, and fails where it is needed.
 	points, normals, _ := r.Boundary(context.Background(), step, 0.5, true)
 	for i, n := range normals {

@@ -162,6 +162,8 @@ func TestIntegralBeyondTheFitIsRefused(t *testing.T) {
 		{rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: -1e-3, Max: 1}, false, true},
 		{rbf.Union(rbf.Interval{Min: 0, Max: 1}, rbf.Interval{Min: 2, Max: 3}), rbf.Interval{Min: 0, Max: 3}, false, true},
 		{unitDisk, boxOf(-1, -1, 1, 1), false, true},
+		{unitDisk, boxOf(-2, -2, 2, 2), true, true},
+		{boxOf(0, 0, 1, 1), boxOf(0, 0, 2, 2), true, true},
 		{annulus, unitDisk, false, true},
 		{lShape, boxOf(0, 0, 2, 2), false, true},
 		{unitBall, boxOf(-1, -1, -1, 1, 1, 1), false, false},
@@ -192,7 +194,7 @@ func TestDataIntegratesBeyondItsPoints(t *testing.T) {
 	for i := range x {
 		x[i] = (float64(i) + 0.5) / 200
 	}
-	for n, end := range map[int]float64{0: 3, 12: 1} {
+	for n, end := range map[int]float64{0: 3, 12: 1.5} {
 		m, err := rbf.Approximator{N: n}.FitData(t.Context(), mat.NewDense(len(x), 1, x), x, nil)
 		if err != nil {
 			t.Fatal(err)
@@ -203,6 +205,24 @@ func TestDataIntegratesBeyondItsPoints(t *testing.T) {
 				t.Errorf("with N = %d: %v, %v", n, got, err)
 			}
 		}
+	}
+}
+
+// The box found around a level set is wider than the set.
+func TestIntegralOverTheSameShapeAsALevelSet(t *testing.T) {
+	disk := func(radius float64) rbf.Domain {
+		return rbf.LevelSet(boxOf(-2, -2, 2, 3), func(x []float64) float64 { return x[0]*x[0] + x[1]*x[1] - radius*radius })
+	}
+	for _, solver := range []rbf.Solver{rbf.Auto, rbf.Adaptive} {
+		m := mustFit(t, rbf.Approximator{Solver: solver, Tol: 1e-6}, unitDisk, ofX(math.Exp))
+		got, err := m.Integral(disk(1))
+		if err != nil {
+			t.Fatal(err)
+		}
+		const besselI1 = 0.565159103992485 // at 1
+		testenv.AtMost(t, "the error", math.Abs(got-2*math.Pi*besselI1), 1e-6*math.E*math.Pi)
+		_, err = reloaded(t, m).Integral(disk(1.5))
+		testenv.WantError(t, err, rbf.ErrInvalid, "beyond")
 	}
 }
 

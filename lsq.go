@@ -249,7 +249,7 @@ type kroneckerFactors struct {
 // kroneckerCost is kron.Cost, with the values and their checks.
 func (c *config) kroneckerCost(at target, across, samples float64) (bytes, perWorker, flops float64) {
 	d := float64(c.dim)
-	perAxis, checks := math.Ceil(math.Pow(samples, 1/d)), 0.0
+	perAxis, checks := samplesPerAxis(samples, c.dim), 0.0
 	points := slices.Repeat([]float64{perAxis}, c.dim)
 	for k, axis := range at.axes {
 		points[k] = float64(len(axis))

@@ -107,7 +107,7 @@ func (c *config) sample(ctx context.Context, b *budget, at target, l *lattice) (
 	switch {
 	case at.box:
 		var axes, checks [][]float64
-		perAxis := int(math.Ceil(math.Pow(count, 1/float64(c.dim))))
+		perAxis := int(samplesPerAxis(count, c.dim))
 		for k, h := range l.spacing {
 			lo, hi := c.box.Min[k], c.box.Max[k]
 			axes = append(axes, mirror(spaced(nil, lo, hi, perAxis, edgeSpacings*h), l.Origin[k]))
@@ -123,6 +123,11 @@ func (c *config) sample(ctx context.Context, b *budget, at target, l *lattice) (
 		err = at.region.Err()
 	}
 	return fit, check, err
+}
+
+// samplesPerAxis returns the side of the smallest grid that has so many samples.
+func samplesPerAxis(count float64, dim int) float64 {
+	return math.Ceil(math.Pow(count, 1/float64(dim)))
 }
 
 // edgeSpacings is the number of spacings from an end within which samples close

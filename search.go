@@ -36,11 +36,12 @@ type obstacle struct {
 
 // A gaveUp is the ErrNotConverged of a lattice search.
 type gaveUp struct {
-	error
+	err   error
 	local bool
 }
 
-func (e gaveUp) Unwrap() error { return e.error }
+func (e gaveUp) Error() string { return e.err.Error() }
+func (e gaveUp) Unwrap() error { return e.err }
 
 // cellsMayHelp reports whether err ended a lattice search for want of
 // resolution, rather than for bad input, rounding or noise.

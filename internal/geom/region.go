@@ -31,7 +31,7 @@ type Region struct {
 
 // A solid is what each kind of domain must provide.
 type solid interface {
-	Bounds() space.Box // tight and enclosing; not to be modified
+	Bounds() space.Box // enclosing, and tight or nearly; not to be modified
 	Contains(x []float64) bool
 	walk(w boundaryWalk) error
 }
@@ -71,6 +71,15 @@ func (r *Region) Sampled() bool { return r.sampled }
 func (r *Region) IsBox() bool {
 	_, ok := r.solid.(boxSolid)
 	return ok
+}
+
+// Loose reports whether r's Bounds may have room to spare, as those found by sampling do.
+func (r *Region) Loose() bool {
+	switch r.solid.(type) {
+	case *implicitSolid, *combinedSolid:
+		return true
+	}
+	return false
 }
 
 // blame prefers a NaN to the trouble that it caused.
