@@ -240,7 +240,8 @@ func (m *Model) uncertainty() float64 {
 }
 
 // Roots returns the roots of a 1-D model, ascending: on its domain with both
-// ends, or between its first and last readings.
+// ends, or between its first and last readings. A saved model that is not made
+// of cells has forgotten any gaps in its domain, and may have roots there.
 //
 // A value counts as 0 if it is within the model's error of it, and under 1e-6 of
 // the largest. Each connected set of such values gives one root. So a double

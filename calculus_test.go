@@ -235,6 +235,16 @@ func wantRoots(t *testing.T, name string, m *rbf.Model, want []float64, tol floa
 	}
 }
 
+// Beside a pole the coefficients are so large that rounding drowns the rest of the model.
+func TestRootsOfARoughFitEnd(t *testing.T) {
+	m, err := rbf.Approximate(math.Tan, 0, 3)
+	testenv.WantError(t, err, rbf.ErrNotConverged, "not converged")
+	roots, err := m.Roots()
+	if err != nil || len(roots) == 0 || !slices.IsSorted(roots) {
+		t.Errorf("%d roots, %v", len(roots), err)
+	}
+}
+
 func TestRoots(t *testing.T) {
 	var bessel, sine []float64
 	for k := range 32 {

@@ -57,7 +57,7 @@ func (f Function) Find(runs [][]Panel) (roots []float64) {
 		s.nodes = s.nodes[:0]
 		for _, p := range run {
 			s.nodes = append(s.nodes, s.at(p.Lo))
-			s.divide(p.Lo, p.Hi)
+			s.divide(p.Lo, p.Hi, 0)
 		}
 		roots = s.appendRoots(roots)
 	}
@@ -66,24 +66,27 @@ func (f Function) Find(runs [][]Panel) (roots []float64) {
 
 func (s *search) at(x float64) node { return node{x, s.Value(x) / s.size} }
 
-// divide appends the nodes after lo, up to hi.
-func (s *search) divide(lo, hi float64) {
+// divide appends the nodes after lo, up to hi. They bound a panel that has been halved depth times.
+func (s *search) divide(lo, hi float64, depth int) {
 	const leastUlps = 4 * degree // fewer would round the series' points together
 	mid := lo + (hi-lo)/2
-	if hi-lo > leastUlps*num.Epsilon*max(math.Abs(lo), math.Abs(hi), 0x1p-1000) && !s.plain(lo, hi) {
-		s.divide(lo, mid)
-		s.divide(mid, hi)
+	if hi-lo > leastUlps*num.Epsilon*max(math.Abs(lo), math.Abs(hi), 0x1p-1000) && !s.plain(lo, hi, depth) {
+		s.divide(lo, mid, depth+1)
+		s.divide(mid, hi, depth+1)
 		return
 	}
 	s.nodes = append(s.nodes, s.at(hi))
 }
 
 // plain reports whether the function keeps its sign on [lo, hi], or is monotone, or flat.
-func (s *search) plain(lo, hi float64) bool {
+func (s *search) plain(lo, hi float64, depth int) bool {
 	const (
 		tailTerms = 3
 		// A series whose tail is this much of its variation, and under noiseLevel, is of rounding errors.
 		noiseShare, noiseLevel = 1.0 / 32, 1e-9
+		// After noiseDepth halvings no wave leaves a tail, so it is of rounding errors at any
+		// level. Those of a rough fit are large, like its coefficients.
+		noiseDepth = 6
 	)
 	c := s.series(lo, hi)
 	// As |Tₖ| ≤ 1 and |Tₖ′| ≤ k², these bound what the terms add to the mean and to the mean slope.
@@ -100,7 +103,8 @@ func (s *search) plain(lo, hi float64) bool {
 	}
 	keepsSign := math.Abs(c[0]) > variation+tail+s.Zero
 	monotone := math.Abs(c[1]) > bend+degree*degree*tail
-	flat := variation <= s.Zero/4 || tail < noiseLevel && tail > noiseShare*variation
+	noise := tail > noiseShare*variation && (tail < noiseLevel || depth >= noiseDepth)
+	flat := variation <= s.Zero/4 || noise
 	return keepsSign || monotone || flat || !num.Finite(variation)
 }
 
