@@ -26,7 +26,7 @@ import (
 // [Model.Singularities]. In 2-D and 3-D a kink or jump must lie across an axis:
 // along a curve it gives [ErrNotConverged] with the best model, as noise does.
 // A 0/0 at a lone point, as of sin(x)/x at 0, is passed over. A NaN or an
-// infinity on a stretch, and a pole, give [ErrNotFinite].
+// infinity on a stretch, and a pole, give [ErrNotFinite]; so does log x at 0.
 func Fit(ctx context.Context, d Domain, f func(x []float64) float64) (*Model, error) {
 	return Approximator{Solver: Adaptive}.Fit(ctx, d, f)
 }

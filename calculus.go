@@ -88,10 +88,7 @@ func (m *Model) BoundaryIntegral(
 	if f == nil {
 		f = func(_, _ []float64, _, dudn float64) float64 { return dudn }
 	}
-	u := boundary.Function{Error: m.report.Error, Box: m.box}
-	if m.report.N == 0 && m.report.Solver != Adaptive {
-		u.Error = 0 // that of the readings, which leaves the model smooth
-	}
+	u := boundary.Function{Error: m.shapeError(), Box: m.box}
 	jet, length := m.jets(), floats.Min(m.steps(m.box))
 	u.At = func(x, _ []float64) boundary.Local { return boundary.Local{Jet: jet(x, 1), Length: length} }
 	cells, ok := m.f.(field.Cells)
@@ -224,6 +221,14 @@ func (m *Model) besideBoundary(r *geom.Region, hairs float64, test func(x []floa
 	return nil
 }
 
+// shapeError returns Report.Error, unless that is the error of readings, which leaves a model smooth.
+func (m *Model) shapeError() float64 {
+	if m.report.N == 0 && m.report.Solver != Adaptive {
+		return 0
+	}
+	return m.report.Error
+}
+
 // uncertainty returns the share of its largest value within which m cannot be told from 0.
 func (m *Model) uncertainty() float64 {
 	const (
@@ -232,11 +237,10 @@ func (m *Model) uncertainty() float64 {
 		// most keeps a rough fit from having roots where it only comes near 0.
 		most = 1e-6
 	)
-	// The error of a model of data is that of its readings, not of its shape.
-	if m.report.N == 0 && m.report.Solver != Adaptive || !(margin*m.report.Error > rounding) {
+	if !(margin*m.shapeError() > rounding) {
 		return rounding
 	}
-	return min(margin*m.report.Error, most)
+	return min(margin*m.shapeError(), most)
 }
 
 // Roots returns the roots of a 1-D model, ascending: on its domain with both

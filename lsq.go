@@ -37,10 +37,10 @@ const (
 	// much faster: with Gaussians in 1-D, O(n).
 	DampedQR
 
-	// Adaptive takes one small lattice if that reaches Tol, and otherwise
-	// splits the domain into cells, each with a small fit of its own. It
-	// cannot take N, Centers, T, Scaling or a Kernel other than Gaussian, and
-	// cells ignore Tau and Oversampling. Above 3-D it is the same as Auto.
+	// Adaptive splits the domain into cells, each with a small lattice of its
+	// own; one cell may do. Its models have no Expansion. It cannot take N,
+	// Centers, T, Scaling or a Kernel other than Gaussian, and ignores Tau and
+	// Oversampling. Above 3-D it is the same as Auto.
 	Adaptive
 )
 

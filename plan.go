@@ -160,7 +160,8 @@ type problemPlan struct {
 //
 // With Adaptive it makes the cells for p's own source and values, or if they are
 // all zero for the source 1. So give p typical ones. Data that needs other cells
-// is still solved to Tol, but afresh.
+// is still solved to Tol, but afresh. If p itself misses Tol there is no plan,
+// and the error is [ErrNotConverged].
 func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan, error) {
 	c, problem, err := a.forProblem(ctx, p)
 	if err != nil {

@@ -19,8 +19,8 @@ import (
 // A Problem is a linear elliptic boundary value problem: Operator applied to u
 // equals Source in Domain, and u meets Conditions on the boundary.
 //
-// [Poisson], [Helmholtz] and [ConvectionDiffusion] make the usual ones; set
-// Conditions on the result for other than Dirichlet data. A problem's
+// [Poisson], [Helmholtz], [ConvectionDiffusion] and [Diffusion] make the usual
+// ones; set Conditions on the result for other than Dirichlet data. A problem's
 // functions are called as f is by [Approximator.Fit].
 type Problem struct {
 	Domain   Domain
@@ -196,7 +196,8 @@ func (r *rowReader) equation(op field.Jet, x []float64) (diffusion float64, err 
 		return 0, errs.Errorf(ErrInvalid, "the velocity must have one entry for each of the domain's %d dimensions", d)
 	}
 	if r.materials == nil && pastEnd(r.b) == divergenceAnswer {
-		return 0, errs.Errorf(ErrInvalid, "the Operator of Diffusion needs the Domain that came with it: call Diffusion with the new domain")
+		return 0, errs.Errorf(ErrInvalid,
+			"the Operator of Diffusion needs the Domain that came with it: call Diffusion with the new domain")
 	}
 	if r.a.SymmetricDim() != d {
 		return 0, errs.Errorf(ErrInvalid, "the Operator changed the size of a")

@@ -16,7 +16,8 @@ import (
 )
 
 // An Approximator holds the settings of a fit. The zero value chooses
-// everything, and is what most programs want. It is safe for concurrent use.
+// everything; with Solver set to [Adaptive] it does so in the quickest way,
+// for functions and PDEs. It is safe for concurrent use.
 //
 // N, T and ε are stated for the domain with its bounding box mapped onto
 // [-1,1]^d, so they do not depend on units or origin.
@@ -108,7 +109,7 @@ type Progress struct {
 
 	// Best is the model that the call would return if it gave up now, or nil.
 	// Keep it to have something to show for a call that meets its deadline.
-	Best *Model
+	Best *Model `json:"-"` // a log of progress would otherwise hold every model
 }
 
 // Approximate fits f on [a, b] with every default: to a maximum error of 1e-12
@@ -153,7 +154,7 @@ var (
 	ErrTooLarge = errs.TooLarge
 
 	// ErrNotConverged marks a search that did not reach Approximator.Tol.
-	// It is the only error that comes with a model: the best one found.
+	// It is the only error that can come with a model: the best one found.
 	ErrNotConverged = errs.NotConverged
 )
 

@@ -296,8 +296,9 @@ type function struct {
 }
 
 // fitLattice fits f on r with one lattice, as run does.
-func (c *config) fitLattice(ctx context.Context, b *budget, r *geom.Region, f func([]float64) float64) (*Model,
-	error) {
+func (c *config) fitLattice(
+	ctx context.Context, b *budget, r *geom.Region, f func([]float64) float64,
+) (*Model, error) {
 	return c.run(ctx, b, &function{config: c, at: c.targetOn(r), f: f})
 }
 

@@ -179,7 +179,6 @@ func (c *cutFit) solve(ctx context.Context, ws *qr.Workspace) {
 		return norm
 	}
 	c.decay = math.Sqrt(gain(c.order-2, c.order) / gain(c.order-4, c.order-2))
-
 	c.slow = c.decay > slowDecay
 
 	s.Solve(coef, modes.Len(), width)

@@ -134,11 +134,12 @@ func combineSolids(ctx context.Context, op setOp, a, b solid) (solid, error) {
 // An emptyError says that a combination has no volume, which is no fault in an
 // operand of a larger one.
 type emptyError struct {
-	error
+	err error
 	dim int
 }
 
-func (e emptyError) Unwrap() error { return e.error }
+func (e emptyError) Error() string { return e.err.Error() }
+func (e emptyError) Unwrap() error { return e.err }
 
 func (op setOp) emptyError(dim int) error {
 	return emptyError{errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op), dim}

@@ -174,8 +174,7 @@ func appendInterfaces(faces []Face, volumes []*volume, i, j int) []Face {
 		}
 		if tight.Min[0] <= tight.Max[0] {
 			p.box = tight
-			points := func(n int, phase float64) (x, normals []float64) { return p.Points(n, phase) }
-			faces = append(faces, Face{i, j, -1, tight, points})
+			faces = append(faces, Face{i, j, -1, tight, p.Points})
 		}
 	}
 	return faces
