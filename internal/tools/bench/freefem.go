@@ -46,10 +46,10 @@ type contest struct {
 // compareFreeFEM prints the CPU times on one thread, for the problems that pick matches.
 func compareFreeFEM(pick *regexp.Regexp) {
 	t := newTable("Problem", "Tol", "Time", "Error", "FreeFEM, Hessian", "Our speed", "FreeFEM, residual", "Our speed")
-	row := func(name string, c contest, ours result) {
-		cells := []any{name, scientific(c.tol), duration(ours.CPU), scientific(ours.Error)}
-		for _, metric := range []string{"hessian", "residual"} {
-			cells = append(cells, c.versus(ours, metric)...)
+	row := func(name string, tol float64, ours result, peers []peerResult) {
+		cells := []any{name, scientific(tol), duration(ours.CPU), scientific(ours.Error)}
+		for _, peer := range peers {
+			cells = append(cells, peer.versus(ours)...)
 		}
 		t.row(cells...)
 	}
@@ -64,22 +64,25 @@ func compareFreeFEM(pick *regexp.Regexp) {
 			work := func() { m = must(a.Solve(ctx, p.problem)) }
 			maxError := func() float64 { return trials.MaxError(m, exact, points) }
 			ours := fastest(func() result { return measure(work, maxError) })
-			row(p.name, contest{p.key, tol, points, trials.Values(exact, points)}, ours)
+			row(p.name, tol, ours, contest{p.key, tol, points, trials.Values(exact, points)}.peers())
 		}
 	}
 
-	const name, lowest = "The L's first eigenvalue", 9.6397238440
-	if pick.MatchString(name) {
-		a := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-6, Workers: 1}
+	const name, lowest = "The L's first eigenvalue to 1e-6", 9.6397238440
+	if !pick.MatchString(name) {
+		return
+	}
+	peers := contest{"mode", 1e-6, mat.NewDense(1, 2, nil), []float64{lowest}}.peers()
+	for _, tol := range []float64{1e-4, 1e-6} { // Tol bounds the mode's error too, which is far larger
+		a := rbf.Approximator{Solver: rbf.Adaptive, Tol: tol, Workers: 1}
 		var values []float64
 		work := func() {
 			var err error
 			values, _, err = a.Eigen(ctx, rbf.Poisson(ell, nil, nil), 1)
 			check(err)
 		}
-		ours := fastest(func() result { return measure(work, nil) })
-		ours.Error = math.Abs(values[0]/lowest - 1)
-		row(name, contest{"mode", a.Tol, mat.NewDense(1, 2, nil), []float64{lowest}}, ours)
+		maxError := func() float64 { return math.Abs(values[0]/lowest - 1) }
+		row(name, tol, fastest(func() result { return measure(work, maxError) }), peers)
 	}
 }
 
@@ -96,26 +99,43 @@ func (p pde) reference() func(x []float64) float64 {
 	return m.Eval
 }
 
-// versus returns two cells of the table: FreeFEM's result with the better element, and our speed against it.
-func (c contest) versus(ours result, metric string) []any {
+// A peerResult is FreeFEM's result with the better of its elements.
+type peerResult struct {
+	result
+	element string
+}
+
+// peers returns FreeFEM's result with each way to adapt.
+func (c contest) peers() []peerResult {
 	if *limit == 0 {
+		return make([]peerResult, 2)
+	}
+	var peers []peerResult
+	for _, metric := range []string{"hessian", "residual"} {
+		seconds := float64(*limit)
+		best := peerResult{fastest(func() result { return c.freeFEM("P4", metric, seconds) }), "P4"}
+		if !best.Missed {
+			seconds = best.CPU
+		}
+		other := fastest(func() result { return c.freeFEM("P2", metric, seconds) })
+		if !other.Missed || best.Missed && other.Error < best.Error {
+			best = peerResult{other, "P2"}
+		}
+		peers = append(peers, best)
+	}
+	return peers
+}
+
+// versus returns two cells of the table: the peer's result, and our speed against it.
+func (p peerResult) versus(ours result) []any {
+	switch {
+	case p.element == "":
 		return []any{"", ""}
-	}
-	element := "P4"
-	best := fastest(func() result { return c.freeFEM("P4", metric, float64(*limit)) })
-	enough := float64(*limit)
-	if !best.Missed {
-		enough = best.CPU
-	}
-	other := fastest(func() result { return c.freeFEM("P2", metric, enough) })
-	if !other.Missed || best.Missed && other.Error < best.Error {
-		element, best = "P2", other
-	}
-	if best.Missed {
-		reached := fmt.Sprintf("only %s in %d s", scientific(best.Error), *limit)
+	case p.Missed:
+		reached := fmt.Sprintf("only %s in %d s", scientific(p.Error), *limit)
 		return []any{reached, "> " + times(float64(*limit)/ours.CPU)}
 	}
-	return []any{duration(best.CPU) + ", " + element, times(best.CPU / ours.CPU)}
+	return []any{duration(p.CPU) + ", " + p.element, times(p.CPU / ours.CPU)}
 }
 
 // freeFEM returns FreeFEM's most accurate pass within the given CPU seconds.
