@@ -138,7 +138,8 @@ func ExampleApproximator_PlanProblem() {
 		}
 		u = next.Eval
 	}
-	fmt.Printf("%.7f at the center; each step divides by 1 + dt·k², giving %.7f\n", u([]float64{0, 0}), math.Pow(1+dt*k*k, -20))
+	fmt.Printf("%.7f at the center; each step divides by 1 + dt·k², giving %.7f\n", u([]float64{0, 0}),
+		math.Pow(1+dt*k*k, -20))
 	// Output:
 	// 0.3248382 at the center; each step divides by 1 + dt·k², giving 0.3248382
 }

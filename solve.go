@@ -272,7 +272,8 @@ func (p *boundaryProblem) pieces(ctx context.Context) ([]*geom.Piece, error) {
 		if err != nil {
 			return nil, err
 		}
-		if dim := len(part.Bounds().Min); dim != len(p.region.Bounds().Min) {
+		dim := len(part.Bounds().Min)
+		if dim != len(p.region.Bounds().Min) {
 			return nil, errs.Errorf(ErrInvalid, "part %d has %d dimensions, and the domain has %d",
 				i, dim, len(p.region.Bounds().Min))
 		}

@@ -51,7 +51,8 @@ func TestMaterials(t *testing.T) {
 		return -0.02*math.Log(max(r, 0.5)) - 0.2*math.Log(min(max(r, 0.2), 0.5)/0.5) + max(0, 0.04-r*r)/20
 	}
 	heat := func(x []float64) float64 { return inside(core, 2)(x) - 1 }
-	cases = append(cases, problemCase{name: "nested parts", p: rbf.Diffusion(unitBall(2), k, heat, nil, sheath, core), u: nested, tol: 1e-8})
+	cases = append(cases, problemCase{name: "nested parts",
+		p: rbf.Diffusion(unitBall(2), k, heat, nil, sheath, core), u: nested, tol: 1e-8})
 
 	// For k = 1/u the flux is constant.
 	smooth := of2(func(x, y float64) float64 { return math.Exp(-3*x - y) })
@@ -123,19 +124,21 @@ func TestDiffusionRefuses(t *testing.T) {
 		p     rbf.Problem
 		words string
 	}{
-		"jump":           {p: rbf.Diffusion(on(0, 1), inside(on(0.5, 1), 10), nil, slope), words: "k jumps from 1 to 10 at (0.5)"},
-		"slight jump":    {p: rbf.Diffusion(on(0, 1), inside(on(0.3, 1), 1.001), nil, slope), words: "at (0.3)"},
-		"curved jump":    {p: rbf.Diffusion(square, inside(disk, 2), nil, slope), words: "k jumps"},
-		"wrong part":     {p: rbf.Diffusion(square, inside(disk, 2), nil, slope, diskAt(0, 0, 0.41)), words: "k jumps"},
-		"nearly a part":  {p: rbf.Diffusion(on(0, 1), inside(on(0.5, 1), 10), nil, slope, on(0.5+1e-7, 1)), words: "k jumps"},
-		"negative k":     {p: rbf.Diffusion(square, slope, nil, nil), words: "not elliptic"},
-		"nil k":          {p: rbf.Diffusion(square, nil, nil, nil), words: "k of Diffusion is nil"},
-		"nil domain":     {p: rbf.Diffusion(nil, always(1), nil, nil), words: "domain is nil"},
-		"nil part":       {p: rbf.Diffusion(square, always(1), nil, nil, nil), words: "is nil"},
-		"flat part":      {p: rbf.Diffusion(square, always(1), nil, nil, on(0, 1)), words: "dimensions"},
-		"4-D":            {p: rbf.Diffusion(cube(4, 0, 1), always(1), nil, nil), words: "at most 3"},
-		"N":              {a: rbf.Approximator{N: 9}, p: rbf.Diffusion(square, always(1), nil, nil), words: "cannot take N"},
-		"TSVD":           {a: rbf.Approximator{Solver: rbf.TSVD}, p: rbf.Diffusion(square, always(1), nil, nil), words: "TSVD"},
+		"jump": {p: rbf.Diffusion(on(0, 1), inside(on(0.5, 1), 10), nil, slope),
+			words: "k jumps from 1 to 10 at (0.5)"},
+		"slight jump":   {p: rbf.Diffusion(on(0, 1), inside(on(0.3, 1), 1.001), nil, slope), words: "at (0.3)"},
+		"curved jump":   {p: rbf.Diffusion(square, inside(disk, 2), nil, slope), words: "k jumps"},
+		"wrong part":    {p: rbf.Diffusion(square, inside(disk, 2), nil, slope, diskAt(0, 0, 0.41)), words: "k jumps"},
+		"nearly a part": {p: rbf.Diffusion(on(0, 1), inside(on(0.5, 1), 10), nil, slope, on(0.5+1e-7, 1)), words: "k jumps"},
+		"negative k":    {p: rbf.Diffusion(square, slope, nil, nil), words: "not elliptic"},
+		"nil k":         {p: rbf.Diffusion(square, nil, nil, nil), words: "k of Diffusion is nil"},
+		"nil domain":    {p: rbf.Diffusion(nil, always(1), nil, nil), words: "domain is nil"},
+		"nil part":      {p: rbf.Diffusion(square, always(1), nil, nil, nil), words: "is nil"},
+		"flat part":     {p: rbf.Diffusion(square, always(1), nil, nil, on(0, 1)), words: "dimensions"},
+		"4-D":           {p: rbf.Diffusion(cube(4, 0, 1), always(1), nil, nil), words: "at most 3"},
+		"N":             {a: rbf.Approximator{N: 9}, p: rbf.Diffusion(square, always(1), nil, nil), words: "cannot take N"},
+		"TSVD": {a: rbf.Approximator{Solver: rbf.TSVD}, p: rbf.Diffusion(square, always(1), nil, nil),
+			words: "TSVD"},
 		"another domain": {p: moved, words: "needs the Domain that came with it"},
 	} {
 		t.Run(name, func(t *testing.T) {

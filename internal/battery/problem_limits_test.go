@@ -44,20 +44,27 @@ func TestIllPosedProblemsInCells(t *testing.T) {
 		kind  error
 		words string
 	}{
-		"unbalanced":          {with(rbf.Poisson(unit, always(1), nil), insulated), rbf.ErrInvalid, "if -1 were added"},
-		"slightly unbalanced": {with(rbf.Poisson(unitBall(2), always(-2), nil), rbf.Neumann(slopeOf(1+1e-6))), rbf.ErrInvalid, "if -2e-06 were added"},
-		"unbalanced L":        {with(rbf.Poisson(lDomain, of1(math.Exp), nil), insulated), rbf.ErrInvalid, "if -2.7 were added"},
-		"part without a level": {with(rbf.Poisson(rbf.Union(on(0, 0.4), on(0.6, 1)), nil, nil), rbf.Dirichlet(always(1)).On(right), insulated),
+		"unbalanced": {with(rbf.Poisson(unit, always(1), nil), insulated), rbf.ErrInvalid, "if -1 were added"},
+		"slightly unbalanced": {with(rbf.Poisson(unitBall(2), always(-2), nil), rbf.Neumann(slopeOf(1+1e-6))),
+			rbf.ErrInvalid, "if -2e-06 were added"},
+		"unbalanced L": {with(rbf.Poisson(lDomain, of1(math.Exp), nil), insulated), rbf.ErrInvalid,
+			"if -2.7 were added"},
+		"part without a level": {with(rbf.Poisson(rbf.Union(on(0, 0.4), on(0.6, 1)), nil, nil),
+			rbf.Dirichlet(always(1)).On(right), insulated),
 			rbf.ErrInvalid, "no unique solution"},
-		"resonance":              {rbf.Helmholtz(unit, 3*math.Pi, always(1), nil), rbf.ErrInvalid, "resonance"},
-		"high resonance":         {rbf.Helmholtz(unit, 200*math.Pi, bump, of1(math.Sin)), rbf.ErrInvalid, "resonance"},
-		"resonance of a disk":    {rbf.Helmholtz(unitBall(2), besselZero, always(1), nil), rbf.ErrInvalid, "resonance"},
-		"resonance of a square":  {rbf.Helmholtz(cube(2, 0, 1), math.Pi*math.Sqrt(10), always(1), nil), rbf.ErrInvalid, "resonance"},
-		"resonance not excited":  {rbf.Helmholtz(cube(2, 0, 1), math.Pi*math.Sqrt(8), always(1), nil), rbf.ErrInvalid, "resonance"},
+		"resonance":           {rbf.Helmholtz(unit, 3*math.Pi, always(1), nil), rbf.ErrInvalid, "resonance"},
+		"high resonance":      {rbf.Helmholtz(unit, 200*math.Pi, bump, of1(math.Sin)), rbf.ErrInvalid, "resonance"},
+		"resonance of a disk": {rbf.Helmholtz(unitBall(2), besselZero, always(1), nil), rbf.ErrInvalid, "resonance"},
+		"resonance of a square": {rbf.Helmholtz(cube(2, 0, 1), math.Pi*math.Sqrt(10), always(1), nil),
+			rbf.ErrInvalid, "resonance"},
+		"resonance not excited": {rbf.Helmholtz(cube(2, 0, 1), math.Pi*math.Sqrt(8), always(1), nil), rbf.ErrInvalid,
+			"resonance"},
 		"resonance without data": {rbf.Helmholtz(unitBall(2), besselZero, nil, nil), rbf.ErrInvalid, "resonance"},
-		"insulated inflow": {with(rbf.ConvectionDiffusion(unit, 1e-3, []float64{1}, bump, nil), rbf.Dirichlet(nil).On(right), insulated),
+		"insulated inflow": {with(rbf.ConvectionDiffusion(unit, 1e-3, []float64{1}, bump, nil),
+			rbf.Dirichlet(nil).On(right), insulated),
 			rbf.ErrInvalid, "no unique solution"},
-		"no condition":   {with(rbf.Poisson(unitBall(2), nil, nil), rbf.Dirichlet(nil).On(right)), rbf.ErrInvalid, "no boundary condition holds"},
+		"no condition": {with(rbf.Poisson(unitBall(2), nil, nil), rbf.Dirichlet(nil).On(right)), rbf.ErrInvalid,
+			"no boundary condition holds"},
 		"hyperbolic":     {hyperbolic, rbf.ErrInvalid, "not elliptic"},
 		"short velocity": {rbf.ConvectionDiffusion(unitBall(2), 1, []float64{1}, nil, nil), rbf.ErrInvalid, "velocity"},
 		"NaN source":     {rbf.Poisson(on(-1, 1), of1(math.Log), nil), rbf.ErrNotFinite, "Source(-"},
@@ -90,7 +97,8 @@ func TestPureNeumannInCellsHasZeroMean(t *testing.T) {
 // The first samples miss the contact, and find the source unbalanced.
 func TestSmallContactFixesTheLevel(t *testing.T) {
 	contact := func(x []float64) bool { return x[1] == 0 && math.Abs(x[0]-0.37) < 0.005 }
-	m := mustSolve(t, 1e-2, with(rbf.Poisson(cube(2, 0, 1), always(1), nil), rbf.Dirichlet(nil).On(contact), rbf.Neumann(nil)))
+	m := mustSolve(t, 1e-2, with(rbf.Poisson(cube(2, 0, 1), always(1), nil), rbf.Dirichlet(nil).On(contact),
+		rbf.Neumann(nil)))
 	// A unit of heat enters a half plane through a slit of half-width a: u = acosh(r/a)/π beside it.
 	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.39, 0})-math.Acosh(4)/math.Pi), 0.03)
 }
@@ -116,8 +124,9 @@ func TestAmplifyingProblemsInCellsAreHonest(t *testing.T) {
 		// The Neumann condition at the inflow is all that fixes the layer's size.
 		u := of1(func(x float64) float64 { return math.Exp(peclet * (x - 1)) })
 		inflow := rbf.Neumann(slopeOf(-peclet * math.Exp(-peclet)))
-		check(fmt.Sprint("Péclet number ", peclet), 1e-3, with(rbf.ConvectionDiffusion(unit, 1/peclet, []float64{1}, nil, nil),
-			rbf.Dirichlet(u).On(func(x []float64) bool { return x[0] == 1 }), inflow), u)
+		check(fmt.Sprint("Péclet number ", peclet), 1e-3,
+			with(rbf.ConvectionDiffusion(unit, 1/peclet, []float64{1}, nil, nil),
+				rbf.Dirichlet(u).On(func(x []float64) bool { return x[0] == 1 }), inflow), u)
 	}
 }
 
@@ -268,7 +277,8 @@ func TestPlanInCells(t *testing.T) {
 			defer wg.Done()
 			source, value := of2(func(x, y float64) float64 { return 1 + float64(i)*x*y }), always(float64(i))
 			got, err := plan.Solve(t.Context(), source, func(x, _ []float64) float64 { return value(x) })
-			want, other := rbf.Approximator{Solver: rbf.Adaptive, Tol: tol}.Solve(t.Context(), rbf.Poisson(lDomain, source, value))
+			want, other := rbf.Approximator{Solver: rbf.Adaptive, Tol: tol}.Solve(t.Context(),
+				rbf.Poisson(lDomain, source, value))
 			if err := errors.Join(err, other); err != nil {
 				t.Error(err)
 				return

@@ -107,7 +107,8 @@ func (c problemCase) check(t *testing.T) {
 		t.Fatal(err)
 	}
 	got, estimate := solutionError(m, c.p.Domain, c.u, c.hard), m.Report().Error
-	t.Logf("error %7.1e, estimate %7.1e, %5d cells, %d singular, %v", got, estimate, len(m.Cells()), len(m.Singularities()), elapsed)
+	t.Logf("error %7.1e, estimate %7.1e, %5d cells, %d singular, %v", got, estimate, len(m.Cells()),
+		len(m.Singularities()), elapsed)
 	if c.obstacle != "" {
 		testenv.WantError(t, err, rbf.ErrNotConverged, c.obstacle)
 		testenv.AtMost(t, "the error, against its estimate,", got, 10*estimate)
@@ -242,7 +243,8 @@ func peakCase(name string, alpha float64, center complex128) problemCase {
 	r2 := ofZ(func(z complex128) float64 { return math.Pow(cmplx.Abs(z-center), 2) })
 	u := func(x []float64) float64 { return math.Exp(-alpha * r2(x)) }
 	f := func(x []float64) float64 { return 4 * alpha * (1 - alpha*r2(x)) * u(x) }
-	return problemCase{name: name, p: rbf.Poisson(cube(2, 0, 1), f, u), u: u, hard: []float64{real(center), imag(center)}, large: true}
+	return problemCase{name: name, p: rbf.Poisson(cube(2, 0, 1), f, u), u: u,
+		hard: []float64{real(center), imag(center)}, large: true}
 }
 
 func layerCase(name string, eps float64) problemCase {
@@ -264,7 +266,8 @@ func layerCase(name string, eps float64) problemCase {
 		c, c1, c2 := wave(x + y)
 		return -eps*(b*(a2*c+2*a1*c1+a*c2)+a*(b2*c+2*b1*c1+b*c2)) + 2*b*(a1*c+a*c1) + a*(b1*c+b*c1)
 	})
-	return problemCase{name: name, p: rbf.ConvectionDiffusion(cube(2, -1, 1), eps, []float64{2, 1}, f, u), u: u, hard: []float64{1, 1}}
+	return problemCase{name: name, p: rbf.ConvectionDiffusion(cube(2, -1, 1), eps, []float64{2, 1}, f, u), u: u,
+		hard: []float64{1, 1}}
 }
 
 func frontCase(name string, steepness float64) problemCase {
@@ -302,15 +305,17 @@ func TestProblemsInOneDimension(t *testing.T) {
 	cases := []problemCase{
 		{name: "layer", p: rbf.ConvectionDiffusion(unit, 1e-4, []float64{1}, always(1), nil), tol: 1e-11, hard: []float64{1},
 			u: of1(func(x float64) float64 { return x - math.Exp(1e4*(x-1)) })},
-		{name: "layer at the default Tol", p: rbf.ConvectionDiffusion(unit, 1e-3, []float64{1}, always(1), nil), hard: []float64{1},
-			u: of1(func(x float64) float64 { return x - math.Exp(1e3*(x-1)) })},
+		{name: "layer at the default Tol", p: rbf.ConvectionDiffusion(unit, 1e-3, []float64{1}, always(1), nil),
+			hard: []float64{1},
+			u:    of1(func(x float64) float64 { return x - math.Exp(1e3*(x-1)) })},
 		{name: "singular source", p: rbf.Poisson(unit, of1(func(x float64) float64 { return 0.75 / math.Sqrt(x) }), nil),
 			u: of1(func(x float64) float64 { return x - x*math.Sqrt(x) }), hard: []float64{0}},
 		{name: "narrow source", tol: 1e-9, u: of1(func(x float64) float64 { return x + spike(x) }), hard: []float64{0.3},
 			p: rbf.Poisson(unit, of1(func(x float64) float64 { return (2e6 - 4e12*(x-0.3)*(x-0.3)) * spike(x) }),
 				of1(func(x float64) float64 { return x }))},
 		{name: "waves", p: rbf.Helmholtz(unit, 1000, nil, wave), u: wave, tol: 1e-10},
-		{name: "two intervals", p: rbf.Poisson(rbf.Union(on(-1, 0), on(0.5, 1)), testenv.RungeSource, testenv.Runge), u: testenv.Runge},
+		{name: "two intervals", p: rbf.Poisson(rbf.Union(on(-1, 0), on(0.5, 1)), testenv.RungeSource, testenv.Runge),
+			u: testenv.Runge},
 	}
 	// Some of these lie between the first cut and the sample beside it.
 	for _, at := range []float64{0.123, 0.5, 0.5 + 1e-4, 0.5 - 1e-9, 0.999} {
@@ -351,20 +356,24 @@ func TestProblemsInThePlane(t *testing.T) {
 			u, ux := testenv.Ripple(x), ripple(x, []float64{1, 0})
 			return -9*(2+x[1])*u + x[0]/2*ux + x[1]*ux - u
 		},
-		Conditions: []rbf.Condition{rbf.Neumann(ripple).On(func(x []float64) bool { return x[0] > 0 }), rbf.Dirichlet(testenv.Ripple)},
+		Conditions: []rbf.Condition{rbf.Neumann(ripple).On(func(x []float64) bool { return x[0] > 0 }),
+			rbf.Dirichlet(testenv.Ripple)},
 	}
 	weakRobin := rbf.Robin(1e-5, 1, func(x, n []float64) float64 { return 1e-5*testenv.Ripple(x) + ripple(x, n) })
 	solveAll(t, []problemCase{
-		{name: "annulus", p: rbf.Poisson(rbf.Difference(unitBall(2), diskAt(0, 0, 0.05)), nil, logarithm), u: logarithm, tol: 1e-2},
+		{name: "annulus", p: rbf.Poisson(rbf.Difference(unitBall(2), diskAt(0, 0, 0.05)), nil, logarithm),
+			u: logarithm, tol: 1e-2},
 		{name: "jump in the data", p: rbf.Poisson(cube(2, 0, 1), nil, angle), u: angle, large: true},
 		{name: "jumps on the first cut", p: rbf.Poisson(unitBall(2), nil, halves), u: halves, tol: 1e-3},
 		{name: "change of condition", u: root, large: true, p: with(rbf.Poisson(rectangle(-1, 0, 1, 1), nil, nil),
 			rbf.Neumann(nil).On(func(x []float64) bool { return x[1] == 0 && x[0] > 0.3 }), rbf.Dirichlet(root))},
-		{name: "vertices that nearly coincide", u: first, p: with(rbf.Poisson(polygonOf(0, 0.5, 0.5+1e-12i, 1, 1+1i, 1i), nil, nil),
-			rbf.Dirichlet(first).On(func(x []float64) bool { return x[0] == 0 || x[0] == 1 }), rbf.Neumann(nil))},
+		{name: "vertices that nearly coincide", u: first,
+			p: with(rbf.Poisson(polygonOf(0, 0.5, 0.5+1e-12i, 1, 1+1i, 1i), nil, nil),
+				rbf.Dirichlet(first).On(func(x []float64) bool { return x[0] == 0 || x[0] == 1 }), rbf.Neumann(nil))},
 		{name: "variable coefficients", p: variable, u: testenv.Ripple},
 		{name: "long box", p: rbf.Poisson(rectangle(0, 0, 3, 0.003), rippleSource, testenv.Ripple), u: testenv.Ripple},
-		{name: "nearly insulated", p: with(rbf.Poisson(cube(2, 0, 1), rippleSource, nil), weakRobin), u: testenv.Ripple, tol: 1e-8},
+		{name: "nearly insulated", p: with(rbf.Poisson(cube(2, 0, 1), rippleSource, nil), weakRobin),
+			u: testenv.Ripple, tol: 1e-8},
 		{name: "waves", p: rbf.Helmholtz(unitBall(2), 21, nil, wave(21)), u: wave(21)},
 		{name: "short waves", p: rbf.Helmholtz(unitBall(2), 200, nil, wave(200)), u: wave(200), tol: 1e-8, large: true},
 	})
@@ -383,7 +392,8 @@ func TestProblemsInSpace(t *testing.T) {
 		{name: "mixed in a cube", u: testenv.Helix, p: with(rbf.Poisson(cube(3, 0, 1), helixSource, nil),
 			rbf.Neumann(helixFlux).On(func(x []float64) bool { return x[0] > 0 }), rbf.Dirichlet(testenv.Helix))},
 		{name: "cavity", p: rbf.Poisson(shell, nil, cavity), u: cavity, tol: 1e-4, large: true},
-		{name: "cavity in little memory", p: rbf.Poisson(shell, nil, cavity), u: cavity, memory: 1 << 26, obstacle: "MaxMemory"},
+		{name: "cavity in little memory", p: rbf.Poisson(shell, nil, cavity), u: cavity, memory: 1 << 26,
+			obstacle: "MaxMemory"},
 		{name: "jump along an edge", p: rbf.Poisson(cube(3, 0, 1), nil, edge), u: edge, memory: 1 << 28,
 			obstacle: "singular line", hard: []float64{0, 0, 0.5}, large: true},
 	})

@@ -145,7 +145,8 @@ func TestCostGrowsLikeNestedDissection(t *testing.T) {
 		moreFlops, moreBytes := cost(2 * n)
 		t.Log(n, flops, bytes, moreFlops/flops, moreBytes/bytes)
 		if !(moreFlops < 11*flops && moreBytes < 5.5*bytes) {
-			t.Errorf("4 times %d² cells take %.1f times the flops and %.1f times the bytes", n, moreFlops/flops, moreBytes/bytes)
+			t.Errorf("4 times %d² cells take %.1f times the flops and %.1f times the bytes", n, moreFlops/flops,
+				moreBytes/bytes)
 		}
 	}
 }

@@ -92,7 +92,9 @@ func (t *Tree) bySize() (small, large []int) {
 }
 
 // climb visits fronts side by side, each after its children.
-func (t *Tree) climb(ctx context.Context, fronts []int, workers int, visit func(ctx context.Context, worker, i int) error) error {
+func (t *Tree) climb(ctx context.Context, fronts []int, workers int,
+	visit func(ctx context.Context, worker, i int) error,
+) error {
 	done := make([]chan struct{}, len(t.nodes))
 	for _, i := range fronts {
 		done[i] = make(chan struct{})

@@ -1,12 +1,6 @@
 package pde
 
-import (
-	"context"
-	"fmt"
-
-	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/num"
-)
+import "context"
 
 // Solve solves p to the tolerance. If that is out of reach, it returns its
 // best result, which names the obstacle.
@@ -31,16 +25,6 @@ func (s *solver) solve(ctx context.Context) (*solution, error) {
 // A method solves equations on m, and measures the solution. Unless m is the
 // first mesh, it was made from that of the given solution.
 type method func(ctx context.Context, m *mesh, from *solution) (*solution, error)
-
-// checkFirst refuses a first mesh that does not fit in memory.
-func (s *solver) checkFirst(m *mesh) error {
-	_, bytes := m.cost(s.keep)
-	if bytes <= s.MaxMemory {
-		return nil
-	}
-	return errs.Errorf(errs.TooLarge, "the first cell needs about %s, and MaxMemory allows %s: raise it",
-		errs.Bytes(bytes), errs.Bytes(s.MaxMemory))
-}
 
 // adapt refines m until its solution meets Tol. If it cannot, it returns the best
 // solution, which names the obstacle.
@@ -113,7 +97,7 @@ func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
 		}
 		return m, nil
 	}
-	if s.work > patience+stallFactor*s.milestone.work {
+	if s.stalled() {
 		return nil, nil
 	}
 	if u.rounding > s.Tol && s.gain*u.indicator < 4*u.rounding {
@@ -121,7 +105,7 @@ func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
 		return nil, nil
 	}
 	// The targets of the early passes do not depend on Tol, so a looser one
-	// takes the same path and leaves it sooner.
+	// takes a like path and leaves it sooner. A step that is too dear is shortened.
 	for target := max(aim*s.Tol/s.gain, stride*u.indicator); target < u.indicator; target *= 8 {
 		elements, undo, err := s.refine(ctx, u, target*u.size)
 		if err != nil {
@@ -138,78 +122,4 @@ func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
 		undo()
 	}
 	return nil, nil
-}
-
-// A milestone is a pass that halved the indicator.
-type milestone struct{ indicator, work float64 }
-
-// The limits on a call.
-const (
-	// A call has stalled once its work exceeds that of the last milestone by
-	// stallFactor, and by patience in flops. The error at a thin layer or a steep
-	// front stays level until cells are as thin, which may take that long.
-	stallFactor = 8
-	patience    = 4e11
-
-	// workLimit, in flops, is about a minute on one core. More memory than the
-	// default allows more work in proportion.
-	workLimit     = 2e12
-	defaultMemory = 1 << 32
-
-	// memoryMargin covers the solution of lower order, and garbage.
-	memoryMargin = 1.6
-)
-
-// affords reports whether the limits allow a pass on m.
-func (s *solver) affords(m *mesh) bool {
-	flops, bytes := m.cost(s.keep)
-	if s.overhead != nil {
-		moreFlops, moreBytes := s.overhead(m)
-		flops, bytes = flops+moreFlops, bytes+moreBytes
-	}
-	return s.allows(flops, bytes)
-}
-
-// allows reports whether the limits allow that much more work, in that much memory.
-func (s *solver) allows(flops, bytes float64) bool {
-	return s.work+flops < s.mostWork() && memoryMargin*bytes < s.MaxMemory
-}
-
-func (s *solver) mostWork() float64 { return workLimit * max(1, s.MaxMemory/defaultMemory) }
-
-// An obstacle is a reason to give up.
-type obstacle int
-
-const (
-	tooSlow obstacle = iota
-	tooManyWaves
-	rounding
-)
-
-// giveUp returns the best solution, verified, and says what would help.
-func (s *solver) giveUp(ctx context.Context, best *solution, solve method) (*solution, error) {
-	if !best.verified {
-		if err := s.verify(ctx, best, solve); err != nil {
-			return nil, err
-		}
-	}
-	if u, err := s.checkBalance(best); u == nil || best.error <= s.Tol {
-		return u, err
-	}
-	best.error *= num.Relative(best.size, best.leastSize())
-	var cause string
-	switch s.obstacle {
-	case tooSlow:
-		cause = fmt.Sprintf("the solution needs too many cells near %s, as at a singular line or a steep front: raise Tol or MaxMemory",
-			errs.Near(best.local[best.worst].at))
-	case tooManyWaves:
-		cause = "the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it"
-	case rounding:
-		cause = fmt.Sprintf("rounding allows no better near %s: raise Tol, or move that point to the origin", errs.Near(best.local[best.worst].at))
-		if best.error > 10*best.indicator {
-			cause = "rounding allows no better for this problem, which is close to singular or to a resonance: raise Tol"
-		}
-	}
-	best.obstacle = cause
-	return best, nil
 }

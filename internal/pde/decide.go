@@ -64,7 +64,8 @@ func (r *refinement) decide(i int, shadow float64) (change, error) {
 		return change{order: needed}, nil
 	}
 	c.rough = 4
-	if c.cuts = r.edgeCuts(i); c.cuts != nil {
+	c.cuts = r.edgeCuts(i)
+	if c.cuts != nil {
 		axes = nil
 	}
 	for _, k := range axes {
@@ -97,11 +98,13 @@ func (r *refinement) setFeatureApart(i int, c *change) (found bool, err error) {
 	// A break leaves its largest residual on a face as often as at itself.
 	const share = 0.03
 	if est.equation.error > share*est.error {
-		if c.cuts, err = r.findInteriorBreaks(i); c.cuts != nil || err != nil {
+		c.cuts, err = r.findInteriorBreaks(i)
+		if c.cuts != nil || err != nil {
 			return true, err
 		}
 	}
-	if c.cuts = e.layerCuts(); c.cuts != nil {
+	c.cuts = e.layerCuts()
+	if c.cuts != nil {
 		return true, nil
 	}
 	if est.equation.error == est.error && est.missed() {

@@ -11,10 +11,10 @@ import (
 	"github.com/rbf/rbf/internal/qr"
 )
 
-// In divergence form, Σ ∂ᵢ(aᵢⱼ∂ⱼu) = Σ aᵢⱼ∂ᵢ∂ⱼu + Σ (∂ᵢaᵢⱼ)∂ⱼu, and the flux n·a∇u is
-// what faces match. The user gives only values of a, so each element fits them
-// in its own basis. That yields the derivatives, and the limit of a on an
-// interface from the element's side.
+// In divergence form, Σ ∂ᵢ(aᵢⱼ∂ⱼu) = Σ aᵢⱼ∂ᵢ∂ⱼu + Σ (∂ᵢaᵢⱼ)∂ⱼu,
+// and the flux n·a∇u is what faces match. The user gives only values of a, so
+// each element fits them in its own basis. That yields the derivatives, and the
+// limit of a on an interface from the element's side.
 
 // A conductivity is the matrix a in one element, row by row.
 type conductivity struct {

@@ -47,7 +47,8 @@ func (e *element) layerCuts() (cuts []cut) {
 func (e *element) bay(j int) (center []float64, radius float64) {
 	r, nearest, distance := e.checks, -1, math.Inf(1)
 	for i := r.inside; i < r.len(); i++ {
-		if d := floats.Distance(r.at(i), r.at(j), 2); d > 0 && d < distance {
+		d := floats.Distance(r.at(i), r.at(j), 2)
+		if d > 0 && d < distance {
 			nearest, distance = i, d
 		}
 	}

@@ -80,7 +80,8 @@ type evaluator struct {
 
 // at returns the derivatives up to order, which last until the next call.
 func (v *evaluator) at(c *cell.Expansion, x []float64, order int) field.Jet {
-	if size := c.WorkSize(); len(v.work) < size {
+	size := c.WorkSize()
+	if len(v.work) < size {
 		v.work = make([]float64, size)
 	}
 	jet := v.jet[:field.JetSize(len(x), order)]
@@ -132,7 +133,8 @@ func (s *solver) measure(ctx context.Context, u *solution) error {
 	}
 	u.noteUnsampledLevel()
 	if !num.Finite(u.size + u.local[u.worst].error) {
-		return errs.Errorf(errs.NotFinite, "the solution overflows near %s: rescale the problem", errs.Near(u.local[u.worst].at))
+		return errs.Errorf(errs.NotFinite,
+			"the solution overflows near %s: rescale the problem", errs.Near(u.local[u.worst].at))
 	}
 	// Where the samples miss all of the data, u is 0 and the error is all there is.
 	u.size = max(u.size, u.local[u.worst].felt())

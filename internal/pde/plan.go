@@ -37,8 +37,8 @@ func NewPlan(ctx context.Context, p Problem, o Options) (*Plan, error) {
 		return nil, err
 	}
 	if !(u.error <= o.Tol) {
-		return nil, errs.Errorf(errs.NotConverged, "not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s",
-			u.error, o.Tol, u.obstacle)
+		return nil, errs.Errorf(errs.NotConverged,
+			"not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s", u.error, o.Tol, u.obstacle)
 	}
 	sys, _, err := s.factor(ctx, u.mesh, true)
 	if err != nil {

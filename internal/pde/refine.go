@@ -49,10 +49,11 @@ func (c *change) partOrder(parent, part *element) int {
 }
 
 // refine returns elements that should bring every local error down to the
-// target, or nil if rounding allows no better than those of u. Calling undo
-// makes the corners forget this step.
-func (s *solver) refine(ctx context.Context, u *solution, target float64) (elements []*element, undo func(), err error) {
-	r := &refinement{solver: s, u: u, target: target, final: aim * s.Tol / s.gain * u.size, gradings: map[*corner]grading{}}
+// target, or nil if rounding allows no better than those of u. The function that
+// comes with them makes the corners forget this step.
+func (s *solver) refine(ctx context.Context, u *solution, target float64) ([]*element, func(), error) {
+	r := &refinement{solver: s, u: u, target: target, gradings: map[*corner]grading{}}
+	r.final = aim * s.Tol / s.gain * u.size
 	shadows := u.shadows()
 	shadows[u.worst] = 0 // so that something is always done
 	for i := range u.elements {
@@ -61,7 +62,6 @@ func (s *solver) refine(ctx context.Context, u *solution, target float64) (eleme
 			r.roughest = max(r.roughest, u.local[i].felt())
 		}
 	}
-	progress := false
 	for i, shadow := range shadows {
 		c, err := r.decide(i, shadow)
 		if err == nil {
@@ -72,7 +72,8 @@ func (s *solver) refine(ctx context.Context, u *solution, target float64) (eleme
 		}
 		r.changes = append(r.changes, c)
 	}
-	undo = r.grade()
+	var elements []*element
+	undo, progress := r.grade(), false
 	graded := slices.Concat(r.spots, r.tips)
 	for i, e := range u.elements {
 		if err := ctx.Err(); err != nil {

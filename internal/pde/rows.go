@@ -96,15 +96,17 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 	return r, r.weigh(func(i int) float64 { return s.sampleWeight(e, r, i) })
 }
 
+// guardsAcross returns the least number of checks across the domain. They find
+// peaks in the data that the samples of a large element miss. Chebyshev points
+// lie π/2 further apart in the middle than even ones.
+func (s *solver) guardsAcross() float64 { return math.Pi / 2 * math.Pow(s.Guards, 1/float64(s.dim)) }
+
 func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
-	// Guards find peaks in the data that the samples of a large element miss.
-	// Chebyshev points lie π/2 further apart in the middle than even ones.
-	across := math.Pi / 2 * math.Pow(s.Guards, 1/float64(s.dim))
 	// A line of guards is cheap, so that in the plane the sides get more of them.
 	sideFactor := [...]int{2: 10, 3: 1}[s.dim]
 	n, onSides, guarded := make([]int, s.dim), e.order+e.order/2, false
 	for k := range n {
-		guards := int(across * e.box.Span(k) / s.box.Span(k))
+		guards := int(s.guardsAcross() * e.box.Span(k) / s.box.Span(k))
 		n[k], onSides = e.order, max(onSides, sideFactor*guards)
 		if s.verifying {
 			n[k], onSides = e.order/2+1, e.order
@@ -234,7 +236,8 @@ func (r *rows) weigh(weight func(i int) float64) error {
 	for i := range r.weight {
 		w := weight(i)
 		if !num.Finite(w) || !num.Finite(1/w) || !num.Finite(math.Abs(w*r.value[i])) {
-			return errs.Errorf(errs.NotFinite, "the equation at %s overflows or underflows: rescale the problem", errs.Point(r.at(i)))
+			return errs.Errorf(errs.NotFinite,
+				"the equation at %s overflows or underflows: rescale the problem", errs.Point(r.at(i)))
 		}
 		r.weight[i] = w
 	}

@@ -63,9 +63,10 @@ func (s *solver) solveLinear(ctx context.Context, m *mesh, _ *solution) (*soluti
 // substitute turns reduced right-hand sides into a solution, which is not yet measured.
 func (s *solver) substitute(ctx context.Context, sys *system, b *dissect.Sides) (*solution, error) {
 	n := len(sys.elements)
-	u := &solution{mesh: sys.mesh, pureNeumann: sys.pureNeumann, cells: make([]cell.Expansion, n), local: make([]estimate, n)}
-	u.problem = s.Problem
-	if o := b.Overlap(); u.pureNeumann && o.Second > 0 {
+	u := &solution{mesh: sys.mesh, pureNeumann: sys.pureNeumann, problem: s.Problem}
+	u.cells, u.local = make([]cell.Expansion, n), make([]estimate, n)
+	o := b.Overlap()
+	if u.pureNeumann && o.Second > 0 {
 		u.excess = o.Mixed / o.Second
 	}
 	for j := range noiseColumns {
@@ -129,7 +130,8 @@ func (e *element) noise(x []float64) (size float64) {
 
 // result returns u as the caller sees it.
 func (s *solver) result(u *solution) *Result {
-	r := &Result{Cells: u.cells, Pieces: u.pieces(), Size: u.size, Error: u.error, Residual: u.indicator, Obstacle: u.obstacle}
+	r := &Result{Cells: u.cells, Pieces: u.pieces(), Size: u.size, Error: u.error, Residual: u.indicator}
+	r.Obstacle = u.obstacle
 	for _, e := range u.elements {
 		r.Samples += e.samples.len()
 	}

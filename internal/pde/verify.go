@@ -170,7 +170,8 @@ func (u *solution) leastSize() float64 {
 	known := 0.0
 	for _, e := range u.elements {
 		for r, i := e.samples, e.samples.inside; i < r.len(); i++ {
-			if op := r.operator(i); floats.Norm(op.Grad(r.dim), 1) == 0 {
+			op := r.operator(i)
+			if floats.Norm(op.Grad(r.dim), 1) == 0 {
 				known = max(known, math.Abs(r.value[i]/op[0]))
 			}
 		}

@@ -15,6 +15,10 @@ import (
 // an element. The highest order then follows it to the default Tol.
 var mostPhase = [...]float64{1: 12, 2: 5.5, 3: 3.5}
 
+// leastWaveBytes is, for each dimension, under the memory of such an element.
+// It stops the splitting early where the mesh could never be afforded.
+var leastWaveBytes = [...]float64{1: 1e4, 2: 2e5, 3: 5e6}
+
 // firstMesh has an element for each piece of the domain, or as many as its
 // hidden modes need. If those are too many, it sets s.unresolved.
 func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
@@ -35,9 +39,7 @@ func (s *solver) firstMesh(ctx context.Context) (*mesh, error) {
 			return nil, err
 		}
 		axis, phase, count := e.phase(inflow)
-		// No element takes less memory than this.
-		const leastBytes = 1e4
-		if leastBytes*math.Pow(30, float64(s.dim-1))*max(count, float64(len(fine))) > s.MaxMemory && len(fine)+len(todo) > len(coarse) || count > 1e7 {
+		if max(count, float64(len(fine)-len(coarse))) > max(1, s.MaxMemory/leastWaveBytes[s.dim]) {
 			s.unresolved = true
 			return newMesh(coarse), nil
 		}
