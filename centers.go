@@ -39,6 +39,11 @@ type target struct {
 	lostDigits float64 // because the PDE is nearly singular
 }
 
+// targetOn returns the target for fitting a function on r.
+func (c *config) targetOn(r *geom.Region) target {
+	return target{region: r, box: c.separable() && r.IsBox()}
+}
+
 // tensor reports whether the samples are a product of points on each axis.
 func (at target) tensor() bool { return at.box || at.axes != nil }
 

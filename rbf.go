@@ -52,11 +52,13 @@ type Approximator struct {
 	// 0 means 1e-12 in 1-D, 1e-10 in 2-D and 1e-6 above.
 	Tol float64
 
-	// PeakWidth is the narrowest lone peak that Fit must not overlook, as a
-	// share of the domain's width. 0 means 1/10,000 in 1-D, 1/500 in 2-D and
-	// 1/40 above, for which it calls f at up to 2,000 further points in 1-D and
-	// 8,000 otherwise. Twice the width takes 1/2ᵈ as many, and 1 takes none:
-	// that suits an f that is expensive and known to have no such peak.
+	// PeakWidth is the w of the narrowest lone peak exp(−r²/w²) that must not be
+	// overlooked, in a function or in the data of a PDE in cells, as a share of
+	// the domain's width. A pulse with sharp edges must be ten times as wide.
+	// 0 means 1/10,000 in 1-D, 1/500 in 2-D and 1/40 above, for which Fit calls
+	// f at up to 2,000 further points in 1-D and 8,000 otherwise. Twice the
+	// width takes 1/2ᵈ as many, and 1 takes none: that suits an f that is
+	// expensive and known to have no such peak.
 	PeakWidth float64
 
 	// Smoothing fixes how much FitData smooths when N is 0. It is the standard

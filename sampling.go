@@ -11,6 +11,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/probe"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -328,6 +329,13 @@ func evaluate(ctx context.Context, name string, f func([]float64) float64, p *sa
 		}
 	}
 	return y, nil
+}
+
+// probed returns the user's f, which errors call by the name, as package probe takes it.
+func probed(ctx context.Context, r *geom.Region, name string, f func([]float64) float64) probe.Function {
+	return probe.Function{Contains: r.Contains, Values: func(x []float64) ([]float64, error) {
+		return evaluate(ctx, name, f, &samples{dim: len(r.Bounds().Min), x: x})
+	}}
 }
 
 // sampleBytes is the memory for one sample and its share of the check points:

@@ -302,11 +302,6 @@ func (c *config) fitLattice(
 	return c.run(ctx, b, &function{config: c, at: c.targetOn(r), f: f})
 }
 
-// targetOn returns the target for fitting a function on r.
-func (c *config) targetOn(r *geom.Region) target {
-	return target{region: r, box: c.separable() && r.IsBox()}
-}
-
 func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 	sys, checks, err := fn.design(ctx, b, fn.at, n)
 	if err != nil {
@@ -384,13 +379,6 @@ func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
 		}
 	}
 	return nil
-}
-
-// probed returns the user's f, which errors call by the name, as package probe takes it.
-func probed(ctx context.Context, r *geom.Region, name string, f func([]float64) float64) probe.Function {
-	return probe.Function{Contains: r.Contains, Values: func(x []float64) ([]float64, error) {
-		return evaluate(ctx, name, f, &samples{dim: len(r.Bounds().Min), x: x})
-	}}
 }
 
 // diagnose looks at f around the worst point of the latest fit.

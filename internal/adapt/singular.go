@@ -145,7 +145,8 @@ func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 	}
 }
 
-const farthestProbe = 1 << 16 // widths
+// farthestProbe is the last of the distances of sizesAround, in widths.
+const farthestProbe = 1 << 16
 
 // sizesAround returns max|f| at 16², 16³ and 16⁴ widths from the worst point
 // of l, along axes and diagonals. From there it matters little where in l a pole is.

@@ -32,8 +32,8 @@ const (
 	flatness = 0.39
 )
 
-// Shape returns ε for the basis of order p on [-1,1].
-func Shape(p int) float64 { return flatness * float64(max(p-1, 1)) / (2 * latticeReach) }
+// shape returns ε for the basis of order p on [-1,1].
+func shape(p int) float64 { return flatness * float64(max(p-1, 1)) / (2 * latticeReach) }
 
 // Degree returns a degree below which polynomials match the basis of order p to rounding.
 func Degree(p int) int {
@@ -62,7 +62,7 @@ func Basis(value, slope, bend []float64, t float64) {
 // halfRate is γ/2 for each order, and sinhOfHalfRate its hyperbolic sine.
 var halfRate, sinhOfHalfRate = func() (a, sinh [MaxOrder + 1]float64) {
 	for p := range a {
-		a[p] = flatness * Shape(p)
+		a[p] = flatness * shape(p)
 		sinh[p], _ = sinhCosh(a[p])
 	}
 	return a, sinh
@@ -146,10 +146,10 @@ func Sum(coef []float64, t float64) float64 {
 	return coef[0] + coef[1]*t + (even*(y/2*e1-e2) + odd*sigma*((y-1)*o1-o2))
 }
 
-// gaussians is Basis for k ≥ 2.
+// gaussians is Basis for k ≥ 2, with the slopes.
 func gaussians(value, slope, bend []float64, t float64) {
 	p := len(value)
-	a, eps := halfRate[p], Shape(p)
+	a, eps := halfRate[p], shape(p)
 	sinh, cosh := sinhCosh(a * t)
 	sigma := sinh / sinhOfHalfRate[p]
 
@@ -168,15 +168,11 @@ func gaussians(value, slope, bend []float64, t float64) {
 	c, c1, c2 := sigma, sigma1, sigma2
 	b, b1, b2 := 1.0, 0.0, 0.0
 	for k := 2; k < p; k++ {
-		if len(slope) > 0 {
-			c2, b2 = 2*(sigma*c2+2*sigma1*c1+sigma2*c)-b2, c2
-			c1, b1 = 2*(sigma*c1+sigma1*c)-b1, c1
-		}
+		c2, b2 = 2*(sigma*c2+2*sigma1*c1+sigma2*c)-b2, c2
+		c1, b1 = 2*(sigma*c1+sigma1*c)-b1, c1
 		c, b = 2*sigma*c-b, c
 		value[k] = w[k&1] * c
-		if len(slope) > 0 {
-			slope[k] = w[k&1]*c1 + w1[k&1]*c
-		}
+		slope[k] = w[k&1]*c1 + w1[k&1]*c
 		if len(bend) > 0 {
 			bend[k] = w[k&1]*c2 + 2*w1[k&1]*c1 + w2[k&1]*c
 		}

@@ -28,7 +28,7 @@ func node(i, n int) float64 { return math.Cos(math.Pi * (float64(i) + 0.5) / flo
 func TestBasisSpansTheGaussians(t *testing.T) {
 	const n = 100
 	for _, p := range []int{3, 4, 7, 12, 25, 64} {
-		a, eps := mat.NewDense(n, p, nil), Shape(p)
+		a, eps := mat.NewDense(n, p, nil), shape(p)
 		for i := range n {
 			x := node(i, n)
 			gaussians(a.RawRowView(i), nil, nil, x)
@@ -120,7 +120,7 @@ func TestQuickPathsMatchTheDefinition(t *testing.T) {
 			quick, column, unit := make([]float64, p), make([]float64, 2*p), make([]float64, p)
 			Basis(quick, nil, nil, x)
 			Column(column, p, 2, x)
-			a, eps := halfRate[p], Shape(p)
+			a, eps := halfRate[p], shape(p)
 			for k := range p {
 				sigma := complex(math.Sinh(a*x)/math.Sinh(a), 0)
 				want := math.Exp(-eps*eps*x*x) * real(cmplx.Cos(complex(float64(k), 0)*cmplx.Acos(sigma)))

@@ -100,15 +100,15 @@ func (s *search) consider(c candidate) {
 	}
 }
 
-// Nodes returns the samples along an axis of that degree: four to the shortest
+// nodes returns the samples along an axis of that degree: four to the shortest
 // wave, and about eight to any that is not faint.
-func Nodes(degree int) int { return 2*degree + 1 }
+func nodes(degree int) int { return 2*degree + 1 }
 
 // scanGrid considers the local minima on a Chebyshev grid in p.
 func (s *search) scanGrid(p *Part) error {
 	axes := make([][]float64, len(p.Degree))
 	for k, degree := range p.Degree {
-		n := Nodes(degree)
+		n := nodes(degree)
 		for i := range n {
 			sin := math.Sin(math.Pi / 2 * float64(i) / float64(n-1))
 			axes[k] = append(axes[k], min(p.Box.Min[k]+sin*sin*p.Box.Span(k), p.Box.Max[k]))
@@ -176,7 +176,7 @@ func (s *search) scanBoundary(p *Part) {
 	dim, degree := len(p.Degree), slices.Max(p.Degree)
 	points := p.Piece.Interior(slices.Repeat([]int{2}, dim), 0.5) // in case the grid has missed a sliver
 	for _, side := range p.Piece.Sides() {
-		x, _ := side.Points(Nodes(degree)/(dim-1), 0.5)
+		x, _ := side.Points(nodes(degree)/(dim-1), 0.5)
 		points = append(points, x...)
 	}
 	for _, corner := range p.Piece.Corners() {

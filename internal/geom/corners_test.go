@@ -15,13 +15,14 @@ func TestCornersAppearAtPhaseZeroOnly(t *testing.T) {
 		d       Shape
 		corners Polygon
 	}{
-		"star":            {star, star},
-		"opaque star":     {opaque{star}, star},
-		"L":               {ell, ellCorners},
-		"opaque L":        {opaque{ell}, ellCorners},
-		"two disks":       {Union(disk, next), Polygon{{0.5, h}, {0.5, -h}}},
-		"opaque lens":     {Intersection(opaque{disk}, next), Polygon{{0.5, h}, {0.5, -h}}},
-		"half disk curve": {Curve(func(t float64) (x, y float64) { return math.Cos(t + 1), max(math.Sin(t+1), 0) }), Polygon{{-1, 0}, {1, 0}}},
+		"star":        {star, star},
+		"opaque star": {opaque{star}, star},
+		"L":           {ell, ellCorners},
+		"opaque L":    {opaque{ell}, ellCorners},
+		"two disks":   {Union(disk, next), Polygon{{0.5, h}, {0.5, -h}}},
+		"opaque lens": {Intersection(opaque{disk}, next), Polygon{{0.5, h}, {0.5, -h}}},
+		"half disk curve": {Curve(func(t float64) (x, y float64) { return math.Cos(t + 1), max(math.Sin(t+1), 0) }),
+			Polygon{{-1, 0}, {1, 0}}},
 	} {
 		r := mustRegion(t, c.d)
 		for _, n := range []float64{12} {

@@ -49,7 +49,8 @@ func TestCurveContainsNearItsEdge(t *testing.T) {
 			off := math.Copysign(math.Pow(10, -0.5-11*rng.Float64()), rng.NormFloat64())
 			rho := radius(math.Atan2(sin, cos)) + off
 			if x := []float64{rho * cos, rho * sin}; c.Contains(x) != (off < 0) || r.Contains(x) != (off < 0) {
-				t.Fatalf("%v teeth, %g from the edge: Contains is %v, and the region says %v", teeth, off, c.Contains(x), r.Contains(x))
+				t.Fatalf("%v teeth, %g from the edge: Contains is %v, and the region says %v", teeth, off, c.Contains(x),
+					r.Contains(x))
 			}
 		}
 	}
@@ -58,7 +59,8 @@ func TestCurveContainsNearItsEdge(t *testing.T) {
 func BenchmarkCurveContains(b *testing.B) {
 	c, rng := FourierCurve(shapes.Pi()), rand.New(rand.NewPCG(1, 1))
 	x := make([]float64, 2)
-	for name, contains := range map[string]func([]float64) bool{"exported": c.Contains, "region": mustRegion(b, c).Contains} {
+	for name, contains := range map[string]func([]float64) bool{"exported": c.Contains,
+		"region": mustRegion(b, c).Contains} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
 				x[0], x[1] = 2*rng.Float64()-1, 2*rng.Float64()-1

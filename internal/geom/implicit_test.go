@@ -9,16 +9,17 @@ import (
 func TestRoundBoundaries(t *testing.T) {
 	round := func(x []float64) float64 { return math.Sqrt(sumSquares(x)) - 1 }
 	for name, d := range map[string]Shape{
-		"disk":            ballOf(1, 0, 0),
-		"ball":            ballOf(1, 0, 0, 0),
-		"5-D ball":        ballOf(1, 0, 0, 0, 0, 0),
-		"annulus":         Difference(ballOf(1, 0, 0), ballOf(0.5, 0, 0)),
-		"shell":           Difference(ballOf(1, 0, 0, 0), ballOf(0.5, 0, 0, 0)),
-		"curve":           polarCurve(func(float64) float64 { return 1 }),
-		"stalling curve":  Curve(func(t float64) (x, y float64) { return math.Sincos(t - math.Sin(t)) }),
-		"resting curve":   Curve(func(t float64) (x, y float64) { return math.Sincos(min(1.5*t, 2*math.Pi)) }),
-		"level set":       LevelSet(boxOf(-3, -2, 2, 5), round),
-		"level set ring":  LevelSet(boxOf(-1, -1, 1, 1), func(x []float64) float64 { return (sumSquares(x) - 1) * (sumSquares(x) - 0.25) }),
+		"disk":           ballOf(1, 0, 0),
+		"ball":           ballOf(1, 0, 0, 0),
+		"5-D ball":       ballOf(1, 0, 0, 0, 0, 0),
+		"annulus":        Difference(ballOf(1, 0, 0), ballOf(0.5, 0, 0)),
+		"shell":          Difference(ballOf(1, 0, 0, 0), ballOf(0.5, 0, 0, 0)),
+		"curve":          polarCurve(func(float64) float64 { return 1 }),
+		"stalling curve": Curve(func(t float64) (x, y float64) { return math.Sincos(t - math.Sin(t)) }),
+		"resting curve":  Curve(func(t float64) (x, y float64) { return math.Sincos(min(1.5*t, 2*math.Pi)) }),
+		"level set":      LevelSet(boxOf(-3, -2, 2, 5), round),
+		"level set ring": LevelSet(boxOf(-1, -1, 1, 1),
+			func(x []float64) float64 { return (sumSquares(x) - 1) * (sumSquares(x) - 0.25) }),
 		"3-D level set":   LevelSet(boxOf(-2, -2, -2, 2, 2, 2), round),
 		"level set, hole": Difference(LevelSet(boxOf(-2, -2, 2, 2), round), ballOf(0.5, 0, 0)),
 	} {

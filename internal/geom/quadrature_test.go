@@ -52,12 +52,16 @@ func TestIntegralsOfWaves(t *testing.T) {
 		{"box", boxOf(-1, -1, 1, 1), 200, 1e-14, func(k float64) float64 { return sinc(k) * sinc(k) }},
 		{"diamond", Polygon{{1, 0}, {0, 1}, {-1, 0}, {0, -1}}, 200, 1e-14, sinc},
 		{"disk", ballOf(1, 0, 0), 200, 1e-14, disk},
-		{"uneven circle", Curve(func(t float64) (x, y float64) { return math.Sincos(t + 0.3*math.Sin(3*t)) }), 100, 1e-14, disk},
-		{"annulus", Difference(ballOf(1, 0, 0), ballOf(0.5, 0, 0)), 100, 1e-14, func(k float64) float64 { return disk(k) - disk(k/2)/4 }},
+		{"uneven circle", Curve(func(t float64) (x, y float64) { return math.Sincos(t + 0.3*math.Sin(3*t)) }), 100, 1e-14,
+			disk},
+		{"annulus", Difference(ballOf(1, 0, 0), ballOf(0.5, 0, 0)), 100, 1e-14,
+			func(k float64) float64 { return disk(k) - disk(k/2)/4 }},
 		{"ball", ballOf(1, 0, 0, 0), 30, 1e-14, ball},
-		{"4-D ball", ballOf(1, 0, 0, 0, 0), 5, 1e-14, func(k float64) float64 { return math.Pi * math.Pi * math.Jn(2, 2*k) / (k * k) }},
+		{"4-D ball", ballOf(1, 0, 0, 0, 0), 5, 1e-14,
+			func(k float64) float64 { return math.Pi * math.Pi * math.Jn(2, 2*k) / (k * k) }},
 		{"level set", LevelSet(boxOf(-2, -2, 2, 2), round), 30, 1e-10, disk},
-		{"half ball", Difference(ballOf(1, 0, 0, 0), boxOf(0, -2, -2, 2, 2, 2)), 8, 1e-7, func(k float64) float64 { return ball(k) / 2 }},
+		{"half ball", Difference(ballOf(1, 0, 0, 0), boxOf(0, -2, -2, 2, 2, 2)), 8, 1e-7,
+			func(k float64) float64 { return ball(k) / 2 }},
 	} {
 		r := mustRegion(t, c.d)
 		for _, k := range []float64{1, c.most / 4, c.most} {
@@ -77,7 +81,8 @@ func TestIntegralsOfWaves(t *testing.T) {
 
 func TestIntegralErrors(t *testing.T) {
 	ctx := context.Background()
-	for _, d := range []Shape{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4), Ball{make([]float64, 30), 1}} {
+	for _, d := range []Shape{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4),
+		Ball{make([]float64, 30), 1}} {
 		r := mustRegion(t, d)
 		_, err := r.Integrate(ctx, stepsAcross(r, 1e10), 0, func([]float64) float64 { panic("f called before the refusal") })
 		if !errors.Is(err, errs.TooLarge) {
@@ -85,12 +90,14 @@ func TestIntegralErrors(t *testing.T) {
 		}
 	}
 	r := mustRegion(t, ballOf(1, 0, 0))
-	if _, err := r.Integrate(ctx, stepsAcross(r, 4), 0, func([]float64) float64 { return math.NaN() }); !errors.Is(err, errs.NotFinite) {
+	_, err := r.Integrate(ctx, stepsAcross(r, 4), 0, func([]float64) float64 { return math.NaN() })
+	if !errors.Is(err, errs.NotFinite) {
 		t.Errorf("got %v, want ErrNotFinite", err)
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	if _, err := r.Integrate(ctx, stepsAcross(r, 100), 0, func([]float64) float64 { cancel(); return 1 }); !errors.Is(err, context.Canceled) {
+	_, err = r.Integrate(ctx, stepsAcross(r, 100), 0, func([]float64) float64 { cancel(); return 1 })
+	if !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want the context's error", err)
 	}
 }

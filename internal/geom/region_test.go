@@ -80,13 +80,18 @@ func knownShapes() []knownShape {
 		{"triangle", Polygon{{0, 0}, {1, 0}, {0, 1}, {0, 0}}, 0.5, exact},
 		{"star", starPolygon(5, 0.4), 2 * math.Sin(pi/5), exact},
 		{"pi", FourierCurve(shapes.Pi()), piArea, exact},
-		{"long clockwise ellipse", Curve(func(t float64) (x, y float64) { return 1e6 * math.Cos(t), -math.Sin(t) }), 1e6 * pi, exact},
+		{"long clockwise ellipse", Curve(func(t float64) (x, y float64) { return 1e6 * math.Cos(t), -math.Sin(t) }),
+			1e6 * pi, exact},
 		{"stalling circle", Curve(func(t float64) (x, y float64) { return math.Sincos(t - math.Sin(t)) }), pi, exact},
-		{"diamond curve", polarCurve(func(t float64) float64 { return 1 / (math.Abs(math.Cos(t-0.3)) + math.Abs(math.Sin(t-0.3))) }), 2, exact},
+		{"diamond curve", polarCurve(func(t float64) float64 {
+			return 1 / (math.Abs(math.Cos(t-0.3)) + math.Abs(math.Sin(t-0.3)))
+		}), 2, exact},
 		{"half disk curve", Curve(func(t float64) (x, y float64) { return math.Cos(t), max(math.Sin(t), 0) }), pi / 2, exact},
 		{"cardioid", polarCurve(func(t float64) float64 { return 1 + math.Cos(t) }), 1.5 * pi, exact},
-		{"astroid", Curve(func(t float64) (x, y float64) { return math.Pow(math.Cos(t), 3), math.Pow(math.Sin(t), 3) }), 3 * pi / 8, exact},
-		{"superellipse", Curve(func(t float64) (x, y float64) { return root(math.Cos(t)), root(math.Sin(t)) }), 4 * math.Pow(math.Gamma(1.25), 2) / math.Gamma(1.5), 1e-12},
+		{"astroid", Curve(func(t float64) (x, y float64) { return math.Pow(math.Cos(t), 3), math.Pow(math.Sin(t), 3) }),
+			3 * pi / 8, exact},
+		{"superellipse", Curve(func(t float64) (x, y float64) { return root(math.Cos(t)), root(math.Sin(t)) }),
+			4 * math.Pow(math.Gamma(1.25), 2) / math.Gamma(1.5), 1e-12},
 		{"airfoil", Curve(func(t float64) (x, y float64) {
 			x = (1 + math.Cos(t)) / 2
 			return x, math.Copysign(math.Sqrt(x)*(1-x), pi-t) / 6
@@ -113,7 +118,8 @@ func knownShapes() []knownShape {
 			return max(math.Abs(0.8*x[0]+0.6*x[1]), 2*math.Abs(0.6*x[0]-0.8*x[1])) - 1
 		}), 2, 1e-10},
 		{"user's type", boredBox{square}, 4 - pi/4, 1e-10},
-		{"level set less a triangle", Difference(LevelSet(square, round), Polygon{{0, 0}, {3, 1}, {-1, 3}}), 0.75 * pi, 1e-10},
+		{"level set less a triangle", Difference(LevelSet(square, round), Polygon{{0, 0}, {3, 1}, {-1, 3}}), 0.75 * pi,
+			1e-10},
 		{"cube", cube, 8, exact},
 		{"ball", ballOf(1, 0, 0, 0), 4 * pi / 3, exact},
 		{"shell", Difference(ballOf(1, 0, 0, 0), ballOf(0.5, 0.1, 0, 0)), 3.5 * pi / 3, exact},
@@ -331,7 +337,8 @@ func TestRegionCopiesItsShape(t *testing.T) {
 func TestHugeBoundariesAreRefused(t *testing.T) {
 	zeros, ones := make([]float64, 30), slices.Repeat([]float64{1}, 30)
 	cube := Box{zeros, ones}
-	for _, d := range []Shape{cube, Ball{zeros, 1}, Union(cube, Ball{zeros, 1}), boxOf(0, 0, 1, 1), ballOf(1, 0, 0), ballOf(1, 0, 0, 0), starPolygon(5, 0.4)} {
+	for _, d := range []Shape{cube, Ball{zeros, 1}, Union(cube, Ball{zeros, 1}), boxOf(0, 0, 1, 1), ballOf(1, 0, 0),
+		ballOf(1, 0, 0, 0), starPolygon(5, 0.4)} {
 		r := mustRegion(t, d)
 		step := stepsAcross(r, 1e12)
 		if _, _, err := r.Boundary(context.Background(), step, 0, true); !errors.Is(err, errs.TooLarge) {

@@ -26,11 +26,14 @@ func TestSlicingFindsFeatures(t *testing.T) {
 		{"step", opaque{Difference(square, boxOf(0.123, 0.456, 2, 2))}, 16 - 1.877*1.544, 1e-10},
 		{"small bump", opaque{Union(square, boxOf(0.31, 1, 0.34, 2.1))}, 16.003, 1e-10},
 		{"small hole", opaque{Difference(square, ballOf(0.02, 0.3, 0.7))}, 16 - pi*4e-4, 1e-10},
-		{"thin ring", LevelSet(square, func(x []float64) float64 { return math.Abs(sumSquares(x)-1) - 0.01 }), 0.02 * pi, 1e-10},
-		{"far ellipse", LevelSet(boxOf(999, -2e-9, 1002, 2e-9), func(x []float64) float64 { return math.Hypot(x[0]-1000, 1e9*x[1]) - 1 }), 1e-9 * pi, 1e-10},
+		{"thin ring", LevelSet(square, func(x []float64) float64 { return math.Abs(sumSquares(x)-1) - 0.01 }), 0.02 * pi,
+			1e-10},
+		{"far ellipse", LevelSet(boxOf(999, -2e-9, 1002, 2e-9),
+			func(x []float64) float64 { return math.Hypot(x[0]-1000, 1e9*x[1]) - 1 }), 1e-9 * pi, 1e-10},
 		{"bitten cube", Difference(cube, ballOf(1, 2, 2, 0.3)), 64 - pi/3, 1e-7},
 		{"overlapping boxes", Union(cube, boxOf(1, 1, 1, 3, 3, 3)), 71, 1e-7},
-		{"cylinder", LevelSet(boxOf(-2, -2, 0, 2, 2, 1), func(x []float64) float64 { return sumSquares(x[:2]) - 1 }), pi, 1e-7},
+		{"cylinder", LevelSet(boxOf(-2, -2, 0, 2, 2, 1), func(x []float64) float64 { return sumSquares(x[:2]) - 1 }), pi,
+			1e-7},
 		{"void", LevelSet(cube, func(x []float64) float64 { return 0.25 - sumSquares(x) }), 64 - pi/6, 1e-7},
 	} {
 		t.Run(s.name, func(t *testing.T) {

@@ -1,10 +1,13 @@
 package piecewise
 
 import (
+	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
@@ -29,7 +32,10 @@ func (f *Function) Integral(ctx context.Context, r *geom.Region) (sum, volume fl
 			sum, lost, volume = next, next-sum-term, volume+size
 		}
 	}
-	return sum, volume, r.Err()
+	if math.IsNaN(volume) {
+		err = errs.Errorf(errs.TooLarge, "the domain's boundary is too rough to integrate within")
+	}
+	return sum, volume, cmp.Or(r.Err(), err)
 }
 
 // own returns what of p is its cell's.
