@@ -272,11 +272,6 @@ func (p *boundaryProblem) pieces(ctx context.Context) ([]*geom.Piece, error) {
 		if err != nil {
 			return nil, err
 		}
-		dim := len(part.Bounds().Min)
-		if dim != len(p.region.Bounds().Min) {
-			return nil, errs.Errorf(ErrInvalid, "part %d has %d dimensions, and the domain has %d",
-				i, dim, len(p.region.Bounds().Min))
-		}
 		parts = append(parts, part)
 	}
 	return p.region.Materials(ctx, parts)

@@ -61,9 +61,6 @@ var tables = func() (all [levels][cell.MaxOrder + 1]func() table) {
 	return all
 }()
 
-// damping is the paper's τ. It matters only where nodes coincide in rounding.
-const damping = 1e-14
-
 // newProjector returns the least squares map from values at t to p coefficients.
 func newProjector(t []float64, p int) matrix {
 	n, width := len(t), vec.Pad(len(t))
@@ -87,10 +84,7 @@ func newProjector(t []float64, p int) matrix {
 
 // dampedQR factors dense rows of size 1. It returns nil if ctx ends.
 func dampedQR(ctx context.Context, ws *qr.Workspace, rows, cols int, fill func(i int, row []float64)) *qr.Stack {
-	s := qr.NewStack(cols, cols)
-	for i := range cols {
-		s.SetDiagonal(i, damping*math.Sqrt(float64(rows)))
-	}
+	s := qr.NewDampedStack(cols, cols, rows)
 	a := qr.Rows{First: make([]int32, rows), End: slices.Repeat([]int32{int32(cols)}, rows), Fill: fill}
 	if s.Absorb(ctx, a, ws, false, 1) != nil {
 		return nil

@@ -31,7 +31,7 @@ func TestBasisSpansTheGaussians(t *testing.T) {
 		a, eps := mat.NewDense(n, p, nil), shape(p)
 		for i := range n {
 			x := node(i, n)
-			gaussians(a.RawRowView(i), nil, nil, x)
+			gaussians(a.RawRowView(i), make([]float64, p), nil, x)
 			// The package comment's ψ₀ and ψ₁, for which Basis has 1 and t.
 			sinh, cosh := sinhCosh(halfRate[p] * x)
 			a.Set(i, 0, math.Exp(-eps*eps*x*x))

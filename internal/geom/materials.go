@@ -22,7 +22,7 @@ func (r *Region) Materials(ctx context.Context, parts []*Region) ([]*Piece, erro
 	for i, part := range parts {
 		n := len(part.Bounds().Min)
 		if n != dim {
-			return nil, errs.Errorf(errs.Invalid, "part %d has dimension %d, but the domain has %d", i, n, dim)
+			return nil, errs.Errorf(errs.Invalid, "part %d has %d dimensions, but the domain has %d", i, n, dim)
 		}
 		if dim == 3 && part.sampled {
 			return nil, errs.Errorf(errs.Invalid,

@@ -143,7 +143,7 @@ func TestRandomMaterials(t *testing.T) {
 func TestMaterialsRefuseBadParts(t *testing.T) {
 	ctx, cube := context.Background(), mustRegion(t, boxOf(0, 0, 0, 1, 1, 1))
 	_, err := cube.Materials(ctx, []*Region{mustRegion(t, ballOf(1, 0, 0))})
-	testenv.WantError(t, err, errs.Invalid, "dimension 2")
+	testenv.WantError(t, err, errs.Invalid, "2 dimensions")
 	_, err = cube.Materials(ctx, []*Region{cube, mustRegion(t, hidden{ballOf(1, 0, 0, 0)})})
 	testenv.WantError(t, err, errs.Invalid, "part 1")
 }

@@ -89,7 +89,7 @@ func newMetric(
 	if !num.Finite(volume) {
 		return nil, errs.Errorf(errs.TooLarge, "the boundary near %s is too rough to integrate", errs.Near(e.box.Center()))
 	}
-	m := &metric{root: math.Sqrt(volume) / rootVolume(domain), r: dampedStack(own, own, 1)}
+	m := &metric{root: math.Sqrt(volume) / rootVolume(domain), r: qr.NewDampedStack(own, own, 1)}
 	m.samples, m.integral = e.basisAt(e.samples.interior()), make([]float64, own)
 	rows := qr.Rows{
 		First: make([]int32, len(weights)),

@@ -41,7 +41,7 @@ func fitConductivity(ctx context.Context, e *element, r *rows, ws *qr.Workspace)
 	if len(varying) == 0 {
 		return c, nil
 	}
-	stack := dampedStack(modes.Len(), modes.Len(), r.inside)
+	stack := qr.NewDampedStack(modes.Len(), modes.Len(), r.inside)
 	values := qr.Rows{
 		First: make([]int32, r.inside),
 		End:   slices.Repeat([]int32{int32(modes.Len())}, r.inside),

@@ -2,7 +2,6 @@ package pde
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
@@ -85,7 +84,7 @@ func factorLeaf(ctx context.Context, m *mesh, i int, gauge, keep bool, ws *qr.Wo
 		}
 	}
 	l.rows = len(end)
-	l.r = dampedStack(own+len(ties), own, l.rows)
+	l.r = qr.NewDampedStack(own+len(ties), own, l.rows)
 	fill := func(row int, dst []float64) {
 		switch {
 		case row < e.samples.len():
@@ -104,19 +103,6 @@ func factorLeaf(ctx context.Context, m *mesh, i int, gauge, keep bool, ws *qr.Wo
 		l.r.DropQ()
 	}
 	return l, nil
-}
-
-// damping is the paper's τ, relative to rows of size 1.
-const damping = 1e-14
-
-// dampedStack returns a Stack for that many rows, whose own columns are damped.
-// That absorbs the modes which a cut element cannot tell apart.
-func dampedStack(cols, own, rows int) *qr.Stack {
-	stack := qr.NewStack(cols, own)
-	for j := range own {
-		stack.SetDiagonal(j, damping*math.Sqrt(float64(rows)))
-	}
-	return stack
 }
 
 // sampleRow writes the weighted row of sample i.

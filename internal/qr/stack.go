@@ -67,6 +67,17 @@ func NewStack(cols, lead int) *Stack {
 	return s
 }
 
+// NewDampedStack is NewStack for that many rows of size 1, with its lead columns
+// damped. That absorbs the functions which the rows cannot tell apart.
+func NewDampedStack(cols, lead, rows int) *Stack {
+	const tau = 1e-14 // the paper's τ
+	s := NewStack(cols, lead)
+	for j := range lead {
+		s.SetDiagonal(j, tau*math.Sqrt(float64(rows)))
+	}
+	return s
+}
+
 // allocate cuts the panels from ≤ k < to out of one array.
 func (s *Stack) allocate(from, to int) {
 	size := func(k int) int { return (len(s.r) - k) * s.nb * s.nb }
