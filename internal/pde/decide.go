@@ -70,9 +70,10 @@ func (r *refinement) decide(i int, shadow float64) (change, error) {
 	}
 	for _, k := range axes {
 		end := r.singularEnd(i, k)
-		if end != 0 {
+		switch {
+		case end != 0:
 			c.cuts = append(c.cuts, e.endCut(k, end))
-		} else {
+		case !r.atEdge(i) || est.along[k] == floats.Max(est.along[:]): // an edge is smooth along itself
 			c.widths[k] = 0.76 * e.box.Span(k) // a cut at a corner leaves up to 3/4
 		}
 	}
@@ -218,7 +219,9 @@ func (e *element) end(k int, x []float64) float64 {
 func (r *refinement) atEdge(i int) bool {
 	est := &r.u.local[i]
 	onWall := func(wall [2]float64) bool { return max(wall[0], wall[1]) > roughShare*est.error }
-	if r.dim != 3 || !r.u.elements[i].piece.Whole() || !slices.ContainsFunc(est.walls[:], onWall) {
+	// The brick across a re-entrant edge has no side there, but shows it by its tail.
+	singular := slices.ContainsFunc(est.walls[:], onWall) || est.error > 10*est.tail && !est.missed()
+	if r.dim != 3 || !r.u.elements[i].piece.Whole() || !singular {
 		return false
 	}
 	ends := 0.0
