@@ -24,6 +24,8 @@ type corner struct {
 	angle float64
 	// found is set if the data told of it, and not the domain.
 	found bool
+	// pinned is set if a condition on u itself holds beside it.
+	pinned bool
 
 	grading grading // the latest
 	rounds  int     // of grading
@@ -82,6 +84,14 @@ func (c *corner) naturalExponent() float64 { return min(math.Pi/c.angle, 2) }
 
 // isJump reports whether the error at the corner does not fall with the width.
 func (c *corner) isJump() bool { return c.grading.exponent < 0.1 }
+
+// leakFactor is by how much the error around a corner that leaks exceeds the
+// misfit at it, on square inclusions and insulated wedges.
+const leakFactor = 4
+
+// leaks reports whether a misfit in the flux at the corner is a source that no
+// side absorbs. Its effect then adds up over all the rings.
+func (c *corner) leaks() bool { return c.rounds > 0 && !c.pinned }
 
 // fading returns the power with which an error at the corner fades with
 // distance. It is the exponent of the corner's own singular solution, which a

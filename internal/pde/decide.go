@@ -302,6 +302,7 @@ func (r *refinement) gradeCorners(i int) (found bool) {
 		if c.rounds == 0 && (!r.atCorner(i, c) || elsewhere || len(e.corners) > mostCorners) {
 			continue
 		}
+		c.pinned = c.pinned || e.samples.pinsSides()
 		seen, known := r.gradings[c]
 		if !known {
 			r.tips = append(r.tips, c)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
@@ -121,6 +122,9 @@ func (s *solver) measure(ctx context.Context, u *solution) error {
 	low, high := math.Inf(1), math.Inf(-1)
 	for i, e := range u.elements {
 		est := &u.local[i]
+		if slices.ContainsFunc(e.corners, (*corner).leaks) {
+			est.error *= leakFactor
+		}
 		est.discount = s.corners.discount(e.box)
 		low, high = min(low, est.low), max(high, est.high)
 		if !(est.felt() <= u.local[u.worst].felt()) {

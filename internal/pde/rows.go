@@ -53,6 +53,16 @@ func (r *rows) seesConstants() bool {
 	return false
 }
 
+// pinsSides reports whether any condition is, on the element's scale, one on u itself.
+func (r *rows) pinsSides() bool {
+	for i := r.inside; i < r.len(); i++ {
+		if math.Abs(r.operator(i)[0])*r.weight[i] > valueWeight/2 {
+			return true
+		}
+	}
+	return false
+}
+
 // The phases of Chebyshev points: samples are symmetric, and checks lie between them.
 const (
 	samplePhase = 0.5
