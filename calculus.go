@@ -114,6 +114,15 @@ func (m *Model) steps(box space.Box) []float64 {
 	return step
 }
 
+// sites returns the points of box between which a model of data may vary, even within a step.
+func (m *Model) sites(box space.Box) [][]float64 {
+	patches, ok := m.f.(*field.Patches)
+	if !ok {
+		return nil
+	}
+	return patches.Sites(box)
+}
+
 var errZeroModel = errs.Errorf(ErrInvalid, "cannot use a zero Model")
 
 // regionOf validates a domain on which m is to be used.
@@ -293,7 +302,8 @@ func (m *Model) panels() (runs [][]roots.Panel, err error) {
 		if !(count*roots.PanelCost <= maxSearch) {
 			return nil, errSearchTooLarge
 		}
-		runs = append(runs, roots.Divide(p.Box.Min[0], p.Box.Max[0], int(count), func(u float64) float64 { return u }))
+		even := roots.Divide(p.Box.Min[0], p.Box.Max[0], int(count), func(u float64) float64 { return u })
+		runs = append(runs, roots.Cut(even, slices.Concat(m.sites(p.Box)...)))
 	}
 	return runs, err
 }
@@ -357,7 +367,8 @@ func (m *Model) extreme(d Domain, sign float64) (x []float64, value float64, err
 func (m *Model) smoothParts(r *geom.Region) ([]extremum.Part, error) {
 	cells, ok := m.f.(field.Cells)
 	if !ok {
-		return extremum.Panels(context.Background(), r, m.steps(r.Bounds()), maxSearch, m.onGrid)
+		f := extremum.Smooth{Step: m.steps(r.Bounds()), Sites: m.sites(r.Bounds()), OnGrid: m.onGrid}
+		return f.Panels(context.Background(), r, maxSearch)
 	}
 	shares, err := cells.Parts(context.Background(), r)
 	parts := make([]extremum.Part, len(shares))

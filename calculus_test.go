@@ -235,6 +235,41 @@ func wantRoots(t *testing.T, name string, m *rbf.Model, want []float64, tol floa
 	}
 }
 
+// Readings over nine decades, or in a tight cluster, have detail that no even grid resolves.
+func TestRootsAndExtremesAmongCrowdedReadings(t *testing.T) {
+	x, y := make([]float64, 46), make([]float64, 46)
+	for i := range x {
+		decade := float64(i)/5 - 3
+		x[i], y[i] = math.Pow(10, decade), 2*math.Exp(-4*(decade+2)*(decade+2))+math.Exp(-(decade-4)*(decade-4))-0.5
+	}
+	m, err := rbf.Interpolate(t.Context(), mat.NewDense(len(x), 1, x), y)
+	if err != nil {
+		t.Fatal(err)
+	}
+	roots, err := m.Roots()
+	if err != nil || len(roots) != 4 {
+		t.Errorf("the readings change sign 4 times, but the roots are %v, %v", roots, err)
+	}
+	_, top, err := m.Maximum(m.Bounds())
+	if err != nil || !(top > slices.Max(y)-1e-8) {
+		t.Errorf("a reading is %v, but the maximum is %v, %v", slices.Max(y), top, err)
+	}
+
+	x, y = []float64{0, 0, 0, 1, 1, 0, 1, 1}, []float64{0, 1, 1, 2}
+	for i := range 25 {
+		u, v := float64(i%5-2), float64(i/5-2)
+		x, y = append(x, 0.37+1e-4*u, 0.61+1e-4*v), append(y, 1+3*math.Exp(-2*(u*u+v*v)))
+	}
+	m, err = rbf.Interpolate(t.Context(), mat.NewDense(len(y), 2, x), y)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, top, err = m.Maximum(m.Bounds())
+	if err != nil || !(top > 4-1e-8) {
+		t.Errorf("a reading is 4, but the maximum is %v, %v", top, err)
+	}
+}
+
 // Beside a pole the coefficients are so large that rounding drowns the rest of the model.
 func TestRootsOfARoughFitEnd(t *testing.T) {
 	m, err := rbf.Approximate(math.Tan, 0, 3)

@@ -27,6 +27,8 @@ type Part struct {
 	Degree []int
 	// OnGrid returns the function on a product of axes, with axis 0 running fastest.
 	OnGrid func(axes [][]float64) ([]float64, error)
+	// Sites are further samples, where the function may be finer than that.
+	Sites [][]float64
 }
 
 // A Problem is a function to minimize.
@@ -65,6 +67,7 @@ func (p Problem) Minimize(ctx context.Context) ([]float64, error) {
 		if part.Piece != nil {
 			s.scanBoundary(part)
 		}
+		s.scanSites(part)
 	}
 	slices.SortStableFunc(s.candidates, func(a, b candidate) int { return cmp.Compare(a.value, b.value) })
 	var best []float64
@@ -205,6 +208,25 @@ func (s *search) scanBoundary(p *Part) {
 		if !slices.ContainsFunc(samples[:i], near) {
 			s.consider(c)
 		}
+	}
+}
+
+// scanSites considers the lowest of p's sites, beside which the function may fall by their range.
+func (s *search) scanSites(p *Part) {
+	lowest, highest := candidate{part: p, value: math.Inf(1)}, math.Inf(-1)
+	for _, x := range p.Sites {
+		if !p.Box.Holds(x) || !s.holds(p, x) {
+			continue
+		}
+		value := s.value(x)
+		highest = max(highest, value)
+		if value < lowest.value {
+			lowest.x, lowest.value = x, value
+		}
+	}
+	if lowest.x != nil {
+		lowest.margin = highest - lowest.value
+		s.consider(lowest)
 	}
 }
 

@@ -3,48 +3,94 @@ package extremum
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/space"
 )
 
-// panelSteps is the widest panel, by dimension, in half wavelengths. Its grid has under 300,000 points.
-var panelSteps = [...]float64{1: 64, 2: 64, 3: 24}
+// The limits of a panel, by dimension.
+var (
+	// panelSteps is its width in half wavelengths. Its grid has under 300,000 points.
+	panelSteps = [...]float64{1: 64, 2: 64, 3: 24}
+	// panelSites is the number of crowded sites that even the smallest grid outnumbers.
+	panelSites = [...]int{1: 4, 2: 8, 3: 16}
+)
 
-// Panels divides r into parts for a function that is smooth everywhere, and has
-// no wavelength under 2·step[k] along axis k. It refuses more than so many samples.
-func Panels(ctx context.Context, r *geom.Region, step []float64, most float64,
-	onGrid func(axes [][]float64) ([]float64, error),
-) ([]Part, error) {
+// A Smooth is a function that is smooth everywhere.
+type Smooth struct {
+	// Step is half its shortest wavelength along each axis, except where its
+	// Sites lie closer than that. There it may vary from one to the next.
+	Step   []float64
+	Sites  [][]float64
+	OnGrid func(axes [][]float64) ([]float64, error) // as in Part
+}
+
+// Panels divides r into parts. It refuses more than so many samples.
+func (f Smooth) Panels(ctx context.Context, r *geom.Region, most float64) ([]Part, error) {
 	samples := 1.0
-	for k, h := range step {
+	for k, h := range f.Step {
 		samples *= 2 * r.Bounds().Span(k) / h
 	}
 	if !(samples <= most) {
 		return nil, errs.Errorf(errs.TooLarge, "the model has too much detail to search: split the domain")
 	}
-	pending, err := piecewise.Components(ctx, r)
-	for k, h := range step {
-		pending = slice(pending, k, r.Bounds().Min[k], r.Bounds().Max[k], h*panelSteps[len(step)])
-	}
-	parts := make([]Part, len(pending))
-	for i, p := range pending {
-		parts[i] = Part{Box: p.Box, Piece: p.Piece, OnGrid: onGrid}
-		for k, h := range step {
-			const leastDegree = 4
-			parts[i].Degree = append(parts[i].Degree, leastDegree+int(math.Ceil(p.Box.Span(k)/h)))
-		}
-	}
-	return parts, err
+	components, err := piecewise.Components(ctx, r)
+	return f.divide(nil, components, r.Bounds(), f.crowded(r.Bounds().Min)), err
 }
 
-// slice halves parts that lie between lo and hi along axis k, until they are at most so wide.
-func slice(parts []piecewise.Part, k int, lo, hi, width float64) []piecewise.Part {
-	mid := lo + (hi-lo)/2
-	if hi-lo <= width || len(parts) == 0 || mid == lo || mid == hi {
-		return parts
+// crowded returns the sites that share a cell of the grid of steps from the origin.
+func (f Smooth) crowded(origin []float64) [][]float64 {
+	cell := func(x []float64) (index [3]int) {
+		for k, h := range f.Step {
+			index[k] = int((x[k] - origin[k]) / h)
+		}
+		return index
+	}
+	count := map[[3]int]int{}
+	for _, x := range f.Sites {
+		count[cell(x)]++
+	}
+	return slices.DeleteFunc(slices.Clone(f.Sites), func(x []float64) bool { return count[cell(x)] == 1 })
+}
+
+// divide halves the box until it is within the limits of a panel, and appends its parts to done.
+func (f Smooth) divide(done []Part, parts []piecewise.Part, box space.Box, sites [][]float64) []Part {
+	dim, k := len(f.Step), 0
+	for j, h := range f.Step {
+		if box.Span(j)/h > box.Span(k)/f.Step[k] {
+			k = j
+		}
+	}
+	mid := box.Min[k] + box.Span(k)/2
+	small := box.Span(k) <= panelSteps[dim]*f.Step[k] && len(sites) <= panelSites[dim]
+	if small || len(parts) == 0 || mid == box.Min[k] || mid == box.Max[k] {
+		for _, p := range parts {
+			done = append(done, f.part(p, sites))
+		}
+		return done
+	}
+	var lowSites, highSites [][]float64
+	for _, x := range sites {
+		if x[k] < mid {
+			lowSites = append(lowSites, x)
+		} else {
+			highSites = append(highSites, x)
+		}
 	}
 	low, high := piecewise.Divide(parts, k, mid)
-	return append(slice(low, k, lo, mid, width), slice(high, k, mid, hi, width)...)
+	lowBox, highBox := box.Clone(), box.Clone()
+	lowBox.Max[k], highBox.Min[k] = mid, mid
+	return f.divide(f.divide(done, low, lowBox, lowSites), high, highBox, highSites)
+}
+
+func (f Smooth) part(p piecewise.Part, sites [][]float64) Part {
+	const leastDegree = 4
+	part := Part{Box: p.Box, Piece: p.Piece, OnGrid: f.OnGrid, Sites: sites}
+	for k, h := range f.Step {
+		part.Degree = append(part.Degree, leastDegree+int(math.Ceil(p.Box.Span(k)/h)))
+	}
+	return part
 }

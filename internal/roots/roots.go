@@ -8,6 +8,7 @@ package roots
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/num"
 )
@@ -205,5 +206,20 @@ func Divide(lo, hi float64, n int, place func(u float64) float64) []Panel {
 		panels[i], start = Panel{start, end}, end
 	}
 	panels[n-1].Hi = hi
+	return panels
+}
+
+// Cut cuts a run of panels at the given places, which it sorts.
+func Cut(run []Panel, at []float64) []Panel {
+	slices.Sort(at)
+	panels := make([]Panel, 0, len(run)+len(at))
+	for _, p := range run {
+		for ; len(at) > 0 && at[0] < p.Hi; at = at[1:] {
+			if at[0] > p.Lo {
+				panels, p.Lo = append(panels, Panel{p.Lo, at[0]}), at[0]
+			}
+		}
+		panels = append(panels, p)
+	}
 	return panels
 }
