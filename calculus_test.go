@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf"
@@ -236,7 +237,7 @@ func wantRoots(t *testing.T, name string, m *rbf.Model, want []float64, tol floa
 }
 
 // Readings over nine decades, or in a tight cluster, have detail that no even grid resolves.
-func TestRootsAndExtremesAmongCrowdedReadings(t *testing.T) {
+func TestCalculusAmongCrowdedReadings(t *testing.T) {
 	x, y := make([]float64, 46), make([]float64, 46)
 	for i := range x {
 		decade := float64(i)/5 - 3
@@ -253,6 +254,12 @@ func TestRootsAndExtremesAmongCrowdedReadings(t *testing.T) {
 	_, top, err := m.Maximum(m.Bounds())
 	if err != nil || !(top > slices.Max(y)-1e-8) {
 		t.Errorf("a reading is %v, but the maximum is %v, %v", slices.Max(y), top, err)
+	}
+	sum, err := m.Integral(rbf.Interval{Min: 1e-3, Max: 1})
+	inLog := func(u float64) float64 { return math.Exp(u) * m.Predict(math.Exp(u)) }
+	byLog := quad.Fixed(inLog, math.Log(1e-3), 0, 500, nil, 0)
+	if err != nil || !(math.Abs(sum-byLog) < 1e-8) {
+		t.Errorf("the integral over the first decades is %v, %v; want %v", sum, err, byLog)
 	}
 
 	x, y = []float64{0, 0, 0, 1, 1, 0, 1, 1}, []float64{0, 1, 1, 2}

@@ -185,6 +185,9 @@ func (q *Patches) Refine(step []float64) {
 			}
 		}
 		least, span := axis.lengths(least, q.Outer.Core.Min[k], q.Outer.Core.Max[k])
+		if axis.Kind == Logarithmic { // all but the last decades are a small part of the span
+			span = min(span, step[axis.From])
+		}
 		least = max(least, span/across)
 		if least > 0 {
 			step[axis.From] = min(step[axis.From], least)
