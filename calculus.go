@@ -27,8 +27,10 @@ import (
 //
 // A model of a function or a PDE means nothing outside its domain, and a d that
 // reaches beyond that gives [ErrInvalid]. If the model has been saved, or its
-// domain is a level set or your own, it may know only the box around it. A
-// model of data integrates beyond its points.
+// domain is a level set or your own, it may know only the box around it, or less.
+//
+// A model of data integrates beyond its points. The detail within a very tight
+// cluster of them is sampled only coarsely.
 func (m *Model) Integral(d Domain) (float64, error) {
 	v, ok := d.(Interval)
 	if ok && m.dim == 1 && v.Min == v.Max && num.Finite(v.Min) {
