@@ -301,6 +301,8 @@ func TestNISTProblems(t *testing.T) {
 func TestProblemsInOneDimension(t *testing.T) {
 	unit := on(0, 1)
 	spike := func(x float64) float64 { return math.Exp(-1e6 * (x - 0.3) * (x - 0.3)) }
+	step := func(x float64) float64 { return (1 + math.Copysign(1, x)) / 2 }
+	ramp := func(x float64) float64 { return x * x * step(x) }
 	wave := of1(func(x float64) float64 { return math.Sin(1000 * x) })
 	cases := []problemCase{
 		{name: "layer", p: rbf.ConvectionDiffusion(unit, 1e-4, []float64{1}, always(1), nil), tol: 1e-11, hard: []float64{1},
@@ -313,6 +315,9 @@ func TestProblemsInOneDimension(t *testing.T) {
 		{name: "narrow source", tol: 1e-9, u: of1(func(x float64) float64 { return x + spike(x) }), hard: []float64{0.3},
 			p: rbf.Poisson(unit, of1(func(x float64) float64 { return (2e6 - 4e12*(x-0.3)*(x-0.3)) * spike(x) }),
 				of1(func(x float64) float64 { return x }))},
+		{name: "narrow pulse", tol: 1e-9, hard: []float64{0.37},
+			p: rbf.Poisson(unit, of1(func(x float64) float64 { return 2 * (step(x-0.37) - step(x-0.3703)) }), nil),
+			u: of1(func(x float64) float64 { return x*(ramp(0.63)-ramp(0.6297)) - ramp(x-0.37) + ramp(x-0.3703) })},
 		{name: "waves", p: rbf.Helmholtz(unit, 1000, nil, wave), u: wave, tol: 1e-10},
 		{name: "two intervals", p: rbf.Poisson(rbf.Union(on(-1, 0), on(0.5, 1)), testenv.RungeSource, testenv.Runge),
 			u: testenv.Runge},

@@ -11,7 +11,7 @@ func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.result(u), nil
+	return s.finalResult(u)
 }
 
 func (s *solver) solve(ctx context.Context) (*solution, error) {

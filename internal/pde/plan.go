@@ -77,7 +77,7 @@ func (plan *Plan) Solve(ctx context.Context, p Problem, o Options) (*Result, err
 	if _, err := s.checkBalance(u); err != nil {
 		return nil, err
 	}
-	return s.result(u), nil
+	return s.finalResult(u)
 }
 
 // withData returns a copy of a measured mesh that shares all but its right-hand sides.

@@ -109,7 +109,12 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 // guardsAcross returns the least number of checks across the domain. They find
 // peaks in the data that the samples of a large element miss. Chebyshev points
 // lie π/2 further apart in the middle than even ones.
-func (s *solver) guardsAcross() float64 { return math.Pi / 2 * math.Pow(s.Guards, 1/float64(s.dim)) }
+func (s *solver) guardsAcross() float64 {
+	if s.dim == 1 { // they cost little, and enough of them see a pulse with sharp edges too
+		return math.Pi / 2 * 4 * s.Guards
+	}
+	return math.Pi / 2 * math.Pow(s.Guards, 1/float64(s.dim))
+}
 
 func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	// A line of guards is cheap, so that in the plane the sides get more of them.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/dissect"
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 )
@@ -143,6 +144,16 @@ func (s *solver) result(u *solution) *Result {
 		r.Cells, r.Size = u.spectrum.mode(u.mesh, u.spectrum.ascending()[0])
 	}
 	return r
+}
+
+// finalResult is result, but refuses a mean that could not be found.
+func (s *solver) finalResult(u *solution) (*Result, error) {
+	r := s.result(u)
+	if !num.Finite(r.Cells[0].Coef[0]) {
+		return nil, errs.Errorf(errs.Invalid,
+			"the domain is too rough to find the mean of u on: fix its level by a Dirichlet or Robin condition")
+	}
+	return r, nil
 }
 
 // withZeroMean returns the cells of u, less their mean over the domain.
