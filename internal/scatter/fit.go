@@ -14,6 +14,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -73,6 +74,11 @@ func Fit(ctx context.Context, data Data, o Options) (Result, error) {
 	r.tree.rows, r.tree.source = make([]float64, n*(len(axes)+2)), make([]int32, n)
 	r.misfit, r.rowNumber = make([]float64, n), data.Row
 	u, q := unitsFor(data, r.misfit), &field.Patches{Axes: axes}
+	q.Min, q.Max = u.limit(o.Min, 1), u.limit(o.Max, -1)
+	if !(q.Min <= q.Max && q.Min < math.MaxFloat64 && q.Max > -math.MaxFloat64) {
+		return Result{}, errs.Errorf(errs.Invalid,
+			"Range is {%v %v}, which is lost in the rounding of values of size %.3g", o.Min, o.Max, u.top)
+	}
 	if err := r.sort(ctx, data, u, axes); err != nil {
 		return Result{}, err
 	}
@@ -91,7 +97,6 @@ func Fit(ctx context.Context, data Data, o Options) (Result, error) {
 	if err := r.review(ctx, q, cells, &sum); err != nil {
 		return Result{}, err
 	}
-	q.Min, q.Max = u.limit(o.Min, 1), u.limit(o.Max, -1)
 	o.Progress("fitting", 1)
 
 	weight := r.tree.mean(0)[len(axes)+1]

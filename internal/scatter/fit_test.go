@@ -420,6 +420,13 @@ func FuzzFitData(f *testing.F) {
 				t.Fatalf("%v at row %d is outside %v", v, i, a.Range)
 			}
 		}
+		if smoothing > 0 && w == nil && a.Range == nil {
+			_, top := num.Largest(y)
+			misfit := survey{x: mat.DenseCopyOf(x), y: y}.rms(&loaded)
+			if top > 1e-300 && top < 1e300 {
+				testenv.AtMost(t, "the error in Residual", math.Abs(misfit-r.Residual), 1e-9*top)
+			}
+		}
 		if floats.HasNaN([]float64{r.Error, r.Noise, r.Residual}) {
 			t.Fatalf("%+v", r)
 		}

@@ -73,7 +73,7 @@ func TestInterpolatePassesThroughEveryReading(t *testing.T) {
 func TestInterpolateAveragesRepeats(t *testing.T) {
 	s := newSurvey(60, 2, testenv.Uniform, testenv.Franke, 0.1)
 	twice := survey{x: mat.NewDense(120, 2, nil), y: slices.Concat(s.y, s.y)}
-	twice.x.Stack(s.x, s.mapped(func(_ int, x float64) float64 { return math.Nextafter(x, 2) }).x)
+	twice.x.Stack(s.x, s.x)
 	floats.AddConst(0.3, twice.y[:60])
 	floats.AddConst(-0.3, twice.y[60:])
 	m := twice.interpolate(t)

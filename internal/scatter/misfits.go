@@ -25,10 +25,6 @@ const (
 
 	// exactMisfit is a misfit that counts as none, in values of order 1.
 	exactMisfit = 1e-10
-
-	// samePlace is the distance within which readings differ only by the
-	// rounding of their coordinates.
-	samePlace = 0x1p-48
 )
 
 // outlierLimit returns the number of standard deviations that Gaussian noise
@@ -156,7 +152,7 @@ func (t *kdTree) places(readings []int) (firsts []int) {
 // visitPlace adds the readings of node k to p.
 func (t *kdTree) visitPlace(k int, p *place) {
 	meet := func(first int, row []float64, gap float64) {
-		if gap > samePlace*samePlace {
+		if gap > 0 {
 			p.gap = min(p.gap, gap)
 			return
 		}
@@ -166,7 +162,7 @@ func (t *kdTree) visitPlace(k int, p *place) {
 	n, gap := t.nodes[k], p.at.Gap(t.box(k))
 	switch {
 	case gap >= p.gap:
-	case t.isPoint(k):
+	case t.box(k).Diagonal() == 0:
 		meet(n.from, t.mean(k), gap)
 	case n.right == 0:
 		for i := n.from; i < n.to; i++ {

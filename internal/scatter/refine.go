@@ -111,6 +111,7 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 	}
 	root.parent = r.outer(ctx)
 	r.limitReach(ctx, &r.workers[0], root)
+	r.workers[0] = worker{} // the root's matrices are far larger than a patch's
 
 	var final []*cell
 	var coarse [][]field.Patch
