@@ -268,12 +268,13 @@ func (c *config) fitAuto(ctx context.Context, b *budget, t *table) (*Model, erro
 	if c.Range != nil {
 		o.Min, o.Max = c.Range.Min, c.Range.Max
 	}
+	samples := t.len() // so that the table can be freed once it is sorted
 	r, err := scatter.Fit(ctx, scatter.Data{X: t.x, Y: t.y, W: t.w, Row: t.row, Box: t.box}, o)
 	if err != nil {
 		return nil, err
 	}
 	m := c.newModel(r.Field, r.Scale)
 	m.offset = r.Offset
-	m.report = Report{Centers: r.Field.Centers(), Samples: t.len(), Residual: r.Residual, Error: r.Error, Noise: r.Noise}
+	m.report = Report{Centers: r.Field.Centers(), Samples: samples, Residual: r.Residual, Error: r.Error, Noise: r.Noise}
 	return m, nil
 }

@@ -23,7 +23,7 @@ type choice struct {
 // An effort says how hard to look for a choice.
 type effort struct {
 	afresh       bool // search from scratch
-	untuned      bool // keep the earlier choice, if it will factor
+	untuned      bool // keep the earlier choice, if it suits these rows too
 	fromNeighbor bool // that was made for a cell of the same size, and may do as it is
 	last         bool // no finer fit will follow
 	quick        bool // the fit is one of very many
@@ -36,6 +36,11 @@ const (
 	usualGain  = 0.5
 	quickGain  = 5
 )
+
+// The factors in a within which an earlier choice is kept. The root's was tuned
+// on a sparser sample, which suits gaps; but if that hid the noise, a grows by
+// a hundred.
+const neighborChange, untunedChange = 2, 8
 
 // oneWidthDecay is the q above which values are too rough for Gaussians of one width.
 const oneWidthDecay = 0.1
@@ -54,9 +59,10 @@ func (t *tuner) choose(earlier choice, e effort) choice {
 	switch {
 	case e.afresh || earlier.hyper == nil:
 		t.search()
-	case e.untuned && t.atBest:
+	case e.untuned && t.atBest && t.ampChange(earlier) < untunedChange:
 		return t.chosen()
-	case e.fromNeighbor && t.atBest && t.resembles(earlier):
+	case e.fromNeighbor && t.atBest && !earlier.exact && !earlier.noiseDominated &&
+		t.ampChange(earlier) < neighborChange:
 		kept = true
 	default:
 		t.guessBelow(earlier)
@@ -108,11 +114,9 @@ func (t *tuner) refitted(start *exactFit, cost float64) (c choice, ok bool) {
 	return choice{hyper: t.best, amp: t.bestAmp, exact: true, refit: f}, f != nil
 }
 
-// resembles reports whether a neighbor's choice, which the gp holds, finds the
-// rows to vary about as much as its own.
-func (t *tuner) resembles(neighbor choice) bool {
-	return !neighbor.exact && !neighbor.noiseDominated && math.Abs(math.Log(t.amp/neighbor.amp)) < math.Ln2
-}
+// ampChange returns the factor between the a of an earlier choice, and its a on
+// these rows. The gp must hold it.
+func (t *tuner) ampChange(earlier choice) float64 { return max(t.amp/earlier.amp, earlier.amp/t.amp) }
 
 // guessBelow tries what a cell may hold that its parent did not show.
 func (t *tuner) guessBelow(parent choice) {

@@ -53,11 +53,12 @@ type Result struct {
 
 // Fit fits the data, which it neither changes nor keeps.
 func Fit(ctx context.Context, data Data, o Options) (Result, error) {
-	n, axes := len(data.Y), axesFor(len(data.Box.Min), o.Periods)
-	r := &refiner{sizes: sizesFor(n, len(data.Box.Min)), tree: kdTree{dim: len(axes)}}
+	n, dim := len(data.Y), len(data.Box.Min)
+	axes := axesFor(dim, o.Periods)
+	r := &refiner{sizes: sizesFor(n, dim), tree: kdTree{dim: len(axes)}}
 	afford := func(workers int, split bool) error {
 		bytes := r.memory(n, len(axes), workers, split, o.Noise > 0)
-		return o.Afford(bytes, fmt.Sprintf("a fit to %d points in %d-D", n, len(data.Box.Min)))
+		return o.Afford(bytes, fmt.Sprintf("a fit to %d points in %d-D", n, dim))
 	}
 	if err := afford(1, false); err != nil {
 		return Result{}, err

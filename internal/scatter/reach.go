@@ -26,11 +26,15 @@ const (
 
 // To reach further, a patch's standard deviation and its distance from its parent
 // must be within these multiples of the parent's deviation. Smooth patches are
-// too sure of themselves.
+// too sure of themselves, and so are those where the values happen to vary little.
 var (
-	patchLimit = struct{ deviation, distance float64 }{0.5, 4}
+	patchLimit = struct{ deviation, distance float64 }{0.125, 4}
 	rootLimit  = struct{ deviation, distance float64 }{3, 8}
 )
+
+// lostDeviation is the multiple at which a patch does not even get its default
+// reach. Its widths then suit the line of its rows, and no other direction.
+const lostDeviation = 4
 
 // resolved is a standard deviation too near rounding to compare with another.
 const resolved = 1e-6
@@ -146,9 +150,11 @@ func (t *trust) reach(probes []probe) (reach float64, limited bool) {
 			reach, t.beyond = max(reach, 2*p.distance), true
 		case t.wild(p.x, value):
 			return p.distance, true
-		case limited || p.distance <= t.least/halfWeight:
+		case limited || p.distance <= max(t.least/halfWeight, t.c.sample.neighborhood):
 		case t.better(p.x, value):
 			reach = max(reach, 2*p.distance)
+		case t.deviation(p.x) > lostDeviation*t.parentDeviation(p.x):
+			return min(reach, p.distance), true
 		default:
 			limited = true
 		}
@@ -174,6 +180,15 @@ func (t *trust) deviation(x []float64) float64 {
 	return t.posterior.StdDev(x, &t.w.scratch)
 }
 
+// parentDeviation is the same for its parent, which siblings factor only once.
+func (t *trust) parentDeviation(x []float64) float64 {
+	w, parent := t.w, t.c.parent
+	if w.parent != parent {
+		w.parent, w.posterior = parent, parent.patch.Process.Posterior(t.ctx, w.r)
+	}
+	return w.posterior.StdDev(x, &w.scratch) + resolved
+}
+
 // wild reports whether a value at x is far larger than any that is known.
 func (t *trust) wild(x []float64, value float64) bool {
 	// For the readings' range, [-1,1], the first limit is its length away.
@@ -185,11 +200,7 @@ func (t *trust) wild(x []float64, value float64) bool {
 // there beside its parent, and within the parent's error bars.
 func (t *trust) better(x []float64, value float64) bool {
 	w, parent := t.w, t.c.parent
-	if w.parent != parent {
-		w.parent, w.posterior = parent, parent.patch.Process.Posterior(t.ctx, w.r)
-	}
-	theirs := w.posterior.StdDev(x, &w.scratch) + resolved
-	ours := t.deviation(x)
+	ours, theirs := t.deviation(x), t.parentDeviation(x)
 	limit := patchLimit
 	// An outer patch that is damped, or no rougher, is only for where the root is lost.
 	if t.c.node == 0 && t.c.refit == nil && (!w.interpolates() || t.c.hyper.decay() > oneWidthDecay) {

@@ -42,7 +42,7 @@ func newTuner(p *gp) *tuner {
 // shears are small, and that √q, the ratio of amplitudes, is uniform.
 func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 	d, m := len(t.x), len(h)
-	const common, apart, upright = 0.25, 2, 32 // reciprocal variances
+	const common, apart, upright = 0.25, 3, 32 // reciprocal variances
 	for k := range d {
 		for l := range d {
 			c := (common/float64(d) - apart) / float64(d)
@@ -202,8 +202,7 @@ func (t *tuner) settle() bool {
 // search starts afresh. The likelihood often has one peak that explains the
 // data as rough and another as smooth, so it climbs from both sides.
 func (t *tuner) search() {
-	// The last is for close readings that differ a little, and so pin a slope.
-	noises, slight := []float64{0.3, 1e-2, 1e-5}, 1e-10
+	noises := []float64{0.3, 1e-2, 1e-5}
 	if t.stated && !t.roughOnly {
 		noises = []float64{t.floor()}
 	}
@@ -215,9 +214,13 @@ func (t *tuner) search() {
 				t.guess(guess{sharpest * float64(i) / 4, decay, noise})
 			}
 		}
-		t.guess(guess{decay: decay, noise: slight})
 		if decay == roughDecay {
 			t.guessRoughest()
+		}
+		if decay == smoothDecay || t.interpolates() {
+			// For close readings that differ a little, and so pin a slope. A rough
+			// fit would meet noise that way too, and never climb out.
+			t.guess(guess{decay: decay, noise: 1e-10})
 		}
 		t.climb(searchGain)
 		if t.least < kept.least {
