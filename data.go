@@ -249,7 +249,8 @@ func (c *config) checkAuto() error {
 		{"Solver", c.Solver != Auto},
 	} {
 		if setting.set {
-			return errs.Errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: give N too, or leave %[1]s unset", setting.name)
+			return errs.Errorf(ErrInvalid, "%s is set, but FitData with N = 0 chooses its own Gaussians and damping: "+
+				"give N too, or leave %[1]s unset", setting.name)
 		}
 	}
 	return nil
