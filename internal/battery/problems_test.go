@@ -298,6 +298,20 @@ func TestNISTProblems(t *testing.T) {
 	})
 }
 
+// No sample of the ripple comes near the peak.
+func TestPeakOnARipple(t *testing.T) {
+	peak := peakCase("", 2e5, 0.47+0.56i)
+	u := func(x []float64) float64 { return peak.u(x) + testenv.Ripple(x) }
+	p := rbf.Poisson(cube(2, 0, 1), func(x []float64) float64 { return peak.p.Source(x) + 8*testenv.Ripple(x) }, u)
+	problemCase{p: p, u: u, tol: 1e-5, hard: peak.hard}.check(t)
+
+	// Without room to resolve it, an earlier pass that overlooked it must not
+	// count as the best. Its height is then unknown, so the estimate is a bound.
+	m, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-5, MaxMemory: 1 << 23}.Solve(t.Context(), p)
+	testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory")
+	testenv.AtMost(t, "the error", solutionError(m, p.Domain, u, peak.hard), m.Report().Error)
+}
+
 func TestProblemsInOneDimension(t *testing.T) {
 	unit := on(0, 1)
 	spike := func(x float64) float64 { return math.Exp(-1e6 * (x - 0.3) * (x - 0.3)) }

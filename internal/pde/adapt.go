@@ -6,7 +6,7 @@ import "context"
 // best result, which names the obstacle.
 func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
 	s := newSolver(p, o)
-	s.fixed = true
+	s.fixed, s.guardsWait = true, true
 	u, err := s.solve(ctx)
 	if err != nil {
 		return nil, err
@@ -35,6 +35,10 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 	var best, last *solution
 	for {
 		u, err := solve(ctx, m, last)
+		// The balance of a pure Neumann problem depends on every peak.
+		if err == nil && (s.gain*u.indicator <= s.Tol || u.pureNeumann) {
+			err = s.guard(ctx, u)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -49,6 +53,9 @@ func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, e
 		}
 		if err := s.checkGrossImbalance(u); err != nil {
 			return nil, err
+		}
+		if u.foundPeak() { // earlier passes may only have overlooked it
+			best = nil
 		}
 		if last == nil || u.indicator < s.milestone.indicator/2 {
 			s.milestone = milestone{u.indicator, s.work}

@@ -77,6 +77,9 @@ const (
 // giveUp returns the best solution, verified, and says what would help.
 func (s *solver) giveUp(ctx context.Context, best *solution, solve method) (*solution, error) {
 	if !best.verified {
+		if err := s.guard(ctx, best); err != nil {
+			return nil, err
+		}
 		if err := s.verify(ctx, best, solve); err != nil {
 			return nil, err
 		}

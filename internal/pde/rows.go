@@ -106,16 +106,6 @@ func (s *solver) makeSamples(ctx context.Context, e *element) (*rows, error) {
 	return r, r.weigh(func(i int) float64 { return s.sampleWeight(e, r, i) })
 }
 
-// guardsAcross returns the least number of checks across the domain. They find
-// peaks in the data that the samples of a large element miss. Chebyshev points
-// lie π/2 further apart in the middle than even ones.
-func (s *solver) guardsAcross() float64 {
-	if s.dim == 1 { // they cost little, and enough of them see a pulse with sharp edges too
-		return math.Pi / 2 * 4 * s.Guards
-	}
-	return math.Pi / 2 * math.Pow(s.Guards, 1/float64(s.dim))
-}
-
 func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	// A line of guards is cheap, so that in the plane the sides get more of them.
 	sideFactor := [...]int{2: 10, 3: 1}[s.dim]
@@ -125,7 +115,7 @@ func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 		n[k], onSides = e.order, max(onSides, sideFactor*guards)
 		if s.verifying {
 			n[k], onSides = e.order/2+1, e.order
-		} else if !s.uniform && guards > e.order {
+		} else if s.wantsGuards(e) && guards > e.order {
 			n[k], guarded = guards, true
 		}
 	}
@@ -134,21 +124,11 @@ func (s *solver) makeChecks(ctx context.Context, e *element) (*rows, error) {
 	if err != nil {
 		return nil, err
 	}
-	if guarded && s.fixed && len(s.Pieces) == 1 && e.piece == s.Pieces[0] && r.isUniform() {
-		s.uniform = true
+	if guarded && s.mayBeUniform(e) && r.isUniform() {
+		s.uniform, s.guardsWait = true, false
 		return s.makeChecks(ctx, e)
 	}
 	return r, s.finishChecks(r, func(int) *element { return e })
-}
-
-// isUniform reports whether all equations are the same.
-func (r *rows) isUniform() bool {
-	for i := range r.inside {
-		if r.value[i] != r.value[0] || !slices.Equal(r.operator(i), r.operator(0)) {
-			return false
-		}
-	}
-	return true
 }
 
 // finishChecks completes rows that check the elements that owner gives.

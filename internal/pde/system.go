@@ -35,6 +35,8 @@ type solver struct {
 	verifying bool
 	// fixed is set if the checks will serve no other data than the problem's.
 	fixed bool
+	// guardsWait is set while checks may go without guards; see guards.go.
+	guardsWait bool
 	// uniform is set once the guards have found the equation the same everywhere.
 	uniform   bool
 	milestone milestone
