@@ -302,8 +302,9 @@ func (r *refinement) gradeCorners(i int) (found bool) {
 		if c.rounds == 0 && (!r.atCorner(i, c) || elsewhere || len(e.corners) > mostCorners) {
 			continue
 		}
-		c.pinned = c.pinned || e.samples.pinsSides()
 		seen, known := r.gradings[c]
+		// The wide elements of earlier rounds had sides that are far from the corner.
+		c.pinned = known && c.pinned || e.samples.pinsSides()
 		if !known {
 			r.tips = append(r.tips, c)
 		}

@@ -3,6 +3,7 @@ package pde
 import (
 	"context"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -29,6 +30,10 @@ const (
 
 	// doubt is the factor by which an estimate may fall short.
 	doubt = 10
+
+	// mostLeakGain is the same where a corner leaks. What leaks comes from the
+	// elements of the lowest order, and they gain the least.
+	mostLeakGain = 6
 
 	// mostGrowth is the most that the sensitivity may grow in one step. More
 	// means that a mode is coming into view, and may be amplified further.
@@ -68,6 +73,9 @@ func (s *solver) verify(ctx context.Context, u *solution, solve method) error {
 		return err
 	}
 	ratio := max(1.0/mostGain, min(1, num.Relative(u.smoothError(), v.smoothError())))
+	if slices.ContainsFunc(s.corners.graded, (*corner).leaks) {
+		ratio = max(ratio, 1.0/mostLeakGain)
+	}
 	if u.iterate != nil {
 		ratio = max(ratio, 1.0/mostNonlinearGain)
 	}
