@@ -98,10 +98,15 @@ func (c *corner) leaks() bool { return c.rounds > 0 && !c.pinned }
 // change of condition or of material can lower. A jump in the data
 // hides it.
 func (c *corner) fading() float64 {
-	if !c.isJump() {
-		return min(c.naturalExponent(), c.grading.exponent)
+	if c.isJump() {
+		return c.naturalExponent()
 	}
-	return c.naturalExponent()
+	power := min(c.naturalExponent(), c.grading.exponent)
+	if c.leaks() {
+		const share = 0.4 // measured on a square inclusion
+		return share * power
+	}
+	return power
 }
 
 // discount returns the share of an error within distance d of the corner that is
@@ -120,6 +125,8 @@ func (c *corner) tipDiscount(d, radius float64) float64 {
 	if c.isJump() {
 		// The misfit at a jump is narrow, and has both signs.
 		factor = 0.02
+	} else if c.leaks() { // its error has leakFactor already
+		factor = 1
 	}
 	if d >= radius {
 		return 1

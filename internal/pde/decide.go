@@ -303,8 +303,6 @@ func (r *refinement) gradeCorners(i int) (found bool) {
 			continue
 		}
 		seen, known := r.gradings[c]
-		// The wide elements of earlier rounds had sides that are far from the corner.
-		c.pinned = known && c.pinned || e.samples.pinsSides()
 		if !known {
 			r.tips = append(r.tips, c)
 		}

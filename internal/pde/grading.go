@@ -37,7 +37,7 @@ func (c *corner) plan(seen grading, tipOrder int, target, radius float64) gradin
 	}
 	// What looks like a corner may be a feature near it, so trust grows by rounds.
 	const firstLevels = 6
-	trial := corner{angle: c.angle, grading: g}
+	trial := corner{angle: c.angle, pinned: c.pinned, grading: g, rounds: 1}
 	g.tip = seen.width
 	for range firstLevels << min(c.rounds, 3) {
 		g.tip /= 2

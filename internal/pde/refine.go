@@ -92,8 +92,16 @@ func (s *solver) refine(ctx context.Context, u *solution, target float64) ([]*el
 // grade plans the gradings, and returns a function that takes them back.
 func (r *refinement) grade() (undo func()) {
 	graded, before := r.corners.graded, make([]corner, len(r.tips))
+	// This is judged anew each round, as wide elements have sides far from the corner.
+	pinned := map[*corner]bool{}
+	for _, e := range r.u.elements {
+		for _, c := range e.corners {
+			pinned[c] = pinned[c] || e.samples.pinsSides()
+		}
+	}
 	for i, c := range r.tips {
 		before[i] = *c
+		c.pinned = pinned[c]
 		if c.rounds == 0 {
 			r.corners.graded = append(r.corners.graded, c)
 		}

@@ -33,7 +33,7 @@ const (
 
 	// mostLeakGain is the same where a corner leaks. What leaks comes from the
 	// elements of the lowest order, and they gain the least.
-	mostLeakGain = 6
+	mostLeakGain = 16
 
 	// mostGrowth is the most that the sensitivity may grow in one step. More
 	// means that a mode is coming into view, and may be amplified further.
