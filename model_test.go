@@ -318,7 +318,7 @@ func TestCorrupt(t *testing.T) {
 				}
 			}
 		}
-		data[versionAt] = 3
+		data[versionAt] = 4
 		testenv.WantError(t, receiver.UnmarshalBinary(sealed(data[:len(data)-4])), rbf.ErrInvalid, "upgrade")
 	}
 	if !slices.Equal(fingerprint(receiver), want) {

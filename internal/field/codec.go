@@ -14,7 +14,7 @@ import (
 // The format is specified in docs/format.md.
 const (
 	magic         = "\x89RBF"
-	formatVersion = 2 // the newest
+	formatVersion = 3 // the newest
 )
 
 // The kinds of field.
@@ -38,7 +38,7 @@ type Header struct {
 }
 
 // lastSolver is the largest Header.Solver that each version of the format allows.
-var lastSolver = [formatVersion + 1]int{1: 2, 2: 3}
+var lastSolver = [formatVersion + 1]int{1: 2, 2: 3, 3: 3}
 
 // counts and figures list the report's entries in the order of the format.
 func (h *Header) counts() []*int { return []*int{&h.N, &h.Centers, &h.Samples, &h.Rank, &h.Solver} }

@@ -17,6 +17,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"maps"
 	"os"
 	"os/exec"
 	"regexp"
@@ -28,7 +29,7 @@ import (
 )
 
 var (
-	sections = flag.String("sections", "freefem,pdes,chebyshev,lattice", "the sections to run")
+	sections = flag.String("sections", "", "the sections to run, with commas between; by default all")
 	only     = flag.String("run", "", "a regular expression that picks their rows")
 	rounds   = flag.Int("rounds", 3, "the rounds, of which the best counts; slow work gets one")
 	python   = flag.String("python", "/usr/bin/python3", "a Python that has SciPy")
@@ -44,6 +45,17 @@ type section struct {
 	needs func() // stops the program if a peer is missing
 }
 
+// known holds the sections by name. A section's own file may add it.
+var known = map[string]section{
+	"freefem":   {compareFreeFEM, needFreeFEM},
+	"pdes":      {timePDEs, func() {}},
+	"chebyshev": {compareFunctions, needSciPy},
+	"lattice":   {compareLattices, needSciPy},
+}
+
+// children holds further work that spawn can measure, by name.
+var children = map[string]func() result{}
+
 func main() {
 	log.SetFlags(0)
 	flag.Parse()
@@ -51,13 +63,10 @@ func main() {
 		check(json.NewEncoder(os.Stdout).Encode(measureChild(*child)))
 		return
 	}
-	known := map[string]section{
-		"freefem":   {compareFreeFEM, needFreeFEM},
-		"pdes":      {timePDEs, func() {}},
-		"chebyshev": {compareFunctions, needSciPy},
-		"lattice":   {compareLattices, needSciPy},
+	names := slices.Sorted(maps.Keys(known))
+	if *sections != "" {
+		names = strings.Split(*sections, ",")
 	}
-	names := strings.Split(*sections, ",")
 	for _, name := range names {
 		if known[name].run == nil {
 			log.Fatalf("there is no section %q", name)
@@ -84,6 +93,9 @@ func spawn(name string) result {
 
 // measureChild is the other end of spawn.
 func measureChild(name string) result {
+	if work, ok := children[name]; ok {
+		return work()
+	}
 	for _, p := range large() {
 		if p.name == name {
 			return p.solve()
