@@ -198,3 +198,12 @@ func TestInterpolationKeepsToItsLimits(t *testing.T) {
 	_, err = a.FitData(t.Context(), s.x, s.y, nil)
 	testenv.WantError(t, err, rbf.ErrTooLarge, "1300 points")
 }
+
+// A sample of these readings holds only zeros.
+func TestDryDay(t *testing.T) {
+	for dim := 1; dim <= 2; dim++ {
+		s := newSurvey(1000, dim, testenv.Uniform, func([]float64) float64 { return 0 }, 0)
+		s.y[11], s.y[500] = 3, 0.2
+		testenv.AtMost(t, "the misfit", s.worst(s.interpolate(t)), 3e-9)
+	}
+}

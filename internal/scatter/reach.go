@@ -203,7 +203,7 @@ func (t *trust) better(x []float64, value float64) bool {
 	ours, theirs := t.deviation(x), t.parentDeviation(x)
 	limit := patchLimit
 	// An outer patch that is damped, or no rougher, is only for where the root is lost.
-	if t.c.node == 0 && t.c.refit == nil && (!w.interpolates() || t.c.hyper.decay() > oneWidthDecay) {
+	if t.c.node == 0 && t.c.refit == nil && (!w.interpolates() || t.c.patch.Mixture.Decay > oneWidthDecay) {
 		limit = rootLimit
 	}
 	distance := math.Abs(value - parent.patch.Value(x, &w.scratch))
