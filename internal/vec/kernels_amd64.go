@@ -75,3 +75,12 @@ func invAVX512(x []float64, a float64)
 
 //go:noescape
 func expNegAVX512(x []float64, cut float64)
+
+//go:noescape
+func radial1AVX2(dst []float64, x []float64, centers []float64, stride int)
+
+//go:noescape
+func radial2AVX2(dst []float64, x []float64, centers []float64, stride int)
+
+//go:noescape
+func radial3AVX2(dst []float64, x []float64, centers []float64, stride int)

@@ -1365,3 +1365,446 @@ by1done:
 	NOP
 	VZEROUPPER
 	RET
+
+DATA radialTable<>+0(SB)/8, $0xbff0000000000000
+DATA radialTable<>+8(SB)/8, $0xbff0000000000000
+DATA radialTable<>+16(SB)/8, $0xbff0000000000000
+DATA radialTable<>+24(SB)/8, $0xbff0000000000000
+DATA radialTable<>+32(SB)/8, $0x00095f619980c433
+DATA radialTable<>+40(SB)/8, $0x00095f619980c433
+DATA radialTable<>+48(SB)/8, $0x00095f619980c433
+DATA radialTable<>+56(SB)/8, $0x00095f619980c433
+DATA radialTable<>+64(SB)/8, $0x000fffffffffffff
+DATA radialTable<>+72(SB)/8, $0x000fffffffffffff
+DATA radialTable<>+80(SB)/8, $0x000fffffffffffff
+DATA radialTable<>+88(SB)/8, $0x000fffffffffffff
+DATA radialTable<>+96(SB)/8, $0x3fe6a09e667f3bcd
+DATA radialTable<>+104(SB)/8, $0x3fe6a09e667f3bcd
+DATA radialTable<>+112(SB)/8, $0x3fe6a09e667f3bcd
+DATA radialTable<>+120(SB)/8, $0x3fe6a09e667f3bcd
+DATA radialTable<>+128(SB)/8, $0x3ff0000000000000
+DATA radialTable<>+136(SB)/8, $0x3ff0000000000000
+DATA radialTable<>+144(SB)/8, $0x3ff0000000000000
+DATA radialTable<>+152(SB)/8, $0x3ff0000000000000
+DATA radialTable<>+160(SB)/8, $0x3fb58d99882d1f01
+DATA radialTable<>+168(SB)/8, $0x3fb58d99882d1f01
+DATA radialTable<>+176(SB)/8, $0x3fb58d99882d1f01
+DATA radialTable<>+184(SB)/8, $0x3fb58d99882d1f01
+DATA radialTable<>+192(SB)/8, $0x3fb7322cb963d689
+DATA radialTable<>+200(SB)/8, $0x3fb7322cb963d689
+DATA radialTable<>+208(SB)/8, $0x3fb7322cb963d689
+DATA radialTable<>+216(SB)/8, $0x3fb7322cb963d689
+DATA radialTable<>+224(SB)/8, $0x3fbc722cfbfb84d5
+DATA radialTable<>+232(SB)/8, $0x3fbc722cfbfb84d5
+DATA radialTable<>+240(SB)/8, $0x3fbc722cfbfb84d5
+DATA radialTable<>+248(SB)/8, $0x3fbc722cfbfb84d5
+DATA radialTable<>+256(SB)/8, $0x3fc249240b2f2330
+DATA radialTable<>+264(SB)/8, $0x3fc249240b2f2330
+DATA radialTable<>+272(SB)/8, $0x3fc249240b2f2330
+DATA radialTable<>+280(SB)/8, $0x3fc249240b2f2330
+DATA radialTable<>+288(SB)/8, $0x3fc999999a43eb92
+DATA radialTable<>+296(SB)/8, $0x3fc999999a43eb92
+DATA radialTable<>+304(SB)/8, $0x3fc999999a43eb92
+DATA radialTable<>+312(SB)/8, $0x3fc999999a43eb92
+DATA radialTable<>+320(SB)/8, $0x3fd5555555552d1d
+DATA radialTable<>+328(SB)/8, $0x3fd5555555552d1d
+DATA radialTable<>+336(SB)/8, $0x3fd5555555552d1d
+DATA radialTable<>+344(SB)/8, $0x3fd5555555552d1d
+DATA radialTable<>+352(SB)/8, $0x3ff0000000000001
+DATA radialTable<>+360(SB)/8, $0x3ff0000000000001
+DATA radialTable<>+368(SB)/8, $0x3ff0000000000001
+DATA radialTable<>+376(SB)/8, $0x3ff0000000000001
+DATA radialTable<>+384(SB)/8, $0x4330000000000000
+DATA radialTable<>+392(SB)/8, $0x4330000000000000
+DATA radialTable<>+400(SB)/8, $0x4330000000000000
+DATA radialTable<>+408(SB)/8, $0x4330000000000000
+DATA radialTable<>+416(SB)/8, $0x43300000000003ff
+DATA radialTable<>+424(SB)/8, $0x43300000000003ff
+DATA radialTable<>+432(SB)/8, $0x43300000000003ff
+DATA radialTable<>+440(SB)/8, $0x43300000000003ff
+DATA radialTable<>+448(SB)/8, $0x3fd62e42fefa39ef
+DATA radialTable<>+456(SB)/8, $0x3fd62e42fefa39ef
+DATA radialTable<>+464(SB)/8, $0x3fd62e42fefa39ef
+DATA radialTable<>+472(SB)/8, $0x3fd62e42fefa39ef
+GLOBL radialTable<>(SB), RODATA|NOPTR, $480
+
+// func radial1AVX2(dst []float64, x []float64, centers []float64, stride int)
+// Requires: AVX, FMA3
+TEXT ·radial1AVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_len+8(FP), AX
+	MOVQ dst_base+0(FP), CX
+	MOVQ centers_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	SHLQ $0x03, BX
+
+by16:
+	CMPQ   AX, $0x10
+	JL     by16done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
+	MOVQ   DX, R8
+
+by16axes:
+	VBROADCASTSD (SI), Y4
+	VSUBPD       (R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y0
+	VSUBPD       32(R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y1
+	VSUBPD       64(R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y2
+	VSUBPD       96(R8), Y4, Y4
+	VFMADD231PD  Y4, Y4, Y3
+	ADDQ         $0x08, SI
+	ADDQ         BX, R8
+	SUBQ         $0x01, DI
+	JG           by16axes
+	VSQRTPD      Y0, Y0
+	VMULPD       radialTable<>+0(SB), Y0, Y0
+	VSQRTPD      Y1, Y1
+	VMULPD       radialTable<>+0(SB), Y1, Y1
+	VSQRTPD      Y2, Y2
+	VMULPD       radialTable<>+0(SB), Y2, Y2
+	VSQRTPD      Y3, Y3
+	VMULPD       radialTable<>+0(SB), Y3, Y3
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	SUBQ         $0x10, AX
+	JMP          by16
+
+by16done:
+	NOP
+
+by8:
+	CMPQ   AX, $0x08
+	JL     by8done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
+	MOVQ   DX, R8
+
+by8axes:
+	VBROADCASTSD (SI), Y2
+	VSUBPD       (R8), Y2, Y3
+	VFMADD231PD  Y3, Y3, Y0
+	VSUBPD       32(R8), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x08, SI
+	ADDQ         BX, R8
+	SUBQ         $0x01, DI
+	JG           by8axes
+	VSQRTPD      Y0, Y0
+	VMULPD       radialTable<>+0(SB), Y0, Y0
+	VSQRTPD      Y1, Y1
+	VMULPD       radialTable<>+0(SB), Y1, Y1
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x08, AX
+	JMP          by8
+
+by8done:
+	NOP
+	VZEROUPPER
+	RET
+
+// func radial2AVX2(dst []float64, x []float64, centers []float64, stride int)
+// Requires: AVX, AVX2, FMA3
+TEXT ·radial2AVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_len+8(FP), AX
+	MOVQ dst_base+0(FP), CX
+	MOVQ centers_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	SHLQ $0x03, BX
+
+by16:
+	CMPQ   AX, $0x10
+	JL     by16done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
+	MOVQ   DX, R8
+
+by16axes:
+	VBROADCASTSD (SI), Y4
+	VSUBPD       (R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y0
+	VSUBPD       32(R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y1
+	VSUBPD       64(R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y2
+	VSUBPD       96(R8), Y4, Y4
+	VFMADD231PD  Y4, Y4, Y3
+	ADDQ         $0x08, SI
+	ADDQ         BX, R8
+	SUBQ         $0x01, DI
+	JG           by16axes
+	VPADDQ       radialTable<>+32(SB), Y0, Y4
+	VPAND        radialTable<>+64(SB), Y4, Y4
+	VPADDQ       radialTable<>+96(SB), Y4, Y4
+	VADDPD       radialTable<>+128(SB), Y4, Y5
+	VSUBPD       radialTable<>+128(SB), Y4, Y4
+	VDIVPD       Y5, Y4, Y4
+	VPADDQ       radialTable<>+32(SB), Y1, Y6
+	VPAND        radialTable<>+64(SB), Y6, Y6
+	VPADDQ       radialTable<>+96(SB), Y6, Y6
+	VADDPD       radialTable<>+128(SB), Y6, Y7
+	VSUBPD       radialTable<>+128(SB), Y6, Y6
+	VDIVPD       Y7, Y6, Y6
+	VPADDQ       radialTable<>+32(SB), Y2, Y8
+	VPAND        radialTable<>+64(SB), Y8, Y8
+	VPADDQ       radialTable<>+96(SB), Y8, Y8
+	VADDPD       radialTable<>+128(SB), Y8, Y9
+	VSUBPD       radialTable<>+128(SB), Y8, Y8
+	VDIVPD       Y9, Y8, Y8
+	VPADDQ       radialTable<>+32(SB), Y3, Y10
+	VPAND        radialTable<>+64(SB), Y10, Y10
+	VPADDQ       radialTable<>+96(SB), Y10, Y10
+	VADDPD       radialTable<>+128(SB), Y10, Y11
+	VSUBPD       radialTable<>+128(SB), Y10, Y10
+	VDIVPD       Y11, Y10, Y10
+	VMULPD       Y4, Y4, Y5
+	VMOVUPD      radialTable<>+160(SB), Y12
+	VMULPD       Y6, Y6, Y7
+	VMOVUPD      radialTable<>+160(SB), Y13
+	VMULPD       Y8, Y8, Y9
+	VMOVUPD      radialTable<>+160(SB), Y14
+	VMULPD       Y10, Y10, Y11
+	VMOVUPD      radialTable<>+160(SB), Y15
+	VFMADD213PD  radialTable<>+192(SB), Y5, Y12
+	VFMADD213PD  radialTable<>+192(SB), Y7, Y13
+	VFMADD213PD  radialTable<>+192(SB), Y9, Y14
+	VFMADD213PD  radialTable<>+192(SB), Y11, Y15
+	VFMADD213PD  radialTable<>+224(SB), Y5, Y12
+	VFMADD213PD  radialTable<>+224(SB), Y7, Y13
+	VFMADD213PD  radialTable<>+224(SB), Y9, Y14
+	VFMADD213PD  radialTable<>+224(SB), Y11, Y15
+	VFMADD213PD  radialTable<>+256(SB), Y5, Y12
+	VFMADD213PD  radialTable<>+256(SB), Y7, Y13
+	VFMADD213PD  radialTable<>+256(SB), Y9, Y14
+	VFMADD213PD  radialTable<>+256(SB), Y11, Y15
+	VFMADD213PD  radialTable<>+288(SB), Y5, Y12
+	VFMADD213PD  radialTable<>+288(SB), Y7, Y13
+	VFMADD213PD  radialTable<>+288(SB), Y9, Y14
+	VFMADD213PD  radialTable<>+288(SB), Y11, Y15
+	VFMADD213PD  radialTable<>+320(SB), Y5, Y12
+	VFMADD213PD  radialTable<>+320(SB), Y7, Y13
+	VFMADD213PD  radialTable<>+320(SB), Y9, Y14
+	VFMADD213PD  radialTable<>+320(SB), Y11, Y15
+	VFMADD213PD  radialTable<>+352(SB), Y5, Y12
+	VFMADD213PD  radialTable<>+352(SB), Y7, Y13
+	VFMADD213PD  radialTable<>+352(SB), Y9, Y14
+	VFMADD213PD  radialTable<>+352(SB), Y11, Y15
+	VPADDQ       radialTable<>+32(SB), Y0, Y5
+	VPSRLQ       $0x34, Y5, Y5
+	VPOR         radialTable<>+384(SB), Y5, Y5
+	VSUBPD       radialTable<>+416(SB), Y5, Y5
+	VMULPD       radialTable<>+448(SB), Y5, Y5
+	VFMADD231PD  Y4, Y12, Y5
+	VMULPD       Y5, Y0, Y0
+	VPADDQ       radialTable<>+32(SB), Y1, Y7
+	VPSRLQ       $0x34, Y7, Y7
+	VPOR         radialTable<>+384(SB), Y7, Y7
+	VSUBPD       radialTable<>+416(SB), Y7, Y7
+	VMULPD       radialTable<>+448(SB), Y7, Y7
+	VFMADD231PD  Y6, Y13, Y7
+	VMULPD       Y7, Y1, Y1
+	VPADDQ       radialTable<>+32(SB), Y2, Y9
+	VPSRLQ       $0x34, Y9, Y9
+	VPOR         radialTable<>+384(SB), Y9, Y9
+	VSUBPD       radialTable<>+416(SB), Y9, Y9
+	VMULPD       radialTable<>+448(SB), Y9, Y9
+	VFMADD231PD  Y8, Y14, Y9
+	VMULPD       Y9, Y2, Y2
+	VPADDQ       radialTable<>+32(SB), Y3, Y11
+	VPSRLQ       $0x34, Y11, Y11
+	VPOR         radialTable<>+384(SB), Y11, Y11
+	VSUBPD       radialTable<>+416(SB), Y11, Y11
+	VMULPD       radialTable<>+448(SB), Y11, Y11
+	VFMADD231PD  Y10, Y15, Y11
+	VMULPD       Y11, Y3, Y3
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	SUBQ         $0x10, AX
+	JMP          by16
+
+by16done:
+	NOP
+
+by8:
+	CMPQ   AX, $0x08
+	JL     by8done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
+	MOVQ   DX, R8
+
+by8axes:
+	VBROADCASTSD (SI), Y2
+	VSUBPD       (R8), Y2, Y3
+	VFMADD231PD  Y3, Y3, Y0
+	VSUBPD       32(R8), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x08, SI
+	ADDQ         BX, R8
+	SUBQ         $0x01, DI
+	JG           by8axes
+	VPADDQ       radialTable<>+32(SB), Y0, Y2
+	VPAND        radialTable<>+64(SB), Y2, Y2
+	VPADDQ       radialTable<>+96(SB), Y2, Y2
+	VADDPD       radialTable<>+128(SB), Y2, Y3
+	VSUBPD       radialTable<>+128(SB), Y2, Y2
+	VDIVPD       Y3, Y2, Y2
+	VPADDQ       radialTable<>+32(SB), Y1, Y4
+	VPAND        radialTable<>+64(SB), Y4, Y4
+	VPADDQ       radialTable<>+96(SB), Y4, Y4
+	VADDPD       radialTable<>+128(SB), Y4, Y5
+	VSUBPD       radialTable<>+128(SB), Y4, Y4
+	VDIVPD       Y5, Y4, Y4
+	VMULPD       Y2, Y2, Y3
+	VMOVUPD      radialTable<>+160(SB), Y6
+	VMULPD       Y4, Y4, Y5
+	VMOVUPD      radialTable<>+160(SB), Y7
+	VFMADD213PD  radialTable<>+192(SB), Y3, Y6
+	VFMADD213PD  radialTable<>+192(SB), Y5, Y7
+	VFMADD213PD  radialTable<>+224(SB), Y3, Y6
+	VFMADD213PD  radialTable<>+224(SB), Y5, Y7
+	VFMADD213PD  radialTable<>+256(SB), Y3, Y6
+	VFMADD213PD  radialTable<>+256(SB), Y5, Y7
+	VFMADD213PD  radialTable<>+288(SB), Y3, Y6
+	VFMADD213PD  radialTable<>+288(SB), Y5, Y7
+	VFMADD213PD  radialTable<>+320(SB), Y3, Y6
+	VFMADD213PD  radialTable<>+320(SB), Y5, Y7
+	VFMADD213PD  radialTable<>+352(SB), Y3, Y6
+	VFMADD213PD  radialTable<>+352(SB), Y5, Y7
+	VPADDQ       radialTable<>+32(SB), Y0, Y3
+	VPSRLQ       $0x34, Y3, Y3
+	VPOR         radialTable<>+384(SB), Y3, Y3
+	VSUBPD       radialTable<>+416(SB), Y3, Y3
+	VMULPD       radialTable<>+448(SB), Y3, Y3
+	VFMADD231PD  Y2, Y6, Y3
+	VMULPD       Y3, Y0, Y0
+	VPADDQ       radialTable<>+32(SB), Y1, Y5
+	VPSRLQ       $0x34, Y5, Y5
+	VPOR         radialTable<>+384(SB), Y5, Y5
+	VSUBPD       radialTable<>+416(SB), Y5, Y5
+	VMULPD       radialTable<>+448(SB), Y5, Y5
+	VFMADD231PD  Y4, Y7, Y5
+	VMULPD       Y5, Y1, Y1
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x08, AX
+	JMP          by8
+
+by8done:
+	NOP
+	VZEROUPPER
+	RET
+
+// func radial3AVX2(dst []float64, x []float64, centers []float64, stride int)
+// Requires: AVX, FMA3
+TEXT ·radial3AVX2(SB), NOSPLIT, $0-80
+	MOVQ dst_len+8(FP), AX
+	MOVQ dst_base+0(FP), CX
+	MOVQ centers_base+48(FP), DX
+	MOVQ stride+72(FP), BX
+	SHLQ $0x03, BX
+
+by16:
+	CMPQ   AX, $0x10
+	JL     by16done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	VXORPD Y2, Y2, Y2
+	VXORPD Y3, Y3, Y3
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
+	MOVQ   DX, R8
+
+by16axes:
+	VBROADCASTSD (SI), Y4
+	VSUBPD       (R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y0
+	VSUBPD       32(R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y1
+	VSUBPD       64(R8), Y4, Y5
+	VFMADD231PD  Y5, Y5, Y2
+	VSUBPD       96(R8), Y4, Y4
+	VFMADD231PD  Y4, Y4, Y3
+	ADDQ         $0x08, SI
+	ADDQ         BX, R8
+	SUBQ         $0x01, DI
+	JG           by16axes
+	VSQRTPD      Y0, Y4
+	VMULPD       Y4, Y0, Y0
+	VSQRTPD      Y1, Y4
+	VMULPD       Y4, Y1, Y1
+	VSQRTPD      Y2, Y4
+	VMULPD       Y4, Y2, Y2
+	VSQRTPD      Y3, Y4
+	VMULPD       Y4, Y3, Y3
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	VMOVUPD      Y2, 64(CX)
+	VMOVUPD      Y3, 96(CX)
+	ADDQ         $0x00000080, CX
+	ADDQ         $0x00000080, DX
+	SUBQ         $0x10, AX
+	JMP          by16
+
+by16done:
+	NOP
+
+by8:
+	CMPQ   AX, $0x08
+	JL     by8done
+	VXORPD Y0, Y0, Y0
+	VXORPD Y1, Y1, Y1
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
+	MOVQ   DX, R8
+
+by8axes:
+	VBROADCASTSD (SI), Y2
+	VSUBPD       (R8), Y2, Y3
+	VFMADD231PD  Y3, Y3, Y0
+	VSUBPD       32(R8), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x08, SI
+	ADDQ         BX, R8
+	SUBQ         $0x01, DI
+	JG           by8axes
+	VSQRTPD      Y0, Y2
+	VMULPD       Y2, Y0, Y0
+	VSQRTPD      Y1, Y2
+	VMULPD       Y2, Y1, Y1
+	VMOVUPD      Y0, (CX)
+	VMOVUPD      Y1, 32(CX)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x08, AX
+	JMP          by8
+
+by8done:
+	NOP
+	VZEROUPPER
+	RET

@@ -13,6 +13,7 @@ var portable = kernels{
 	sqrt:       sqrtGo,
 	inv:        invGo,
 	expNeg:     expNegGo,
+	radial:     [3]radial{radial1Go, radial2Go, radial3Go},
 }
 
 // tile4x2Go has as many sums as fit in amd64's registers beside the operands.
@@ -105,5 +106,35 @@ func expNegGo(x []float64, cut float64) {
 		} else {
 			x[i] = math.Exp(-v)
 		}
+	}
+}
+
+func squaresGo(dst, x, centers []float64, stride int) {
+	clear(dst)
+	for k, t := range x {
+		addSquaresGo(dst, centers[k*stride:], t, 1)
+	}
+}
+
+func radial1Go(dst, x, centers []float64, stride int) {
+	squaresGo(dst, x, centers, stride)
+	for i, square := range dst {
+		dst[i] = -math.Sqrt(square)
+	}
+}
+
+func radial2Go(dst, x, centers []float64, stride int) {
+	squaresGo(dst, x, centers, stride)
+	for i, square := range dst {
+		if square != 0 {
+			dst[i] = square * math.Log(square) / 2
+		}
+	}
+}
+
+func radial3Go(dst, x, centers []float64, stride int) {
+	squaresGo(dst, x, centers, stride)
+	for i, square := range dst {
+		dst[i] = square * math.Sqrt(square)
 	}
 }

@@ -14,6 +14,9 @@ type tile struct {
 	run        func(m, k int, a []float64, ars, acs int, b []float64, ldb int, c []float64, ldc int)
 }
 
+// A radial is [Polyharmonic] for one power.
+type radial func(dst, x, centers []float64, stride int)
+
 // kernels is one instruction set. Its functions take slices whose length is a
 // positive multiple of 8.
 type kernels struct {
@@ -28,6 +31,7 @@ type kernels struct {
 	sqrt       func(x []float64)
 	inv        func(x []float64, a float64)
 	expNeg     func(x []float64, cut float64)
+	radial     [3]radial // by power, from 1
 }
 
 var active = supported()[0]
@@ -180,4 +184,19 @@ func ExpNeg(x []float64, cut float64) {
 	if n > 0 {
 		active.expNeg(x[:n], cut)
 	}
+}
+
+// Polyharmonic sets dst[i] to −r, r²·log r or r³, for a power of 1, 2 or 3, where r
+// is the distance from x to the point with the coordinates centers[k*stride+i].
+// The length of dst must be a positive multiple of 8.
+func Polyharmonic(dst []float64, power int, x, centers []float64, stride int) {
+	if len(dst)%8 != 0 || stride < 0 {
+		panic("vec: bad shape for Polyharmonic")
+	}
+	_, _, _ = dst[0], x[0], centers[(len(x)-1)*stride+len(dst)-1]
+	for len(dst) > chunk {
+		Polyharmonic(dst[:chunk], power, x, centers, stride)
+		dst, centers = dst[chunk:], centers[chunk:]
+	}
+	active.radial[power-1](dst, x, centers, stride)
 }

@@ -104,6 +104,37 @@ func TestElementwise(t *testing.T) {
 	})
 }
 
+func TestPolyharmonic(t *testing.T) {
+	eachSet(t, func(t *testing.T, random func(int) []float64) {
+		for trial := range 180 {
+			power, dim, n := 1+trial%3, 1+trial%5, 8*(1+trial%4)
+			stride, size := n+3, math.Pow(10, float64(trial/15-9))
+			x, centers, got := random(dim), random(dim*stride), random(n+1)
+			for k := range x {
+				x[k] *= size
+				for i := range n {
+					centers[k*stride+i] *= size
+				}
+				centers[k*stride+5] = x[k]
+			}
+			beyond := got[n]
+			Polyharmonic(got[:n], power, x, centers, stride)
+			for i := range n {
+				r := 0.0
+				for k := range x {
+					r = math.Hypot(r, x[k]-centers[k*stride+i])
+				}
+				log := math.Log(max(r, 1e-300))
+				want := [3]float64{-r, r * r * log, r * r * r}[power-1]
+				// Each axis may round r by an ulp, and the power multiplies that.
+				tol := float64(power*(dim+1)) * eps * (math.Abs(want) + math.Pow(r, float64(power)))
+				near(t, "Polyharmonic", got[i:], []float64{want}, tol)
+			}
+			near(t, "the entry after the last", got[n:], []float64{beyond}, 0)
+		}
+	})
+}
+
 // exactExp is exp(x) in 128 bits: a Taylor series at x/2¹⁶, squared 16 times.
 func exactExp(x float64) *big.Float {
 	number := func(v float64) *big.Float { return new(big.Float).SetPrec(128).SetFloat64(v) }
@@ -147,6 +178,7 @@ func TestBadShapesPanic(t *testing.T) {
 			"Dot":             func() { Dot(long, short) },
 			"Axpy":            func() { Axpy(long, 1, short) },
 			"AddSquares":      func() { AddSquares(long, short, 0, 1) },
+			"Polyharmonic":    func() { Polyharmonic(long, 2, long[:1], short, 0) },
 			"Sweep of 1 row":  func() { Sweep(new(SweepState), 1, short, 8, 0, 0) },
 			"Sweep of 4 rows": func() { Sweep(new(SweepState), 4, short, 8, 0, 0) },
 			"Gemm backward":   func() { Gemm(2, 8, 2, long, -1, 2, long, 8, random(16), 8) },

@@ -40,6 +40,7 @@ func amd64(ctx *build.Context) {
 		g.inv()
 		g.expNeg(consts)
 	}
+	avx2.radials()
 }
 
 func (g x86) begin(name, signature string) {
