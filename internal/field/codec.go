@@ -25,6 +25,8 @@ const (
 	tagPatches
 	tagCells
 	tagLayers
+	tagSpline
+	tagMap
 )
 
 // A Header is what a saved model holds besides its field: the model is
@@ -221,6 +223,10 @@ func (d *decoder) field() Field {
 		return d.layers()
 	case tagCells:
 		return d.cells()
+	case tagSpline:
+		return Spline{Spline: d.spline(d.dim, 1)}
+	case tagMap:
+		d.require(false, "it is a Map")
 	}
 	d.require(false, "unknown kind of field")
 	return nil

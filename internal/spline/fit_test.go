@@ -1,0 +1,84 @@
+package spline
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/rbf/rbf/internal/testenv"
+)
+
+func options(power int) Options {
+	return Options{
+		Power: power, Tol: 1e-9, Workers: 1,
+		Afford: func(float64, string) error { return nil }, Progress: func(string, float64) {},
+	}
+}
+
+func randomData(rng *rand.Rand, dim, n int) Data {
+	data := Data{Dim: dim, X: make([]float64, n*dim), Y: [][]float64{make([]float64, n), make([]float64, n)}}
+	testenv.Uniform(rng, data.X)
+	for i := range n {
+		x := data.X[i*dim:][:dim]
+		data.Y[0][i], data.Y[1][i] = testenv.Runge(x), math.Sin(3*floats.Sum(x))
+	}
+	return data
+}
+
+func valueAt(s *Spline, output int, x []float64) float64 {
+	var value [1]float64
+	s.Eval(value[:], output, output+1, x, make([]float64, s.WorkSize()))
+	return value[0]
+}
+
+// textbook solves the saddle point system by gonum's LU.
+func textbook(t *testing.T, data Data, power, output int) func(x []float64) float64 {
+	d, n := data.Dim, len(data.Y[0])
+	row := func(x []float64) []float64 {
+		var row []float64
+		for j := range n {
+			r := floats.Distance(x, data.X[j*d:][:d], 2)
+			row = append(row, [3]float64{r, r * r * math.Log(max(r, 1e-300)), r * r * r}[power-1])
+		}
+		return append(append(row, 1), x...)
+	}
+	a := mat.NewDense(n+1+d, n+1+d, nil)
+	for i := range n {
+		for j, v := range row(data.X[i*d:][:d]) {
+			a.Set(i, j, v)
+			a.Set(j, i, v)
+		}
+	}
+	var coef mat.VecDense
+	b := mat.NewVecDense(n+1+d, append(make([]float64, 0, n+1+d), data.Y[output]...)[:n+1+d])
+	if err := coef.SolveVec(a, b); err != nil {
+		t.Fatal(err)
+	}
+	return func(x []float64) float64 { return floats.Dot(row(x), coef.RawVector().Data) }
+}
+
+func TestAgreesWithTextbook(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	for dim := 1; dim <= 5; dim++ {
+		for power := 1; power <= 3; power++ {
+			data := randomData(rng, dim, 10+7*dim)
+			s, misfits, err := Fit(context.Background(), data, options(power))
+			if err != nil {
+				t.Fatal(err)
+			}
+			for o, misfit := range misfits {
+				testenv.AtMost(t, "misfit", misfit.Max, 1e-9)
+				want, x := textbook(t, data, power, o), make([]float64, dim)
+				for range 10 {
+					testenv.Uniform(rng, x)
+					x[0] = 3*x[0] - 1
+					testenv.AtMost(t, "difference", math.Abs(valueAt(s, o, x)-want(x)), 1e-8)
+				}
+			}
+		}
+	}
+}
