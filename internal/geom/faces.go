@@ -16,6 +16,7 @@ type Face struct {
 	Box       space.Box // tight, and flat along Axis
 
 	sample func(n int, phase float64) (x, normals []float64)
+	rule   func(n int) (x, normals, weights []float64)
 }
 
 // Points returns points inside the face, clustered toward its edge. A cut gets
@@ -31,6 +32,10 @@ func (f Face) Normals(n int, phase float64) []float64 {
 	_, normals := f.sample(n, phase)
 	return normals
 }
+
+// Quadrature is [Side.Quadrature] for a face, and serves for both its pieces. The
+// normals point from Low toward High.
+func (f Face) Quadrature(n int) (x, normals, weights []float64) { return f.rule(n) }
 
 // Faces returns the faces between pieces that come from one region by Split,
 // and do not overlap. Their order depends only on that of the pieces.
@@ -68,6 +73,9 @@ func flatFace(low, high, axis int, box space.Box) Face {
 		counts[axis] = 1
 		x = sample.ChebyshevGrid(box, counts, phase)
 		return x, axisNormals(len(x), len(counts), axis, 1)
+	}, func(n int) (x, normals, weights []float64) {
+		x, weights = sample.GaussGrid(box, n)
+		return x, axisNormals(len(x), len(box.Min), axis, 1), weights
 	}}
 }
 
@@ -151,6 +159,13 @@ func appendCutFace(faces []Face, volumes []*volume, i, j int) []Face {
 			}
 		})
 		return x, axisNormals(len(x), 3, axis, 1)
+	}, func(n int) (x, normals, weights []float64) {
+		if sampledWalls(low.walls) {
+			x, weights = low.cutRule(box, axis, n)
+		} else {
+			x, weights = flatRule(box, low.walls, axis, n, func(x []float64) bool { return crossing(x) != nil })
+		}
+		return x, axisNormals(len(x), 3, axis, 1), weights
 	}})
 }
 
@@ -174,7 +189,7 @@ func appendInterfaces(faces []Face, volumes []*volume, i, j int) []Face {
 		}
 		if tight.Min[0] <= tight.Max[0] {
 			p.box = tight
-			faces = append(faces, Face{i, j, -1, tight, p.Points})
+			faces = append(faces, Face{i, j, -1, tight, p.Points, p.Quadrature})
 		}
 	}
 	return faces

@@ -53,9 +53,9 @@ func largest(box space.Box, terms int, x, judges []float64) (ratio float64) {
 	return ratio
 }
 
-// growth returns how much larger on p a polynomial can be than at p's points, as a
+// lebesgue returns how much larger on p a polynomial can be than at p's points, as a
 // multiple of the same for a box; and how many points there are, likewise.
-func growth(p *Piece, n int) (ratio, points float64) {
+func lebesgue(p *Piece, n int) (ratio, points float64) {
 	dim, terms := float64(len(p.Box().Min)), n-2
 	x := p.Interior([]int{n, n, n}, 0.5)
 	judges := p.Interior([]int{n + 3, n + 3, n + 3}, 0.1)
@@ -92,7 +92,7 @@ func awkwardPieces() map[string]Shape {
 
 func TestInteriorPointsDeterminePolynomials(t *testing.T) {
 	for name, s := range awkwardPieces() {
-		ratio, points := growth(mustPieces(t, mustRegion(t, s))[0], 12)
+		ratio, points := lebesgue(mustPieces(t, mustRegion(t, s))[0], 12)
 		testenv.AtMost(t, name+": the growth of a polynomial", ratio, 100)
 		testenv.AtMost(t, name+": the points, in grids", points, 5)
 	}

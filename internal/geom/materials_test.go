@@ -63,32 +63,28 @@ func TestMaterials(t *testing.T) {
 	square, cube := boxOf(0, 0, 2, 2), boxOf(0, 0, 0, 2, 2, 2)
 	round := LevelSet(square, func(x []float64) float64 { return math.Hypot(x[0]-1, x[1]-1) - 0.5 })
 	for _, c := range []struct {
-		name      string
-		d         Shape
-		parts     []Shape
-		volumes   []float64 // of the materials, ascending
-		contact   float64   // the area of the interfaces
-		faces     int
-		expensive bool
+		name    string
+		d       Shape
+		parts   []Shape
+		volumes []float64 // of the materials, ascending
+		contact float64   // the area of the interfaces
+		faces   int
 	}{
 		{"1-D", Interval{0, 1}, []Shape{Interval{0.25, 3}, Interval{0.25, 0.375}}, []float64{0.125, 0.25, 0.625}, 2,
-			2, false},
-		{"wall", square, []Shape{boxOf(0.5, -1e9, 1e9, 1e9)}, []float64{1, 3}, 2, 1, false},
-		{"inclusion", square, []Shape{ballOf(0.5, 1, 1)}, []float64{pi / 4, 4 - pi/4}, pi, 1, false},
-		{"level set", square, []Shape{round}, []float64{pi / 4, 4 - pi/4}, pi, 1, false},
+			2},
+		{"wall", square, []Shape{boxOf(0.5, -1e9, 1e9, 1e9)}, []float64{1, 3}, 2, 1},
+		{"inclusion", square, []Shape{ballOf(0.5, 1, 1)}, []float64{pi / 4, 4 - pi/4}, pi, 1},
+		{"level set", square, []Shape{round}, []float64{pi / 4, 4 - pi/4}, pi, 1},
 		{"nested", square, []Shape{ballOf(0.5, 1, 1), boxOf(0.25, 0.25, 1.75, 1.75)}, []float64{pi / 4, 2.25 - pi/4,
-			1.75}, 6 + pi, 5, false},
-		{"touching", square, []Shape{boxOf(0, 0, 1, 1), boxOf(1, 0, 2, 1)}, []float64{1, 1, 2}, 3, 3, false},
-		{"checkerboard", square, []Shape{Union(boxOf(0, 0, 1, 1), boxOf(1, 1, 2, 2))}, []float64{2, 2}, 4, 4, false},
-		{"all and nothing", square, []Shape{square, ballOf(1, 9, 9)}, []float64{4}, 0, 0, false},
-		{"3-D wall", cube, []Shape{boxOf(0.5, -9, -9, 9, 9, 9)}, []float64{2, 6}, 4, 1, false},
-		{"3-D corner", cube, []Shape{boxOf(0, 0, 0, 1, 1, 1)}, []float64{1, 7}, 3, 3, false},
-		{"3-D inclusion", cube, []Shape{ballOf(0.5, 1, 1, 1)}, []float64{pi / 6, 8 - pi/6}, pi, 1, true},
+			1.75}, 6 + pi, 5},
+		{"touching", square, []Shape{boxOf(0, 0, 1, 1), boxOf(1, 0, 2, 1)}, []float64{1, 1, 2}, 3, 3},
+		{"checkerboard", square, []Shape{Union(boxOf(0, 0, 1, 1), boxOf(1, 1, 2, 2))}, []float64{2, 2}, 4, 4},
+		{"all and nothing", square, []Shape{square, ballOf(1, 9, 9)}, []float64{4}, 0, 0},
+		{"3-D wall", cube, []Shape{boxOf(0.5, -9, -9, 9, 9, 9)}, []float64{2, 6}, 4, 1},
+		{"3-D corner", cube, []Shape{boxOf(0, 0, 0, 1, 1, 1)}, []float64{1, 7}, 3, 3},
+		{"3-D inclusion", cube, []Shape{ballOf(0.5, 1, 1, 1)}, []float64{pi / 6, 8 - pi/6}, pi, 1},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if c.expensive {
-				testenv.Large(t)
-			}
 			r := mustRegion(t, c.d)
 			var parts []*Region
 			for _, s := range c.parts {

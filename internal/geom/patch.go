@@ -97,12 +97,25 @@ func (p *patch) crossings(x []float64, k int) []float64 {
 	return kept
 }
 
+// side returns the sign of the way out along axis k at x, which is on p's wall, or 0
+// if x is not on p. It overwrites x[k].
+func (p *patch) side(x []float64, k int) float64 {
+	w, at := p.of.walls[p.wall], x[k]
+	for end := range slices.Chunk(p.crossings(x, k), 2) {
+		if w.flat() || (end[0] > w.ball.ball.Center[k]) == (at > w.ball.ball.Center[k]) {
+			return end[1]
+		}
+	}
+	return 0
+}
+
 func (p *patch) sweep(k int) *sweep {
-	walls := p.of.walls
+	walls := slices.Clone(p.of.walls)
 	if p.beyond != nil {
 		walls = slices.Concat(walls, p.beyond.walls)
 		slices.SortStableFunc(walls, func(a, b wall) int { return cmp.Compare(btoi(a.level != nil), btoi(b.level != nil)) })
 	}
+	walls = slices.DeleteFunc(walls, func(w wall) bool { return !w.mayMeet(p.of.walls[p.wall]) })
 	return newSweep(p.box, walls, k, func(x []float64) []float64 { return p.crossings(x, k) })
 }
 
@@ -192,40 +205,62 @@ func (p *patch) sample(n int, phase float64) (x, normals []float64) {
 	return x, normals
 }
 
-// Quadrature uses dS = Σ |n[k]|·dA[k], where A[k] is the area seen along axis k.
 func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
+	w := p.of.walls[p.wall]
 	point, normal := make([]float64, 3), make([]float64, 3)
-	for _, k := range p.axes() {
-		add := func(y []float64, _ spans, weight float64) {
-			for end := range slices.Chunk(p.crossings(y, k), 2) {
-				copy(point, y)
-				point[k] = end[0]
-				if p.of.walls[p.wall].normal(normal, point, k, end[1]) && p.settle(point, normal) {
-					x, normals = append(x, point...), append(normals, normal...)
-					weights = append(weights, weight*math.Abs(normal[k]))
-				}
-			}
-		}
-		if !p.of.plain() {
-			if !p.of.weightedLines(k, n, add) {
-				return p.box.Center(), []float64{1, 0, 0}, []float64{math.NaN()}
-			}
-			continue
-		}
-		face := p.box.Clone()
-		face.Max[k] = face.Min[k]
-		nodes, areas := sample.GaussGrid(face, n)
-		for i, area := range areas {
-			add(nodes[3*i:3*i+3], nil, area)
+	add := func(y []float64, k int, sign, weight float64) {
+		copy(point, y)
+		if w.normal(normal, point, k, sign) && p.settle(point, normal) {
+			x, normals, weights = append(x, point...), append(normals, normal...), append(weights, weight)
 		}
 	}
+	switch {
+	case sampledWalls(p.sweep(0).walls):
+		// dS = Σ |n[k]|·dA[k], where A[k] is the area seen along axis k.
+		for _, k := range p.axes() {
+			settled := p.of.weightedLines(k, n, func(y []float64, _ spans, weight float64) {
+				for end := range slices.Chunk(p.crossings(y, k), 2) {
+					y[k] = end[0]
+					before := len(weights)
+					add(y, k, end[1], weight)
+					if len(weights) > before {
+						weights[before] *= math.Abs(normal[k])
+					}
+				}
+			})
+			if !settled {
+				return p.box.Center(), []float64{1, 0, 0}, []float64{math.NaN()}
+			}
+		}
+	case w.flat():
+		face := p.box.Clone()
+		face.Min[w.axis], face.Max[w.axis] = w.at, w.at
+		for _, sign := range []float64{-1, 1} {
+			nodes, areas := flatRule(face, p.sweep(0).walls, w.axis, n, func(y []float64) bool { return p.side(y, w.axis) == sign })
+			for i, area := range areas {
+				add(nodes[3*i:][:3], w.axis, sign, area)
+			}
+		}
+	default:
+		b := w.ball.ball
+		steepest := func(y []float64) (k int, outward float64) {
+			for j := range y {
+				d := y[j] - b.Center[j]
+				if math.Abs(d) > math.Abs(outward) {
+					k, outward = j, d
+				}
+			}
+			return k, math.Copysign(1, outward)
+		}
+		cubature{p.sweep(2), polynomials(p.box, n)}.sphere(b, func(y []float64) float64 {
+			k, outward := steepest(y)
+			return outward * p.side(y, k)
+		}, func(y []float64, sign, weight float64) {
+			k, outward := steepest(y)
+			add(y, k, sign*outward, weight)
+		})
+	}
 	return x, normals, weights
-}
-
-// plain reports whether v fills its box and is part of one, so that each side covers a face.
-func (v *volume) plain() bool {
-	_, ok := v.solid.(boxSolid)
-	return ok && v.full && v.share == nil
 }
 
 func (p *patch) At(float64, []float64, []float64) { panic("geom: a surface has no single parameter") }

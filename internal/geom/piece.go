@@ -47,8 +47,8 @@ type Side interface {
 	// normal. It is not for three dimensions.
 	At(t float64, x, normal []float64)
 
-	// Quadrature returns a rule that is as good as Gauss's of n points on a
-	// side of the piece's box. It fails as [Piece.Quadrature] does.
+	// Quadrature returns a rule on the side for the same integrands as
+	// [Piece.Quadrature], and for their products with the normal. It fails as that does.
 	Quadrature(n int) (x, normals, weights []float64)
 
 	// Interface reports whether another material lies beyond the side.
@@ -139,9 +139,13 @@ func (p *Piece) Contains(x []float64) bool {
 // of polynomials of degree a little under n[k] on all of p.
 func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Interior(n, phase) }
 
-// Quadrature returns a rule on p that is as good as the Gauss rule of n points
-// an axis is on its box. The nodes lie in p, to rounding. If a level set in three
-// dimensions is too rough to find one, the only weight is NaN.
+// Quadrature returns a rule on p for polynomials of degree under 2n in each
+// coordinate. It errs by rounding beside their size on p's box, as the Gauss rule of
+// n points an axis does on that. In three dimensions it is the Euclidean norm of
+// the degrees that must be under 2n, and a level set is known to about 1e-7.
+//
+// The nodes lie in p, to rounding, and the weights are positive. If a level set in
+// three dimensions is too rough to find a rule, the only weight is NaN.
 func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrature(n) }
 
 // Sides returns the stretches of p's boundary that are not cuts.

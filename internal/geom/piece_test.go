@@ -195,23 +195,35 @@ func checkFace(t *testing.T, r *Region, pieces []*Piece, f Face, blur float64) {
 	}
 }
 
-// checkDivergence tests the divergence theorem for a field along axis k. In three
-// dimensions, where faces have no rule, the field vanishes on them.
+// chebyshev returns T_m and its derivative at u, which may be a little beyond [−1,1].
+func chebyshev(m int, u float64) (value, slope float64) {
+	value, before, slopeBefore := 1.0, u, 1.0
+	for range m {
+		value, before, slope, slopeBefore = 2*u*value-before, value, 2*value+2*u*slope-slopeBefore, slope
+	}
+	return value, slope
+}
+
+// checkDivergence tests the divergence theorem for a field along axis k: 1 plus a
+// product of Chebyshev polynomials, of the highest degrees that the rules promise.
 func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face, k int, blur float64) {
 	t.Helper()
-	const n = 10
 	box := p.Box()
-	dim := len(box.Min)
+	dim, n := len(box.Min), 2+(index+3*k)%7
+	degree := []int{2*n - 1, 2*n - 1, 0}
+	if dim == 3 {
+		degree = [][]int{{n, n, n - 1}, {2*n - 1, 0, 0}, {0, 2*n - 1, 0}, {0, 0, 2*n - 1}}[(index+k)%4]
+	}
 	field := func(x []float64) (value, slope float64) {
-		var phase float64
+		value, slope = 1, 2/box.Span(k)
 		for j, v := range x {
-			phase += (v - box.Min[j]) / box.Span(j)
+			a, b := chebyshev(degree[j], 2*(v-box.Min[j])/box.Span(j)-1)
+			if j != k {
+				b = a
+			}
+			value, slope = value*a, slope*b
 		}
-		sin, cos := math.Sincos(phase)
-		if u := (x[k] - box.Min[k]) / box.Span(k); dim == 3 {
-			return u * (1 - u) * sin, ((1-2*u)*sin + u*(1-u)*cos) / box.Span(k)
-		}
-		return 2 + sin, cos / box.Span(k)
+		return 1 + value, slope
 	}
 	var sum, unclosed, edges float64
 	x, w := p.Quadrature(n)
@@ -219,32 +231,35 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		_, slope := field(x[i*dim:][:dim])
 		sum += w[i] * slope
 	}
-	for _, s := range p.Sides() {
-		x, normals, w := s.Quadrature(n)
+	subtractFlux := func(sign float64, rule func(n int) (x, normals, weights []float64)) {
+		x, normals, w := rule(n)
 		for i := range w {
 			value, _ := field(x[i*dim:][:dim])
-			sum -= w[i] * value * normals[i*dim+k]
-			unclosed += w[i] * normals[i*dim+k]
+			sum -= sign * w[i] * value * normals[i*dim+k]
+			unclosed += sign * w[i] * normals[i*dim+k]
 		}
+	}
+	for _, s := range p.Sides() {
+		subtractFlux(1, s.Quadrature)
 		edges++
 	}
 	for _, f := range faces {
-		if f.Axis != k || dim == 3 {
-			continue
-		}
-		x, w := sample.GaussGrid(f.Box, n)
-		for i := range w {
-			value, _ := field(x[i*dim:][:dim])
-			if f.High == index {
-				w[i] = -w[i]
-			}
-			sum -= w[i] * value
-			unclosed += w[i]
+		subtractFlux(float64(2*btoi(f.Low == index)-1), f.Quadrature)
+	}
+	// An interface is both a side and some faces, which must agree.
+	for _, s := range p.Sides() {
+		if s.Interface() {
+			subtractFlux(-1, s.Quadrature)
 		}
 	}
 	var fuzz float64
 	for j := range dim {
 		fuzz += blur * r.Bounds().Diagonal() / box.Span(j)
+	}
+	for j := range dim {
+		if dim == 3 && box.Span(j) < math.Sqrt(blur)*r.Bounds().Diagonal() {
+			return // where two walls are tangent, this is thinner than rounding on another axis
+		}
 	}
 	if dim == 2 {
 		// The tip of a cusp that is thinner than rounding leaves no face, which
@@ -253,8 +268,8 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		fuzz += (missing + slightGaps(r, p)) / box.Span(1-k)
 	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {
-		t.Fatalf("piece %v misses the divergence theorem on axis %d by %.3g of its section, above %.3g",
-			box, k, sum/section, fuzz*(4+edges))
+		t.Fatalf("piece %v misses the divergence theorem on axis %d at the degrees %v by %.3g of its section, above %.3g",
+			box, k, degree, sum/section, fuzz*(4+edges))
 	}
 }
 
@@ -281,12 +296,10 @@ func blurOf(r *Region) float64 {
 	switch {
 	case r.outline != nil:
 		return blur * max(1, r.outline.Blur()/4)
-	case len(box.Min) < 3:
-		return blur
-	case r.Sampled():
+	case len(box.Min) == 3 && r.Sampled():
 		return 1e-5
 	}
-	return max(blur, 1e-9)
+	return blur
 }
 
 // checkCuts cuts the pieces at random and into a corner, and checks the result.
@@ -339,9 +352,6 @@ func TestPiecesOfKnownShapes(t *testing.T) {
 			volume := volumeOf(pieces)
 			if !(math.Abs(volume-s.volume) <= max(s.tol, blurOf(r))*s.volume) {
 				t.Errorf("volume %v, want %v", volume, s.volume)
-			}
-			if dim == 3 {
-				testenv.Large(t)
 			}
 			checkPieces(t, r, pieces, blurOf(r))
 			for seed := range []int{1, testenv.Count(1, 6), 1}[dim-1] {

@@ -52,9 +52,12 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
 	exact := q.exact(r.solid, 1)
 	if q.Err == nil {
 		q = fresh(f)
-		if exact {
+		switch {
+		case exact:
 			q.exact(r.solid, 1)
-		} else {
+		case len(step) == 3 && !r.sampled:
+			q.overlapping(r.solid)
+		default:
 			q.sliced(ctx, r.solid, noise)
 		}
 	}
@@ -97,16 +100,17 @@ func (q *integrator) exact(s solid, sign float64) bool {
 	return true
 }
 
-// gaussOrder returns the nodes needed for a line of the given length in steps.
-// On [-1,1], n nodes integrate exp(iκx) with an error near (eκ/4n)^2n.
-func gaussOrder(steps float64) int {
-	kappa := math.Pi / 2 * min(steps, 1<<28)
-	n := max(math.Ceil(math.E*kappa/4), 1)
-	for 2*n*math.Log(math.E*kappa/(4*n)) > math.Log(num.Epsilon/4) {
-		n++
-	}
-	return int(n) + 1
+// overlapping adds the integral over any combination of boxes and balls in three dimensions.
+func (q *integrator) overlapping(s solid) {
+	v := &volume{solid: s, box: s.Bounds(), walls: wallsOf(s, margin(s.Bounds()))}
+	lines := v.sweep(2)
+	lines.limit, lines.x = q.WorkLimit, q.x
+	waves := func(k int, z complex128) float64 { return math.Pi * math.Abs(imag(z)) / q.step[k] }
+	cubature{lines, waves}.lines(func(_, ends []float64, weight float64) { q.line(2, ends, weight) })
 }
+
+// gaussOrder returns the nodes needed for a line of the given length in steps.
+func gaussOrder(steps float64) int { return sample.GaussOrder(math.Pi / 2 * min(steps, 1<<28)) }
 
 // gaussPanels divides a line so that no rule is much longer than maxGauss.
 func gaussPanels(steps float64) (panels float64, order int) {

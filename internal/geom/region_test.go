@@ -124,8 +124,8 @@ func knownShapes() []knownShape {
 		{"ball", ballOf(1, 0, 0, 0), 4 * pi / 3, exact},
 		{"shell", Difference(ballOf(1, 0, 0, 0), ballOf(0.5, 0.1, 0, 0)), 3.5 * pi / 3, exact},
 		{"notched cube", Difference(cube, boxOf(0, 0, 0, 1, 1, 1)), 7, exact},
-		{"two balls", Union(ballOf(1, 0, 0, 0), ballOf(1, 0.48, 0.64, 0.6)), 8*pi/3 - 5*pi/12, 1e-7},
-		{"half ball", Intersection(boxOf(-1e3, -1e3, 0, 1e3, 1e3, 1e3), ballOf(1, 0, 0, 0)), 2 * pi / 3, 1e-7},
+		{"two balls", Union(ballOf(1, 0, 0, 0), ballOf(1, 0.48, 0.64, 0.6)), 8*pi/3 - 5*pi/12, exact},
+		{"half ball", Intersection(boxOf(-1e3, -1e3, 0, 1e3, 1e3, 1e3), ballOf(1, 0, 0, 0)), 2 * pi / 3, exact},
 		{"3-D level set", LevelSet(boxOf(-2, -2, -2, 2, 2, 2), round), 4 * pi / 3, 1e-7},
 		{"4-D ball", ballOf(1, 0, 0, 0, 0), pi * pi / 2, exact},
 	}

@@ -69,9 +69,6 @@ type slicer struct {
 	tol               float64 // error allowed in a panel, as a fraction of the box
 	tiny              float64 // error allowed in a position, likewise
 
-	walls []wall // in three dimensions
-	exact bool   // whether they are all planes and spheres
-
 	// visit receives the chords through q.x along the last axis, and their weight.
 	visit func(ends spans, weight float64)
 }
@@ -85,12 +82,7 @@ func newSlicer(tests *sample.WorkLimit, q *integrator, s solid, first int) *slic
 	}
 	z.visit = func(ends spans, weight float64) { q.line(z.axes[dim-1], ends, weight) }
 	if dim == 3 {
-		z.walls = wallsOf(s, margin(z.box))
-		z.exact = !sampledWalls(z.walls)
 		z.marks, z.tol = 28, 1e-7
-	}
-	if z.exact {
-		z.marks, z.tol = 1, 1e-10
 	}
 	return z
 }
@@ -123,13 +115,6 @@ func (z *slicer) cut(depth int, u float64, hints ...*section) *section {
 
 // cutNear is cut with hints from the neighbours that s has seen.
 func (z *slicer) cutNear(depth int, s *section, u float64) *section {
-	if z.exact {
-		z.q.x[z.axes[depth]] = u
-		if depth == len(z.axes)-2 {
-			return &section{ends: z.chords(z.solid, z.axes[depth+1], nil)}
-		}
-		return z.survey(depth+1, u)
-	}
 	i, _ := slices.BinarySearchFunc(s.seen, &section{at: u}, bySectionPlace)
 	c := z.cut(depth, u, s.seen[max(i-1, 0):min(i+1, len(s.seen))]...)
 	if depth < len(z.axes)-2 { // planes are few, and guide the way into the tip of a void
@@ -160,10 +145,6 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 		return s
 	}
 
-	if z.exact {
-		s.ends = z.criticalPlaces(depth)
-		return s
-	}
 	var looks []*section
 	for _, h := range hints {
 		looks = append(looks, h.inner...)
@@ -230,13 +211,6 @@ func (z *slicer) survey(depth int, at float64, hints ...*section) *section {
 
 func (z *slicer) mark(k, i int) float64 {
 	return z.box.Min[k] + float64(i)/float64(z.marks)*z.box.Span(k)
-}
-
-func (z *slicer) criticalPlaces(depth int) []float64 {
-	if depth == 0 {
-		return criticalPlaces(z.walls, z.box, z.axes[0])
-	}
-	return criticalPlaces(z.walls, z.box, z.axes[1], axisPlane{z.axes[0], z.q.x[z.axes[0]]})
 }
 
 // edgeCrossings returns where the solid begins and ends on the edges of the section's
@@ -353,10 +327,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total [2]float64) {
 			smooth = math.Abs(v-scaled(t)[0]) <= 16*tol
 		}
 		if !smooth && u1-u0 > 8*tiny {
-			t, sharp := (t0+t1)/2, false
-			if !z.exact {
-				t, sharp = sample.Roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
-			}
+			t, sharp := sample.Roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
 			u, _ := at(t)
 			if sharp {
 				slab(u0-2*tiny, u)

@@ -79,8 +79,8 @@ func segmentFaces(segments []*segment) []Face {
 		}
 		f := flatFace(i, j, 0, space.Point(s.box.Max))
 		if s.ends[1] == interfaceEdge {
-			at, normal := s.box.Max[0], math.Copysign(1, float64(j-i))
-			f.Low, f.High, f.Axis, f.sample = min(i, j), max(i, j), -1, endpoint{at, normal, interfaceEdge}.Points
+			e := endpoint{s.box.Max[0], math.Copysign(1, float64(j-i)), interfaceEdge}
+			f = Face{min(i, j), max(i, j), -1, f.Box, e.Points, e.Quadrature}
 		}
 		faces = append(faces, f)
 	}

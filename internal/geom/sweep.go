@@ -16,13 +16,14 @@ type sweep struct {
 	axes  [3]int
 	// line returns what the set has on the line through x. It may overwrite
 	// the coordinate along the line.
-	line func(x []float64) []float64
-	x    []float64
+	line  func(x []float64) []float64
+	x     []float64
+	limit *sample.WorkLimit // once it is spent, the set seems to be empty
 }
 
 // newSweep returns a sweep whose lines run along axis k.
 func newSweep(box space.Box, walls []wall, k int, line func(x []float64) []float64) *sweep {
-	return &sweep{box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3)}
+	return &sweep{box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3), sample.Unlimited()}
 }
 
 const (
@@ -36,15 +37,16 @@ const (
 
 func sampledWalls(walls []wall) bool { return len(walls) > 0 && walls[len(walls)-1].level != nil }
 
+// fixed returns the plane, if any, within which axes[depth] is explored.
+func (s *sweep) fixed(depth int) []axisPlane {
+	return []axisPlane{{s.axes[0], s.x[s.axes[0]]}}[:depth]
+}
+
 // places divides axes[depth] into slabs, each of which is occupied all along or
 // not at all, unless the set is sampled.
 func (s *sweep) places(depth int) []float64 {
 	k := s.axes[depth]
-	var fixed []axisPlane
-	if depth > 0 {
-		fixed = []axisPlane{{s.axes[0], s.x[s.axes[0]]}}
-	}
-	places := criticalPlaces(s.walls, s.box, k, fixed...)
+	places := criticalPlaces(s.walls, s.box, k, s.fixed(depth)...)
 	if sampledWalls(s.walls) {
 		// The thin slabs at the ends catch a tip that enters through a face.
 		for _, u := range append(sample.ChebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
@@ -58,6 +60,9 @@ func (s *sweep) places(depth int) []float64 {
 // occupied reports whether the section at v on axes[depth] meets the set.
 func (s *sweep) occupied(depth int, v float64) bool {
 	s.x[s.axes[depth]] = v
+	if !s.limit.Spend(float64(len(s.walls))) {
+		return false
+	}
 	if depth == 1 {
 		return len(s.line(s.x)) > 0
 	}

@@ -171,48 +171,91 @@ func (v *volume) Quadrature(n int) (x, weights []float64) {
 		return sample.GaussGrid(v.box, n)
 	}
 	k := v.steepestAxis()
-	settled := v.weightedLines(k, n, func(p []float64, ends spans, weight float64) {
-		for i := 0; i < len(ends); i += 2 {
-			length := ends[i+1] - ends[i]
-			r := sample.Gauss(sample.GaussShare(n, length/v.box.Span(k)))
-			for j, u := range r.Nodes {
-				p[k] = sample.Between(ends[i], ends[i+1], u)
-				x, weights = append(x, p...), append(weights, weight*length*r.Weights[j])
-			}
-		}
-	})
-	if !settled {
+	r := &chordRule{box: v.box, n: n}
+	if !sampledWalls(v.walls) {
+		cubature{v.sweep(k), polynomials(v.box, n)}.lines(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
+	} else if !v.weightedLines(k, n, func(p []float64, ends spans, weight float64) { r.add(p, k, ends, weight) }) {
 		return v.box.Center(), []float64{math.NaN()}
 	}
-	return x, weights
+	return r.x, r.weights
+}
+
+// A chordRule collects the nodes on weighted chords of a box.
+type chordRule struct {
+	box        space.Box
+	n          int
+	x, weights []float64
+}
+
+// add adds those on the line through p along axis k, between each pair of ends.
+func (r *chordRule) add(p []float64, k int, ends []float64, weight float64) {
+	for end := range slices.Chunk(ends, 2) {
+		g := sample.Gauss(sample.GaussShare(r.n, sample.Angle(r.box, k, end[0], end[1])))
+		if len(r.weights)+len(g.Nodes) > cap(r.weights) { // append would grow a long slice by only a quarter
+			more := len(r.weights) + len(g.Nodes)
+			r.x, r.weights = slices.Grow(r.x, 3*more), slices.Grow(r.weights, more)
+		}
+		for j, u := range g.Nodes {
+			p[k] = sample.Between(end[0], end[1], u)
+			r.x, r.weights = append(r.x, p[0], p[1], p[2]), append(r.weights, weight*(end[1]-end[0])*g.Weights[j])
+		}
+	}
+}
+
+// cutRule returns a rule on the part of a box, which is flat along the given axis,
+// that has v's solid on both sides.
+func (v *volume) cutRule(box space.Box, axis, n int) (x, weights []float64) {
+	at, k := box.Min[axis], (axis+2)%3
+	line := func(x []float64) []float64 {
+		ends := spans{box.Min[k], box.Max[k]}
+		for _, x[axis] = range []float64{at - 2*v.tol(axis), at + 2*v.tol(axis)} {
+			ends = ends.combine(opIntersection, v.chords(x, k), v.tol(k))
+		}
+		x[axis] = at
+		return ends
+	}
+	r := &chordRule{box: box, n: n}
+	thick := box.Clone()
+	thick.Min[axis], thick.Max[axis] = v.box.Min[axis], v.box.Max[axis]
+	z := v.slicer(thick, k, n)
+	z.q.x[axis] = at
+	z.visit = func(ends spans, weight float64) {
+		r.add(z.q.x, k, ends.combine(opIntersection, line(z.q.x), 0), weight)
+	}
+	z.sum(1, z.survey(1, at), 1)
+	if z.Err != nil {
+		return box.Center(), []float64{math.NaN()}
+	}
+	return r.x, r.weights
 }
 
 // weightedLines visits lines along axis k and their chords, with the weights of a
 // rule across them. It fails on a level set that is too rough.
 func (v *volume) weightedLines(k, n int, visit func(x []float64, ends spans, weight float64)) bool {
+	z := v.slicer(v.box, k, n)
+	z.visit = func(ends spans, weight float64) { visit(z.q.x, ends, weight) }
+	z.sum(0, z.survey(0, 0), 1)
+	return z.Err == nil
+}
+
+// slicer returns one for the part of v in a box, with lines along axis k.
+func (v *volume) slicer(box space.Box, k, n int) *slicer {
 	const mostTests = 1 << 27 // of membership: a few seconds
-	steps := 0.25
-	for gaussOrder(steps) < n {
-		steps *= 1.1
-	}
+	steps := float64(n) / 2   // enough for 1e-7, as the test of the divergence theorem shows
 	q := &integrator{WorkLimit: sample.Unlimited(), x: make([]float64, 3)}
 	for j := range 3 {
 		q.step = append(q.step, v.box.Span(j)/steps)
 	}
-	clipped := &combinedSolid{opIntersection, v.solid, boxSolid{v.box}, v.box}
+	clipped := &combinedSolid{opIntersection, v.solid, boxSolid{box}, box}
 	z := newSlicer(sample.NewWorkLimit(context.Background(), "", mostTests), q, clipped, (k+1)%3)
-	if !z.exact {
-		// A small piece needs fewer looks, and its error counts for less.
-		const fewestMarks = 13
-		share := v.box.Diagonal() / v.region.Bounds().Diagonal()
-		z.marks, z.tol = max(int(float64(z.marks)*share)|1, fewestMarks), z.tol/max(share, 0.01)
-	}
+	// A small piece needs fewer looks, and its error counts for less.
+	const fewestMarks = 13
+	share := v.box.Diagonal() / v.region.Bounds().Diagonal()
+	z.marks, z.tol = max(int(float64(z.marks)*share)|1, fewestMarks), z.tol/max(share, 0.01)
 	// Rounding is that of the whole region's walls. Along the lines it blurs the
 	// sizes of sections, but not their places.
 	noise := func(j int) float64 { return 64 * v.region.Bounds().Ulp(j) / v.box.Span(j) }
 	z.tol = max(z.tol, noise(z.axes[0]), noise(z.axes[1]))
 	z.tol, z.tiny = max(z.tol, noise(k)), z.tol/256
-	z.visit = func(ends spans, weight float64) { visit(q.x, ends, weight) }
-	z.sum(0, z.survey(0, 0), 1)
-	return z.Err == nil
+	return z
 }

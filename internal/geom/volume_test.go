@@ -82,16 +82,13 @@ func checkCover(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece) {
 }
 
 func TestRandomSolids(t *testing.T) {
-	for seed := range testenv.Count(8, 200) {
+	for seed := range testenv.Count(6, 80) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 5))
 			r := randomSolid(t, rng)
 			pieces := cutAtRandom(rng, mustPieces(t, r), 40)
 			checkCover(t, rng, r, pieces)
-			checkPoints(t, r, pieces, blurOf(r))
-			if seed%8 == 0 { // rules take long to make
-				checkDivergence(t, r, pieces[rng.IntN(len(pieces))], 0, nil, rng.IntN(3), blurOf(r))
-			}
+			checkPieces(t, r, pieces, blurOf(r))
 		})
 	}
 }
@@ -132,7 +129,7 @@ func TestPiecesOfACavity(t *testing.T) {
 		volume, area, _ := measures(pieces[:1])
 		testenv.AtMost(t, "the error of the volume", math.Abs(volume-math.Pi/6*(1-0.064)), blurOf(r))
 		testenv.AtMost(t, "the error of the area", math.Abs(area-math.Pi/2*(1+0.16)), blurOf(r))
-		ratio, _ := growth(pieces[0], 7)
+		ratio, _ := lebesgue(pieces[0], 7)
 		testenv.AtMost(t, "the growth of a polynomial", ratio, 100)
 	}
 }

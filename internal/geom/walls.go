@@ -153,14 +153,15 @@ func (w wall) normal(n, x []float64, k int, sign float64) bool {
 type roundFlat struct {
 	center  [3]float64
 	radius  float64
-	normals [][3]float64 // of those planes, orthonormal
+	planes  int
+	normals [2][3]float64 // of those planes, orthonormal
 }
 
 func dot3(a, b [3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
 
 // within returns the part of v that is parallel to the planes of f.
 func (f roundFlat) within(v [3]float64) [3]float64 {
-	for _, n := range f.normals {
+	for _, n := range f.normals[:f.planes] {
 		along := dot3(v, n)
 		for j := range v {
 			v[j] -= along * n[j]
@@ -183,7 +184,8 @@ func (f roundFlat) cut(p, n [3]float64) (roundFlat, bool) {
 		f.center[j] += shift * m[j]
 	}
 	f.radius = math.Sqrt(f.radius-shift) * math.Sqrt(f.radius+shift)
-	f.normals = append(slices.Clip(f.normals), m)
+	f.normals[f.planes] = m
+	f.planes++
 	return f, true
 }
 
@@ -208,55 +210,29 @@ func (w wall) planeWith(b Ball) (p, n [3]float64) {
 	return p, n
 }
 
-// criticalPlaces returns, in order and with both ends of the box, the places on
-// axis k between which sections of the box across k meet planes and spheres in
-// one way. The sections lie within the fixed planes, of which there is at most one.
-//
-// They are where k is extreme on a sphere, or on the intersection of a sphere with
-// other walls.
-func criticalPlaces(walls []wall, box space.Box, k int, fixed ...axisPlane) []float64 {
-	places := []float64{box.Min[k], box.Max[k]}
-	near := margin(box)
-	var visit func(b Ball, f roundFlat, others []wall)
-	visit = func(b Ball, f roundFlat, others []wall) {
-		var axis [3]float64
-		axis[k] = 1
-		up := f.within(axis)
-		length := math.Sqrt(dot3(up, up))
-		for _, r := range []float64{-f.radius, f.radius} {
-			p := f.center
-			for j := range p {
-				p[j] += r * up[j] / length
-			}
-			const spare = 1e-6 // of the radius; a place too many does no harm
-			gap, _ := near.Distances(p[:])
-			if length < 1e-8 {
-				places = append(places, f.center[k]) // all of f is extreme
-			} else if gap <= spare*b.Radius {
-				places = append(places, p[k])
-			}
-		}
-		for i := 0; i < len(others) && len(f.normals) < 2; i++ {
+// boxWalls returns the planes of the faces of a box.
+func boxWalls(box space.Box) (walls [6]wall) {
+	for j := range 3 {
+		walls[2*j].axisPlane, walls[2*j+1].axisPlane = axisPlane{j, box.Min[j]}, axisPlane{j, box.Max[j]}
+	}
+	return walls
+}
+
+// eachRound visits each sphere among the walls, and each circle and pair of points in
+// which it meets other walls or the faces of the box. All lie within the fixed planes,
+// of which there is at most one.
+func eachRound(walls []wall, box space.Box, fixed []axisPlane, visit func(b Ball, f roundFlat)) {
+	var descend func(b Ball, f roundFlat, others []wall)
+	descend = func(b Ball, f roundFlat, others []wall) {
+		visit(b, f)
+		for i := 0; i < len(others) && f.planes < 2; i++ {
 			g, ok := f.cut(others[i].planeWith(b))
 			if ok {
-				visit(b, g, others[i+1:])
+				descend(b, g, others[i+1:])
 			}
 		}
 	}
 	var met []wall
-	for _, w := range walls {
-		if w.flat() {
-			met = append(met, w)
-		}
-		if w.flat() && w.axis == k {
-			places = append(places, w.at)
-		}
-	}
-	for j := range box.Min {
-		if len(fixed) == 0 || j != fixed[0].axis {
-			met = append(met, wall{axisPlane: axisPlane{j, box.Min[j]}}, wall{axisPlane: axisPlane{j, box.Max[j]}})
-		}
-	}
 	for _, w := range walls {
 		if w.ball == nil {
 			continue
@@ -266,17 +242,95 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...axisPlane) []fl
 		if len(fixed) > 0 {
 			f, ok = f.cut(wall{axisPlane: fixed[0]}.planeWith(b))
 		}
-		if ok {
-			visit(b, f, met)
-			met = append(met, w)
+		if !ok {
+			continue
+		}
+		if met == nil {
+			faces := boxWalls(box)
+			met = slices.DeleteFunc(slices.Concat(walls, faces[:]), func(w wall) bool { return !w.flat() })
+		}
+		descend(b, f, met)
+		met = append(met, w)
+	}
+}
+
+// extremes returns the points of f at which coordinate k is least and greatest. If it
+// is the same all over f, they are the center.
+func (f roundFlat) extremes(k int) (points [2][3]float64, level bool) {
+	var axis [3]float64
+	axis[k] = 1
+	up := f.within(axis)
+	length := math.Sqrt(dot3(up, up))
+	if length < 1e-8 { // the root of rounding, below which up has no direction
+		return [2][3]float64{f.center, f.center}, true
+	}
+	for j, c := range f.center {
+		points[0][j], points[1][j] = c-f.radius*up[j]/length, c+f.radius*up[j]/length
+	}
+	return points, false
+}
+
+// roundExtents returns the ranges on axis k of the spheres and circles of eachRound.
+func roundExtents(walls []wall, box space.Box, k int, fixed ...axisPlane) (extents [][2]float64) {
+	eachRound(walls, box, fixed, func(_ Ball, f roundFlat) {
+		if f.planes < 2 {
+			p, _ := f.extremes(k)
+			extents = append(extents, [2]float64{p[0][k], p[1][k]})
+		}
+	})
+	return extents
+}
+
+// criticalPlaces returns, in order and with both ends of the box, the places on
+// axis k between which sections of the box across k meet planes and spheres in
+// one way. The sections lie within the fixed planes, of which there is at most one.
+//
+// They are where k is extreme on a sphere, or on the intersection of a sphere with
+// other walls.
+func criticalPlaces(walls []wall, box space.Box, k int, fixed ...axisPlane) []float64 {
+	places := make([]float64, 1, 8)
+	for _, w := range walls {
+		if w.flat() && w.axis == k {
+			places = append(places, w.at)
 		}
 	}
+	eachRound(walls, box, fixed, func(b Ball, f roundFlat) {
+		points, level := f.extremes(k)
+		for _, p := range points {
+			near := true
+			for j, v := range p {
+				spare := 1e-6*(b.Radius+box.Span(j)) + 4*sample.SnapUlps*box.Ulp(j) // a place too many does no harm
+				near = near && box.Min[j]-spare <= v && v <= box.Max[j]+spare
+			}
+			if near || level {
+				places = append(places, p[k])
+			}
+		}
+	})
 	// Places within rounding of each other are one, and the ends stay exact.
 	tol := sample.SnapUlps * box.Ulp(k)
-	places = slices.DeleteFunc(places, func(v float64) bool { return !(box.Min[k]+tol < v && v < box.Max[k]-tol) })
-	slices.Sort(places)
-	places = slices.CompactFunc(places, func(a, b float64) bool { return math.Abs(a-b) <= tol })
-	return append(append([]float64{box.Min[k]}, places...), box.Max[k])
+	inner := slices.DeleteFunc(places[1:], func(v float64) bool { return !(box.Min[k]+tol < v && v < box.Max[k]-tol) })
+	slices.Sort(inner)
+	inner = slices.CompactFunc(inner, func(a, b float64) bool { return math.Abs(a-b) <= tol })
+	places[0] = box.Min[k]
+	return append(places[:1+len(inner)], box.Max[k])
+}
+
+// mayMeet reports whether two walls may have a point in common.
+func (w wall) mayMeet(v wall) bool {
+	const spare = 1 + 1e-6 // a wall too many does no harm
+	if w.ball == nil {
+		w, v = v, w
+	}
+	if w.ball == nil || v.level != nil {
+		return true
+	}
+	b := w.ball.ball
+	if v.flat() {
+		return math.Abs(v.at-b.Center[v.axis]) <= spare*b.Radius
+	}
+	gap, _ := space.Point(b.Center).Distances(v.ball.ball.Center)
+	return gap <= spare*(b.Radius+v.ball.ball.Radius)
 }
 
 // prune returns a solid that agrees with s within box, without the operands that

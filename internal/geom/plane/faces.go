@@ -15,8 +15,9 @@ type Face struct {
 	Axis      int // across the cut, or −1 for an interface
 	Box       space.Box
 
-	// Points samples an interface, with normals from Low to High. A cut fills its Box.
-	Points func(n int, phase float64) (x, normals []float64)
+	// These are for an interface, and give normals from Low to High. A cut fills its Box.
+	Points     func(n int, phase float64) (x, normals []float64)
+	Quadrature func(n int) (x, normals, weights []float64)
 }
 
 // Faces returns where the figures meet, in an order that depends only on theirs.
@@ -198,12 +199,18 @@ func interfaceFace(figures [2]int, run []edge) Face {
 	// In a square around it the face is at least as long as a cut.
 	side := max(box.Span(0), box.Span(1))
 	s := newStretch(&Figure{box: space.Box{Min: []float64{0, 0}, Max: []float64{side, side}}}, run)
-	return Face{figures[0], figures[1], -1, box, func(n int, phase float64) (x, normals []float64) {
+	points := func(n int, phase float64) (x, normals []float64) {
 		for _, t := range s.nodes(n, phase) {
 			e, u := s.locate(t)
 			p, normal := e.point(u)
 			x, normals = append(x, p[:]...), append(normals, normal[:]...)
 		}
 		return x, normals
+	}
+	return Face{figures[0], figures[1], -1, box, points, func(n int) (x, normals, weights []float64) {
+		return alongEdges(run, box, n, func(e *edge, u float64, x, normal []float64) {
+			p, v := e.point(u)
+			x[0], x[1], normal[0], normal[1] = p[0], p[1], v[0], v[1]
+		})
 	}}
 }

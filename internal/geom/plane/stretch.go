@@ -196,21 +196,35 @@ func (s *Stretch) Points(n int, phase float64) (x, normals []float64) {
 	return x[:kept], normals[:kept]
 }
 
-// Quadrature returns a rule that is as good as Gauss's of n points is on a side of that box.
+// Quadrature returns a rule that integrates along s whatever Gauss's of n points an
+// axis does on the figure's box.
 func (s *Stretch) Quadrature(n int) (x, normals, weights []float64) {
-	for i := range s.edges {
-		e := &s.edges[i]
-		order := sample.GaussShare(n, s.extent(e))
-		if e.path != nil {
-			order += sample.SeriesDegree
-		}
-		r := sample.Gauss(order)
+	return alongEdges(s.edges, s.of.box, n, func(e *edge, u float64, x, normal []float64) { s.settle(e, u, x, normal) })
+}
+
+// alongEdges is that rule for edges in a box, whose points and normals place stores.
+func alongEdges(edges []edge, box space.Box, n int,
+	place func(e *edge, u float64, x, normal []float64),
+) (x, normals, weights []float64) {
+	for i := range edges {
+		e := &edges[i]
+		r := sample.Gauss(gaussAlong(n, sample.Angle(box, 0, e.a[0], e.b[0]), sample.Angle(box, 1, e.a[1], e.b[1]), e.path != nil))
+		first, more := len(x), make([]float64, 2*len(r.Nodes))
+		x, normals, weights = append(x, more...), append(normals, more...), slices.Grow(weights, len(r.Nodes))
 		for q, u := range r.Nodes {
-			x, normals = append(x, 0, 0), append(normals, 0, 0)
-			s.settle(e, u, x[len(x)-2:], normals[len(x)-2:])
+			place(e, u, x[first+2*q:][:2], normals[first+2*q:][:2])
 			_, v := e.at(u)
 			weights = append(weights, r.Weights[q]*v.length())
 		}
 	}
 	return x, normals, weights
+}
+
+// gaussAlong is [sample.GaussShare] for a path that may be curved. Its own series
+// then adds to the degree, and its uneven speed to the phase.
+func gaussAlong(n int, angle0, angle1 float64, curved bool) int {
+	if !curved {
+		return sample.GaussShare(n, angle0, angle1)
+	}
+	return sample.GaussOrder(float64(n)*(angle0+angle1)) + sample.SeriesDegree/2
 }

@@ -241,23 +241,28 @@ func (f *Figure) innerBox() space.Box {
 	return box
 }
 
-// Quadrature returns a rule that is as good as Gauss's of n points an axis is on f's box.
+// Quadrature returns a rule that integrates over f whatever Gauss's of n points an
+// axis does on f's box.
 func (f *Figure) Quadrature(n int) (x, weights []float64) {
 	if f.full {
 		return sample.GaussGrid(f.box, n)
 	}
-	size := f.size()
 	for _, t := range f.trapezoids(0) {
-		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64), extra int) {
-			drift, _ := t.drift()
-			along := sample.Gauss(sample.GaussShare(n, (t.to-t.from)/size[0]+drift/size[1]) + extra)
+		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64)) {
+			lo0, hi0 := t.chord(t.from)
+			lo1, hi1 := t.chord(t.to)
+			drift := max(sample.Angle(f.box, 1, lo0, lo1), sample.Angle(f.box, 1, hi0, hi1))
+			curved := t.lower.path != nil || t.upper.path != nil
+			along := sample.Gauss(gaussAlong(n, sample.Angle(f.box, 0, t.from, t.to), drift, curved))
+			across := sample.Gauss(sample.GaussShare(n, sample.Angle(f.box, 1, min(lo0, lo1), max(hi0, hi1))))
+			size := len(along.Nodes) * len(across.Nodes)
+			x, weights = slices.Grow(x, 2*size), slices.Grow(weights, size)
 			for i, s := range along.Nodes {
 				v, dv := at(s)
 				lo, hi := t.chord(v)
 				if !(lo < hi) {
 					continue
 				}
-				across := sample.Gauss(sample.GaussShare(n, (hi-lo)/size[1]))
 				for j, u := range across.Nodes {
 					x = append(x, v, sample.Between(lo, hi, u))
 					weights = append(weights, along.Weights[i]*dv*across.Weights[j]*(hi-lo))
@@ -269,15 +274,14 @@ func (f *Figure) Quadrature(n int) (x, weights []float64) {
 }
 
 // panels visits parts of t on which both edges are smooth functions of some s
-// in [0,1], with the chord's place as a function of s and the Gauss points that
-// the edges' shape needs.
+// in [0,1], with the chord's place as a function of s.
 //
 // An edge that becomes parallel to the chords is no smooth function of their
 // place, so s follows the parameter of the steeper curved edge.
-func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s float64) (x, dx float64), int)) {
+func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s float64) (x, dx float64))) {
 	k := t.axis
 	if t.lower.path == nil && t.upper.path == nil {
-		visit(t, func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from }, 1)
+		visit(t, func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from })
 		return
 	}
 	steepness := func(e *edge) (most float64) {
@@ -320,5 +324,5 @@ func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s flo
 			return
 		}
 	}
-	visit(t, at, sample.SeriesDegree/2+2)
+	visit(t, at)
 }

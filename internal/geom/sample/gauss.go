@@ -49,21 +49,38 @@ func newGaussRule(n int) Rule {
 	return Rule{nodes, weights}
 }
 
-// GaussShare returns the order of the Gauss rule that does as well on a path
-// across a fraction of a box as n points do on the box. Near an end of the box
-// a polynomial's wiggles are closer, whence the root.
-func GaussShare(n int, fraction float64) int {
-	const spare = 4 // short rules are far from their asymptotic rate
-	if fraction >= 1 {
-		return int(math.Ceil(float64(n) * fraction))
+// GaussOrder returns the nodes that integrate exp(iκx) over [−1,1] to rounding. With n
+// of them the error is about J₂ₙ(κ), which by Airy's approximation falls to 1e-15
+// some 10·∛κ beyond 2n = κ. Two more nodes cover small κ.
+func GaussOrder(kappa float64) int { return int(math.Ceil(kappa/2+5*math.Cbrt(kappa))) + 2 }
+
+// Angle returns how far θ moves from a to b on axis k, where cos θ spans the box. A
+// polynomial of degree m is a sum of cos jθ, so its phase moves at most m times as far.
+func Angle(box space.Box, k int, a, b float64) float64 {
+	if a == b || box.Span(k) == 0 {
+		return 0
 	}
-	return min(n, int(float64(n)*math.Sqrt(fraction))+spare)
+	theta := func(x float64) float64 { return math.Acos(min(max(2*(x-box.Min[k])/box.Span(k)-1, -1), 1)) }
+	// Rounding may hide a short step, but θ moves at least as fast as in the middle.
+	return max(math.Abs(theta(a)-theta(b)), 2*math.Abs(a-b)/box.Span(k))
+}
+
+// GaussShare returns the nodes that integrate, along a segment, whatever n nodes an axis
+// do on a box. It takes the segment's Angle on each axis.
+func GaussShare(n int, angles ...float64) int {
+	exact, sum := 0, 0.0
+	for _, angle := range angles {
+		if angle > 0 {
+			exact, sum = exact+n, sum+angle
+		}
+	}
+	return min(max(exact, 1), GaussOrder(float64(n)*sum))
 }
 
 // GaussGrid returns the Gauss rule of n points an axis. An axis along which the
 // box is flat gets one point of weight 1.
 func GaussGrid(box space.Box, n int) (x, weights []float64) {
-	Rule := Gauss(n)
+	rule := Gauss(n)
 	nodes := make([][]float64, len(box.Min))
 	weights = []float64{1}
 	for k := range nodes {
@@ -71,11 +88,11 @@ func GaussGrid(box space.Box, n int) (x, weights []float64) {
 			nodes[k] = []float64{0}
 			continue
 		}
-		nodes[k] = Rule.Nodes
+		nodes[k] = rule.Nodes
 		outer := slices.Clone(weights)
 		weights = weights[:0]
 		for _, v := range outer {
-			for _, w := range Rule.Weights {
+			for _, w := range rule.Weights {
 				weights = append(weights, v*w*box.Span(k))
 			}
 		}
