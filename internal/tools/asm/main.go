@@ -19,8 +19,18 @@ func main() {
 	if flag.NArg() != 1 {
 		log.Fatal("usage: asm directory")
 	}
+	compile("kernels_amd64", amd64)
+	compile("polynomial_kernels_amd64", polynomials)
+
+	text, stubs := arm64()
+	write("kernels_arm64.s", text)
+	write("kernels_arm64.go", stubs)
+}
+
+// compile writes the assembly that emit describes, and its declarations.
+func compile(name string, emit func(*build.Context)) {
 	ctx := build.NewContext()
-	amd64(ctx)
+	emit(ctx)
 	file, err := ctx.Result()
 	check(err)
 	check(pass.Compile.Execute(file))
@@ -29,12 +39,8 @@ func main() {
 	check(err)
 	stubs, err := printer.NewStubs(config).Print(file)
 	check(err)
-	write("kernels_amd64.s", text)
-	write("kernels_amd64.go", stubs)
-
-	text, stubs = arm64()
-	write("kernels_arm64.s", text)
-	write("kernels_arm64.go", stubs)
+	write(name+".s", text)
+	write(name+".go", stubs)
 }
 
 func write(name string, data []byte) {
