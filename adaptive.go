@@ -237,7 +237,9 @@ func (c *config) fitCells(ctx context.Context, b *budget, r *geom.Region, f func
 	before precedent,
 ) (*Model, error) {
 	model := func(fit adapt.Result) *Model {
-		return c.cellModel(fit.Function, fit.Scale, Report{Samples: fit.Calls, Residual: fit.Residual, Error: fit.Error})
+		m := c.cellModel(fit.Function, fit.Scale, Report{Samples: fit.Calls, Residual: fit.Residual, Error: fit.Error})
+		m.tabulate(c.slack(fit.Error) * (fit.Size / fit.Scale))
+		return m
 	}
 	o := adapt.Options{
 		Tol: c.Tol, Guards: c.guards(), NaN: before.nan,
@@ -264,6 +266,17 @@ func (c *config) fitCells(ctx context.Context, b *budget, r *geom.Region, f func
 		}
 	}
 	return m, c.missedInCells(m, fit.Obstacle)
+}
+
+// slack returns how far, relative to max|f|, the tables of a function may be from a fit with that error.
+func (c *config) slack(fitError float64) float64 {
+	const share = 1.0 / 8 // of the error, whose estimate then still holds
+	// In 1-D, and for so accurate a fit, tables that are exact to rounding cost little more.
+	const accurate = 1e-10
+	if c.dim == 1 || min(fitError, c.Tol) <= accurate {
+		return 0
+	}
+	return share * min(fitError, c.Tol)
 }
 
 // guardShare returns how many times the default number of points must guard against narrow peaks.

@@ -12,8 +12,10 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/lookup"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/space"
@@ -25,6 +27,13 @@ import (
 // A model of a function or a PDE is accurate on its domain only: outside, it
 // soon departs from the function. At a point with a NaN or infinite coordinate
 // every result is NaN. A slice of the wrong length causes a panic.
+//
+// A model in cells, or on a lattice in 1-D, gives its values and gradient from
+// tables of short polynomials, in a time that does not depend on its size. A part
+// of a table is made by the first call that needs it, in some microseconds, or up
+// to 0.2 ms in 3-D. No result depends on the calls before it. The table of
+// values, and that of each derivative, grows to at most about 100 times the size
+// of the model's coefficients and 5 kB a cell, and stops at about 128 MiB.
 //
 // [NewGrid] hands a 2-D model to gonum/plot.
 //
@@ -40,6 +49,10 @@ type Model struct {
 	origin        origin
 	workers       int        // as in Approximator
 	pool          *sync.Pool // of *scratch
+	// The field's values and first derivatives, if it is of a kind that has tables.
+	values *lookup.Table
+	slopes [cell.MaxDim]*lookup.Table
+	slack  float64 // how far the tables may be from the field; with 0, by rounding
 }
 
 // Report describes a fit.
@@ -87,7 +100,17 @@ type Report struct {
 
 func newModel(box space.Box, f field.Field, scale float64, workers int) *Model {
 	pool := &sync.Pool{New: func() any { return new(field.Scratch) }}
-	return &Model{dim: len(box.Min), box: box, f: f, scale: scale, workers: workers, pool: pool}
+	m := &Model{dim: len(box.Min), box: box, f: f, scale: scale, workers: workers, pool: pool}
+	m.tabulate(0)
+	return m
+}
+
+// tabulate gives m its tables, which stay empty until they are used.
+func (m *Model) tabulate(slack float64) {
+	m.slack, m.values = slack, lookup.New(m.f, lookup.Values, slack)
+	for k := 0; m.values != nil && k < m.dim; k++ {
+		m.slopes[k] = lookup.New(m.f, k, slack)
+	}
 }
 
 // Report describes the fit that made m.
@@ -139,7 +162,26 @@ func (m *Model) with(x []float64, order int, use func(field.Jet)) {
 }
 
 // Eval returns the value at x. It fits gonum's optimize.Problem.Func.
-func (m *Model) Eval(x []float64) (value float64) {
+func (m *Model) Eval(x []float64) float64 {
+	if len(x) == 1 && m.dim == 1 && m.values != nil {
+		if s := m.values.Segment(x[0]); s.Serves(x[0]) {
+			return m.inUnits(s.At(x[0]))
+		}
+	}
+	if len(x) == m.dim && m.values != nil {
+		if v := m.values.At(x); !math.IsNaN(v) {
+			return m.inUnits(v)
+		}
+	}
+	return m.sum(x)
+}
+
+// inUnits returns the model's value where the field's is v. The conversion
+// forbids a fused multiply-add, so that every caller gets the same bits.
+func (m *Model) inUnits(v float64) float64 { return float64(m.scale*v) + m.offset }
+
+// sum returns the value at x from the field itself.
+func (m *Model) sum(x []float64) (value float64) {
 	m.with(x, 0, func(j field.Jet) { value = j[0] })
 	return value
 }
@@ -147,7 +189,20 @@ func (m *Model) Eval(x []float64) (value float64) {
 // Grad writes the gradient at x to grad. It fits gonum's optimize.Problem.Grad.
 func (m *Model) Grad(grad, x []float64) {
 	m.checkLength("grad", len(grad))
-	m.with(x, 1, func(j field.Jet) { copy(grad, j.Grad(m.dim)) })
+	m.checkLength("x", len(x))
+	var slopes [cell.MaxDim]float64 // grad may be x
+	ok := m.values != nil
+	for k := 0; ok && k < m.dim; k++ {
+		slopes[k] = m.slopes[k].At(x)
+		ok = !math.IsNaN(slopes[k])
+	}
+	if !ok {
+		m.with(x, 1, func(j field.Jet) { copy(grad, j.Grad(m.dim)) })
+		return
+	}
+	for k := range grad {
+		grad[k] = m.scale * slopes[k]
+	}
 }
 
 // Hess writes the Hessian at x to hess, which it sizes if it is empty. It fits
@@ -178,13 +233,22 @@ func (m *Model) Laplacian(x []float64) (sum float64) {
 
 // Predict returns the value of a 1-D model at x. It implements gonum's
 // interp.Predictor, and fits quad.Fixed.
-func (m *Model) Predict(x float64) float64 { return m.Eval([]float64{x}) }
+func (m *Model) Predict(x float64) float64 {
+	if m.values != nil && m.dim == 1 {
+		if s := m.values.Segment(x); s.Serves(x) {
+			return m.inUnits(s.At(x))
+		}
+	}
+	return m.Eval([]float64{x})
+}
 
 // PredictDerivative returns the derivative of a 1-D model at x. It implements
 // gonum's interp.DerivativePredictor.
-func (m *Model) PredictDerivative(x float64) (slope float64) {
-	m.with([]float64{x}, 1, func(j field.Jet) { slope = j[1] })
-	return slope
+func (m *Model) PredictDerivative(x float64) float64 {
+	var slope [1]float64
+	m.checkLength("x", 1)
+	m.Grad(slope[:], []float64{x})
+	return slope[0]
 }
 
 // EvalAll writes the values at the rows of x to dst and returns it. A nil dst
@@ -206,8 +270,33 @@ func (m *Model) EvalAll(dst []float64, x mat.Matrix) []float64 {
 		dense = mat.NewDense(n, d, rowsOf(x))
 	}
 	// Without a deadline there is no error.
-	_ = m.each(context.Background(), n, func(i int, w *field.Scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
+	if m.values == nil {
+		_ = m.each(context.Background(), n, func(i int, w *field.Scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
+		return dst
+	}
+	chunk := 1 << 14 >> (2 * d) // some 20 µs
+	_ = par.Do(context.Background(), par.Workers(m.workers), (n+chunk-1)/chunk, func(_ context.Context, _, c int) error {
+		raw := dense.RawMatrix()
+		m.lookUp(dst[c*chunk:min((c+1)*chunk, n)], raw.Data[c*chunk*raw.Stride:], raw.Stride)
+		return nil
+	})
 	return dst
+}
+
+// lookUp is Eval for points that lie stride apart, on a model that has tables.
+func (m *Model) lookUp(dst, points []float64, stride int) {
+	var values [256]float64 // dst may be the points themselves
+	for first := 0; first < len(dst); first += len(values) {
+		n := min(len(dst)-first, len(values))
+		m.values.All(values[:n], points[first*stride:], m.dim, stride)
+		for i, v := range values[:n] {
+			if math.IsNaN(v) {
+				dst[first+i] = m.sum(points[(first+i)*stride:][:m.dim])
+			} else {
+				dst[first+i] = m.inUnits(v)
+			}
+		}
+	}
 }
 
 // rowsOf returns the rows of x, one after another. Gonum's copies would bypass
@@ -294,7 +383,7 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 	}
 	r := m.report
 	return field.Encode(field.Header{
-		Box: m.box, Scale: m.scale, Offset: m.offset,
+		Box: m.box, Scale: m.scale, Offset: m.offset, Slack: m.slack,
 		N: r.N, Centers: r.Centers, Samples: r.Samples, Rank: r.Rank, Solver: int(r.Solver),
 		T: r.T, Epsilon: r.Epsilon, Residual: r.Residual, CoefNorm: r.CoefNorm, Ratio: r.Ratio,
 		Error: r.Error, Noise: r.Noise,
@@ -311,6 +400,7 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 	}
 	*m = *newModel(h.Box, f, h.Scale, 0)
 	m.offset = h.Offset
+	m.tabulate(h.Slack)
 	m.report = Report{
 		N: h.N, Centers: h.Centers, Samples: h.Samples, Rank: h.Rank, Solver: Solver(h.Solver),
 		T: h.T, Epsilon: h.Epsilon, Residual: h.Residual, CoefNorm: h.CoefNorm, Ratio: h.Ratio,
@@ -387,6 +477,9 @@ const maxGridSide = 1 << 13
 // NewGrid divides the box around the 2-D domain d into n×n pixels, for n from
 // 2 to 8,192, and calls f at the centers of those in d. The function is usually
 // [Model.Eval]. For a model of data, [Model.Bounds] serves as d.
+//
+// An infinite value, such as the logarithm of an error that is 0, is replaced by
+// the lowest or highest finite one.
 func NewGrid(d Domain, n int, f func(x []float64) float64) (*Grid, error) {
 	switch {
 	case f == nil:
@@ -407,22 +500,37 @@ func NewGrid(d Domain, n int, f func(x []float64) float64) (*Grid, error) {
 		return floats.Span(make([]float64, n), box.Min[k]+half, box.Max[k]-half)
 	}
 	g := &Grid{x: centers(0), y: centers(1), z: make([]float64, n*n)}
-	x, blank := make([]float64, 2), true
+	x := make([]float64, 2)
 	for i := range g.z {
 		x[0], x[1] = g.x[i%n], g.y[i/n]
 		g.z[i] = math.NaN()
 		if region.Contains(x) {
 			g.z[i] = f(x)
 		}
-		blank = blank && math.IsNaN(g.z[i])
 	}
+	low, high := g.limits()
 	switch {
 	case region.Err() != nil:
 		return nil, region.Err()
-	case blank: // gonum/plot would panic
-		return nil, errs.Errorf(ErrInvalid, "none of %d×%d pixels has a value: f is NaN, or the domain too thin", n, n)
+	case low > high: // gonum/plot would panic
+		return nil, errs.Errorf(ErrInvalid,
+			"none of %d×%d pixels has a value: f is NaN or infinite, or the domain too thin", n, n)
+	}
+	for i, z := range g.z {
+		g.z[i] = min(max(z, low), high) // NaN stays
 	}
 	return g, nil
+}
+
+// limits returns the lowest and highest finite values.
+func (g *Grid) limits() (low, high float64) {
+	low, high = math.Inf(1), math.Inf(-1)
+	for _, z := range g.z {
+		if num.Finite(z) {
+			low, high = min(low, z), max(high, z)
+		}
+	}
+	return low, high
 }
 
 // Dims returns the numbers of columns and rows.
@@ -438,19 +546,14 @@ func (g *Grid) Y(r int) float64 { return g.y[r] }
 func (g *Grid) Z(c, r int) float64 { return g.z[r*len(g.x):][:len(g.x)][c] }
 
 // Filled returns a copy of g for contours, with a value below all others in
-// place of NaN and ±Inf. Contours that reach the boundary then follow it. Given
-// NaN, plotter.Contour is slow and draws a ragged fringe.
+// place of NaN. Contours that reach the boundary then follow it. Given NaN,
+// plotter.Contour is slow and draws a ragged fringe.
 func (g *Grid) Filled() *Grid {
-	low, high := math.Inf(1), math.Inf(-1)
-	for _, z := range g.z {
-		if num.Finite(z) {
-			low, high = min(low, z), max(high, z)
-		}
-	}
-	outside := low - cmp.Or(high-low, math.Abs(low), 1)
+	low, high := g.limits()
+	outside := max(low-cmp.Or(high-low, math.Abs(low), 1), -math.MaxFloat64)
 	filled := &Grid{x: g.x, y: g.y, z: slices.Clone(g.z)}
 	for i, z := range g.z {
-		if !num.Finite(z) {
+		if math.IsNaN(z) {
 			filled.z[i] = outside
 		}
 	}

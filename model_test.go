@@ -457,6 +457,12 @@ func TestGrid(t *testing.T) {
 		}
 	}
 
+	// Infinities would make a heat map panic.
+	g, err = rbf.NewGrid(boxOf(0, 0, 4, 4), 4, ofX(func(x float64) float64 { return math.Log2((x - 0.5) / (3.5 - x)) }))
+	if err != nil || g.Z(0, 0) != -1 || g.Z(1, 0) != -1 || g.Z(2, 0) != 1 || g.Z(3, 0) != 1 {
+		t.Errorf("the values −Inf, −1, 1, +Inf give %+v and the error %v", g, err)
+	}
+
 	refused := func(words string, d rbf.Domain, n int, f scalar) {
 		t.Helper()
 		_, err := rbf.NewGrid(d, n, f)
@@ -467,5 +473,6 @@ func TestGrid(t *testing.T) {
 	refused("not 100000", d, 100000, f)
 	refused("not 3", unitBall, n, f)
 	refused("nil", nil, n, f)
+	refused("infinite", d, n, times(math.Inf(-1), unity))
 	refused("too thin", rbf.Difference(unitDisk, ballOf(0.99, 0, 0)), 2, f)
 }

@@ -34,6 +34,7 @@ const (
 type Header struct {
 	Box           space.Box
 	Scale, Offset float64
+	Slack         float64 // how far the tables of a field in cells may be from it
 
 	N, Centers, Samples, Rank, Solver                   int
 	T, Epsilon, Residual, CoefNorm, Ratio, Error, Noise float64
@@ -66,6 +67,7 @@ func Encode(h Header, f Field) ([]byte, error) {
 	e.floats(h.Box.Min...)
 	e.floats(h.Box.Max...)
 	f.encode(e)
+	e.slack(h.Slack)
 	if e.err != nil {
 		return nil, e.err
 	}
@@ -91,6 +93,7 @@ func Decode(data []byte) (Header, Field, error) {
 	}
 	h := d.header()
 	f := d.field()
+	h.Slack = d.slack(f)
 	d.require(len(d.buf) == 0, "bytes left over")
 	if d.err != nil {
 		return Header{}, nil, d.err

@@ -86,6 +86,13 @@ func (f *Function) divide(cells []int32, depth int) (axis, count int) {
 
 // Find returns the index of the cell that the finite point x belongs to.
 func (f *Function) Find(x []float64) int {
+	i, _ := f.Locate(x)
+	return i
+}
+
+// Locate is Find. If it reports the cell to be alone, then every point strictly
+// inside its box belongs to it, and x is one of them.
+func (f *Function) Locate(x []float64) (i int, alone bool) {
 	n := &f.nodes[f.root()]
 	for n.apart {
 		next := n.low
@@ -100,11 +107,11 @@ func (f *Function) Find(x []float64) int {
 		sure = n.min[k] < x[k] && x[k] < n.max[k]
 	}
 	if sure {
-		return int(n.low)
+		return int(n.low), true
 	}
 	best := match{cell: -1}
 	f.nearest(f.root(), x, &best)
-	return int(best.cell)
+	return int(best.cell), false
 }
 
 // A match is the nearest cell so far.

@@ -8,6 +8,7 @@
 //	freefem    PDEs, beside adaptive finite elements
 //	pdes       large PDEs, and how their costs grow
 //	chebyshev  smooth functions, beside adaptive Chebyshev interpolation in NumPy
+//	eval       calling a model, beside a table of Chebyshev series in Go
 //	lattice    one lattice and scattered data, beside LAPACK, SciPy and gonum
 package main
 
