@@ -31,15 +31,8 @@ func polynomials(box space.Box, n int) growth {
 			return 0
 		}
 		half := box.Span(k) / 2
-		return float64(2*n-1) * math.Log(bernstein(complex((real(z)-box.Min[k])/half-1, imag(z)/half)))
+		return float64(2*n-1) * math.Log(sample.Bernstein(complex((real(z)-box.Min[k])/half-1, imag(z)/half)))
 	}
-}
-
-// bernstein returns the radius of the ellipse through z whose foci are ±1.
-func bernstein(z complex128) float64 {
-	x, y := real(z), imag(z)
-	a := max((math.Sqrt((x-1)*(x-1)+y*y)+math.Sqrt((x+1)*(x+1)+y*y))/2, 1)
-	return a + math.Sqrt(a*a-1)
 }
 
 // A travel is how a coordinate moves along a panel: its values at the probes.
@@ -168,7 +161,7 @@ func (s *slab) panel(t0, t1 float64) {
 	k, rho, nearest := s.axes[s.depth], math.Inf(1), 0.0
 	for _, t := range s.branches {
 		z := (t - complex((t0+t1)/2, 0)) / complex((t1-t0)/2, 0)
-		r := bernstein(z)
+		r := sample.Bernstein(z)
 		if r < rho {
 			rho, nearest = r, real(z)
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -17,6 +18,7 @@ type Face struct {
 
 	sample func(n int, phase float64) (x, normals []float64)
 	rule   func(n int) (x, normals, weights []float64)
+	seam   *plane.Seam // of an interface in the plane
 }
 
 // Points returns points inside the face, clustered toward its edge. A cut gets
@@ -36,6 +38,31 @@ func (f Face) Normals(n int, phase float64) []float64 {
 // Quadrature is [Side.Quadrature] for a face, and serves for both its pieces. The
 // normals point from Low toward High.
 func (f Face) Quadrature(n int) (x, normals, weights []float64) { return f.rule(n) }
+
+// Ends is [Side.Ends] for a face in the plane, which has Low on its left.
+func (f Face) Ends() (a, b [2]float64) {
+	switch f.Axis {
+	case 0:
+		return [2]float64(f.Box.Min), [2]float64(f.Box.Max)
+	case 1:
+		return [2]float64(f.Box.Max), [2]float64(f.Box.Min)
+	}
+	return f.seam.Ends()
+}
+
+// At stores the point of a face in the plane at t, which runs from 0 to 1 between
+// its Ends, and the normal from Low toward High.
+func (f Face) At(t float64, x, normal []float64) {
+	if f.seam != nil {
+		f.seam.At(t, x, normal)
+		return
+	}
+	a, b := f.Ends()
+	for k := range a {
+		x[k], normal[k] = sample.Between(a[k], b[k], t), 0
+	}
+	normal[f.Axis] = 1
+}
 
 // Faces returns the faces between pieces that come from one region by Split,
 // and do not overlap. Their order depends only on that of the pieces.
@@ -76,7 +103,7 @@ func flatFace(low, high, axis int, box space.Box) Face {
 	}, func(n int) (x, normals, weights []float64) {
 		x, weights = sample.GaussGrid(box, n)
 		return x, axisNormals(len(x), len(box.Min), axis, 1), weights
-	}}
+	}, nil}
 }
 
 // axisNormals returns size coordinates of normals that all point along one axis.
@@ -166,7 +193,7 @@ func appendCutFace(faces []Face, volumes []*volume, i, j int) []Face {
 			x, weights = flatRule(box, low.walls, axis, n, func(x []float64) bool { return crossing(x) != nil })
 		}
 		return x, axisNormals(len(x), 3, axis, 1), weights
-	}})
+	}, nil})
 }
 
 // appendInterfaces appends a face for each wall between volumes i and j.
@@ -189,7 +216,7 @@ func appendInterfaces(faces []Face, volumes []*volume, i, j int) []Face {
 		}
 		if tight.Min[0] <= tight.Max[0] {
 			p.box = tight
-			faces = append(faces, Face{i, j, -1, tight, p.Points, p.Quadrature})
+			faces = append(faces, Face{i, j, -1, tight, p.Points, p.Quadrature, nil})
 		}
 	}
 	return faces

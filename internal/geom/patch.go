@@ -265,4 +265,8 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 
 func (p *patch) At(float64, []float64, []float64) { panic("geom: a surface has no single parameter") }
 
+func (p *patch) Ends() (a, b [2]float64) { panic("geom: only a side in the plane has ends") }
+
+func (p *patch) Straight() bool { return p.of.walls[p.wall].flat() }
+
 func (p *patch) Interface() bool { return p.kind == interfaceEdge }

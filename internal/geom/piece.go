@@ -6,6 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/geom/sample"
@@ -50,6 +52,13 @@ type Side interface {
 	// Quadrature returns a rule on the side for the same integrands as
 	// [Piece.Quadrature], and for their products with the normal. It fails as that does.
 	Quadrature(n int) (x, normals, weights []float64)
+
+	// Ends returns the vertices between which a side in the plane runs, with the
+	// piece on its left. At a corner they are its X. A closed side has a = b.
+	Ends() (a, b [2]float64)
+
+	// Straight reports whether the side is flat, to rounding.
+	Straight() bool
 
 	// Interface reports whether another material lies beyond the side.
 	Interface() bool
@@ -148,6 +157,27 @@ func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Inter
 // three dimensions is too rough to find a rule, the only weight is NaN.
 func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrature(n) }
 
+// QuadratureAt is Quadrature, to about 1e-11, for polynomials times r^λ with λ > 0,
+// where r is the distance from one of the singular points. Those may be on the
+// boundary of a plane piece, or outside it. In other dimensions it ignores them.
+func (p *Piece) QuadratureAt(n int, singular [][2]float64) (x, weights []float64) {
+	f, ok := p.body.(figure)
+	if ok && len(singular) > 0 {
+		return f.QuadratureAt(n, singular)
+	}
+	return p.Quadrature(n)
+}
+
+// Volume returns the length, area or volume of p, or NaN where Quadrature fails.
+func (p *Piece) Volume() float64 {
+	f, ok := p.body.(figure)
+	if ok && !f.Whole() {
+		return f.Area()
+	}
+	_, weights := p.Quadrature(1)
+	return floats.SumCompensated(weights)
+}
+
 // Sides returns the stretches of p's boundary that are not cuts.
 func (p *Piece) Sides() []Side { return p.body.sides() }
 
@@ -163,6 +193,31 @@ func (p *Piece) Corners() []Corner {
 	}
 	return nil
 }
+
+// A Wedge is a corner of a plane piece, with the sides that meet there. Where
+// materials meet, each has a wedge with the same X.
+type Wedge struct {
+	X                 [2]float64
+	Start, Angle      float64 // the piece fills the directions from Start, along Leaving, to Start + Angle
+	Leaving, Arriving Side
+}
+
+// Wedges returns the corners of p, if it is plane. It must not have been cut.
+func (p *Piece) Wedges() (wedges []Wedge) {
+	f, ok := p.body.(figure)
+	if !ok {
+		return nil
+	}
+	for _, w := range f.Wedges() {
+		wedges = append(wedges, Wedge{w.X, w.Start, w.Angle, w.Leaving, w.Arriving})
+	}
+	return wedges
+}
+
+// Bearings returns the range of directions in which a plane piece is seen from x,
+// which is outside it or on its boundary. They are unwrapped along the boundary,
+// and so span 2π or more if the piece surrounds x.
+func (p *Piece) Bearings(x [2]float64) (from, to float64) { return p.body.(figure).Bearings(x) }
 
 // CutNear returns a place within slack of at where a cut leaves no sliver. That
 // is through a corner or along a flat side if one is in reach, and else as far

@@ -43,8 +43,7 @@ func measures(pieces []*Piece) (volume, outer, inner float64) {
 
 func volumeOf(pieces []*Piece) (sum float64) {
 	for _, p := range pieces {
-		_, w := p.Quadrature(2)
-		sum += floats.SumCompensated(w)
+		sum += p.Volume()
 	}
 	return sum
 }
@@ -264,7 +263,10 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 	if dim == 2 {
 		// The tip of a cusp that is thinner than rounding leaves no face, which
 		// shows as a length that is missing from the loop.
-		missing := min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal(), box.Span(1-k)/100)
+		missing := min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal())
+		if !slices.ContainsFunc(p.Sides(), Side.Interface) { // else the cusp may be the neighbor
+			missing = min(missing, box.Span(1-k)/100)
+		}
 		fuzz += (missing + slightGaps(r, p)) / box.Span(1-k)
 	}
 	if section := boxVolume(box) / box.Span(k); fuzz < 1 && !(math.Abs(sum) <= section*fuzz*(4+edges)) {

@@ -130,7 +130,7 @@ func figureFaces(pieces []*Piece) []Face {
 	var faces []Face
 	for _, f := range plane.Faces(figures) {
 		if f.Axis < 0 {
-			faces = append(faces, Face{f.Low, f.High, f.Axis, f.Box, f.Points, f.Quadrature})
+			faces = append(faces, Face{f.Low, f.High, f.Axis, f.Box, f.Seam.Points, f.Seam.Quadrature, f.Seam})
 		} else {
 			faces = append(faces, flatFace(f.Low, f.High, f.Axis, f.Box))
 		}

@@ -64,6 +64,10 @@ func (e endpoint) Quadrature(int) (x, normals, weights []float64) {
 	return []float64{e.x}, []float64{e.normal}, []float64{1}
 }
 
+func (e endpoint) Ends() (a, b [2]float64) { panic("geom: only a side in the plane has ends") }
+
+func (e endpoint) Straight() bool { return true }
+
 func (e endpoint) Interface() bool { return e.kind == interfaceEdge }
 
 func segmentFaces(segments []*segment) []Face {
@@ -80,7 +84,7 @@ func segmentFaces(segments []*segment) []Face {
 		f := flatFace(i, j, 0, space.Point(s.box.Max))
 		if s.ends[1] == interfaceEdge {
 			e := endpoint{s.box.Max[0], math.Copysign(1, float64(j-i)), interfaceEdge}
-			f = Face{min(i, j), max(i, j), -1, f.Box, e.Points, e.Quadrature}
+			f = Face{min(i, j), max(i, j), -1, f.Box, e.Points, e.Quadrature, nil}
 		}
 		faces = append(faces, f)
 	}

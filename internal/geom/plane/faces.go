@@ -15,9 +15,7 @@ type Face struct {
 	Axis      int // across the cut, or −1 for an interface
 	Box       space.Box
 
-	// These are for an interface, and give normals from Low to High. A cut fills its Box.
-	Points     func(n int, phase float64) (x, normals []float64)
-	Quadrature func(n int) (x, normals, weights []float64)
+	Seam *Seam // of an interface; a cut fills its Box
 }
 
 // Faces returns where the figures meet, in an order that depends only on theirs.
@@ -198,19 +196,43 @@ func interfaceFace(figures [2]int, run []edge) Face {
 	}
 	// In a square around it the face is at least as long as a cut.
 	side := max(box.Span(0), box.Span(1))
-	s := newStretch(&Figure{box: space.Box{Min: []float64{0, 0}, Max: []float64{side, side}}}, run)
-	points := func(n int, phase float64) (x, normals []float64) {
-		for _, t := range s.nodes(n, phase) {
-			e, u := s.locate(t)
-			p, normal := e.point(u)
-			x, normals = append(x, p[:]...), append(normals, normal[:]...)
-		}
-		return x, normals
+	square := &Figure{box: space.Box{Min: []float64{0, 0}, Max: []float64{side, side}}}
+	return Face{figures[0], figures[1], -1, box, &Seam{newStretch(square, run), box}}
+}
+
+// A Seam is a face on an interface. Its methods are those of a [Stretch] of the low
+// figure, but leave the points on the interface.
+type Seam struct {
+	stretch *Stretch
+	box     space.Box
+}
+
+// Ends returns the vertices from which and to which s runs.
+func (s *Seam) Ends() (a, b [2]float64) { return s.stretch.Ends() }
+
+// At stores the point at t in [0,1], and its normal.
+func (s *Seam) At(t float64, x, normal []float64) {
+	e, u := s.stretch.locate(t)
+	e.store(u, x, normal)
+}
+
+// Points returns n points, or more if s winds.
+func (s *Seam) Points(n int, phase float64) (x, normals []float64) {
+	nodes := s.stretch.nodes(n, phase)
+	x, normals = make([]float64, 2*len(nodes)), make([]float64, 2*len(nodes))
+	for i, t := range nodes {
+		s.At(t, x[2*i:], normals[2*i:])
 	}
-	return Face{figures[0], figures[1], -1, box, points, func(n int) (x, normals, weights []float64) {
-		return alongEdges(run, box, n, func(e *edge, u float64, x, normal []float64) {
-			p, v := e.point(u)
-			x[0], x[1], normal[0], normal[1] = p[0], p[1], v[0], v[1]
-		})
-	}}
+	return x, normals
+}
+
+// Quadrature returns a rule that integrates along s whatever Gauss's of n points an
+// axis does on a box around it.
+func (s *Seam) Quadrature(n int) (x, normals, weights []float64) {
+	return alongEdges(s.stretch.edges, s.box, n, (*edge).store)
+}
+
+func (e *edge) store(u float64, x, normal []float64) {
+	p, v := e.point(u)
+	x[0], x[1], normal[0], normal[1] = p[0], p[1], v[0], v[1]
 }

@@ -126,6 +126,14 @@ func signedArea(loop []edge) float64 {
 	return sum / 2
 }
 
+// Area returns the area of f.
+func (f *Figure) Area() (sum float64) {
+	for _, loop := range f.loops {
+		sum += signedArea(loop)
+	}
+	return sum
+}
+
 // nest makes a figure of each outer loop, with the holes that it is the
 // innermost to enclose.
 func nest(of *Outline, outers, holes [][]edge) []*Figure {

@@ -53,6 +53,16 @@ func Materials(ctx context.Context, operands []*Outline, label Labeling) ([][]*F
 	if err != nil {
 		return nil, err
 	}
+	// Each material has found its vertices by itself. Those that are one lie closer than a part is long.
+	tol := ulps2(operands[0].box, 2*arcSlack)
+	for _, j := range junctions(slices.Concat(sets...), tol) {
+		j.weld()
+	}
+	for _, loops := range sets {
+		for i := range loops {
+			loops[i] = slices.DeleteFunc(loops[i], func(e edge) bool { return e.a == e.b })
+		}
+	}
 	materials := make([][]*Figure, len(sets))
 	for set, loops := range sets {
 		in := members[set]
@@ -68,6 +78,9 @@ func Materials(ctx context.Context, operands []*Outline, label Labeling) ([][]*F
 			material.blur = max(material.blur, o.blur)
 		}
 		materials[set] = material.assemble(loops)
+	}
+	for _, j := range junctions(slices.Concat(sets...), vec2{}) {
+		j.shareCorner()
 	}
 	return materials, nil
 }

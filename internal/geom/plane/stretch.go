@@ -13,12 +13,13 @@ type Stretch struct {
 	of    *Figure
 	edges []edge
 	ends  []float64 // the measure of the stretch up to the end of each edge
+	last  vec2      // its end, or the vertex beyond slight edges there
 }
 
 // newStretch measures edges by their extent along both axes of the unit box,
 // which is in proportion to the degree that a polynomial has along them.
 func newStretch(of *Figure, edges []edge) *Stretch {
-	s := &Stretch{of, edges, make([]float64, len(edges))}
+	s := &Stretch{of, edges, make([]float64, len(edges)), edges[len(edges)-1].b}
 	var total float64
 	for i := range edges {
 		total += s.extent(&edges[i])
@@ -35,8 +36,8 @@ func (s *Stretch) extent(e *edge) float64 {
 // Sides returns the smooth stretches of f's boundary that are not cuts.
 func (f *Figure) Sides() []*Stretch {
 	var sides []*Stretch
-	for _, run := range f.runs() {
-		sides = append(sides, newStretch(f, run))
+	for _, loop := range f.loops {
+		sides = append(sides, f.sidesOf(loop)...)
 	}
 	return sides
 }
@@ -51,27 +52,54 @@ func (f *Figure) bounded(e *edge) bool {
 	return e.kind != cutEdge
 }
 
-// runs divides the edges that are not cuts at the corners.
-func (f *Figure) runs() [][]edge {
-	var runs [][]edge
-	for _, loop := range f.loops {
-		starts := func(i int) bool { return loop[i].sharp || loop[i].kind != loop[(i+len(loop)-1)%len(loop)].kind }
-		first := 0
-		for first < len(loop) && !starts(first) {
-			first++
+// sidesOf divides the edges of a loop that are not cuts at the corners.
+func (f *Figure) sidesOf(loop []edge) (sides []*Stretch) {
+	n := len(loop)
+	starts := func(i int) bool { return loop[i%n].sharp || loop[i%n].kind != loop[(i+n-1)%n].kind }
+	first := 0
+	for first < n && !starts(first) {
+		first++
+	}
+	first %= n
+	for from, to := first, first; from < first+n; from = to {
+		for to++; to < first+n && !starts(to); {
+			to++
 		}
-		for m := range loop {
-			i := (first + m) % len(loop)
-			if !f.bounded(&loop[i]) {
-				continue
+		run := loop[from%n : min(from%n+to-from, n)]
+		if len(run) < to-from {
+			run = slices.Concat(run, loop[:to-n])
+		}
+		if run[0].kind == slightEdge {
+			run = slices.DeleteFunc(slices.Clone(run), func(e edge) bool { return !f.bounded(&e) })
+		}
+		if len(run) == 0 || !f.bounded(&run[0]) {
+			continue
+		}
+		s := newStretch(f, run)
+		for i := to; i < to+n && loop[i%n].kind == slightEdge && !f.bounded(&loop[i%n]); i++ {
+			s.last = loop[i%n].b
+		}
+		sides = append(sides, s)
+	}
+	return sides
+}
+
+// Ends returns the vertices from which and to which s runs, with the figure on its left.
+func (s *Stretch) Ends() (a, b [2]float64) { return s.edges[0].a, s.last }
+
+// Straight reports whether s is a segment. Its curved edges may be, if they were traced.
+func (s *Stretch) Straight() bool {
+	a, b := s.edges[0].a, s.edges[len(s.edges)-1].b
+	along, tol := b.minus(a).unit(), ulps2(s.of.of.box, arcSlack+s.of.of.blur)
+	for i := range s.edges {
+		for _, u := range []float64{0.3, 0.5, 1} {
+			p, _ := s.edges[i].at(u)
+			if !(math.Abs(along.cross(p.minus(a))) <= math.Abs(along[1])*tol[0]+math.Abs(along[0])*tol[1]) {
+				return false
 			}
-			if m == 0 || starts(i) {
-				runs = append(runs, nil)
-			}
-			runs[len(runs)-1] = append(runs[len(runs)-1], loop[i])
 		}
 	}
-	return runs
+	return true
 }
 
 // Interface reports whether another material lies beyond s.

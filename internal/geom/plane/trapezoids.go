@@ -273,6 +273,80 @@ func (f *Figure) Quadrature(n int) (x, weights []float64) {
 	return x, weights
 }
 
+// QuadratureAt is Quadrature for integrands that also have positive powers of the
+// distances from some points, on f's boundary or beyond. It is good to about 1e-11.
+func (f *Figure) QuadratureAt(n int, singular [][2]float64) (x, weights []float64) {
+	const tol = 1e-11
+	// A power of the distance from a chord's line has an integral of a power higher by 1.
+	along := sample.Graded{Power: 2}
+	across := sample.Graded{Degree: float64(2*n - 1), Power: 1}
+	area := f.Area()
+	for _, t := range f.trapezoids(0) {
+		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64)) {
+			lo0, hi0 := t.chord(t.from)
+			lo1, hi1 := t.chord(t.to)
+			drift := max(sample.Angle(f.box, 1, lo0, lo1), sample.Angle(f.box, 1, hi0, hi1))
+			along.Degree, along.Phase = float64(2*n), float64(n)*(sample.Angle(f.box, 0, t.from, t.to)+drift)+1
+			if t.lower.path != nil || t.upper.path != nil {
+				along.Degree, along.Phase = math.Inf(1), along.Phase+sample.SeriesDegree/2
+			} else if drift > 0 {
+				along.Degree *= 2
+			}
+			along.Tol = min(tol*area/((t.to-t.from)*(max(hi0, hi1)-min(lo0, lo1))), 0.1)
+			along.Branches = along.Branches[:0]
+			for _, p := range singular {
+				along.Branches = t.appendBranches(along.Branches, p, at)
+			}
+			if !(along.Tol > 0) {
+				return
+			}
+			along.Visit(func(s, weight float64) {
+				v, dv := at(s)
+				lo, hi := t.chord(v)
+				weight *= dv * (hi - lo)
+				if !(weight > 0) {
+					return
+				}
+				// The errors of some ten chords add up to that of a heavy one.
+				across.Phase, across.Tol = float64(n)*sample.Angle(f.box, 1, lo, hi), min(tol*area/(10*weight), 0.1)
+				across.Branches = across.Branches[:0]
+				for _, p := range singular {
+					across.Branches = append(across.Branches, complex((p[1]-lo)/(hi-lo), (p[0]-v)/(hi-lo)))
+				}
+				across.Visit(func(u, w float64) {
+					x, weights = append(x, v, sample.Between(lo, hi, u)), append(weights, weight*w)
+				})
+			})
+		})
+	}
+	return x, weights
+}
+
+// appendBranches appends the s at which the integral over a chord of t is singular,
+// if the integrand is at p: where either end of the chord, continued to complex s,
+// comes to p, and where the chord passes through p.
+func (t trapezoid) appendBranches(branches []complex128, p vec2, at func(s float64) (x, dx float64)) []complex128 {
+	lo, hi := t.chord(min(max(p[0], t.from), t.to))
+	if lo < p[1] && p[1] < hi {
+		branches = append(branches, complex((p[0]-t.from)/(t.to-t.from), 0))
+	}
+	for _, e := range []*edge{t.lower, t.upper} {
+		end := func(s float64) complex128 { x, _ := at(s); return complex(x, e.across(0, x)) }
+		// The secant method, from within the panel.
+		var root complex128
+		for s, h := 0.5, 0.5; h > 1e-4; h /= 8 {
+			a, b := max(s-h, 0), min(s+h, 1)
+			root = complex(s, 0) + (complex(p[0], p[1])-end(s))*complex(b-a, 0)/(end(b)-end(a))
+			s = min(max(real(root), 0), 1)
+			if t.lower.path == nil && t.upper.path == nil || math.IsNaN(s) {
+				break
+			}
+		}
+		branches = append(branches, root)
+	}
+	return branches
+}
+
 // panels visits parts of t on which both edges are smooth functions of some s
 // in [0,1], with the chord's place as a function of s.
 //
