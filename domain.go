@@ -55,9 +55,13 @@ func (b Ball) Contains(x []float64) bool { return geom.Ball(b).Contains(x) }
 // Polygon is the part of the plane enclosed by its vertices, which may run in
 // either direction. The first vertex may be repeated at the end.
 //
-// Its sides may touch, but must not cross. Where they run back along each other,
-// as in a spike or on the way to a hole, they are no boundary: give a crack some
-// width, such as 1e-12 of the polygon's.
+// Its sides may touch. Where they run back along each other, as in a spike or on
+// the way to a hole, they are no boundary: give a crack some width, such as 1e-12
+// of the polygon's.
+//
+// They may cross only in tiny loops, as those of maps do by accident. A loop that
+// runs backward is left out, and one that is enclosed twice counts once. If such
+// loops have over 1e-4 of the area, the error is [ErrInvalid] and names the place.
 type Polygon [][2]float64
 
 // Bounds returns the smallest box around the polygon.

@@ -1,6 +1,7 @@
 package geom
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -145,34 +146,104 @@ func (op setOp) emptyError(dim int) error {
 	return emptyError{errs.Errorf(errs.Invalid, "the %s is empty, or too thin to find", op), dim}
 }
 
-// prepareCombination prepares both operands, either of which may be empty.
+// operands returns those of c and of the like combinations within it, as a loop over
+// islands or holes nests them. The first of a difference is what the rest are cut from.
+func (c *combination) operands() []Shape {
+	var all []Shape
+	for stack := []Shape{c}; len(stack) > 0; {
+		s := stack[len(stack)-1]
+		stack = stack[:len(stack)-1]
+		inner, ok := s.(*combination)
+		if ok && inner.op == c.op && (c.op != opDifference || len(all) == 0) {
+			stack = append(stack, inner.b, inner.a)
+		} else {
+			all = append(all, s)
+		}
+	}
+	return all
+}
+
+// prepareCombination prepares the operands, any of which may be empty, and combines them.
 func (r *Region) prepareCombination(ctx context.Context, c *combination) (solid, error) {
-	var solids [2]solid
-	var dims [2]int
-	var empty emptyError
-	for i, operand := range []Shape{c.a, c.b} {
+	var solids []solid
+	var empty error
+	dim := 0
+	for i, operand := range c.operands() {
 		s, err := r.prepare(ctx, operand)
+		var none emptyError
+		n := 0
 		switch {
 		case err == nil:
-			solids[i], dims[i] = s, len(s.Bounds().Min)
-		case errors.As(err, &empty):
-			dims[i] = empty.dim
-		default:
+			solids, n = append(solids, s), len(s.Bounds().Min)
+		case !errors.As(err, &none):
+			return nil, err
+		case c.op == opIntersection, i == 0 && c.op == opDifference:
+			empty = err
+		}
+		n = max(n, none.dim)
+		if i > 0 && n != dim {
+			return nil, errs.Errorf(errs.Invalid, "%s of domains with %d and %d dimensions", c.op, dim, n)
+		}
+		dim = n
+	}
+	switch {
+	case empty != nil:
+		return nil, empty
+	case len(solids) == 0:
+		return nil, c.op.emptyError(dim)
+	case c.op == opUnion:
+		return unite(ctx, solids)
+	}
+	// Holes are cut all at once, but for huge ones, whose rounding would blur the rest.
+	s, near := solids[0], solids[0].Bounds().Grown(1, 0)
+	var holes, others []solid
+	for _, operand := range solids[1:] {
+		if c.op == opDifference && space.Within(operand.Bounds(), near) {
+			holes = append(holes, operand)
+		} else {
+			others = append(others, operand)
+		}
+	}
+	if len(holes) > 0 {
+		all, err := unite(ctx, holes)
+		if err != nil {
+			return nil, err
+		}
+		others = append(others, all)
+	}
+	for _, operand := range others {
+		var err error
+		s, err = combineSolids(ctx, c.op, s, operand)
+		if err != nil {
 			return nil, err
 		}
 	}
-	a, b := solids[0], solids[1]
-	switch {
-	case dims[0] != dims[1]:
-		return nil, errs.Errorf(errs.Invalid, "%s of domains with %d and %d dimensions", c.op, dims[0], dims[1])
-	case a != nil && b != nil:
-		return combineSolids(ctx, c.op, a, b)
-	case !c.op.apply(a != nil, b != nil):
-		return nil, empty
-	case a != nil:
-		return a, nil
+	return s, nil
+}
+
+// unite returns the union of the solids as a balanced tree of neighbors. So n of them are
+// overlaid in n·log n steps, and a point or a line visits only those that it comes near.
+func unite(ctx context.Context, solids []solid) (solid, error) {
+	if len(solids) == 1 {
+		return solids[0], ctx.Err()
 	}
-	return b, nil
+	if len(solids) > 2 {
+		corners := space.Empty(len(solids[0].Bounds().Min))
+		for _, s := range solids {
+			corners.Include(s.Bounds().Min)
+		}
+		k := corners.LongestAxis()
+		slices.SortStableFunc(solids, func(a, b solid) int { return cmp.Compare(a.Bounds().Min[k], b.Bounds().Min[k]) })
+	}
+	a, err := unite(ctx, solids[:len(solids)/2])
+	if err != nil {
+		return nil, err
+	}
+	b, err := unite(ctx, solids[len(solids)/2:])
+	if err != nil {
+		return nil, err
+	}
+	return combineSolids(ctx, opUnion, a, b)
 }
 
 // tighten shrinks the bounds: exactly for boxes and balls in three dimensions, and

@@ -2,6 +2,7 @@ package geom
 
 import (
 	"context"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -76,6 +77,62 @@ func TestPolygonsThatCrossThemselves(t *testing.T) {
 			_, err := New(context.Background(), q)
 			testenv.WantError(t, err, errs.Invalid, "crosses itself")
 		}
+	}
+}
+
+func TestTinyLoopsAreLeftOut(t *testing.T) {
+	const d = 1e-3
+	for _, c := range []struct {
+		name    string
+		p       Polygon
+		area    float64
+		corners int
+	}{
+		{"overshot start", Polygon{{0, 0}, {1, 0}, {1, 1}, {1e-6, 1}, {1e-6, -1e-6}}, 0.999999, 4},
+		{"closed beyond its start", Polygon{{0, 0}, {1, 0}, {1, 1}, {0, 1}, {0, -d}, {-d, 0}}, 1, 4},
+		{"curl within", Polygon{{0, 0}, {0.5 + d, 0}, {0.5, d}, {0.5 - d, 0}, {1, 0}, {1, 1}, {0, 1}}, 1, 4},
+		{"two twists", Polygon{{-d, 0}, {1, 0}, {1, 1}, {0, 1}, {0, -d}, {-2 * d, -d}, {-2 * d, -2 * d}, {-d, -2 * d}}, 1, 4},
+		{"spike that crosses", Polygon{{0, 0}, {1, 0}, {1, 0.5 + 1e-6}, {3, 0.5}, {1, 0.5}, {1, 1}, {0, 1}}, 1, 4},
+	} {
+		all, scales := variants(c.p)
+		for i, p := range all {
+			r := mustRegion(t, p)
+			pieces := mustPieces(t, r)
+			testenv.AtMost(t, c.name+": the error of the area", math.Abs(volumeOf(pieces)/scales[i]/scales[i]-c.area), blurOf(r))
+			if len(pieces) != 1 || len(pieces[0].Corners()) != c.corners {
+				t.Fatalf("%s: %v has %d pieces, the first with the corners %v", c.name, p, len(pieces), pieces[0].Corners())
+			}
+		}
+	}
+	_, err := New(context.Background(), Polygon{{1, 1}, {0.1, 1}, {0.1, -0.1}, {0, 0}, {1, 0}})
+	testenv.WantError(t, err, errs.Invalid, "crosses itself at [0.1 0]")
+}
+
+// Outlines are traced with a shaking hand, and rounded to a few digits, which makes
+// their sides cross, touch and overlap in every way.
+func TestShakyOutlines(t *testing.T) {
+	for seed := range testenv.Count(20, 600) {
+		rng := rand.New(rand.NewPCG(uint64(seed), 9))
+		place, grid := randomPlacement(rng), []float64{1e-3, 1e-4, 1e-12}[seed%3]
+		var p Polygon
+		for i := range 12 {
+			sin, cos := math.Sincos(math.Pi * float64(i) / 6)
+			for range 1 + rng.IntN(6) {
+				shake := func(v float64) float64 { return grid * math.Round((v+6e-4*rng.NormFloat64())/grid) }
+				p = append(p, place.at(shake(cos), shake(sin)))
+			}
+		}
+		r := mustRegion(t, p)
+		pieces := mustPieces(t, r)
+		testenv.AtMost(t, "the change of area", math.Abs(volumeOf(pieces)/place.scale/place.scale-3), 0.02)
+		for i := range 20 * len(p) {
+			v, shake := p[i/20], 1e-3*place.scale
+			x := []float64{v[0] + shake*rng.NormFloat64(), v[1] + shake*rng.NormFloat64()}
+			if r.Contains(x) && !p.Contains(x) {
+				t.Fatalf("seed %d: %v is not in the polygon", seed, x)
+			}
+		}
+		t.Run(fmt.Sprint(seed), func(t *testing.T) { checkPieces(t, r, cutAtRandom(rng, pieces, 10), blurOf(r)) })
 	}
 }
 

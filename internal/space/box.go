@@ -68,6 +68,16 @@ func (b Box) Check(name string) error {
 // Span returns the width along axis k.
 func (b Box) Span(k int) float64 { return b.Max[k] - b.Min[k] }
 
+// LongestAxis returns the first axis along which b is widest.
+func (b Box) LongestAxis() (axis int) {
+	for k := range b.Min {
+		if b.Span(k) > b.Span(axis) {
+			axis = k
+		}
+	}
+	return axis
+}
+
 // reach returns the largest magnitude of coordinate k.
 func (b Box) reach(k int) float64 { return max(math.Abs(b.Min[k]), math.Abs(b.Max[k])) }
 

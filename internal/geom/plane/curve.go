@@ -18,7 +18,7 @@ func Curve(ctx context.Context, c func(t float64) (x, y float64)) (*Outline, err
 		return nil, err
 	}
 	e := sample.NewWorkLimit(ctx, "checking the Curve for crossings", 1<<26)
-	tol, err := selfContacts(e, "Curve", loop, func(int, int, vec2) bool { return false })
+	tol, err := selfContacts(e, "Curve", loop, func(int, int, vec2, vec2) bool { return false })
 	if err != nil {
 		return nil, err
 	}

@@ -97,7 +97,7 @@ func (m *Mask) Outline() *Outline {
 
 // Within returns the components of the part of f that lies in o.
 func (f *Figure) Within(ctx context.Context, o *Outline) ([]*Figure, error) {
-	own := &Outline{loops: loopsOf(f.loops, false), box: f.of.box, inside: f.Contains}
+	own := &Outline{loops: loopsOf(f.loops), box: f.of.box, inside: f.Contains}
 	sets, err := overlay(ctx, "cell", []*Outline{own, o}, oneSet(func(a, b bool) bool { return a && b }))
 	if err != nil {
 		return nil, err

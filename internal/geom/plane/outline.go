@@ -75,10 +75,10 @@ func (o *Outline) Paths() iter.Seq[Path] {
 	}
 }
 
-// selfContacts checks that a closed loop does not cross itself. Where arcs i < j
-// meet, it asks whether they merely touch. It returns the tolerance of that.
+// selfContacts visits the places p where arcs i < j of a closed loop cross or touch,
+// until that returns false, which is an error. It returns the tolerance of touching.
 func selfContacts(e *sample.WorkLimit, name string, loop []arc,
-	touch func(i, j int, tol vec2) bool,
+	accept func(i, j int, p, tol vec2) bool,
 ) (tol vec2, err error) {
 	box := arcBounds(loop)
 	if err := box.Check(name + " bounds"); err != nil {
@@ -99,7 +99,7 @@ func selfContacts(e *sample.WorkLimit, name string, loop []arc,
 			}
 			c.meet(d, tol, func(u float64, crossing bool) {
 				p, _ := c.at(u)
-				if e.Err == nil && (crossing || !sameJoint(loop, i, j, p, tol)) && !touch(i, j, tol) {
+				if e.Err == nil && (crossing || !sameJoint(loop, i, j, p, tol)) && !accept(i, j, p, tol) {
 					e.Err = crossingError(name, p)
 				}
 			})
@@ -115,16 +115,18 @@ func crossingError(name string, p vec2) error {
 	return errs.Errorf(errs.Invalid, "%s crosses itself at %.6g", name, p)
 }
 
+func errNoArea(name string) error { return errs.Errorf(errs.Invalid, "%s encloses no area", name) }
+
 // simpleOutline orients a loop that neither crosses nor touches itself.
 func simpleOutline(name string, loop []arc, tol vec2) (*Outline, error) {
 	switch winding(loop, tol) {
 	case 0:
-		return nil, errs.Errorf(errs.Invalid, "%s encloses no area", name)
+		return nil, errNoArea(name)
 	case -1:
 		reverse(loop)
 	}
 	loops := [][]arc{loop}
-	return &Outline{loops: loops, box: arcBounds(loop), inside: parityTest(loops)}, nil
+	return &Outline{loops: loops, box: arcBounds(loop), inside: newForest(loops).contains}, nil
 }
 
 func reverse(loop []arc) {

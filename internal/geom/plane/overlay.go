@@ -20,7 +20,7 @@ func Combine(ctx context.Context, name string, a, b *Outline, op func(a, b bool)
 	box space.Box, contains func(x []float64) bool,
 ) (*Outline, error) {
 	sets, err := overlay(ctx, name, []*Outline{a, b}, oneSet(op))
-	loops := loopsOf(slices.Concat(sets...), false)
+	loops := loopsOf(slices.Concat(sets...))
 	if err != nil || len(loops) == 0 {
 		return nil, err
 	}

@@ -157,6 +157,9 @@ func (e *edge) point(u float64) (p, normal vec2) {
 	return p, vec2{v[1] + 0, 0 - v[0]}
 }
 
+// farthestUlps is the noise that a curve may have: four times the last tolerance of its tracer.
+const farthestUlps = 1 << 14
+
 // settle stores the point of e at u, moved just inside unless it is on a side
 // along an axis, and reports whether it is in the region.
 func (s *Stretch) settle(e *edge, u float64, x, normal []float64) bool {
@@ -179,7 +182,6 @@ func (s *Stretch) settle(e *edge, u float64, x, normal []float64) bool {
 	if e.source.path == nil && region.blur == 0 && inside(s.of.box, sample.NudgeUlps) {
 		return true
 	}
-	const farthestUlps = 1 << 14 // the noise that a curve may have
 	for ulps := sample.NudgeUlps + region.blur; ulps <= farthestUlps+64*region.blur; ulps *= 2 {
 		if inside(region.box, ulps) {
 			return true

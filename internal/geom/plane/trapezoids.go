@@ -141,6 +141,7 @@ const driftShare = 0.6
 type sampledChord struct {
 	at, lo, hi float64
 	points     int
+	grazing    bool // it passes a vertex so closely that rounding may put any of its points outside
 }
 
 // chords places chords across axis k at Chebyshev points of each strip, in a
@@ -171,7 +172,8 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 			lo, hi := t.chord(x)
 			if lo < hi {
 				m := int(math.Ceil(min(density, 1) * float64(sample.Share(n[1-k], (hi-lo)/size[1-k]))))
-				chords, points = append(chords, sampledChord{x, lo, hi, m}), points+m
+				grazing := min(x-t.from, t.to-x) < farthestUlps*f.of.box.Ulp(k)
+				chords, points = append(chords, sampledChord{x, lo, hi, m, grazing}), points+m
 			}
 		}
 	}
@@ -209,12 +211,20 @@ func (f *Figure) Interior(n []int, phase float64) []float64 {
 		if nodes[c.points] == nil {
 			nodes[c.points] = sample.ChebyshevNodes(c.points, phase)
 		}
+		first := len(x)
 		for _, u := range nodes[c.points] {
 			x = append(x, c.at, c.at)
-			p := x[len(x)-2:]
-			p[1-axis] = sample.StrictlyBetween(c.lo, c.hi, u)
-			if !f.of.inside(p) { // by rounding
-				x = x[:len(x)-2]
+			x[len(x)-1-axis] = sample.StrictlyBetween(c.lo, c.hi, u)
+		}
+		// What lies between two points of a chord is inside too, unless tracing has overlooked a hole.
+		if f.of.blur == 0 && !c.grazing && f.of.inside(x[first:][:2]) && f.of.inside(x[len(x)-2:]) {
+			continue
+		}
+		all := x[first:]
+		x = x[:first]
+		for p := range slices.Chunk(all, 2) {
+			if f.of.inside(p) {
+				x = append(x, p...)
 			}
 		}
 	}

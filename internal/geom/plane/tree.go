@@ -41,40 +41,52 @@ func (t *arcTree) near(e *sample.WorkLimit, c *arc, tol vec2, start int, visit f
 	}
 }
 
-// ray is rayHitsSegment for a connected run of arcs: crosses is the parity.
-func (t *arcTree) ray(x vec2) (crosses, on bool) {
+// ray returns how often a connected run of arcs crosses the ray of [rayHitsSegment]
+// upward, less downward, and whether x is on it.
+func (t *arcTree) ray(x vec2) (winding int, on bool) {
 	if x[1] < t.lo[1] || x[1] > t.hi[1] || !(x[0] <= t.hi[0]) {
-		return false, false
+		return 0, false
 	}
-	c := &t.arcs[0]
-	straddles := (c.a[1] <= x[1]) != (t.arcs[len(t.arcs)-1].b[1] <= x[1])
+	if t.left != nil && x[0] >= t.lo[0] {
+		w1, on1 := t.left.ray(x)
+		w2, on2 := t.right.ray(x)
+		return w1 + w2, on1 || on2
+	}
+	starts, ends := t.arcs[0].a[1] <= x[1], t.arcs[len(t.arcs)-1].b[1] <= x[1] // below the ray
+	crosses := starts != ends
+	if x[0] >= t.lo[0] {
+		crosses, on = t.arcs[0].ray(x)
+	}
 	switch {
-	case x[0] < t.lo[0]:
-		return straddles, false
-	case t.left != nil:
-		c1, on1 := t.left.ray(x)
-		c2, on2 := t.right.ray(x)
-		return c1 != c2, on1 || on2
+	case !crosses:
+		return 0, on
+	case starts:
+		return 1, on
 	}
-	return c.ray(x)
+	return -1, on
 }
 
-// parityTest returns the test of membership in the set that unbroken runs of arcs
-// bound together.
-func parityTest(runs [][]arc) func(x []float64) bool {
-	trees := make([]*arcTree, len(runs))
+// A forest holds unbroken runs of arcs that together form closed loops.
+type forest []*arcTree
+
+func newForest(runs [][]arc) forest {
+	trees := make(forest, len(runs))
 	for i, run := range runs {
 		trees[i] = newArcTree(run, 0)
 	}
-	return func(x []float64) bool {
-		in := false
-		for _, tree := range trees {
-			crosses, on := tree.ray(vec2(x))
-			if on {
-				return true
-			}
-			in = in != crosses
-		}
-		return in
+	return trees
+}
+
+// winding returns how often the loops go around x, and whether it is on one.
+func (f forest) winding(x vec2) (winding int, on bool) {
+	for _, tree := range f {
+		w, touches := tree.ray(x)
+		winding, on = winding+w, on || touches
 	}
+	return winding, on
+}
+
+func (f forest) contains(x []float64) bool {
+	winding, on := f.winding(vec2(x))
+	return on || winding != 0
 }
