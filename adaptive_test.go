@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -59,6 +60,8 @@ func TestWhatIsNotFinite(t *testing.T) {
 		{rbf.Interval{Min: 0, Max: 2}, ofX(func(x float64) float64 { return math.Log(math.Abs(math.Cos(x))) }),
 			"without bound"},
 		{rbf.Interval{Min: 0, Max: 1}, ofX(func(x float64) float64 { return math.Sin(x) / (x * x) }), "without bound"},
+		{rbf.Interval{Min: 0, Max: 3}, ofX(func(x float64) float64 { return 1 / (2 - x*x) }), "without bound"},
+		{rbf.Interval{Min: 0, Max: 3}, ofX(func(x float64) float64 { return math.Log(math.Abs(2 - x*x)) }), "without bound"},
 		{unitSquare, ofXY(func(x, y float64) float64 { return 1 / math.Hypot(x-0.3, y-math.Ln2) }), "(0.3, 0.6931"},
 		{unitDisk, ofXY(func(x, y float64) float64 { return math.Log(math.Hypot(x-0.3, y-0.4)) }), "(0.3, 0.4)"},
 		{unitDisk, ofXY(func(x, y float64) float64 { return math.Sqrt(0.9 - x) }), "is NaN"},
@@ -80,6 +83,25 @@ func TestWhatIsNotFinite(t *testing.T) {
 		t.Fatal(err)
 	}
 	testenv.AtMost(t, "the error of sin(x)/x at 0", math.Abs(m.Predict(0)-1), 1e-12)
+}
+
+// A resonance falls off like a pole, but has a top. Rounding in 1 − x² may keep its error above Tol.
+func TestResonanceIsNoPole(t *testing.T) {
+	for _, q := range []float64{1e3, 1e5, 3e6, 1e8} {
+		for _, hertz := range []float64{1, 32768} {
+			gain := func(f float64) float64 { return 1 / math.Hypot(1-f/hertz*(f/hertz), f/hertz/q) }
+			m, err := rbf.Fit(t.Context(), rbf.Interval{Min: 0, Max: 3 * hertz}, ofX(gain))
+			if m == nil {
+				t.Fatalf("Q = %g: %v", q, err)
+			}
+			limit := max(1e-11, 10*q*num.Epsilon)
+			testenv.AtMost(t, "Report.Error", m.Report().Error, limit)
+			for _, detuning := range []float64{0, -0.4, 1, 30} {
+				f := hertz * (1 + detuning/q)
+				testenv.AtMost(t, fmt.Sprintf("with Q = %g, the error at %v", q, f), math.Abs(m.Predict(f)-gain(f))/q, limit)
+			}
+		}
+	}
 }
 
 func TestEdgesAreLocatedToRounding(t *testing.T) {

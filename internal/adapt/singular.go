@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/piecewise"
@@ -16,6 +17,10 @@ const gradedShare = piecewise.ExceptionRadius / 2
 
 // sameUlps is the distance within which only rounding tells points apart.
 const sameUlps = 1 << 12
+
+// ampleUlps is the width from which a cell's error tells something of f. In a
+// narrower one nodes coincide, and any values are met.
+const ampleUlps = 4 * cell.MaxOrder
 
 // singularPoints returns the located edges in 1-D, and otherwise the points
 // toward which cells have been graded.
@@ -87,7 +92,8 @@ func (ft *fitter) tallestExempt(leaves []*leaf) (unit float64) {
 // inRounding reports whether l lies by an edge, where f magnifies the rounding
 // of its argument, and has too few float64s to show that as noise.
 func (ft *fitter) inRounding(l *leaf) bool {
-	return l.box.Span(0) < sameUlps*l.box.Ulp(0) && ft.exempt(l, ft.edges)
+	ulps := l.box.Span(0) / l.box.Ulp(0)
+	return ulps >= ampleUlps && ulps < sameUlps && ft.exempt(l, ft.edges)
 }
 
 // within reports whether all of l lies within a share of the domain from x.
@@ -114,6 +120,9 @@ func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 		steepRise = 0.5
 		// poleUlps is a width at which a pole can pass, as no float64 is nearer to it than the samples.
 		poleUlps = 1 << 16
+		// resolved is an error, over the largest value, far under that of a cell with
+		// a pole. A logarithm leaves the least: about 1 in values of up to ln 2²⁰⁰.
+		resolved = 1e-4
 	)
 	if l.unit < ft.scale/4 || ft.err != nil { // a pole that matters is the largest value so far
 		return
@@ -122,13 +131,15 @@ func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 	if givenUp {
 		share = gradedShare
 	}
-	width := make([]float64, ft.dim)
+	// From afar a sharp resonance looks like a pole too, but a fit can follow it.
+	width, followed := make([]float64, ft.dim), l.error < resolved*l.unit
 	for k := range width {
+		followed = followed && l.box.Span(k) >= ampleUlps*l.box.Ulp(k) && !ft.thin(l, k)
 		if ft.thin(l, k) || l.box.Span(k) < poleUlps*l.box.Ulp(k) || ft.pointLike(l, share) {
 			width[k] = l.box.Span(k)
 		}
 	}
-	if slices.Max(width) == 0 {
+	if slices.Max(width) == 0 || followed {
 		return
 	}
 	size := ft.sizesAround(l, width)
