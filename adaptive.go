@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"slices"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/probe"
@@ -222,6 +224,93 @@ func (fn *function) leastMisfit(ctx context.Context, spacing, x []float64, width
 		least = max(least, m.report.Residual)
 	}
 	return least, nil
+}
+
+// forecast reports whether even a lattice room times finer than t's will miss Tol.
+//
+// The rate of convergence alone cannot tell, since it picks up once a sharp but
+// smooth feature is resolved. But Gaussians are local, so a fit on a few spacings
+// around the worst point errs as a whole lattice would there. It zooms in with
+// such fits along each axis, which suits a lattice that is a product of lines.
+func (fn *function) forecast(ctx context.Context, t *trial, room float64) (*obstacle, error) {
+	const (
+		zoom = 8 // keeps the worst point of one fit well inside the next
+		// The error depends on where a singular point falls between the centers, so a
+		// lattice may be this many times luckier (TestEarlyVerdictsAreRight).
+		luck = 6
+		// An end of the domain falls alike in every lattice, and the short fit is right to about 1%.
+		luckAtEnd = 1.05
+	)
+	if fn.dim > 1 && !fn.at.tensor() {
+		return nil, nil
+	}
+	x, size := slices.Clone(t.worst), t.size
+	for finer := min(zoom, room); ; finer = min(zoom*finer, room) {
+		least := 0.0
+		for k, h := range t.lattice.spacing {
+			line, err := fn.tryAlong(ctx, x, k, h/finer)
+			if err != nil {
+				return nil, err
+			}
+			if line == nil || line.misfit <= fn.Tol*size {
+				continue
+			}
+			x[k], size = line.worst[0], max(size, line.size)
+			least = max(least, line.misfit/luck)
+			if min(x[k]-fn.box.Min[k], fn.box.Max[k]-x[k]) < h/finer {
+				least = max(least, line.misfit/luckAtEnd)
+			}
+		}
+		if least <= fn.Tol*size {
+			return nil, nil
+		}
+		if finer == room {
+			break
+		}
+	}
+	return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", errs.Near(x)), true}, nil
+}
+
+// tryAlong fits f on a short line through x along axis k, with centers h apart.
+// It returns nil if the domain has no such line.
+func (fn *function) tryAlong(ctx context.Context, x []float64, k int, h float64) (*trial, error) {
+	const half = 24 // spacings: the fewest that get the full margin
+	point, whole := slices.Clone(x), true
+	inside := func(v float64) bool {
+		point[k] = v
+		return fn.at.region.Contains(point)
+	}
+	// reach returns the end of the line, or of the domain if that comes first.
+	reach := func(from, spacings float64) float64 {
+		to := from + spacings*h
+		if inside(to) {
+			return to
+		}
+		return sample.LastTrue(from, to, 0, inside)
+	}
+	hi := reach(reach(x[k], -half), 2*half)
+	lo := reach(hi, -2*half)
+	if hi-lo < (2*half-1)*h {
+		return nil, nil
+	}
+	a := Approximator{N: half + fullMargin, Tau: fn.Tau, Solver: DampedQR, PeakWidth: 1, Workers: 1}
+	// The samples are to be as dense as on a long line, where the margin and the ends count for nothing.
+	a.Oversampling = max(1, fn.Oversampling*(2*half+edgeSpacings*(math.Pi-2))/float64(2*a.N+1))
+	c, r, err := a.forDomain(ctx, Interval{lo, hi})
+	if err != nil {
+		return nil, ctx.Err() // float64 has too few numbers there
+	}
+	line := &function{config: c, at: c.targetOn(r), f: func(v []float64) float64 {
+		if whole = whole && inside(v[0]); !whole { // the line crosses a gap
+			return 0
+		}
+		return fn.f(slices.Clone(point))
+	}}
+	t, err := line.try(ctx, c.newBudget(), a.N)
+	if err != nil || !whole { // even a NaN is no verdict, since no lattice may meet it
+		return nil, ctx.Err()
+	}
+	return t, nil
 }
 
 // A precedent is what a lattice search leaves to cells.

@@ -62,6 +62,9 @@ func MinN(c, t, tau float64) int {
 	return 0
 }
 
+// fullMargin is the widest margin, in spacings.
+const fullMargin = 16
+
 // margin returns the default number of spacings by which the centers reach
 // beyond the domain, which makes T = N/(N − margin). A fixed number of
 // spacings is a wide margin for smooth functions, which need a small N, and a
@@ -73,13 +76,10 @@ func MinN(c, t, tau float64) int {
 // with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8. The derivatives
 // in a PDE cost two digits more, or more if the problem is nearly singular.
 func (c *config) margin(n int, at target) float64 {
-	const (
-		full  = 16
-		least = 2
-	)
+	const least = 2
 	// The margin may take only a share of a small N, or none would be left inside.
 	if c.dim == 1 || at.tensor() {
-		return min(full, 0.4*float64(n))
+		return min(fullMargin, 0.4*float64(n))
 	}
 	digits := -math.Log10(c.Tol)
 	if at.pde {
@@ -87,5 +87,5 @@ func (c *config) margin(n int, at target) float64 {
 	}
 	needed := 0.8*digits - 0.5       // the levels above, with room to spare
 	cheap := min(10, 0.2*float64(n)) // beside a large interior
-	return min(full, 0.7*float64(n), max(least, needed, cheap))
+	return min(fullMargin, 0.7*float64(n), max(least, needed, cheap))
 }

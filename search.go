@@ -7,8 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
+	"sort"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
@@ -274,13 +273,19 @@ func (h history) next(c *config) int {
 // maxRefinement returns the factor by which the budget lets l's spacing shrink.
 func (c *config) maxRefinement(b *budget, at target, l *lattice) float64 {
 	most := 1.0
-	for n := float64(l.n); n < math.MaxInt32; n *= 1.2 {
-		finer, err := c.emptyLattice(at, int(n))
+	affordable := func(n int) bool {
+		finer, err := c.emptyLattice(at, n)
 		if err != nil || c.affordLattice(b, at, finer) != nil {
-			break
+			return false
 		}
 		most = l.spacing[0] / finer.spacing[0]
+		return true
 	}
+	n := l.n
+	for n < math.MaxInt32/4 && affordable(2*n) {
+		n *= 2
+	}
+	sort.Search(n, func(more int) bool { return !affordable(n + more) })
 	return most
 }
 
@@ -384,11 +389,12 @@ func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
 // diagnose looks at f around the worst point of the latest fit.
 func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstacle, error) {
 	const (
-		faintNoise = 1e-6 // float32 rounding is under it; above, noise may be a wave not yet resolved
-		noiseGain  = 30   // a fit errs by up to this multiple of the roughness of noise
-		resolved   = 1000 // roughness this many times under another is that of a smooth function
-		algebraic  = 4    // an order of convergence above this is no kink's
-		sure       = 100  // times Tol: an error on the finest lattice that no luck will bring under it
+		faintNoise  = 1e-6 // float32 rounding is under it; above, noise may be a wave not yet resolved
+		noiseGain   = 30   // a fit errs by up to this multiple of the roughness of noise
+		resolved    = 1000 // roughness this many times under another is that of a smooth function
+		algebraic   = 4    // an order of convergence above this is no kink's
+		cheapTrials = 4    // together cost about as much as a forecast
+		sure        = 100  // times Tol: an error on the finest lattice that no luck will bring under it
 	)
 	t := h.last()
 	if b.hasFallback {
@@ -402,7 +408,16 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		return nil, nil
 	}
 	room := fn.maxRefinement(b, fn.at, t.lattice)
+	if early && !h.costly() && fn.tiled(fn.at, tiledCenters) { // outgrown ends the search before tiles
+		room = max(1, min(room, math.Sqrt(tiledCenters/float64(t.lattice.inside))))
+	}
 	tol := fn.Tol * t.size
+	if early && len(h) >= cheapTrials {
+		why, err := fn.forecast(ctx, t, room)
+		if why != nil || err != nil {
+			return why, err
+		}
+	}
 	r, err := probed(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, tol)
 	if err != nil {
 		return nil, err
@@ -412,17 +427,6 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 	// Differences hardly see a singularity at the boundary, but the rate does.
 	slow := h.costly() && r.Finest > r.Coarsest/resolved && noise > 1e-13 && !h.canReach(fn.Tol, room)
 	hopeless := h.costly() && (r.Error > tol || slow) || early && r.Error > sure*tol
-	if early && (!hopeless || r.Noisy) && !t.lattice.grid.Hex {
-		const searchStep, window = 1.2, 32 // that of maxRefinement; and spacings around the roughest place
-		finest := floats.ScaleTo(make([]float64, fn.dim), 1/(searchStep*room), t.lattice.spacing)
-		least, err := fn.leastMisfit(ctx, finest, r.At, window)
-		if err != nil {
-			return nil, err
-		}
-		if least > tol {
-			return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", errs.Near(r.At)), true}, nil
-		}
-	}
 	switch {
 	case r.Noisy && noise > max(faintNoise, fn.Tol) && (h.costly() || atNoise && h.stalled(2)):
 		const format = "f has noise of relative size %.1g, or oscillates too fast to resolve within MaxMemory: " +

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/mathext"
+
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -209,31 +211,64 @@ func TestSearchBlamesSettings(t *testing.T) {
 	}
 }
 
-// A search that gives up early must do so only where it would have later.
+// A search that gives up early must do so only where it would have later. Tol
+// is near the best that a lattice can do, where a verdict is hardest.
 func TestEarlyVerdictsAreRight(t *testing.T) {
-	rng, cases, sooner := rand.New(rand.NewPCG(3, 3)), testenv.Count(20, 400), 0
-	for i := range cases {
+	rng, hopeless, sooner := rand.New(rand.NewPCG(3, 3)), 0.0, 0.0
+	for i := range testenv.Count(14, 350) {
 		at, power, width := 2*rng.Float64()-1, 3*rng.Float64(), math.Pow(10, -4*rng.Float64())
-		f := ofX([]func(float64) float64{
-			func(x float64) float64 { return math.Pow(math.Abs(x-at), power) },
-			func(x float64) float64 { return math.Pow(x+1, power) },
-			func(x float64) float64 { return math.Hypot(x-at, width) },
-			func(x float64) float64 { return math.Tanh((x - at) / width) },
-			func(x float64) float64 { return math.Sin(5*x) + width*math.Floor(x/2-at) },
-		}[i%5])
-		a := rbf.Approximator{Tol: math.Pow(10, -1-10*rng.Float64()), MaxMemory: 1 << 22}
-		patient, wantErr := rbf.FitLattice(t.Context(), a, segment, f)
-		early, err := rbf.FitWithFallback(t.Context(), a, segment, f)
+		g := []func(x, y float64) float64{
+			func(x, y float64) float64 { return math.Pow(math.Abs(x-at), power) * math.Cos(y) },
+			func(x, y float64) float64 { return math.Pow(x+1, power) * math.Exp(y) },
+			func(x, y float64) float64 { return math.Hypot(x-at+y/3, width) },
+			func(x, _ float64) float64 { return math.Tanh((x - at) / width) },
+			func(x, _ float64) float64 { return math.Sin(5*x) + width*math.Floor(x/2-at) },
+			func(x, y float64) float64 { return math.Pow(math.Hypot(x-at, y), power) },
+			func(x, _ float64) float64 { return math.Pow(1+width*width-x, power-1) },
+		}[i%7]
+		a, d, f := rbf.Approximator{Tol: 1e-15, MaxMemory: 1 << 20}, rbf.Domain(segment), ofX(func(x float64) float64 { return g(x, 0) })
+		if i%5 == 4 {
+			a.MaxMemory, d, f = 4<<20, boxOf(-1, -1, 1, 1), ofXY(g)
+		}
+		best, _ := rbf.FitLattice(t.Context(), a, d, f)
+		a.Tol = min(0.1, max(1e-13, best.Report().Error*math.Pow(10, 2*rng.Float64()-1.5)))
+		patient, wantErr := rbf.FitLattice(t.Context(), a, d, f)
+		early, err := rbf.FitWithFallback(t.Context(), a, d, f)
 		switch {
 		case patient == nil || early == nil:
 			t.Fatal(i, wantErr, err)
 		case wantErr == nil && (err != nil || early.Report() != patient.Report()):
 			t.Errorf("case %d converges at N = %d, but with a fallback gives %v", i, patient.Report().N, err)
-		case rbf.CellsMayHelp(err) && 4*early.Report().N < patient.Report().N:
-			sooner++
+		case patient.Report().Error > 5*a.Tol:
+			hopeless++
+			if rbf.CellsMayHelp(err) && 2*early.Report().N < patient.Report().N {
+				sooner++
+			}
 		}
 	}
-	testenv.AtMost(t, "the cases for each that ended much sooner", float64(cases)/float64(sooner), 10)
+	testenv.AtMost(t, "the hopeless cases for each that ended much sooner", hopeless/sooner, 2)
+}
+
+// The lattices of these gain a digit for every few doublings, and would fill
+// MaxMemory before they missed Tol. One that does get there is kept.
+func TestAutoHandsOverEarly(t *testing.T) {
+	unit := rbf.Interval{Min: 0, Max: 1}
+	for name, c := range map[string]fitCase{
+		"E":            {d: unit, f: ofX(mathext.CompleteE)},
+		"x^1.25":       {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.25) })},
+		"a gamma CDF":  {d: rbf.Interval{Min: 0, Max: 20}, f: ofX(func(x float64) float64 { return mathext.GammaIncReg(1.2, x) })},
+		"|x|^1.5":      {d: rbf.Interval{Min: -1, Max: 1.3}, f: ofX(func(x float64) float64 { return math.Pow(math.Abs(x), 1.5) })},
+		"x^1.5·cos y":  {d: unitSquare, f: ofXY(func(x, y float64) float64 { return math.Pow(x, 1.5) * math.Cos(y) })},
+		"x^1.9 passes": {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.9) })},
+	} {
+		most := 0
+		m := mustFit(t, rbf.Approximator{Progress: func(p rbf.Progress) { most = max(most, p.Centers*min(p.N, 1)) }}, c.d, c.f)
+		testenv.AtMost(t, name+": the centers of the largest lattice", float64(most), 20_000)
+		testenv.AtMost(t, name+": the error", trueError(t, m, c.d, c.f), 10*rbf.DefaultTol(m.Dim()))
+		if _, lattice := m.Expansion(); lattice != (name == "x^1.9 passes") {
+			t.Errorf("%s gives %+v", name, m.Report())
+		}
+	}
 }
 
 func TestGivingUpTellsWhetherCellsMayHelp(t *testing.T) {
