@@ -152,6 +152,33 @@ func TestFluxAtSingularCorners(t *testing.T) {
 	})
 }
 
+// The rings around each corner of the hole are cut short by the next.
+func TestBoundaryOfATinyHole(t *testing.T) {
+	testenv.Heavy(t)
+	const side = 1.7e-4
+	d := rbf.Difference(cube(2, 0, 1), cube(2, 0.5, 0.5+side))
+	u := solved(t, 1e-4, rbf.Poisson(d, unitSource, nil))
+	wantIntegral(t, u, d, nil, func(_, _ []float64, _, _ float64) float64 { return 1 }, 4+4*side, 1e-12)
+	wantIntegral(t, u, d, nil, nil, side*side-1, 1e-3)
+}
+
+// In the cusps, rounding decides which material a point belongs to.
+func TestFluxBesideAnInscribedDisk(t *testing.T) {
+	testenv.Heavy(t)
+	square, disk := cube(2, -1, 1), unitBall(2)
+	k := func(x []float64) float64 {
+		if disk.Contains(x) {
+			return 2
+		}
+		return 1
+	}
+	u, calls := solved(t, 1e-6, rbf.Diffusion(square, k, unitSource, nil, disk)), 0
+	counted := func([]float64) bool { calls++; return true }
+	wantIntegral(t, u, square, counted, fluxOf(k), -4, 1e-5)
+	wantIntegral(t, u, rbf.Difference(square, disk), counted, fluxOf(k), math.Pi-4, 1e-5)
+	testenv.AtMost(t, "the points of two fluxes", float64(calls), 5e4)
+}
+
 // By the divergence theorem, the flux of |x|²/(2·dim) is the volume.
 func TestBoundaryIntegralsOnEveryDomain(t *testing.T) {
 	ellipse := func(x []float64) float64 { return x[0]*x[0] + 4*x[1]*x[1] - 1 }

@@ -4,10 +4,12 @@
 // Every point has a label: whether it is chosen, which cell it is in, and how
 // far it is from a singular point. Changes of label are found by bisection, and
 // between them adaptive Clenshaw–Curtis panels do the rest. A surface is a line
-// of lines. The integral close to a singular point is extrapolated.
+// of lines. Close to a singular point the variable is the logarithm of the distance,
+// if the function holds that singularity exactly, and else the integral is extrapolated.
 package boundary
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -28,6 +30,10 @@ type Function struct {
 	Box      space.Box   // around its domain
 	Error    float64     // relative to max|u|
 	Singular [][]float64 // the points near which that does not hold
+
+	// Near, if not nil, is At for the point at an offset from a singular one in the plane,
+	// however small. It reports whether u has terms that are singular there.
+	Near func(singular []float64, offset [2]float64, beside []float64) (Local, bool)
 }
 
 // Local is a function at a point.
@@ -35,6 +41,8 @@ type Local struct {
 	Jet    []float64 // its value and gradient, until the next call
 	Length float64   // of its finest detail there
 	Cell   int
+
+	Distance float64 // from the singular point, if it is known; else 0
 }
 
 // InCells returns the At of scale·f + offset.
@@ -50,7 +58,7 @@ func InCells(f *piecewise.Function, scale, offset float64) func(x, beside []floa
 		for k, order := range c.Order {
 			length = min(length, c.Box.Span(k)/float64(order))
 		}
-		return Local{jet, length, i}
+		return Local{Jet: jet, Length: length, Cell: i}
 	}
 }
 
@@ -76,6 +84,8 @@ type integrator struct {
 	precision float64
 	radius    float64 // of the disks around singular points
 	size      float64 // max|u|, or some of it
+	extent    float64 // the region's longest side
+	ringed    []int   // the singular points that are extrapolated into, by their first coordinate
 
 	sum      float64
 	around   []surroundings // for each singular point
@@ -93,28 +103,29 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 		return 0, err
 	}
 	dim := len(u.Box.Min)
-	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim]}
+	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim], extent: longestSide(r.Bounds())}
 	g.radius, g.around = piecewise.ExceptionRadius*longestSide(u.Box), make([]surroundings, len(u.Singular))
 	g.x, g.inner = make([]float64, dim), make([]float64, dim)
 	g.point, g.normal = make([]float64, dim), make([]float64, dim)
+	for i := range u.Singular {
+		g.ringed = append(g.ringed, i)
+	}
+	slices.SortFunc(g.ringed, func(i, j int) int { return g.byPlace(i, u.Singular[j][0]) })
 	for _, piece := range pieces {
 		const looks = 6
 		for x := range slices.Chunk(piece.Interior(slices.Repeat([]int{looks}, dim), 0.5), dim) {
 			g.size = max(g.size, math.Abs(u.At(x, x).Jet[0]))
 		}
 	}
-	over := [...]func(geom.Side){1: g.overEnd, 2: g.overCurve, 3: g.overSurface}[dim]
+	var sides []geom.Side
 	for _, piece := range pieces {
-		for _, side := range piece.Sides() {
-			over(side)
-		}
+		sides = append(sides, piece.Sides()...)
 	}
-	for i := range g.around {
+	[...]func([]geom.Side){1: g.overEnds, 2: g.overCurves, 3: g.overSurfaces}[dim](sides)
+	for _, i := range g.ringed {
 		s := &g.around[i]
-		if s.diverges() {
-			g.diverge(u.Singular[i])
-		}
-		g.sum += s.disk() + floats.Sum(s.sums[1:])
+		g.sum += floats.Sum(s.sums[1:])
+		g.addDisk(s, s.complete(), u.Singular[i])
 	}
 	switch {
 	case r.Err() != nil:
@@ -127,9 +138,7 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 	return g.sum, nil
 }
 
-func longestSide(b space.Box) float64 {
-	return floats.Max(floats.SubTo(make([]float64, len(b.Min)), b.Max, b.Min))
-}
+func longestSide(b space.Box) float64 { return b.Span(b.LongestAxis()) }
 
 func (g *integrator) fail(err error) {
 	if g.err == nil {
@@ -163,23 +172,30 @@ func (g *integrator) chosen(x []float64) bool {
 	return g.err == nil && (g.where == nil || g.where(append(g.point[:0], x...)))
 }
 
-// read returns weight·f at a point of the boundary, and if asked to its noise.
-func (g *integrator) read(x, normal []float64, weight float64, rate bool) reading {
-	if !g.chosen(x) {
-		return reading{label: label{points: 1}}
-	}
-	const insideUlps = 256 // clear of the rounding of two accounts of one interface
+// insideUlps is clear of the rounding of two accounts of one interface.
+const insideUlps = 256
+
+// beside returns a point just inside the region from x, until the next call.
+func (g *integrator) beside(x, normal []float64) []float64 {
 	copy(g.inner, x)
 	g.Box.Nudge(g.inner, normal, insideUlps)
 	if !g.region.Contains(g.inner) { // at a sharp corner
 		copy(g.inner, x)
 	}
-	u := g.At(x, g.inner)
+	return g.inner
+}
+
+// read returns weight·f at a point of the boundary, where at gives u, and if asked to its noise.
+func (g *integrator) read(x, normal []float64, weight float64, rate bool, at func(x, beside []float64) Local) reading {
+	if !g.chosen(x) {
+		return reading{label: label{points: 1}}
+	}
+	u := at(x, g.beside(x, normal))
 	value, dudn := u.Jet[0], floats.Dot(u.Jet[1:], normal)
 	f := func(u, dudn float64) float64 {
 		return g.f(append(g.point[:0], g.inner...), append(g.normal[:0], normal...), u, dudn)
 	}
-	r := reading{value: f(value, dudn), label: label{chosen: 1, points: 1, cell: u.Cell}}
+	r := reading{value: f(value, dudn), measure: weight, label: label{chosen: 1, points: 1, cell: u.Cell}}
 	if !num.Finite(r.value) {
 		g.fail(errs.Errorf(errs.NotFinite, "the integrand at %s is %v", errs.Point(x), r.value))
 		return reading{}
@@ -187,7 +203,7 @@ func (g *integrator) read(x, normal []float64, weight float64, rate bool) readin
 	if rate {
 		const step = 1e-6
 		size := max(g.size, math.Abs(value))
-		change := math.Abs(f(value+step*size, dudn+step*size/u.Length)-r.value) / step
+		change := math.Abs(f(value+step*size, dudn+step*size/min(u.Length, cmp.Or(u.Distance, u.Length)))-r.value) / step
 		r.noise = weight * g.noise(r.value, change, floats.Norm(x, math.Inf(1))/u.Length)
 	}
 	r.value *= weight
@@ -212,11 +228,17 @@ func (g *integrator) noise(value, change, distance float64) float64 {
 	return noise + rounding*change
 }
 
+func (g *integrator) overEnds(sides []geom.Side) {
+	for _, side := range sides {
+		g.overEnd(side)
+	}
+}
+
 // overEnd adds the integrand at an end of an interval. Its changes over the
 // rings stand for their integrals, if that is a singular point.
 func (g *integrator) overEnd(side geom.Side) {
 	x, normal := side.Points(1, 0.5)
-	end := g.read(x, normal, 1, true)
+	end := g.read(x, normal, 1, true, g.At)
 	at := g.ringAt(x)
 	inward := func(k int) []float64 { return []float64{x[0] - normal[0]*math.Ldexp(g.radius, k)} }
 	if end.label.chosen == 0 || at.number != 1 || !g.region.Contains(inward(ringCount)) {
@@ -226,48 +248,30 @@ func (g *integrator) overEnd(side geom.Side) {
 	within := *g
 	within.where = nil
 	for k := range ringCount + 1 {
-		next := within.read(inward(k), normal, 1, true)
-		g.around[at.point].add(k+1, reading{value: end.value - next.value, noise: next.noise})
+		next := within.read(inward(k), normal, 1, true, g.At)
+		g.around[at.point].add(k+1, reading{value: end.value - next.value, noise: next.noise, measure: math.Ldexp(1, k)})
 		end = next
 	}
 	g.sum, g.err = g.sum+end.value, within.err
 }
 
-// overCurve adds the integral over a side in the plane.
-func (g *integrator) overCurve(side geom.Side) {
-	x, normal := make([]float64, 2), make([]float64, 2)
-	for _, arc := range geom.Arcs(side) {
-		read := func(u float64, rate bool) reading {
-			speed := arc(u, x, normal)
-			if speed == 0 {
-				return reading{}
-			}
-			r := g.read(x, normal, speed, rate)
-			if r.label.chosen != 0 {
-				r.label.ring = g.ringAt(x)
-			}
-			return r
-		}
-		length := arc(0.5, x, normal)
-		// The ends may be corners, where the user's functions need have no value.
-		l := &line{integrator: g, read: read, add: g.add}
-		l.integrate(g.precision, 1-g.precision, scanPanels[2]*length/longestSide(g.region.Bounds()))
+// overSurfaces adds the integral over sides in space.
+func (g *integrator) overSurfaces(sides []geom.Side) {
+	var charts []geom.Chart
+	for _, side := range sides {
+		charts = append(charts, geom.Charts(side)...)
 	}
-}
-
-// overSurface adds the integral over a side in space.
-func (g *integrator) overSurface(side geom.Side) {
 	overRanges := func(l *line, ends []float64) {
 		for r := range slices.Chunk(ends, 2) {
 			inset := g.precision * (r[1] - r[0]) / 16
-			l.integrate(r[0]+inset, r[1]-inset, scanPanels[3]*(r[1]-r[0])/longestSide(g.region.Bounds()))
+			l.integrate(r[0]+inset, r[1]-inset, scanPanels[3]*(r[1]-r[0])/g.extent)
 		}
 	}
-	for _, chart := range geom.Charts(side) {
+	for _, chart := range charts {
 		section := func(outer float64, _ bool) (sum reading) {
 			read := func(inner float64, rate bool) (all reading) {
 				chart.Visit(outer, inner, func(x, normal []float64, weight float64) {
-					r := g.read(x, normal, weight, rate)
+					r := g.read(x, normal, weight, rate, g.At)
 					all.value, all.noise = all.value+r.value, all.noise+r.noise
 					all.label = all.label.with(r.label)
 				})

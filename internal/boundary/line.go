@@ -9,9 +9,10 @@ import (
 
 // A reading is an integrand at one point of a line.
 type reading struct {
-	value float64
-	noise float64 // how much of it means nothing
-	label label
+	value   float64
+	noise   float64 // how much of it means nothing
+	measure float64 // the integrand 1
+	label   label
 }
 
 // A label tells apart the stretches of a line between which an integrand may jump.
@@ -43,10 +44,11 @@ type line struct {
 // A panel is the integrand at the Chebyshev points of an interval. They include
 // its ends, so that no jump can hide there.
 type panel struct {
-	a, b   float64
-	values sample.Series
-	labels [len(sample.Series{})]label
-	noise  float64
+	a, b    float64
+	values  sample.Series
+	labels  [len(sample.Series{})]label
+	noise   float64
+	measure float64 // in the middle
 }
 
 func (p *panel) node(i int) float64 { return sample.Between(p.b, p.a, (1-sample.Cosines[i])/2) }
@@ -56,6 +58,9 @@ func (l *line) panel(a, b float64) *panel {
 	for i := range p.values {
 		r := l.read(p.node(i), i%4 == 2)
 		p.values[i], p.labels[i], p.noise = r.value, r.label, max(p.noise, r.noise)
+		if i == len(p.values)/2 {
+			p.measure = r.measure
+		}
 	}
 	return p
 }
@@ -79,16 +84,17 @@ func (l *line) integrate(a, b, panels float64) {
 func (l *line) cover(a, b, allowance float64) {
 	for a < b && l.err == nil {
 		p := l.panel(a, b)
-		before, after, changes := l.firstChange(p)
-		if changes {
-			// The nodes may have passed over other labels on the way.
-			l.cover(a, before, 0)
-			a, allowance = after, 0
-			continue
-		}
-		allowance = max(allowance, (p.noise+l.precision*p.size())*(b-a))
 		series := p.values.Coefficients()
 		middle, miss := a+(b-a)/2, series.Tail()*(b-a)
+		allowance = max(allowance, (p.noise+l.precision*p.size())*(b-a))
+		// A change of cell matters only if it shows. In a cusp that is thinner than rounding it comes at random.
+		before, after, changes := l.firstChange(p, miss > allowance)
+		if changes {
+			// The nodes may have passed over other labels on the way.
+			l.cover(a, before, allowance)
+			a = after
+			continue
+		}
 		if miss > allowance && b-a > l.finest && a < middle && middle < b {
 			l.cover(a, middle, allowance)
 			a = middle
@@ -100,7 +106,7 @@ func (l *line) cover(a, b, allowance float64) {
 			l.speck, l.speckAt = math.Abs(integral), slices.Clone(l.x)
 		}
 		l.total += math.Abs(integral)
-		l.add(reading{integral, p.noise * (b - a), p.labels[0]})
+		l.add(reading{integral, p.noise * (b - a), p.measure * (b - a), p.labels[0]})
 		return
 	}
 }
@@ -113,16 +119,23 @@ func (p *panel) size() (size float64) {
 	return size
 }
 
-// firstChange returns the places just before and after the first change of label in p.
-func (l *line) firstChange(p *panel) (before, after float64, found bool) {
+// firstChange returns the places just before and after the first change of label in p,
+// in which that of the cell may count or not.
+func (l *line) firstChange(p *panel, cells bool) (before, after float64, found bool) {
 	last := len(p.labels) - 1 // the nodes descend
+	same := func(other label) bool {
+		if !cells {
+			other.cell = p.labels[last].cell
+		}
+		return other == p.labels[last]
+	}
 	for i := last - 1; i >= 0; i-- {
-		if p.labels[i] == p.labels[last] {
+		if same(p.labels[i]) {
 			continue
 		}
 		before, after = p.node(i+1), p.node(i)
 		for middle := (before + after) / 2; after-before > l.finest && before < middle && middle < after; {
-			if l.read(middle, false).label == p.labels[last] {
+			if same(l.read(middle, false).label) {
 				before = middle
 			} else {
 				after = middle

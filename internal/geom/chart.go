@@ -7,18 +7,11 @@ import (
 	"github.com/rbf/rbf/internal/geom/plane"
 )
 
-// An Arc is a smooth part of a side in the plane. It stores the point at u in
-// [0,1] and its normal, and returns the speed, or 0 if the region has no such point.
-type Arc func(u float64, x, normal []float64) (speed float64)
+// An Arc is a part of a side in the plane that is smooth, and monotone along both axes.
+type Arc = plane.Arc
 
 // Arcs returns the arcs of a side in two dimensions.
-func Arcs(s Side) (arcs []Arc) {
-	stretch := s.(*plane.Stretch)
-	for i := range stretch.Edges() {
-		arcs = append(arcs, func(u float64, x, normal []float64) float64 { return stretch.OnEdge(i, u, x, normal) })
-	}
-	return arcs
-}
+func Arcs(s Side) []Arc { return s.(*plane.Stretch).Arcs() }
 
 // A Chart is a side in three dimensions as the lines along one axis meet it. A
 // line is given by two coordinates, the outer and the inner. The integral over

@@ -123,9 +123,11 @@ func TestBearings(t *testing.T) {
 
 // alongBoundary integrates f over the boundary of a plane piece, by bisecting until two rules agree.
 func alongBoundary(p *Piece, faces []Face, index int, f func(x, normal []float64) float64) (sum float64) {
-	var arcs []Arc
+	var arcs []func(u float64, x, normal []float64) (speed float64)
 	for _, s := range p.Sides() {
-		arcs = append(arcs, Arcs(s)...)
+		for _, a := range Arcs(s) {
+			arcs = append(arcs, a.At)
+		}
 	}
 	for _, face := range faces {
 		if face.Low == index || face.High == index {

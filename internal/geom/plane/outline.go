@@ -27,6 +27,9 @@ func (o *Outline) Contains(x []float64) bool { return o.inside(x) }
 // Blur returns the noise of the boundary that o follows, in ulps, or 0 if it is exact.
 func (o *Outline) Blur() float64 { return o.blur }
 
+// reach returns the distance within which a point is on o. Those of its sides have been moved inside by their blur.
+func (o *Outline) reach() float64 { return ulps2(o.box, arcSlack+4*o.blur).length() }
+
 // Rectangle returns the outline of a box.
 func Rectangle(b space.Box) *Outline {
 	lo, hi := vec2(b.Min), vec2(b.Max)

@@ -200,16 +200,66 @@ func (s *Stretch) At(t float64, x, normal []float64) {
 	}
 }
 
-// Edges returns the number of edges in s.
-func (s *Stretch) Edges() int { return len(s.edges) }
+// An Arc is one edge of a stretch, with a parameter from 0 to 1.
+type Arc struct {
+	of   *Stretch
+	edge *edge
+	end  vec2 // the vertex that it leads to
+}
 
-// OnEdge is like At for u in [0,1] on edge i. It returns the speed, or 0 if the point is not inside.
-func (s *Stretch) OnEdge(i int, u float64, x, normal []float64) (speed float64) {
-	if !s.settle(&s.edges[i], u, x, normal) {
+// Arcs returns the edges of s.
+func (s *Stretch) Arcs() []Arc {
+	arcs := make([]Arc, len(s.edges))
+	for i := range arcs {
+		arcs[i] = Arc{s, &s.edges[i], s.edges[i].b}
+	}
+	arcs[len(arcs)-1].end = s.last
+	return arcs
+}
+
+// At is like [Stretch.At]. It returns the speed, or 0 if the point is not inside.
+func (a Arc) At(u float64, x, normal []float64) (speed float64) {
+	if !a.of.settle(a.edge, u, x, normal) {
 		return 0
 	}
-	_, v := s.edges[i].at(u)
+	_, v := a.edge.at(u)
 	return v.length()
+}
+
+// Chord returns the distance between the ends of a.
+func (a Arc) Chord() float64 { return a.edge.b.minus(a.edge.a).length() }
+
+// Range returns that of the first coordinate of the points that Locate may find.
+func (a Arc) Range() (from, to float64) {
+	e, reach := a.edge, a.of.of.of.reach()
+	return min(e.a[0], e.b[0], a.end[0]) - reach, max(e.a[0], e.b[0], a.end[0]) + reach
+}
+
+// Locate returns the parameter of x, and whether x lies on a, to rounding.
+func (a Arc) Locate(x [2]float64) (u float64, ok bool) {
+	e, reach := a.edge, a.of.of.of.reach()
+	switch {
+	case e.a.minus(x).length() <= reach:
+		return 0, true
+	case min(e.b.minus(x).length(), a.end.minus(x).length()) <= reach:
+		return 1, true
+	}
+	k := e.b.minus(e.a).dominant()
+	return e.where(k, x[k]), e.distance(x, 2*reach) <= reach
+}
+
+// Offset returns the vector from the point at u to that at u + step. It integrates the
+// velocity, and so keeps its relative accuracy however small the step.
+func (a Arc) Offset(u, step float64) (offset [2]float64) {
+	rule := sample.Gauss(1)
+	if a.edge.path != nil && math.Abs(step) > 0x1p-26 { // the midpoint errs by the step's square
+		rule = sample.Gauss(sample.SeriesDegree / 2)
+	}
+	for i, t := range rule.Nodes {
+		_, v := a.edge.at(u + t*step)
+		offset[0], offset[1] = offset[0]+rule.Weights[i]*step*v[0], offset[1]+rule.Weights[i]*step*v[1]
+	}
+	return offset
 }
 
 // Points returns n such points for a stretch as long as a side of the figure's box.

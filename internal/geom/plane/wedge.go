@@ -35,8 +35,7 @@ func (f *Figure) Wedges() []Wedge {
 // it or on its boundary, unwrapped along that. It spans 2π or more if f surrounds x.
 func (f *Figure) Bearings(x [2]float64) (from, to float64) {
 	loop := f.loops[0]
-	// A point of a side lies inside by up to its blur, and a slight edge is part of its vertex.
-	reach := ulps2(f.of.box, arcSlack+4*f.of.blur).length()
+	reach := f.of.reach() // and a slight edge is part of its vertex
 	for i := range loop {
 		e := &loop[i]
 		if e.kind == slightEdge && e.distance(x, 2*reach) <= reach {
