@@ -118,11 +118,11 @@ func (m *Model) steps(box space.Box) []float64 {
 
 // sites returns the points of box between which a model of data may vary, even within a step.
 func (m *Model) sites(box space.Box) [][]float64 {
-	patches, ok := m.f.(*field.Patches)
+	data, ok := m.f.(interface{ Sites(space.Box) [][]float64 })
 	if !ok {
 		return nil
 	}
-	return patches.Sites(box)
+	return data.Sites(box)
 }
 
 var errZeroModel = errs.Errorf(ErrInvalid, "cannot use a zero Model")

@@ -51,7 +51,9 @@ func (h *Header) figures() []*float64 {
 }
 
 // Encode returns a saved model, in the oldest format that can hold it.
-func Encode(h Header, f Field) ([]byte, error) {
+func Encode(h Header, f Field) ([]byte, error) { return encode(h, f.encode) }
+
+func encode(h Header, contents func(*encoder)) ([]byte, error) {
 	e := &encoder{buf: []byte(magic), version: 1}
 	if h.Solver > lastSolver[1] {
 		e.version = 2
@@ -66,7 +68,7 @@ func Encode(h Header, f Field) ([]byte, error) {
 	}
 	e.floats(h.Box.Min...)
 	e.floats(h.Box.Max...)
-	f.encode(e)
+	contents(e)
 	e.slack(h.Slack)
 	if e.err != nil {
 		return nil, e.err
@@ -76,29 +78,33 @@ func Encode(h Header, f Field) ([]byte, error) {
 }
 
 // Decode reads what Encode wrote. Anything else gives errs.Invalid.
-func Decode(data []byte) (Header, Field, error) {
+func Decode(data []byte) (h Header, f Field, err error) {
+	err = decode(data, func(d *decoder) {
+		h, f = d.header(), d.field()
+		h.Slack = d.slack(f)
+	})
+	return h, f, err
+}
+
+// decode checks the frame around what contents reads.
+func decode(data []byte, contents func(*decoder)) error {
 	if len(data) < len(magic)+8 || !bytes.HasPrefix(data, []byte(magic)) {
-		return Header{}, nil, errs.Errorf(errs.Invalid, "data is not a saved model")
+		return errs.Errorf(errs.Invalid, "data is not a saved model")
 	}
 	body, checksum := data[:len(data)-4], binary.LittleEndian.Uint32(data[len(data)-4:])
 	d := &decoder{buf: body[len(magic):]}
 	d.version = d.int()
 	switch {
 	case d.version > formatVersion:
-		return Header{}, nil, errs.Errorf(errs.Invalid,
+		return errs.Errorf(errs.Invalid,
 			"saved model has format version %d, and this release reads up to %d: upgrade rbf", d.version, formatVersion)
 	case d.version == 0 || crc32.ChecksumIEEE(body) != checksum:
-		return Header{}, nil, errs.Errorf(errs.Invalid,
+		return errs.Errorf(errs.Invalid,
 			"saved model is damaged or cut short: its checksum or version is wrong")
 	}
-	h := d.header()
-	f := d.field()
-	h.Slack = d.slack(f)
+	contents(d)
 	d.require(len(d.buf) == 0, "bytes left over")
-	if d.err != nil {
-		return Header{}, nil, d.err
-	}
-	return h, f, nil
+	return d.err
 }
 
 func (d *decoder) header() (h Header) {
@@ -155,10 +161,12 @@ type decoder struct {
 // require records an error unless ok, and reports whether all is well so far.
 func (d *decoder) require(ok bool, what string) bool {
 	if !ok && d.err == nil {
-		d.err, d.buf = errs.Errorf(errs.Invalid, "saved model is damaged: %s", what), nil
+		d.refuse("saved model is damaged: " + what)
 	}
 	return d.err == nil
 }
+
+func (d *decoder) refuse(why string) { d.err, d.buf = errs.Errorf(errs.Invalid, "%s", why), nil }
 
 func (d *decoder) next(n int) []byte {
 	if !d.require(len(d.buf) >= n, "it ends early") {
@@ -229,7 +237,7 @@ func (d *decoder) field() Field {
 	case tagSpline:
 		return Spline{Spline: d.spline(d.dim, 1)}
 	case tagMap:
-		d.require(false, "it is a Map")
+		d.refuse("saved model is a Map: load it into one, and take its Component")
 	}
 	d.require(false, "unknown kind of field")
 	return nil

@@ -2,6 +2,7 @@ package field
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -36,14 +37,27 @@ func (w *Scratch) Borrow(n int) []float64 {
 	return w.buf[w.Used-n : w.Used : w.Used]
 }
 
-// Refine implements [Field]. A spline has no shortest wavelength, so it gives the centers' mean spacing.
+// Refine implements [Field]. A spline has no shortest wavelength: rules converge on it only like
+// a power of their spacing. So the steps are those of the centers' mean spacing, or as many more as are cheap.
 func (s Spline) Refine(step []float64) {
-	across := math.Pow(float64(s.N), 1/float64(s.Dim))
+	const (
+		cheap   = 4e6 // terms, which take some milliseconds
+		perCall = 50  // terms take as long as a call itself
+	)
+	longest, root := 0.0, 1/float64(s.Dim)
 	for k := range step {
-		span := floats.Max(s.Axis(k)) - floats.Min(s.Axis(k))
-		if span > 0 {
-			step[k] = min(step[k], span/s.Scale/across)
+		longest = max(longest, floats.Max(s.Axis(k))-floats.Min(s.Axis(k)))
+	}
+	across, least := math.Pow(float64(s.N), root), 1.0
+	if s.Dim <= fmm.MaxDim {
+		least = math.Pow(cheap/float64(s.N+perCall), root)
+	}
+	for k := range step {
+		count := least
+		if longest > 0 { // far beyond the centers, more steps would show nothing more
+			count = max(count, across*min(step[k]*s.Scale/longest, 2))
 		}
+		step[k] /= count
 	}
 }
 
@@ -66,6 +80,44 @@ func (s Spline) encode(e *encoder) {
 	e.spline(s.Spline, s.Output, s.Output+1)
 }
 
+// A Map is a spline with all its outputs.
+type Map struct {
+	*spline.Spline
+	Outputs []Output
+}
+
+// An Output has what a [Header] has for one field.
+type Output struct{ Scale, Offset, Residual, Error float64 }
+
+// EncodeMap is [Encode] for a Map.
+func EncodeMap(h Header, m Map) ([]byte, error) {
+	return encode(h, func(e *encoder) {
+		e.ints(tagMap, len(m.Outputs))
+		for _, o := range m.Outputs {
+			e.floats(o.Scale, o.Offset, o.Residual, o.Error)
+		}
+		e.spline(m.Spline, 0, len(m.Outputs))
+	})
+}
+
+// DecodeMap is [Decode] for a Map.
+func DecodeMap(data []byte) (h Header, m Map, err error) {
+	err = decode(data, func(d *decoder) {
+		h = d.header()
+		if d.int() != tagMap && d.err == nil {
+			d.refuse("saved model is not a Map: load it into a Model")
+		}
+		const size = 4 // of an Output
+		for o := range slices.Chunk(d.floats(size*d.count(size)), size) {
+			m.Outputs = append(m.Outputs, Output{o[0], o[1], o[2], o[3]})
+		}
+		if d.require(len(m.Outputs) > 0, "it has no outputs") {
+			m.Spline = d.spline(d.dim, len(m.Outputs))
+		}
+	})
+	return h, m, err
+}
+
 // spline writes the outputs from..to−1, without a tag.
 func (e *encoder) spline(s *spline.Spline, from, to int) {
 	e.version = 3
@@ -76,6 +128,7 @@ func (e *encoder) spline(s *spline.Spline, from, to int) {
 		e.floats(s.Axis(k)...)
 	}
 	for o := from; o < to; o++ {
+		e.floats(s.Tol[o])
 		e.floats(s.Affine[o]...)
 		e.floats(s.Coef[o]...)
 	}
@@ -84,16 +137,22 @@ func (e *encoder) spline(s *spline.Spline, from, to int) {
 // spline reads a spline with so many outputs, in dim dimensions. It returns nil after an error.
 func (d *decoder) spline(dim, outputs int) *spline.Spline {
 	power, n := d.int(), d.count(dim+outputs)
-	s := &spline.Spline{Origin: d.floats(dim), Scale: d.float()}
-	if !d.require(d.version >= 3 && power >= 1 && power <= 3 && n > 0 && s.Scale > 0, "a spline is not valid") {
+	p := spline.Parts{Origin: d.floats(dim), Scale: d.float()}
+	if !d.require(d.version >= 3 && power >= 1 && power <= 3 && n > 0, "a spline is not valid") {
 		return nil
 	}
-	s.Centers = fmm.NewCenters(power, dim, n)
+	p.Centers = fmm.NewCenters(power, dim, n)
 	for k := range dim {
-		copy(s.Axis(k), d.floats(n))
+		copy(p.Axis(k), d.floats(n))
 	}
-	for range outputs {
-		s.Affine, s.Coef = append(s.Affine, d.floats(1+dim)), append(s.Coef, d.floats(n))
+	for o := 0; o < outputs && d.err == nil; o++ {
+		p.Tol = append(p.Tol, d.floats(1)...)
+		p.Affine, p.Coef = append(p.Affine, d.floats(1+dim)), append(p.Coef, d.floats(n))
 	}
+	if d.err != nil {
+		return nil
+	}
+	s, err := spline.New(p)
+	d.require(err == nil, "a spline is not valid")
 	return s
 }

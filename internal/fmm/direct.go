@@ -3,6 +3,12 @@
 //
 // φ is −r, r²·log r or r³, for a power of 1, 2 or 3. With these signs each is
 // positive definite on the coefficients that annihilate affine functions.
+//
+// The fast method sorts the centers into a tree of cubes. Between two cubes of
+// one size that do not touch, φ is a Chebyshev series in both its arguments. So
+// a cube acts on distant ones through its Chebyshev moments, and all that is far
+// from a cube is one polynomial within it. Each series is cut at the total degree
+// that its moments and an absolute tolerance call for.
 package fmm
 
 import (
@@ -43,10 +49,16 @@ func (c *Centers) Kernel(dst, x []float64, first int) {
 // chunk is the number of terms that are summed together, within the first-level cache.
 const chunk = 512
 
-// WorkSize returns the length of the work slice that [Sum.Add] needs.
-func WorkSize(dim int) int { return chunk * (5 + dim) }
+// WorkSize returns the length of the work slice that [Sum.Add] needs for derivatives up to the order.
+func WorkSize(dim, order int) int { return chunk * (1 + min(order, 1)*(4+dim)) }
 
-// add adds the terms from..to−1 to the jets, of which there is one for each set of coefficients.
+// Add adds the sums' derivatives at x to the jets, of which there is one for each set of coefficients.
+// A jet is a value, which may be followed by a gradient, and that by a Hessian.
+func (c *Centers) Add(jets []float64, coef [][]float64, x, work []float64) {
+	c.add(jets, coef, 0, c.N, x, work)
+}
+
+// add is Add for the terms from..to−1.
 func (c *Centers) add(jets []float64, coef [][]float64, from, to int, x, work []float64) {
 	for ; from < to; from += chunk {
 		phi := work[:min(chunk, to-from)]
@@ -116,9 +128,4 @@ func multiply(dst, a, b []float64) {
 	for i := range dst {
 		dst[i] = a[i] * b[i]
 	}
-}
-
-// Add adds every term to the jets.
-func (c *Centers) Add(jets []float64, coef [][]float64, x, work []float64) {
-	c.add(jets, coef, 0, c.N, x, work)
 }

@@ -74,12 +74,19 @@ func chooseAnchors(s *sites) []int32 {
 	for k, span := range s.span {
 		if span > 0 {
 			axis := slices.Clone(s.Axis(k))
-			floats.AddConst(-axis[0], axis) // the sites are sorted along a line
 			floats.Scale(1/span, axis)
 			rest = append(rest, axis)
 		}
 	}
 	chosen, squares := []int32{0}, make([]float64, s.N)
+	for _, axis := range rest {
+		vec.AddSquares(squares, axis, axis[0], 1)
+	}
+	first, _ := num.Largest(squares)
+	chosen[0] = int32(first)
+	for _, axis := range rest {
+		floats.AddConst(-axis[first], axis)
+	}
 	for range rest {
 		clear(squares)
 		for _, axis := range rest {

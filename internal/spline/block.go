@@ -10,45 +10,50 @@ import (
 
 // A block is the Cholesky factor of G, with a nugget on its diagonal, on some of the sites.
 type block struct {
+	*problem
 	site []int32
 	size int       // of the matrix, which is padded with the identity
 	r    []float64 // the factor
 
 	points fmm.Centers
-	wl     []float64 // −wₖ and then −lₖ at each site, a row for each k
+	lw, wl []float64 // at each site lₖ and then wₖ, and −wₖ and then −lₖ, a row for each k
 	point  []float64
 }
 
 // blockBytes returns the memory of a block of n sites.
-func blockBytes(n float64, dim int) float64 { return 8 * (n + 8) * (n + 8 + 3*float64(dim+1)) }
+func blockBytes(n float64, dim int) float64 {
+	return 8*(n+8)*(n+8+5*min(float64(dim+1), n)) + 8*(n+16)*float64(dim)
+}
 
 // newBlock makes room for n sites.
-func newBlock(s *sites, a *anchors, n int) *block {
-	size := vec.Pad(n)
+func newBlock(p *problem, n int) *block {
+	size, terms := vec.Pad(n), 2*len(p.anchors.site)
 	return &block{
-		r: make([]float64, size*size), points: fmm.NewCenters(s.Power, s.Dim, size),
-		wl: make([]float64, 2*len(a.site)*size), point: make([]float64, s.Dim),
+		problem: p, r: make([]float64, size*size), points: fmm.NewCenters(p.Centers.Power, p.Dim, size),
+		lw: make([]float64, terms*size), wl: make([]float64, terms*size), point: make([]float64, p.Dim),
 	}
 }
 
 // factor raises the nugget until it outweighs the rounding of G and of its factor.
-func (b *block) factor(ctx context.Context, s *sites, a *anchors, site []int32, nugget float64) error {
+func (b *block) factor(ctx context.Context, site []int32, nugget float64) error {
 	b.site, b.size = site, vec.Pad(len(site))
-	count := len(a.site)
-	for k := range s.Dim {
-		from, to := s.Axis(k), b.points.Axis(k)
+	count := len(b.anchors.site)
+	for k := range b.Dim {
+		from, to := b.Axis(k), b.points.Axis(k)
 		for i, j := range site {
 			to[i] = from[j]
 		}
 	}
 	for i, j := range site {
-		l, w := a.at(int(j))
+		l, w := b.anchors.at(int(j))
 		for k := range count {
-			b.wl[k*b.size+i], b.wl[(count+k)*b.size+i] = -w[k], -l[k]
+			first, second := k*b.size+i, (count+k)*b.size+i
+			b.lw[first], b.lw[second] = l[k], w[k]
+			b.wl[first], b.wl[second] = -w[k], -l[k]
 		}
 	}
 	for ; ctx.Err() == nil; nugget *= 8 {
-		b.fill(ctx, a, nugget)
+		b.fill(ctx, nugget)
 		if chol.Factor(ctx, b.r, b.size) {
 			return nil
 		}
@@ -57,23 +62,23 @@ func (b *block) factor(ctx context.Context, s *sites, a *anchors, site []int32, 
 }
 
 // fill writes the upper triangle of the matrix.
-func (b *block) fill(ctx context.Context, a *anchors, nugget float64) {
-	n, terms := b.size, 2*len(a.site)
-	for i := range n {
-		if i%256 == 255 && ctx.Err() != nil {
-			return
+func (b *block) fill(ctx context.Context, nugget float64) {
+	n, terms := b.size, 2*len(b.anchors.site)
+	for first := 0; first < n && (first%256 != 248 || ctx.Err() == nil); first += 8 {
+		for i := first; i < first+8; i++ {
+			b.points.Point(b.point, i)
+			b.points.Kernel(b.r[i*n+first:(i+1)*n], b.point, first)
 		}
-		first, row := i&^7, b.r[i*n:][:n]
-		if i >= len(b.site) {
-			clear(row[first:])
-			row[i] = 1
-			continue
+		vec.Gemm(8, n-first, terms, b.lw[first:], 1, n, b.wl[first:], n, b.r[first*n+first:], n)
+		for i := first; i < first+8; i++ {
+			row := b.r[i*n:][:n]
+			clear(row[len(b.site):])
+			if i < len(b.site) {
+				row[i] += nugget
+			} else {
+				row[i] = 1
+			}
 		}
-		b.points.Point(b.point, i)
-		b.points.Kernel(row[first:], b.point, first)
-		vec.Gemm(1, n-first, terms, a.lw[int(b.site[i])*terms:], terms, 1, b.wl[first:], n, row[first:], n)
-		clear(row[len(b.site):])
-		row[i] += nugget
 	}
 }
 

@@ -26,8 +26,14 @@ type sites struct {
 // operations' rounding: of themselves, or of numbers as large as the data's extent.
 const ownUlps, extentUlps = 4, 16
 
-// newSites shifts and scales the points, so that their box has a diagonal from ½ to 1, and averages repeats.
-func newSites(ctx context.Context, data Data, power int) (*sites, error) {
+// sitesBytes returns the memory of n sites, with what sorting them or making a piecewise polynomial of them needs.
+func sitesBytes(n float64, dim int, outputs float64) float64 {
+	return 8 * n * (float64(dim) + 2*outputs + 4)
+}
+
+// newSites shifts and scales the points, so that their box has a diagonal from ½ to 1, and averages repeats:
+// points that differ by rounding, or by no more than sameness.
+func newSites(ctx context.Context, data Data, power int, sameness float64) (*sites, error) {
 	d := data.Dim
 	box := space.Empty(d)
 	for x := range slices.Chunk(data.X, d) {
@@ -48,10 +54,11 @@ func newSites(ctx context.Context, data Data, power int) (*sites, error) {
 		if lo > hi/2 || hi < lo/2 {
 			s.origin[k] = lo
 		}
-		blur[k] = num.Epsilon * (ownUlps*max(-lo, hi)*s.scale + extentUlps)
+		blur[k] = num.Epsilon * (ownUlps*(max(-lo, hi)*s.scale) + extentUlps)
 		if span := hi*s.scale - lo*s.scale; span > blur[k] {
 			s.span[k] = span
 		}
+		blur[k] = max(blur[k], sameness)
 	}
 	local := func(i int32, k int) float64 { return (data.X[int(i)*d+k] - s.origin[k]) * s.scale }
 	site, rows, err := groupRepeats(ctx, len(data.X)/d, local, blur)
@@ -136,4 +143,25 @@ func groupRepeats(
 		}
 	}
 	return site, rows, nil
+}
+
+// reorder follows the centers, which have come from the places given.
+func (s *sites) reorder(from []int32) {
+	row := make([]int32, s.N)
+	for j, i := range from {
+		row[j] = s.row[i]
+	}
+	s.row = row
+	for o, y := range s.y {
+		s.y[o] = num.Pick(y, from, 1)
+	}
+}
+
+// parts returns a spline on the sites whose affine parts are 0.
+func (s *sites) parts(coef [][]float64, tol []float64) Parts {
+	p := Parts{Origin: s.origin, Scale: s.scale, Centers: s.Centers, Coef: coef, Tol: tol}
+	for range coef {
+		p.Affine = append(p.Affine, make([]float64, 1+s.Dim))
+	}
+	return p
 }

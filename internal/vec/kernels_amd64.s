@@ -1431,380 +1431,446 @@ GLOBL radialTable<>(SB), RODATA|NOPTR, $480
 // func radial1AVX2(dst []float64, x []float64, centers []float64, stride int)
 // Requires: AVX, FMA3
 TEXT ·radial1AVX2(SB), NOSPLIT, $0-80
-	MOVQ dst_len+8(FP), AX
-	MOVQ dst_base+0(FP), CX
-	MOVQ centers_base+48(FP), DX
-	MOVQ stride+72(FP), BX
-	SHLQ $0x03, BX
-
-by16:
-	CMPQ   AX, $0x10
-	JL     by16done
+	MOVQ   dst_len+8(FP), AX
+	MOVQ   dst_base+0(FP), CX
+	MOVQ   centers_base+48(FP), DX
+	MOVQ   stride+72(FP), BX
+	SHLQ   $0x03, BX
+	MOVQ   x_base+24(FP), SI
+	MOVQ   x_len+32(FP), DI
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
+	MOVQ   SI, R8
+	MOVQ   DI, R9
+	MOVQ   DX, R10
+
+first:
+	VBROADCASTSD (R8), Y2
+	VSUBPD       (R10), Y2, Y3
+	VFMADD231PD  Y3, Y3, Y0
+	VSUBPD       32(R10), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y1
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           first
+	ADDQ         $0x40, DX
+	VSQRTPD      Y0, Y0
+	VSQRTPD      Y1, Y1
+	SUBQ         $0x08, AX
+	JLE          one
+	VXORPD       Y6, Y6, Y6
+	VXORPD       Y7, Y7, Y7
+	MOVQ         SI, R8
+	MOVQ         DI, R9
+	MOVQ         DX, R10
+
+second:
+	VBROADCASTSD (R8), Y2
+	VSUBPD       (R10), Y2, Y3
+	VFMADD231PD  Y3, Y3, Y6
+	VSUBPD       32(R10), Y2, Y2
+	VFMADD231PD  Y2, Y2, Y7
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           second
+	ADDQ         $0x40, DX
+	SUBQ         $0x08, AX
+	JLE          two
+
+rest:
 	VXORPD Y2, Y2, Y2
 	VXORPD Y3, Y3, Y3
-	MOVQ   x_base+24(FP), SI
-	MOVQ   x_len+32(FP), DI
-	MOVQ   DX, R8
+	MOVQ   SI, R8
+	MOVQ   DI, R9
+	MOVQ   DX, R10
 
-by16axes:
-	VBROADCASTSD (SI), Y4
-	VSUBPD       (R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y0
-	VSUBPD       32(R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y1
-	VSUBPD       64(R8), Y4, Y5
+later:
+	VBROADCASTSD (R8), Y4
+	VSUBPD       (R10), Y4, Y5
 	VFMADD231PD  Y5, Y5, Y2
-	VSUBPD       96(R8), Y4, Y4
+	VSUBPD       32(R10), Y4, Y4
 	VFMADD231PD  Y4, Y4, Y3
-	ADDQ         $0x08, SI
-	ADDQ         BX, R8
-	SUBQ         $0x01, DI
-	JG           by16axes
-	VSQRTPD      Y0, Y0
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           later
+	ADDQ         $0x40, DX
+	VSQRTPD      Y6, Y4
+	VSQRTPD      Y7, Y5
 	VMULPD       radialTable<>+0(SB), Y0, Y0
-	VSQRTPD      Y1, Y1
-	VMULPD       radialTable<>+0(SB), Y1, Y1
-	VSQRTPD      Y2, Y2
-	VMULPD       radialTable<>+0(SB), Y2, Y2
-	VSQRTPD      Y3, Y3
-	VMULPD       radialTable<>+0(SB), Y3, Y3
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	ADDQ         $0x00000080, CX
-	ADDQ         $0x00000080, DX
-	SUBQ         $0x10, AX
-	JMP          by16
-
-by16done:
-	NOP
-
-by8:
-	CMPQ   AX, $0x08
-	JL     by8done
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	MOVQ   x_base+24(FP), SI
-	MOVQ   x_len+32(FP), DI
-	MOVQ   DX, R8
-
-by8axes:
-	VBROADCASTSD (SI), Y2
-	VSUBPD       (R8), Y2, Y3
-	VFMADD231PD  Y3, Y3, Y0
-	VSUBPD       32(R8), Y2, Y2
-	VFMADD231PD  Y2, Y2, Y1
-	ADDQ         $0x08, SI
-	ADDQ         BX, R8
-	SUBQ         $0x01, DI
-	JG           by8axes
-	VSQRTPD      Y0, Y0
-	VMULPD       radialTable<>+0(SB), Y0, Y0
-	VSQRTPD      Y1, Y1
 	VMULPD       radialTable<>+0(SB), Y1, Y1
 	VMOVUPD      Y0, (CX)
 	VMOVUPD      Y1, 32(CX)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000040, DX
+	ADDQ         $0x40, CX
+	VMOVAPD      Y6, Y0
+	VMOVAPD      Y7, Y1
+	VMOVAPD      Y4, Y0
+	VMOVAPD      Y5, Y1
+	VMOVAPD      Y2, Y6
+	VMOVAPD      Y3, Y7
 	SUBQ         $0x08, AX
-	JMP          by8
+	JG           rest
 
-by8done:
-	NOP
+two:
+	VSQRTPD Y6, Y2
+	VSQRTPD Y7, Y3
+	VMULPD  radialTable<>+0(SB), Y0, Y0
+	VMULPD  radialTable<>+0(SB), Y1, Y1
+	VMOVUPD Y0, (CX)
+	VMOVUPD Y1, 32(CX)
+	ADDQ    $0x40, CX
+	VMOVAPD Y6, Y0
+	VMOVAPD Y7, Y1
+	VMOVAPD Y2, Y0
+	VMOVAPD Y3, Y1
+
+one:
+	VMULPD  radialTable<>+0(SB), Y0, Y0
+	VMULPD  radialTable<>+0(SB), Y1, Y1
+	VMOVUPD Y0, (CX)
+	VMOVUPD Y1, 32(CX)
+	ADDQ    $0x40, CX
 	VZEROUPPER
 	RET
 
 // func radial2AVX2(dst []float64, x []float64, centers []float64, stride int)
 // Requires: AVX, AVX2, FMA3
 TEXT ·radial2AVX2(SB), NOSPLIT, $0-80
-	MOVQ dst_len+8(FP), AX
-	MOVQ dst_base+0(FP), CX
-	MOVQ centers_base+48(FP), DX
-	MOVQ stride+72(FP), BX
-	SHLQ $0x03, BX
-
-by16:
-	CMPQ   AX, $0x10
-	JL     by16done
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
+	MOVQ   dst_len+8(FP), AX
+	MOVQ   dst_base+0(FP), CX
+	MOVQ   centers_base+48(FP), DX
+	MOVQ   stride+72(FP), BX
+	SHLQ   $0x03, BX
 	MOVQ   x_base+24(FP), SI
 	MOVQ   x_len+32(FP), DI
-	MOVQ   DX, R8
-
-by16axes:
-	VBROADCASTSD (SI), Y4
-	VSUBPD       (R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y0
-	VSUBPD       32(R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y1
-	VSUBPD       64(R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y2
-	VSUBPD       96(R8), Y4, Y4
-	VFMADD231PD  Y4, Y4, Y3
-	ADDQ         $0x08, SI
-	ADDQ         BX, R8
-	SUBQ         $0x01, DI
-	JG           by16axes
-	VPADDQ       radialTable<>+32(SB), Y0, Y4
-	VPAND        radialTable<>+64(SB), Y4, Y4
-	VPADDQ       radialTable<>+96(SB), Y4, Y4
-	VADDPD       radialTable<>+128(SB), Y4, Y5
-	VSUBPD       radialTable<>+128(SB), Y4, Y4
-	VDIVPD       Y5, Y4, Y4
-	VPADDQ       radialTable<>+32(SB), Y1, Y6
-	VPAND        radialTable<>+64(SB), Y6, Y6
-	VPADDQ       radialTable<>+96(SB), Y6, Y6
-	VADDPD       radialTable<>+128(SB), Y6, Y7
-	VSUBPD       radialTable<>+128(SB), Y6, Y6
-	VDIVPD       Y7, Y6, Y6
-	VPADDQ       radialTable<>+32(SB), Y2, Y8
-	VPAND        radialTable<>+64(SB), Y8, Y8
-	VPADDQ       radialTable<>+96(SB), Y8, Y8
-	VADDPD       radialTable<>+128(SB), Y8, Y9
-	VSUBPD       radialTable<>+128(SB), Y8, Y8
-	VDIVPD       Y9, Y8, Y8
-	VPADDQ       radialTable<>+32(SB), Y3, Y10
-	VPAND        radialTable<>+64(SB), Y10, Y10
-	VPADDQ       radialTable<>+96(SB), Y10, Y10
-	VADDPD       radialTable<>+128(SB), Y10, Y11
-	VSUBPD       radialTable<>+128(SB), Y10, Y10
-	VDIVPD       Y11, Y10, Y10
-	VMULPD       Y4, Y4, Y5
-	VMOVUPD      radialTable<>+160(SB), Y12
-	VMULPD       Y6, Y6, Y7
-	VMOVUPD      radialTable<>+160(SB), Y13
-	VMULPD       Y8, Y8, Y9
-	VMOVUPD      radialTable<>+160(SB), Y14
-	VMULPD       Y10, Y10, Y11
-	VMOVUPD      radialTable<>+160(SB), Y15
-	VFMADD213PD  radialTable<>+192(SB), Y5, Y12
-	VFMADD213PD  radialTable<>+192(SB), Y7, Y13
-	VFMADD213PD  radialTable<>+192(SB), Y9, Y14
-	VFMADD213PD  radialTable<>+192(SB), Y11, Y15
-	VFMADD213PD  radialTable<>+224(SB), Y5, Y12
-	VFMADD213PD  radialTable<>+224(SB), Y7, Y13
-	VFMADD213PD  radialTable<>+224(SB), Y9, Y14
-	VFMADD213PD  radialTable<>+224(SB), Y11, Y15
-	VFMADD213PD  radialTable<>+256(SB), Y5, Y12
-	VFMADD213PD  radialTable<>+256(SB), Y7, Y13
-	VFMADD213PD  radialTable<>+256(SB), Y9, Y14
-	VFMADD213PD  radialTable<>+256(SB), Y11, Y15
-	VFMADD213PD  radialTable<>+288(SB), Y5, Y12
-	VFMADD213PD  radialTable<>+288(SB), Y7, Y13
-	VFMADD213PD  radialTable<>+288(SB), Y9, Y14
-	VFMADD213PD  radialTable<>+288(SB), Y11, Y15
-	VFMADD213PD  radialTable<>+320(SB), Y5, Y12
-	VFMADD213PD  radialTable<>+320(SB), Y7, Y13
-	VFMADD213PD  radialTable<>+320(SB), Y9, Y14
-	VFMADD213PD  radialTable<>+320(SB), Y11, Y15
-	VFMADD213PD  radialTable<>+352(SB), Y5, Y12
-	VFMADD213PD  radialTable<>+352(SB), Y7, Y13
-	VFMADD213PD  radialTable<>+352(SB), Y9, Y14
-	VFMADD213PD  radialTable<>+352(SB), Y11, Y15
-	VPADDQ       radialTable<>+32(SB), Y0, Y5
-	VPSRLQ       $0x34, Y5, Y5
-	VPOR         radialTable<>+384(SB), Y5, Y5
-	VSUBPD       radialTable<>+416(SB), Y5, Y5
-	VMULPD       radialTable<>+448(SB), Y5, Y5
-	VFMADD231PD  Y4, Y12, Y5
-	VMULPD       Y5, Y0, Y0
-	VPADDQ       radialTable<>+32(SB), Y1, Y7
-	VPSRLQ       $0x34, Y7, Y7
-	VPOR         radialTable<>+384(SB), Y7, Y7
-	VSUBPD       radialTable<>+416(SB), Y7, Y7
-	VMULPD       radialTable<>+448(SB), Y7, Y7
-	VFMADD231PD  Y6, Y13, Y7
-	VMULPD       Y7, Y1, Y1
-	VPADDQ       radialTable<>+32(SB), Y2, Y9
-	VPSRLQ       $0x34, Y9, Y9
-	VPOR         radialTable<>+384(SB), Y9, Y9
-	VSUBPD       radialTable<>+416(SB), Y9, Y9
-	VMULPD       radialTable<>+448(SB), Y9, Y9
-	VFMADD231PD  Y8, Y14, Y9
-	VMULPD       Y9, Y2, Y2
-	VPADDQ       radialTable<>+32(SB), Y3, Y11
-	VPSRLQ       $0x34, Y11, Y11
-	VPOR         radialTable<>+384(SB), Y11, Y11
-	VSUBPD       radialTable<>+416(SB), Y11, Y11
-	VMULPD       radialTable<>+448(SB), Y11, Y11
-	VFMADD231PD  Y10, Y15, Y11
-	VMULPD       Y11, Y3, Y3
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	ADDQ         $0x00000080, CX
-	ADDQ         $0x00000080, DX
-	SUBQ         $0x10, AX
-	JMP          by16
-
-by16done:
-	NOP
-
-by8:
-	CMPQ   AX, $0x08
-	JL     by8done
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
-	MOVQ   x_base+24(FP), SI
-	MOVQ   x_len+32(FP), DI
-	MOVQ   DX, R8
+	MOVQ   SI, R8
+	MOVQ   DI, R9
+	MOVQ   DX, R10
 
-by8axes:
-	VBROADCASTSD (SI), Y2
-	VSUBPD       (R8), Y2, Y3
+first:
+	VBROADCASTSD (R8), Y2
+	VSUBPD       (R10), Y2, Y3
 	VFMADD231PD  Y3, Y3, Y0
-	VSUBPD       32(R8), Y2, Y2
+	VSUBPD       32(R10), Y2, Y2
 	VFMADD231PD  Y2, Y2, Y1
-	ADDQ         $0x08, SI
-	ADDQ         BX, R8
-	SUBQ         $0x01, DI
-	JG           by8axes
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           first
+	ADDQ         $0x40, DX
 	VPADDQ       radialTable<>+32(SB), Y0, Y2
 	VPAND        radialTable<>+64(SB), Y2, Y2
 	VPADDQ       radialTable<>+96(SB), Y2, Y2
 	VADDPD       radialTable<>+128(SB), Y2, Y3
 	VSUBPD       radialTable<>+128(SB), Y2, Y2
 	VDIVPD       Y3, Y2, Y2
-	VPADDQ       radialTable<>+32(SB), Y1, Y4
-	VPAND        radialTable<>+64(SB), Y4, Y4
-	VPADDQ       radialTable<>+96(SB), Y4, Y4
-	VADDPD       radialTable<>+128(SB), Y4, Y5
-	VSUBPD       radialTable<>+128(SB), Y4, Y4
-	VDIVPD       Y5, Y4, Y4
-	VMULPD       Y2, Y2, Y3
-	VMOVUPD      radialTable<>+160(SB), Y6
-	VMULPD       Y4, Y4, Y5
-	VMOVUPD      radialTable<>+160(SB), Y7
-	VFMADD213PD  radialTable<>+192(SB), Y3, Y6
-	VFMADD213PD  radialTable<>+192(SB), Y5, Y7
-	VFMADD213PD  radialTable<>+224(SB), Y3, Y6
-	VFMADD213PD  radialTable<>+224(SB), Y5, Y7
-	VFMADD213PD  radialTable<>+256(SB), Y3, Y6
-	VFMADD213PD  radialTable<>+256(SB), Y5, Y7
-	VFMADD213PD  radialTable<>+288(SB), Y3, Y6
-	VFMADD213PD  radialTable<>+288(SB), Y5, Y7
-	VFMADD213PD  radialTable<>+320(SB), Y3, Y6
-	VFMADD213PD  radialTable<>+320(SB), Y5, Y7
-	VFMADD213PD  radialTable<>+352(SB), Y3, Y6
-	VFMADD213PD  radialTable<>+352(SB), Y5, Y7
-	VPADDQ       radialTable<>+32(SB), Y0, Y3
-	VPSRLQ       $0x34, Y3, Y3
-	VPOR         radialTable<>+384(SB), Y3, Y3
-	VSUBPD       radialTable<>+416(SB), Y3, Y3
-	VMULPD       radialTable<>+448(SB), Y3, Y3
-	VFMADD231PD  Y2, Y6, Y3
-	VMULPD       Y3, Y0, Y0
-	VPADDQ       radialTable<>+32(SB), Y1, Y5
-	VPSRLQ       $0x34, Y5, Y5
-	VPOR         radialTable<>+384(SB), Y5, Y5
-	VSUBPD       radialTable<>+416(SB), Y5, Y5
-	VMULPD       radialTable<>+448(SB), Y5, Y5
-	VFMADD231PD  Y4, Y7, Y5
-	VMULPD       Y5, Y1, Y1
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000040, DX
+	VPADDQ       radialTable<>+32(SB), Y1, Y3
+	VPAND        radialTable<>+64(SB), Y3, Y3
+	VPADDQ       radialTable<>+96(SB), Y3, Y3
+	VADDPD       radialTable<>+128(SB), Y3, Y4
+	VSUBPD       radialTable<>+128(SB), Y3, Y3
+	VDIVPD       Y4, Y3, Y3
 	SUBQ         $0x08, AX
-	JMP          by8
+	JLE          one
+	VXORPD       Y4, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	MOVQ         SI, R8
+	MOVQ         DI, R9
+	MOVQ         DX, R10
 
-by8done:
-	NOP
+second:
+	VBROADCASTSD (R8), Y6
+	VSUBPD       (R10), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y4
+	VSUBPD       32(R10), Y6, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           second
+	ADDQ         $0x40, DX
+	SUBQ         $0x08, AX
+	JLE          two
+
+rest:
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	MOVQ   SI, R8
+	MOVQ   DI, R9
+	MOVQ   DX, R10
+
+later:
+	VBROADCASTSD (R8), Y8
+	VSUBPD       (R10), Y8, Y9
+	VFMADD231PD  Y9, Y9, Y6
+	VSUBPD       32(R10), Y8, Y8
+	VFMADD231PD  Y8, Y8, Y7
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           later
+	ADDQ         $0x40, DX
+	VPADDQ       radialTable<>+32(SB), Y4, Y8
+	VPAND        radialTable<>+64(SB), Y8, Y8
+	VPADDQ       radialTable<>+96(SB), Y8, Y8
+	VADDPD       radialTable<>+128(SB), Y8, Y9
+	VSUBPD       radialTable<>+128(SB), Y8, Y8
+	VDIVPD       Y9, Y8, Y8
+	VPADDQ       radialTable<>+32(SB), Y5, Y9
+	VPAND        radialTable<>+64(SB), Y9, Y9
+	VPADDQ       radialTable<>+96(SB), Y9, Y9
+	VADDPD       radialTable<>+128(SB), Y9, Y10
+	VSUBPD       radialTable<>+128(SB), Y9, Y9
+	VDIVPD       Y10, Y9, Y9
+	VMULPD       Y2, Y2, Y10
+	VMULPD       Y10, Y10, Y11
+	VMOVUPD      radialTable<>+160(SB), Y12
+	VMOVUPD      radialTable<>+192(SB), Y13
+	VFMADD213PD  radialTable<>+224(SB), Y11, Y12
+	VFMADD213PD  radialTable<>+256(SB), Y11, Y13
+	VFMADD213PD  radialTable<>+288(SB), Y11, Y12
+	VFMADD213PD  radialTable<>+320(SB), Y11, Y13
+	VFMADD213PD  radialTable<>+352(SB), Y11, Y12
+	VPADDQ       radialTable<>+32(SB), Y0, Y11
+	VPSRLQ       $0x34, Y11, Y11
+	VPOR         radialTable<>+384(SB), Y11, Y11
+	VSUBPD       radialTable<>+416(SB), Y11, Y11
+	VMULPD       radialTable<>+448(SB), Y11, Y11
+	VFMADD231PD  Y10, Y13, Y12
+	VFMADD231PD  Y2, Y12, Y11
+	VMULPD       Y0, Y11, Y11
+	VMULPD       Y3, Y3, Y0
+	VMULPD       Y0, Y0, Y2
+	VMOVUPD      radialTable<>+160(SB), Y10
+	VMOVUPD      radialTable<>+192(SB), Y12
+	VFMADD213PD  radialTable<>+224(SB), Y2, Y10
+	VFMADD213PD  radialTable<>+256(SB), Y2, Y12
+	VFMADD213PD  radialTable<>+288(SB), Y2, Y10
+	VFMADD213PD  radialTable<>+320(SB), Y2, Y12
+	VFMADD213PD  radialTable<>+352(SB), Y2, Y10
+	VPADDQ       radialTable<>+32(SB), Y1, Y2
+	VPSRLQ       $0x34, Y2, Y2
+	VPOR         radialTable<>+384(SB), Y2, Y2
+	VSUBPD       radialTable<>+416(SB), Y2, Y2
+	VMULPD       radialTable<>+448(SB), Y2, Y2
+	VFMADD231PD  Y0, Y12, Y10
+	VFMADD231PD  Y3, Y10, Y2
+	VMULPD       Y1, Y2, Y2
+	VMOVUPD      Y11, (CX)
+	VMOVUPD      Y2, 32(CX)
+	ADDQ         $0x40, CX
+	VMOVAPD      Y4, Y0
+	VMOVAPD      Y5, Y1
+	VMOVAPD      Y8, Y2
+	VMOVAPD      Y9, Y3
+	VMOVAPD      Y6, Y4
+	VMOVAPD      Y7, Y5
+	SUBQ         $0x08, AX
+	JG           rest
+
+two:
+	VPADDQ      radialTable<>+32(SB), Y4, Y6
+	VPAND       radialTable<>+64(SB), Y6, Y6
+	VPADDQ      radialTable<>+96(SB), Y6, Y6
+	VADDPD      radialTable<>+128(SB), Y6, Y7
+	VSUBPD      radialTable<>+128(SB), Y6, Y6
+	VDIVPD      Y7, Y6, Y6
+	VPADDQ      radialTable<>+32(SB), Y5, Y7
+	VPAND       radialTable<>+64(SB), Y7, Y7
+	VPADDQ      radialTable<>+96(SB), Y7, Y7
+	VADDPD      radialTable<>+128(SB), Y7, Y8
+	VSUBPD      radialTable<>+128(SB), Y7, Y7
+	VDIVPD      Y8, Y7, Y7
+	VMULPD      Y2, Y2, Y8
+	VMULPD      Y8, Y8, Y9
+	VMOVUPD     radialTable<>+160(SB), Y10
+	VMOVUPD     radialTable<>+192(SB), Y11
+	VFMADD213PD radialTable<>+224(SB), Y9, Y10
+	VFMADD213PD radialTable<>+256(SB), Y9, Y11
+	VFMADD213PD radialTable<>+288(SB), Y9, Y10
+	VFMADD213PD radialTable<>+320(SB), Y9, Y11
+	VFMADD213PD radialTable<>+352(SB), Y9, Y10
+	VPADDQ      radialTable<>+32(SB), Y0, Y9
+	VPSRLQ      $0x34, Y9, Y9
+	VPOR        radialTable<>+384(SB), Y9, Y9
+	VSUBPD      radialTable<>+416(SB), Y9, Y9
+	VMULPD      radialTable<>+448(SB), Y9, Y9
+	VFMADD231PD Y8, Y11, Y10
+	VFMADD231PD Y2, Y10, Y9
+	VMULPD      Y0, Y9, Y9
+	VMULPD      Y3, Y3, Y0
+	VMULPD      Y0, Y0, Y2
+	VMOVUPD     radialTable<>+160(SB), Y8
+	VMOVUPD     radialTable<>+192(SB), Y10
+	VFMADD213PD radialTable<>+224(SB), Y2, Y8
+	VFMADD213PD radialTable<>+256(SB), Y2, Y10
+	VFMADD213PD radialTable<>+288(SB), Y2, Y8
+	VFMADD213PD radialTable<>+320(SB), Y2, Y10
+	VFMADD213PD radialTable<>+352(SB), Y2, Y8
+	VPADDQ      radialTable<>+32(SB), Y1, Y2
+	VPSRLQ      $0x34, Y2, Y2
+	VPOR        radialTable<>+384(SB), Y2, Y2
+	VSUBPD      radialTable<>+416(SB), Y2, Y2
+	VMULPD      radialTable<>+448(SB), Y2, Y2
+	VFMADD231PD Y0, Y10, Y8
+	VFMADD231PD Y3, Y8, Y2
+	VMULPD      Y1, Y2, Y2
+	VMOVUPD     Y9, (CX)
+	VMOVUPD     Y2, 32(CX)
+	ADDQ        $0x40, CX
+	VMOVAPD     Y4, Y0
+	VMOVAPD     Y5, Y1
+	VMOVAPD     Y6, Y2
+	VMOVAPD     Y7, Y3
+
+one:
+	VMULPD      Y2, Y2, Y4
+	VMULPD      Y4, Y4, Y5
+	VMOVUPD     radialTable<>+160(SB), Y6
+	VMOVUPD     radialTable<>+192(SB), Y7
+	VFMADD213PD radialTable<>+224(SB), Y5, Y6
+	VFMADD213PD radialTable<>+256(SB), Y5, Y7
+	VFMADD213PD radialTable<>+288(SB), Y5, Y6
+	VFMADD213PD radialTable<>+320(SB), Y5, Y7
+	VFMADD213PD radialTable<>+352(SB), Y5, Y6
+	VPADDQ      radialTable<>+32(SB), Y0, Y5
+	VPSRLQ      $0x34, Y5, Y5
+	VPOR        radialTable<>+384(SB), Y5, Y5
+	VSUBPD      radialTable<>+416(SB), Y5, Y5
+	VMULPD      radialTable<>+448(SB), Y5, Y5
+	VFMADD231PD Y4, Y7, Y6
+	VFMADD231PD Y2, Y6, Y5
+	VMULPD      Y0, Y5, Y5
+	VMULPD      Y3, Y3, Y0
+	VMULPD      Y0, Y0, Y2
+	VMOVUPD     radialTable<>+160(SB), Y4
+	VMOVUPD     radialTable<>+192(SB), Y6
+	VFMADD213PD radialTable<>+224(SB), Y2, Y4
+	VFMADD213PD radialTable<>+256(SB), Y2, Y6
+	VFMADD213PD radialTable<>+288(SB), Y2, Y4
+	VFMADD213PD radialTable<>+320(SB), Y2, Y6
+	VFMADD213PD radialTable<>+352(SB), Y2, Y4
+	VPADDQ      radialTable<>+32(SB), Y1, Y2
+	VPSRLQ      $0x34, Y2, Y2
+	VPOR        radialTable<>+384(SB), Y2, Y2
+	VSUBPD      radialTable<>+416(SB), Y2, Y2
+	VMULPD      radialTable<>+448(SB), Y2, Y2
+	VFMADD231PD Y0, Y6, Y4
+	VFMADD231PD Y3, Y4, Y2
+	VMULPD      Y1, Y2, Y2
+	VMOVUPD     Y5, (CX)
+	VMOVUPD     Y2, 32(CX)
+	ADDQ        $0x40, CX
 	VZEROUPPER
 	RET
 
 // func radial3AVX2(dst []float64, x []float64, centers []float64, stride int)
 // Requires: AVX, FMA3
 TEXT ·radial3AVX2(SB), NOSPLIT, $0-80
-	MOVQ dst_len+8(FP), AX
-	MOVQ dst_base+0(FP), CX
-	MOVQ centers_base+48(FP), DX
-	MOVQ stride+72(FP), BX
-	SHLQ $0x03, BX
-
-by16:
-	CMPQ   AX, $0x10
-	JL     by16done
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
+	MOVQ   dst_len+8(FP), AX
+	MOVQ   dst_base+0(FP), CX
+	MOVQ   centers_base+48(FP), DX
+	MOVQ   stride+72(FP), BX
+	SHLQ   $0x03, BX
 	MOVQ   x_base+24(FP), SI
 	MOVQ   x_len+32(FP), DI
-	MOVQ   DX, R8
-
-by16axes:
-	VBROADCASTSD (SI), Y4
-	VSUBPD       (R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y0
-	VSUBPD       32(R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y1
-	VSUBPD       64(R8), Y4, Y5
-	VFMADD231PD  Y5, Y5, Y2
-	VSUBPD       96(R8), Y4, Y4
-	VFMADD231PD  Y4, Y4, Y3
-	ADDQ         $0x08, SI
-	ADDQ         BX, R8
-	SUBQ         $0x01, DI
-	JG           by16axes
-	VSQRTPD      Y0, Y4
-	VMULPD       Y4, Y0, Y0
-	VSQRTPD      Y1, Y4
-	VMULPD       Y4, Y1, Y1
-	VSQRTPD      Y2, Y4
-	VMULPD       Y4, Y2, Y2
-	VSQRTPD      Y3, Y4
-	VMULPD       Y4, Y3, Y3
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	VMOVUPD      Y2, 64(CX)
-	VMOVUPD      Y3, 96(CX)
-	ADDQ         $0x00000080, CX
-	ADDQ         $0x00000080, DX
-	SUBQ         $0x10, AX
-	JMP          by16
-
-by16done:
-	NOP
-
-by8:
-	CMPQ   AX, $0x08
-	JL     by8done
 	VXORPD Y0, Y0, Y0
 	VXORPD Y1, Y1, Y1
-	MOVQ   x_base+24(FP), SI
-	MOVQ   x_len+32(FP), DI
-	MOVQ   DX, R8
+	MOVQ   SI, R8
+	MOVQ   DI, R9
+	MOVQ   DX, R10
 
-by8axes:
-	VBROADCASTSD (SI), Y2
-	VSUBPD       (R8), Y2, Y3
+first:
+	VBROADCASTSD (R8), Y2
+	VSUBPD       (R10), Y2, Y3
 	VFMADD231PD  Y3, Y3, Y0
-	VSUBPD       32(R8), Y2, Y2
+	VSUBPD       32(R10), Y2, Y2
 	VFMADD231PD  Y2, Y2, Y1
-	ADDQ         $0x08, SI
-	ADDQ         BX, R8
-	SUBQ         $0x01, DI
-	JG           by8axes
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           first
+	ADDQ         $0x40, DX
 	VSQRTPD      Y0, Y2
-	VMULPD       Y2, Y0, Y0
-	VSQRTPD      Y1, Y2
-	VMULPD       Y2, Y1, Y1
-	VMOVUPD      Y0, (CX)
-	VMOVUPD      Y1, 32(CX)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000040, DX
+	VSQRTPD      Y1, Y3
 	SUBQ         $0x08, AX
-	JMP          by8
+	JLE          one
+	VXORPD       Y4, Y4, Y4
+	VXORPD       Y5, Y5, Y5
+	MOVQ         SI, R8
+	MOVQ         DI, R9
+	MOVQ         DX, R10
 
-by8done:
-	NOP
+second:
+	VBROADCASTSD (R8), Y6
+	VSUBPD       (R10), Y6, Y7
+	VFMADD231PD  Y7, Y7, Y4
+	VSUBPD       32(R10), Y6, Y6
+	VFMADD231PD  Y6, Y6, Y5
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           second
+	ADDQ         $0x40, DX
+	SUBQ         $0x08, AX
+	JLE          two
+
+rest:
+	VXORPD Y6, Y6, Y6
+	VXORPD Y7, Y7, Y7
+	MOVQ   SI, R8
+	MOVQ   DI, R9
+	MOVQ   DX, R10
+
+later:
+	VBROADCASTSD (R8), Y8
+	VSUBPD       (R10), Y8, Y9
+	VFMADD231PD  Y9, Y9, Y6
+	VSUBPD       32(R10), Y8, Y8
+	VFMADD231PD  Y8, Y8, Y7
+	ADDQ         $0x08, R8
+	ADDQ         BX, R10
+	SUBQ         $0x01, R9
+	JG           later
+	ADDQ         $0x40, DX
+	VSQRTPD      Y4, Y8
+	VSQRTPD      Y5, Y9
+	VMULPD       Y0, Y2, Y2
+	VMULPD       Y1, Y3, Y3
+	VMOVUPD      Y2, (CX)
+	VMOVUPD      Y3, 32(CX)
+	ADDQ         $0x40, CX
+	VMOVAPD      Y4, Y0
+	VMOVAPD      Y5, Y1
+	VMOVAPD      Y8, Y2
+	VMOVAPD      Y9, Y3
+	VMOVAPD      Y6, Y4
+	VMOVAPD      Y7, Y5
+	SUBQ         $0x08, AX
+	JG           rest
+
+two:
+	VSQRTPD Y4, Y6
+	VSQRTPD Y5, Y7
+	VMULPD  Y0, Y2, Y2
+	VMULPD  Y1, Y3, Y3
+	VMOVUPD Y2, (CX)
+	VMOVUPD Y3, 32(CX)
+	ADDQ    $0x40, CX
+	VMOVAPD Y4, Y0
+	VMOVAPD Y5, Y1
+	VMOVAPD Y6, Y2
+	VMOVAPD Y7, Y3
+
+one:
+	VMULPD  Y0, Y2, Y2
+	VMULPD  Y1, Y3, Y3
+	VMOVUPD Y2, (CX)
+	VMOVUPD Y3, 32(CX)
+	ADDQ    $0x40, CX
 	VZEROUPPER
 	RET

@@ -59,38 +59,42 @@ func (c constantTable) float(v float64) operand.Mem { return c.bits(math.Float64
 func (g x86) radials() {
 	c := constantTable{g, g.StaticGlobal("radialTable"), map[uint64]int{}}
 	g.DataAttributes(attr.RODATA | attr.NOPTR)
-	g.radial(1, func(square []reg.VecVirtual) {
-		for _, v := range square {
-			g.VSQRTPD(v, v)
+	root := func(_ int, square reg.VecVirtual) reg.VecVirtual {
+		r := g.vector()
+		g.VSQRTPD(square, r)
+		return r
+	}
+	g.radial(1, root, func(_, r []reg.VecVirtual) []reg.VecVirtual {
+		for _, v := range r {
 			g.VMULPD(c.float(-1), v, v)
 		}
+		return r
 	})
-	g.radial(2, c.thinPlate)
-	g.radial(3, func(square []reg.VecVirtual) {
-		for _, v := range square {
-			r := g.vector()
-			g.VSQRTPD(v, r)
-			g.VMULPD(r, v, v)
+	g.radial(2, c.reduce, c.thinPlate)
+	g.radial(3, root, func(square, r []reg.VecVirtual) []reg.VecVirtual {
+		for i, v := range r {
+			g.VMULPD(square[i], v, v)
 		}
+		return r
 	})
 }
 
-// radial finds squared distances, sixteen at a time while it can, and lets profile turn them into values.
-func (g x86) radial(power int, profile func(square []reg.VecVirtual)) {
+// radial takes eight centers at a time. From each squared distance, start makes one
+// more vector, by a slow division or root, and finish makes the value from both.
+// It finishes each eight after it has started the next, which hides their latency.
+func (g x86) radial(
+	power int, start func(int, reg.VecVirtual) reg.VecVirtual, finish func(square, started []reg.VecVirtual) []reg.VecVirtual,
+) {
 	g.begin(fmt.Sprintf("radial%d%s", power, g.name), "(dst, x, centers []float64, stride int)")
 	n := g.Load(g.Param("dst").Len(), g.GP64())
 	dst, centers, stride := g.base("dst"), g.base("centers"), g.stride("stride")
-	for _, count := range []int{16, 8} {
-		label := fmt.Sprint("by", count)
-		g.Label(label)
-		g.CMPQ(n, operand.U8(count))
-		g.JL(operand.LabelRef(label + "done"))
-		square := make([]reg.VecVirtual, count/g.lanes)
-		for v := range square {
-			square[v] = g.zero()
+	point, dim := g.base("x"), g.Load(g.Param("x").Len(), g.GP64())
+	squares := func(label string) (square []reg.VecVirtual) {
+		for range 8 / g.lanes {
+			square = append(square, g.zero())
 		}
-		x, axes, axis := g.base("x"), g.Load(g.Param("x").Len(), g.GP64()), g.clone(centers)
-		g.loop(label+"axes", axes, 1, func() {
+		x, axes, axis := g.clone(point), g.clone(dim), g.clone(centers)
+		g.loop(label, axes, 1, func() {
 			t := g.broadcast(operand.Mem{Base: x})
 			for v := range square {
 				d := g.vector()
@@ -100,56 +104,95 @@ func (g x86) radial(power int, profile func(square []reg.VecVirtual)) {
 			g.ADDQ(operand.U8(8), x)
 			g.ADDQ(stride, axis)
 		})
-		profile(square)
-		for v := range square {
-			g.VMOVUPD(square[v], g.at(dst, v))
-		}
-		g.ADDQ(operand.U32(8*count), dst)
-		g.ADDQ(operand.U32(8*count), centers)
-		g.SUBQ(operand.U8(count), n)
-		g.JMP(operand.LabelRef(label))
-		g.Label(label + "done")
-		g.NOP()
+		g.ADDQ(operand.U8(64), centers)
+		return square
 	}
+	starts := func(square []reg.VecVirtual) (started []reg.VecVirtual) {
+		for v := range square {
+			started = append(started, start(v, square[v]))
+		}
+		return started
+	}
+	store := func(values []reg.VecVirtual) {
+		for v := range values {
+			g.VMOVUPD(values[v], g.at(dst, v))
+		}
+		g.ADDQ(operand.U8(64), dst)
+	}
+	move := func(from, to []reg.VecVirtual) {
+		for v := range from {
+			g.VMOVAPD(from[v], to[v])
+		}
+	}
+	square := squares("first")
+	started := starts(square)
+	g.SUBQ(operand.U8(8), n)
+	g.JLE(operand.LabelRef("one"))
+	next := squares("second")
+	g.SUBQ(operand.U8(8), n)
+	g.JLE(operand.LabelRef("two"))
+	g.loop("rest", n, 8, func() {
+		after := squares("later")
+		nextStarted := starts(next)
+		store(finish(square, started))
+		move(next, square)
+		move(nextStarted, started)
+		move(after, next)
+	})
+	g.Label("two")
+	nextStarted := starts(next)
+	store(finish(square, started))
+	move(next, square)
+	move(nextStarted, started)
+	g.Label("one")
+	store(finish(square, started))
 	g.end()
 }
 
-// thinPlate writes r² as 2ᵏ·m, with √½ ≤ m < √2. Then log r = ½k·log 2 + atanh s,
+// The logarithm writes r² as 2ᵏ·m, with √½ ≤ m < √2. Then log r = ½k·log 2 + atanh s,
 // for s = (m − 1)/(m + 1). At r = 0 that is finite, so the product with r² is 0.
-//
-// Each step runs through all the vectors, to hide its latency.
-func (c constantTable) thinPlate(square []reg.VecVirtual) {
-	const mantissa, bias, integers = 1<<52 - 1, 1023, 0x1p52
-	rootHalf, series := math.Float64bits(1/math.Sqrt2), atanhSeries()
-	n := len(square)
-	s, z, p := make([]reg.VecVirtual, n), make([]reg.VecVirtual, n), make([]reg.VecVirtual, n)
-	shift := c.bits(math.Float64bits(1) - rootHalf) // carries into the exponent from √2 on
-	for v := range n {
-		s[v], z[v] = c.vector(), c.vector()
-		c.VPADDQ(shift, square[v], s[v])
-		c.VPAND(c.bits(mantissa), s[v], s[v])
-		c.VPADDQ(c.bits(rootHalf), s[v], s[v])
-		c.VADDPD(c.float(1), s[v], z[v])
-		c.VSUBPD(c.float(1), s[v], s[v])
-		c.VDIVPD(z[v], s[v], s[v])
-	}
-	for v := range n {
-		c.VMULPD(s[v], s[v], z[v])
-		p[v] = c.load(c.float(series[atanhDegree]))
-	}
-	for i := atanhDegree - 1; i >= 0; i-- {
-		for v := range n {
-			c.VFMADD213PD(c.float(series[i]), z[v], p[v])
+var (
+	rootHalf = math.Float64bits(1 / math.Sqrt2)
+	carry    = math.Float64bits(1) - rootHalf // raises the exponent from √2 on
+)
+
+// reduce returns s.
+func (c constantTable) reduce(_ int, square reg.VecVirtual) reg.VecVirtual {
+	const mantissa = 1<<52 - 1
+	s, sum := c.vector(), c.vector()
+	c.VPADDQ(c.bits(carry), square, s)
+	c.VPAND(c.bits(mantissa), s, s)
+	c.VPADDQ(c.bits(rootHalf), s, s)
+	c.VADDPD(c.float(1), s, sum)
+	c.VSUBPD(c.float(1), s, s)
+	c.VDIVPD(sum, s, s)
+	return s
+}
+
+// thinPlate returns r²·log r.
+func (c constantTable) thinPlate(square, s []reg.VecVirtual) (values []reg.VecVirtual) {
+	const bias, integers = 1023, 0x1p52
+	series := atanhSeries()
+	for v := range s {
+		z, z2, k := c.vector(), c.vector(), c.vector()
+		c.VMULPD(s[v], s[v], z)
+		c.VMULPD(z, z, z2)
+		even, odd := c.load(c.float(series[atanhDegree])), c.load(c.float(series[atanhDegree-1]))
+		for i := atanhDegree - 2; i >= 0; i -= 2 {
+			c.VFMADD213PD(c.float(series[i]), z2, even)
+			if i > 0 {
+				c.VFMADD213PD(c.float(series[i-1]), z2, odd)
+			}
 		}
-	}
-	for v := range n {
-		k := z[v]
-		c.VPADDQ(shift, square[v], k)
+		c.VPADDQ(c.bits(carry), square[v], k)
 		c.VPSRLQ(operand.U8(52), k, k)
 		c.VPOR(c.float(integers), k, k)
 		c.VSUBPD(c.float(integers+bias), k, k)
 		c.VMULPD(c.float(math.Ln2/2), k, k)
-		c.VFMADD231PD(s[v], p[v], k)
-		c.VMULPD(k, square[v], square[v])
+		c.VFMADD231PD(z, odd, even)
+		c.VFMADD231PD(s[v], even, k)
+		c.VMULPD(square[v], k, k)
+		values = append(values, k)
 	}
+	return values
 }

@@ -1,0 +1,101 @@
+package spline
+
+import (
+	"context"
+	"math"
+
+	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/fmm"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/vec"
+)
+
+// An inverse approximates G⁻¹ by UUᵀ, for a sparse U (Faul, Goodsell and Powell;
+// Schäfer, Katzfuss and Owhadi).
+//
+// With the sites in order from coarse to fine, a site's column of U holds the
+// coefficients of the spline that is 1 there and 0 at its nearest earlier sites,
+// scaled to unit energy. Those splines are nearly orthogonal. The coarsest sites
+// are one dense block instead.
+type inverse struct {
+	coarse *block
+	norm   float64   // Frobenius's, of the columns
+	width  int       // of a column
+	site   []int32   // column after column
+	coef   []float64 // likewise
+}
+
+// columnSize is the number of sites in a column, by dimension.
+var columnSize = [fmm.MaxDim + 1]int{1: 16, 2: 40, 3: 64}
+
+// coarseSize returns the number of sites in the dense block. It then takes a small
+// part of the time, and on a scan saves a fifth of the steps.
+func coarseSize(n float64) float64 { return min(math.Floor(n/8), 2048) }
+
+func inverseBytes(n float64, dim int) float64 {
+	return blockBytes(coarseSize(n), dim) + n*(12*float64(columnSize[dim])+orderingBytes)
+}
+
+func (p *problem) newInverse(ctx context.Context, nugget float64) (*inverse, error) {
+	o, err := newOrdering(ctx, p.sites, p.anchors.site)
+	if err != nil {
+		return nil, err
+	}
+	anchors := int32(len(p.anchors.site))
+	var coarse []int32
+	fine := make([]int32, 0, p.N)
+	for i, point := range o.points {
+		if point.rank >= anchors+int32(coarseSize(float64(p.N))) {
+			fine = append(fine, int32(i))
+		} else if point.rank >= anchors {
+			coarse = append(coarse, point.site)
+		}
+	}
+	width := columnSize[p.Dim]
+	u := &inverse{newBlock(p, len(coarse)), 0, width, make([]int32, len(fine)*width), make([]float64, len(fine)*width)}
+	if err := u.coarse.factor(ctx, coarse, nugget); err != nil {
+		return nil, err
+	}
+
+	const columns = 256 // of a task
+	tasks := (len(fine) + columns - 1) / columns
+	err = par.Do(ctx, p.Workers, tasks, func(ctx context.Context, worker, task int) error {
+		if worker == 0 {
+			p.Progress("factoring", float64(task)/float64(tasks))
+		}
+		b, heap := newBlock(p, width), make([]neighbor, width-1)
+		for i := task * columns; i < min((task+1)*columns, len(fine)); i++ {
+			point, site, coef := &o.points[fine[i]], u.site[i*width:][:width], u.coef[i*width:][:width]
+			o.nearestBefore(heap, point, anchors)
+			for j, n := range heap {
+				site[j] = n.site
+			}
+			site[width-1], coef[width-1] = point.site, 1
+			if err := b.factor(ctx, site, nugget); err != nil {
+				return err
+			}
+			chol.Backward(b.r, width, coef)
+		}
+		return nil
+	})
+	u.norm = num.Norm2(u.coef)
+	return u, err
+}
+
+// apply sets coef to UUᵀ·values.
+func (u *inverse) apply(ctx context.Context, coef, values []float64) {
+	clear(coef)
+	u.coarse.solve(coef, values)
+	picked := make([]float64, u.width)
+	for i := 0; i < len(u.site) && (i%(u.width<<12) != 0 || ctx.Err() == nil); i += u.width {
+		site, column := u.site[i:][:u.width], u.coef[i:][:u.width]
+		for k, j := range site {
+			picked[k] = values[j]
+		}
+		share := vec.Dot(column, picked)
+		for k, j := range site {
+			coef[j] += share * column[k]
+		}
+	}
+}
