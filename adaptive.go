@@ -12,13 +12,13 @@ import (
 
 	"github.com/rbf/rbf/internal/adapt"
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
-	"github.com/rbf/rbf/internal/probe"
 )
 
 // Fit approximates f on d to the default Tol, in the quickest way. It is
@@ -206,7 +206,7 @@ func (fn *function) leastMisfit(ctx context.Context, spacing, x []float64, width
 	const perSpacing, margin = 4, 12 // samples; and centers beyond each end, where Gaussians fade
 	for k, h := range spacing {
 		h = max(h, 2*perSpacing*fn.box.Ulp(k)) // float64 has no samples for a finer one
-		points := probe.Line(fn.at.region.Contains, x, k, h/perSpacing, perSpacing*width)
+		points := edge.PointsAlong(fn.at.region.Contains, x, k, h/perSpacing, perSpacing*width)
 		if len(points) <= 2*perSpacing*fn.dim {
 			continue
 		}

@@ -9,14 +9,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/boundary"
+	"github.com/rbf/rbf/internal/calculus"
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/extremum"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
-	"github.com/rbf/rbf/internal/roots"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -281,7 +280,7 @@ func (m *Model) Roots() ([]float64, error) {
 			return jet(point, order)[order]
 		}
 	}
-	return roots.Function{Value: derivative(0), Slope: derivative(1), Zero: m.uncertainty()}.Find(runs), nil
+	return calculus.Univariate{Value: derivative(0), Slope: derivative(1), Zero: m.uncertainty()}.Roots(runs), nil
 }
 
 // maxSearch is the most values that a search for roots or extremes may scan: about a minute's worth.
@@ -290,7 +289,7 @@ const maxSearch = 1 << 27
 var errSearchTooLarge = errs.Errorf(ErrTooLarge, "the model has too much detail to search")
 
 // panels divides each interval of a 1-D model's domain into single waves.
-func (m *Model) panels() (runs [][]roots.Panel, err error) {
+func (m *Model) panels() (runs [][]calculus.Panel, err error) {
 	cells, ok := m.f.(field.Cells)
 	if ok {
 		return cellPanels(cells.Cells), nil
@@ -301,16 +300,16 @@ func (m *Model) panels() (runs [][]roots.Panel, err error) {
 	}
 	for _, p := range parts {
 		count := math.Ceil(cmp.Or(p.Box.Span(0), 1) / cmp.Or(2*m.steps(p.Box)[0], 1))
-		if !(count*roots.PanelCost <= maxSearch) {
+		if !(count*calculus.PanelCost <= maxSearch) {
 			return nil, errSearchTooLarge
 		}
-		even := roots.Divide(p.Box.Min[0], p.Box.Max[0], int(count), func(u float64) float64 { return u })
-		runs = append(runs, roots.Cut(even, slices.Concat(m.sites(p.Box)...)))
+		even := calculus.Divide(p.Box.Min[0], p.Box.Max[0], int(count), func(u float64) float64 { return u })
+		runs = append(runs, calculus.Cut(even, slices.Concat(m.sites(p.Box)...)))
 	}
 	return runs, err
 }
 
-func cellPanels(cells []piecewise.Cell) (runs [][]roots.Panel) {
+func cellPanels(cells []piecewise.Cell) (runs [][]calculus.Panel) {
 	cells = slices.SortedFunc(slices.Values(cells), func(a, b piecewise.Cell) int {
 		return cmp.Compare(a.Box.Min[0], b.Box.Min[0])
 	})
@@ -323,7 +322,7 @@ func cellPanels(cells []piecewise.Cell) (runs [][]roots.Panel) {
 			hi = math.Nextafter(hi, lo) // the face belongs to the next
 		}
 		// The last function of order p has p/2 waves, which crowd toward the ends.
-		panels := roots.Divide(lo, hi, (c.Order[0]+3)/4, func(u float64) float64 { return (1 - math.Cos(math.Pi*u)) / 2 })
+		panels := calculus.Divide(lo, hi, (c.Order[0]+3)/4, func(u float64) float64 { return (1 - math.Cos(math.Pi*u)) / 2 })
 		runs[len(runs)-1] = append(runs[len(runs)-1], panels...)
 	}
 	return runs
@@ -357,7 +356,7 @@ func (m *Model) extreme(d Domain, sign float64) (x []float64, value float64, err
 		return nil, 0, err
 	}
 	const gainShare = 0.1 // of the model's uncertainty, under which a lower value means nothing
-	p := extremum.Problem{Region: r, Parts: parts, Jet: unit.jets(), Tol: gainShare * m.uncertainty()}
+	p := calculus.Problem{Region: r, Parts: parts, Jet: unit.jets(), Tol: gainShare * m.uncertainty()}
 	x, err = p.Minimize(context.Background())
 	if err != nil {
 		return nil, 0, err
@@ -366,16 +365,16 @@ func (m *Model) extreme(d Domain, sign float64) (x []float64, value float64, err
 }
 
 // smoothParts divides r into parts on which m is like a polynomial of modest degree.
-func (m *Model) smoothParts(r *geom.Region) ([]extremum.Part, error) {
+func (m *Model) smoothParts(r *geom.Region) ([]calculus.Part, error) {
 	cells, ok := m.f.(field.Cells)
 	if !ok {
-		f := extremum.Smooth{Step: m.steps(r.Bounds()), Sites: m.sites(r.Bounds()), OnGrid: m.onGrid}
+		f := calculus.Smooth{Step: m.steps(r.Bounds()), Sites: m.sites(r.Bounds()), OnGrid: m.onGrid}
 		return f.Panels(context.Background(), r, maxSearch)
 	}
 	shares, err := cells.Parts(context.Background(), r)
-	parts := make([]extremum.Part, len(shares))
+	parts := make([]calculus.Part, len(shares))
 	for i, s := range shares {
-		parts[i] = extremum.Part{Box: cells.Owned(s), Piece: s.Piece, Degree: s.Cell.Order, OnGrid: m.onGrid}
+		parts[i] = calculus.Part{Box: cells.Owned(s), Piece: s.Piece, Degree: s.Cell.Order, OnGrid: m.onGrid}
 		if !s.Shared {
 			parts[i].OnGrid = func(axes [][]float64) ([]float64, error) {
 				values := s.Cell.OnGrid(axes)

@@ -7,11 +7,11 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/probe"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -136,16 +136,16 @@ func samplesPerAxis(count float64, dim int) float64 {
 const edgeSpacings = 8
 
 // spaced appends n ≥ 2 points from lo to hi. They are equispaced, but within
-// the distance edge of either end they close up like Chebyshev points.
-func spaced(x []float64, lo, hi float64, n int, edge float64) []float64 {
-	edge = min(edge/(hi-lo), 0.5)
-	length := 1 + edge*(math.Pi-2) // of the path, with a quarter circle at each end
+// the distance rim of either end they close up like Chebyshev points.
+func spaced(x []float64, lo, hi float64, n int, rim float64) []float64 {
+	rim = min(rim/(hi-lo), 0.5)
+	length := 1 + rim*(math.Pi-2) // of the path, with a quarter circle at each end
 	for i := range n {
 		t := length * float64(min(i, n-1-i)) / float64(n-1)
-		if t < edge*math.Pi/2 {
-			t = edge * (1 - math.Cos(t/edge))
+		if t < rim*math.Pi/2 {
+			t = rim * (1 - math.Cos(t/rim))
 		} else {
-			t -= edge * (math.Pi/2 - 1)
+			t -= rim * (math.Pi/2 - 1)
 		}
 		if 2*i < n {
 			x = append(x, lo+t*(hi-lo))
@@ -190,12 +190,12 @@ func (c *config) sampleLine(ctx context.Context, at target, l *lattice, count in
 		return nil, nil, err
 	}
 	slices.Sort(ends)
-	total, edge := 0.0, edgeSpacings*l.spacing[0]
+	total, rim := 0.0, edgeSpacings*l.spacing[0]
 	for part := range slices.Chunk(ends, 2) {
 		total += part[1] - part[0]
 	}
 	if c.T != 0 { // the paper's experiment
-		edge = 0
+		rim = 0
 	}
 	fit = &samples{dim: 1, x: make([]float64, 0, count+2*len(ends))}
 	check = &samples{dim: 1, x: make([]float64, 0, count/2+4*edgeSpacings*len(ends))}
@@ -205,7 +205,7 @@ func (c *config) sampleLine(ctx context.Context, at target, l *lattice, count in
 			least = 2 * edgeSpacings
 		}
 		share := int(math.Round((part[1] - part[0]) / total * float64(count)))
-		fit.x = spaced(fit.x, part[0], part[1], max(least, share), edge)
+		fit.x = spaced(fit.x, part[0], part[1], max(least, share), rim)
 		check.x = between(check.x, fit.x[from:])
 		if at.pde {
 			fit.x = slices.Delete(fit.x[:len(fit.x)-1], from, from+1)
@@ -331,9 +331,9 @@ func evaluate(ctx context.Context, name string, f func([]float64) float64, p *sa
 	return y, nil
 }
 
-// probed returns the user's f, which errors call by the name, as package probe takes it.
-func probed(ctx context.Context, r *geom.Region, name string, f func([]float64) float64) probe.Function {
-	return probe.Function{Contains: r.Contains, Values: func(x []float64) ([]float64, error) {
+// probed returns the user's f, which errors call by the name, as a probe takes it.
+func probed(ctx context.Context, r *geom.Region, name string, f func([]float64) float64) edge.Probe {
+	return edge.Probe{Contains: r.Contains, Values: func(x []float64) ([]float64, error) {
 		return evaluate(ctx, name, f, &samples{dim: len(r.Bounds().Min), x: x})
 	}}
 }

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/probe"
 )
 
 // A task is a function to fit or a problem to solve, on a lattice of any size.
@@ -372,7 +372,7 @@ func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
 	const points, zoom, rounds = 17, 6, 5
 	for round := 1.0; round <= rounds && t.error() > 100*num.Epsilon; round++ {
 		for k, h := range t.lattice.spacing {
-			x := probe.Line(fn.at.region.Contains, t.worst, k, h/math.Pow(zoom, round), points)
+			x := edge.PointsAlong(fn.at.region.Contains, t.worst, k, h/math.Pow(zoom, round), points)
 			p := &samples{dim: fn.dim, x: x}
 			y, err := evaluate(ctx, "f", fn.f, p)
 			if err == nil {

@@ -4,9 +4,10 @@ import (
 	"context"
 	"math"
 	"slices"
-	"sync"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/space"
@@ -34,16 +35,6 @@ const (
 	callsPerPoint = 16
 )
 
-// allModes holds the modes of each dimension and order, made when first needed.
-var allModes = func() (all [cell.MaxDim + 1][cell.MaxOrder]func() *cell.Modes) {
-	for dim := 1; dim <= cell.MaxDim; dim++ {
-		for p := range all[dim] {
-			all[dim][p] = sync.OnceValue(func() *cell.Modes { return cell.NewModes(dim, p) })
-		}
-	}
-	return all
-}()
-
 // maxRows limits the samples of a cut cell, of which a boundary with many corners would make any number.
 func maxRows(dim int) float64 {
 	perBox := [...]float64{1: 1, 2: 4, 3: 2}[dim]
@@ -53,7 +44,7 @@ func maxRows(dim int) float64 {
 // cutSolverBytes is the memory of one worker.
 func cutSolverBytes(dim int) float64 {
 	const padding = 16 // columns of the QR's panels
-	cols := float64(allModes[dim][maxCutOrder[dim]]().Len())
+	cols := float64(cell.ModesOf(dim, maxCutOrder[dim]).Len())
 	return 8 * (cols + padding) * (cols + maxRows(dim))
 }
 
@@ -132,7 +123,7 @@ func (ft *fitter) inParallel(cells []*cutFit, body func(context.Context, *qr.Wor
 func (ft *fitter) sampleCut(c *cutFit) {
 	n := slices.Repeat([]int{c.order + spareNodes}, ft.dim)
 	copy(c.nodes[:], n)
-	x, modes := ft.allowed(c.leaf, c.piece.Interior(n, 0.5)), allModes[ft.dim][c.order]().Len()
+	x, modes := ft.allowed(c.leaf, c.piece.Interior(n, 0.5)), cell.ModesOf(ft.dim, c.order).Len()
 	if len(x) < modes*ft.dim { // a sliver, which is all edge
 		x = append(x, ft.checksOf(c)...)
 	}
@@ -157,7 +148,7 @@ func (ft *fitter) keepSamples(c *cutFit) {
 func (c *cutFit) solve(ctx context.Context, ws *qr.Workspace) {
 	const width = 8 // the least that a Stack takes
 	dim, rows := len(c.box.Min), len(c.samples.y)
-	modes, identity := allModes[dim][c.order](), []float64{1}
+	modes, identity := cell.ModesOf(dim, c.order), []float64{1}
 	s := dampedQR(ctx, ws, rows, modes.Len(), func(i int, row []float64) {
 		modes.Row(row, c.box, c.samples.x[i*dim:][:dim], identity)
 	})
@@ -228,10 +219,7 @@ func (ft *fitter) checksOf(c *cutFit) []float64 {
 	}
 	box, axes := ft.inner(c.leaf), make([][]float64, ft.dim)
 	for k := range axes {
-		for i := range n {
-			sin := math.Sin(math.Pi / 2 * float64(i) / float64(n-1))
-			axes[k] = append(axes[k], min(box.Min[k]+sin*sin*box.Span(k), box.Max[k]))
-		}
+		axes[k] = sample.ChebyshevExtrema(box.Min[k], box.Max[k], n)
 	}
 	for k := range axes {
 		faces := slices.Clone(axes)
@@ -283,7 +271,7 @@ func (ft *fitter) holds(l *leaf, x []float64) bool {
 
 // chordEnd returns how far l goes from x along axis k, toward the limit.
 func (ft *fitter) chordEnd(l *leaf, x []float64, k int, limit float64) float64 {
-	const marks, halvings = 16, 52
+	const marks = 16
 	point, in := slices.Clone(x), x[k]
 	inside := func(s float64) bool {
 		point[k] = s
@@ -295,15 +283,7 @@ func (ft *fitter) chordEnd(l *leaf, x []float64, k int, limit float64) float64 {
 			in = out
 			continue
 		}
-		for range halvings {
-			mid := in + (out-in)/2
-			if inside(mid) {
-				in = mid
-			} else {
-				out = mid
-			}
-		}
-		break
+		return sample.LastTrue(in, out, num.Epsilon*math.Abs(out-in), inside)
 	}
 	return in
 }

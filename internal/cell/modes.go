@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"sync"
 
 	"github.com/rbf/rbf/internal/space"
 )
@@ -17,6 +18,18 @@ type Modes struct {
 	index      [][MaxDim]uint8 // by ascending length
 	shells     []int           // shells[s] is the number of modes that round to a length under s
 }
+
+// ModesOf is [NewModes], but makes them only once.
+func ModesOf(dim, order int) *Modes { return allModes[dim][order]() }
+
+var allModes = func() (all [MaxDim + 1][MaxOrder + 1]func() *Modes) {
+	for dim := range all {
+		for order := range all[dim] {
+			all[dim][order] = sync.OnceValue(func() *Modes { return NewModes(dim, order) })
+		}
+	}
+	return all
+}()
 
 // NewModes returns the modes of one order on every axis.
 func NewModes(dim, order int) *Modes {

@@ -1,5 +1,5 @@
 // Package edge locates the jumps, kinks and other singular points of a function
-// of one variable, to rounding.
+// of one variable, to rounding, and measures how rough a function is near a point.
 //
 // It takes high differences in a window of equispaced points, keeps the stencil
 // of the largest, halves the spacing there, and repeats. With each halving the
@@ -92,16 +92,20 @@ func (l *Line) halve(w *window, first int) {
 	}
 }
 
-// roughest overwrites y, and returns its largest difference and where that
-// stencil starts. They are scaled so that the shortest wave passes unchanged.
-func roughest(y []float64) (first int, roughness float64) {
+// roughest overwrites y, and returns its largest difference of an order, and where that stencil starts.
+func roughest(y []float64, order int) (first int, roughness float64) {
+	return num.Largest(differences(y, order))
+}
+
+// differences overwrites y with its differences of an order, scaled so that the shortest wave passes unchanged.
+func differences(y []float64, order int) []float64 {
 	for range order {
 		for i := range len(y) - 1 {
 			y[i] = y[i+1]/2 - y[i]/2
 		}
 		y = y[:len(y)-1]
 	}
-	return num.Largest(y)
+	return y
 }
 
 // Roughness returns the largest divided difference around x, scaled like those
@@ -153,7 +157,7 @@ func (l *Line) Zoom(x, step, misfit float64) Edge {
 	for {
 		y := w.y
 		_, size := num.Largest(y[:])
-		first, roughness := roughest(y[:])
+		first, roughness := roughest(y[:], order)
 		negligible = max(negligible, roughness/misfitPerRoughness)
 		if before >= smoothFall*roughness {
 			if roughness <= negligible {
@@ -194,31 +198,17 @@ func (l *Line) place(x, y []float64, continuous bool) Edge {
 	slack := x[order] - x[0]
 	switch {
 	case !continuous && rise > jumpDominance*(total-rise):
-		return Edge{At: l.afterJump(x[i], x[i+1], y[i], y[i+1]), Slack: slack}
+		_, after := num.Bisect(x[i], x[i+1], l.Grain, func(mid float64) bool {
+			v := l.F(mid)
+			return math.Abs(v-y[i]) < math.Abs(v-y[i+1])
+		})
+		return Edge{At: after, Slack: slack}
 	case x[0] == l.Lo:
 		return Edge{At: l.Lo, Slack: slack}
 	case x[order] == l.Hi:
 		return Edge{At: l.Hi, Slack: slack}
 	}
 	return Edge{At: Shortest(x[order/4], x[order-order/4]), Slack: slack}
-}
-
-// afterJump bisects between a and b, where F is fa and fb.
-func (l *Line) afterJump(a, b, fa, fb float64) float64 {
-	for {
-		mid := a + (b-a)/2
-		if a < 0 && b > 0 {
-			mid = 0
-		} else if mid == a || mid == b || b-a <= l.Grain {
-			return b
-		}
-		v := l.F(mid)
-		if math.Abs(v-fa) < math.Abs(v-fb) {
-			a = mid
-		} else {
-			b = mid
-		}
-	}
 }
 
 // Shortest returns the number in [a, b] with the fewest decimal digits.
@@ -254,7 +244,7 @@ func Locate(f func(x float64) float64, a, b float64) (at float64, found bool) {
 	}
 	y[steps] = f(b)
 	_, size := num.Largest(y[:])
-	first, roughness := roughest(y[:])
+	first, roughness := roughest(y[:], order)
 	l := Line{F: f, Lo: a, Hi: b, Size: size, Grain: Grain(b - a)}
 	e := l.Zoom(a+float64(first+order/2)*step, step, roughness)
 	return e.At, e.Singular

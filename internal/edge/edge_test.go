@@ -64,3 +64,11 @@ func TestSmoothFunctionsHaveNoEdge(t *testing.T) {
 		}
 	}
 }
+
+func TestSplitFindsAKink(t *testing.T) {
+	at, sharp := Split(func(t float64) [2]float64 { return [2]float64{math.Sin(t), math.Abs(t - 0.01)} }, 0, 1,
+		1e-14, 0x1p-52)
+	if !sharp || math.Abs(at-0.01) > 1e-13 {
+		t.Errorf("got %v, %v", at, sharp)
+	}
+}

@@ -21,7 +21,8 @@ type integrator struct {
 	step, x           []float64
 	f                 func(x []float64) float64 // nil: only count
 
-	sum, lost, abs float64 // Kahan's sum, and that of |f|
+	sum num.Sum
+	abs float64 // the sum for |f|
 }
 
 // Integrate returns the integral over r of a smooth f that is defined on all
@@ -61,13 +62,13 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
 			q.sliced(ctx, r.solid, noise)
 		}
 	}
-	if q.Err == nil && !num.Finite(q.sum) {
-		q.Err = errs.Errorf(errs.NotFinite, "the integral is %v", q.sum)
+	if q.Err == nil && !num.Finite(q.sum.Total) {
+		q.Err = errs.Errorf(errs.NotFinite, "the integral is %v", q.sum.Total)
 	}
 	if err := r.blame(q.Err); err != nil {
 		return math.NaN(), err
 	}
-	return q.sum, nil
+	return q.sum.Total, nil
 }
 
 // exact adds sign times the integral over s, if s has a rule that is exact to
@@ -153,9 +154,8 @@ func (q *integrator) line(k int, ends []float64, weight float64) {
 		q.gauss(ends[0], ends[1], steps, 0, func(x, w float64) {
 			q.x[k] = x
 			v := weight * w * q.f(q.x)
-			y := v - q.lost
-			sum := q.sum + y
-			q.sum, q.lost, q.abs = sum, sum-q.sum-y, q.abs+math.Abs(v)
+			q.sum.Add(v)
+			q.abs += math.Abs(v)
 			q.Spend(q.cost)
 		})
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
@@ -39,19 +40,19 @@ func (q *integrator) sliced(ctx context.Context, s solid, noiseInF float64) {
 		z.marks = int(float64(z.marks)*more) | 1
 		z.tol = max(goal*fill/more, 64*noise)
 		z.tiny = max(z.tol/256, 4*noise)
-		q.step, q.sum, q.lost, q.abs = make([]float64, dim), 0, 0, 0
+		q.step, q.sum, q.abs = make([]float64, dim), num.Sum{}, 0
 		for k := range dim {
 			q.step[k] = step[k] * 1.6 / more // the goal is far above rounding
 		}
 		fill = z.sum(0, z.survey(0, 0), 1)[0]
 		q.Err = cmp.Or(q.Err, z.Err)
-		if q.Err != nil || !num.Finite(q.sum) {
+		if q.Err != nil || !num.Finite(q.sum.Total) {
 			return
 		}
-		if fill > 0 && math.Abs(q.sum-last) <= max(goal, 256*noise/fill, noiseInF)*q.abs {
+		if fill > 0 && math.Abs(q.sum.Total-last) <= max(goal, 256*noise/fill, noiseInF)*q.abs {
 			return
 		}
-		last = q.sum
+		last = q.sum.Total
 	}
 	q.Err = errs.Errorf(errs.TooLarge,
 		"the integral did not settle to %g: the boundary is too rough or the domain too thin", goal)
@@ -327,7 +328,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total [2]float64) {
 			smooth = math.Abs(v-scaled(t)[0]) <= 16*tol
 		}
 		if !smooth && u1-u0 > 8*tiny {
-			t, sharp := sample.Roughest(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
+			t, sharp := edge.Split(scaled, t0, t1, tol, max(tiny/(b-a)/4, num.Epsilon))
 			u, _ := at(t)
 			if sharp {
 				slab(u0-2*tiny, u)

@@ -110,6 +110,16 @@ func moveBelow(x []float64, pivot float64) (n int) {
 	return n
 }
 
+// A Sum is Kahan's: its error does not grow with the number of terms.
+type Sum struct{ Total, lost float64 }
+
+// Add adds a term.
+func (s *Sum) Add(term float64) {
+	term -= s.lost
+	next := s.Total + term
+	s.Total, s.lost = next, next-s.Total-term
+}
+
 // Finite reports whether x is neither NaN nor infinite.
 func Finite(x float64) bool { return math.Abs(x) <= math.MaxFloat64 }
 

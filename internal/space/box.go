@@ -68,6 +68,9 @@ func (b Box) Check(name string) error {
 // Span returns the width along axis k.
 func (b Box) Span(k int) float64 { return b.Max[k] - b.Min[k] }
 
+// LongestSide returns the largest span.
+func (b Box) LongestSide() float64 { return b.Span(b.LongestAxis()) }
+
 // LongestAxis returns the first axis along which b is widest.
 func (b Box) LongestAxis() (axis int) {
 	for k := range b.Min {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	rough "github.com/rbf/rbf/internal/edge" // the name of a type here
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
@@ -188,7 +189,7 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		return
 	}
 	if !smooth {
-		t, _ := sample.Roughest(func(t float64) [2]float64 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
+		t, _ := rough.Split(func(t float64) [2]float64 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
 		tr.trace(t0, t)
 		tr.trace(t, t1)
 		return

@@ -30,6 +30,16 @@ func ChebyshevNodes(n int, phase float64) []float64 {
 	return nodes
 }
 
+// ChebyshevExtrema returns n ≥ 2 ascending points of [lo, hi], which are
+// Chebyshev's of the second kind and so include both ends.
+func ChebyshevExtrema(lo, hi float64, n int) []float64 {
+	x := append(ChebyshevNodes(n-1, 0), 1)
+	for i, u := range x {
+		x[i] = Between(lo, hi, u)
+	}
+	return x
+}
+
 // Between returns the point at u from a to b. It starts from the nearer end, so
 // that an end at the origin keeps its relative accuracy.
 func Between(a, b, u float64) float64 {

@@ -1,24 +1,10 @@
 package sample
 
-import "math"
+import "github.com/rbf/rbf/internal/num"
 
-// LastTrue bisects between in, where ok holds, and out, where it does not,
-// until they are within tol, and returns the end where it holds.
+// LastTrue is [num.Bisect] for the end at which ok holds.
 func LastTrue(in, out, tol float64, ok func(float64) bool) float64 {
-	for math.Abs(in-out) > tol {
-		mid := in + (out-in)/2
-		if min(in, out) < 0 && max(in, out) > 0 {
-			mid = 0 // so that a side at zero is found exactly
-		}
-		if mid == in || mid == out {
-			break
-		}
-		if ok(mid) {
-			in = mid
-		} else {
-			out = mid
-		}
-	}
+	in, _ = num.Bisect(in, out, tol, ok)
 	return in
 }
 

@@ -3,8 +3,6 @@ package sample
 import (
 	"math"
 	"testing"
-
-	"github.com/rbf/rbf/internal/num"
 )
 
 func TestSeriesOfExp(t *testing.T) {
@@ -18,13 +16,5 @@ func TestSeriesOfExp(t *testing.T) {
 	if math.Abs(v-math.Exp(0.3)) > 1e-14 || math.Abs(slope-math.Exp(0.3)) > 256e-15 ||
 		math.Abs(c.Mean()-math.Sinh(1)) > 1e-14 {
 		t.Errorf("value %v, slope %v, mean %v", v, slope, c.Mean())
-	}
-}
-
-func TestRoughestFindsAKink(t *testing.T) {
-	at, sharp := Roughest(func(t float64) [2]float64 { return [2]float64{math.Sin(t), math.Abs(t - 0.01)} }, 0, 1,
-		1e-14, num.Epsilon)
-	if !sharp || math.Abs(at-0.01) > 1e-13 {
-		t.Errorf("got %v, %v", at, sharp)
 	}
 }

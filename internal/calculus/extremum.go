@@ -1,11 +1,4 @@
-// Package extremum finds the global minimum of a piecewise smooth function on a
-// region of one to three dimensions.
-//
-// It samples each part of the region several times as finely as the function
-// varies there. Every local minimum of the samples that could hide a lower value
-// than the best so far is then polished: by Newton's method within the part's
-// box, or along the region's boundary by Nelder and Mead's.
-package extremum
+package calculus
 
 import (
 	"cmp"
@@ -15,6 +8,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -111,12 +105,7 @@ func nodes(degree int) int { return 2*degree + 1 }
 func (s *search) scanGrid(p *Part) error {
 	axes := make([][]float64, len(p.Degree))
 	for k, degree := range p.Degree {
-		n := nodes(degree)
-		for i := range n {
-			sin := math.Sin(math.Pi / 2 * float64(i) / float64(n-1))
-			axes[k] = append(axes[k], min(p.Box.Min[k]+sin*sin*p.Box.Span(k), p.Box.Max[k]))
-		}
-		axes[k][n-1] = p.Box.Max[k]
+		axes[k] = sample.ChebyshevExtrema(p.Box.Min[k], p.Box.Max[k], nodes(degree))
 	}
 	values, err := p.OnGrid(axes)
 	if err != nil {

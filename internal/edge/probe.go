@@ -1,8 +1,4 @@
-// Package probe measures how rough a function is near a point.
-//
-// It takes high differences along short lines, which cost a few hundred calls
-// and tell what fits of every size would find there.
-package probe
+package edge
 
 import (
 	"math"
@@ -11,8 +7,10 @@ import (
 	"github.com/rbf/rbf/internal/num"
 )
 
-// A Function is what is probed.
-type Function struct {
+// A Probe measures how rough a function is near a point. It takes high differences
+// along short lines, which cost a few hundred calls and tell what lattices of
+// every size would find there.
+type Probe struct {
 	Contains func(x []float64) bool
 	// Values returns the values at points that come one after another.
 	Values func(x []float64) ([]float64, error)
@@ -33,10 +31,10 @@ type Roughness struct {
 }
 
 const (
-	order      = 16        // of the differences
-	linePoints = 48        // on a line
-	leastLine  = order + 8 // points that make a line worth looking at
-	zoom       = 3.7       // uneven, to keep a wave from hiding between the points
+	probeOrder = 16             // twice a zoom's, since a lattice resolves shorter waves than its window
+	linePoints = 48             // on a line
+	leastLine  = probeOrder + 8 // points that make a line worth looking at
+	probeZoom  = 3.7            // uneven, to keep a wave from hiding between the points
 
 	// A kink's fit errs by some 15 times its roughness at a quarter spacing.
 	errorPerRoughness = 15
@@ -45,14 +43,14 @@ const (
 // Measure zooms in on the roughest place near x along each axis, from the
 // given spacing down to the one that is refinement times finer. It stops
 // sooner where a fit would err by less than tol.
-func (f Function) Measure(x, spacing []float64, refinement, tol float64) (Roughness, error) {
+func (f Probe) Measure(x, spacing []float64, refinement, tol float64) (Roughness, error) {
 	out := Roughness{At: x}
 	for k := range x {
 		at := slices.Clone(x)
 		var peaks, lows []float64
 		last := spacing[k] / refinement / 4
-		for step := spacing[k] / 2; ; step = max(last, step/zoom) {
-			points := Line(f.Contains, at, k, step, linePoints)
+		for step := spacing[k] / 2; ; step = max(last, step/probeZoom) {
+			points := PointsAlong(f.Contains, at, k, step, linePoints)
 			if len(points) >= leastLine*len(x) {
 				y, err := f.Values(points)
 				if err != nil {
@@ -60,7 +58,7 @@ func (f Function) Measure(x, spacing []float64, refinement, tol float64) (Roughn
 				}
 				_, size := num.Largest(y)
 				out.Size = max(out.Size, size)
-				place, peak, low := roughest(y)
+				place, peak, low := peakAndFloor(y)
 				at[k] = points[place*len(x)+k]
 				peaks, lows = append(peaks, peak), append(lows, low)
 			}
@@ -81,10 +79,13 @@ func (f Function) Measure(x, spacing []float64, refinement, tol float64) (Roughn
 	return out, nil
 }
 
-// roughest returns the place and size of the largest difference of y, and the
+// peakAndFloor returns the place and size of the largest difference of y, and the
 // size of those that one feature there cannot explain. It overwrites y.
-func roughest(y []float64) (place int, peak, low float64) {
-	d := differences(y)
+func peakAndFloor(y []float64) (place int, peak, low float64) {
+	d := differences(y, probeOrder)
+	for i, v := range d {
+		d[i] = math.Abs(v)
+	}
 	i, peak := num.Largest(d)
 	switch i { // the feature may lie anywhere under the first or last stencil
 	case 0:
@@ -92,9 +93,9 @@ func roughest(y []float64) (place int, peak, low float64) {
 	case len(d) - 1:
 		place = len(y) - 1
 	default:
-		place = i + order/2
+		place = i + probeOrder/2
 	}
-	if len(d) < order+4 { // one feature reaches all of a short line's differences
+	if len(d) < probeOrder+4 { // one feature reaches all of a short line's differences
 		return place, peak, 0
 	}
 	slices.Sort(d)
@@ -118,9 +119,9 @@ func noisy(peaks, lows []float64) bool {
 	return false
 }
 
-// Line returns up to about n consecutive points of a domain through x,
+// PointsAlong returns up to about n consecutive points of a domain through x,
 // a step apart along axis k.
-func Line(contains func([]float64) bool, x []float64, k int, step float64, n int) []float64 {
+func PointsAlong(contains func([]float64) bool, x []float64, k int, step float64, n int) []float64 {
 	p := slices.Clone(x)
 	inside := func(i int) bool {
 		p[k] = x[k] + float64(i)*step
@@ -143,19 +144,4 @@ func Line(contains func([]float64) bool, x []float64, k int, step float64, n int
 		points = append(points, p...)
 	}
 	return points
-}
-
-// differences overwrites y with the sizes of its high differences, scaled so
-// that the shortest wave passes unchanged.
-func differences(y []float64) []float64 {
-	for range order {
-		for i := range len(y) - 1 {
-			y[i] = y[i+1]/2 - y[i]/2
-		}
-		y = y[:len(y)-1]
-	}
-	for i, v := range y {
-		y[i] = math.Abs(v)
-	}
-	return y
 }

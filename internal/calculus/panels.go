@@ -1,4 +1,4 @@
-package extremum
+package calculus
 
 import (
 	"context"

@@ -1,4 +1,4 @@
-package probe
+package edge
 
 import (
 	"math"
@@ -9,7 +9,7 @@ import (
 )
 
 func measure(t *testing.T, f func(float64) float64) Roughness {
-	r, err := Function{
+	r, err := Probe{
 		Contains: func(x []float64) bool { return math.Abs(x[0]) <= 1 },
 		Values: func(x []float64) (y []float64, err error) {
 			for _, v := range x {

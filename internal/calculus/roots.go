@@ -1,31 +1,18 @@
-// Package roots finds all roots of a smooth function on a row of panels.
-//
-// On each panel it takes the Chebyshev series of the function. Its coefficients
-// prove that the function keeps its sign there, or is monotone, or is flat;
-// otherwise the panel is halved. Between the ends of such panels the signs
-// tell all, and bisection does the rest.
-package roots
+package calculus
 
 import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 )
 
 // degree is that of the series. It matches one wave of the shortest length to 1e-10.
-const degree = 16
+const degree = sample.SeriesDegree
 
-// cosines holds cos(jπ/degree), for one period.
-var cosines = func() (c [2 * degree]float64) {
-	for j := range c {
-		c[j] = math.Cos(math.Pi * float64(j) / degree)
-	}
-	return c
-}()
-
-// A Function is what is searched.
-type Function struct {
+// A Univariate is a function whose roots are sought.
+type Univariate struct {
 	Value, Slope func(x float64) float64
 	// Zero is the magnitude up to which a value cannot be told from 0, relative to the largest.
 	Zero float64
@@ -37,16 +24,16 @@ type Panel struct{ Lo, Hi float64 }
 // A node is a point and the value there, relative to the largest.
 type node struct{ x, y float64 }
 
-type search struct {
-	Function
+type rootSearch struct {
+	Univariate
 	size  float64
 	nodes []node // between each two the function is monotone or flat, or keeps its sign
 }
 
-// Find returns the roots on each run of adjoining panels, all ascending. The
+// Roots returns the roots on each run of adjoining panels, all ascending. The
 // function may jump from one panel to the next.
-func (f Function) Find(runs [][]Panel) (roots []float64) {
-	s := search{Function: f, size: math.SmallestNonzeroFloat64}
+func (f Univariate) Roots(runs [][]Panel) (roots []float64) {
+	s := rootSearch{Univariate: f, size: math.SmallestNonzeroFloat64}
 	for _, run := range runs {
 		for _, p := range run {
 			for _, x := range []float64{p.Lo, p.Lo + (p.Hi-p.Lo)*(2-math.Phi), p.Hi} {
@@ -65,10 +52,10 @@ func (f Function) Find(runs [][]Panel) (roots []float64) {
 	return roots
 }
 
-func (s *search) at(x float64) node { return node{x, s.Value(x) / s.size} }
+func (s *rootSearch) at(x float64) node { return node{x, s.Value(x) / s.size} }
 
 // divide appends the nodes after lo, up to hi. They bound a panel that has been halved depth times.
-func (s *search) divide(lo, hi float64, depth int) {
+func (s *rootSearch) divide(lo, hi float64, depth int) {
 	const leastUlps = 4 * degree // fewer would round the series' points together
 	mid := lo + (hi-lo)/2
 	if hi-lo > leastUlps*num.Epsilon*max(math.Abs(lo), math.Abs(hi), 0x1p-1000) && !s.plain(lo, hi, depth) {
@@ -80,7 +67,7 @@ func (s *search) divide(lo, hi float64, depth int) {
 }
 
 // plain reports whether the function keeps its sign on [lo, hi], or is monotone, or flat.
-func (s *search) plain(lo, hi float64, depth int) bool {
+func (s *rootSearch) plain(lo, hi float64, depth int) bool {
 	const (
 		tailTerms = 3
 		// A series whose tail is this much of its variation, and under noiseLevel, is of rounding errors.
@@ -110,22 +97,16 @@ func (s *search) plain(lo, hi float64, depth int) bool {
 }
 
 // series returns the Chebyshev coefficients on [lo, hi].
-func (s *search) series(lo, hi float64) (c [degree + 1]float64) {
-	for j := range degree + 1 {
-		y := s.at(min(lo+(hi-lo)*(1+cosines[j])/2, hi)).y * 2 / degree
-		if j == 0 || j == degree {
-			y /= 2
-		}
-		for k := range c {
-			c[k] += y * cosines[j*k%len(cosines)]
-		}
+func (s *rootSearch) series(lo, hi float64) sample.Series {
+	var values sample.Series
+	for j := range values {
+		values[j] = s.at(min(lo+(hi-lo)*(1+sample.Cosines[j])/2, hi)).y
 	}
-	c[0], c[degree] = c[0]/2, c[degree]/2
-	return c
+	return values.Coefficients()
 }
 
 // appendRoots appends one root for each change of sign, and for each run of nodes that count as 0.
-func (s *search) appendRoots(roots []float64) []float64 {
+func (s *rootSearch) appendRoots(roots []float64) []float64 {
 	nodes, last := s.nodes, len(s.nodes)-1
 	zero := func(i int) bool { return math.Abs(nodes[i].y) <= s.Zero }
 	for i := 0; i <= last; i++ {
@@ -146,7 +127,7 @@ func (s *search) appendRoots(roots []float64) []float64 {
 
 // rootOf returns the one root of the zeros between a and b, of which inner is
 // one. Only at an end of the run are a or b zeros too.
-func (s *search) rootOf(a, b, inner node) float64 {
+func (s *rootSearch) rootOf(a, b, inner node) float64 {
 	const rounding = 16 * num.Epsilon
 	switch {
 	case math.Abs(a.y) <= rounding:
@@ -170,25 +151,21 @@ func (s *search) rootOf(a, b, inner node) float64 {
 
 // crossing returns where f, which has the given sign at a, leaves it before b.
 func crossing(f func(float64) float64, a, b, sign float64) float64 {
-	for {
-		mid := a + (b-a)/2
-		if a < 0 && b > 0 {
-			mid = 0
+	exact := math.NaN() // the first zero that is met, which has the fewest digits
+	a, b = num.Bisect(a, b, 0, func(x float64) bool {
+		if !math.IsNaN(exact) {
+			return true
 		}
-		if mid == a || mid == b {
-			break
+		y := f(x)
+		if y == 0 {
+			exact = x
 		}
-		y := f(mid)
-		switch {
-		case y == 0:
-			return mid
-		case (y < 0) == (sign < 0):
-			a = mid
-		default:
-			b = mid
-		}
-	}
-	if math.Abs(f(a)) < math.Abs(f(b)) {
+		return (y < 0) == (sign < 0)
+	})
+	switch {
+	case !math.IsNaN(exact):
+		return exact
+	case math.Abs(f(a)) < math.Abs(f(b)):
 		return a
 	}
 	return b
@@ -197,7 +174,7 @@ func crossing(f func(float64) float64, a, b, sign float64) float64 {
 // PanelCost is about the number of values that a panel without roots takes.
 const PanelCost = degree + 6
 
-// Divide cuts [lo, hi] into n panels, at the shares of it that place returns
+// Divide cuts [lo, hi] into n ≥ 1 panels, at the shares of it that place returns
 // for evenly spaced ones.
 func Divide(lo, hi float64, n int, place func(u float64) float64) []Panel {
 	panels, start := make([]Panel, n), lo

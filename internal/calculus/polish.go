@@ -1,4 +1,4 @@
-package extremum
+package calculus
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 )
 
@@ -148,24 +149,19 @@ func (s *search) anchor(p *Part, x []float64) []float64 {
 
 // retract returns x if it is in p, and else the last point of p on the way there from the anchor.
 func (s *search) retract(p *Part, x, anchor []float64) []float64 {
-	const halvings = 50
 	x = slices.Clone(x)
 	p.clamp(x)
 	if s.holds(p, x) {
 		return x
 	}
-	in, mid := slices.Clone(anchor), make([]float64, len(x))
-	for range halvings {
-		for k := range mid {
-			mid[k] = in[k] + (x[k]-in[k])/2
+	point := make([]float64, len(x))
+	at := func(share float64) []float64 {
+		for k := range point {
+			point[k] = anchor[k] + share*(x[k]-anchor[k])
 		}
-		if s.holds(p, mid) {
-			copy(in, mid)
-		} else {
-			copy(x, mid)
-		}
+		return point
 	}
-	return in
+	return at(sample.LastTrue(0, 1, 4*num.Epsilon, func(share float64) bool { return s.holds(p, at(share)) }))
 }
 
 // nelderMead minimizes the value at the retracted point, from a simplex at x
