@@ -250,11 +250,12 @@ func unite(ctx context.Context, solids []solid) (solid, error) {
 // else by a scan, helped by boundary points, which reveal thinner parts.
 func (c *combinedSolid) tighten(ctx context.Context) (space.Box, error) {
 	if len(c.box.Min) == 3 && !sampledWalls(wallsOf(c, margin(c.box))) {
-		v := newVolume(c, c.box, c, nil)
-		if v == nil {
-			return space.Empty(3), nil
+		volumes, err := volumesOf(ctx, c)
+		reached := space.Empty(3)
+		for _, v := range volumes {
+			reached = opUnion.Bounds(reached, v.box.Grown(0, 8*sample.SnapUlps))
 		}
-		return opIntersection.Bounds(c.box, v.box.Grown(0, 8*sample.SnapUlps)), nil
+		return opIntersection.Bounds(c.box, reached), err
 	}
 	var seeds [][]float64
 	dim := len(c.box.Min)

@@ -18,6 +18,8 @@ import (
 type cubature struct {
 	*sweep
 	growth growth
+	// tolerance, if not 0, is the error allowed, and the size of the terms that grow so fast.
+	tolerance float64
 }
 
 // A growth bounds a class of integrands. It returns the logarithm of their size
@@ -54,7 +56,12 @@ func (c cubature) order(travels []travel, bend, rho, share float64) int {
 	const measureDegree = 3 // the area of a sphere's section, times the slope of the sine
 	bend = max(bend, 1e-3)
 	sin, cos := math.Sincos(bend * probes[2])
-	least, digits := math.Inf(1), max(accuracy+math.Log(share), 1)
+	goal, decay := float64(accuracy), 0.0
+	if c.tolerance > 0 {
+		goal = min(-math.Log(c.tolerance), accuracy)
+		decay = goal
+	}
+	least, digits := math.Inf(1), max(goal+math.Log(share), 1)
 	// The best radius is sought from above. Wider ellipses would save no more than a node.
 	for r := min(rho, 1e4, 8/bend); ; r = math.Sqrt(r * math.Sqrt(r)) {
 		logM, logR := 0.0, math.Log(r)
@@ -68,7 +75,7 @@ func (c cubature) order(travels []travel, bend, rho, share float64) int {
 				z := complex(t.at[1], 0) + odd*complex(t.at[2]-t.at[0], 0) + even*complex(t.at[0]-2*t.at[1]+t.at[2], 0)
 				size[t.axis] = max(size[t.axis], c.growth(t.axis, z))
 			}
-			logM = max(logM, math.Sqrt(dot3(size, size))+measureDegree*max(imag(tau), logR))
+			logM = max(logM, max(math.Sqrt(dot3(size, size))-decay, 0)+measureDegree*max(imag(tau), logR))
 		}
 		n := (digits + logM) / (2 * logR)
 		if !(n < least) {
@@ -274,7 +281,7 @@ func (c cubature) sphere(b Ball, side func(x []float64) float64, visit func(x []
 
 // flatRule returns a rule on the points of a box, flat along the given axis, at which
 // holds is true. That may change only at the walls.
-func flatRule(box space.Box, walls []wall, axis, n int, holds func(x []float64) bool) (x, weights []float64) {
+func (v *volume) flatRule(box space.Box, walls []wall, axis, n int, holds func(x []float64) bool) (x, weights []float64) {
 	k, y := (axis+2)%3, make([]float64, 3)
 	s := newSweep(box, walls, k, func(x []float64) (ends []float64) {
 		places := []float64{box.Min[k], box.Max[k]}
@@ -302,6 +309,6 @@ func flatRule(box space.Box, walls []wall, axis, n int, holds func(x []float64) 
 	})
 	s.x[axis] = box.Min[axis]
 	r := &chordRule{box: box, n: n}
-	cubature{s, polynomials(box, n)}.section(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
+	cubature{s, polynomials(box, n), v.tolerance}.section(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
 	return r.x, r.weights
 }

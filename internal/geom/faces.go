@@ -190,7 +190,7 @@ func appendCutFace(faces []Face, volumes []*volume, i, j int) []Face {
 		if sampledWalls(low.walls) {
 			x, weights = low.cutRule(box, axis, n)
 		} else {
-			x, weights = flatRule(box, low.walls, axis, n, func(x []float64) bool { return crossing(x) != nil })
+			x, weights = low.flatRule(box, low.walls, axis, n, func(x []float64) bool { return crossing(x) != nil })
 		}
 		return x, axisNormals(len(x), 3, axis, 1), weights
 	}, nil})

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // Materials divides r along the boundaries of the parts, which may nest, touch,
@@ -103,35 +104,49 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 	return materials
 }
 
-// spaceMaterials divides each material so far into what is in the next part and
-// what is not.
+// spaceMaterials divides each simple box by one part after another.
 func (r *Region) spaceMaterials(ctx context.Context, parts []*Region) ([][]body, error) {
-	room := r.Bounds().Grown(1, 0)
-	volumes := []*volume{{share: boxSolid{room}, box: r.Bounds()}}
+	// A share is what lies in some of the first parts and not in the others.
+	type share struct {
+		solid    solid
+		next     [2]*share // outside the next part, and in it
+		material int       // counted from 1, once it has been met
+	}
+	room, solids := r.Bounds().Grown(1, 0), []solid{r.solid}
 	for _, part := range parts {
-		var next []*volume
-		for _, v := range volumes {
-			if err := ctx.Err(); err != nil {
-				return nil, err
+		solids = append(solids, part.solid)
+	}
+	var materials [][]body
+	var divide func(s *share, box space.Box, rest []solid)
+	divide = func(s *share, box space.Box, rest []solid) {
+		var v *volume
+		if len(rest) == 0 || !solidsApart(rest[0], boxSolid{box}) {
+			v = newVolume(&combinedSolid{opIntersection, r.solid, s.solid, r.Bounds()}, box, r.solid, s.solid)
+			if v == nil || ctx.Err() != nil {
+				return
 			}
-			for _, op := range []setOp{opDifference, opIntersection} {
-				share := &combinedSolid{op, v.share, part.solid, room}
-				s := &combinedSolid{opIntersection, r.solid, share, r.Bounds()}
-				box := op.Bounds(v.box, part.Bounds())
-				if box.Hollow() {
-					continue
-				}
-				w := newVolume(s, box, r.solid, share)
-				if w != nil {
-					next = append(next, w)
-				}
-			}
+			box = v.box
 		}
-		volumes = next
+		if len(rest) == 0 {
+			if s.material == 0 {
+				materials = append(materials, nil)
+				s.material = len(materials)
+			}
+			materials[s.material-1] = append(materials[s.material-1], v)
+			return
+		}
+		for i, op := range []setOp{opDifference, opIntersection} {
+			within := op.Bounds(box, rest[0].Bounds())
+			if within.Hollow() {
+				continue
+			}
+			if s.next[i] == nil {
+				s.next[i] = &share{solid: &combinedSolid{op, s.solid, rest[0], room}}
+			}
+			divide(s.next[i], within, rest[1:])
+		}
 	}
-	materials := make([][]body, len(volumes))
-	for i, v := range volumes {
-		materials[i] = []body{v}
-	}
-	return materials, nil
+	all := &share{solid: boxSolid{room}}
+	err := eachSimpleBox(ctx, solids, r.Bounds(), func(box space.Box) { divide(all, box, solids[1:]) })
+	return materials, err
 }

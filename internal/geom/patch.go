@@ -236,7 +236,7 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 		face := p.box.Clone()
 		face.Min[w.axis], face.Max[w.axis] = w.at, w.at
 		for _, sign := range []float64{-1, 1} {
-			nodes, areas := flatRule(face, p.sweep(0).walls, w.axis, n, func(y []float64) bool { return p.side(y, w.axis) == sign })
+			nodes, areas := p.of.flatRule(face, p.sweep(0).walls, w.axis, n, func(y []float64) bool { return p.side(y, w.axis) == sign })
 			for i, area := range areas {
 				add(nodes[3*i:][:3], w.axis, sign, area)
 			}
@@ -252,7 +252,7 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 			}
 			return k, math.Copysign(1, outward)
 		}
-		cubature{p.sweep(2), polynomials(p.box, n)}.sphere(b, func(y []float64) float64 {
+		cubature{p.sweep(2), polynomials(p.box, n), p.of.tolerance}.sphere(b, func(y []float64) float64 {
 			k, outward := steepest(y)
 			return outward * p.side(y, k)
 		}, func(y []float64, sign, weight float64) {

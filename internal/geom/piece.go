@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 	"slices"
+	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -64,7 +65,8 @@ type Side interface {
 	Interface() bool
 }
 
-// Pieces returns the connected components of r, or one piece in three dimensions.
+// Pieces returns the connected components of r.
+// In three dimensions it returns one piece, or cuts it into several if r has many features.
 func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -84,11 +86,16 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 		}
 		bodies = asBodies(o.Figures())
 	case 3:
-		v := newVolume(r.solid, r.Bounds(), r.solid, nil)
-		if v == nil {
-			return nil, r.blame(errs.Errorf(errs.Invalid, "the domain is too thin to divide into cells"))
+		volumes, err := volumesOf(ctx, r.solid)
+		if err == nil && len(volumes) == 0 {
+			err = errs.Errorf(errs.Invalid, "the domain is too thin to divide into cells")
 		}
-		bodies = []body{v}
+		if err != nil {
+			return nil, r.blame(err)
+		}
+		for _, v := range volumes {
+			bodies = append(bodies, v)
+		}
 	default:
 		return nil, errs.Errorf(errs.Invalid, "cells are limited to 3 dimensions, not %d", dim)
 	}
@@ -156,6 +163,18 @@ func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Inter
 // The nodes lie in p, to rounding, and the weights are positive. If a level set in
 // three dimensions is too rough to find a rule, the only weight is NaN.
 func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrature(n) }
+
+// WithTolerance returns p with cheaper rules in three dimensions, for itself and its sides,
+// faces and parts. They err by about tol on what Gauss's rule integrates to tol on the box.
+func (p *Piece) WithTolerance(tol float64) *Piece {
+	v, ok := p.body.(*volume)
+	if !ok {
+		return p
+	}
+	loose := *v
+	loose.tolerance, loose.patches = tol, sync.OnceValue(loose.findPatches)
+	return &Piece{&loose, p.material}
+}
 
 // QuadratureAt is Quadrature, to about 1e-11, for polynomials times r^λ with λ > 0,
 // where r is the distance from one of the singular points. Those may be on the
@@ -230,8 +249,12 @@ func (p *Piece) CutNear(axis int, at, slack float64) float64 {
 	case *volume:
 		sharp, round = b.Landmarks(axis)
 	}
-	// A landmark is harmless on the cut, if sharp, and a slack away from it.
-	exact := sample.SnapUlps * p.Box().Ulp(axis)
+	return clearCut(sharp, round, at, slack, sample.SnapUlps*p.Box().Ulp(axis))
+}
+
+// clearCut is CutNear for the given landmarks. One is harmless a slack away from the cut,
+// or if it is sharp and within the exact distance of it.
+func clearCut(sharp, round []float64, at, slack, exact float64) float64 {
 	clearance := func(v float64) float64 {
 		least := slack / 2
 		for _, w := range round {

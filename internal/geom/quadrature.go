@@ -57,7 +57,7 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
 		case exact:
 			q.exact(r.solid, 1)
 		case len(step) == 3 && !r.sampled:
-			q.overlapping(r.solid)
+			q.overlapping(ctx, r.solid)
 		default:
 			q.sliced(ctx, r.solid, noise)
 		}
@@ -102,12 +102,15 @@ func (q *integrator) exact(s solid, sign float64) bool {
 }
 
 // overlapping adds the integral over any combination of boxes and balls in three dimensions.
-func (q *integrator) overlapping(s solid) {
-	v := &volume{solid: s, box: s.Bounds(), walls: wallsOf(s, margin(s.Bounds()))}
-	lines := v.sweep(2)
-	lines.limit, lines.x = q.WorkLimit, q.x
+func (q *integrator) overlapping(ctx context.Context, s solid) {
 	waves := func(k int, z complex128) float64 { return math.Pi * math.Abs(imag(z)) / q.step[k] }
-	cubature{lines, waves}.lines(func(_, ends []float64, weight float64) { q.line(2, ends, weight) })
+	volumes, err := volumesOf(ctx, s)
+	q.Err = err
+	for _, v := range volumes {
+		lines := v.sweep(2)
+		lines.limit, lines.x = q.WorkLimit, q.x
+		cubature{lines, waves, 0}.lines(func(_, ends []float64, weight float64) { q.line(2, ends, weight) })
+	}
 }
 
 // gaussOrder returns the nodes needed for a line of the given length in steps.

@@ -1,7 +1,9 @@
 package geom
 
 import (
+	"cmp"
 	"context"
+	"iter"
 	"math"
 	"slices"
 	"sync"
@@ -20,7 +22,8 @@ type volume struct {
 	region solid // the whole of it, with all its materials
 	share  solid // what tells this material from the others; nil if there are none
 
-	patches func() []*patch
+	tolerance float64 // of its rules, or 0
+	patches   func() []*patch
 }
 
 // margin returns box with room for what lies on its faces.
@@ -56,6 +59,78 @@ func newVolume(s solid, box space.Box, region, share solid) *volume {
 		return spans{around.box.Min[2], around.box.Max[2]}.combine(opDifference, around.chords(x, 2), v.tol(2))
 	}).any(0)
 	return v
+}
+
+// mostFeatures bounds the work of any method of a piece, which therefore needs no context. It
+// grows like the cube of their number: a rule around four holes takes some tens of milliseconds.
+const mostFeatures = 4
+
+// eachSimpleBox divides box until each part holds few of the solids' operands that are small
+// beside it, and visits the parts. No cell could hold more anyway.
+func eachSimpleBox(ctx context.Context, solids []solid, box space.Box, visit func(box space.Box)) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	var present []solid
+	var small [3]int
+	for _, s := range solids {
+		for operand := range operandsOf(prune(s, margin(box))) {
+			present = append(present, operand)
+			within := opIntersection.Bounds(operand.Bounds(), box)
+			for k := range small {
+				small[k] += btoi(!within.Hollow() && operand.Bounds().Span(k) < box.Span(k) && within.Span(k) < 0.75*box.Span(k))
+			}
+		}
+	}
+	k := box.LongestAxis()
+	if small[k] <= mostFeatures {
+		k = slices.Index(small[:], slices.Max(small[:]))
+	}
+	if small[k] <= mostFeatures {
+		visit(box)
+		return ctx.Err()
+	}
+	// The bounds of the operands stand for their walls, which would cost the square of their number.
+	var sharp, round []float64
+	for _, s := range present {
+		_, ok := s.(boxSolid)
+		if ok {
+			sharp = append(sharp, s.Bounds().Min[k], s.Bounds().Max[k])
+		} else {
+			round = append(round, s.Bounds().Min[k], s.Bounds().Max[k])
+		}
+	}
+	low, high := box.Clone(), box.Clone()
+	low.Max[k] = clearCut(sharp, round, box.Center()[k], box.Span(k)/8, sample.SnapUlps*box.Ulp(k))
+	high.Min[k] = low.Max[k]
+	return cmp.Or(eachSimpleBox(ctx, present, low, visit), eachSimpleBox(ctx, present, high, visit))
+}
+
+// operandsOf returns the solids that s is made of, and none if it is nil.
+func operandsOf(s solid) iter.Seq[solid] {
+	return func(yield func(solid) bool) {
+		for stack := []solid{s}; len(stack) > 0; {
+			top := stack[len(stack)-1]
+			stack = stack[:len(stack)-1]
+			c, ok := top.(*combinedSolid)
+			if ok {
+				stack = append(stack, c.b, c.a)
+			} else if top != nil && !yield(top) {
+				return
+			}
+		}
+	}
+}
+
+// volumesOf returns all of s, in simple parts.
+func volumesOf(ctx context.Context, s solid) (volumes []*volume, err error) {
+	err = eachSimpleBox(ctx, []solid{s}, s.Bounds(), func(box space.Box) {
+		v := newVolume(s, box, s, nil)
+		if v != nil {
+			volumes = append(volumes, v)
+		}
+	})
+	return volumes, err
 }
 
 func (v *volume) Bounds() space.Box { return v.box }
@@ -103,6 +178,7 @@ func (v *volume) split(axis int, at float64) []body {
 			part = newVolume(v.solid, box, v.region, v.share)
 		}
 		if part != nil {
+			part.tolerance = v.tolerance
 			bodies = append(bodies, part)
 		}
 	}
@@ -173,7 +249,7 @@ func (v *volume) Quadrature(n int) (x, weights []float64) {
 	k := v.steepestAxis()
 	r := &chordRule{box: v.box, n: n}
 	if !sampledWalls(v.walls) {
-		cubature{v.sweep(k), polynomials(v.box, n)}.lines(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
+		cubature{v.sweep(k), polynomials(v.box, n), v.tolerance}.lines(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
 	} else if !v.weightedLines(k, n, func(p []float64, ends spans, weight float64) { r.add(p, k, ends, weight) }) {
 		return v.box.Center(), []float64{math.NaN()}
 	}
@@ -251,7 +327,7 @@ func (v *volume) slicer(box space.Box, k, n int) *slicer {
 	// A small piece needs fewer looks, and its error counts for less.
 	const fewestMarks = 13
 	share := v.box.Diagonal() / v.region.Bounds().Diagonal()
-	z.marks, z.tol = max(int(float64(z.marks)*share)|1, fewestMarks), z.tol/max(share, 0.01)
+	z.marks, z.tol = max(int(float64(z.marks)*share)|1, fewestMarks), max(z.tol/max(share, 0.01), v.tolerance)
 	// Rounding is that of the whole region's walls. Along the lines it blurs the
 	// sizes of sections, but not their places.
 	noise := func(j int) float64 { return 64 * v.region.Bounds().Ulp(j) / v.box.Span(j) }

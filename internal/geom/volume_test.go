@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -161,4 +162,74 @@ func TestVolumesOfCutLevelSets(t *testing.T) {
 		}
 		testenv.AtMost(t, c.name+": the relative error of the volume", math.Abs(volumeOf(pieces)/c.volume-1), 1e-7)
 	}
+}
+
+// foam returns n³ balls in the unit cube, a little out of line.
+func foam(n int, radius float64) (balls []Shape) {
+	for i := range n * n * n {
+		at := func(j, period int) float64 { return (float64(j%n) + 0.5 + 0.01*float64(i%period)) / float64(n) }
+		balls = append(balls, ballOf(radius/float64(n), at(i, 7), at(i/n, 5), at(i/n/n, 3)))
+	}
+	return balls
+}
+
+// The methods of a piece cannot be cancelled, so none may have many features.
+func TestManyHolesMakeSimplePieces(t *testing.T) {
+	n, cube := testenv.Count(3, 4), boxOf(0, 0, 0, 1, 1, 1)
+	var holed Shape = cube
+	var parts []*Region
+	for _, ball := range foam(n, 0.3) {
+		holed, parts = Difference(holed, ball), append(parts, mustRegion(t, ball))
+	}
+	materials, err := mustRegion(t, cube).Materials(context.Background(), parts)
+	if err != nil || materials[len(materials)-1].Material() != len(parts) {
+		t.Fatalf("%d pieces; error %v", len(materials), err)
+	}
+	r := mustRegion(t, holed)
+	pieces := mustPieces(t, r)
+	testenv.AtMost(t, "the error of the volume", math.Abs(volumeOf(pieces)-1+0.036*math.Pi), 1e-12)
+	checkCover(t, rand.New(rand.NewPCG(1, 1)), r, pieces)
+	for _, p := range slices.Concat(pieces, materials) {
+		testenv.AtMost(t, "the sides of a piece", float64(len(p.Sides())), 6+mostFeatures)
+	}
+
+	ctx, cancel := context.WithCancel(context.Background())
+	boxes := 0
+	err = eachSimpleBox(ctx, []solid{r.solid}, r.Bounds(), func(space.Box) { boxes++; cancel() })
+	if err != context.Canceled || boxes != 1 {
+		t.Errorf("error %v after %d boxes", err, boxes)
+	}
+}
+
+// Gauss's rule of n points errs by 2·J₂ₙ(κ) on cos κx, which is under 2·(κ/2)²ⁿ/(2n)!.
+func TestRulesWithATolerance(t *testing.T) {
+	const n, kappa, tol = 6, 3, 1e-6
+	dented := Difference(Difference(boxOf(0, 0, 0, 1, 1, 1), ballOf(0.25, 0.5, 0.5, 0.5)), ballOf(0.3, 0.1, 0.2, 0.9))
+	whole := mustPieces(t, mustRegion(t, dented))[0]
+	var results [2][]float64
+	var nodes [2]float64
+	for i, p := range []*Piece{whole, whole.WithTolerance(tol)} {
+		pieces := grade([]*Piece{p}, []float64{0.4, 0.4, 0.6}, 1)
+		add := func(box space.Box, x, weights []float64) {
+			var sum float64
+			for j, w := range weights {
+				sum += w * math.Cos(2*kappa*(0.48*x[3*j]/box.Span(0)+0.6*x[3*j+1]/box.Span(1)+0.64*x[3*j+2]/box.Span(2)))
+			}
+			results[i], nodes[i] = append(results[i], sum), nodes[i]+float64(len(weights))
+		}
+		for _, q := range pieces {
+			x, weights := q.Quadrature(n)
+			add(q.Box(), x, weights)
+			for _, s := range q.Sides() {
+				x, _, weights = s.Quadrature(n)
+				add(q.Box(), x, weights)
+			}
+		}
+		for _, f := range Faces(pieces) {
+			x, _, weights := f.Quadrature(n)
+			add(pieces[f.Low].Box(), x, weights)
+		}
+	}
+	testenv.AtMost(t, "the error", floats.Distance(results[0], results[1], math.Inf(1)), tol)
+	testenv.AtMost(t, "the share of the nodes", nodes[1]/nodes[0], 0.4)
 }
