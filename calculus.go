@@ -86,10 +86,13 @@ func (m *Model) BoundaryIntegral(
 	if err != nil {
 		return 0, err
 	}
+	u := boundary.Function{Error: m.shapeError(), Box: m.box}
+	if where == nil && f == nil && m.origin.bytes > 0 && len(m.sites(m.box)) == 0 {
+		u.Readings = readingsPerStep * m.origin.mostSteps() // without sites, only a damaged model can be rough
+	}
 	if f == nil {
 		f = func(_, _ []float64, _, dudn float64) float64 { return dudn }
 	}
-	u := boundary.Function{Error: m.shapeError(), Box: m.box}
 	jet, length := m.jets(), floats.Min(m.steps(m.box))
 	u.At = func(x, _ []float64) boundary.Local { return boundary.Local{Jet: jet(x, 1), Length: length} }
 	cells, ok := m.f.(field.Cells)
@@ -98,6 +101,9 @@ func (m *Model) BoundaryIntegral(
 	}
 	return boundary.Integrate(r, u, where, f)
 }
+
+// readingsPerStep is ten times what the flux of a sound model takes for each step that [origin.mostSteps] allows.
+const readingsPerStep = 5
 
 // jets returns m.at for one goroutine. Each result lasts until the next.
 func (m *Model) jets() func(x []float64, order int) []float64 {
@@ -124,12 +130,32 @@ func (m *Model) sites(box space.Box) [][]float64 {
 	return data.Sites(box)
 }
 
-var errZeroModel = errs.Errorf(ErrInvalid, "cannot use a zero Model")
+// checkUsable refuses a zero Model, and a loaded one with far more waves in its
+// bounds than its bytes could describe. That keeps the work on any file in
+// proportion to its size, as that on cells is anyway.
+func (m *Model) checkUsable() error {
+	const overhead = 8 // steps along each axis that a rule or a grid adds
+	if m.f == nil {
+		return errs.Errorf(ErrInvalid, "cannot use a zero Model")
+	}
+	if _, inCells := m.f.(field.Cells); inCells || m.origin.bytes == 0 || m.dim > cell.MaxDim {
+		return nil
+	}
+	steps := 1.0
+	for k, h := range m.steps(m.box) {
+		steps *= num.Relative(m.box.Span(k), h) + overhead
+	}
+	if !(steps <= m.origin.mostSteps()) {
+		return errs.Errorf(ErrTooLarge, "the saved model has far more detail than its %d bytes can hold: it may be damaged",
+			m.origin.bytes)
+	}
+	return nil
+}
 
 // regionOf validates a domain on which m is to be used.
 func (m *Model) regionOf(d Domain) (*geom.Region, error) {
-	if m.f == nil {
-		return nil, errZeroModel
+	if err := m.checkUsable(); err != nil {
+		return nil, err
 	}
 	r, err := newRegion(context.Background(), d)
 	if err != nil {
@@ -149,8 +175,20 @@ func (m *Model) regionOf(d Domain) (*geom.Region, error) {
 // An origin is what a model knows of where it is valid.
 type origin struct {
 	known   bool         // it has not been saved
+	bytes   int          // from which it was loaded, or 0
 	bounded bool         // it is of a function or a PDE
 	region  *geom.Region // its domain, unless that would call the user's functions
+}
+
+// mostSteps returns the most half waves that a loaded model may have in its bounds.
+func (o origin) mostSteps() float64 {
+	const (
+		least = 1 << 17 // twice what a small model of data asks for
+		// A lattice has 1.4 steps to a center along each axis. This leaves room for
+		// narrow kernels, and for a domain that fills little of its box.
+		perByte = 8
+	)
+	return least + perByte*float64(o.bytes)
 }
 
 func originOn(r *geom.Region) origin {
@@ -263,10 +301,10 @@ func (m *Model) uncertainty() float64 {
 // of the domain if it reaches one. So does a tail that falls below the error,
 // like that of exp(−x²). A jump through 0 is a root too.
 func (m *Model) Roots() ([]float64, error) {
-	switch {
-	case m.f == nil:
-		return nil, errZeroModel
-	case m.dim != 1:
+	if err := m.checkUsable(); err != nil {
+		return nil, err
+	}
+	if m.dim != 1 {
 		return nil, errs.Errorf(ErrInvalid, "Roots needs a model of dimension 1, not %d", m.dim)
 	}
 	runs, err := m.panels()
@@ -299,7 +337,7 @@ func (m *Model) panels() (runs [][]calculus.Panel, err error) {
 		parts, err = piecewise.Components(context.Background(), m.origin.region)
 	}
 	for _, p := range parts {
-		count := math.Ceil(cmp.Or(p.Box.Span(0), 1) / cmp.Or(2*m.steps(p.Box)[0], 1))
+		count := max(math.Ceil(num.Relative(p.Box.Span(0), m.steps(p.Box)[0])/2), 1)
 		if !(count*calculus.PanelCost <= maxSearch) {
 			return nil, errSearchTooLarge
 		}

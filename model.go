@@ -399,7 +399,7 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 		return err
 	}
 	*m = *newModel(h.Box, f, h.Scale, 0)
-	m.offset = h.Offset
+	m.offset, m.origin.bytes = h.Offset, len(data)
 	m.tabulate(h.Slack)
 	m.report = Report{
 		N: h.N, Centers: h.Centers, Samples: h.Samples, Rank: h.Rank, Solver: Solver(h.Solver),

@@ -326,39 +326,6 @@ func TestCorrupt(t *testing.T) {
 	}
 }
 
-// FuzzUnmarshal gives its inputs a right checksum, to reach the decoder.
-func FuzzUnmarshal(f *testing.F) {
-	for _, m := range savable(f) {
-		data := mustMarshal(f, m)
-		f.Add(data[:len(data)-4])
-	}
-	f.Fuzz(func(t *testing.T, body []byte) {
-		var m rbf.Model
-		var err error
-		data := sealed(body)
-		testenv.AtMost(t, "the memory taken", testenv.Allocated(func() { err = m.UnmarshalBinary(data) }),
-			1e6+100*float64(len(data)))
-		if err != nil {
-			testenv.WantError(t, err, rbf.ErrInvalid, "saved model")
-			return
-		}
-		if m.Dim() <= 100 {
-			fingerprint(&m) // must not panic
-			m.StdDev(make([]float64, m.Dim()))
-		}
-		m.Expansion()
-		if m.Cells() != nil { // nor may these, whatever the cells' boxes
-			_, _ = m.Integral(m.Bounds())
-			_, _ = m.Roots()
-		}
-		// The version may fall, to the oldest that holds the model.
-		again := mustMarshal(t, &m)
-		if again[versionAt] > data[versionAt] || !bytes.Equal(again[versionAt+1:len(again)-4], body[versionAt+1:]) {
-			t.Error("saving again gives other bytes")
-		}
-	})
-}
-
 func TestJSON(t *testing.T) {
 	type record struct {
 		Pointer, Absent *rbf.Model

@@ -294,6 +294,9 @@ func (m *Map) UnmarshalBinary(data []byte) error {
 	h, f, err := field.DecodeMap(data)
 	if err == nil {
 		*m = *newMap(h, f, 0)
+		for _, c := range m.components {
+			c.origin.bytes = len(data)
+		}
 	}
 	return err
 }

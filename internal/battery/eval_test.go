@@ -122,7 +122,6 @@ func TestTablesTakeTheStatedMemory(t *testing.T) {
 
 // A model whose tables are exact to rounding needs nothing of format 3.
 func TestOnlySlackNeedsFormat3(t *testing.T) {
-	const versionAt = 4
 	for i, c := range tabledCases() {
 		data, err := c.fitInCells(t).MarshalBinary()
 		if want := []byte{2, 2, 2, 3, 3}[i]; err != nil || data[versionAt] != want {

@@ -30,6 +30,7 @@ type Function struct {
 	Box      space.Box   // around its domain
 	Error    float64     // relative to max|u|
 	Singular [][]float64 // the points near which that does not hold
+	Readings float64     // the most that an integral may take, if that is known; else 0
 
 	// Near, if not nil, is At for the point at an offset from a singular one in the plane,
 	// however small. It reports whether u has terms that are singular there.
@@ -165,7 +166,7 @@ func (g *integrator) add(r reading) {
 func (g *integrator) chosen(x []float64) bool {
 	copy(g.x, x)
 	g.readings++
-	if g.readings > mostReadings[len(x)] {
+	if g.readings > mostReadings[len(x)] || g.Readings > 0 && float64(g.readings) > g.Readings {
 		g.fail(errs.Errorf(errs.TooLarge, "the integrand or the choice of points is too rough to integrate near %s; "+
 			"a test for equality can flicker on a slanted side", errs.Near(x)))
 	}

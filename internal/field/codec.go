@@ -119,6 +119,7 @@ func (d *decoder) header() (h Header) {
 		*p = d.float()
 	}
 	h.Box = space.Box{Min: d.floats(d.dim), Max: d.floats(d.dim)}
+	d.require(d.err != nil || h.Box.Holds(h.Box.Min), "its bounds are inside out")
 	return h
 }
 
