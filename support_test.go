@@ -10,7 +10,7 @@ import (
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/shapes"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 var builtins = [...]rbf.Kernel{rbf.Gaussian{}, rbf.Multiquadric{}, rbf.InverseQuadratic{}, rbf.InverseMultiquadric{}}
@@ -23,7 +23,7 @@ var (
 	unitBall   = ballOf(1, 0, 0, 0)
 	unitSquare = boxOf(0, 0, 1, 1)
 	annulus    = rbf.Difference(unitDisk, ballOf(0.5, 0, 0))
-	piShape    = rbf.FourierCurve(shapes.Pi())
+	piShape    = rbf.FourierCurve(testenv.Pi())
 	lShape     = rbf.Polygon{{0, 0}, {2, 0}, {2, 1}, {1, 1}, {1, 2}, {0, 2}}
 	fiveStar   = starPolygon(5, 0.4)
 	oval       = rbf.Curve(func(t float64) (x, y float64) { return 1.5 * math.Cos(t), 0.6 * math.Sin(t) })

@@ -104,7 +104,8 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 		return 0, err
 	}
 	dim := len(u.Box.Min)
-	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim], extent: longestSide(r.Bounds())}
+	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim]}
+	g.extent = longestSide(r.Bounds())
 	g.radius, g.around = piecewise.ExceptionRadius*longestSide(u.Box), make([]surroundings, len(u.Singular))
 	g.x, g.inner = make([]float64, dim), make([]float64, dim)
 	g.point, g.normal = make([]float64, dim), make([]float64, dim)

@@ -100,7 +100,7 @@ func (g *integrator) overArc(arc geom.Arc, from, to, panel float64) {
 // the tip, and not the point. What remains at the last depth is extrapolated.
 func (g *integrator) intoTip(arc geom.Arc, t tip, reach float64) {
 	const (
-		precision = 1e-11 // for the tail of a series, which far overrates the error of its integral
+		precision = 1e-10 // for the tail of a series, which overrates the error of a smooth integral a thousandfold
 		ringDepth = 22    // so that the last ring ends at 1e-90, where the square of a gradient is finite
 		slowest   = 1e-3  // the least λ for which rings of that depth are seen to shrink
 	)

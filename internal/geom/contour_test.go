@@ -12,6 +12,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/trace"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -89,11 +90,11 @@ func TestContoursOfHiddenShapes(t *testing.T) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 2))
 			r := randomRegion(t, rng, randomPlacement(rng))
-			traced, err := plane.Contour(context.Background(), r.Bounds().Grown(0.004, 0), r.Contains, fullTrace)
+			traced, err := trace.Contour(context.Background(), r.Bounds().Grown(0.004, 0), r.Contains, fullTrace)
 			if err != nil {
 				t.Fatal(err)
 			}
-			known, found := mustPieces(t, r), asPieces(asBodies(traced.Figures()), 0)
+			known, found := mustPieces(t, r), asPieces(asBodies(plane.Figures(traced)), 0)
 			want, _, _ := measures(known)
 			got, _, _ := measures(found)
 			testenv.AtMost(t, "the error of the area", math.Abs(got-want), 100*blurOf(r)*boxVolume(r.Bounds()))

@@ -6,12 +6,12 @@ import (
 	"math/rand/v2"
 	"testing"
 
-	"github.com/rbf/rbf/internal/shapes"
 	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func TestPiHasTheNormalsOfItsSeries(t *testing.T) {
-	coef := shapes.Pi()
+	coef := testenv.Pi()
 	series := func(t float64) (z, dz complex128) {
 		for j, c := range coef {
 			term := c * cmplx.Rect(1, float64(j-16)*t)
@@ -57,7 +57,7 @@ func TestCurveContainsNearItsEdge(t *testing.T) {
 }
 
 func BenchmarkCurveContains(b *testing.B) {
-	c, rng := FourierCurve(shapes.Pi()), rand.New(rand.NewPCG(1, 1))
+	c, rng := FourierCurve(testenv.Pi()), rand.New(rand.NewPCG(1, 1))
 	x := make([]float64, 2)
 	for name, contains := range map[string]func([]float64) bool{"exported": c.Contains,
 		"region": mustRegion(b, c).Contains} {
@@ -72,7 +72,7 @@ func BenchmarkCurveContains(b *testing.B) {
 
 func BenchmarkCurveRegion(b *testing.B) {
 	for b.Loop() {
-		mustRegion(b, FourierCurve(shapes.Pi()))
+		mustRegion(b, FourierCurve(testenv.Pi()))
 	}
 }
 

@@ -6,8 +6,9 @@
 // [Region.Pieces] or [Region.Materials], divide each [Piece] with Split, and find
 // where they meet with [Faces].
 //
-// Inside, a region is a solid: intervals, a box, a ball, a level set, a combination
-// of two solids, or a plane outline. Package plane holds all that is peculiar to two
-// dimensions. In three, a solid is explored by its chords along an axis; between the
-// critical points of its spheres and planes, those vary smoothly.
+// This is the front of five packages. A region is a solid of package csg. In the
+// plane it has an outline, which trace finds for a curve or a level set, and which
+// plane overlays and cuts. In three dimensions volume cuts the solid itself.
+//
+// The tests on random shapes are here, where they can be combined.
 package geom

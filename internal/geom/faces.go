@@ -73,24 +73,16 @@ func Faces(pieces []*Piece) []Face {
 	var faces []Face
 	switch pieces[0].body.(type) {
 	case *segment:
-		faces = segmentFaces(bodiesOf[*segment](pieces))
+		faces = segmentFaces(pieces)
 	case figure:
 		faces = figureFaces(pieces)
-	case *volume:
-		faces = volumeFaces(bodiesOf[*volume](pieces))
+	case chunk:
+		faces = chunkFaces(pieces)
 	}
 	slices.SortStableFunc(faces, func(a, b Face) int {
 		return cmp.Or(cmp.Compare(a.Low, b.Low), cmp.Compare(a.High, b.High))
 	})
 	return faces
-}
-
-func bodiesOf[T body](pieces []*Piece) []T {
-	bodies := make([]T, len(pieces))
-	for i, p := range pieces {
-		bodies[i] = p.body.(T)
-	}
-	return bodies
 }
 
 // flatFace returns a face that fills its box.
@@ -99,125 +91,9 @@ func flatFace(low, high, axis int, box space.Box) Face {
 		counts := slices.Repeat([]int{n}, len(box.Min))
 		counts[axis] = 1
 		x = sample.ChebyshevGrid(box, counts, phase)
-		return x, axisNormals(len(x), len(counts), axis, 1)
+		return x, sample.AxisNormals(len(x), len(counts), axis, 1)
 	}, func(n int) (x, normals, weights []float64) {
 		x, weights = sample.GaussGrid(box, n)
-		return x, axisNormals(len(x), len(box.Min), axis, 1), weights
+		return x, sample.AxisNormals(len(x), len(box.Min), axis, 1), weights
 	}, nil}
-}
-
-// axisNormals returns size coordinates of normals that all point along one axis.
-func axisNormals(size, dim, axis int, sign float64) []float64 {
-	normals := make([]float64, size)
-	for i := axis; i < size; i += dim {
-		normals[i] = sign
-	}
-	return normals
-}
-
-// volumeFaces finds the boxes that touch by a sweep along the first axis.
-func volumeFaces(volumes []*volume) []Face {
-	order := make([]int, len(volumes))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(volumes[i].box.Min[0], volumes[j].box.Min[0]) })
-	var faces []Face
-	for first, i := range order {
-		a := volumes[i]
-		for _, j := range order[first+1:] {
-			b := volumes[j]
-			if b.box.Min[0] > a.box.Max[0]+a.tol(0) {
-				break
-			}
-			apart := func(k int) bool {
-				return max(a.box.Min[k]-b.box.Max[k], b.box.Min[k]-a.box.Max[k]) > a.tol(k)
-			}
-			switch {
-			case apart(1) || apart(2):
-			case a.share == b.share:
-				faces = appendCutFace(appendCutFace(faces, volumes, i, j), volumes, j, i)
-			default:
-				faces = appendInterfaces(faces, volumes, min(i, j), max(i, j))
-			}
-		}
-	}
-	return faces
-}
-
-// appendCutFace appends the face that has volume i on its low side and j on its
-// high side, if there is one.
-func appendCutFace(faces []Face, volumes []*volume, i, j int) []Face {
-	low, high := volumes[i], volumes[j]
-	box, axis := opIntersection.Bounds(low.box, high.box), -1
-	for k := range 3 {
-		switch {
-		case axis < 0 && low.box.Max[k] == high.box.Min[k]:
-			axis = k
-		case box.Span(k) <= min(low.tol(k), high.tol(k)):
-			return faces
-		}
-	}
-	switch {
-	case axis < 0:
-		return faces
-	case low.full && high.full:
-		return append(faces, flatFace(i, j, axis, box))
-	}
-	at := box.Min[axis]
-	crossing := func(x []float64) []float64 {
-		ends := low.chords(x, axis)
-		next, _ := slices.BinarySearch(ends, at)
-		if next%2 == 0 || at-ends[next-1] <= low.tol(axis) || ends[next]-at <= low.tol(axis) {
-			return nil
-		}
-		return ends
-	}
-	s := newSweep(box, low.walls, axis, crossing)
-	box = box.Clone()
-	if !s.tighten(box) || !s.transposed().tighten(box) {
-		return faces
-	}
-	return append(faces, Face{i, j, axis, box, func(n int, phase float64) (x, normals []float64) {
-		newSweep(box, low.walls, axis, crossing).sample(0, []int{n, n, n}, box, phase, func(p []float64) {
-			p[axis] = at
-			if low.solid.Contains(p) {
-				x = append(x, p...)
-			}
-		})
-		return x, axisNormals(len(x), 3, axis, 1)
-	}, func(n int) (x, normals, weights []float64) {
-		if sampledWalls(low.walls) {
-			x, weights = low.cutRule(box, axis, n)
-		} else {
-			x, weights = low.flatRule(box, low.walls, axis, n, func(x []float64) bool { return crossing(x) != nil })
-		}
-		return x, axisNormals(len(x), 3, axis, 1), weights
-	}, nil})
-}
-
-// appendInterfaces appends a face for each wall between volumes i and j.
-func appendInterfaces(faces []Face, volumes []*volume, i, j int) []Face {
-	a, b := volumes[i], volumes[j]
-	for _, side := range a.patches() {
-		p := *side
-		p.box, p.beyond = opIntersection.Bounds(a.box, b.box), b
-		tight := space.Empty(3)
-		for _, k := range p.axes() {
-			box, s := p.box.Clone(), p.sweep(k)
-			wide := box.Span(s.axes[0]) > a.tol(s.axes[0]) && box.Span(s.axes[1]) > a.tol(s.axes[1])
-			if p.Interface() && wide && s.tighten(box) && s.transposed().tighten(box) {
-				w := a.walls[p.wall]
-				if w.flat() {
-					box.Min[k], box.Max[k] = w.at, w.at
-				}
-				tight = opUnion.Bounds(tight, box)
-			}
-		}
-		if tight.Min[0] <= tight.Max[0] {
-			p.box = tight
-			faces = append(faces, Face{i, j, -1, tight, p.Points, p.Quadrature, nil})
-		}
-	}
-	return faces
 }

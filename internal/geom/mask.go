@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/csg"
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -28,7 +30,7 @@ type Mask struct {
 	floats []float64
 	box    space.Box
 	edges  *plane.Mask
-	solid  solid
+	solid  csg.Solid
 }
 
 // The codes of saved solids.
@@ -38,7 +40,7 @@ const (
 	firstOpCode
 )
 
-var opCodes = []setOp{opUnion, opIntersection, opDifference}
+var opCodes = []csg.Op{csg.Union, csg.Intersection, csg.Difference}
 
 // Mask returns the mask of p.
 func (p *Piece) Mask() Mask {
@@ -49,9 +51,10 @@ func (p *Piece) Mask() Mask {
 		if !b.Whole() {
 			floats = b.AppendMask(floats)
 		}
-	case *volume:
-		if b.share != nil && !b.full {
-			floats = appendSolid(floats, prune(b.share, margin(box)))
+	case chunk:
+		s := b.Material()
+		if s != nil {
+			floats = appendSolid(floats, s)
 		}
 	}
 	m, err := ParseMask(floats)
@@ -61,13 +64,13 @@ func (p *Piece) Mask() Mask {
 	return m
 }
 
-func appendSolid(floats []float64, s solid) []float64 {
+func appendSolid(floats []float64, s csg.Solid) []float64 {
 	switch s := s.(type) {
-	case *ballSolid:
-		return append(append(append(floats, ballCode), s.ball.Center...), s.ball.Radius)
-	case *combinedSolid:
-		floats = append(floats, float64(firstOpCode+slices.Index(opCodes, s.op)))
-		return appendSolid(appendSolid(floats, s.a), s.b)
+	case *csg.Round:
+		return append(append(append(floats, ballCode), s.Ball.Center...), s.Ball.Radius)
+	case *csg.Combined:
+		floats = append(floats, float64(firstOpCode+slices.Index(opCodes, s.Op)))
+		return appendSolid(appendSolid(floats, s.A), s.B)
 	}
 	return append(append(append(floats, boxCode), s.Bounds().Min...), s.Bounds().Max...)
 }
@@ -126,26 +129,26 @@ func (r *maskReader) box(dim int) space.Box {
 	return box
 }
 
-func (r *maskReader) solid(depth int) solid {
+func (r *maskReader) solid(depth int) csg.Solid {
 	const deepest = 1 << 16 // so that corrupt input cannot exhaust the stack
 	r.ok = r.ok && depth < deepest
 	code := r.count(boxCode, firstOpCode+len(opCodes)-1)
 	switch code {
 	case boxCode:
-		return boxSolid{r.box(3)}
+		return csg.Box{Box: r.box(3)}
 	case ballCode:
-		b := Ball{r.take(3), r.take(1)[0]}
-		return &ballSolid{b, b.Bounds()}
+		b := Ball{Center: r.take(3), Radius: r.take(1)[0]}
+		return &csg.Round{Ball: b, Box: b.Bounds()}
 	default:
 		op, a, b := opCodes[code-firstOpCode], r.solid(depth+1), r.solid(depth+1)
-		return &combinedSolid{op, a, b, op.Bounds(a.Bounds(), b.Bounds())}
+		return &csg.Combined{Op: op, A: a, B: b, Box: op.Bounds(a.Bounds(), b.Bounds())}
 	}
 }
 
 // Within returns the parts of p that lie in m, which may share boundary with it.
 // They serve for Quadrature, and leave out what is thinner than rounding.
 func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
-	box := opIntersection.Bounds(p.Box(), m.box)
+	box := csg.Intersection.Bounds(p.Box(), m.box)
 	if box.Hollow() {
 		return nil, nil
 	}
@@ -154,7 +157,7 @@ func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
 	case *segment:
 		bodies = []body{newSegment(box.Min[0], box.Max[0], cutEdge, cutEdge)}
 	case figure:
-		o := plane.Rectangle(m.box)
+		o := outline.Rectangle(m.box)
 		if m.edges != nil {
 			o = m.edges.Outline()
 		}
@@ -163,15 +166,8 @@ func (p *Piece) Within(ctx context.Context, m Mask) ([]*Piece, error) {
 			return nil, err
 		}
 		bodies = asBodies(figures)
-	case *volume:
-		s := b.solid
-		if m.solid != nil {
-			s = &combinedSolid{opIntersection, s, m.solid, margin(box)}
-		}
-		v := newVolume(s, box, b.region, nil)
-		if v != nil {
-			bodies = []body{v}
-		}
+	case chunk:
+		bodies = asChunks(b.Within(box, m.solid))
 	}
 	return asPieces(bodies, p.material), nil
 }
@@ -191,17 +187,17 @@ func (m Mask) Distance(x []float64) float64 {
 }
 
 // signedDistance is negative inside a solid made of boxes and balls.
-func signedDistance(s solid, x []float64) float64 {
+func signedDistance(s csg.Solid, x []float64) float64 {
 	switch s := s.(type) {
-	case *ballSolid:
-		toCenter, _ := space.Point(s.ball.Center).Distances(x)
-		return toCenter - s.ball.Radius
-	case *combinedSolid:
-		a, b := signedDistance(s.a, x), signedDistance(s.b, x)
-		switch s.op {
-		case opUnion:
+	case *csg.Round:
+		toCenter, _ := space.Point(s.Ball.Center).Distances(x)
+		return toCenter - s.Ball.Radius
+	case *csg.Combined:
+		a, b := signedDistance(s.A, x), signedDistance(s.B, x)
+		switch s.Op {
+		case csg.Union:
 			return min(a, b)
-		case opIntersection:
+		case csg.Intersection:
 			return max(a, b)
 		}
 		return max(a, -b)

@@ -29,7 +29,7 @@ func mustMaterials(t testing.TB, r *Region, shapes ...Shape) []*Piece {
 func TestMaskMeasuresDistance(t *testing.T) {
 	for dim := 2; dim <= 3; dim++ {
 		r := mustRegion(t, Box{slices.Repeat([]float64{-1}, dim), slices.Repeat([]float64{1}, dim)})
-		pieces := mustMaterials(t, r, Ball{make([]float64, dim), 0.5})
+		pieces := mustMaterials(t, r, Ball{Center: make([]float64, dim), Radius: 0.5})
 		outer, inner := pieces[0].Mask(), pieces[1].Mask()
 		x := make([]float64, dim)
 		for angle := 0.0; angle < 7; angle += 0.1 {
@@ -45,7 +45,7 @@ func TestMaskMeasuresDistance(t *testing.T) {
 
 func TestCorruptMasks(t *testing.T) {
 	for _, ball := range []Ball{ballOf(1, 0, 0), ballOf(1, 0, 0, 0)} {
-		good := mustMaterials(t, mustRegion(t, ball), Ball{ball.Center, 0.5})[0].Split(0, 0.3)[1].Mask().Floats()
+		good := mustMaterials(t, mustRegion(t, ball), ballOf(0.5, ball.Center...))[0].Split(0, 0.3)[1].Mask().Floats()
 		for i := range good {
 			for _, v := range []float64{math.NaN(), -1, 0, 2.5, 5, 1e300} {
 				bad := slices.Clone(good)

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
-	"github.com/rbf/rbf/internal/space"
 )
 
 // Materials divides r along the boundaries of the parts, which may nest, touch,
@@ -76,10 +76,10 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 	c := catalog{}
 	var materials [][]body
 	tol := sample.SnapUlps * r.Bounds().Ulp(0)
-	for ends := range slices.Chunk(r.solid.(spans), 2) {
+	for ends := range slices.Chunk(r.Solid.(csg.Spans), 2) {
 		var cuts []float64
 		for _, part := range parts {
-			cuts = append(cuts, part.solid.(spans)...)
+			cuts = append(cuts, part.Solid.(csg.Spans)...)
 		}
 		cuts = slices.DeleteFunc(cuts, func(v float64) bool { return v <= ends[0]+tol || v >= ends[1]-tol })
 		slices.Sort(cuts)
@@ -102,51 +102,4 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 		}
 	}
 	return materials
-}
-
-// spaceMaterials divides each simple box by one part after another.
-func (r *Region) spaceMaterials(ctx context.Context, parts []*Region) ([][]body, error) {
-	// A share is what lies in some of the first parts and not in the others.
-	type share struct {
-		solid    solid
-		next     [2]*share // outside the next part, and in it
-		material int       // counted from 1, once it has been met
-	}
-	room, solids := r.Bounds().Grown(1, 0), []solid{r.solid}
-	for _, part := range parts {
-		solids = append(solids, part.solid)
-	}
-	var materials [][]body
-	var divide func(s *share, box space.Box, rest []solid)
-	divide = func(s *share, box space.Box, rest []solid) {
-		var v *volume
-		if len(rest) == 0 || !solidsApart(rest[0], boxSolid{box}) {
-			v = newVolume(&combinedSolid{opIntersection, r.solid, s.solid, r.Bounds()}, box, r.solid, s.solid)
-			if v == nil || ctx.Err() != nil {
-				return
-			}
-			box = v.box
-		}
-		if len(rest) == 0 {
-			if s.material == 0 {
-				materials = append(materials, nil)
-				s.material = len(materials)
-			}
-			materials[s.material-1] = append(materials[s.material-1], v)
-			return
-		}
-		for i, op := range []setOp{opDifference, opIntersection} {
-			within := op.Bounds(box, rest[0].Bounds())
-			if within.Hollow() {
-				continue
-			}
-			if s.next[i] == nil {
-				s.next[i] = &share{solid: &combinedSolid{op, s.solid, rest[0], room}}
-			}
-			divide(s.next[i], within, rest[1:])
-		}
-	}
-	all := &share{solid: boxSolid{room}}
-	err := eachSimpleBox(ctx, solids, r.Bounds(), func(box space.Box) { divide(all, box, solids[1:]) })
-	return materials, err
 }

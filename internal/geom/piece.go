@@ -1,17 +1,15 @@
 package geom
 
 import (
-	"cmp"
 	"context"
-	"math"
-	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/plane"
 	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/geom/volume"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -75,7 +73,7 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 	dim := len(r.Bounds().Min)
 	switch dim {
 	case 1:
-		ends := r.solid.(spans)
+		ends := r.Solid.(csg.Spans)
 		for i := 0; i < len(ends); i += 2 {
 			bodies = append(bodies, newSegment(ends[i], ends[i+1], outerEdge, outerEdge))
 		}
@@ -84,18 +82,16 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 		if err != nil {
 			return nil, err
 		}
-		bodies = asBodies(o.Figures())
+		bodies = asBodies(plane.Figures(o))
 	case 3:
-		volumes, err := volumesOf(ctx, r.solid)
+		volumes, err := volume.Divide(ctx, r.Solid)
 		if err == nil && len(volumes) == 0 {
 			err = errs.Errorf(errs.Invalid, "the domain is too thin to divide into cells")
 		}
 		if err != nil {
 			return nil, r.blame(err)
 		}
-		for _, v := range volumes {
-			bodies = append(bodies, v)
-		}
+		bodies = asChunks(volumes...)
 	default:
 		return nil, errs.Errorf(errs.Invalid, "cells are limited to 3 dimensions, not %d", dim)
 	}
@@ -110,6 +106,14 @@ func asPieces(bodies []body, material int) []*Piece {
 	return pieces
 }
 
+func asSides[T Side](all []T) []Side {
+	sides := make([]Side, len(all))
+	for i, s := range all {
+		sides[i] = s
+	}
+	return sides
+}
+
 // Box returns a tight box around p, which must not be modified. Where p was cut
 // it has the cut's coordinate exactly, unless p kept a crumb beyond the cut: the tip
 // of a corner or of a curve, at most a millionth of the box that was cut.
@@ -118,8 +122,8 @@ func (p *Piece) Box() space.Box { return p.body.Bounds() }
 // Loose reports whether p's Box has room to spare, up to a twelfth on each side. That
 // of a level set in three dimensions has, for a tip that sampling may have missed.
 func (p *Piece) Loose() bool {
-	v, ok := p.body.(*volume)
-	return ok && !v.full && sampledWalls(v.walls)
+	v, ok := p.body.(chunk)
+	return ok && v.Loose()
 }
 
 // Whole reports whether p fills its box.
@@ -167,13 +171,11 @@ func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrat
 // WithTolerance returns p with cheaper rules in three dimensions, for itself and its sides,
 // faces and parts. They err by about tol on what Gauss's rule integrates to tol on the box.
 func (p *Piece) WithTolerance(tol float64) *Piece {
-	v, ok := p.body.(*volume)
+	v, ok := p.body.(chunk)
 	if !ok {
 		return p
 	}
-	loose := *v
-	loose.tolerance, loose.patches = tol, sync.OnceValue(loose.findPatches)
-	return &Piece{&loose, p.material}
+	return &Piece{chunk{v.WithTolerance(tol)}, p.material}
 }
 
 // QuadratureAt is Quadrature, to about 1e-11, for polynomials times r^λ with λ > 0,
@@ -246,51 +248,8 @@ func (p *Piece) CutNear(axis int, at, slack float64) float64 {
 	switch b := p.body.(type) {
 	case figure:
 		sharp, round = b.Landmarks(axis)
-	case *volume:
+	case chunk:
 		sharp, round = b.Landmarks(axis)
 	}
-	return clearCut(sharp, round, at, slack, sample.SnapUlps*p.Box().Ulp(axis))
+	return sample.ClearCut(sharp, round, at, slack, sample.SnapUlps*p.Box().Ulp(axis))
 }
-
-// clearCut is CutNear for the given landmarks. One is harmless a slack away from the cut,
-// or if it is sharp and within the exact distance of it.
-func clearCut(sharp, round []float64, at, slack, exact float64) float64 {
-	clearance := func(v float64) float64 {
-		least := slack / 2
-		for _, w := range round {
-			least = min(least, math.Abs(v-w))
-		}
-		for _, w := range sharp {
-			if math.Abs(v-w) > exact {
-				least = min(least, math.Abs(v-w))
-			}
-		}
-		return least
-	}
-	const mostTried = 8 // which keeps the search linear on a polygon of many vertices
-	var tries []float64
-	for _, v := range sharp {
-		if math.Abs(v-at) <= slack && len(tries) < mostTried {
-			tries = append(tries, v)
-		}
-	}
-	slices.SortFunc(tries, func(v, w float64) int { return cmp.Compare(math.Abs(v-at), math.Abs(w-at)) })
-	tries = append(tries, at, at-slack/2, at+slack/2, at-slack, at+slack)
-	best, widest := at, -1.0
-	for _, v := range tries {
-		c := clearance(v)
-		if c > widest {
-			best, widest = v, c
-		}
-	}
-	return best
-}
-
-// An edgeKind says what lies beyond a part of a piece's boundary.
-type edgeKind uint8
-
-const (
-	cutEdge       edgeKind = iota // more of the same material
-	outerEdge                     // nothing
-	interfaceEdge                 // another material
-)

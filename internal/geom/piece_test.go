@@ -55,7 +55,7 @@ func landmark(rng *rand.Rand, p *Piece, axis int) float64 {
 	case figure:
 		sharp, round := b.Landmarks(axis)
 		places = slices.Concat(places, sharp, round)
-	case *volume:
+	case chunk:
 		sharp, round := b.Landmarks(axis)
 		places = slices.Concat(places, sharp, round)
 	}
@@ -194,6 +194,14 @@ func checkFace(t *testing.T, r *Region, pieces []*Piece, f Face, blur float64) {
 	}
 }
 
+// outward returns the sign that turns the normals of f out of one of its pieces.
+func outward(f Face, piece int) float64 {
+	if f.Low == piece {
+		return 1
+	}
+	return -1
+}
+
 // chebyshev returns T_m and its derivative at u, which may be a little beyond [−1,1].
 func chebyshev(m int, u float64) (value, slope float64) {
 	value, before, slopeBefore := 1.0, u, 1.0
@@ -243,7 +251,7 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		edges++
 	}
 	for _, f := range faces {
-		subtractFlux(float64(2*btoi(f.Low == index)-1), f.Quadrature)
+		subtractFlux(outward(f, index), f.Quadrature)
 	}
 	// An interface is both a side and some faces, which must agree.
 	for _, s := range p.Sides() {
@@ -297,7 +305,7 @@ func blurOf(r *Region) float64 {
 	}
 	switch {
 	case r.outline != nil:
-		return blur * max(1, r.outline.Blur()/4)
+		return blur * max(1, r.outline.Blur/4)
 	case len(box.Min) == 3 && r.Sampled():
 		return 1e-5
 	}
@@ -402,7 +410,7 @@ func randomOperand(rng *rand.Rand, p placement) Shape {
 	switch rng.IntN(6) {
 	case 0, 1:
 		c := p.at(x, y)
-		return Ball{c[:], p.scale * size}
+		return Ball{Center: c[:], Radius: p.scale * size}
 	case 2:
 		return Polygon{p.at(x-size, y-size), p.at(x+size, y-size), p.at(x+size, y+0.5), p.at(x-size, y+0.5)}
 	case 3:

@@ -3,79 +3,61 @@ package geom
 import (
 	"context"
 
+	"github.com/rbf/rbf/internal/geom/csg"
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/trace"
 	"github.com/rbf/rbf/internal/space"
 )
 
-// A planeSolid is a solid whose outline is known.
-type planeSolid struct{ *plane.Outline }
-
-func (s planeSolid) walk(w boundaryWalk) error { return s.Walk(w.WorkLimit, w.step, w.phase, w.emit) }
-
-// asOutline returns the outline of s, or nil if it has none or it would have to be traced.
-func asOutline(s solid) *plane.Outline {
-	if len(s.Bounds().Min) != 2 {
-		return nil
-	}
-	switch s := s.(type) {
-	case planeSolid:
-		return s.Outline
-	case boxSolid:
-		return plane.Rectangle(s.box)
-	case *ballSolid:
-		return plane.Circle(s.ball.Center, s.ball.Radius, s.box, s.Contains)
-	}
-	return nil
-}
-
-// trace returns the outline of a plane solid, following the boundaries of its
+// traceSolid returns the outline of a plane solid, following the boundaries of its
 // level sets with at most so many tests each.
-func trace(ctx context.Context, s solid, tests float64) (*plane.Outline, error) {
+func traceSolid(ctx context.Context, s csg.Solid, tests float64) (*outline.Outline, error) {
 	switch s := s.(type) {
-	case *implicitSolid:
-		return plane.Contour(ctx, s.box, s.Contains, tests)
-	case *combinedSolid:
-		a, err := trace(ctx, trimmed(s.a, s.box), tests)
+	case *csg.Implicit:
+		return trace.Contour(ctx, s.Box, s.Contains, tests)
+	case *csg.Combined:
+		a, err := traceSolid(ctx, trimmed(s.A, s.Box), tests)
 		if err != nil {
 			return nil, err
 		}
-		b, err := trace(ctx, trimmed(s.b, s.box), tests)
+		b, err := traceSolid(ctx, trimmed(s.B, s.Box), tests)
 		if err != nil {
 			return nil, err
 		}
-		return s.clip(ctx, a, b)
+		return clip(ctx, s, a, b)
 	}
-	return asOutline(s), nil
+	return csg.AsOutline(s), nil
 }
 
 // trimmed returns s, or if it is a box the part of it that is near another. The
 // far corners of one that stands for a half-plane would only coarsen the tolerance.
-func trimmed(s solid, near space.Box) solid {
-	b, ok := s.(boxSolid)
+func trimmed(s csg.Solid, near space.Box) csg.Solid {
+	b, ok := s.(csg.Box)
 	if !ok {
 		return s
 	}
-	part := opIntersection.Bounds(b.box, near.Grown(1, 4096))
+	part := csg.Intersection.Bounds(b.Box, near.Grown(1, 4096))
 	if part.Hollow() {
 		return s
 	}
-	return boxSolid{part}
+	return csg.Box{Box: part}
 }
 
 // clip returns the outline of c, given those of its operands.
-func (c *combinedSolid) clip(ctx context.Context, a, b *plane.Outline) (*plane.Outline, error) {
-	o, err := plane.Combine(ctx, string(c.op), a, b, c.op.apply, c.box, c.Contains)
+func clip(ctx context.Context, c *csg.Combined, a, b *outline.Outline) (*outline.Outline, error) {
+	o, err := plane.Combine(ctx, string(c.Op), a, b, c.Op.Apply, c.Box, c.Contains)
 	if o == nil && err == nil {
-		err = c.op.emptyError(2)
+		err = errEmpty(c.Op, 2)
 	}
 	return o, err
 }
 
 // planeOutline returns the outline of r, which it traces only once.
-func (r *Region) planeOutline(ctx context.Context, tests float64) (*plane.Outline, error) {
+func (r *Region) planeOutline(ctx context.Context, tests float64) (*outline.Outline, error) {
 	var err error
 	if r.outline == nil {
-		r.outline, err = trace(ctx, r.solid, tests)
+		r.outline, err = traceSolid(ctx, r.Solid, tests)
 	}
 	return r.outline, r.blame(err)
 }
@@ -85,9 +67,9 @@ func (r *Region) planeMaterials(ctx context.Context, parts []*Region) ([][]body,
 	if err != nil {
 		return nil, err
 	}
-	operands := []*plane.Outline{whole}
+	operands := []*outline.Outline{whole}
 	for _, part := range parts {
-		o, err := trace(ctx, trimmed(part.solid, whole.Bounds()), fullTrace)
+		o, err := traceSolid(ctx, trimmed(part.Solid, whole.Bounds()), fullTrace)
 		if err != nil {
 			return nil, err
 		}
@@ -114,13 +96,7 @@ func asBodies(figures []*plane.Figure) []body {
 
 func (f figure) split(axis int, at float64) []body { return asBodies(f.Split(axis, at)) }
 
-func (f figure) sides() []Side {
-	var sides []Side
-	for _, s := range f.Sides() {
-		sides = append(sides, s)
-	}
-	return sides
-}
+func (f figure) sides() []Side { return asSides(f.Sides()) }
 
 func figureFaces(pieces []*Piece) []Face {
 	figures := make([]*plane.Figure, len(pieces))
@@ -137,3 +113,9 @@ func figureFaces(pieces []*Piece) []Face {
 	}
 	return faces
 }
+
+// An Arc is a part of a side in the plane that is smooth, and monotone along both axes.
+type Arc = plane.SideArc
+
+// Arcs returns the arcs of a side in two dimensions.
+func Arcs(s Side) []Arc { return s.(*plane.Stretch).Arcs() }

@@ -98,7 +98,8 @@ func TestTinyLoopsAreLeftOut(t *testing.T) {
 		for i, p := range all {
 			r := mustRegion(t, p)
 			pieces := mustPieces(t, r)
-			testenv.AtMost(t, c.name+": the error of the area", math.Abs(volumeOf(pieces)/scales[i]/scales[i]-c.area), blurOf(r))
+			area := volumeOf(pieces) / scales[i] / scales[i]
+			testenv.AtMost(t, c.name+": the error of the area", math.Abs(area-c.area), blurOf(r))
 			if len(pieces) != 1 || len(pieces[0].Corners()) != c.corners {
 				t.Fatalf("%s: %v has %d pieces, the first with the corners %v", c.name, p, len(pieces), pieces[0].Corners())
 			}
@@ -167,7 +168,7 @@ func TestVerticesThatNearlyCoincide(t *testing.T) {
 func TestEmptyOperands(t *testing.T) {
 	ctx := context.Background()
 	for dim := 1; dim <= 3; dim++ {
-		at := func(v float64) Shape { return Ball{slices.Repeat([]float64{v}, dim), 1} }
+		at := func(v float64) Shape { return Ball{Center: slices.Repeat([]float64{v}, dim), Radius: 1} }
 		none := Intersection(at(5), at(9))
 		for _, s := range []Shape{Union(none, at(0)), Union(at(0), Union(none, none)), Difference(at(0), none)} {
 			if box := mustRegion(t, s).Bounds(); box.Min[0] != -1 || box.Max[0] != 1 {

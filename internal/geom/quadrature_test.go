@@ -82,7 +82,7 @@ func TestIntegralsOfWaves(t *testing.T) {
 func TestIntegralErrors(t *testing.T) {
 	ctx := context.Background()
 	for _, d := range []Shape{Interval{0, 1}, boxOf(0, 0, 1, 1), ballOf(1, 0, 0, 0), starPolygon(5, 0.4),
-		Ball{make([]float64, 30), 1}} {
+		Ball{Center: make([]float64, 30), Radius: 1}} {
 		r := mustRegion(t, d)
 		_, err := r.Integrate(ctx, stepsAcross(r, 1e10), 0, func([]float64) float64 { panic("f called before the refusal") })
 		if !errors.Is(err, errs.TooLarge) {

@@ -2,13 +2,14 @@ package geom
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/csg"
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/geom/volume"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -19,30 +20,14 @@ const quickTrace, fullTrace = 1 << 23, 1 << 27
 
 // A Region is a validated Shape, ready for use by one goroutine.
 type Region struct {
-	solid
+	csg.Solid
 	// fault is the first NaN that a level function has returned, which
 	// contains can only treat as outside.
 	fault error
 
 	sampled   bool
-	intricate bool           // a quick attempt to trace it has failed
-	outline   *plane.Outline // of a plane region, once it has been asked for
-}
-
-// A solid is what each kind of domain must provide.
-type solid interface {
-	Bounds() space.Box // enclosing, and tight or nearly; not to be modified
-	Contains(x []float64) bool
-	walk(w boundaryWalk) error
-}
-
-// A boundaryWalk asks a solid for its boundary points.
-type boundaryWalk struct {
-	*sample.WorkLimit
-	step   []float64
-	phase  float64
-	window space.Box            // points outside it may be skipped
-	emit   func(x, n []float64) // may overwrite both, and keeps neither
+	intricate bool             // a quick attempt to trace it has failed
+	outline   *outline.Outline // of a plane region, once it has been asked for
 }
 
 // New validates d and copies what it needs of it.
@@ -55,7 +40,7 @@ func New(ctx context.Context, d Shape) (*Region, error) {
 	if err = r.blame(err); err != nil {
 		return nil, err
 	}
-	r.solid = s
+	r.Solid = s
 	return r, nil
 }
 
@@ -69,14 +54,14 @@ func (r *Region) Sampled() bool { return r.sampled }
 
 // IsBox reports whether r is a box of two or more dimensions.
 func (r *Region) IsBox() bool {
-	_, ok := r.solid.(boxSolid)
+	_, ok := r.Solid.(csg.Box)
 	return ok
 }
 
 // Loose reports whether r's Bounds may have room to spare, as those found by sampling do.
 func (r *Region) Loose() bool {
-	switch r.solid.(type) {
-	case *implicitSolid, *combinedSolid:
+	switch r.Solid.(type) {
+	case *csg.Implicit, *csg.Combined:
 		return true
 	}
 	return false
@@ -88,57 +73,6 @@ func (r *Region) blame(err error) error {
 		return r.fault
 	}
 	return err
-}
-
-func (r *Region) prepare(ctx context.Context, d Shape) (solid, error) {
-	if d == nil {
-		return nil, errs.Errorf(errs.Invalid, "the domain is nil")
-	}
-	switch d := d.(type) {
-	case Interval:
-		return spans{d.Min, d.Max}, d.Bounds().Check("Interval")
-	case Box:
-		return newBoxSolid(space.Box(d))
-	case Ball:
-		return newBallSolid(d)
-	case Polygon:
-		o, err := plane.Polygon(ctx, d)
-		return planeSolid{o}, err
-	case Curve:
-		o, err := plane.Curve(ctx, d)
-		return planeSolid{o}, err
-	case *combination:
-		return r.prepareCombination(ctx, d)
-	case *levelSet:
-		if d.f == nil {
-			return nil, errs.Errorf(errs.Invalid, "the function of a LevelSet is nil")
-		}
-		r.sampled = true
-		arg := make([]float64, len(d.box.Min))
-		return newImplicitSolid(ctx, "LevelSet bounds", d.box, func(x []float64) float64 {
-			copy(arg, x)
-			v := d.f(arg)
-			if math.IsNaN(v) && r.fault == nil {
-				r.fault = errs.Errorf(errs.NotFinite, "the level function is NaN at %v", slices.Clone(x))
-			}
-			return v
-		})
-	}
-	r.sampled = true
-	box := d.Bounds().Clone()
-	arg := make([]float64, len(box.Min))
-	name := fmt.Sprintf("%T", d)
-	s, ok := d.(fmt.Stringer)
-	if ok {
-		name = s.String()
-	}
-	return newImplicitSolid(ctx, name+" bounds", box, func(x []float64) float64 {
-		copy(arg, x)
-		if d.Contains(arg) {
-			return -1
-		}
-		return 1
-	})
 }
 
 // Boundary returns boundary points about a step apart, measuring axis k in
@@ -156,7 +90,7 @@ func (r *Region) Boundary(ctx context.Context, step []float64, phase float64,
 	if err != nil {
 		return nil, nil, err
 	}
-	err = s.walk(boundaryWalk{e, step, phase, r.Bounds(), func(x, n []float64) {
+	err = s.Walk(csg.Walk{WorkLimit: e, Step: step, Phase: phase, Window: r.Bounds(), Emit: func(x, n []float64) {
 		if len(points) > sample.MaxBoundary {
 			e.Spend(math.Inf(1))
 			return
@@ -177,19 +111,19 @@ func (r *Region) Boundary(ctx context.Context, step []float64, phase float64,
 
 // walkable returns the outline of a plane level set, if it is simple enough to
 // trace quickly, and else r's own solid.
-func (r *Region) walkable(ctx context.Context) (solid, error) {
+func (r *Region) walkable(ctx context.Context) (csg.Solid, error) {
 	if !r.sampled || len(r.Bounds().Min) != 2 || r.intricate {
-		return r.solid, nil
+		return r.Solid, nil
 	}
 	o, err := r.planeOutline(ctx, quickTrace)
 	if err != nil {
 		r.intricate = true
-		return r.solid, r.blame(ctx.Err())
+		return r.Solid, r.blame(ctx.Err())
 	}
-	return planeSolid{o}, nil
+	return csg.Plane{Outline: o}, nil
 }
 
-func checkStep(ctx context.Context, s solid, step []float64) error {
+func checkStep(ctx context.Context, s csg.Solid, step []float64) error {
 	bad := func(h float64) bool { return !(h > 0 && num.Finite(h)) }
 	if len(step) != len(s.Bounds().Min) || slices.ContainsFunc(step, bad) {
 		return errs.Errorf(errs.Invalid, "spacing %v does not suit a domain of dimension %d", step, len(s.Bounds().Min))
@@ -197,36 +131,18 @@ func checkStep(ctx context.Context, s solid, step []float64) error {
 	return ctx.Err()
 }
 
-// alongAxis reports whether a unit normal belongs to a side that must stay
-// exact, and so is not to be nudged.
-func alongAxis(n []float64) bool {
-	return len(slices.DeleteFunc(slices.Clone(n), func(v float64) bool { return v == 0 })) == 1
-}
-
-func makeUnit(v []float64) {
-	var norm float64
-	for _, c := range v {
-		norm = math.Hypot(norm, c)
+// Integrate is [volume.Integrate] over r.
+func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
+	f func(x []float64) float64,
+) (float64, error) {
+	if err := checkStep(ctx, r, step); err != nil {
+		return math.NaN(), err
 	}
-	for k := range v {
-		v[k] /= norm
+	sum, err := volume.Integrate(ctx, r.Solid, step, noise, f)
+	if err = r.blame(err); err != nil {
+		return math.NaN(), err
 	}
-}
-
-// eachIndex calls visit for every i with 0 ≤ i[k] < n[k], until it returns
-// false. The last index varies fastest.
-func eachIndex(n []int, visit func(i []int) bool) {
-	i := make([]int, len(n))
-	for visit(i) {
-		k := len(n) - 1
-		for ; k >= 0 && i[k] == n[k]-1; k-- {
-			i[k] = 0
-		}
-		if k < 0 {
-			return
-		}
-		i[k]++
-	}
+	return sum, nil
 }
 
 // Fill returns the next n points of q that lie in r. It settles for fewer in a

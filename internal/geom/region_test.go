@@ -11,14 +11,15 @@ import (
 	"time"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
-	"github.com/rbf/rbf/internal/shapes"
 	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func boxOf(ends ...float64) Box { return Box{ends[:len(ends)/2], ends[len(ends)/2:]} }
 
-func ballOf(radius float64, center ...float64) Ball { return Ball{center, radius} }
+func ballOf(radius float64, center ...float64) Ball { return Ball{Center: center, Radius: radius} }
 
 func sumSquares(x []float64) (s float64) {
 	for _, v := range x {
@@ -60,7 +61,7 @@ type knownShape struct {
 func knownShapes() []knownShape {
 	const pi, exact = math.Pi, 1e-13
 	var piArea float64 // π Σ k|c_k|²
-	for j, c := range shapes.Pi() {
+	for j, c := range testenv.Pi() {
 		piArea += pi * float64(j-16) * (real(c)*real(c) + imag(c)*imag(c))
 	}
 	disk, square, cube := ballOf(1, 0, 0), boxOf(-1, -1, 1, 1), boxOf(-1, -1, -1, 1, 1, 1)
@@ -79,7 +80,7 @@ func knownShapes() []knownShape {
 		{"far disk", ballOf(1, 1e6, -1e6), pi, 1e-9},
 		{"triangle", Polygon{{0, 0}, {1, 0}, {0, 1}, {0, 0}}, 0.5, exact},
 		{"star", starPolygon(5, 0.4), 2 * math.Sin(pi/5), exact},
-		{"pi", FourierCurve(shapes.Pi()), piArea, exact},
+		{"pi", FourierCurve(testenv.Pi()), piArea, exact},
 		{"long clockwise ellipse", Curve(func(t float64) (x, y float64) { return 1e6 * math.Cos(t), -math.Sin(t) }),
 			1e6 * pi, exact},
 		{"stalling circle", Curve(func(t float64) (x, y float64) { return math.Sincos(t - math.Sin(t)) }), pi, exact},
@@ -198,7 +199,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 					for k := range n {
 						n[k] *= step[k]
 					}
-					makeUnit(n)
+					csg.MakeUnit(n)
 					for k := range n {
 						out[k] += 1e-7 * step[k] * n[k]
 						in[k] -= 1e-7 * step[k] * n[k]
@@ -337,7 +338,8 @@ func TestRegionCopiesItsShape(t *testing.T) {
 func TestHugeBoundariesAreRefused(t *testing.T) {
 	zeros, ones := make([]float64, 30), slices.Repeat([]float64{1}, 30)
 	cube := Box{zeros, ones}
-	for _, d := range []Shape{cube, Ball{zeros, 1}, Union(cube, Ball{zeros, 1}), boxOf(0, 0, 1, 1), ballOf(1, 0, 0),
+	for _, d := range []Shape{cube, ballOf(1, zeros...), Union(cube, ballOf(1, zeros...)),
+		boxOf(0, 0, 1, 1), ballOf(1, 0, 0),
 		ballOf(1, 0, 0, 0), starPolygon(5, 0.4)} {
 		r := mustRegion(t, d)
 		step := stepsAcross(r, 1e12)

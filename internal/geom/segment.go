@@ -70,13 +70,14 @@ func (e endpoint) Straight() bool { return true }
 
 func (e endpoint) Interface() bool { return e.kind == interfaceEdge }
 
-func segmentFaces(segments []*segment) []Face {
+func segmentFaces(pieces []*Piece) []Face {
 	startsAt := map[float64]int{}
-	for i, s := range segments {
-		startsAt[s.box.Min[0]] = i
+	for i, p := range pieces {
+		startsAt[p.Box().Min[0]] = i
 	}
 	var faces []Face
-	for i, s := range segments {
+	for i, p := range pieces {
+		s := p.body.(*segment)
 		j, ok := startsAt[s.box.Max[0]]
 		if !ok || s.ends[1] == outerEdge {
 			continue
@@ -90,3 +91,12 @@ func segmentFaces(segments []*segment) []Face {
 	}
 	return faces
 }
+
+// An edgeKind says what lies beyond a part of a piece's boundary.
+type edgeKind uint8
+
+const (
+	cutEdge       edgeKind = iota // more of the same material
+	outerEdge                     // nothing
+	interfaceEdge                 // another material
+)

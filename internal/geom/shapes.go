@@ -4,7 +4,9 @@ import (
 	"math/cmplx"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/trace"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -38,33 +40,7 @@ func (b Box) Bounds() space.Box { return space.Box(b).Clone() }
 func (b Box) Contains(x []float64) bool { return space.Box(b).Contains(x) }
 
 // Ball is the set of points within Radius of Center, in any dimension.
-type Ball struct {
-	Center []float64
-	Radius float64
-}
-
-// Bounds returns the smallest box around the ball.
-func (b Ball) Bounds() space.Box {
-	box := space.Point(b.Center).Clone()
-	for k := range b.Center {
-		box.Min[k] -= b.Radius
-		box.Max[k] += b.Radius
-	}
-	return box
-}
-
-// Contains reports whether x has the ball's dimension and lies in it.
-func (b Ball) Contains(x []float64) bool {
-	if len(x) != len(b.Center) || len(x) == 0 || !(b.Radius > 0) {
-		return false
-	}
-	var sum float64
-	for k, v := range x {
-		u := (v - b.Center[k]) / b.Radius
-		sum += u * u
-	}
-	return sum <= 1
-}
+type Ball = csg.Ball
 
 // Polygon is the part of the plane enclosed by its vertices, which may run in
 // either direction. Its sides may touch but not cross. The first vertex may be
@@ -111,7 +87,7 @@ func FourierCurve(coef []complex128) Curve {
 // Bounds returns the smallest box around the curve, to rounding, or the zero
 // Box if the curve is not closed and finite.
 func (c Curve) Bounds() space.Box {
-	box, err := plane.CurveBounds(c)
+	box, err := trace.CurveBounds(c)
 	if err != nil {
 		return space.Box{}
 	}
@@ -122,7 +98,7 @@ func (c Curve) Bounds() space.Box {
 // It evaluates the curve about a hundred times, and more often close to x, so
 // it can overlook a spike traced in less than a hundredth of the period.
 func (c Curve) Contains(x []float64) bool {
-	return c != nil && len(x) == 2 && num.Finite(x[0]) && num.Finite(x[1]) && plane.CurveContains(c, [2]float64(x))
+	return c != nil && len(x) == 2 && num.Finite(x[0]) && num.Finite(x[1]) && trace.CurveContains(c, [2]float64(x))
 }
 
 // LevelSet returns the points of bounds at which f(x) ≤ 0, in any dimension.
@@ -146,17 +122,17 @@ func (l *levelSet) Contains(x []float64) bool {
 }
 
 // Union returns the points that are in a, in b or in both.
-func Union(a, b Shape) Shape { return &combination{opUnion, a, b} }
+func Union(a, b Shape) Shape { return &combination{csg.Union, a, b} }
 
 // Intersection returns the points that are in both a and b.
-func Intersection(a, b Shape) Shape { return &combination{opIntersection, a, b} }
+func Intersection(a, b Shape) Shape { return &combination{csg.Intersection, a, b} }
 
 // Difference returns a with b cut out. The cut belongs to the result, which is
 // closed; a side that a and b share, with nothing left behind it, does not.
-func Difference(a, b Shape) Shape { return &combination{opDifference, a, b} }
+func Difference(a, b Shape) Shape { return &combination{csg.Difference, a, b} }
 
 type combination struct {
-	op   setOp
+	op   csg.Op
 	a, b Shape
 }
 

@@ -11,7 +11,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/geom/volume"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -25,7 +27,7 @@ func randomSolid(t *testing.T, rng *rand.Rand) *Region {
 		size := func() float64 { return scale * (float64(1+rng.IntN(3)) + jitter*rng.Float64()) }
 		x := []float64{shift + size(), size(), size() - 2*scale}
 		if rng.IntN(2) == 0 {
-			return Ball{x, size()}
+			return Ball{Center: x, Radius: size()}
 		}
 		return Box{x, []float64{x[0] + size(), x[1] + size(), x[2] + size()}}
 	}
@@ -190,12 +192,12 @@ func TestManyHolesMakeSimplePieces(t *testing.T) {
 	testenv.AtMost(t, "the error of the volume", math.Abs(volumeOf(pieces)-1+0.036*math.Pi), 1e-12)
 	checkCover(t, rand.New(rand.NewPCG(1, 1)), r, pieces)
 	for _, p := range slices.Concat(pieces, materials) {
-		testenv.AtMost(t, "the sides of a piece", float64(len(p.Sides())), 6+mostFeatures)
+		testenv.AtMost(t, "the sides of a piece", float64(len(p.Sides())), 6+volume.MostFeatures)
 	}
 
 	ctx, cancel := context.WithCancel(context.Background())
 	boxes := 0
-	err = eachSimpleBox(ctx, []solid{r.solid}, r.Bounds(), func(space.Box) { boxes++; cancel() })
+	err = volume.EachSimpleBox(ctx, []csg.Solid{r.Solid}, r.Bounds(), func(space.Box) { boxes++; cancel() })
 	if err != context.Canceled || boxes != 1 {
 		t.Errorf("error %v after %d boxes", err, boxes)
 	}

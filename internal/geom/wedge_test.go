@@ -67,10 +67,7 @@ func TestWedgesMeetAtJunctions(t *testing.T) {
 }
 
 func TestFacesRunWithLowOnTheirLeft(t *testing.T) {
-	pieces, err := mustRegion(t, boxOf(0, 0, 2, 2)).Materials(context.Background(), []*Region{mustRegion(t, ballOf(1, 0, 0))})
-	if err != nil {
-		t.Fatal(err)
-	}
+	pieces := mustMaterials(t, mustRegion(t, boxOf(0, 0, 2, 2)), ballOf(1, 0, 0))
 	for _, p := range pieces {
 		for _, s := range p.Sides() {
 			if s.Straight() == s.Interface() {
@@ -133,7 +130,7 @@ func alongBoundary(p *Piece, faces []Face, index int, f func(x, normal []float64
 		if face.Low == index || face.High == index {
 			arcs = append(arcs, func(u float64, x, normal []float64) float64 {
 				face.At(u, x, normal)
-				floats.Scale(float64(2*btoi(face.Low == index)-1), normal)
+				floats.Scale(outward(face, index), normal)
 				return face.Box.Diagonal()
 			})
 		}

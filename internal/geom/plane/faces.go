@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -25,7 +26,7 @@ type Face struct {
 func Faces(figures []*Figure) []Face {
 	var tracks []track
 	banks := map[track]*[2][]bank{}
-	ulp := ulps2(figures[0].of.box, 1)
+	ulp := outline.Ulps(figures[0].of.Box, 1)
 	for i, f := range figures {
 		for _, loop := range f.loops {
 			for j := range loop {
@@ -38,7 +39,7 @@ func Faces(figures []*Figure) []Face {
 					banks[t] = new([2][]bank)
 					tracks = append(tracks, t)
 				}
-				b := bank{i, e, e.a, e.b}
+				b := bank{i, e, e.A, e.B}
 				if t.compare(b.from, b.to, ulp) > 0 {
 					b.from, b.to = b.to, b.from
 				}
@@ -65,8 +66,8 @@ func Faces(figures []*Figure) []Face {
 			}
 			// Cuts that differ by rounding leave overlaps that are no faces.
 			a, b := figures[low.figure].box, figures[high.figure].box
-			least := vec2{sample.SnapUlps * min(a.Ulp(0), b.Ulp(0)), sample.SnapUlps * min(a.Ulp(1), b.Ulp(1))}
-			if t.compare(from, to, ulp) >= 0 || to.minus(from).over(least).length() <= 1 || low.figure == high.figure {
+			least := outline.Vec{sample.SnapUlps * min(a.Ulp(0), b.Ulp(0)), sample.SnapUlps * min(a.Ulp(1), b.Ulp(1))}
+			if t.compare(from, to, ulp) >= 0 || to.Minus(from).Over(least).Length() <= 1 || low.figure == high.figure {
 				continue
 			}
 			if t.seam == nil {
@@ -88,26 +89,26 @@ func Faces(figures []*Figure) []Face {
 type bank struct {
 	figure   int
 	edge     *edge
-	from, to vec2
+	from, to outline.Vec
 }
 
 // A track is the line of a cut or the seam of an interface.
 type track struct {
 	line
-	seam *arc
+	seam *outline.Arc
 }
 
 // compare orders points along t. On a seam it trusts the axis on which they
 // differ by more ulps.
-func (t track) compare(p, q, ulp vec2) int {
+func (t track) compare(p, q, ulp outline.Vec) int {
 	if t.seam == nil {
 		return cmp.Compare(p[1-t.axis], q[1-t.axis])
 	}
-	d, k := p.minus(q).over(ulp), 0
+	d, k := p.Minus(q).Over(ulp), 0
 	if math.Abs(d[1]) > math.Abs(d[0]) {
 		k = 1
 	}
-	if t.seam.b[k] < t.seam.a[k] {
+	if t.seam.B[k] < t.seam.A[k] {
 		return cmp.Compare(q[k], p[k])
 	}
 	return cmp.Compare(p[k], q[k])
@@ -127,31 +128,31 @@ func (e *edge) track() (t track, side int) {
 		}
 		return track{seam: e.seam}, side
 	}
-	if e.a[0] != e.b[0] {
+	if e.A[0] != e.B[0] {
 		t.axis = 1
 	}
-	t.at = e.a[t.axis]
+	t.at = e.A[t.axis]
 	return t, t.side(e)
 }
 
 // part returns b's edge between two of its points, given in b's direction.
-func (b bank) part(from, to vec2) edge {
+func (b bank) part(from, to outline.Vec) edge {
 	e := *b.edge
-	if e.a != b.from {
+	if e.A != b.from {
 		from, to = to, from
 	}
 	// The axis along which an edge runs faster tells more exactly where a point is.
-	place := func(p vec2) float64 {
-		v := e.direction(e.where(0, p[0])/2 + e.where(1, p[1])/2)
+	place := func(p outline.Vec) float64 {
+		v := e.direction(e.Where(0, p[0])/2 + e.Where(1, p[1])/2)
 		if math.Abs(v[0]) > math.Abs(v[1]) {
-			return e.where(0, p[0])
+			return e.Where(0, p[0])
 		}
-		return e.where(1, p[1])
+		return e.Where(1, p[1])
 	}
-	if from != e.a {
+	if from != e.A {
 		_, e = e.divide(from, place(from))
 	}
-	if to != e.b {
+	if to != e.B {
 		e, _ = e.divide(to, place(to))
 	}
 	return e
@@ -161,24 +162,24 @@ func (b bank) part(from, to vec2) edge {
 func joinContacts(contacts []contact) []Face {
 	type vertex struct {
 		figures [2]int
-		at      vec2
+		at      outline.Vec
 	}
 	startsAt, endsAt := map[vertex]int{}, map[vertex]bool{}
 	for i, c := range contacts {
 		if !c.sharp {
-			startsAt[vertex{c.figures, c.a}] = i
+			startsAt[vertex{c.figures, c.A}] = i
 		}
-		endsAt[vertex{c.figures, c.b}] = true
+		endsAt[vertex{c.figures, c.B}] = true
 	}
 	var faces []Face
 	used := make([]bool, len(contacts))
 	for _, closed := range []bool{false, true} { // what is left after the open runs is closed
 		for first, c := range contacts {
-			if used[first] || !closed && !c.sharp && endsAt[vertex{c.figures, c.a}] {
+			if used[first] || !closed && !c.sharp && endsAt[vertex{c.figures, c.A}] {
 				continue
 			}
 			var run []edge
-			for i, ok := first, true; ok && !used[i]; i, ok = startsAt[vertex{c.figures, contacts[i].b}] {
+			for i, ok := first, true; ok && !used[i]; i, ok = startsAt[vertex{c.figures, contacts[i].B}] {
 				used[i] = true
 				run = append(run, contacts[i].edge)
 			}
@@ -191,8 +192,8 @@ func joinContacts(contacts []contact) []Face {
 func interfaceFace(figures [2]int, run []edge) Face {
 	box := space.Empty(2)
 	for i := range run {
-		box.Include(run[i].a[:])
-		box.Include(run[i].b[:])
+		box.Include(run[i].A[:])
+		box.Include(run[i].B[:])
 	}
 	// In a square around it the face is at least as long as a cut.
 	side := max(box.Span(0), box.Span(1))

@@ -3,6 +3,7 @@ package plane
 import (
 	"math"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -26,12 +27,12 @@ type Corner struct {
 
 // An edge is a part of a figure's boundary, with the figure on its left.
 type edge struct {
-	arc
+	outline.Arc
 	kind   edgeKind
-	source *arc // the arc of the outline that it is part of; nil for a cut
-	seam   *arc // for an interface, an arc that both materials share
-	beyond int  // the material on its right, or −1
-	corner      // at the edge's start
+	source *outline.Arc // the arc of the outline that it is part of; nil for a cut
+	seam   *outline.Arc // for an interface, an arc that both materials share
+	beyond int          // the material on its right, or −1
+	corner              // at the edge's start
 }
 
 // A corner describes a vertex. Its zero value means a smooth one.
@@ -45,13 +46,13 @@ type Figure struct {
 	loops [][]edge // the outer one, then the holes
 	box   space.Box
 	full  bool
-	of    *Outline // the region or material that it is part of
+	of    *outline.Outline // the region or material that it is part of
 }
 
-func newFigure(of *Outline, loops [][]edge) *Figure {
-	lo, hi := loops[0][0].a, loops[0][0].a
+func newFigure(of *outline.Outline, loops [][]edge) *Figure {
+	lo, hi := loops[0][0].A, loops[0][0].A
 	for i := range loops[0] {
-		for k, v := range loops[0][i].a {
+		for k, v := range loops[0][i].A {
 			lo[k], hi[k] = min(lo[k], v), max(hi[k], v)
 		}
 	}
@@ -59,7 +60,7 @@ func newFigure(of *Outline, loops [][]edge) *Figure {
 	f := &Figure{loops: loops, box: space.Box{Min: ends[:2:2], Max: ends[2:]}, of: of, full: len(loops) == 1}
 	for i := range loops[0] {
 		e := &loops[0][i]
-		onBorder := func(k int) bool { return e.level(k) && (e.a[k] == lo[k] || e.a[k] == hi[k]) }
+		onBorder := func(k int) bool { return e.Level(k) && (e.A[k] == lo[k] || e.A[k] == hi[k]) }
 		f.full = f.full && (onBorder(0) || onBorder(1))
 	}
 	return f
@@ -71,13 +72,13 @@ func (f *Figure) Bounds() space.Box { return f.box }
 // Whole reports whether f fills its box.
 func (f *Figure) Whole() bool { return f.full }
 
-func (f *Figure) size() vec2 { return vec2{f.box.Span(0), f.box.Span(1)} }
+func (f *Figure) size() outline.Vec { return outline.Vec{f.box.Span(0), f.box.Span(1)} }
 
 // Contains reports whether x lies in f, to rounding.
 func (f *Figure) Contains(x []float64) bool {
 	in := false
 	for _, loop := range f.loops {
-		crosses, on := castRay(loop, vec2(x))
+		crosses, on := castRay(loop, outline.Vec(x))
 		if on {
 			return true
 		}
@@ -87,9 +88,9 @@ func (f *Figure) Contains(x []float64) bool {
 }
 
 // castRay reports whether a loop encloses x, and whether it passes through it.
-func castRay(loop []edge, x vec2) (in, on bool) {
+func castRay(loop []edge, x outline.Vec) (in, on bool) {
 	for i := range loop {
-		crosses, touches := loop[i].ray(x)
+		crosses, touches := loop[i].Ray(x)
 		in, on = in != crosses, on || touches
 	}
 	return in, on
@@ -97,30 +98,30 @@ func castRay(loop []edge, x vec2) (in, on bool) {
 
 // direction returns the tangent at u. It comes from the source, since the ends
 // of a short edge are too close to give it.
-func (e *edge) direction(u float64) vec2 {
+func (e *edge) direction(u float64) outline.Vec {
 	s := e.source
 	switch {
 	case s == nil:
-		return e.b.minus(e.a)
-	case s.path == nil:
-		return s.b.minus(s.a)
+		return e.B.Minus(e.A)
+	case s.Path == nil:
+		return s.B.Minus(s.A)
 	}
-	return s.tangent((sample.Between(e.t0, e.t1, u) - s.t0) / (s.t1 - s.t0))
+	return s.Tangent((sample.Between(e.T0, e.T1, u) - s.T0) / (s.T1 - s.T0))
 }
 
 // signedArea is positive for a counterclockwise loop.
 func signedArea(loop []edge) float64 {
 	var sum float64
 	for i := range loop {
-		e, origin := &loop[i], loop[0].a
-		sum += e.a.minus(origin).cross(e.b.minus(origin))
-		if e.path == nil {
+		e, origin := &loop[i], loop[0].A
+		sum += e.A.Minus(origin).Cross(e.B.Minus(origin))
+		if e.Path == nil {
 			continue
 		}
 		r := sample.Gauss(sample.SeriesDegree)
 		for q, u := range r.Nodes {
-			p, v := e.at(u)
-			sum += r.Weights[q] * p.minus(e.a).cross(v)
+			p, v := e.At(u)
+			sum += r.Weights[q] * p.Minus(e.A).Cross(v)
 		}
 	}
 	return sum / 2
@@ -136,14 +137,14 @@ func (f *Figure) Area() (sum float64) {
 
 // nest makes a figure of each outer loop, with the holes that it is the
 // innermost to enclose.
-func nest(of *Outline, outers, holes [][]edge) []*Figure {
+func nest(of *outline.Outline, outers, holes [][]edge) []*Figure {
 	var figures []*Figure
 	for _, loop := range outers {
 		figures = append(figures, newFigure(of, [][]edge{loop}))
 	}
 	for _, hole := range holes {
 		var owner *Figure
-		p, _ := hole[0].at(0.5)
+		p, _ := hole[0].At(0.5)
 		for _, f := range figures {
 			encloses := len(figures) == 1
 			if !encloses && f.box.Contains(p[:]) {
@@ -162,22 +163,22 @@ func nest(of *Outline, outers, holes [][]edge) []*Figure {
 }
 
 // Figures returns the connected components of o.
-func (o *Outline) Figures() []*Figure {
-	loops := make([][]edge, len(o.loops))
-	for i, arcs := range o.loops {
+func Figures(o *outline.Outline) []*Figure {
+	loops := make([][]edge, len(o.Loops))
+	for i, arcs := range o.Loops {
 		for j := range arcs {
-			loops[i] = append(loops[i], edge{arc: arcs[j], kind: outerEdge, source: &arcs[j], beyond: -1})
+			loops[i] = append(loops[i], edge{Arc: arcs[j], kind: outerEdge, source: &arcs[j], beyond: -1})
 		}
 	}
-	return o.assemble(loops)
+	return assemble(o, loops)
 }
 
 // assemble marks the corners of the loops that bound o, and returns its components.
-func (o *Outline) assemble(loops [][]edge) []*Figure {
+func assemble(o *outline.Outline, loops [][]edge) []*Figure {
 	var outers, holes [][]edge
 	for _, loop := range loops {
 		var before *edge
-		for i, slight := range slightArcs(arcsOf(loop)) {
+		for i, slight := range outline.SlightArcs(arcsOf(loop)) {
 			if slight {
 				loop[i].kind = slightEdge
 			}
@@ -188,7 +189,7 @@ func (o *Outline) assemble(loops [][]edge) []*Figure {
 		for i := range loop {
 			e := &loop[i]
 			if e.kind != slightEdge {
-				e.corner = cornerBetween(before.source, e.source, ulps2(o.box, max(1, o.blur/tailUlps)))
+				e.corner = cornerBetween(before.source, e.source, outline.Ulps(o.Box, max(1, o.Blur/outline.TailUlps)))
 				e.sharp = e.sharp || e.beyond != before.beyond
 				before = e
 			}
@@ -203,7 +204,7 @@ func (o *Outline) assemble(loops [][]edge) []*Figure {
 }
 
 // cornerBetween describes the vertex at which c ends and d starts.
-func cornerBetween(c, d *arc, ulp vec2) corner {
+func cornerBetween(c, d *outline.Arc, ulp outline.Vec) corner {
 	const (
 		// A tangent is known to so many ulps over the length of its arc. A
 		// series magnifies its noise by the square of its degree.
@@ -211,26 +212,26 @@ func cornerBetween(c, d *arc, ulp vec2) corner {
 		step                      = 1e-4 // of the differences that give curvatures
 		leastJump                 = 1e-2 // in curvature times length; the differences err by step
 	)
-	in, out := c.tangent(1).unit(), d.tangent(0).unit()
-	turn := in.turnTo(out)
-	lengths := vec2{c.b.minus(c.a).length(), d.b.minus(d.a).length()}
+	in, out := c.Tangent(1).Unit(), d.Tangent(0).Unit()
+	turn := in.TurnTo(out)
+	lengths := outline.Vec{c.B.Minus(c.A).Length(), d.B.Minus(d.A).Length()}
 	shorter := min(lengths[0], lengths[1])
 	noise := segmentNoise * (math.Abs(in[1])*ulp[0] + math.Abs(in[0])*ulp[1]) / shorter
-	if c.path != nil || d.path != nil {
+	if c.Path != nil || d.Path != nil {
 		noise *= seriesNoise / segmentNoise
 	}
 	const mostTurn = 1e-3 // so that the corners of a tiny feature still count
-	noise = min(noise+8*slightShare, mostTurn)
+	noise = min(noise+8*outline.SlightShare, mostTurn)
 	if math.Pi-math.Abs(turn) <= max(noise, 1e-6) {
 		// The boundary doubles back, at a cusp or at the tip of a slit.
-		back, _ := c.at(1 - min(shorter/lengths[0], 1)/2)
+		back, _ := c.At(1 - min(shorter/lengths[0], 1)/2)
 		k := 0
 		if math.Abs(out[1]) > math.Abs(out[0]) {
 			k = 1
 		}
-		ahead, _ := d.crossing(k, back[k])
-		gap := ahead.minus(back)
-		if gap.over(ulp).length() > arcSlack && in.cross(gap) > 0 {
+		ahead, _ := d.Crossing(k, back[k])
+		gap := ahead.Minus(back)
+		if gap.Over(ulp).Length() > outline.Slack && in.Cross(gap) > 0 {
 			return corner{true, math.Pi - math.Abs(turn)}
 		}
 		return corner{true, math.Pi + math.Abs(turn)}
@@ -238,12 +239,12 @@ func cornerBetween(c, d *arc, ulp vec2) corner {
 	if math.Abs(turn) > noise {
 		return corner{true, math.Pi - turn}
 	}
-	curvature := func(c *arc, u0, u1 float64) float64 {
-		if c.path == nil {
+	curvature := func(c *outline.Arc, u0, u1 float64) float64 {
+		if c.Path == nil {
 			return 0
 		}
-		_, v := c.at((u0 + u1) / 2)
-		return c.tangent(u0).unit().turnTo(c.tangent(u1).unit()) / (step * v.length())
+		_, v := c.At((u0 + u1) / 2)
+		return c.Tangent(u0).Unit().TurnTo(c.Tangent(u1).Unit()) / (step * v.Length())
 	}
 	jump := math.Abs(curvature(c, 1-step, 1)-curvature(d, 0, step)) * shorter
 	return corner{jump > leastJump+sample.SeriesDegree*sample.SeriesDegree*noise, math.Pi}
@@ -256,7 +257,7 @@ func (f *Figure) Corners() []Corner {
 		for i := range loop {
 			e := &loop[i]
 			if e.sharp {
-				corners = append(corners, Corner{[]float64{e.a[0], e.a[1]}, e.angle})
+				corners = append(corners, Corner{[]float64{e.A[0], e.A[1]}, e.angle})
 			}
 		}
 	}
@@ -269,12 +270,12 @@ func (f *Figure) Landmarks(k int) (sharp, round []float64) {
 	for _, loop := range f.loops {
 		for i := range loop {
 			c, d := &loop[(i+len(loop)-1)%len(loop)], &loop[i]
-			turnsBack := (c.b[k] > c.a[k]) != (d.b[k] > d.a[k])
+			turnsBack := (c.B[k] > c.A[k]) != (d.B[k] > d.A[k])
 			switch {
-			case d.sharp || d.level(k):
-				sharp = append(sharp, d.a[k])
-			case turnsBack && !c.level(k):
-				round = append(round, d.a[k])
+			case d.sharp || d.Level(k):
+				sharp = append(sharp, d.A[k])
+			case turnsBack && !c.Level(k):
+				round = append(round, d.A[k])
 			}
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -17,12 +18,12 @@ func mustPolygon(t *testing.T, p ...[2]float64) *Figure {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return o.Figures()[0]
+	return Figures(o)[0]
 }
 
-func disk(x, y, r float64) *Outline {
+func disk(x, y, r float64) *outline.Outline {
 	box := space.Box{Min: []float64{x - r, y - r}, Max: []float64{x + r, y + r}}
-	return Circle([]float64{x, y}, r, box, func(p []float64) bool { return math.Hypot(p[0]-x, p[1]-y) <= r })
+	return outline.Circle([]float64{x, y}, r, box, func(p []float64) bool { return math.Hypot(p[0]-x, p[1]-y) <= r })
 }
 
 func areas(figures []*Figure) (all []float64) {
@@ -75,13 +76,13 @@ func TestCracksKeepTheirBanksApart(t *testing.T) {
 }
 
 func TestCuspsAreCorners(t *testing.T) {
-	square, hole := Rectangle(space.Box{Min: []float64{-1, -1}, Max: []float64{1, 1}}), disk(0, 0, 1)
+	square, hole := outline.Rectangle(space.Box{Min: []float64{-1, -1}, Max: []float64{1, 1}}), disk(0, 0, 1)
 	o, err := Combine(context.Background(), "test", square, hole, func(a, b bool) bool { return a && !b },
 		square.Bounds(), func(x []float64) bool { return square.Contains(x) && !hole.Contains(x) })
 	if err != nil {
 		t.Fatal(err)
 	}
-	figures := o.Figures()
+	figures := Figures(o)
 	if !floats.EqualApprox(areas(figures), slices.Repeat([]float64{1 - math.Pi/4}, 4), 1e-14) {
 		t.Fatalf("areas %v", areas(figures))
 	}

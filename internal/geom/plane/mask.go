@@ -5,29 +5,30 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 )
 
 // A Mask is the outline of a figure in a form that can be saved.
-type Mask struct{ arcs []arc }
+type Mask struct{ arcs []outline.Arc }
 
 // AppendMask appends the saved form of f's outline: for each edge a count m, its
 // start a and its end, then m Chebyshev coefficients of x − a[0] and m of y − a[1].
 func (f *Figure) AppendMask(floats []float64) []float64 {
 	for _, e := range slices.Concat(f.loops...) {
-		floats = appendArc(floats, &e.arc, ulps2(f.of.box, 1))
+		floats = appendArc(floats, &e.Arc, outline.Ulps(f.of.Box, 1))
 	}
 	return floats
 }
 
-func appendArc(floats []float64, c *arc, ulp vec2) []float64 {
+func appendArc(floats []float64, c *outline.Arc, ulp outline.Vec) []float64 {
 	var series [2]sample.Series
 	terms := 0
-	for k := 0; k < 2 && c.path != nil; k++ {
+	for k := 0; k < 2 && c.Path != nil; k++ {
 		var value sample.Series
 		for i := range value {
-			p, _ := c.at((1 + sample.Cosines[i]) / 2)
-			value[i] = p[k] - c.a[k]
+			p, _ := c.At((1 + sample.Cosines[i]) / 2)
+			value[i] = p[k] - c.A[k]
 		}
 		series[k] = value.Coefficients()
 		for j, v := range series[k] {
@@ -39,7 +40,7 @@ func appendArc(floats []float64, c *arc, ulp vec2) []float64 {
 	if terms <= 2 {
 		terms = 0
 	}
-	floats = append(floats, float64(terms), c.a[0], c.a[1], c.b[0], c.b[1])
+	floats = append(floats, float64(terms), c.A[0], c.A[1], c.B[0], c.B[1])
 	return append(append(floats, series[0][:terms]...), series[1][:terms]...)
 }
 
@@ -53,12 +54,12 @@ func ParseMask(floats []float64) (m *Mask, ok bool) {
 		if !valid || len(floats) < header+2*int(count) {
 			return nil, false
 		}
-		c, terms := arc{a: vec2(floats[1:]), b: vec2(floats[3:]), t0: -1, t1: 1}, int(count)
+		c, terms := outline.Arc{A: outline.Vec(floats[1:]), B: outline.Vec(floats[3:]), T0: -1, T1: 1}, int(count)
 		if terms > 0 {
 			var series [2]sample.Series
 			copy(series[0][:], floats[header:][:terms])
 			copy(series[1][:], floats[header+terms:][:terms])
-			c.path = seriesPath(c.a, series)
+			c.Path = outline.SeriesPath(c.A, series)
 		}
 		m.arcs, floats = append(m.arcs, c), floats[header+2*terms:]
 	}
@@ -69,7 +70,7 @@ func ParseMask(floats []float64) (m *Mask, ok bool) {
 func (m *Mask) Contains(x []float64) bool {
 	in := false
 	for i := range m.arcs {
-		crosses, on := m.arcs[i].ray(vec2(x))
+		crosses, on := m.arcs[i].Ray(outline.Vec(x))
 		if on {
 			return true
 		}
@@ -85,22 +86,22 @@ func (m *Mask) Distance(x []float64) float64 {
 	}
 	least := math.Inf(1)
 	for i := range m.arcs {
-		least = m.arcs[i].distance(vec2(x), least)
+		least = m.arcs[i].Distance(outline.Vec(x), least)
 	}
 	return max(least, math.SmallestNonzeroFloat64)
 }
 
 // Outline returns m as an outline.
-func (m *Mask) Outline() *Outline {
-	return &Outline{loops: [][]arc{m.arcs}, box: arcBounds(m.arcs), inside: m.Contains}
+func (m *Mask) Outline() *outline.Outline {
+	return &outline.Outline{Loops: [][]outline.Arc{m.arcs}, Box: outline.Bounds(m.arcs), Inside: m.Contains}
 }
 
 // Within returns the components of the part of f that lies in o.
-func (f *Figure) Within(ctx context.Context, o *Outline) ([]*Figure, error) {
-	own := &Outline{loops: loopsOf(f.loops), box: f.of.box, inside: f.Contains}
-	sets, err := overlay(ctx, "cell", []*Outline{own, o}, oneSet(func(a, b bool) bool { return a && b }))
+func (f *Figure) Within(ctx context.Context, o *outline.Outline) ([]*Figure, error) {
+	own := &outline.Outline{Loops: loopsOf(f.loops), Box: f.of.Box, Inside: f.Contains}
+	sets, err := overlay(ctx, "cell", []*outline.Outline{own, o}, oneSet(func(a, b bool) bool { return a && b }))
 	if err != nil {
 		return nil, err
 	}
-	return f.of.assemble(slices.Concat(sets...)), nil
+	return assemble(f.of, slices.Concat(sets...)), nil
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 )
 
@@ -18,9 +19,9 @@ type line struct {
 // l, and 1 for the high side.
 func (l line) side(e *edge) int {
 	k := l.axis
-	low := min(e.a[k], e.b[k]) < l.at
-	if e.a[k] == l.at && e.b[k] == l.at {
-		low = (e.b[1-k] > e.a[1-k]) == (k == 0)
+	low := min(e.A[k], e.B[k]) < l.at
+	if e.A[k] == l.at && e.B[k] == l.at {
+		low = (e.B[1-k] > e.A[1-k]) == (k == 0)
 	}
 	if low {
 		return 0
@@ -54,7 +55,7 @@ func (f *Figure) Split(axis int, at float64) []*Figure {
 	}
 	for i := range f.loops[0] { // a crumb can put an earlier cut inside the box
 		e := &f.loops[0][i]
-		if e.kind == cutEdge && e.level(axis) && math.Abs(e.a[axis]-at) <= tol {
+		if e.kind == cutEdge && e.Level(axis) && math.Abs(e.A[axis]-at) <= tol {
 			return nil
 		}
 	}
@@ -70,7 +71,7 @@ func (f *Figure) Split(axis int, at float64) []*Figure {
 		edges := l.breakUp(loop, tol)
 		for from := 0; from < len(edges); {
 			to := from + 1
-			for edges[to-1].b[axis] != at {
+			for edges[to-1].B[axis] != at {
 				to++
 			}
 			side := l.side(&edges[from])
@@ -109,7 +110,7 @@ func (f *Figure) Split(axis int, at float64) []*Figure {
 
 // clockwise reports whether a loop in f is so by more than rounding.
 func (f *Figure) clockwise(loop []edge) bool {
-	box, tol := arcBounds(arcsOf(loop)), ulps2(f.of.box, arcSlack)
+	box, tol := outline.Bounds(arcsOf(loop)), outline.Ulps(f.of.Box, outline.Slack)
 	return signedArea(loop) < -tol[0]*box.Span(1)-tol[1]*box.Span(0)
 }
 
@@ -118,16 +119,16 @@ func (f *Figure) clockwise(loop []edge) bool {
 // that it grazed.
 func (f *Figure) crumb(l line, side int, edges []edge) bool {
 	const capShare, capUlps = 1e-6, 64 // a cap so few ulps deep is about the root of that long
-	var reach vec2
+	var reach outline.Vec
 	for i := range edges {
-		for k, v := range edges[i].b.minus(edges[0].a) {
+		for k, v := range edges[i].B.Minus(edges[0].A) {
 			reach[k] = max(reach[k], math.Abs(v))
 		}
 	}
 	j := 1 - l.axis
-	closes := l.forward(side)*(edges[0].a[j]-edges[len(edges)-1].b[j]) > 0
-	share, depth := reach.over(f.size()).length(), reach[l.axis]/f.box.Ulp(l.axis)
-	return closes && (share < slightShare || share < capShare && depth < capUlps)
+	closes := l.forward(side)*(edges[0].A[j]-edges[len(edges)-1].B[j]) > 0
+	share, depth := reach.Over(f.size()).Length(), reach[l.axis]/f.box.Ulp(l.axis)
+	return closes && (share < outline.SlightShare || share < capShare && depth < capUlps)
 }
 
 // needs reports whether e is a fair part of what f shares with its neighbors. If
@@ -135,14 +136,14 @@ func (f *Figure) crumb(l line, side int, edges []edge) bool {
 // with no condition there.
 func (f *Figure) needs(e edge) bool {
 	const fair = 1e-3
-	d := e.b.minus(e.a)
+	d := e.B.Minus(e.A)
 	shared := e.kind == cutEdge || e.kind == interfaceEdge
-	return shared && d.over(f.size()).length() > fair && d.over(ulps2(f.box, 2*sample.SnapUlps)).length() > 1
+	return shared && d.Over(f.size()).Length() > fair && d.Over(outline.Ulps(f.box, 2*sample.SnapUlps)).Length() > 1
 }
 
 // meets reports whether e comes within tol of l.
 func (l line) meets(e *edge, tol float64) bool {
-	a, b := e.a[l.axis]-l.at, e.b[l.axis]-l.at
+	a, b := e.A[l.axis]-l.at, e.B[l.axis]-l.at
 	return min(a, b) <= tol && max(a, b) >= -tol
 }
 
@@ -153,25 +154,25 @@ func (l line) breakUp(loop []edge, tol float64) []edge {
 	edges := make([]edge, 0, len(loop)+4)
 	var lost corner // of an edge that has shrunk to a point
 	for _, e := range loop {
-		if math.Abs(e.a[k]-l.at) <= tol {
-			e.a[k] = l.at
+		if math.Abs(e.A[k]-l.at) <= tol {
+			e.A[k] = l.at
 		}
-		if math.Abs(e.b[k]-l.at) <= tol {
-			e.b[k] = l.at
+		if math.Abs(e.B[k]-l.at) <= tol {
+			e.B[k] = l.at
 		}
 		if lost.sharp && !e.sharp {
 			e.corner = lost
 		}
 		lost = corner{}
 		switch {
-		case e.a == e.b:
+		case e.A == e.B:
 			lost = e.corner
-		case min(e.a[k], e.b[k]) < l.at && l.at < max(e.a[k], e.b[k]):
-			first, second := e.divide(e.crossing(k, l.at))
+		case min(e.A[k], e.B[k]) < l.at && l.at < max(e.A[k], e.B[k]):
+			first, second := e.divide(e.Crossing(k, l.at))
 			edges = append(edges, first, second)
 		default:
-			if e.a[0] == e.b[0] || e.a[1] == e.b[1] {
-				e.path = nil
+			if e.A[0] == e.B[0] || e.A[1] == e.B[1] {
+				e.Path = nil
 			}
 			edges = append(edges, e)
 		}
@@ -182,7 +183,7 @@ func (l line) breakUp(loop []edge, tol float64) []edge {
 	if lost.sharp && !edges[0].sharp {
 		edges[0].corner = lost
 	}
-	first := slices.IndexFunc(edges, func(e edge) bool { return e.a[k] == l.at })
+	first := slices.IndexFunc(edges, func(e edge) bool { return e.A[k] == l.at })
 	slices.Reverse(edges[:first])
 	slices.Reverse(edges[first:])
 	slices.Reverse(edges)
@@ -203,13 +204,13 @@ func (l line) close(side int, chains []chain, corners []edge) (loops [][]edge, l
 	for i, c := range chains {
 		first, last := &c.edges[0], &c.edges[len(c.edges)-1]
 		out, in := first.direction(0), last.direction(1)
-		starts[i] = terminal{i, forward * first.a[j], forward * out[j] / math.Abs(out[l.axis])}
-		ends[i] = terminal{i, forward * last.b[j], -forward * in[j] / math.Abs(in[l.axis])}
+		starts[i] = terminal{i, forward * first.A[j], forward * out[j] / math.Abs(out[l.axis])}
+		ends[i] = terminal{i, forward * last.B[j], -forward * in[j] / math.Abs(in[l.axis])}
 	}
 	byPlace := func(a, b terminal) int { return cmp.Or(cmp.Compare(a.place, b.place), cmp.Compare(a.slope, b.slope)) }
 	slices.SortStableFunc(ends, byPlace)
 	slices.SortStableFunc(starts, byPlace)
-	slices.SortStableFunc(corners, func(a, b edge) int { return cmp.Compare(forward*a.a[j], forward*b.a[j]) })
+	slices.SortStableFunc(corners, func(a, b edge) int { return cmp.Compare(forward*a.A[j], forward*b.A[j]) })
 	next := make([]int, len(chains))
 	for i, end := range ends {
 		next[end.chain] = starts[i].chain
@@ -221,15 +222,15 @@ func (l line) close(side int, chains []chain, corners []edge) (loops [][]edge, l
 		open := false // whether the loop has some length of the cut, the right way round
 		for i := start.chain; next[i] >= 0; {
 			c, d := chains[i], chains[next[i]]
-			from, to := c.edges[len(c.edges)-1].b, d.edges[0].a
+			from, to := c.edges[len(c.edges)-1].B, d.edges[0].A
 			loop = append(slices.Grow(loop, len(c.edges)+1), c.edges...)
-			loop = appendCut(loop, edge{arc: arc{a: from, b: to}, corner: c.last}, j, forward, corners)
+			loop = appendCut(loop, edge{Arc: outline.Arc{A: from, B: to}, corner: c.last}, j, forward, corners)
 			lost = append(lost, c.edges...)
 			open = open || forward*from[j] < forward*to[j]
 			next[i], i = -1, next[i]
 		}
-		leaves := slices.ContainsFunc(loop, func(e edge) bool { return e.a[l.axis] != l.at })
-		rises := slices.ContainsFunc(loop, func(e edge) bool { return e.a[j] != loop[0].a[j] })
+		leaves := slices.ContainsFunc(loop, func(e edge) bool { return e.A[l.axis] != l.at })
+		rises := slices.ContainsFunc(loop, func(e edge) bool { return e.A[j] != loop[0].A[j] })
 		if leaves && rises && (open || signedArea(loop) > 0) {
 			loops, lost = append(loops, loop), lost[:kept]
 		}
@@ -240,30 +241,30 @@ func (l line) close(side int, chains []chain, corners []edge) (loops [][]edge, l
 // appendCut appends an edge along axis j, divided at the corners that the other
 // side has on it. Those are sorted in the edge's direction.
 func appendCut(loop []edge, cut edge, j int, forward float64, corners []edge) []edge {
-	first, _ := slices.BinarySearchFunc(corners, cut.a[j], func(e edge, v float64) int {
-		return cmp.Compare(forward*e.a[j], forward*v)
+	first, _ := slices.BinarySearchFunc(corners, cut.A[j], func(e edge, v float64) int {
+		return cmp.Compare(forward*e.A[j], forward*v)
 	})
 	for _, c := range corners[first:] {
-		if forward*c.a[j] >= forward*cut.b[j] {
+		if forward*c.A[j] >= forward*cut.B[j] {
 			break
 		}
-		if c.a != cut.a {
-			loop = append(loop, edge{arc: arc{a: cut.a, b: c.a}, corner: cut.corner})
-			cut.a, cut.corner = c.a, c.corner
+		if c.A != cut.A {
+			loop = append(loop, edge{Arc: outline.Arc{A: cut.A, B: c.A}, corner: cut.corner})
+			cut.A, cut.corner = c.A, c.corner
 		}
 	}
-	if cut.a == cut.b {
+	if cut.A == cut.B {
 		return loop
 	}
 	return append(loop, cut)
 }
 
 // divide returns the parts of e before and after p, which is its point at u.
-func (e *edge) divide(p vec2, u float64) (first, second edge) {
+func (e *edge) divide(p outline.Vec, u float64) (first, second edge) {
 	first, second = *e, *e
-	first.b, second.a, second.corner = p, p, corner{}
-	first.t1 = sample.Between(e.t0, e.t1, u)
-	second.t0 = first.t1
+	first.B, second.A, second.corner = p, p, corner{}
+	first.T1 = sample.Between(e.T0, e.T1, u)
+	second.T0 = first.T1
 	first.straighten()
 	second.straighten()
 	return first, second
@@ -273,7 +274,7 @@ func (e *edge) divide(p vec2, u float64) (first, second edge) {
 // keeps it true to its ends, and so to a corner, however short it becomes.
 func (e *edge) straighten() {
 	const flat = 0x1p-26 // the share of an arc that bulges by 2⁻⁵² of it
-	if e.path != nil && math.Abs(e.t1-e.t0) < flat*math.Abs(e.source.t1-e.source.t0) {
-		e.path = nil
+	if e.Path != nil && math.Abs(e.T1-e.T0) < flat*math.Abs(e.source.T1-e.source.T0) {
+		e.Path = nil
 	}
 }

@@ -1,10 +1,10 @@
 package plane
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 )
 
@@ -24,7 +24,7 @@ func (f *Figure) Wedges() []Wedge {
 			e := &s.edges[0]
 			if e.sharp {
 				v := e.direction(0)
-				wedges = append(wedges, Wedge{e.a, math.Atan2(v[1], v[0]), e.angle, s, sides[(i+len(sides)-1)%len(sides)]})
+				wedges = append(wedges, Wedge{e.A, math.Atan2(v[1], v[0]), e.angle, s, sides[(i+len(sides)-1)%len(sides)]})
 			}
 		}
 	}
@@ -35,20 +35,20 @@ func (f *Figure) Wedges() []Wedge {
 // it or on its boundary, unwrapped along that. It spans 2π or more if f surrounds x.
 func (f *Figure) Bearings(x [2]float64) (from, to float64) {
 	loop := f.loops[0]
-	reach := f.of.reach() // and a slight edge is part of its vertex
+	reach := f.of.Reach() // and a slight edge is part of its vertex
 	for i := range loop {
 		e := &loop[i]
-		if e.kind == slightEdge && e.distance(x, 2*reach) <= reach {
-			reach += e.b.minus(e.a).length()
+		if e.kind == slightEdge && e.Distance(x, 2*reach) <= reach {
+			reach += e.B.Minus(e.A).Length()
 		}
 	}
 	v := &view{x: x, reach: reach, from: math.Inf(1), to: math.Inf(-1)}
-	first := slices.IndexFunc(loop, func(e edge) bool { return !v.at(e.b) && e.distance(x, 2*reach) <= reach })
+	first := slices.IndexFunc(loop, func(e edge) bool { return !v.at(e.B) && e.Distance(x, 2*reach) <= reach })
 	first = max(first, 0)
-	head, tail := loop[first], edge{arc: arc{a: x, b: x}}
-	if !v.at(head.a) && head.distance(x, 2*reach) <= reach {
-		k := head.b.minus(head.a).dominant()
-		tail, head = head.divide(x, head.where(k, x[k]))
+	head, tail := loop[first], edge{Arc: outline.Arc{A: x, B: x}}
+	if !v.at(head.A) && head.Distance(x, 2*reach) <= reach {
+		k := head.B.Minus(head.A).Dominant()
+		tail, head = head.divide(x, head.Where(k, x[k]))
 	}
 	v.follow(&head)
 	for i := 1; i < len(loop); i++ {
@@ -66,17 +66,17 @@ func (f *Figure) Bearings(x [2]float64) (from, to float64) {
 
 // A view follows the direction from x to a point that runs along a loop.
 type view struct {
-	x          vec2
+	x          outline.Vec
 	reach      float64 // within which a point is x
 	start, now float64
 	from, to   float64
 	touched    bool // the loop has passed through x
 }
 
-func (v *view) at(p vec2) bool { d := p.minus(v.x); return d.dot(d) <= v.reach*v.reach }
+func (v *view) at(p outline.Vec) bool { d := p.Minus(v.x); return d.Dot(d) <= v.reach*v.reach }
 
 // turn looks along d, by the angle that is nearest to the expected one.
-func (v *view) turn(d vec2, expected float64) {
+func (v *view) turn(d outline.Vec, expected float64) {
 	angle := math.Atan2(d[1], d[0])
 	if v.from > v.to {
 		v.start, v.now = angle, angle
@@ -88,102 +88,46 @@ func (v *view) turn(d vec2, expected float64) {
 
 func (v *view) follow(e *edge) {
 	switch {
-	case v.at(e.a) && v.at(e.b):
+	case v.at(e.A) && v.at(e.B):
 		return
-	case v.at(e.a):
+	case v.at(e.A):
 		v.touched = true
 		v.turn(e.direction(0), -math.Pi) // back across the wedge at x
 	case v.from > v.to:
-		v.turn(e.a.minus(v.x), 0)
+		v.turn(e.A.Minus(v.x), 0)
 	}
-	if e.path != nil {
+	if e.Path != nil {
 		const parts = 4 // each of which has at most one tangent through x, since an arc bends little
 		for i := 0.0; i < parts; i++ {
 			v.followCurve(e, i/parts, (i+1)/parts)
 		}
 	}
-	if v.at(e.b) {
-		v.turn(vec2{}.minus(e.direction(1)), 0)
+	if v.at(e.B) {
+		v.turn(outline.Vec{}.Minus(e.direction(1)), 0)
 	} else {
-		v.turn(e.b.minus(v.x), 0)
+		v.turn(e.B.Minus(v.x), 0)
 	}
 }
 
 // followCurve looks at e from u0 to u1, and most closely where it points at x.
 func (v *view) followCurve(e *edge, u0, u1 float64) {
-	p, _ := e.at(u0)
-	q, _ := e.at(u1)
+	p, _ := e.At(u0)
+	q, _ := e.At(u1)
 	if v.at(q) {
 		return
 	}
 	if !v.at(p) {
-		if p.minus(v.x).dot(q.minus(v.x)) < 0 && u1-u0 > 0x1p-50 { // x may lie between the curve and its chord
+		if p.Minus(v.x).Dot(q.Minus(v.x)) < 0 && u1-u0 > 0x1p-50 { // x may lie between the curve and its chord
 			v.followCurve(e, u0, (u0+u1)/2)
 			v.followCurve(e, (u0+u1)/2, u1)
 			return
 		}
-		leftward := func(u float64) bool { p, d := e.at(u); return p.minus(v.x).cross(d) > 0 }
+		leftward := func(u float64) bool { p, d := e.At(u); return p.Minus(v.x).Cross(d) > 0 }
 		if was := leftward(u0); was != leftward(u1) {
 			// An extreme that is found to the root of rounding has its value to rounding.
-			p, _ = e.at(sample.LastTrue(u0, u1, 0x1p-26*(u1-u0), func(u float64) bool { return leftward(u) == was }))
-			v.turn(p.minus(v.x), 0)
+			p, _ = e.At(sample.LastTrue(u0, u1, 0x1p-26*(u1-u0), func(u float64) bool { return leftward(u) == was }))
+			v.turn(p.Minus(v.x), 0)
 		}
 	}
-	v.turn(q.minus(v.x), 0)
-}
-
-// A junction holds the edges, of any materials, that start at one vertex, each with the one before it.
-type junction [][2]*edge
-
-// junctions groups the vertices of the loops that lie within tol of each other.
-func junctions(loops [][]edge, tol vec2) []junction {
-	var all junction
-	for _, loop := range loops {
-		for i := range loop {
-			all = append(all, [2]*edge{&loop[(i+len(loop)-1)%len(loop)], &loop[i]})
-		}
-	}
-	groups := []junction{all}
-	for k := range tol {
-		var finer []junction
-		for _, g := range groups {
-			slices.SortStableFunc(g, func(a, b [2]*edge) int { return cmp.Compare(a[1].a[k], b[1].a[k]) })
-			for from, to := 0, 1; to <= len(g); to++ {
-				if to == len(g) || g[to][1].a[k]-g[to-1][1].a[k] > tol[k] {
-					if to-from > 1 {
-						finer = append(finer, g[from:to])
-					}
-					from = to
-				}
-			}
-		}
-		groups = finer
-	}
-	return groups
-}
-
-// weld gives the vertices of j the same bits. An edge between two of them is left with no length.
-func (j junction) weld() {
-	x := j[0][1].a
-	for _, kind := range []edgeKind{interfaceEdge, outerEdge} { // sides along an axis stay exact, the outer above all
-		for _, pair := range j {
-			for k := range x {
-				if slices.ContainsFunc(pair[:], func(e *edge) bool { return e.kind == kind && e.source.level(k) }) {
-					x[k] = pair[1].a[k]
-				}
-			}
-		}
-	}
-	for _, pair := range j {
-		pair[0].b, pair[1].a = x, x
-	}
-}
-
-// shareCorner makes j a corner of all its materials, if it is one of any.
-func (j junction) shareCorner() {
-	if slices.ContainsFunc(j, func(pair [2]*edge) bool { return pair[1].sharp }) {
-		for _, pair := range j {
-			pair[1].sharp = pair[1].kind != slightEdge
-		}
-	}
+	v.turn(q.Minus(v.x), 0)
 }

@@ -123,3 +123,12 @@ func Crowded(length, phase float64) []float64 {
 	}
 	return s
 }
+
+// AxisNormals returns size coordinates of normals that all point along one axis.
+func AxisNormals(size, dim, axis int, sign float64) []float64 {
+	normals := make([]float64, size)
+	for i := axis; i < size; i += dim {
+		normals[i] = sign
+	}
+	return normals
+}

@@ -14,13 +14,12 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/rbf/rbf"
-	"github.com/rbf/rbf/internal/shapes"
 	"github.com/rbf/rbf/internal/testenv"
 	"github.com/rbf/rbf/internal/trials"
 )
 
 var (
-	piShape = rbf.FourierCurve(shapes.Pi())
+	piShape = rbf.FourierCurve(testenv.Pi())
 	disk    = rbf.Ball{Center: []float64{0, 0}, Radius: 1}
 )
 

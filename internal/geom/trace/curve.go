@@ -1,4 +1,4 @@
-package plane
+package trace
 
 import (
 	"context"
@@ -7,43 +7,44 @@ import (
 
 	rough "github.com/rbf/rbf/internal/edge" // the name of a type here
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
 // Curve checks a curve, which may neither cross nor touch itself.
-func Curve(ctx context.Context, c func(t float64) (x, y float64)) (*Outline, error) {
+func Curve(ctx context.Context, c func(t float64) (x, y float64)) (*outline.Outline, error) {
 	loop, err := curveArcs(ctx, c)
 	if err != nil {
 		return nil, err
 	}
 	e := sample.NewWorkLimit(ctx, "checking the Curve for crossings", 1<<26)
-	tol, err := selfContacts(e, "Curve", loop, func(int, int, vec2, vec2) bool { return false })
+	tol, err := outline.SelfContacts(e, "Curve", loop, func(int, int, outline.Vec, outline.Vec) bool { return false })
 	if err != nil {
 		return nil, err
 	}
-	return simpleOutline("Curve", loop, tol)
+	return outline.Simple("Curve", loop, tol)
 }
 
 // CurveBounds returns the smallest box around a curve, to rounding.
 func CurveBounds(c func(t float64) (x, y float64)) (space.Box, error) {
 	arcs, err := curveArcs(context.Background(), c)
-	return arcBounds(arcs).Grown(0, 4*arcSlack), err
+	return outline.Bounds(arcs).Grown(0, 4*outline.Slack), err
 }
 
 // A curveTracer turns a Curve into arcs.
 type curveTracer struct {
 	*sample.WorkLimit
 	curve func(t float64) (x, y float64)
-	ulp   vec2
-	tol   vec2 // error allowed on each axis
-	gap   vec2 // largest jump that passes for rounding
-	arcs  []arc
+	ulp   outline.Vec
+	tol   outline.Vec // error allowed on each axis
+	gap   outline.Vec // largest jump that passes for rounding
+	arcs  []outline.Arc
 }
 
 // curveArcs returns a closed loop that follows c to rounding.
-func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]arc, error) {
+func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]outline.Arc, error) {
 	if c == nil {
 		return nil, errs.Errorf(errs.Invalid, "Curve is nil")
 	}
@@ -61,14 +62,14 @@ func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]arc, er
 		return nil, err
 	}
 	// The gap is generous because √|sin t|, as in a superellipse, is 1e-8 at 2π.
-	tr.gap = vec2{1e-6*box.Span(0) + 64*box.Ulp(0), 1e-6*box.Span(1) + 64*box.Ulp(1)}
-	if end.minus(start).over(tr.gap).length() > 1 {
+	tr.gap = outline.Vec{1e-6*box.Span(0) + 64*box.Ulp(0), 1e-6*box.Span(1) + 64*box.Ulp(1)}
+	if end.Minus(start).Over(tr.gap).Length() > 1 {
 		return nil, errs.Errorf(errs.Invalid, "Curve is not closed: it is at %v for t = 0 and at %v for t = 2π", start, end)
 	}
 	// A curve whose own arithmetic is noisy gets further tries.
 	for _, ulps := range []float64{4, 128, 4096} {
 		tr.WorkLimit = sample.NewWorkLimit(ctx, "", 1<<19+1024*ulps)
-		tr.ulp, tr.tol, tr.arcs = ulps2(box, 1), ulps2(box, ulps), nil
+		tr.ulp, tr.tol, tr.arcs = outline.Ulps(box, 1), outline.Ulps(box, ulps), nil
 		const panels = 32
 		for i := range panels {
 			tr.trace(2*math.Pi*float64(i)/panels, 2*math.Pi*float64(i+1)/panels)
@@ -80,58 +81,58 @@ func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]arc, er
 			return nil, tr.Err
 		}
 		last := &tr.arcs[len(tr.arcs)-1]
-		if last.b.minus(start).over(tr.tol).length() <= 8*arcSlack {
-			last.b = start
+		if last.B.Minus(start).Over(tr.tol).Length() <= 8*outline.Slack {
+			last.B = start
 		} else {
-			tr.add(arc{b: start})
+			tr.add(outline.Arc{B: start})
 		}
 		return tr.arcs, nil
 	}
 	return nil, errs.Errorf(errs.Invalid, "Curve is too rough or noisy to follow; use a Polygon")
 }
 
-func (tr *curveTracer) point(t float64) vec2 {
+func (tr *curveTracer) point(t float64) outline.Vec {
 	x, y := tr.curve(t)
 	if tr.Spend(1) && !(num.Finite(x) && num.Finite(y)) {
 		tr.Err = errs.Errorf(errs.NotFinite, "Curve(%v) is (%v, %v)", t, x, y)
 	}
-	return vec2{x, y}
+	return outline.Vec{x, y}
 }
 
 // add joins c to the end of the loop, unless c is lost in rounding.
-func (tr *curveTracer) add(c arc) {
+func (tr *curveTracer) add(c outline.Arc) {
 	n := len(tr.arcs)
 	if n > 0 {
-		c.a = tr.arcs[n-1].b
+		c.A = tr.arcs[n-1].B
 	} else {
-		c.a = tr.point(0)
+		c.A = tr.point(0)
 	}
-	if c.b.minus(c.a).over(tr.tol).length() > arcSlack {
+	if c.B.Minus(c.A).Over(tr.tol).Length() > outline.Slack {
 		tr.arcs = append(tr.arcs, tr.unstall(c))
-	} else if n > 0 && !tr.arcs[n-1].level(0) && !tr.arcs[n-1].level(1) {
-		tr.arcs[n-1].b = c.b
+	} else if n > 0 && !tr.arcs[n-1].Level(0) && !tr.arcs[n-1].Level(1) {
+		tr.arcs[n-1].B = c.B
 	}
 }
 
 // unstall returns c as a graph over one axis if it nearly stops on a smooth
 // stretch, where its velocity would give a poor tangent.
-func (tr *curveTracer) unstall(c arc) arc {
-	chord, slowest := c.b.minus(c.a).over(tr.tol), math.Inf(1)
+func (tr *curveTracer) unstall(c outline.Arc) outline.Arc {
+	chord, slowest := c.B.Minus(c.A).Over(tr.tol), math.Inf(1)
 	for u := 0.0; u <= 1; u += 0.125 {
-		_, v := c.at(u)
-		slowest = min(slowest, v.over(tr.tol).length())
+		_, v := c.At(u)
+		slowest = min(slowest, v.Over(tr.tol).Length())
 	}
-	if slowest > chord.length()/4 {
+	if slowest > chord.Length()/4 {
 		return c
 	}
 	k := 0
 	if math.Abs(chord[1]) > math.Abs(chord[0]) {
 		k = 1
 	}
-	a, half := c.a, (c.b[k]-c.a[k])/2
+	a, half := c.A, (c.B[k]-c.A[k])/2
 	var value sample.Series
 	for i := range value {
-		p, _ := c.at(c.where(k, a[k]+half*(1+sample.Cosines[i])))
+		p, _ := c.At(c.Where(k, a[k]+half*(1+sample.Cosines[i])))
 		value[i] = p[1-k] - a[1-k]
 	}
 	height := value.Coefficients()
@@ -139,7 +140,7 @@ func (tr *curveTracer) unstall(c arc) arc {
 		return c // a cusp
 	}
 	height.Chop(tr.ulp[1-k])
-	c.t0, c.t1, c.path = -1, 1, func(s float64) (p, v vec2) {
+	c.T0, c.T1, c.Path = -1, 1, func(s float64) (p, v outline.Vec) {
 		h, slope := height.At(s)
 		p[k], p[1-k], v[k], v[1-k] = a[k]+half*(1+s), a[1-k]+h, half, slope
 		return p, v
@@ -155,10 +156,10 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 	const finest = 4 * num.Epsilon // the spacing of t near 2π
 	a, b := tr.point(t0), tr.point(t1)
 	if t1-t0 <= 16*finest {
-		if b.minus(a).over(tr.gap).length() > 1 && tr.Err == nil {
+		if b.Minus(a).Over(tr.gap).Length() > 1 && tr.Err == nil {
 			tr.Err = errs.Errorf(errs.Invalid, "Curve jumps from %v to %v at t = %v", a, b, t0)
 		}
-		tr.add(arc{b: b})
+		tr.add(outline.Arc{B: b})
 		return
 	}
 	var value, series [2]sample.Series
@@ -166,7 +167,7 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		p := tr.point(min(t0+(t1-t0)*(1+sample.Cosines[i])/2, t1))
 		value[0][i], value[1][i] = p[0]-a[0], p[1]-a[1]
 	}
-	var noise vec2
+	var noise outline.Vec
 	smooth := true
 	for k := range 2 {
 		series[k] = value[k].Coefficients()
@@ -178,23 +179,23 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		series[k].Chop(tr.ulp[k] / 2)
 	}
 	// A straight stretch is a segment, unless it is rough and could hide a jump.
-	chord, straight := b.minus(a).over(noise), true
+	chord, straight := b.Minus(a).Over(noise), true
 	for i := range value[0] {
-		p := vec2{value[0][i], value[1][i]}.over(noise)
-		between := max(p.length(), p.minus(chord).length()) <= chord.length()+1
-		straight = straight && between && math.Abs(chord.cross(p)) <= chord.length()
+		p := outline.Vec{value[0][i], value[1][i]}.Over(noise)
+		between := max(p.Length(), p.Minus(chord).Length()) <= chord.Length()+1
+		straight = straight && between && math.Abs(chord.Cross(p)) <= chord.Length()
 	}
-	if straight && (smooth || b.minus(a).over(tr.gap).length() < 1) {
-		tr.add(arc{b: b})
+	if straight && (smooth || b.Minus(a).Over(tr.gap).Length() < 1) {
+		tr.add(outline.Arc{B: b})
 		return
 	}
 	if !smooth {
-		t, _ := rough.Split(func(t float64) [2]float64 { return tr.point(t).minus(a).over(noise) }, t0, t1, 8, finest)
+		t, _ := rough.Split(func(t float64) [2]float64 { return tr.point(t).Minus(a).Over(noise) }, t0, t1, 8, finest)
 		tr.trace(t0, t)
 		tr.trace(t, t1)
 		return
 	}
-	for _, c := range monotoneArcs(a, b, series, noise, 0, 1) {
+	for _, c := range outline.MonotoneArcs(a, b, series, noise, 0, 1) {
 		tr.add(c)
 	}
 }
@@ -204,8 +205,8 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
 	const n = 96
 	var t [n + 1]float64
-	var p [n + 1]vec2
-	var lo, hi vec2
+	var p [n + 1]outline.Vec
+	var lo, hi outline.Vec
 	for i := range n {
 		// Uneven spacing keeps a periodic wiggle from aliasing to a smooth curve.
 		t[i] = 2 * math.Pi / n * (float64(i) + float64(i*i%17)/34)
@@ -213,21 +214,21 @@ func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
 		if i == 0 {
 			lo, hi = p[0], p[0]
 		}
-		lo, hi = vec2{min(lo[0], p[i][0]), min(lo[1], p[i][1])}, vec2{max(hi[0], p[i][0]), max(hi[1], p[i][1])}
+		lo, hi = outline.Vec{min(lo[0], p[i][0]), min(lo[1], p[i][1])}, outline.Vec{max(hi[0], p[i][0]), max(hi[1], p[i][1])}
 	}
 	t[n], p[n] = 2*math.Pi, p[0]
-	size := hi.minus(lo)
-	dist := func(a, b vec2) float64 { return math.Abs(a[0]-b[0])/size[0] + math.Abs(a[1]-b[1])/size[1] }
+	size := hi.Minus(lo)
+	dist := func(a, b outline.Vec) float64 { return math.Abs(a[0]-b[0])/size[0] + math.Abs(a[1]-b[1])/size[1] }
 	in, on, left := false, false, 1<<14
-	var side func(t0, t1 float64, a, b vec2, reach float64)
-	side = func(t0, t1 float64, a, b vec2, reach float64) {
+	var side func(t0, t1 float64, a, b outline.Vec, reach float64)
+	side = func(t0, t1 float64, a, b outline.Vec, reach float64) {
 		// Near a hairpin a chord is short though the curve strays; the reach
 		// inherited from the longest side covers that.
 		reach = max(reach, dist(a, b))
 		mid := (t0 + t1) / 2
 		if min(dist(a, x), dist(b, x)) < 1.5*reach && t0 < mid && mid < t1 && reach > num.Epsilon && left > 0 {
 			left--
-			var m vec2
+			var m outline.Vec
 			m[0], m[1] = c(mid)
 			reach /= 2
 			if t1-t0 < 0.01 {
@@ -237,7 +238,7 @@ func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
 			side(mid, t1, m, b, reach)
 			return
 		}
-		crosses, touches := rayHitsSegment(x, a, b)
+		crosses, touches := outline.RayHitsSegment(x, a, b)
 		// The curve's own rounding blurs it.
 		near := func(k int) bool { return math.Abs(a[k]-x[k]) <= sample.NudgeUlps*num.Epsilon*(math.Abs(x[k])+size[k]) }
 		touches = touches || near(0) && near(1)

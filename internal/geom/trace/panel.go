@@ -1,20 +1,21 @@
-package plane
+package trace
 
 import (
 	"math"
 
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 )
 
 // A panel is a smooth stretch of the boundary, seen as a graph over one axis.
 type panel struct {
-	a, b            vec2
+	a, b            outline.Vec
 	axis            int
 	height          sample.Series // above a
 	noise           float64       // in the height
-	heading         vec2          // at b
+	heading         outline.Vec   // at b
 	straight, level bool
-	onward          vec2 // where to go on from: b, or a point just past the corner there
+	onward          outline.Vec // where to go on from: b, or a point just past the corner there
 }
 
 // A graph finds heights of the boundary over one axis.
@@ -25,7 +26,7 @@ type graph struct {
 }
 
 func (g graph) holds(x, y float64) bool {
-	var p vec2
+	var p outline.Vec
 	p[g.axis], p[1-g.axis] = x, y
 	return g.inside(p)
 }
@@ -55,9 +56,9 @@ func (g graph) height(x, guess, reach float64) float64 {
 
 // fit returns the panel from a that covers the given length of its axis, and
 // whether the boundary is smooth along it.
-func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
+func (t *contourTracer) fit(a, heading outline.Vec, length float64) (panel, bool) {
 	const steepest = 3 // slope; beyond it the other axis serves better
-	k := heading.dominant()
+	k := heading.Dominant()
 	j, aspect := 1-k, t.size[1-k]/t.size[k]
 	run := math.Copysign(length*t.size[k], heading[k])
 	g := graph{t, k, math.Copysign(1, heading[k]) * float64(2*k-1)}
@@ -81,7 +82,7 @@ func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
 		}
 		value[sample.SeriesDegree-i] = ys[i] - a[j]
 	}
-	p := panel{a: a, axis: k, height: value.Coefficients(), noise: tailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
+	p := panel{a: a, axis: k, height: value.Coefficients(), noise: outline.TailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
 	p.b[k], p.b[j] = xs[sample.SeriesDegree], ys[sample.SeriesDegree]
 	p.onward = p.b
 	tail := p.height.Tail()
@@ -111,7 +112,7 @@ func (t *contourTracer) fit(a, heading vec2, length float64) (panel, bool) {
 		rise = (p.b[j] - ys[1]) / 2 * run / (p.b[k] - xs[1])
 	}
 	p.heading[k], p.heading[j] = run/2, rise
-	p.heading = p.heading.over(t.size).unit()
+	p.heading = p.heading.Over(t.size).Unit()
 	return p, true
 }
 

@@ -1,4 +1,4 @@
-package plane
+package trace
 
 import (
 	"context"
@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -18,11 +19,11 @@ import (
 type contourTracer struct {
 	*sample.WorkLimit
 	contains  func(x []float64) bool
-	size, ulp vec2
-	unit      float64 // rounding, as a length
-	blur      float64 // the largest noise met, in ulps
-	arcs      []arc   // of all loops so far
-	suspects  []vec2  // places of narrow features that a panel once leapt over
+	size, ulp outline.Vec
+	unit      float64       // rounding, as a length
+	blur      float64       // the largest noise met, in ulps
+	arcs      []outline.Arc // of all loops so far
+	suspects  []outline.Vec // places of narrow features that a panel once leapt over
 	x         []float64
 }
 
@@ -36,18 +37,18 @@ const (
 	shortestPanel = 4096
 	// cornerMargin, in the same units, is more than a panel can overshoot a corner.
 	cornerMargin = 256
-	// tailUlps is the error allowed in a panel's last coefficients.
-	tailUlps = 2
 	// mostNoise is the noise, as a length, above which a boundary counts as rough.
 	mostNoise = 1e-6
 )
 
 // Contour returns the outline of the set of points that pass the test, which
 // all lie in box, by at most so many tests.
-func Contour(ctx context.Context, box space.Box, contains func(x []float64) bool, tests float64) (*Outline, error) {
+func Contour(ctx context.Context, box space.Box, contains func(x []float64) bool,
+	tests float64,
+) (*outline.Outline, error) {
 	t := &contourTracer{
 		WorkLimit: sample.NewWorkLimit(ctx, "following the boundary of the level set", tests),
-		contains:  contains, size: vec2{box.Span(0), box.Span(1)}, ulp: ulps2(box, 1), x: make([]float64, 2),
+		contains:  contains, size: outline.Vec{box.Span(0), box.Span(1)}, ulp: outline.Ulps(box, 1), x: make([]float64, 2),
 	}
 	t.unit = max(t.ulp[0]/t.size[0], t.ulp[1]/t.size[1])
 	seeds := t.seeds(box)
@@ -58,34 +59,35 @@ func Contour(ctx context.Context, box space.Box, contains func(x []float64) bool
 			return nil, t.Err
 		}
 		if ok && len(loops) > 0 {
-			return &Outline{loops, arcBounds(slices.Concat(loops...)), contains, t.blur}, nil
+			tight := outline.Bounds(slices.Concat(loops...))
+			return &outline.Outline{Loops: loops, Box: tight, Inside: contains, Blur: t.blur}, nil
 		}
 		for _, c := range t.arcs {
-			t.suspects = append(t.suspects, c.a)
+			t.suspects = append(t.suspects, c.A)
 		}
 	}
 	return nil, errs.Errorf(errs.Invalid, "the boundary of the level set is too thin or too rough to follow")
 }
 
-func (t *contourTracer) inside(p vec2) bool {
+func (t *contourTracer) inside(p outline.Vec) bool {
 	t.x[0], t.x[1] = p[0], p[1]
 	return t.Spend(1) && t.contains(t.x)
 }
 
 // step returns the point at some length from p in the unit direction d.
-func (t *contourTracer) step(p, d vec2, length float64) vec2 {
-	return vec2{p[0] + length*d[0]*t.size[0], p[1] + length*d[1]*t.size[1]}
+func (t *contourTracer) step(p, d outline.Vec, length float64) outline.Vec {
+	return outline.Vec{p[0] + length*d[0]*t.size[0], p[1] + length*d[1]*t.size[1]}
 }
 
 // A seed is a point of the boundary, and a direction that leads inside.
-type seed struct{ at, inward vec2 }
+type seed struct{ at, inward outline.Vec }
 
 // seeds returns where a mesh of lines crosses the boundary.
 func (t *contourTracer) seeds(box space.Box) []seed {
 	var seeds []seed
 	for k := range 2 {
 		for i := range contourLines {
-			var p vec2
+			var p outline.Vec
 			p[1-k] = sample.Between(box.Min[1-k], box.Max[1-k], (float64(i)+longestPanel)/contourLines)
 			inside := func(v float64) bool { p[k] = v; return t.inside(p) }
 			for j, v := range sample.Scan(inside, box.Min[k], box.Max[k], contourLines, nil, t.ulp[k]/2) {
@@ -102,7 +104,7 @@ func (t *contourTracer) seeds(box space.Box) []seed {
 
 // loops follows the boundary from seeds until all lie on some loop. It fails if a
 // loop runs into one that it should have been part of.
-func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
+func (t *contourTracer) loops(seeds []seed) (loops [][]outline.Arc, ok bool) {
 	t.arcs = nil
 	for len(seeds) > 0 && t.Err == nil {
 		first := len(t.arcs)
@@ -110,9 +112,9 @@ func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
 			return nil, false
 		}
 		loop := t.arcs[first:]
-		seeds = slices.DeleteFunc(seeds[1:], func(s seed) bool { return t.find(loop, s.at, vec2{}) >= 0 })
+		seeds = slices.DeleteFunc(seeds[1:], func(s seed) bool { return t.find(loop, s.at, outline.Vec{}) >= 0 })
 		loop = t.mergeSegments(t.sharpen(slices.Clone(loop)))
-		if len(loop) > 0 && winding(loop, vec2{arcSlack * t.ulp[0], arcSlack * t.ulp[1]}) != 0 {
+		if len(loop) > 0 && outline.Winding(loop, outline.Vec{outline.Slack * t.ulp[0], outline.Slack * t.ulp[1]}) != 0 {
 			loops = append(loops, loop)
 		}
 	}
@@ -121,17 +123,17 @@ func (t *contourTracer) loops(seeds []seed) (loops [][]arc, ok bool) {
 
 // find returns the index of an arc that passes through p, and not against the
 // heading, or −1.
-func (t *contourTracer) find(arcs []arc, p, heading vec2) int {
+func (t *contourTracer) find(arcs []outline.Arc, p, heading outline.Vec) int {
 	reach := shortestPanel * t.unit * max(1, t.blur/16)
 	t.Spend(float64(len(arcs)) / 16)
 	for i := range arcs {
 		c, near := &arcs[i], true
 		for k := range p {
-			near = near && min(c.a[k], c.b[k])-p[k] <= reach*t.size[k] && p[k]-max(c.a[k], c.b[k]) <= reach*t.size[k]
+			near = near && min(c.A[k], c.B[k])-p[k] <= reach*t.size[k] && p[k]-max(c.A[k], c.B[k]) <= reach*t.size[k]
 		}
 		for k := 0; k < 2 && near; k++ {
-			q, u := c.crossing(k, min(max(p[k], min(c.a[k], c.b[k])), max(c.a[k], c.b[k])))
-			if q.minus(p).over(t.size).length() <= reach && c.tangent(u).over(t.size).dot(heading) >= 0 {
+			q, u := c.Crossing(k, min(max(p[k], min(c.A[k], c.B[k])), max(c.A[k], c.B[k])))
+			if q.Minus(p).Over(t.size).Length() <= reach && c.Tangent(u).Over(t.size).Dot(heading) >= 0 {
 				return i
 			}
 		}
@@ -158,18 +160,18 @@ func (t *contourTracer) follow(s seed) bool {
 		}
 		t.add(next, first)
 		if next.onward != next.b {
-			t.arcs = append(t.arcs, arc{a: next.b, b: next.onward})
+			t.arcs = append(t.arcs, outline.Arc{A: next.b, B: next.onward})
 		}
 		i := t.find(t.arcs[from:], s.at, start)
 		if i >= 0 && t.travelled(t.arcs[first:from]) {
-			t.closeAt(from+i, t.arcs[first].a, next.axis)
+			t.closeAt(from+i, t.arcs[first].A, next.axis)
 			return true
 		}
 		// Steps that stay short are lost in noise, and must be made to grow.
-		length := next.b.minus(p).over(t.size).length()
+		length := next.b.Minus(p).Over(t.size).Length()
 		if length > 64*shortest {
-			mid, v := t.arcs[from].at(longestPanel)
-			if length > 64*mostNoise && t.find(t.arcs[:from], mid, v.over(t.size)) >= 0 {
+			mid, v := t.arcs[from].At(longestPanel)
+			if length > 64*mostNoise && t.find(t.arcs[:from], mid, v.Over(t.size)) >= 0 {
 				return false
 			}
 			shortest = shortestPanel * t.unit
@@ -182,20 +184,20 @@ func (t *contourTracer) follow(s seed) bool {
 }
 
 // travelled reports whether the arcs have left the neighborhood of their start.
-func (t *contourTracer) travelled(arcs []arc) bool {
+func (t *contourTracer) travelled(arcs []outline.Arc) bool {
 	reach := 4 * shortestPanel * t.unit * max(1, t.blur/16)
-	return slices.ContainsFunc(arcs, func(c arc) bool { return c.b.minus(arcs[0].a).over(t.size).length() > reach })
+	return slices.ContainsFunc(arcs, func(c outline.Arc) bool { return c.B.Minus(arcs[0].A).Over(t.size).Length() > reach })
 }
 
 // closeAt ends the loop at p, which arc i passes through.
-func (t *contourTracer) closeAt(i int, p vec2, axis int) {
-	c := t.arcs[i].part(0, t.arcs[i].where(axis, p[axis]))
+func (t *contourTracer) closeAt(i int, p outline.Vec, axis int) {
+	c := t.arcs[i].Part(0, t.arcs[i].Where(axis, p[axis]))
 	t.arcs = t.arcs[:i]
-	if p.minus(c.a).over(t.ulp).length() <= arcSlack {
-		t.arcs[i-1].b = p
+	if p.Minus(c.A).Over(t.ulp).Length() <= outline.Slack {
+		t.arcs[i-1].B = p
 		return
 	}
-	c.b = p
+	c.B = p
 	t.arcs = append(t.arcs, c)
 }
 
@@ -203,75 +205,75 @@ func (t *contourTracer) closeAt(i int, p vec2, axis int) {
 func (t *contourTracer) add(p panel, first int) {
 	if p.straight {
 		j := 1 - p.axis
-		if p.level && len(t.arcs) > first && !t.arcs[len(t.arcs)-1].level(j) {
-			p.a[j], t.arcs[len(t.arcs)-1].b[j] = p.b[j], p.b[j] // so that the side is exact
+		if p.level && len(t.arcs) > first && !t.arcs[len(t.arcs)-1].Level(j) {
+			p.a[j], t.arcs[len(t.arcs)-1].B[j] = p.b[j], p.b[j] // so that the side is exact
 		}
-		t.arcs = append(t.arcs, arc{a: p.a, b: p.b})
+		t.arcs = append(t.arcs, outline.Arc{A: p.a, B: p.b})
 		return
 	}
 	var series [2]sample.Series
 	half := (p.b[p.axis] - p.a[p.axis]) / 2
 	series[p.axis][0], series[p.axis][1], series[1-p.axis] = half, half, p.height
-	t.arcs = append(t.arcs, monotoneArcs(p.a, p.b, series, vec2{p.noise, p.noise}, 1-p.axis)...)
+	t.arcs = append(t.arcs, outline.MonotoneArcs(p.a, p.b, series, outline.Vec{p.noise, p.noise}, 1-p.axis)...)
 }
 
 // sharpen replaces each short segment that went past a corner by the point where
 // the tangents of its neighbors meet.
-func (t *contourTracer) sharpen(loop []arc) []arc {
+func (t *contourTracer) sharpen(loop []outline.Arc) []outline.Arc {
 	const longer, leastSine = 64, 0.01 // so that those tangents can be trusted
-	length := func(a, b vec2) float64 { return b.minus(a).over(t.size).length() }
-	short := func(a, b vec2) bool { return length(a, b) <= 16*shortestPanel*t.unit }
+	length := func(a, b outline.Vec) float64 { return b.Minus(a).Over(t.size).Length() }
+	short := func(a, b outline.Vec) bool { return length(a, b) <= 16*shortestPanel*t.unit }
 	for i := 0; i < len(loop) && len(loop) > 3; i++ {
-		for i+1 < len(loop) && len(loop) > 4 && short(loop[i].a, loop[i].b) && short(loop[i].a, loop[i+1].b) {
-			loop = slices.Replace(loop, i, i+2, arc{a: loop[i].a, b: loop[i+1].b})
+		for i+1 < len(loop) && len(loop) > 4 && short(loop[i].A, loop[i].B) && short(loop[i].A, loop[i+1].B) {
+			loop = slices.Replace(loop, i, i+2, outline.Arc{A: loop[i].A, B: loop[i+1].B})
 		}
 		c, d := &loop[(i+len(loop)-1)%len(loop)], &loop[(i+1)%len(loop)]
-		gap := length(c.b, d.a)
-		if !short(c.b, d.a) || min(length(c.a, c.b), length(d.a, d.b)) < longer*gap {
+		gap := length(c.B, d.A)
+		if !short(c.B, d.A) || min(length(c.A, c.B), length(d.A, d.B)) < longer*gap {
 			continue
 		}
-		_, in := c.at(1)
-		_, out := d.at(0)
-		u, v := d.a.minus(c.b).cross(out)/in.cross(out), d.a.minus(c.b).cross(in)/in.cross(out)
-		p := vec2{c.b[0] + u*in[0], c.b[1] + u*in[1]}
-		if math.Abs(in.over(t.size).unit().cross(out.over(t.size).unit())) < leastSine || length(c.b, p) > 4*gap {
-			if gap > 4*cornerMargin*t.unit || c.level(0) || c.level(1) {
+		_, in := c.At(1)
+		_, out := d.At(0)
+		u, v := d.A.Minus(c.B).Cross(out)/in.Cross(out), d.A.Minus(c.B).Cross(in)/in.Cross(out)
+		p := outline.Vec{c.B[0] + u*in[0], c.B[1] + u*in[1]}
+		if math.Abs(in.Over(t.size).Unit().Cross(out.Over(t.size).Unit())) < leastSine || length(c.B, p) > 4*gap {
+			if gap > 4*cornerMargin*t.unit || c.Level(0) || c.Level(1) {
 				continue
 			}
-			k := in.over(t.size).dominant() // no corner, or a cusp: c just goes on
-			p, u, v = d.a, (d.a[k]-c.b[k])/in[k], 0
+			k := in.Over(t.size).Dominant() // no corner, or a cusp: c just goes on
+			p, u, v = d.A, (d.A[k]-c.B[k])/in[k], 0
 		}
 		for k := range p {
-			if d.level(k) {
-				p[k] = d.a[k]
+			if d.Level(k) {
+				p[k] = d.A[k]
 			}
 		}
-		c.b, c.t1, d.a, d.t0 = p, c.t1+u*(c.t1-c.t0), p, d.t0+v*(d.t1-d.t0)
+		c.B, c.T1, d.A, d.T0 = p, c.T1+u*(c.T1-c.T0), p, d.T0+v*(d.T1-d.T0)
 		loop = slices.Delete(loop, i, i+1)
 	}
 	return loop
 }
 
 // mergeSegments joins neighbors that lie on one line.
-func (t *contourTracer) mergeSegments(loop []arc) []arc {
-	inLine := func(c, d *arc) bool {
-		u, v := c.b.minus(c.a).over(t.ulp), d.b.minus(c.a).over(t.ulp)
-		alike := c.level(0) == d.level(0) && c.level(1) == d.level(1)
-		return c.path == nil && d.path == nil && alike && u.dot(v) > 0 && v.length() > u.length() &&
-			math.Abs(u.cross(v)) <= 8*tailUlps*v.length()
+func (t *contourTracer) mergeSegments(loop []outline.Arc) []outline.Arc {
+	inLine := func(c, d *outline.Arc) bool {
+		u, v := c.B.Minus(c.A).Over(t.ulp), d.B.Minus(c.A).Over(t.ulp)
+		alike := c.Level(0) == d.Level(0) && c.Level(1) == d.Level(1)
+		return c.Path == nil && d.Path == nil && alike && u.Dot(v) > 0 && v.Length() > u.Length() &&
+			math.Abs(u.Cross(v)) <= 8*outline.TailUlps*v.Length()
 	}
-	var merged []arc
+	var merged []outline.Arc
 	for i := range loop {
 		n := len(merged)
 		if n > 0 && inLine(&merged[n-1], &loop[i]) {
-			merged[n-1].b = loop[i].b
+			merged[n-1].B = loop[i].B
 		} else {
 			merged = append(merged, loop[i])
 		}
 	}
 	n := len(merged)
 	if n > 2 && inLine(&merged[n-1], &merged[0]) {
-		merged[0].a = merged[n-1].a
+		merged[0].A = merged[n-1].A
 		return merged[:n-1]
 	}
 	return merged
@@ -279,11 +281,11 @@ func (t *contourTracer) mergeSegments(loop []arc) []arc {
 
 // probe returns the direction in which the boundary leaves the circle of the
 // given radius around p. It turns clockwise from back, through the inside.
-func (t *contourTracer) probe(p, back vec2, radius float64) (heading vec2, ok bool) {
+func (t *contourTracer) probe(p, back outline.Vec, radius float64) (heading outline.Vec, ok bool) {
 	const steady = 0.05 // radians between looks; they are closer near back, for cusps
-	toward := func(angle float64) vec2 {
+	toward := func(angle float64) outline.Vec {
 		sin, cos := math.Sincos(angle)
-		return vec2{cos*back[0] + sin*back[1], cos*back[1] - sin*back[0]}
+		return outline.Vec{cos*back[0] + sin*back[1], cos*back[1] - sin*back[0]}
 	}
 	inside := func(angle float64) bool { return t.inside(t.step(p, toward(angle), radius)) }
 	finest := 16 * t.unit / radius
@@ -295,23 +297,23 @@ func (t *contourTracer) probe(p, back vec2, radius float64) (heading vec2, ok bo
 			return toward(sample.LastTrue(last, angle, finest/32, inside)), true
 		}
 	}
-	return vec2{}, false
+	return outline.Vec{}, false
 }
 
 // turn returns the panel that leaves a corner at p, or failing that a short
 // segment that gets clear of it.
-func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
+func (t *contourTracer) turn(p, heading outline.Vec, shortest float64) (panel, bool) {
 	var escape panel
 	found := 0
 	for radius := 4 * shortest; radius < 16.0/contourLines && found < 3; radius *= 16 {
-		back := vec2{}.minus(heading)
+		back := outline.Vec{}.Minus(heading)
 		for i := max(len(t.arcs)-2, 0); i < len(t.arcs); i++ {
 			c := &t.arcs[i]
-			if c.path == nil || c.b.minus(p).over(t.size).length() > radius/8 {
+			if c.Path == nil || c.B.Minus(p).Over(t.size).Length() > radius/8 {
 				continue
 			}
-			q, _ := c.at(max(1-radius/c.b.minus(c.a).over(t.size).length(), 0))
-			back = q.minus(c.b).over(t.size).unit()
+			q, _ := c.At(max(1-radius/c.B.Minus(c.A).Over(t.size).Length(), 0))
+			back = q.Minus(c.B).Over(t.size).Unit()
 		}
 		out, ok := t.probe(p, back, radius)
 		if !ok {
@@ -324,14 +326,14 @@ func (t *contourTracer) turn(p, heading vec2, shortest float64) (panel, bool) {
 		found++
 		if found == 1 {
 			b := t.step(p, out, radius)
-			escape = panel{a: p, b: b, onward: b, axis: out.dominant(), heading: out, straight: true}
+			escape = panel{a: p, b: b, onward: b, axis: out.Dominant(), heading: out, straight: true}
 		}
 	}
 	return escape, found > 0
 }
 
 // advance returns a long panel from p, which ends at the next corner if one is near.
-func (t *contourTracer) advance(p, heading vec2, shortest float64) (panel, bool) {
+func (t *contourTracer) advance(p, heading outline.Vec, shortest float64) (panel, bool) {
 	length := longestPanel
 	best, ok := t.fit(p, heading, length)
 	for !ok && length > 2*shortest {

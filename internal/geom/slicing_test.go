@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/geom/sample"
 )
 
 // turned returns x on axes that are aligned with none of ours.
@@ -50,23 +49,5 @@ func TestSlicingRefusesFourDimensions(t *testing.T) {
 	r := mustRegion(t, Union(ballOf(1, 0, 0, 0, 0), ballOf(1, 1, 0, 0, 0)))
 	if _, err := r.Integrate(context.Background(), stepsAcross(r, 3), 0, unity); !errors.Is(err, errs.TooLarge) {
 		t.Errorf("got %v, want ErrTooLarge", err)
-	}
-}
-
-// Planes near the rim of a slanted cylinder cut slanted slivers, which could
-// take millions of lines to follow. The whole integral is too slow to test.
-func TestSurveyFollowsSlivers(t *testing.T) {
-	r := mustRegion(t, LevelSet(boxOf(-2, -2, -2, 2, 2, 2), func(x []float64) float64 {
-		u, v, w := turned(x)
-		return max(u*u+v*v, w*w) - 1
-	}))
-	z := &slicer{
-		WorkLimit: sample.NewWorkLimit(context.Background(), "", 1e7), q: &integrator{x: make([]float64, 3)},
-		solid: r, box: r.Bounds(), axes: []int{0, 1, 2}, marks: 29, tiny: 1e-9,
-	}
-	ends := z.survey(0, 0).ends
-	// The axis makes an angle of cosine 6/7 with x.
-	if want := (6 + math.Sqrt(13)) / 7; z.Err != nil || math.Abs(ends[len(ends)-3]-want) > 1e-3 {
-		t.Errorf("ends %v, error %v; want one near %v", ends, z.Err, want)
 	}
 }

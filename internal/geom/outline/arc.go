@@ -1,4 +1,4 @@
-package plane
+package outline
 
 import (
 	"math"
@@ -9,43 +9,43 @@ import (
 	"github.com/rbf/rbf/internal/space"
 )
 
-// arcSlack is the distance, in ulps, within which two arcs are said to touch.
-const arcSlack = 32
+// Slack is the distance, in ulps, within which two arcs are said to touch.
+const Slack = 32
 
-// An arc is a smooth piece of a plane boundary that bends little and is
+// An Arc is a smooth piece of a plane boundary that bends little and is
 // monotone along both axes, so that its ends span its bounding box. The
 // domain lies to its left.
-type arc struct {
-	a, b   vec2
-	path   func(t float64) (p, velocity vec2) // nil: a straight segment
-	t0, t1 float64
+type Arc struct {
+	A, B   Vec
+	Path   func(t float64) (p, velocity Vec) // nil: a straight segment
+	T0, T1 float64
 }
 
-// at returns the point and velocity at u, which runs from 0 at a to 1 at b.
-func (c *arc) at(u float64) (p, v vec2) {
-	if c.path == nil {
-		v = c.b.minus(c.a)
-		p = vec2{c.a[0] + u*v[0], c.a[1] + u*v[1]}
+// At returns the point and velocity at u, which runs from 0 at a to 1 at b.
+func (c *Arc) At(u float64) (p, v Vec) {
+	if c.Path == nil {
+		v = c.B.Minus(c.A)
+		p = Vec{c.A[0] + u*v[0], c.A[1] + u*v[1]}
 	} else {
-		dt := c.t1 - c.t0
-		p, v = c.path(c.t0 + u*dt)
-		v = vec2{v[0] * dt, v[1] * dt}
+		dt := c.T1 - c.T0
+		p, v = c.Path(c.T0 + u*dt)
+		v = Vec{v[0] * dt, v[1] * dt}
 	}
 	switch u {
 	case 0:
-		p = c.a
+		p = c.A
 	case 1:
-		p = c.b
+		p = c.B
 	}
 	return p, v
 }
 
-// tangent returns the direction at u, even where the speed is zero.
-func (c *arc) tangent(u float64) vec2 {
-	chord := c.b.minus(c.a)
+// Tangent returns the direction at u, even where the speed is zero.
+func (c *Arc) Tangent(u float64) Vec {
+	chord := c.B.Minus(c.A)
 	for h := 1e-6; h < 1; h *= 4 {
-		_, v := c.at(u)
-		if v.length() > 1e-6*chord.length() {
+		_, v := c.At(u)
+		if v.Length() > 1e-6*chord.Length() {
 			return v
 		}
 		u += math.Copysign(h, 0.5-u)
@@ -54,35 +54,35 @@ func (c *arc) tangent(u float64) vec2 {
 }
 
 // normal returns the outward unit normal at u.
-func (c *arc) normal(u float64) vec2 {
-	v := c.tangent(u).unit()
-	return vec2{v[1] + 0, 0 - v[0]}
+func (c *Arc) normal(u float64) Vec {
+	v := c.Tangent(u).Unit()
+	return Vec{v[1] + 0, 0 - v[0]}
 }
 
-// part returns the arc from u0 to u1, which may run backward.
-func (c *arc) part(u0, u1 float64) arc {
-	a, _ := c.at(u0)
-	b, _ := c.at(u1)
-	return arc{a, b, c.path, c.t0 + u0*(c.t1-c.t0), c.t0 + u1*(c.t1-c.t0)}
+// Part returns the arc from u0 to u1, which may run backward.
+func (c *Arc) Part(u0, u1 float64) Arc {
+	a, _ := c.At(u0)
+	b, _ := c.At(u1)
+	return Arc{a, b, c.Path, c.T0 + u0*(c.T1-c.T0), c.T0 + u1*(c.T1-c.T0)}
 }
 
-// level reports whether c is straight and keeps coordinate k fixed.
-func (c *arc) level(k int) bool { return c.path == nil && c.a[k] == c.b[k] }
+// Level reports whether c is straight and keeps coordinate k fixed.
+func (c *Arc) Level(k int) bool { return c.Path == nil && c.A[k] == c.B[k] }
 
-// where returns the u at which coordinate k is nearest to x, by Newton's
+// Where returns the u at which coordinate k is nearest to x, by Newton's
 // method within a bracket.
-func (c *arc) where(k int, x float64) float64 {
-	rise := c.b[k] - c.a[k]
-	u := (x - c.a[k]) / rise
+func (c *Arc) Where(k int, x float64) float64 {
+	rise := c.B[k] - c.A[k]
+	u := (x - c.A[k]) / rise
 	if !(u > 0) {
 		return 0
 	}
-	if u >= 1 || c.path == nil {
+	if u >= 1 || c.Path == nil {
 		return min(u, 1)
 	}
 	lo, hi := 0.0, 1.0
 	for range 60 {
-		p, v := c.at(u)
+		p, v := c.At(u)
 		if math.Abs(p[k]-x) <= num.Epsilon/2*(math.Abs(x)+math.Abs(rise)) {
 			break
 		}
@@ -103,9 +103,9 @@ func (c *arc) where(k int, x float64) float64 {
 	return u
 }
 
-// rayHitsSegment reports whether the ray from x toward +∞ on axis 0 crosses
+// RayHitsSegment reports whether the ray from x toward +∞ on axis 0 crosses
 // the segment ab, counting its lower end only, and whether x is on it.
-func rayHitsSegment(x, a, b vec2) (crosses, on bool) {
+func RayHitsSegment(x, a, b Vec) (crosses, on bool) {
 	if a[1] > b[1] {
 		a, b = b, a
 	}
@@ -116,43 +116,43 @@ func rayHitsSegment(x, a, b vec2) (crosses, on bool) {
 	if math.Abs(x[0]-b[0])+b[1]-x[1] < math.Abs(x[0]-a[0])+x[1]-a[1] {
 		nearer = b
 	}
-	side := b.minus(a).cross(x.minus(nearer))
+	side := b.Minus(a).Cross(x.Minus(nearer))
 	return side > 0 && x[1] < b[1], side == 0 && min(a[0], b[0]) <= x[0] && x[0] <= max(a[0], b[0])
 }
 
-// meet calls visit for each u at which c crosses d, and with crossing false
+// Meet calls visit for each u at which c crosses d, and with crossing false
 // where an end of either touches the other. Lengths below tol are rounding.
-func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
+func (c *Arc) Meet(d *Arc, tol Vec, visit func(u float64, crossing bool)) {
 	// See d as a graph over axis k, and follow c's height above it.
 	k := 0
-	s := d.b.minus(d.a).over(tol)
+	s := d.B.Minus(d.A).Over(tol)
 	if math.Abs(s[1]) > math.Abs(s[0]) {
 		k = 1
 	}
 	height := func(u float64) float64 {
-		p, _ := c.at(u)
-		q, _ := d.at(d.where(k, p[k]))
+		p, _ := c.At(u)
+		q, _ := d.At(d.Where(k, p[k]))
 		h := (p[1-k] - q[1-k]) / tol[1-k]
-		if d.path != nil && math.Abs(h) > 1 {
+		if d.Path != nil && math.Abs(h) > 1 {
 			// Where d is steep, the height magnifies rounding.
-			q, _ = d.at(d.where(1-k, p[1-k]))
-			h = math.Copysign(min(math.Abs(h), p.minus(q).over(tol).length()), h)
+			q, _ = d.At(d.Where(1-k, p[1-k]))
+			h = math.Copysign(min(math.Abs(h), p.Minus(q).Over(tol).Length()), h)
 		}
 		return h
 	}
-	lo, hi := min(d.a[k], d.b[k]), max(d.a[k], d.b[k])
-	inner := [2]float64{c.where(k, lo), c.where(k, hi)}
+	lo, hi := min(d.A[k], d.B[k]), max(d.A[k], d.B[k])
+	inner := [2]float64{c.Where(k, lo), c.Where(k, hi)}
 	for _, u := range inner {
-		p, _ := c.at(u)
+		p, _ := c.At(u)
 		if lo-tol[k] <= p[k] && p[k] <= hi+tol[k] && math.Abs(height(u)) <= 1 {
 			visit(u, false)
 		}
 	}
-	us := []float64{c.where(k, lo-tol[k]), c.where(k, hi+tol[k])}
+	us := []float64{c.Where(k, lo-tol[k]), c.Where(k, hi+tol[k])}
 	if us[0] == us[1] {
 		return
 	}
-	if c.path != nil || d.path != nil {
+	if c.Path != nil || d.Path != nil {
 		// Nearly tangent arcs cross twice, on either side of an extremum.
 		u0, u1 := us[0], us[1]
 		for i := 1.0; i < 8; i++ {
@@ -160,8 +160,8 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 		}
 		slices.Sort(us)
 		rising := func(u float64) bool {
-			p, v := c.at(u)
-			return v.over(tol).cross(d.tangent(d.where(k, p[k])).over(tol)) > 0
+			p, v := c.At(u)
+			return v.Over(tol).Cross(d.Tangent(d.Where(k, p[k])).Over(tol)) > 0
 		}
 		for i := range 8 {
 			r := rising(us[i])
@@ -191,95 +191,96 @@ func (c *arc) meet(d *arc, tol vec2, visit func(u float64, crossing bool)) {
 	}
 }
 
-func arcBounds(arcs []arc) space.Box {
+// Bounds returns the smallest box around the arcs.
+func Bounds(arcs []Arc) space.Box {
 	box := space.Empty(2)
 	for i := range arcs {
-		box.Include(arcs[i].a[:])
-		box.Include(arcs[i].b[:])
+		box.Include(arcs[i].A[:])
+		box.Include(arcs[i].B[:])
 	}
 	return box
 }
 
-// clearOf is a quick test that segment d lies wholly to one side of segment c.
-func (c *arc) clearOf(d *arc, tol vec2) bool {
-	if c.path != nil || d.path != nil {
+// ClearOf is a quick test that segment d lies wholly to one side of segment c.
+func (c *Arc) ClearOf(d *Arc, tol Vec) bool {
+	if c.Path != nil || d.Path != nil {
 		return false
 	}
-	v := c.b.minus(c.a).over(tol)
-	p, q := v.cross(d.a.minus(c.a).over(tol)), v.cross(d.b.minus(c.a).over(tol))
+	v := c.B.Minus(c.A).Over(tol)
+	p, q := v.Cross(d.A.Minus(c.A).Over(tol)), v.Cross(d.B.Minus(c.A).Over(tol))
 	slack := 2 * (math.Abs(v[0]) + math.Abs(v[1]))
 	return min(p, q) > slack || max(p, q) < -slack
 }
 
-// ray is rayHitsSegment for an arc.
-func (c *arc) ray(x vec2) (crosses, on bool) {
-	if x[1] < min(c.a[1], c.b[1]) || x[1] > max(c.a[1], c.b[1]) || x[0] > max(c.a[0], c.b[0]) {
+// Ray is RayHitsSegment for an arc.
+func (c *Arc) Ray(x Vec) (crosses, on bool) {
+	if x[1] < min(c.A[1], c.B[1]) || x[1] > max(c.A[1], c.B[1]) || x[0] > max(c.A[0], c.B[0]) {
 		return false, false
 	}
-	straddles := (c.a[1] <= x[1]) != (c.b[1] <= x[1])
+	straddles := (c.A[1] <= x[1]) != (c.B[1] <= x[1])
 	switch {
-	case x[0] < min(c.a[0], c.b[0]):
+	case x[0] < min(c.A[0], c.B[0]):
 		return straddles, false
-	case c.path == nil || c.a[1] == c.b[1]:
-		return rayHitsSegment(x, c.a, c.b)
+	case c.Path == nil || c.A[1] == c.B[1]:
+		return RayHitsSegment(x, c.A, c.B)
 	}
-	v := c.across(1, x[1])
+	v := c.Across(1, x[1])
 	return straddles && x[0] < v, x[0] == v
 }
 
-// crossing returns the point of c whose coordinate k is x, and its parameter.
+// Crossing returns the point of c whose coordinate k is x, and its parameter.
 // The point lies in c's box, so that the two parts are monotone too.
-func (c *arc) crossing(k int, x float64) (p vec2, u float64) {
+func (c *Arc) Crossing(k int, x float64) (p Vec, u float64) {
 	j := 1 - k
-	u = c.where(k, x)
-	if c.path != nil {
-		p, _ = c.at(u)
+	u = c.Where(k, x)
+	if c.Path != nil {
+		p, _ = c.At(u)
 	} else if u <= 0.5 {
-		p[j] = c.a[j] + u*(c.b[j]-c.a[j])
+		p[j] = c.A[j] + u*(c.B[j]-c.A[j])
 	} else {
-		p[j] = c.b[j] + (x-c.b[k])/(c.a[k]-c.b[k])*(c.a[j]-c.b[j])
+		p[j] = c.B[j] + (x-c.B[k])/(c.A[k]-c.B[k])*(c.A[j]-c.B[j])
 	}
-	p[k], p[j] = x, min(max(p[j], min(c.a[j], c.b[j])), max(c.a[j], c.b[j]))
+	p[k], p[j] = x, min(max(p[j], min(c.A[j], c.B[j])), max(c.A[j], c.B[j]))
 	return p, u
 }
 
-// across returns the other coordinate of the point whose coordinate k is x.
-func (c *arc) across(k int, x float64) float64 {
-	p, _ := c.crossing(k, x)
+// Across returns the other coordinate of the point whose coordinate k is x.
+func (c *Arc) Across(k int, x float64) float64 {
+	p, _ := c.Crossing(k, x)
 	return p[1-k]
 }
 
-// distance returns how far x is from c, or limit if that is less.
-func (c *arc) distance(x vec2, limit float64) float64 {
+// Distance returns how far x is from c, or limit if that is less.
+func (c *Arc) Distance(x Vec, limit float64) float64 {
 	for k := range x {
-		if x[k] < min(c.a[k], c.b[k])-limit || x[k] > max(c.a[k], c.b[k])+limit {
+		if x[k] < min(c.A[k], c.B[k])-limit || x[k] > max(c.A[k], c.B[k])+limit {
 			return limit
 		}
 	}
 	// Newton's method, from the nearest point of the chord.
-	u, p, v := 0.0, c.a, c.b.minus(c.a)
+	u, p, v := 0.0, c.A, c.B.Minus(c.A)
 	for range 6 {
-		along := v.unit()
-		step := ((x[0]-p[0])*along[0] + (x[1]-p[1])*along[1]) / v.length()
+		along := v.Unit()
+		step := ((x[0]-p[0])*along[0] + (x[1]-p[1])*along[1]) / v.Length()
 		if !num.Finite(step) {
 			break
 		}
 		u = min(max(u+step, 0), 1)
-		p, v = c.at(u)
-		limit = min(limit, x.minus(p).length())
-		if c.path == nil {
+		p, v = c.At(u)
+		limit = min(limit, x.Minus(p).Length())
+		if c.Path == nil {
 			break
 		}
 	}
-	return min(limit, x.minus(c.a).length())
+	return min(limit, x.Minus(c.A).Length())
 }
 
-// seriesPath returns the path that adds two series to an origin.
-func seriesPath(origin vec2, series [2]sample.Series) func(s float64) (p, v vec2) {
-	return func(s float64) (p, v vec2) {
+// SeriesPath returns the path that adds two series to an origin.
+func SeriesPath(origin Vec, series [2]sample.Series) func(s float64) (p, v Vec) {
+	return func(s float64) (p, v Vec) {
 		p[0], v[0] = series[0].At(s)
 		p[1], v[1] = series[1].At(s)
-		return vec2{origin[0] + p[0], origin[1] + p[1]}, v
+		return Vec{origin[0] + p[0], origin[1] + p[1]}, v
 	}
 }
 
@@ -302,9 +303,9 @@ func extremes(f func(s float64) float64) []float64 {
 	return points
 }
 
-// monotoneArcs divides the path from a to b, which is a plus the series, where one
+// MonotoneArcs divides the path from a to b, which is a plus the series, where one
 // of the given coordinates turns back by more than its noise.
-func monotoneArcs(a, b vec2, series [2]sample.Series, noise vec2, axes ...int) []arc {
+func MonotoneArcs(a, b Vec, series [2]sample.Series, noise Vec, axes ...int) []Arc {
 	cuts := []float64{1}
 	for _, k := range axes {
 		slope := func(s float64) float64 { _, v := series[k].At(s); return v }
@@ -321,12 +322,12 @@ func monotoneArcs(a, b vec2, series [2]sample.Series, noise vec2, axes ...int) [
 		}
 	}
 	slices.Sort(cuts)
-	arcs := make([]arc, len(cuts))
-	c := arc{b: a, path: seriesPath(a, series), t1: -1}
+	arcs := make([]Arc, len(cuts))
+	c := Arc{B: a, Path: SeriesPath(a, series), T1: -1}
 	for i, s := range cuts {
-		c.a, c.b, c.t0, c.t1 = c.b, b, c.t1, s
+		c.A, c.B, c.T0, c.T1 = c.B, b, c.T1, s
 		if s < 1 {
-			c.b, _ = c.path(s)
+			c.B, _ = c.Path(s)
 		}
 		arcs[i] = c
 	}

@@ -1,10 +1,11 @@
-package geom
+package volume
 
 import (
 	"math"
 	"math/cmplx"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -75,7 +76,7 @@ func (c cubature) order(travels []travel, bend, rho, share float64) int {
 				z := complex(t.at[1], 0) + odd*complex(t.at[2]-t.at[0], 0) + even*complex(t.at[0]-2*t.at[1]+t.at[2], 0)
 				size[t.axis] = max(size[t.axis], c.growth(t.axis, z))
 			}
-			logM = max(logM, max(math.Sqrt(dot3(size, size))-decay, 0)+measureDegree*max(imag(tau), logR))
+			logM = max(logM, max(math.Sqrt(csg.Dot3(size, size))-decay, 0)+measureDegree*max(imag(tau), logR))
 		}
 		n := (digits + logM) / (2 * logR)
 		if !(n < least) {
@@ -100,7 +101,7 @@ func (c cubature) section(visit func(x, ends []float64, weight float64)) {
 // along moves c.x to each node on axes[depth], and visits it.
 func (c cubature) along(depth int, visit func(weight float64)) {
 	k, places := c.axes[depth], c.places(depth)
-	rounds := roundExtents(c.walls, c.box, k, c.fixed(depth)...)
+	rounds := csg.RoundExtents(c.walls, c.box, k, c.fixed(depth)...)
 	for i, b := range places[1:] {
 		a := places[i]
 		if !c.occupied(depth, sample.Between(a, b, offCenter)) {
@@ -214,7 +215,7 @@ func (s *slab) travels(t0, t1 float64) []travel {
 			s.x[k], _ = s.at(sample.Between(t0, t1, (1+u)/2))
 			all[0].at[i] = s.x[k]
 			if s.depth == 0 {
-				ends[i] = criticalPlaces(s.walls, s.box, j, s.fixed(1)...)
+				ends[i] = csg.CriticalPlaces(s.walls, s.box, j, s.fixed(1)...)
 			} else {
 				ends[i] = s.line(s.x)
 			}
@@ -234,9 +235,9 @@ func (s *slab) travels(t0, t1 float64) []travel {
 
 // sphere visits weighted points of b's surface, where side returns a sign other than 0.
 // By Archimedes, its area is R·dx·dφ, for the angle φ around the first axis.
-func (c cubature) sphere(b Ball, side func(x []float64) float64, visit func(x []float64, sign, weight float64)) {
+func (c cubature) sphere(b csg.Ball, side func(x []float64) float64, visit func(x []float64, sign, weight float64)) {
 	k, i, j := c.axes[0], c.axes[1], c.axes[2]
-	faces := boxWalls(c.box)
+	faces := csg.BoxWalls(c.box)
 	x, others := make([]float64, 3), slices.Concat(c.walls, faces[:])
 	c.along(0, func(outer float64) {
 		dx := c.x[k] - b.Center[k]
@@ -248,7 +249,7 @@ func (c cubature) sphere(b Ball, side func(x []float64) float64, visit func(x []
 		}
 		angles := []float64{0, 2 * math.Pi}
 		for _, w := range others {
-			p, n := w.planeWith(b)
+			p, n := w.PlaneWith(b)
 			gap := n[k]*(p[k]-c.x[k]) + n[i]*(p[i]-b.Center[i]) + n[j]*(p[j]-b.Center[j])
 			reach := r * math.Hypot(n[i], n[j])
 			if math.Abs(gap) < reach {
@@ -281,19 +282,21 @@ func (c cubature) sphere(b Ball, side func(x []float64) float64, visit func(x []
 
 // flatRule returns a rule on the points of a box, flat along the given axis, at which
 // holds is true. That may change only at the walls.
-func (v *volume) flatRule(box space.Box, walls []wall, axis, n int, holds func(x []float64) bool) (x, weights []float64) {
+func (v *Volume) flatRule(box space.Box, walls []csg.Wall, axis, n int,
+	holds func(x []float64) bool,
+) (x, weights []float64) {
 	k, y := (axis+2)%3, make([]float64, 3)
 	s := newSweep(box, walls, k, func(x []float64) (ends []float64) {
 		places := []float64{box.Min[k], box.Max[k]}
 		for _, w := range walls {
-			if w.ball != nil {
-				b := w.ball.ball
-				r := halfChord(b, x, k)
+			if w.Ball != nil {
+				b := w.Ball.Ball
+				r := csg.HalfChord(b, x, k)
 				if r > 0 {
 					places = append(places, b.Center[k]-r, b.Center[k]+r)
 				}
-			} else if w.axis == k {
-				places = append(places, w.at)
+			} else if w.Axis == k {
+				places = append(places, w.At)
 			}
 		}
 		slices.Sort(places)
@@ -309,6 +312,7 @@ func (v *volume) flatRule(box space.Box, walls []wall, axis, n int, holds func(x
 	})
 	s.x[axis] = box.Min[axis]
 	r := &chordRule{box: box, n: n}
-	cubature{s, polynomials(box, n), v.tolerance}.section(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
+	c := cubature{s, polynomials(box, n), v.tolerance}
+	c.section(func(p, ends []float64, weight float64) { r.add(p, k, ends, weight) })
 	return r.x, r.weights
 }

@@ -1,4 +1,4 @@
-package geom
+package volume
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -16,7 +17,7 @@ import (
 // sliced integrates over any solid in two or three dimensions, one axis inside
 // another. It repeats with the axes in another order and with more points until
 // two passes agree, so that a feature that one overlooks cannot go unnoticed.
-func (q *integrator) sliced(ctx context.Context, s solid, noiseInF float64) {
+func (q *integrator) sliced(ctx context.Context, s csg.Solid, noiseInF float64) {
 	dim, box := len(q.x), s.Bounds()
 	if dim > 3 {
 		q.Err = errs.Errorf(errs.TooLarge,
@@ -63,7 +64,7 @@ func (q *integrator) sliced(ctx context.Context, s solid, noiseInF float64) {
 type slicer struct {
 	*sample.WorkLimit // counts membership tests
 	q                 *integrator
-	solid             solid
+	solid             csg.Solid
 	box               space.Box
 	axes              []int
 	marks             int     // evenly spaced looks along each axis
@@ -71,17 +72,17 @@ type slicer struct {
 	tiny              float64 // error allowed in a position, likewise
 
 	// visit receives the chords through q.x along the last axis, and their weight.
-	visit func(ends spans, weight float64)
+	visit func(ends csg.Spans, weight float64)
 }
 
 // newSlicer returns a slicer that starts with the given axis, modulo the dimension.
-func newSlicer(tests *sample.WorkLimit, q *integrator, s solid, first int) *slicer {
+func newSlicer(tests *sample.WorkLimit, q *integrator, s csg.Solid, first int) *slicer {
 	z := &slicer{WorkLimit: tests, q: q, solid: s, box: s.Bounds(), marks: 256, tol: 1e-10}
 	dim := len(q.x)
 	for k := range dim {
 		z.axes = append(z.axes, (first+k)%dim)
 	}
-	z.visit = func(ends spans, weight float64) { q.line(z.axes[dim-1], ends, weight) }
+	z.visit = func(ends csg.Spans, weight float64) { q.line(z.axes[dim-1], ends, weight) }
 	if dim == 3 {
 		z.marks, z.tol = 28, 1e-7
 	}
@@ -229,21 +230,21 @@ func (z *slicer) edgeCrossings(depth int) []float64 {
 }
 
 // landmarks returns where the operands of s begin and end along axes[depth].
-func (z *slicer) landmarks(s solid, depth int) []float64 {
+func (z *slicer) landmarks(s csg.Solid, depth int) []float64 {
 	k := z.axes[depth]
 	lo, hi := s.Bounds().Min[k], s.Bounds().Max[k]
 	switch s := s.(type) {
-	case *combinedSolid:
-		return append(z.landmarks(s.a, depth), z.landmarks(s.b, depth)...)
-	case *ballSolid:
-		r := z.radius(s.ball, depth)
-		lo, hi = s.ball.Center[k]-r, s.ball.Center[k]+r
+	case *csg.Combined:
+		return append(z.landmarks(s.A, depth), z.landmarks(s.B, depth)...)
+	case *csg.Round:
+		r := z.radius(s.Ball, depth)
+		lo, hi = s.Ball.Center[k]-r, s.Ball.Center[k]+r
 	}
 	return []float64{min(max(lo, z.box.Min[k]), z.box.Max[k]), max(min(hi, z.box.Max[k]), z.box.Min[k])}
 }
 
 // radius returns that of the section of b at the given depth, or 0.
-func (z *slicer) radius(b Ball, depth int) float64 {
+func (z *slicer) radius(b csg.Ball, depth int) float64 {
 	left := 1.0
 	for _, j := range z.axes[:depth] {
 		u := (z.q.x[j] - b.Center[j]) / b.Radius
@@ -253,13 +254,13 @@ func (z *slicer) radius(b Ball, depth int) float64 {
 }
 
 // chords returns the parts of the line through q.x along axis k that lie in s.
-func (z *slicer) chords(s solid, k int, extra []float64) spans {
+func (z *slicer) chords(s csg.Solid, k int, extra []float64) csg.Spans {
 	if !z.Spend(16) {
 		return nil
 	}
-	return chords(s, z.q.x, k, sample.SnapUlps*z.box.Ulp(k), func(s solid) spans {
+	return csg.Chords(s, z.q.x, k, sample.SnapUlps*z.box.Ulp(k), func(s csg.Solid) csg.Spans {
 		lo, hi := max(s.Bounds().Min[k], z.box.Min[k]), min(s.Bounds().Max[k], z.box.Max[k])
-		return scanLine(z.WorkLimit, s, z.q.x, k, lo, hi, 2*z.marks, extra, z.tiny*z.box.Span(k)/4)
+		return csg.ScanLine(z.WorkLimit, s, z.q.x, k, lo, hi, 2*z.marks, extra, z.tiny*z.box.Span(k)/4)
 	})
 }
 

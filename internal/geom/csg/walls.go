@@ -1,4 +1,4 @@
-package geom
+package csg
 
 import (
 	"math"
@@ -8,49 +8,50 @@ import (
 	"github.com/rbf/rbf/internal/space"
 )
 
-// An axisPlane is where coordinate axis equals at.
-type axisPlane struct {
-	axis int
-	at   float64
+// An AxisPlane is where coordinate axis equals at.
+type AxisPlane struct {
+	Axis int
+	At   float64
 }
 
-// A wall is a surface that bounds an operand of a solid: a sphere, the boundary
+// A Wall is a surface that bounds an operand of a solid: a sphere, the boundary
 // of a level set, or else the plane of a face of a box.
-type wall struct {
-	axisPlane
-	ball  *ballSolid
-	level *implicitSolid
+type Wall struct {
+	AxisPlane
+	Ball  *Round
+	Level *Implicit
 }
 
-func (w wall) flat() bool { return w.ball == nil && w.level == nil }
+// Flat reports whether w is a plane.
+func (w Wall) Flat() bool { return w.Ball == nil && w.Level == nil }
 
-// wallsOf returns the distinct walls of s that may pass through box, those of
+// WallsOf returns the distinct walls of s that may pass through box, those of
 // level sets last.
-func wallsOf(s solid, box space.Box) []wall {
-	var walls, levels []wall
-	var collect func(s solid)
-	collect = func(s solid) {
+func WallsOf(s Solid, box space.Box) []Wall {
+	var walls, levels []Wall
+	var collect func(s Solid)
+	collect = func(s Solid) {
 		faces := s.Bounds()
-		if opIntersection.Bounds(faces, box).Hollow() {
+		if Intersection.Bounds(faces, box).Hollow() {
 			return
 		}
 		switch s := s.(type) {
-		case *combinedSolid:
-			collect(s.a)
-			collect(s.b)
+		case *Combined:
+			collect(s.A)
+			collect(s.B)
 			return
-		case *ballSolid:
-			near, far := box.Distances(s.ball.Center)
-			if near < s.ball.Radius && s.ball.Radius < far {
-				walls = append(walls, wall{ball: s})
+		case *Round:
+			near, far := box.Distances(s.Ball.Center)
+			if near < s.Ball.Radius && s.Ball.Radius < far {
+				walls = append(walls, Wall{Ball: s})
 			}
 			return
-		case *implicitSolid:
-			levels, faces = append(levels, wall{level: s}), s.limit
+		case *Implicit:
+			levels, faces = append(levels, Wall{Level: s}), s.limit
 		}
 		for k := range faces.Min {
 			for _, at := range []float64{faces.Min[k], faces.Max[k]} {
-				w := wall{axisPlane: axisPlane{k, at}}
+				w := Wall{AxisPlane: AxisPlane{k, at}}
 				if box.Min[k] <= at && at <= box.Max[k] && !slices.Contains(walls, w) {
 					walls = append(walls, w)
 				}
@@ -61,8 +62,8 @@ func wallsOf(s solid, box space.Box) []wall {
 	return append(walls, levels...)
 }
 
-// halfChord returns half the length of the chord of b through x along axis k.
-func halfChord(b Ball, x []float64, k int) float64 {
+// HalfChord returns half the length of the chord of b through x along axis k.
+func HalfChord(b Ball, x []float64, k int) float64 {
 	left := 1.0
 	for j, v := range x {
 		if j != k {
@@ -73,74 +74,74 @@ func halfChord(b Ball, x []float64, k int) float64 {
 	return b.Radius * math.Sqrt(max(left, 0))
 }
 
-// chords returns the parts of the line through x along axis k that lie in s,
+// Chords returns the parts of the line through x along axis k that lie in s,
 // without parts and gaps of at most tol. Level sets are left to scan. It
 // overwrites x[k].
-func chords(s solid, x []float64, k int, tol float64, scan func(solid) spans) spans {
+func Chords(s Solid, x []float64, k int, tol float64, scan func(Solid) Spans) Spans {
 	box := s.Bounds()
 	x[k] = box.Min[k]
 	if !box.Contains(x) {
 		return nil
 	}
 	switch s := s.(type) {
-	case *ballSolid:
-		r := halfChord(s.ball, x, k)
+	case *Round:
+		r := HalfChord(s.Ball, x, k)
 		if r == 0 {
 			return nil
 		}
-		return spans{s.ball.Center[k] - r, s.ball.Center[k] + r}
-	case *combinedSolid:
-		a := chords(s.a, x, k, tol, scan)
-		if len(a) == 0 && s.op != opUnion {
+		return Spans{s.Ball.Center[k] - r, s.Ball.Center[k] + r}
+	case *Combined:
+		a := Chords(s.A, x, k, tol, scan)
+		if len(a) == 0 && s.Op != Union {
 			return nil
 		}
-		return a.combine(s.op, chords(s.b, x, k, tol, scan), tol)
-	case boxSolid:
-		return spans{box.Min[k], box.Max[k]}
+		return a.Combine(s.Op, Chords(s.B, x, k, tol, scan), tol)
+	case Box:
+		return Spans{box.Min[k], box.Max[k]}
 	}
 	return scan(s)
 }
 
-// passes reports whether the line along axis k crosses w within tol of x.
-func (w wall) passes(x []float64, k int, tol float64) bool {
+// Passes reports whether the line along axis k crosses w within tol of x.
+func (w Wall) Passes(x []float64, k int, tol float64) bool {
 	switch {
-	case w.ball != nil:
-		b := w.ball.ball
-		r := halfChord(b, x, k)
+	case w.Ball != nil:
+		b := w.Ball.Ball
+		r := HalfChord(b, x, k)
 		return r > 0 && (math.Abs(b.Center[k]-r-x[k]) <= tol || math.Abs(b.Center[k]+r-x[k]) <= tol)
-	case w.level != nil:
+	case w.Level != nil:
 		at := x[k]
 		defer func() { x[k] = at }()
-		tol = max(tol, sample.SnapUlps*w.level.box.Ulp(k))
+		tol = max(tol, sample.SnapUlps*w.Level.Box.Ulp(k))
 		x[k] = at - tol
-		below := w.level.Contains(x)
+		below := w.Level.Contains(x)
 		for _, x[k] = range []float64{at, at + tol} {
-			if w.level.Contains(x) != below {
+			if w.Level.Contains(x) != below {
 				return true
 			}
 		}
 		return false
 	}
-	return w.axis == k && math.Abs(w.at-x[k]) <= tol
+	return w.Axis == k && math.Abs(w.At-x[k]) <= tol
 }
 
-// normal stores a unit normal to w at x, where a line along axis k crosses it,
+// Normal stores a unit normal to w at x, where a line along axis k crosses it,
 // with the given sign on that axis. It can fail at an edge of a level set.
-func (w wall) normal(n, x []float64, k int, sign float64) bool {
+func (w Wall) Normal(n, x []float64, k int, sign float64) bool {
 	clear(n)
 	switch {
-	case w.ball != nil:
+	case w.Ball != nil:
 		for j := range n {
-			n[j] = x[j] - w.ball.ball.Center[j]
+			n[j] = x[j] - w.Ball.Ball.Center[j]
 		}
-	case w.level != nil:
-		if !w.level.normal(n, x) {
+	case w.Level != nil:
+		if !w.Level.normal(n, x) {
 			return false
 		}
 	default:
 		n[k] = 1
 	}
-	makeUnit(n)
+	MakeUnit(n)
 	if n[k]*sign < 0 {
 		for j := range n {
 			n[j] = 0 - n[j]
@@ -157,12 +158,13 @@ type roundFlat struct {
 	normals [2][3]float64 // of those planes, orthonormal
 }
 
-func dot3(a, b [3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
+// Dot3 returns the inner product.
+func Dot3(a, b [3]float64) float64 { return a[0]*b[0] + a[1]*b[1] + a[2]*b[2] }
 
 // within returns the part of v that is parallel to the planes of f.
 func (f roundFlat) within(v [3]float64) [3]float64 {
 	for _, n := range f.normals[:f.planes] {
-		along := dot3(v, n)
+		along := Dot3(v, n)
 		for j := range v {
 			v[j] -= along * n[j]
 		}
@@ -174,8 +176,8 @@ func (f roundFlat) within(v [3]float64) [3]float64 {
 func (f roundFlat) cut(p, n [3]float64) (roundFlat, bool) {
 	const parallel = 1e-12 // the sine below which the direction of m is noise
 	m := f.within(n)
-	sin := math.Sqrt(dot3(m, m))
-	shift := dot3([3]float64{p[0] - f.center[0], p[1] - f.center[1], p[2] - f.center[2]}, n) / sin
+	sin := math.Sqrt(Dot3(m, m))
+	shift := Dot3([3]float64{p[0] - f.center[0], p[1] - f.center[1], p[2] - f.center[2]}, n) / sin
 	if sin < parallel || !(math.Abs(shift) < f.radius) {
 		return f, false
 	}
@@ -189,14 +191,14 @@ func (f roundFlat) cut(p, n [3]float64) (roundFlat, bool) {
 	return f, true
 }
 
-// planeWith returns the plane in which w meets the sphere b.
-func (w wall) planeWith(b Ball) (p, n [3]float64) {
+// PlaneWith returns the plane in which w meets the sphere b.
+func (w Wall) PlaneWith(b Ball) (p, n [3]float64) {
 	p = [3]float64(b.Center)
-	if w.ball == nil {
-		p[w.axis], n[w.axis] = w.at, 1
+	if w.Ball == nil {
+		p[w.Axis], n[w.Axis] = w.At, 1
 		return p, n
 	}
-	other := w.ball.ball
+	other := w.Ball.Ball
 	var gap float64
 	for j := range n {
 		n[j] = other.Center[j] - p[j]
@@ -210,10 +212,10 @@ func (w wall) planeWith(b Ball) (p, n [3]float64) {
 	return p, n
 }
 
-// boxWalls returns the planes of the faces of a box.
-func boxWalls(box space.Box) (walls [6]wall) {
+// BoxWalls returns the planes of the faces of a box.
+func BoxWalls(box space.Box) (walls [6]Wall) {
 	for j := range 3 {
-		walls[2*j].axisPlane, walls[2*j+1].axisPlane = axisPlane{j, box.Min[j]}, axisPlane{j, box.Max[j]}
+		walls[2*j].AxisPlane, walls[2*j+1].AxisPlane = AxisPlane{j, box.Min[j]}, AxisPlane{j, box.Max[j]}
 	}
 	return walls
 }
@@ -221,33 +223,33 @@ func boxWalls(box space.Box) (walls [6]wall) {
 // eachRound visits each sphere among the walls, and each circle and pair of points in
 // which it meets other walls or the faces of the box. All lie within the fixed planes,
 // of which there is at most one.
-func eachRound(walls []wall, box space.Box, fixed []axisPlane, visit func(b Ball, f roundFlat)) {
-	var descend func(b Ball, f roundFlat, others []wall)
-	descend = func(b Ball, f roundFlat, others []wall) {
+func eachRound(walls []Wall, box space.Box, fixed []AxisPlane, visit func(b Ball, f roundFlat)) {
+	var descend func(b Ball, f roundFlat, others []Wall)
+	descend = func(b Ball, f roundFlat, others []Wall) {
 		visit(b, f)
 		for i := 0; i < len(others) && f.planes < 2; i++ {
-			g, ok := f.cut(others[i].planeWith(b))
+			g, ok := f.cut(others[i].PlaneWith(b))
 			if ok {
 				descend(b, g, others[i+1:])
 			}
 		}
 	}
-	var met []wall
+	var met []Wall
 	for _, w := range walls {
-		if w.ball == nil {
+		if w.Ball == nil {
 			continue
 		}
-		b := w.ball.ball
+		b := w.Ball.Ball
 		f, ok := roundFlat{center: [3]float64(b.Center), radius: b.Radius}, true
 		if len(fixed) > 0 {
-			f, ok = f.cut(wall{axisPlane: fixed[0]}.planeWith(b))
+			f, ok = f.cut(Wall{AxisPlane: fixed[0]}.PlaneWith(b))
 		}
 		if !ok {
 			continue
 		}
 		if met == nil {
-			faces := boxWalls(box)
-			met = slices.DeleteFunc(slices.Concat(walls, faces[:]), func(w wall) bool { return !w.flat() })
+			faces := BoxWalls(box)
+			met = slices.DeleteFunc(slices.Concat(walls, faces[:]), func(w Wall) bool { return !w.Flat() })
 		}
 		descend(b, f, met)
 		met = append(met, w)
@@ -260,7 +262,7 @@ func (f roundFlat) extremes(k int) (points [2][3]float64, level bool) {
 	var axis [3]float64
 	axis[k] = 1
 	up := f.within(axis)
-	length := math.Sqrt(dot3(up, up))
+	length := math.Sqrt(Dot3(up, up))
 	if length < 1e-8 { // the root of rounding, below which up has no direction
 		return [2][3]float64{f.center, f.center}, true
 	}
@@ -270,8 +272,8 @@ func (f roundFlat) extremes(k int) (points [2][3]float64, level bool) {
 	return points, false
 }
 
-// roundExtents returns the ranges on axis k of the spheres and circles of eachRound.
-func roundExtents(walls []wall, box space.Box, k int, fixed ...axisPlane) (extents [][2]float64) {
+// RoundExtents returns the ranges on axis k of the spheres and circles of eachRound.
+func RoundExtents(walls []Wall, box space.Box, k int, fixed ...AxisPlane) (extents [][2]float64) {
 	eachRound(walls, box, fixed, func(_ Ball, f roundFlat) {
 		if f.planes < 2 {
 			p, _ := f.extremes(k)
@@ -281,17 +283,17 @@ func roundExtents(walls []wall, box space.Box, k int, fixed ...axisPlane) (exten
 	return extents
 }
 
-// criticalPlaces returns, in order and with both ends of the box, the places on
+// CriticalPlaces returns, in order and with both ends of the box, the places on
 // axis k between which sections of the box across k meet planes and spheres in
 // one way. The sections lie within the fixed planes, of which there is at most one.
 //
 // They are where k is extreme on a sphere, or on the intersection of a sphere with
 // other walls.
-func criticalPlaces(walls []wall, box space.Box, k int, fixed ...axisPlane) []float64 {
+func CriticalPlaces(walls []Wall, box space.Box, k int, fixed ...AxisPlane) []float64 {
 	places := make([]float64, 1, 8)
 	for _, w := range walls {
-		if w.flat() && w.axis == k {
-			places = append(places, w.at)
+		if w.Flat() && w.Axis == k {
+			places = append(places, w.At)
 		}
 	}
 	eachRound(walls, box, fixed, func(b Ball, f roundFlat) {
@@ -316,50 +318,55 @@ func criticalPlaces(walls []wall, box space.Box, k int, fixed ...axisPlane) []fl
 	return append(places[:1+len(inner)], box.Max[k])
 }
 
-// mayMeet reports whether two walls may have a point in common.
-func (w wall) mayMeet(v wall) bool {
+// MayMeet reports whether two walls may have a point in common.
+func (w Wall) MayMeet(v Wall) bool {
 	const spare = 1 + 1e-6 // a wall too many does no harm
-	if w.ball == nil {
+	if w.Ball == nil {
 		w, v = v, w
 	}
-	if w.ball == nil || v.level != nil {
+	if w.Ball == nil || v.Level != nil {
 		return true
 	}
-	b := w.ball.ball
-	if v.flat() {
-		return math.Abs(v.at-b.Center[v.axis]) <= spare*b.Radius
+	b := w.Ball.Ball
+	if v.Flat() {
+		return math.Abs(v.At-b.Center[v.Axis]) <= spare*b.Radius
 	}
-	gap, _ := space.Point(b.Center).Distances(v.ball.ball.Center)
-	return gap <= spare*(b.Radius+v.ball.ball.Radius)
+	gap, _ := space.Point(b.Center).Distances(v.Ball.Ball.Center)
+	return gap <= spare*(b.Radius+v.Ball.Ball.Radius)
 }
 
-// prune returns a solid that agrees with s within box, without the operands that
+// Prune returns a solid that agrees with s within box, without the operands that
 // play no part there, or nil if nothing of s is there.
-func prune(s solid, box space.Box) solid {
-	all := boxSolid{box}
-	c, ok := s.(*combinedSolid)
+func Prune(s Solid, box space.Box) Solid {
+	all := Box{box}
+	c, ok := s.(*Combined)
 	switch {
-	case !ok && solidsApart(s, all):
+	case !ok && Apart(s, all):
 		return nil
-	case !ok && solidWithin(all, s):
+	case !ok && Within(all, s):
 		return all
 	case !ok:
 		return s
 	}
-	a, b := prune(c.a, box), prune(c.b, box)
-	fills := func(s solid) bool {
-		b, ok := s.(boxSolid)
-		return ok && space.Within(box, b.box)
+	a, b := Prune(c.A, box), Prune(c.B, box)
+	fills := func(s Solid) bool {
+		b, ok := s.(Box)
+		return ok && space.Within(box, b.Box)
 	}
 	switch {
-	case c.op == opUnion && (a == nil || fills(b)), c.op == opIntersection && (b == nil || fills(a)):
+	case c.Op == Union && (a == nil || fills(b)), c.Op == Intersection && (b == nil || fills(a)):
 		return b
-	case c.op == opUnion && (b == nil || fills(a)), c.op == opIntersection && (a == nil || fills(b)):
+	case c.Op == Union && (b == nil || fills(a)), c.Op == Intersection && (a == nil || fills(b)):
 		return a
-	case c.op == opDifference && (a == nil || b == nil):
+	case c.Op == Difference && (a == nil || b == nil):
 		return a
-	case c.op == opDifference && fills(b):
+	case c.Op == Difference && fills(b):
 		return nil
 	}
-	return &combinedSolid{c.op, a, b, c.box}
+	return &Combined{c.Op, a, b, c.Box}
+}
+
+// Sampled reports whether any of the walls is that of a level set.
+func Sampled(walls []Wall) bool {
+	return slices.ContainsFunc(walls, func(w Wall) bool { return w.Level != nil })
 }

@@ -1,4 +1,4 @@
-package geom
+package csg
 
 import (
 	"context"
@@ -14,22 +14,25 @@ import (
 // mostMarks limits the tests along one line, to about a millisecond of them.
 const mostMarks = 1 << 16
 
-// An implicitSolid is known only by asking whether points are in it.
-type implicitSolid struct {
+// An Implicit is known only by asking whether points are in it.
+type Implicit struct {
 	limit space.Box // the user's bounds, which may cut the set
-	box   space.Box
+	Box   space.Box
 	level func(x []float64) float64
 }
 
-func (s *implicitSolid) Bounds() space.Box { return s.box }
+// Bounds returns a box around the solid.
+func (s *Implicit) Bounds() space.Box { return s.Box }
 
-func (s *implicitSolid) Contains(x []float64) bool { return s.limit.Contains(x) && s.level(x) <= 0 }
+// Contains reports whether x lies in the solid.
+func (s *Implicit) Contains(x []float64) bool { return s.limit.Contains(x) && s.level(x) <= 0 }
 
-func newImplicitSolid(ctx context.Context, name string, limit space.Box, level func([]float64) float64) (solid, error) {
+// NewImplicit finds the set where level ≤ 0 within the limit, which errors call by the name.
+func NewImplicit(ctx context.Context, name string, limit space.Box, level func([]float64) float64) (Solid, error) {
 	if err := limit.Check(name); err != nil {
 		return nil, err
 	}
-	box, err := surveyBounds(ctx, limit, nil, level)
+	box, err := SurveyBounds(ctx, limit, nil, level)
 	if err != nil {
 		return nil, err
 	}
@@ -39,13 +42,13 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 	if box.Hollow() {
 		return nil, empty
 	}
-	s := &implicitSolid{limit, box, level}
+	s := &Implicit{limit, box, level}
 	if len(box.Min) > 1 {
 		return s, box.Check(name + ", once tightened")
 	}
 	e := sample.NewWorkLimit(ctx, "", math.Inf(1))
-	ends := scanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], mostMarks, nil, 0)
-	ends = ends.combine(opUnion, nil, sample.SnapUlps*box.Ulp(0))
+	ends := ScanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], mostMarks, nil, 0)
+	ends = ends.Combine(Union, nil, sample.SnapUlps*box.Ulp(0))
 	if e.Err != nil {
 		return nil, e.Err
 	}
@@ -55,12 +58,12 @@ func newImplicitSolid(ctx context.Context, name string, limit space.Box, level f
 	return ends, ends.Bounds().Check(name + ", once tightened")
 }
 
-// scanLine returns the parts of the line through x along axis k that lie in s
+// ScanLine returns the parts of the line through x along axis k that lie in s
 // from lo to hi, to within tol. It tests n evenly spaced points and the extra
 // ones. It overwrites x[k].
-func scanLine(e *sample.WorkLimit, s solid, x []float64, k int, lo, hi float64,
+func ScanLine(e *sample.WorkLimit, s Solid, x []float64, k int, lo, hi float64,
 	n int, extra []float64, tol float64,
-) spans {
+) Spans {
 	inside := func(v float64) bool { x[k] = v; return e.Spend(1) && s.Contains(x) }
 	return sample.Scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
 }
@@ -74,11 +77,11 @@ type crossing struct {
 }
 
 // crossings returns where a fine mesh of lines crosses the boundary within view.
-func (s *implicitSolid) crossings(w boundaryWalk, view space.Box) ([]crossing, error) {
-	dim := len(s.box.Min)
+func (s *Implicit) crossings(w Walk, view space.Box) ([]crossing, error) {
+	dim := len(s.Box.Min)
 	lines, total := make([]int, dim), 1.0
 	for k := range lines {
-		n := math.Ceil(max(math.Pow(surveyPoints, 1/float64(dim)), float64(max(5-dim, 1))*view.Span(k)/w.step[k]))
+		n := math.Ceil(max(math.Pow(surveyPoints, 1/float64(dim)), float64(max(5-dim, 1))*view.Span(k)/w.Step[k]))
 		total *= n
 		if !(total*float64(dim) <= 1<<28) {
 			return nil, errs.Errorf(errs.TooLarge, "searching for the boundary needs too many points")
@@ -91,16 +94,16 @@ func (s *implicitSolid) crossings(w boundaryWalk, view space.Box) ([]crossing, e
 		count := slices.Clone(lines)
 		count[k] = 1
 		// Along a line tests are cheap, and closer ones find thinner parts.
-		n := int(min(2*float64(lines[k])*s.box.Span(k)/view.Span(k), mostMarks))
+		n := int(min(2*float64(lines[k])*s.Box.Span(k)/view.Span(k), mostMarks))
 		eachIndex(count, func(i []int) bool {
-			shift := 0.21 + 0.6*w.phase // off the round numbers where sides like to lie
+			shift := 0.21 + 0.6*w.Phase // off the round numbers where sides like to lie
 			for j := range x {
 				x[j] = view.Min[j] + (float64(i[j])+shift)/float64(lines[j])*view.Span(j)
 			}
-			for j, v := range scanLine(w.WorkLimit, s, x, k, s.box.Min[k], s.box.Max[k], n, nil, 0) {
+			for j, v := range ScanLine(w.WorkLimit, s, x, k, s.Box.Min[k], s.Box.Max[k], n, nil, 0) {
 				x[k] = v
 				c := crossing{slices.Clone(x), make([]float64, dim), k, float64(j%2*2 - 1)}
-				escapes := v == s.box.Min[k] || v == s.box.Max[k]
+				escapes := v == s.Box.Min[k] || v == s.Box.Max[k]
 				if escapes && v != s.limit.Min[k] && v != s.limit.Max[k] && w.Err == nil {
 					w.Err = errs.Errorf(errs.Invalid, "the domain has a part near %.6g that is too thin to follow", c.x)
 				}
@@ -117,10 +120,10 @@ func (s *implicitSolid) crossings(w boundaryWalk, view space.Box) ([]crossing, e
 	return all, w.Err
 }
 
-// walk thins out the crossings. Neighbours are kept when their normals differ,
+// Walk thins out the crossings. Neighbours are kept when their normals differ,
 // which serves small holes, tight bends and both faces of a thin part.
-func (s *implicitSolid) walk(w boundaryWalk) error {
-	view := opIntersection.Bounds(s.box, w.window)
+func (s *Implicit) Walk(w Walk) error {
+	view := Intersection.Bounds(s.Box, w.Window)
 	if view.Hollow() {
 		return nil
 	}
@@ -128,7 +131,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 	if err != nil {
 		return err
 	}
-	rng := rand.New(rand.NewPCG(math.Float64bits(w.phase), 1))
+	rng := rand.New(rand.NewPCG(math.Float64bits(w.Phase), 1))
 	rng.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
 
 	// Kept points are filed by cell, on the first three axes.
@@ -141,7 +144,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		}
 		var cell [3]int
 		for k := range around {
-			cell[k] = int((c.x[k] - view.Min[k]) / w.step[k])
+			cell[k] = int((c.x[k] - view.Min[k]) / w.Step[k])
 		}
 		free := true
 		eachIndex(around, func(i []int) bool {
@@ -149,7 +152,7 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 			for k := range i {
 				key[k] += i[k] - 1
 			}
-			free = !slices.ContainsFunc(kept[key], func(d crossing) bool { return c.crowds(d, w.step) })
+			free = !slices.ContainsFunc(kept[key], func(d crossing) bool { return c.crowds(d, w.Step) })
 			return free
 		})
 		if !free || !s.findNormal(w.WorkLimit, c, true) {
@@ -157,11 +160,11 @@ func (s *implicitSolid) walk(w boundaryWalk) error {
 		}
 		kept[cell] = append(kept[cell], c)
 		copy(x, c.x)
-		s.box.Nudge(x, c.n, sample.NudgeUlps)
-		if alongAxis(c.n) || !s.Contains(x) {
+		s.Box.Nudge(x, c.n, sample.NudgeUlps)
+		if AlongAxis(c.n) || !s.Contains(x) {
 			copy(x, c.x)
 		}
-		w.emit(x, slices.Clone(c.n))
+		w.Emit(x, slices.Clone(c.n))
 	}
 	return w.Err
 }
@@ -183,7 +186,7 @@ func (c crossing) crowds(d crossing, step []float64) bool {
 // findNormal sets c.n from the slopes of the boundary, seen as a graph along
 // c.axis: roughly, or precisely by extrapolating central differences. It fails
 // at an edge, and where the graph is steep and another axis will do better.
-func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool) bool {
+func (s *Implicit) findNormal(e *sample.WorkLimit, c crossing, precise bool) bool {
 	const (
 		steepest = 1.1  // slope: a little over 1, so that some axis always serves
 		edgeKink = 0.05 // the change of slope that marks an edge
@@ -191,13 +194,13 @@ func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool
 	)
 	k, y := c.axis, slices.Clone(c.x)
 	inside := func(v float64) bool { y[k] = v; return e.Spend(1) && s.Contains(y) }
-	width, noise := s.box.Span(k), 0.0 // as fractions of the widths
+	width, noise := s.Box.Span(k), 0.0 // as fractions of the widths
 	for j := range y {
-		noise = max(noise, s.box.Ulp(j)/s.box.Span(j))
+		noise = max(noise, s.Box.Ulp(j)/s.Box.Span(j))
 	}
 	// rise is the height of the boundary at h along axis j, near the guess.
 	rise := func(j int, h, guess float64) float64 {
-		y[j] = c.x[j] + h*s.box.Span(j)
+		y[j] = c.x[j] + h*s.Box.Span(j)
 		defer func() { y[j] = c.x[j] }()
 		v, tol := c.x[k]+guess*h*width, 0.1*noise*width
 		if !precise {
@@ -220,7 +223,7 @@ func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool
 		}
 		var slope float64
 		if precise {
-			guess := -c.n[j] / c.n[k] * s.box.Span(j) / width
+			guess := -c.n[j] / c.n[k] * s.Box.Span(j) / width
 			central := func(h float64) float64 { return (rise(j, h, guess) - rise(j, -h, guess)) / (2 * h) }
 			slope = extrapolate(central, guess, small, noise)
 		} else {
@@ -233,16 +236,16 @@ func (s *implicitSolid) findNormal(e *sample.WorkLimit, c crossing, precise bool
 				slope = 0
 			}
 		}
-		n[j] = 0 - c.sign*slope*width/s.box.Span(j)
+		n[j] = 0 - c.sign*slope*width/s.Box.Span(j)
 	}
-	makeUnit(n)
+	MakeUnit(n)
 	copy(c.n, n)
 	return true
 }
 
 // normal stores a normal at the boundary point x, of either sign and any length.
 // It is the gradient of the level function if that is smooth.
-func (s *implicitSolid) normal(n, x []float64) bool {
+func (s *Implicit) normal(n, x []float64) bool {
 	if s.gradient(n, x) {
 		return true
 	}
@@ -259,7 +262,7 @@ func (s *implicitSolid) normal(n, x []float64) bool {
 
 // gradient stores that of the level function by differences of fourth order, and
 // reports whether those of second order agree with them.
-func (s *implicitSolid) gradient(g, x []float64) bool {
+func (s *Implicit) gradient(g, x []float64) bool {
 	const (
 		step      = 0x1p-14 // of the box: rounding and truncation both stay near 1e-12
 		agreement = 1e-5
@@ -267,7 +270,7 @@ func (s *implicitSolid) gradient(g, x []float64) bool {
 	y := slices.Clone(x)
 	var size, doubt float64
 	for k, at := range x {
-		h := (at + step*s.box.Span(k)) - at
+		h := (at + step*s.Box.Span(k)) - at
 		if at-2*h < s.limit.Min[k] || at+2*h > s.limit.Max[k] {
 			return false
 		}

@@ -1,41 +1,36 @@
-package geom
+package volume
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
-// A patch is the part of a wall that bounds a volume.
-type patch struct {
-	of   *volume
-	wall int
-	kind edgeKind
-	box  space.Box
+// A Patch is the part of a wall that bounds a volume.
+type Patch struct {
+	of    *Volume
+	wall  int
+	inner bool // another material lies beyond it
+	box   space.Box
 	// beyond, if set, limits the patch to where it borders on that volume.
-	beyond *volume
+	beyond *Volume
 }
 
-func (v *volume) sides() []Side {
-	var sides []Side
-	for _, p := range v.patches() {
-		sides = append(sides, p)
-	}
-	return sides
-}
+// Sides returns the parts of the walls that bound v.
+func (v *Volume) Sides() []*Patch { return v.patches() }
 
-func (v *volume) findPatches() []*patch {
-	kinds := []edgeKind{outerEdge, interfaceEdge}
+func (v *Volume) findPatches() []*Patch {
+	kinds := []bool{false, true}
 	if v.share == nil {
 		kinds = kinds[:1]
 	}
-	var patches []*patch
+	var patches []*Patch
 	for i := range v.walls {
-		for _, kind := range kinds {
-			p := &patch{of: v, wall: i, kind: kind, box: v.box}
+		for _, inner := range kinds {
+			p := &Patch{of: v, wall: i, inner: inner, box: v.Box}
 			if slices.ContainsFunc(p.axes(), func(k int) bool { return p.sweep(k).any(0) }) {
 				patches = append(patches, p)
 			}
@@ -45,19 +40,19 @@ func (v *volume) findPatches() []*patch {
 }
 
 // axes returns those along which lines cross p.
-func (p *patch) axes() []int {
+func (p *Patch) axes() []int {
 	w := p.of.walls[p.wall]
-	if w.flat() {
-		return []int{w.axis}
+	if w.Flat() {
+		return []int{w.Axis}
 	}
 	return []int{0, 1, 2}
 }
 
 // ends returns where the line through x along axis k leaves v within its box, each
 // place followed by the sign of the way out.
-func (v *volume) ends(x []float64, k int) []float64 {
+func (v *Volume) ends(x []float64, k int) []float64 {
 	var ends []float64
-	lo, hi, tol := v.box.Min[k], v.box.Max[k], v.tol(k)
+	lo, hi, tol := v.Box.Min[k], v.Box.Max[k], v.tol(k)
 	for i, at := range v.chords(x, k) {
 		sign := float64(i%2*2 - 1)
 		within := at - sign*tol
@@ -69,18 +64,18 @@ func (v *volume) ends(x []float64, k int) []float64 {
 }
 
 // crossings returns those ends that lie on p.
-func (p *patch) crossings(x []float64, k int) []float64 {
+func (p *Patch) crossings(x []float64, k int) []float64 {
 	v := p.of
 	var kept []float64
 	for end := range slices.Chunk(v.ends(x, k), 2) {
 		x[k] = end[0]
-		if slices.IndexFunc(v.walls, func(w wall) bool { return w.passes(x, k, v.tol(k)) }) != p.wall {
+		if slices.IndexFunc(v.walls, func(w csg.Wall) bool { return w.Passes(x, k, v.tol(k)) }) != p.wall {
 			continue
 		}
 		if v.share != nil {
 			const clearUlps = 1024 // beyond the rounding of a wall that the line grazes
 			x[k] += end[1] * clearUlps * v.region.Bounds().Ulp(k)
-			if v.region.Contains(x) != (p.kind == interfaceEdge) {
+			if v.region.Contains(x) != p.inner {
 				continue
 			}
 		}
@@ -99,38 +94,30 @@ func (p *patch) crossings(x []float64, k int) []float64 {
 
 // side returns the sign of the way out along axis k at x, which is on p's wall, or 0
 // if x is not on p. It overwrites x[k].
-func (p *patch) side(x []float64, k int) float64 {
+func (p *Patch) side(x []float64, k int) float64 {
 	w, at := p.of.walls[p.wall], x[k]
 	for end := range slices.Chunk(p.crossings(x, k), 2) {
-		if w.flat() || (end[0] > w.ball.ball.Center[k]) == (at > w.ball.ball.Center[k]) {
+		if w.Flat() || (end[0] > w.Ball.Ball.Center[k]) == (at > w.Ball.Ball.Center[k]) {
 			return end[1]
 		}
 	}
 	return 0
 }
 
-func (p *patch) sweep(k int) *sweep {
+func (p *Patch) sweep(k int) *sweep {
 	walls := slices.Clone(p.of.walls)
 	if p.beyond != nil {
-		walls = slices.Concat(walls, p.beyond.walls)
-		slices.SortStableFunc(walls, func(a, b wall) int { return cmp.Compare(btoi(a.level != nil), btoi(b.level != nil)) })
+		walls = append(walls, p.beyond.walls...)
 	}
-	walls = slices.DeleteFunc(walls, func(w wall) bool { return !w.mayMeet(p.of.walls[p.wall]) })
+	walls = slices.DeleteFunc(walls, func(w csg.Wall) bool { return !w.MayMeet(p.of.walls[p.wall]) })
 	return newSweep(p.box, walls, k, func(x []float64) []float64 { return p.crossings(x, k) })
-}
-
-func btoi(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // settle moves x, which is on p with the given normal, just inside unless p is
 // flat and outer, and reports whether it then lies in the volume.
-func (p *patch) settle(x, normal []float64) bool {
+func (p *Patch) settle(x, normal []float64) bool {
 	v := p.of
-	if p.beyond != nil || p.kind == outerEdge && alongAxis(normal) && v.solid.Contains(x) {
+	if p.beyond != nil || !p.inner && csg.AlongAxis(normal) && v.solid.Contains(x) {
 		return true
 	}
 	const farthestUlps = 1 << 10
@@ -146,9 +133,9 @@ func (p *patch) settle(x, normal []float64) bool {
 // Points gives a curved patch points in proportion to its shadows along the three
 // axes, as the freedom of a polynomial on it is. With 0.7 times as many, one on a
 // whole sphere can be 10⁸ times its samples.
-func (p *patch) Points(n int, phase float64) (x, normals []float64) {
+func (p *Patch) Points(n int, phase float64) (x, normals []float64) {
 	x, normals = p.sample(n, phase)
-	if len(x) == 0 || p.of.walls[p.wall].flat() {
+	if len(x) == 0 || p.of.walls[p.wall].Flat() {
 		return x, normals
 	}
 	const mostLines = 2.5 // times n
@@ -161,16 +148,16 @@ func (p *patch) Points(n int, phase float64) (x, normals []float64) {
 }
 
 // scale returns the box against which p is measured.
-func (p *patch) scale() space.Box {
+func (p *Patch) scale() space.Box {
 	if p.beyond != nil {
 		return p.box
 	}
-	return p.of.box
+	return p.of.Box
 }
 
 // shadows returns the sum of p's shadows, in faces of the box. A small one counts for
 // its root, as a short side does.
-func (p *patch) shadows() (sum float64) {
+func (p *Patch) shadows() (sum float64) {
 	const marks = 6
 	for k := range 3 {
 		var crossings int
@@ -183,7 +170,7 @@ func (p *patch) shadows() (sum float64) {
 
 // sample keeps each crossing of n² lines along each axis, if that axis is about the
 // nearest of the three to the normal there.
-func (p *patch) sample(n int, phase float64) (x, normals []float64) {
+func (p *Patch) sample(n int, phase float64) (x, normals []float64) {
 	const nearest = 0.9 // so that the three families overlap
 	scale := p.scale()
 	point, normal := make([]float64, 3), make([]float64, 3)
@@ -192,7 +179,7 @@ func (p *patch) sample(n int, phase float64) (x, normals []float64) {
 			for end := range slices.Chunk(p.crossings(y, k), 2) {
 				copy(point, y)
 				point[k] = end[0]
-				keep := p.of.walls[p.wall].normal(normal, point, k, end[1])
+				keep := p.of.walls[p.wall].Normal(normal, point, k, end[1])
 				for j := range normal {
 					keep = keep && math.Abs(normal[k])*scale.Span(k) >= nearest*math.Abs(normal[j])*scale.Span(j)
 				}
@@ -205,20 +192,21 @@ func (p *patch) sample(n int, phase float64) (x, normals []float64) {
 	return x, normals
 }
 
-func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
+// Quadrature returns a rule for polynomials whose degrees have a Euclidean norm under 2n.
+func (p *Patch) Quadrature(n int) (x, normals, weights []float64) {
 	w := p.of.walls[p.wall]
 	point, normal := make([]float64, 3), make([]float64, 3)
 	add := func(y []float64, k int, sign, weight float64) {
 		copy(point, y)
-		if w.normal(normal, point, k, sign) && p.settle(point, normal) {
+		if w.Normal(normal, point, k, sign) && p.settle(point, normal) {
 			x, normals, weights = append(x, point...), append(normals, normal...), append(weights, weight)
 		}
 	}
 	switch {
-	case sampledWalls(p.sweep(0).walls):
+	case csg.Sampled(p.sweep(0).walls):
 		// dS = Σ |n[k]|·dA[k], where A[k] is the area seen along axis k.
 		for _, k := range p.axes() {
-			settled := p.of.weightedLines(k, n, func(y []float64, _ spans, weight float64) {
+			settled := p.of.weightedLines(k, n, func(y []float64, _ csg.Spans, weight float64) {
 				for end := range slices.Chunk(p.crossings(y, k), 2) {
 					y[k] = end[0]
 					before := len(weights)
@@ -232,17 +220,18 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 				return p.box.Center(), []float64{1, 0, 0}, []float64{math.NaN()}
 			}
 		}
-	case w.flat():
+	case w.Flat():
 		face := p.box.Clone()
-		face.Min[w.axis], face.Max[w.axis] = w.at, w.at
+		face.Min[w.Axis], face.Max[w.Axis] = w.At, w.At
 		for _, sign := range []float64{-1, 1} {
-			nodes, areas := p.of.flatRule(face, p.sweep(0).walls, w.axis, n, func(y []float64) bool { return p.side(y, w.axis) == sign })
+			faces := func(y []float64) bool { return p.side(y, w.Axis) == sign }
+			nodes, areas := p.of.flatRule(face, p.sweep(0).walls, w.Axis, n, faces)
 			for i, area := range areas {
-				add(nodes[3*i:][:3], w.axis, sign, area)
+				add(nodes[3*i:][:3], w.Axis, sign, area)
 			}
 		}
 	default:
-		b := w.ball.ball
+		b := w.Ball.Ball
 		steepest := func(y []float64) (k int, outward float64) {
 			for j := range y {
 				d := y[j] - b.Center[j]
@@ -263,10 +252,14 @@ func (p *patch) Quadrature(n int) (x, normals, weights []float64) {
 	return x, normals, weights
 }
 
-func (p *patch) At(float64, []float64, []float64) { panic("geom: a surface has no single parameter") }
+// At panics.
+func (p *Patch) At(float64, []float64, []float64) { panic("geom: a surface has no single parameter") }
 
-func (p *patch) Ends() (a, b [2]float64) { panic("geom: only a side in the plane has ends") }
+// Ends panics.
+func (p *Patch) Ends() (a, b [2]float64) { panic("geom: only a side in the plane has ends") }
 
-func (p *patch) Straight() bool { return p.of.walls[p.wall].flat() }
+// Straight reports whether p is flat.
+func (p *Patch) Straight() bool { return p.of.walls[p.wall].Flat() }
 
-func (p *patch) Interface() bool { return p.kind == interfaceEdge }
+// Interface reports whether another material lies beyond p.
+func (p *Patch) Interface() bool { return p.inner }

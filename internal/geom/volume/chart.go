@@ -1,29 +1,22 @@
-package geom
+package volume
 
 import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/csg"
 )
-
-// An Arc is a part of a side in the plane that is smooth, and monotone along both axes.
-type Arc = plane.Arc
-
-// Arcs returns the arcs of a side in two dimensions.
-func Arcs(s Side) []Arc { return s.(*plane.Stretch).Arcs() }
 
 // A Chart is a side in three dimensions as the lines along one axis meet it. A
 // line is given by two coordinates, the outer and the inner. The integral over
 // a side is the sum over its charts of the integrals over those.
 type Chart struct {
-	patch *patch
+	patch *Patch
 	sweep *sweep
 }
 
-// Charts returns the charts of a side in three dimensions, for one goroutine.
-func Charts(s Side) (charts []Chart) {
-	p := s.(*patch)
+// Charts returns the charts of p, for one goroutine.
+func (p *Patch) Charts() (charts []Chart) {
 	for _, k := range p.axes() {
 		charts = append(charts, Chart{p, p.sweep(k)})
 	}
@@ -44,7 +37,7 @@ func (c Chart) ranges(depth int) (ends []float64) {
 	places := c.sweep.places(depth)
 	for i, to := range places[1:] {
 		from := places[i]
-		if sampledWalls(c.sweep.walls) || c.sweep.occupied(depth, from+offCenter*(to-from)) {
+		if csg.Sampled(c.sweep.walls) || c.sweep.occupied(depth, from+offCenter*(to-from)) {
 			ends = append(ends, from, to)
 		}
 	}
@@ -61,7 +54,7 @@ func (c Chart) Visit(outer, inner float64, f func(x, normal []float64, weight fl
 	for end := range slices.Chunk(p.crossings(line, k), 2) {
 		copy(x, line)
 		x[k] = end[0]
-		if !p.of.walls[p.wall].normal(normal, x, k, end[1]) || !p.settle(x, normal) {
+		if !p.of.walls[p.wall].Normal(normal, x, k, end[1]) || !p.settle(x, normal) {
 			continue
 		}
 		var powers [3]float64 // |n|⁷, and the share of an axis is |n|⁸ over their sum

@@ -1,9 +1,10 @@
-package geom
+package volume
 
 import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -12,7 +13,7 @@ import (
 // axis. The set may be a volume, or a surface that those lines cross.
 type sweep struct {
 	box   space.Box
-	walls []wall // all that bound the set
+	walls []csg.Wall // all that bound the set
 	axes  [3]int
 	// line returns what the set has on the line through x. It may overwrite
 	// the coordinate along the line.
@@ -22,7 +23,7 @@ type sweep struct {
 }
 
 // newSweep returns a sweep whose lines run along axis k.
-func newSweep(box space.Box, walls []wall, k int, line func(x []float64) []float64) *sweep {
+func newSweep(box space.Box, walls []csg.Wall, k int, line func(x []float64) []float64) *sweep {
 	return &sweep{box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3), sample.Unlimited()}
 }
 
@@ -35,19 +36,17 @@ const (
 	sweepHalvings = 6
 )
 
-func sampledWalls(walls []wall) bool { return len(walls) > 0 && walls[len(walls)-1].level != nil }
-
 // fixed returns the plane, if any, within which axes[depth] is explored.
-func (s *sweep) fixed(depth int) []axisPlane {
-	return []axisPlane{{s.axes[0], s.x[s.axes[0]]}}[:depth]
+func (s *sweep) fixed(depth int) []csg.AxisPlane {
+	return []csg.AxisPlane{{Axis: s.axes[0], At: s.x[s.axes[0]]}}[:depth]
 }
 
 // places divides axes[depth] into slabs, each of which is occupied all along or
 // not at all, unless the set is sampled.
 func (s *sweep) places(depth int) []float64 {
 	k := s.axes[depth]
-	places := criticalPlaces(s.walls, s.box, k, s.fixed(depth)...)
-	if sampledWalls(s.walls) {
+	places := csg.CriticalPlaces(s.walls, s.box, k, s.fixed(depth)...)
+	if csg.Sampled(s.walls) {
 		// The thin slabs at the ends catch a tip that enters through a face.
 		for _, u := range append(sample.ChebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
 			places = append(places, sample.Between(s.box.Min[k], s.box.Max[k], u))
@@ -81,15 +80,15 @@ func (s *sweep) any(depth int) bool {
 }
 
 // support returns the parts of axes[depth] whose sections meet the set.
-func (s *sweep) support(depth int) spans {
+func (s *sweep) support(depth int) csg.Spans {
 	places := s.places(depth)
-	var ends spans
+	var ends csg.Spans
 	var last float64 // the middle of the slab before
 	for i, v := range places[1:] {
 		mid, was := sample.Between(places[i], v, offCenter), len(ends)%2 == 1
 		if s.occupied(depth, mid) != was {
 			end := places[i]
-			if i > 0 && sampledWalls(s.walls) {
+			if i > 0 && csg.Sampled(s.walls) {
 				tol := (mid - last) / (1 << sweepHalvings)
 				end = sample.LastTrue(last, mid, tol, func(v float64) bool { return s.occupied(depth, v) == was })
 			}
@@ -111,7 +110,7 @@ func (s *sweep) tighten(box space.Box) bool {
 		return false
 	}
 	pad := 0.0
-	if sampledWalls(s.walls) {
+	if csg.Sampled(s.walls) {
 		pad = s.box.Span(k) / sweepMarks // for a tip between the looks
 	}
 	box.Min[k], box.Max[k] = max(box.Min[k], ends[0]-pad), min(box.Max[k], ends[len(ends)-1]+pad)
@@ -131,9 +130,9 @@ func (s *sweep) sample(depth int, n []int, scale space.Box, phase float64, visit
 	k, ends := s.axes[depth], s.support(depth)
 	// A flat wall is a step in the sections, and each side of it needs samples.
 	for _, w := range s.walls {
-		i, found := slices.BinarySearch(ends, w.at)
-		if w.flat() && w.axis == k && !found && i%2 == 1 {
-			ends = slices.Insert(ends, i, w.at, w.at)
+		i, found := slices.BinarySearch(ends, w.At)
+		if w.Flat() && w.Axis == k && !found && i%2 == 1 {
+			ends = slices.Insert(ends, i, w.At, w.At)
 		}
 	}
 	for _, s.x[k] = range spread(ends, n[k], scale.Span(k), phase) {
@@ -147,7 +146,7 @@ func (s *sweep) sample(depth int, n []int, scale space.Box, phase float64, visit
 
 // spread returns Chebyshev points of each interval, n of them for the given
 // length. Several intervals help each other, and get fewer.
-func spread(ends spans, n int, length, phase float64) []float64 {
+func spread(ends csg.Spans, n int, length, phase float64) []float64 {
 	var points []float64
 	for i := 0; i < len(ends); i += 2 {
 		fraction := (ends[i+1] - ends[i]) / length

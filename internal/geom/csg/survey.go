@@ -1,4 +1,4 @@
-package geom
+package csg
 
 import (
 	"context"
@@ -26,9 +26,9 @@ type survey struct {
 	best    []float64
 }
 
-// surveyBounds returns a tight box around the points of limit where level ≤ 0,
+// SurveyBounds returns a tight box around the points of limit where level ≤ 0,
 // or a hollow one if it finds no volume. The seeds are known to be such points.
-func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64,
+func SurveyBounds(ctx context.Context, limit space.Box, seeds [][]float64,
 	level func([]float64) float64,
 ) (space.Box, error) {
 	const (
@@ -68,7 +68,7 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64,
 			s.search(x, view, climbRounds, &x[i/2])
 		}
 		// Look again, more closely, if the set fills little of the view.
-		next, shrunk := opIntersection.Bounds(s.found.Grown(room, 0), limit), false
+		next, shrunk := Intersection.Bounds(s.found.Grown(room, 0), limit), false
 		for k := range dim {
 			shrunk = shrunk || next.Span(k) < view.Span(k)/2
 		}
@@ -76,7 +76,7 @@ func surveyBounds(ctx context.Context, limit space.Box, seeds [][]float64,
 			break
 		}
 		if !shrunk {
-			return opIntersection.Bounds(s.found.Grown(max(pad, padPerAxis*float64(dim-3)), 0), limit), s.Err
+			return Intersection.Bounds(s.found.Grown(max(pad, padPerAxis*float64(dim-3)), 0), limit), s.Err
 		}
 		view = next
 	}

@@ -1,5 +1,4 @@
-// Package shapes holds the domains that tests, examples and figures share.
-package shapes
+package testenv
 
 // Pi returns the 32 coefficients, for rbf.FourierCurve, of a smooth π-shaped
 // curve within [-1,1]², traced counterclockwise.

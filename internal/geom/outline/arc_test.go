@@ -1,4 +1,4 @@
-package plane
+package outline
 
 import (
 	"math"
@@ -16,11 +16,11 @@ func TestArcsAreMonotoneBetweenCloseTurns(t *testing.T) {
 		series[0][i], series[1][i] = s*s*s-3*half*half*s, s
 	}
 	series = [2]sample.Series{series[0].Coefficients(), series[1].Coefficients()}
-	arcs := monotoneArcs(vec2{}, vec2{}, series, vec2{1e-15, 1e-15}, 0, 1)
+	arcs := MonotoneArcs(Vec{}, Vec{}, series, Vec{1e-15, 1e-15}, 0, 1)
 	if len(arcs) != 3 {
 		t.Fatalf("%d arcs, want 3", len(arcs))
 	}
-	if c := arcs[1]; !(math.Abs(c.t0-(middle-half)) < 1e-11 && math.Abs(c.t1-(middle+half)) < 1e-11) {
-		t.Errorf("it turns at %v and %v", c.t0, c.t1)
+	if c := arcs[1]; !(math.Abs(c.T0-(middle-half)) < 1e-11 && math.Abs(c.T1-(middle+half)) < 1e-11) {
+		t.Errorf("it turns at %v and %v", c.T0, c.T1)
 	}
 }

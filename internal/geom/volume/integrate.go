@@ -1,11 +1,12 @@
-package geom
+package volume
 
 import (
 	"context"
 	"math"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/geom/plane"
+	"github.com/rbf/rbf/internal/geom/csg"
+	"github.com/rbf/rbf/internal/geom/outline"
 	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
@@ -25,15 +26,12 @@ type integrator struct {
 	abs float64 // the sum for |f|
 }
 
-// Integrate returns the integral over r of a smooth f that is defined on all
-// of r's bounds and has no wavelength below 2·step[k] along axis k. The noise
+// Integrate returns the integral over s of a smooth f that is defined on all
+// of s's bounds and has no wavelength below 2·step[k] along axis k. The noise
 // in f, relative to its size, limits how well two rules can agree.
-func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
+func Integrate(ctx context.Context, s csg.Solid, step []float64, noise float64,
 	f func(x []float64) float64,
 ) (float64, error) {
-	if err := checkStep(ctx, r, step); err != nil {
-		return math.NaN(), err
-	}
 	// The budget is about half a minute of evaluating a model.
 	fresh := func(f func([]float64) float64) *integrator {
 		return &integrator{
@@ -46,53 +44,50 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
 	if len(step) > 3 {
 		nodes := 1.0 // far fewer than any rule will use
 		for k, h := range step {
-			nodes *= float64(gaussOrder(min(r.Bounds().Span(k)/h, 1))) / 2
+			nodes *= float64(gaussOrder(min(s.Bounds().Span(k)/h, 1))) / 2
 		}
 		q.Spend(nodes)
 	}
-	exact := q.exact(r.solid, 1)
+	exact := q.exact(s, 1)
 	if q.Err == nil {
 		q = fresh(f)
 		switch {
 		case exact:
-			q.exact(r.solid, 1)
-		case len(step) == 3 && !r.sampled:
-			q.overlapping(ctx, r.solid)
+			q.exact(s, 1)
+		case len(step) == 3 && !csg.Sampled(csg.WallsOf(s, Margin(s.Bounds()))):
+			q.overlapping(ctx, s)
 		default:
-			q.sliced(ctx, r.solid, noise)
+			q.sliced(ctx, s, noise)
 		}
 	}
 	if q.Err == nil && !num.Finite(q.sum.Total) {
 		q.Err = errs.Errorf(errs.NotFinite, "the integral is %v", q.sum.Total)
 	}
-	if err := r.blame(q.Err); err != nil {
-		return math.NaN(), err
-	}
-	return q.sum.Total, nil
+	return q.sum.Total, q.Err
 }
 
 // exact adds sign times the integral over s, if s has a rule that is exact to
 // rounding.
-func (q *integrator) exact(s solid, sign float64) bool {
+func (q *integrator) exact(s csg.Solid, sign float64) bool {
 	switch s := s.(type) {
-	case spans:
+	case csg.Spans:
 		q.line(0, s, sign)
-	case boxSolid:
-		q.box(s.box, 0, sign)
-	case *ballSolid:
-		q.ball(s.ball.Center, s.ball.Radius, 0, sign)
-	case planeSolid:
+	case csg.Box:
+		q.box(s.Box, 0, sign)
+	case *csg.Round:
+		q.ball(s.Ball.Center, s.Ball.Radius, 0, sign)
+	case csg.Plane:
 		q.green(s.Outline, sign)
-	case *combinedSolid:
+	case *csg.Combined:
 		switch {
-		case solidsApart(s.a, s.b):
-			return s.op == opIntersection || q.exact(s.a, sign) && (s.op == opDifference || q.exact(s.b, sign))
-		case s.op == opDifference:
-			return solidWithin(s.b, s.a) && q.exact(s.a, sign) && q.exact(s.b, -sign)
-		case s.op == opUnion && solidWithin(s.b, s.a), s.op == opIntersection && solidWithin(s.a, s.b):
-			return q.exact(s.a, sign)
-		case s.op == opUnion && solidWithin(s.a, s.b), s.op == opIntersection && solidWithin(s.b, s.a):
-			return q.exact(s.b, sign)
+		case csg.Apart(s.A, s.B):
+			return s.Op == csg.Intersection || q.exact(s.A, sign) && (s.Op == csg.Difference || q.exact(s.B, sign))
+		case s.Op == csg.Difference:
+			return csg.Within(s.B, s.A) && q.exact(s.A, sign) && q.exact(s.B, -sign)
+		case s.Op == csg.Union && csg.Within(s.B, s.A), s.Op == csg.Intersection && csg.Within(s.A, s.B):
+			return q.exact(s.A, sign)
+		case s.Op == csg.Union && csg.Within(s.A, s.B), s.Op == csg.Intersection && csg.Within(s.B, s.A):
+			return q.exact(s.B, sign)
 		}
 		return false
 	default:
@@ -102,9 +97,9 @@ func (q *integrator) exact(s solid, sign float64) bool {
 }
 
 // overlapping adds the integral over any combination of boxes and balls in three dimensions.
-func (q *integrator) overlapping(ctx context.Context, s solid) {
+func (q *integrator) overlapping(ctx context.Context, s csg.Solid) {
 	waves := func(k int, z complex128) float64 { return math.Pi * math.Abs(imag(z)) / q.step[k] }
-	volumes, err := volumesOf(ctx, s)
+	volumes, err := Divide(ctx, s)
 	q.Err = err
 	for _, v := range volumes {
 		lines := v.sweep(2)
@@ -205,7 +200,7 @@ func (q *integrator) ball(c []float64, r float64, k int, weight float64) {
 
 // green applies Green's theorem: ∬f = ∮F dy, where F is the integral of f
 // along x from the middle of the loop.
-func (q *integrator) green(o *plane.Outline, sign float64) {
+func (q *integrator) green(o *outline.Outline, sign float64) {
 	for c := range o.Paths() {
 		var steps float64
 		for u := 0.0; u <= 1; u += 0.25 {

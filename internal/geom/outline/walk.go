@@ -1,4 +1,4 @@
-package plane
+package outline
 
 import (
 	"math"
@@ -9,7 +9,7 @@ import (
 // A walk is a request for boundary points.
 type walk struct {
 	*sample.WorkLimit
-	step  vec2
+	step  Vec
 	phase float64
 	emit  func(x, normal []float64)
 }
@@ -21,10 +21,10 @@ func (o *Outline) Walk(e *sample.WorkLimit, steps []float64, phase float64, emit
 		sharpTurn = 0.2  // radians: a corner however short its sides
 		leastTurn = 1e-4 // a corner if one side is half a step long
 	)
-	step := vec2(steps)
+	step := Vec(steps)
 	w := walk{e, step, phase, emit}
-	for _, loop := range o.loops {
-		slight, all := slightArcs(loop), loop
+	for _, loop := range o.Loops {
+		slight, all := SlightArcs(loop), loop
 		loop = nil
 		for i, c := range all {
 			if !slight[i] {
@@ -36,8 +36,8 @@ func (o *Outline) Walk(e *sample.WorkLimit, steps []float64, phase float64, emit
 		var corners []int
 		for i := range loop {
 			c, d := &loop[(i+len(loop)-1)%len(loop)], &loop[i]
-			turn := c.tangent(1).over(step).unit().angleTo(d.tangent(0).over(step).unit())
-			long := max(c.b.minus(c.a).over(step).length(), d.b.minus(d.a).over(step).length()) > 0.5
+			turn := c.Tangent(1).Over(step).Unit().AngleTo(d.Tangent(0).Over(step).Unit())
+			long := max(c.B.Minus(c.A).Over(step).Length(), d.B.Minus(d.A).Over(step).Length()) > 0.5
 			if turn > sharpTurn || turn > leastTurn && long {
 				corners = append(corners, i)
 			}
@@ -56,7 +56,7 @@ func (o *Outline) Walk(e *sample.WorkLimit, steps []float64, phase float64, emit
 
 // walkSide spaces points evenly over loop[from:to], indexed cyclically, in a
 // measure that counts a step or a sixteenth of a turn as one.
-func (o *Outline) walkSide(w walk, loop []arc, from, to int, cornered bool) {
+func (o *Outline) walkSide(w walk, loop []Arc, from, to int, cornered bool) {
 	type span struct {
 		arc            int
 		u0, u1, s0, s1 float64
@@ -64,18 +64,18 @@ func (o *Outline) walkSide(w walk, loop []arc, from, to int, cornered bool) {
 	var table []span
 	var total float64
 	step := w.step
-	heading := loop[from].tangent(0).over(step).unit()
+	heading := loop[from].Tangent(0).Over(step).Unit()
 	for i := from; i < to && w.Spend(1); i++ {
 		c := &loop[i%len(loop)]
 		parts := 1.0
-		if c.path != nil {
-			parts = 8 + math.Ceil(min(c.b.minus(c.a).over(step).length(), 256))
+		if c.Path != nil {
+			parts = 8 + math.Ceil(min(c.B.Minus(c.A).Over(step).Length(), 256))
 		}
-		p := c.a
+		p := c.A
 		for j := 0.0; j < parts; j++ {
-			q, _ := c.at((j + 1) / parts)
-			next := c.tangent((j + 1) / parts).over(step).unit()
-			ds := max(q.minus(p).over(step).length(), heading.angleTo(next)*8/math.Pi)
+			q, _ := c.At((j + 1) / parts)
+			next := c.Tangent((j + 1) / parts).Over(step).Unit()
+			ds := max(q.Minus(p).Over(step).Length(), heading.AngleTo(next)*8/math.Pi)
 			table = append(table, span{i, j / parts, (j + 1) / parts, total, total + ds})
 			p, heading, total = q, next, total+ds
 		}
@@ -106,8 +106,8 @@ func (o *Outline) walkSide(w walk, loop []arc, from, to int, cornered bool) {
 		if s > t.s0 {
 			u += (t.u1 - t.u0) * min((s-t.s0)/(t.s1-t.s0), 1)
 		}
-		if c.path == nil && w.phase != 0 && to-from > 1 {
-			margin := min(0.01/c.b.minus(c.a).over(step).length(), 0.25)
+		if c.Path == nil && w.phase != 0 && to-from > 1 {
+			margin := min(0.01/c.B.Minus(c.A).Over(step).Length(), 0.25)
 			u = min(max(u, margin), 1-margin) // off the slight corners too
 		}
 		before := c
@@ -127,28 +127,28 @@ func (o *Outline) walkSide(w walk, loop []arc, from, to int, cornered bool) {
 
 // settle returns the point of c at u, moved just inside. At a corner it also
 // moves inside the arc before. It fails only at the tip of a cusp.
-func (o *Outline) settle(before, c *arc, u float64) (vec2, bool) {
-	p, _ := c.at(u)
-	ulp := ulps2(o.box, 1)
-	inward := func(c *arc, u float64) (n vec2, depth float64) {
-		v := c.tangent(u).over(ulp).unit()
-		if !c.level(0) && !c.level(1) {
+func (o *Outline) settle(before, c *Arc, u float64) (Vec, bool) {
+	p, _ := c.At(u)
+	ulp := Ulps(o.Box, 1)
+	inward := func(c *Arc, u float64) (n Vec, depth float64) {
+		v := c.Tangent(u).Over(ulp).Unit()
+		if !c.Level(0) && !c.Level(1) {
 			depth = 1
 		}
-		return vec2{-v[1], v[0]}, depth
+		return Vec{-v[1], v[0]}, depth
 	}
 	n, dn := inward(c, u)
-	move := vec2{dn * n[0], dn * n[1]}
+	move := Vec{dn * n[0], dn * n[1]}
 	if before != c {
 		m, dm := inward(before, 1)
-		det := n.cross(m)
+		det := n.Cross(m)
 		if math.Abs(det) > 1e-4 {
-			move = vec2{(dn*m[1] - dm*n[1]) / det, (dm*n[0] - dn*m[0]) / det}
+			move = Vec{(dn*m[1] - dm*n[1]) / det, (dm*n[0] - dn*m[0]) / det}
 		}
 	}
 	for ulps := float64(sample.NudgeUlps); ulps < 1e5; ulps *= 2 {
-		x := (vec2{p[0] + ulps*ulp[0]*move[0], p[1] + ulps*ulp[1]*move[1]})
-		if o.inside(x[:]) {
+		x := (Vec{p[0] + ulps*ulp[0]*move[0], p[1] + ulps*ulp[1]*move[1]})
+		if o.Inside(x[:]) {
 			return x, true
 		}
 	}
