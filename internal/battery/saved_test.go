@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"hash/crc32"
 	"math"
@@ -278,6 +277,9 @@ func FuzzSavedNumbers(f *testing.F) {
 
 // Bounds that a valid checksum vouches for may yet be absurd.
 func TestSavedBoundsCannotMakeWork(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
 	const dimAt, boundsAt = 8, 104
 	for which, body := range savedBodies() {
 		dim := int(body[dimAt])
@@ -285,16 +287,18 @@ func TestSavedBoundsCannotMakeWork(t *testing.T) {
 			body = slices.Clone(body)
 			binary.LittleEndian.PutUint64(body[boundsAt+8*dim:], math.Float64bits(high))
 			var m rbf.Model
-			if !opens(t, &m, body) || m.Cells() != nil || dim > 3 {
+			if !opens(t, &m, body) {
 				continue
 			}
-			_, _, err := m.Minimum(m.Bounds())
-			if dim == 1 {
-				_, err = m.Roots()
+			if high < 0 {
+				t.Errorf("model %d opens with its bounds inside out", which)
 			}
-			if high < 0 || !errors.Is(err, rbf.ErrTooLarge) {
-				t.Errorf("model %d with its bounds up to %g opens, and its search gives the error %v", which, high, err)
+			capped("Minimum", func() { _, _, _ = m.Minimum(m.Bounds()) })
+			if dim == 1 && m.Report().N > 0 {
+				_, err := m.Roots()
+				testenv.WantError(t, err, rbf.ErrTooLarge, "damaged")
 			}
+			capped("Roots", func() { _, _ = m.Roots() })
 		}
 	}
 }
