@@ -9,6 +9,7 @@
 //	pdes       large PDEs, and how their costs grow
 //	chebyshev  smooth functions, beside adaptive Chebyshev interpolation in NumPy
 //	eval       calling a model, beside a table of Chebyshev series in Go
+//	splines    splines, beside SciPy's RBFInterpolator, and large ones
 //	lattice    one lattice and scattered data, beside LAPACK, SciPy and gonum
 package main
 

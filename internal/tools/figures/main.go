@@ -35,6 +35,9 @@ func main() {
 		"convergence":     convergence,
 		"disk":            diskErrors,
 		"pi":              piSolution,
+		"warp":            warp,
+		"morph":           morph,
+		"surface":         surface,
 		"bracket":         bracket,
 	}
 	for name, figure := range figures {
