@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	panel = 32 // rows updated together
+	panel = 96 // rows updated together; at n = 2,000, 32 take a third longer
 	depth = 64 // rows applied together, so that they stay in the cache
 )
 
@@ -41,6 +41,9 @@ func Factor(ctx context.Context, a []float64, n int) bool {
 		vec.Axpy(row, -2, row)
 	}
 	return substitute(0, n, panel, func(lo, hi, from, to int) {
+		if hi-lo == panel && ctx.Err() != nil {
+			return
+		}
 		c := lo &^ 7
 		vec.Gemm(hi-lo, n-c, to-from, a[from*n+lo:], 1, n, a[from*n+c:], n, a[lo*n+c:], n)
 	}, func(i int) bool {

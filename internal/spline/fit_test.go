@@ -4,11 +4,13 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -80,5 +82,54 @@ func TestAgreesWithTextbook(t *testing.T) {
 				}
 			}
 		}
+	}
+}
+
+func TestNearestBefore(t *testing.T) {
+	rng := rand.New(rand.NewPCG(2, 2))
+	s, err := newSites(t.Context(), randomData(rng, 3, 200), 2, 0)
+	if err != nil {
+		t.Fatal(err)
+	}
+	o, err := newOrdering(t.Context(), s, []int32{5, 9})
+	if err != nil {
+		t.Fatal(err)
+	}
+	ranked := slices.SortedFunc(slices.Values(o.points), func(p, q point) int { return int(p.rank - q.rank) })
+	const anchors, count = 2, 7
+	least := math.Inf(1)
+	for i := anchors + count; i < len(ranked); i++ {
+		var squares []float64
+		for _, q := range ranked[:i] {
+			squares = append(squares, ranked[i].x.squareTo(&q.x))
+		}
+		testenv.AtMost(t, "a later site's squared gap over an earlier one's", slices.Min(squares)/least, 1/0.8)
+		least = min(least, slices.Min(squares))
+
+		heap := make([]neighbor, count)
+		o.nearestBefore(heap, &ranked[i], anchors)
+		if want := num.Nth(squares[anchors:], count-1); heap[0].square != want {
+			t.Fatalf("rank %d: the farthest neighbor is at %v, want %v", i, heap[0].square, want)
+		}
+	}
+}
+
+// The number of steps is what makes the time linear. A prototype with 30 neighbors took 10 to 15.
+func TestIterationTakesFewSteps(t *testing.T) {
+	testenv.Heavy(t)
+	for _, n := range testenv.Cases([]int{3000}, 100_000) {
+		data, steps, o := randomData(rand.New(rand.NewPCG(3, 3)), 2, n), 0.0, options(2)
+		data.Y = data.Y[:1]
+		o.Progress = func(stage string, _ float64) {
+			if stage == "solving" {
+				steps++
+			}
+		}
+		_, misfits, err := Fit(t.Context(), data, o)
+		if err != nil || steps == 0 {
+			t.Fatal(err, steps)
+		}
+		testenv.AtMost(t, "the misfit", misfits[0].Max, o.Tol)
+		testenv.AtMost(t, "the steps", steps, 15)
 	}
 }
