@@ -213,6 +213,12 @@ func savable(t testing.TB) map[string]*rbf.Model {
 		under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos), nil), rbf.Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
+	corners := mat.NewDense(5, 2, []float64{0, 0, 1, 0, 0, 1, 1, 1, 0.4, 0.5})
+	bump, err := rbf.Spline(t.Context(), corners, mat.NewVecDense(5, []float64{1, 2, 3, 4, 9}))
+	if err != nil {
+		t.Fatal(err)
+	}
+	models["spline"] = bump.Component(0)
 	// The first two were made by hand: true tiles take half a megabyte. The
 	// others are fits to data, the last with its huge coefficients replaced.
 	for _, path := range []string{"v1/mosaic", "v1/quilt", "v2/layers", "v2/bumps", "v2/exact"} {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/fmm"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // Parts are all that defines a spline.
@@ -34,9 +35,8 @@ type Spline struct {
 	curvature [][]float64 // of a piecewise polynomial
 }
 
-var errInvalid = errs.Errorf(errs.Invalid, "a spline's scale, tolerance or centers are out of range or order")
-
-// New keeps the parts, which must be finite and of the right lengths. It refuses those that no fit gives.
+// New keeps the parts, which must be finite and of the right lengths, and may reorder
+// their centers. It refuses those that no fit gives.
 func New(p Parts) (*Spline, error) {
 	fast, valid := p.Tol[0] > 0, p.Scale > 0 && p.Scale <= math.MaxFloat64
 	for _, tol := range p.Tol {
@@ -49,7 +49,7 @@ func New(p Parts) (*Spline, error) {
 		valid = valid && p.Axis(0)[j-1] < p.Axis(0)[j]
 	}
 	if !valid || fast && p.Dim > fmm.MaxDim {
-		return nil, errInvalid
+		return nil, errs.Errorf(errs.Invalid, "a spline's scale, tolerance or centers are out of range")
 	}
 	s := &Spline{Parts: p}
 	if isLine(p.Dim, p.Power) {
@@ -63,8 +63,8 @@ func New(p Parts) (*Spline, error) {
 	}
 	ctx := context.Background() // without a deadline there are no errors
 	tree, from, _ := fmm.NewTree(ctx, p.Centers)
-	if !slices.IsSorted(from) {
-		return nil, errInvalid
+	for o, coef := range s.Coef {
+		s.Coef[o] = num.Pick(coef, from, 1)
 	}
 	return s, s.makeSums(ctx, tree, 1)
 }
