@@ -20,8 +20,9 @@ import (
 // user's functions from every method but Box, Whole, Material, Corners and
 // Mask, as do their sides and faces. All others are safe for concurrent use.
 type Piece struct {
-	body     body
-	material int
+	body      body
+	material  int
+	tolerance float64 // of its rules, or 0
 }
 
 // A body is what a Piece is made of in one dimension or another.
@@ -101,7 +102,7 @@ func (r *Region) Pieces(ctx context.Context) ([]*Piece, error) {
 func asPieces(bodies []body, material int) []*Piece {
 	pieces := make([]*Piece, len(bodies))
 	for i, b := range bodies {
-		pieces[i] = &Piece{b, material}
+		pieces[i] = &Piece{body: b, material: material}
 	}
 	return pieces
 }
@@ -143,7 +144,11 @@ func (p *Piece) Split(axis int, at float64) []*Piece {
 	if len(bodies) == 0 {
 		return []*Piece{p}
 	}
-	return asPieces(bodies, p.material)
+	parts := asPieces(bodies, p.material)
+	for _, part := range parts {
+		part.tolerance = p.tolerance
+	}
+	return parts
 }
 
 // Contains reports whether x lies in p, to rounding.
@@ -168,14 +173,16 @@ func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Inter
 // three dimensions is too rough to find a rule, the only weight is NaN.
 func (p *Piece) Quadrature(n int) (x, weights []float64) { return p.body.Quadrature(n) }
 
-// WithTolerance returns p with cheaper rules in three dimensions, for itself and its sides,
-// faces and parts. They err by about tol on what Gauss's rule integrates to tol on the box.
+// WithTolerance returns p with cheaper rules, for itself and its sides, faces and parts.
+// QuadratureAt errs by about tol. So do all rules in three dimensions, on what Gauss's
+// integrates to tol on the box.
 func (p *Piece) WithTolerance(tol float64) *Piece {
+	loose := &Piece{p.body, p.material, tol}
 	v, ok := p.body.(chunk)
-	if !ok {
-		return p
+	if ok {
+		loose.body = chunk{v.WithTolerance(tol)}
 	}
-	return &Piece{chunk{v.WithTolerance(tol)}, p.material}
+	return loose
 }
 
 // QuadratureAt is Quadrature, to about 1e-11, for polynomials times r^λ with λ > 0,
@@ -184,9 +191,17 @@ func (p *Piece) WithTolerance(tol float64) *Piece {
 func (p *Piece) QuadratureAt(n int, singular [][2]float64) (x, weights []float64) {
 	f, ok := p.body.(figure)
 	if ok && len(singular) > 0 {
-		return f.QuadratureAt(n, singular)
+		return f.QuadratureAt(n, singular, max(p.tolerance, 1e-11))
 	}
 	return p.Quadrature(n)
+}
+
+// Fan returns a rule along the whole boundary of a plane piece that integrates over the
+// piece, to 1e-12, any f that is homogeneous about the apex: r^d·g(θ) with 0 ≤ d ≤ degree.
+// Its sum is (d + 2)·∬f, since that is the divergence of (x − apex)·f. It has a hundredth
+// of the nodes of QuadratureAt.
+func (p *Piece) Fan(degree int, apex [2]float64) (x, weights []float64) {
+	return p.body.(figure).Fan(degree, apex)
 }
 
 // Volume returns the length, area or volume of p, or NaN where Quadrature fails.

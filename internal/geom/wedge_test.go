@@ -160,7 +160,7 @@ func alongBoundary(p *Piece, faces []Face, index int, f func(x, normal []float64
 
 // For a function that is homogeneous of degree d about c, div (x−c)f = (d+2)·f.
 func TestQuadratureAtCorners(t *testing.T) {
-	var nodes, plain int
+	var nodes, loose int
 	for seed := range testenv.Count(10, 200) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 8))
@@ -177,8 +177,8 @@ func TestQuadratureAtCorners(t *testing.T) {
 			for i, p := range pieces {
 				const n = 8
 				x, weights := p.QuadratureAt(n, corners)
-				_, few := p.Quadrature(n)
-				nodes, plain = nodes+len(weights), plain+len(few)
+				looseX, looseWeights := p.WithTolerance(1e-6).QuadratureAt(n, corners)
+				nodes, loose = nodes+len(weights), loose+len(looseWeights)
 				for _, c := range corners {
 					lambda, m := []float64{0.01, 0.5, 2.0 / 3, 1.5}[rng.IntN(4)], float64(rng.IntN(2)*rng.IntN(2*n))
 					_, far := p.Box().Distances(c[:])
@@ -186,16 +186,23 @@ func TestQuadratureAtCorners(t *testing.T) {
 						r, theta := cmplx.Polar(complex(x[0]-c[0], x[1]-c[1]))
 						return math.Pow(r/far, lambda+m) * math.Cos(max(m, 2)*theta+1)
 					}
-					miss := -alongBoundary(p, faces, i, func(x, normal []float64) float64 {
+					want := alongBoundary(p, faces, i, func(x, normal []float64) float64 {
 						return f(x) * ((x[0]-c[0])*normal[0] + (x[1]-c[1])*normal[1]) / (lambda + m + 2)
 					})
-					for j, w := range weights {
-						miss += w * f(x[2*j:])
+					check := func(rule string, factor float64, x, weights []float64, tol float64) {
+						miss := -want
+						for j, w := range weights {
+							miss += factor * w * f(x[2*j:])
+						}
+						testenv.AtMost(t, fmt.Sprint(rule, ": the error for the power ", lambda+m), math.Abs(miss), tol*p.Volume()+1e-13)
 					}
-					testenv.AtMost(t, fmt.Sprint("the error for the power ", lambda+m), math.Abs(miss), 1e-10*p.Volume()+1e-13)
+					check("QuadratureAt", 1, x, weights, 1e-10)
+					check("with a tolerance", 1, looseX, looseWeights, 1e-5)
+					rim, rimWeights := p.Fan(int(max(m, 2))+2, c)
+					check("Fan", 1/(lambda+m+2), rim, rimWeights, 1e-12)
 				}
 			}
 		})
 	}
-	t.Logf("%d nodes, where smooth integrands take %d", nodes, plain)
+	testenv.AtMost(t, "the share of the nodes that a tolerance takes", float64(loose)/float64(nodes), 0.7)
 }

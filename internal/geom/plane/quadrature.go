@@ -42,9 +42,8 @@ func (f *Figure) Quadrature(n int) (x, weights []float64) {
 }
 
 // QuadratureAt is Quadrature for integrands that also have positive powers of the
-// distances from some points, on f's boundary or beyond. It is good to about 1e-11.
-func (f *Figure) QuadratureAt(n int, singular [][2]float64) (x, weights []float64) {
-	const tol = 1e-11
+// distances from some points, on f's boundary or beyond. It errs by about tol.
+func (f *Figure) QuadratureAt(n int, singular [][2]float64, tol float64) (x, weights []float64) {
 	// A power of the distance from a chord's line has an integral of a power higher by 1.
 	along := sample.Graded{Power: 2}
 	across := sample.Graded{Degree: float64(2*n - 1), Power: 1}
@@ -100,19 +99,47 @@ func (t trapezoid) appendBranches(branches []complex128, p outline.Vec, at func(
 	}
 	for _, e := range []*edge{t.lower, t.upper} {
 		end := func(s float64) complex128 { x, _ := at(s); return complex(x, e.Across(0, x)) }
-		// The secant method, from within the panel.
-		var root complex128
-		for s, h := 0.5, 0.5; h > 1e-4; h /= 8 {
-			a, b := max(s-h, 0), min(s+h, 1)
-			root = complex(s, 0) + (complex(p[0], p[1])-end(s))*complex(b-a, 0)/(end(b)-end(a))
-			s = min(max(real(root), 0), 1)
-			if t.lower.Path == nil && t.upper.Path == nil || math.IsNaN(s) {
-				break
-			}
-		}
-		branches = append(branches, root)
+		branches = append(branches, complexRoot(end, p, t.lower.Path == nil && t.upper.Path == nil))
 	}
 	return branches
+}
+
+// complexRoot returns the s at which a path on [0,1], continued to complex s, comes to
+// p. It takes ever shorter secants around the nearest point.
+func complexRoot(path func(s float64) complex128, p outline.Vec, linear bool) (root complex128) {
+	for s, h := 0.5, 0.5; h > 1e-4; h /= 8 {
+		a, b := max(s-h, 0), min(s+h, 1)
+		root = complex(s, 0) + (complex(p[0], p[1])-path(s))*complex(b-a, 0)/(path(b)-path(a))
+		s = min(max(real(root), 0), 1)
+		if linear || math.IsNaN(s) {
+			break
+		}
+	}
+	return root
+}
+
+// Fan returns a rule along all of f's boundary, cuts included, for ∮ F·(x − p)·n ds. F is a
+// positive power of the distance from p times a smooth function, together of at most the degree.
+func (f *Figure) Fan(degree int, p [2]float64) (x, weights []float64) {
+	g := sample.Graded{Phase: math.MaxFloat32, Power: 1, Tol: 1e-14}
+	for _, loop := range f.loops {
+		for i := range loop {
+			e := &loop[i]
+			if e.Path == nil && (e.A == p || e.B == p) {
+				continue
+			}
+			path := func(s float64) complex128 { q, _ := e.At(s); return complex(q[0], q[1]) }
+			g.Degree, g.Branches = float64(degree), []complex128{complexRoot(path, p, e.Path == nil)}
+			if e.Path != nil { // an arc bends little, and its series adds a degree of its own
+				g.Degree = float64(2*degree + sample.SeriesDegree)
+			}
+			g.Visit(func(s, weight float64) {
+				q, v := e.At(s)
+				x, weights = append(x, q[0], q[1]), append(weights, weight*q.Minus(p).Cross(v))
+			})
+		}
+	}
+	return x, weights
 }
 
 // panels visits parts of t on which both edges are smooth functions of some s
