@@ -86,18 +86,27 @@ func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []fl
 // other models, and for those saved in format 1, StdDev returns NaN: see
 // Report.Error instead.
 func (m *Model) StdDev(x []float64) float64 {
+	return math.Abs(m.scale) * m.errorBar(x, func(q *field.Patches, w *field.Scratch) float64 { return q.StdDev(x, w) })
+}
+
+// Noise returns the standard deviation of the noise in a new reading of weight 1
+// at x. Where the readings are equally noisy everywhere it is about Report.Noise;
+// it is exactly that if Smoothing was set, and 0 for [Interpolate]. It is NaN
+// where [Model.StdDev] is.
+func (m *Model) Noise(x []float64) float64 {
+	return m.errorBar(x, func(q *field.Patches, w *field.Scratch) float64 { return q.Noise(x, m.report.Noise, w) })
+}
+
+// errorBar returns f of the model's patches, or NaN if it has none or x is not finite.
+func (m *Model) errorBar(x []float64, f func(*field.Patches, *field.Scratch) float64) float64 {
 	m.checkLength("x", len(x))
 	patches, ok := m.f.(*field.Patches)
-	for _, v := range x {
-		ok = ok && num.Finite(v)
-	}
-	if !ok {
+	if !ok || num.IndexNotFinite(x) >= 0 {
 		return math.NaN()
 	}
 	w := m.pool.Get().(*field.Scratch)
-	deviation := patches.StdDev(x, w)
-	m.pool.Put(w)
-	return math.Abs(m.scale) * deviation
+	defer m.pool.Put(w)
+	return f(patches, w)
 }
 
 // Outliers returns, in ascending order, the rows of the data that

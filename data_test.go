@@ -8,6 +8,7 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf"
@@ -71,9 +72,20 @@ func TestGoldenErrorBars(t *testing.T) {
 	if !slices.Equal(layers.Outliers(), []int{400}) {
 		t.Errorf("the outliers are %v", layers.Outliers())
 	}
+	if layers.Noise([]float64{0.3}) != layers.Report().Noise {
+		t.Errorf("the noise of format 2 is %v, not that of its report", layers.Noise([]float64{0.3}))
+	}
+	spread, base := loadGolden(t, "v3/spread"), loadGolden(t, "v3/base")
+	got := []float64{
+		spread.Noise([]float64{0.3}), spread.Noise([]float64{0.9}), spread.StdDev([]float64{0.55}),
+		base.Noise([]float64{0.3, 0.25}), base.StdDev([]float64{0.3, 0.25}),
+	}
+	if want := []float64{0.04757992, 0.35660195, 0.21562012, 0, 1.20866947}; !floats.EqualApprox(got, want, 1e-6) {
+		t.Errorf("the error bars of format 3 are %v, want %v", got, want)
+	}
 	for _, x := range []float64{math.NaN(), math.Inf(-1)} {
-		if !math.IsNaN(layers.StdDev([]float64{x})) {
-			t.Errorf("StdDev at %v is not NaN", x)
+		if !math.IsNaN(layers.StdDev([]float64{x})) || !math.IsNaN(spread.Noise([]float64{x})) {
+			t.Errorf("an error bar at %v is not NaN", x)
 		}
 	}
 }
@@ -82,7 +94,7 @@ func TestOtherModelsHaveNoErrorBars(t *testing.T) {
 	for _, path := range []string{"v1/line", "v1/quilt"} {
 		m := loadGolden(t, path)
 		deviation := m.StdDev(make([]float64, m.Dim()))
-		if !math.IsNaN(deviation) || m.Outliers() != nil {
+		if !math.IsNaN(deviation) || !math.IsNaN(m.Noise(make([]float64, m.Dim()))) || m.Outliers() != nil {
 			t.Errorf("%s: StdDev is %v, and the outliers are %v", path, deviation, m.Outliers())
 		}
 	}

@@ -220,8 +220,8 @@ func savable(t testing.TB) map[string]*rbf.Model {
 	}
 	models["spline"] = bump.Component(0)
 	// The first two were made by hand: true tiles take half a megabyte. The
-	// others are fits to data, the last with its huge coefficients replaced.
-	for _, path := range []string{"v1/mosaic", "v1/quilt", "v2/layers", "v2/bumps", "v2/exact"} {
+	// others are fits to data, "exact" with its huge coefficients replaced.
+	for _, path := range []string{"v1/mosaic", "v1/quilt", "v2/layers", "v2/bumps", "v2/exact", "v3/spread", "v3/base"} {
 		name := filepath.Base(path)
 		data, err := os.ReadFile("testdata/" + path + ".rbf")
 		models[name] = new(rbf.Model)

@@ -27,6 +27,7 @@ const (
 	tagLayers
 	tagSpline
 	tagMap
+	tagSpreadLayers
 )
 
 // A Header is what a saved model holds besides its field: the model is
@@ -233,6 +234,8 @@ func (d *decoder) field() Field {
 		return d.patches()
 	case tagLayers:
 		return d.layers()
+	case tagSpreadLayers:
+		return d.spreadLayers()
 	case tagCells:
 		return d.cells()
 	case tagSpline:

@@ -94,6 +94,8 @@ type Patch struct {
 	Coef    []float64
 
 	Process Process // tells how certain it is; it has the same shears
+	Spread  Spread
+	Defers  bool // it has only error bars, and leaves the value to the next layer
 }
 
 // Value returns the patch's value at x.

@@ -17,12 +17,16 @@ const (
 )
 
 func (q *Patches) encode(e *encoder) {
-	if q.format1 {
+	if q.oldFormat == 1 {
 		q.encodeFormat1(e)
 		return
 	}
-	e.version = max(e.version, 2)
-	e.ints(tagLayers, len(q.Axes), len(q.Layers), len(q.Bumps)/(len(q.Axes)+2), len(q.Outliers))
+	tag, version := tagSpreadLayers, 3
+	if q.oldFormat == 2 {
+		tag, version = tagLayers, 2
+	}
+	e.version = max(e.version, version)
+	e.ints(tag, len(q.Axes), len(q.Layers), len(q.Bumps)/(len(q.Axes)+2), len(q.Outliers))
 	for _, a := range q.Axes {
 		e.ints(a.From, int(a.Kind))
 		e.floats(a.Unit, a.Shift, a.Half)
@@ -39,10 +43,66 @@ func (q *Patches) encode(e *encoder) {
 	for _, row := range q.Outliers {
 		e.ints(int(row))
 	}
+	if tag == tagSpreadLayers {
+		e.spreads(q)
+	}
+}
+
+// all returns the patches in the order of the format.
+func (q *Patches) all() []*Patch {
+	all := []*Patch{&q.Outer}
+	for _, layer := range q.Layers {
+		for i := range layer {
+			all = append(all, &layer[i])
+		}
+	}
+	return all
+}
+
+// spreads writes what format 3 adds to the layers.
+func (e *encoder) spreads(q *Patches) {
+	e.floats(q.NoiseUnit)
+	for _, p := range q.all() {
+		defers := 0
+		if p.Defers {
+			defers = 1
+		}
+		e.ints(defers, len(p.Spread.Factors))
+		e.floats(p.Spread.Noise, p.Spread.Detail, p.Spread.Reach)
+		e.floats(p.Spread.Factors...)
+	}
+	if q.Outer.Defers {
+		e.floats(q.Base.Stretch...)
+		e.spline(q.Base.Spline.Spline, 0, 1)
+	}
+}
+
+func (d *decoder) spreadLayers() *Patches {
+	q := d.layers()
+	if !d.require(d.version >= 3, "unknown kind of field") {
+		return nil
+	}
+	q.oldFormat, q.NoiseUnit = 0, d.finite()
+	d.require(q.NoiseUnit >= 0, "a scale is negative")
+	for _, p := range q.all() {
+		defers, factors := d.int(), d.int()
+		d.require(defers <= 1 && (factors == 0 || factors == p.Process.Rows), "unknown spread")
+		p.Defers, p.Spread = defers == 1, Spread{Noise: d.finite(), Detail: d.finite(), Reach: d.finite()}
+		if factors > 0 {
+			p.Spread.Factors = d.floats(factors)
+		}
+		d.require(min(p.Spread.Noise, p.Spread.Detail, p.Spread.Reach) >= 0 && !hasNegative(p.Spread.Factors), "a scale is negative")
+	}
+	if q.Outer.Defers {
+		q.Base = &Base{Stretch: d.floats(len(q.Axes))}
+		q.Base.Spline.Spline = d.spline(len(q.Axes), 1)
+		d.require(d.err == nil && slices.Min(q.Base.Stretch) > 0, "a scale is not positive")
+	}
+	return q
 }
 
 func (d *decoder) layers() *Patches {
-	q := new(Patches)
+	q := &Patches{oldFormat: 2}
 	dim, layers := d.count(3), d.int()
 	bumps, outliers := d.count(dim+2), d.int()
 	d.require(d.version >= 2, "unknown kind of field")
@@ -74,6 +134,8 @@ func (d *decoder) layers() *Patches {
 	for d.err == nil && len(q.Outliers) < outliers {
 		q.Outliers = append(q.Outliers, int32(d.int()))
 	}
+	large := slices.DeleteFunc(q.all(), func(p *Patch) bool { return p.Process.Rows <= MaxLocalRows })
+	d.require(len(large) <= 1, "a patch has too many rows")
 	if d.err == nil {
 		q.Index()
 	}
@@ -130,19 +192,19 @@ func (d *decoder) layeredPatch(dim int) Patch {
 }
 
 func (q *Patches) encodeFormat1(e *encoder) {
-	patches := slices.Concat([]Patch{q.Outer}, slices.Concat(q.Layers...))
+	patches := q.all()
 	e.ints(tagPatches, len(patches))
 	for _, a := range q.Axes {
 		e.floats(a.Shift, a.Half)
 	}
-	for i := range patches {
-		e.patch(&patches[i])
+	for _, p := range patches {
+		e.patch(p)
 	}
 }
 
 // patches reads the outer patch and the one layer that format 1 has.
 func (d *decoder) patches() *Patches {
-	q := &Patches{Min: math.Inf(-1), Max: math.Inf(1), format1: true}
+	q := &Patches{Min: math.Inf(-1), Max: math.Inf(1), oldFormat: 1}
 	count := d.count(1)
 	d.require(count > 0, "it has no patches")
 	for a := range slices.Chunk(d.floats(2*d.dim), 2) {

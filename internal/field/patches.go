@@ -1,8 +1,11 @@
 package field
 
 import (
+	"cmp"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
@@ -18,14 +21,37 @@ type Patches struct {
 	Axes     []AxisMap // give the coordinates of the patches and bumps
 	Layers   [][]Patch // finest first, each in the order of a k-d tree
 	Outer    Patch     // follows the last layer; its core is the box around the readings
+	Base     *Base     // follows Outer, if that defers
 	Bumps    []float64 // for each: center, radius and height; in the order of a k-d tree
 	Min, Max float64
 	Outliers []int32 // the rows that the fit does not follow
 
-	format1     bool      // it was read from format 1, which has no Process
+	// NoiseUnit takes the patches' noise to the user's units. It is 0 if the noise is the same everywhere.
+	NoiseUnit float64
+
+	oldFormat   int       // 1 if it was read from a format without Process, 2 from one without Spread
 	layerIndex  []boxTree // of the supports
 	bumpIndex   boxTree   // of groups of bumps
 	factorCache factorCache
+}
+
+// A Base is a global spline under the patches, in their coordinates times Stretch.
+type Base struct {
+	Spline
+	Stretch []float64
+}
+
+// Set sets j, which must be 0, to the base at u.
+func (b *Base) Set(j Jet, u []float64, w *Scratch) {
+	d, mark := len(u), w.Used
+	b.Add(j, floats.MulTo(w.Take(d), u, b.Stretch), w)
+	w.Used = mark
+	if j.Order(d) > 0 {
+		floats.Mul(j.Grad(d), b.Stretch)
+	}
+	for i := 1 + d; i < len(j); i++ {
+		j[i] *= b.Stretch[(i-1)/d-1] * b.Stretch[(i-1)%d]
+	}
 }
 
 // bumpGroup is the number of bumps that share a box of the index, which would
@@ -73,7 +99,7 @@ func (q *Patches) Add(j Jet, x []float64, w *Scratch) {
 	mark := w.Used
 	u := q.mapped(x, w)
 	sum := Jet(w.Take(JetSize(len(u), j.Order(len(x)))))
-	q.blend(sum, 0, u, w, false)
+	q.blend(sum, 0, u, w, fitValue)
 	q.addBumps(sum, u, w)
 	if sum[0] < q.Min || sum[0] > q.Max {
 		sum.constant(min(max(sum[0], q.Min), q.Max))
@@ -83,39 +109,99 @@ func (q *Patches) Add(j Jet, x []float64, w *Scratch) {
 }
 
 // Blended returns the value of the layers alone, at mapped coordinates u.
-func (q *Patches) Blended(u []float64, w *Scratch) float64 {
-	sum := w.Take(1)
-	q.blend(sum, 0, u, w, false)
-	w.Used--
-	return sum[0]
-}
+func (q *Patches) Blended(u []float64, w *Scratch) float64 { return q.blended(u, w, fitValue) }
 
-// StdDev returns the standard deviation of the field at x, or NaN if it was
-// read from format 1. Overlapping patches share their readings, and so their
-// errors: it blends their deviations as Add blends their values.
+// A quantity is something that patches blend. Overlapping ones share their
+// readings, and so their errors: deviations are blended just as values are.
+type quantity int
+
+const (
+	fitValue quantity = iota
+	fitDeviation
+	noiseDeviation
+)
+
+// StdDev returns the standard deviation of the field at x, or NaN if it was read from format 1.
 func (q *Patches) StdDev(x []float64, w *Scratch) float64 {
-	if q.format1 {
+	if q.oldFormat == 1 {
 		return math.NaN()
 	}
 	mark := w.Used
-	u, sum := q.mapped(x, w), w.Take(1)
-	q.blend(sum, 0, u, w, true)
+	u := q.mapped(x, w)
+	deviation := q.blended(u, w, fitDeviation)
+	if q.oldFormat == 0 {
+		deviation = max(deviation, q.deviationOnTheWay(u, w))
+		// A bump is known at its center and its rim. Between them it may be off by half its height.
+		q.eachBump(w.Take(1), u, func(shape Jet, height float64) {
+			deviation = math.Hypot(deviation, 2*shape[0]*(1-shape[0])*height)
+		})
+	}
+	w.Used = mark
+	return deviation
+}
+
+// deviationOnTheWay returns the largest deviation at fixed stations on the way from
+// the readings' box to u. Further out a calmer layer may take over, but nothing becomes better known.
+func (q *Patches) deviationOnTheWay(u []float64, w *Scratch) (largest float64) {
+	// In diagonals of the box. Beyond the last, only the outer patch is left, and has leveled off.
+	const first, growth, last = 1.0 / 64, 1.5, 4
+	box, edge, station := q.Outer.Core, w.Take(len(u)), w.Take(len(u))
+	for k, v := range u {
+		edge[k] = min(max(v, box.Min[k]), box.Max[k])
+	}
+	length := math.Sqrt(squaredDistance(u, edge)) / box.Diagonal()
+	for distance := first; distance < min(length, last); distance *= growth {
+		for k, v := range u {
+			station[k] = edge[k] + distance/length*(v-edge[k])
+		}
+		largest = max(largest, q.blended(station, w, fitDeviation))
+	}
+	return largest
+}
+
+// Noise returns the standard deviation of the noise in a reading of weight 1 at
+// x, given its root mean square over all the readings. It is NaN where StdDev is.
+func (q *Patches) Noise(x []float64, overall float64, w *Scratch) float64 {
+	switch {
+	case q.oldFormat == 1:
+		return math.NaN()
+	case q.NoiseUnit == 0:
+		return overall
+	}
+	mark := w.Used
+	deviation := q.blended(q.mapped(x, w), w, noiseDeviation)
+	w.Used = mark
+	return q.NoiseUnit * deviation
+}
+
+// blended returns a quantity of the layers alone, at mapped coordinates u.
+func (q *Patches) blended(u []float64, w *Scratch, what quantity) float64 {
+	mark := w.Used
+	sum := w.Take(1)
+	q.blend(sum, 0, u, w, what)
 	w.Used = mark
 	return sum[0]
 }
 
-// blend sets sum, which must be 0, to a layer's value at u, or to its standard
-// deviation.
-func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, deviation bool) {
-	evaluate := func(f Jet, p *Patch) {
-		if deviation {
-			f[0] = q.factorCache.get(&p.Process).StdDev(u, w)
-		} else {
-			p.AddTo(f, u, w)
-		}
+// evaluate sets f, which must be 0, to a quantity of one patch at u.
+func (q *Patches) evaluate(f Jet, p *Patch, u []float64, w *Scratch, what quantity) {
+	switch {
+	case what == fitDeviation:
+		deviation := q.factorCache.get(&p.Process).StdDev(u, w)
+		f[0] = math.Hypot(deviation, math.Sqrt(p.Spread.Detail)) * math.Sqrt(p.VarianceFactor(u, w))
+	case what == noiseDeviation:
+		f[0] = math.Sqrt(p.Spread.Noise * p.VarianceFactor(u, w))
+	case p.Defers:
+		q.Base.Set(f, u, w)
+	default:
+		p.AddTo(f, u, w)
 	}
+}
+
+// blend sets sum, which must be 0, to a quantity of a layer at u.
+func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, what quantity) {
 	if layer == len(q.Layers) {
-		evaluate(sum, &q.Outer)
+		q.evaluate(sum, &q.Outer, u, w, what)
 		return
 	}
 	d, n, mark := len(u), len(sum), w.Used
@@ -129,19 +215,26 @@ func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, deviation b
 	miss[0] = 1
 	q.layerIndex[layer].holding(0, len(q.Layers[layer]), u, func(i int) {
 		p := &q.Layers[layer][i]
-		p.weight(weight, f, u)
+		if p.Defers && what == fitValue {
+			return
+		}
+		reach := p.Reach
+		if what != fitValue {
+			reach = cmp.Or(p.Spread.Reach, reach)
+		}
+		p.weight(weight, f, u, reach)
 		if weight[0] == 0 {
 			return
 		}
 		clear(f)
-		evaluate(f, p)
+		q.evaluate(f, p, u, w, what)
 		add(weight)
 		weight.complement()
 		miss.Multiply(weight, d)
 	})
 	if miss[0] != 0 {
 		clear(f)
-		q.blend(f, layer+1, u, w, deviation)
+		q.blend(f, layer+1, u, w, what)
 		add(miss)
 	}
 	total.invert(d)
@@ -149,13 +242,27 @@ func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, deviation b
 	w.Used = mark
 }
 
+// BumpsAt returns the sum of the bumps alone, at mapped coordinates u.
+func (q *Patches) BumpsAt(u []float64, w *Scratch) float64 {
+	mark := w.Used
+	sum := w.Take(1)
+	q.addBumps(sum, u, w)
+	w.Used = mark
+	return sum[0]
+}
+
 // addBumps adds the bumps at u to sum.
 func (q *Patches) addBumps(sum Jet, u []float64, w *Scratch) {
-	d, shape := len(u), Jet(w.Take(len(sum)))
+	q.eachBump(w.Take(len(sum)), u, func(shape Jet, height float64) { vec.Axpy(sum, height, shape) })
+}
+
+// eachBump sets shape to that of each bump over u in turn, and visits it.
+func (q *Patches) eachBump(shape Jet, u []float64, visit func(shape Jet, height float64)) {
+	d := len(u)
 	q.bumpIndex.holding(0, q.bumpIndex.count, u, func(i int) {
 		for bump := range slices.Chunk(q.group(i), d+2) {
 			if shape.bump(u, bump, bump[d]) {
-				vec.Axpy(sum, bump[d+1], shape)
+				visit(shape, bump[d+1])
 			}
 		}
 	})
@@ -174,9 +281,14 @@ func (q *Patches) Refine(step []float64) {
 	if len(q.Layers) > 0 {
 		finest = q.Layers[0]
 	}
+	baseStep := slices.Repeat([]float64{math.Inf(1)}, len(q.Axes))
+	if q.Base != nil {
+		q.Base.Refine(baseStep)
+		floats.Div(baseStep, q.Base.Stretch)
+	}
 	omega := Kernel{}.Cutoff(negligible)
 	for k, axis := range q.Axes {
-		least := math.Inf(1)
+		least := baseStep[k]
 		for i := range finest {
 			p := &finest[i]
 			least = min(least, p.Core.Span(k)/4)
@@ -198,6 +310,9 @@ func (q *Patches) Refine(step []float64) {
 // Centers counts the centers of all the patches.
 func (q *Patches) Centers() int {
 	n := len(q.Outer.Coef)
+	if q.Base != nil {
+		n += q.Base.N
+	}
 	for _, layer := range q.Layers {
 		for i := range layer {
 			n += len(layer[i].Coef)

@@ -10,9 +10,12 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// MaxRows is the most rows that a Process may have. It bounds the memory that
-// a saved model can make StdDev take.
-const MaxRows = 2400
+// The most rows of a Process. They bound the memory and time that a saved model
+// can make StdDev take.
+const (
+	MaxRows      = 2400 // in the one patch that spans all the readings
+	MaxLocalRows = 800  // in any other
+)
 
 // A Process is the Gaussian process behind a patch: an unknown constant plus a
 // signal of covariance Amplitude·K, where K is the mixture, seen at some rows
@@ -35,6 +38,15 @@ func (p *Process) Distances(r2 []float64, i int) {
 		z := p.Points[j*size:][:size]
 		vec.AddSquares(r2, z[size-len(r2):], z[i], eps)
 	}
+}
+
+// distancesFrom returns the squared scaled distances from x to the rows, padding included.
+func (p *Process) distancesFrom(x []float64, w *Scratch) []float64 {
+	r2 := w.Take(vec.Pad(p.Rows))
+	for j, z := range p.Apply(w.Take(len(x)), x) {
+		vec.AddSquares(r2, p.Points[j*len(r2):], z, p.Eps[j])
+	}
+	return r2
 }
 
 // Factor sets the upper triangle of r to the Cholesky factor of K + Nugget,
@@ -119,12 +131,9 @@ func (p *Posterior) StdDev(x []float64, w *Scratch) float64 {
 	if p.factor == nil {
 		return math.NaN()
 	}
-	size, mark := vec.Pad(gp.Rows), w.Used
-	r2, k, variance := w.Take(size), w.Take(gp.Rows), 0.0
-	for j, z := range gp.Apply(w.Take(len(x)), x) {
-		vec.AddSquares(r2, gp.Points[j*size:], z, gp.Eps[j])
-	}
-	gp.Mixture.Each(r2, w.Take(2*size), func(_ int, weight, _ float64, e []float64) {
+	mark := w.Used
+	r2, k, variance := gp.distancesFrom(x, w), w.Take(gp.Rows), 0.0
+	gp.Mixture.Each(r2, w.Take(2*len(r2)), func(_ int, weight, _ float64, e []float64) {
 		vec.Axpy(k, weight, e)
 		variance += weight
 	})
@@ -140,12 +149,12 @@ func (p *Posterior) StdDev(x []float64, w *Scratch) float64 {
 // patches, or 70,000 readings, in 2-D.
 const cacheBytes = 256 << 20
 
-// A factorCache makes each Posterior when it is first needed, and drops the
-// oldest when they exceed cacheBytes.
+// A factorCache makes each Posterior when it is first needed, and drops others
+// at random when they exceed cacheBytes. Dropping the oldest would factor again at
+// every call, once the patches over one point did not all fit.
 type factorCache struct {
 	mu      sync.Mutex
 	entries map[*Process]func() *Posterior
-	queue   []*Process
 	bytes   int
 }
 
@@ -162,12 +171,16 @@ func (c *factorCache) entry(p *Process) func() *Posterior {
 	if c.entries == nil {
 		c.entries = map[*Process]func() *Posterior{}
 	}
-	for c.bytes += p.posteriorBytes(); c.bytes > cacheBytes; c.queue = c.queue[1:] {
-		c.bytes -= c.queue[0].posteriorBytes()
-		delete(c.entries, c.queue[0])
+	c.bytes += p.posteriorBytes()
+	for other := range c.entries {
+		if c.bytes <= cacheBytes {
+			break
+		}
+		c.bytes -= other.posteriorBytes()
+		delete(c.entries, other)
 	}
 	entry = sync.OnceValue(func() *Posterior { return p.Posterior(context.Background(), nil) })
-	c.entries[p], c.queue = entry, append(c.queue, p)
+	c.entries[p] = entry
 	return entry
 }
 

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -34,6 +36,11 @@ func (q *Patches) Sites(box space.Box) (sites [][]float64) {
 			if coef != 0 && p.Core.Holds(u) {
 				add(u)
 			}
+		}
+	}
+	if q.Base != nil {
+		for _, site := range q.Base.Sites(space.Everywhere(len(u))) {
+			add(floats.DivTo(u, site, q.Base.Stretch))
 		}
 	}
 	for bump := range slices.Chunk(q.Bumps, len(u)+2) {

@@ -18,9 +18,9 @@ func smoothStep(t, width float64) (value, first, second float64) {
 }
 
 // weight sets w to the patch's weight at a point x of its support. It spoils step.
-func (p *Patch) weight(w, step Jet, x []float64) {
+func (p *Patch) weight(w, step Jet, x []float64, reach float64) {
 	d := len(x)
-	p.nearness(w, step, x)
+	p.nearness(w, step, x, reach)
 	for k, xk := range x {
 		var edge, width float64
 		switch {
@@ -45,9 +45,9 @@ func (p *Patch) weight(w, step Jet, x []float64) {
 
 // nearness sets w to 1 − Π(1 − b), where b is the ball around each anchor, or to
 // 1 if the patch has none.
-func (p *Patch) nearness(w, ball Jet, x []float64) {
+func (p *Patch) nearness(w, ball Jet, x []float64, reach float64) {
 	w.constant(1)
-	d, inner := len(x), Plateau*p.Reach
+	d, inner := len(x), Plateau*reach
 	for anchor := range slices.Chunk(p.Anchors, d) {
 		if squaredDistance(x, anchor) <= inner*inner {
 			return
@@ -55,14 +55,14 @@ func (p *Patch) nearness(w, ball Jet, x []float64) {
 	}
 	for anchor := range slices.Chunk(p.Anchors, d) {
 		r2 := squaredDistance(x, anchor)
-		if r2 >= p.Reach*p.Reach {
+		if r2 >= reach*reach {
 			continue
 		}
 		// A step in 1/r has a long tail, so that many together fade gently.
 		r := math.Sqrt(r2)
 		const width = 1/Plateau - 1
-		value, first, second := smoothStep((p.Reach/r-1)/width, width)
-		slope := -p.Reach / r2
+		value, first, second := smoothStep((reach/r-1)/width, width)
+		slope := -reach / r2
 		ball.radial(x, anchor, r, value, first*slope, (second*slope-2*first/r)*slope)
 		ball.complement()
 		w.Multiply(ball, d)
@@ -70,6 +70,13 @@ func (p *Patch) nearness(w, ball Jet, x []float64) {
 	if len(p.Anchors) > 0 {
 		w.complement()
 	}
+}
+
+// BumpShape returns the value at x of a bump of height 1.
+func BumpShape(x, center []float64, radius float64) float64 {
+	value := Jet{0}
+	value.bump(x, center, radius)
+	return value[0]
 }
 
 // bump sets j to a smooth step from 1 at the center to 0 at the radius. Beyond

@@ -16,8 +16,10 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/spline"
 )
 
 // Data is a table of readings. All its numbers are finite.
@@ -84,12 +86,26 @@ func Fit(ctx context.Context, data Data, o Options) (Result, error) {
 		return Result{}, err
 	}
 	r.configure(o, u)
-	if err := r.findLogarithms(ctx, data, u, axes); err != nil {
+	if err := r.chooseAxes(ctx, data, u, axes); err != nil {
 		return Result{}, err
 	}
 	cells, err := r.cover(ctx, q, afford(workers, true))
 	if err != nil {
 		return Result{}, err
+	}
+	if q.Outer.Defers {
+		q.Base, err = r.base(ctx, cells, spline.Options{
+			Power: r.spline.Power, Tol: exactMisfit / 2, Workers: workers, Progress: func(string, float64) {},
+			Afford: func(bytes float64, what string) error {
+				return o.Afford(bytes+r.memory(n, len(axes), 1, len(cells) > 1, true), what)
+			},
+		})
+		if err != nil {
+			return Result{}, err
+		}
+	}
+	if o.Noise == 0 {
+		q.NoiseUnit = u.scale * u.rootWeight
 	}
 	var sum tally
 	for _, c := range cells {
@@ -123,15 +139,15 @@ func (r *refiner) configure(o Options, u units) {
 	r.keepOutliers = o.KeepOutliers || o.Noise > 0
 	if o.Noise == 0 {
 		r.tol = max(o.Tol*(u.top/u.scale), leastTol)
-		r.noise = noiseModel{known: pureError(r.tree.rows, r.tree.dim)}
+		r.noise = kriging.NoiseModel{Known: pureError(r.tree.rows, r.tree.dim)}
 		return
 	}
 	// A large offset excuses no misfit from a stated noise, but its rounding does.
 	r.tol = max(o.Tol, leastTol*(u.top/u.scale))
 	r.deviation = min(o.Noise/u.scale/u.rootWeight, 1e15)
-	r.noise.stated = true
+	r.noise.Stated = true
 	if r.deviation > leastNoise {
-		r.noise.known = r.deviation * r.deviation
+		r.noise.Known = r.deviation * r.deviation
 	}
 }
 

@@ -64,17 +64,19 @@ func inner(dim int, f scalar) survey {
 	}, f, 0)
 }
 
-// misses returns the root mean square and the largest error of m on s.
-func (s survey) misses(m *rbf.Model) (rms, worst float64) {
-	e := m.EvalAll(nil, s.x)
-	if floats.Sub(e, s.y); floats.HasNaN(e) {
-		return math.NaN(), math.NaN()
+// misses returns the root mean square and the largest error of f on s.
+func (s survey) misses(f scalar) (rms, worst float64) {
+	for i, y := range s.y {
+		e := f(s.x.RawRowView(i)) - y
+		rms, worst = math.Hypot(rms, e), max(worst, math.Abs(e))
 	}
-	return floats.Norm(e, 2) / math.Sqrt(float64(len(e))), floats.Norm(e, math.Inf(1))
+	return rms / math.Sqrt(float64(len(s.y))), worst
 }
 
-func (s survey) rms(m *rbf.Model) float64   { rms, _ := s.misses(m); return rms }
-func (s survey) worst(m *rbf.Model) float64 { _, worst := s.misses(m); return worst }
+func (s survey) rmsOf(f scalar) float64     { rms, _ := s.misses(f); return rms }
+func (s survey) worstOf(f scalar) float64   { _, worst := s.misses(f); return worst }
+func (s survey) rms(m *rbf.Model) float64   { return s.rmsOf(m.Eval) }
+func (s survey) worst(m *rbf.Model) float64 { return s.worstOf(m.Eval) }
 
 // affordable reports whether this run has time for a fit to n readings.
 func affordable(n int) bool { return n <= 2000 || testenv.IsLarge() }

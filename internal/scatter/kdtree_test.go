@@ -13,7 +13,7 @@ import (
 func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 	coarse := func(rng *rand.Rand, x []float64) { x[0], x[1] = float64(rng.IntN(5))/4, float64(rng.IntN(40))/39 }
 	for _, place := range []func(*rand.Rand, []float64){testenv.Uniform, testenv.Clustered, coarse} {
-		rows, rng := randomRows(2000, 2, place, testenv.Franke, 0), rand.New(rand.NewPCG(2, 2))
+		rows, rng := testenv.Rows(2000, 2, place, testenv.Franke, 0), rand.New(rand.NewPCG(2, 2))
 		tree := kdTree{dim: 2, rows: slices.Clone(rows), source: make([]int32, 2000)}
 		if err := tree.build(t.Context(), 100); err != nil {
 			t.Fatal(err)

@@ -4,148 +4,180 @@ import (
 	"context"
 	"slices"
 
-	"github.com/rbf/rbf/internal/field"
-	"github.com/rbf/rbf/internal/vec"
-)
+	"gonum.org/v1/gonum/floats"
 
-// A draft describes the fit behind a cell's patch, over the rows in its core.
-type draft struct {
-	noise      float64 // the variance of the noise, by the likelihood
-	rows       int
-	complete   bool        // the rows include each reading of the support
-	averaged   bool        // they are means, rather than a sample
-	spent      float64     // the degrees of freedom that the fit took from them
-	optimism   float64     // what leaving each out adds to their squared errors
-	distrusted [][]float64 // those that lost weight
-}
+	"github.com/rbf/rbf/internal/kriging"
+)
 
 // attempt gives c a patch and judges it. If ctx ends, both are meaningless. It
 // starts from c's choice, which is its parent's or a neighbor's.
 func (r *refiner) attempt(ctx context.Context, w *worker, c *cell, fromNeighbor bool) {
 	t, n := &r.tree, r.count(c)
-	w.ctx, w.noiseModel = ctx, r.noise
-	support := t.support(c.core, float64(max(n, r.cell)), nearShare*float64(r.rows)/float64(r.cell))
-	c.patch = field.Patch{Support: support}
-	first, root, smallest := r.rows, c.node == 0, n <= r.cell
+	c.support = t.support(c.core, float64(max(n, c.cell)), nearShare*float64(c.rows)/float64(c.cell))
+	first, root, smallest := c.rows, c.node == 0, n <= c.cell
 	if root {
 		first = min(first, searchRows)
 	}
 	// Single readings come first, since only they show how much noise there
 	// is. Then all of them if they fit, or else averages if those can help.
 	around := 1.0
-	s := t.gather(support, first, around, t.central)
-	if c.exact && !root {
-		w.load(s.rows, t.dim)
-		if w.gaps(c.core, wideGap) == nil {
-			around = 0.2 // with no gap to bridge, a wider patch would cost digits
-			s = t.gather(support, first, around, t.central)
-		}
+	s := t.gather(c.support, first, around, t.central)
+	if c.Exact && !root && !w.HasWideGap(ctx, r.task(c, s, kriging.Effort{})) {
+		around = 0.2 // with no gap to bridge, a wider patch would cost digits
+		s = t.gather(c.support, first, around, t.central)
 	}
-	care := effort{afresh: root, fromNeighbor: fromNeighbor, last: s.complete() || smallest}
-	d, summary := r.fit(w, c, s, care), t.central
+	r.fit(ctx, w, c, s, kriging.Effort{Afresh: root, FromNeighbor: fromNeighbor, Last: s.complete() || smallest})
+	averaged := false
 	switch {
 	case s.complete() || smallest:
 	case root && n <= r.whole:
-		d = r.fit(w, c, t.gather(support, n+2*bucketSize, around, t.central), effort{last: true})
-	case c.hyper != nil && !c.exact && !w.interpolates() && (c.noiseDominated || d.spent < float64(d.rows)/2):
-		summary = func(k int) []float64 { return r.average(w, k, c) }
-		d = r.fit(w, c, t.gather(support, r.rows, around, summary), effort{afresh: c.noiseDominated})
-		d.averaged = true
-	case first < r.rows:
-		s = t.gather(support, r.rows, around, t.central)
-		d = r.fit(w, c, s, effort{last: s.complete()})
+		r.fit(ctx, w, c, t.gather(c.support, n+2*bucketSize, around, t.central), kriging.Effort{Last: true})
+	case c.Tuned() && !c.Exact && !r.noise.Interpolates() && (c.NoiseDominated || c.Spent < float64(c.Rows)/2):
+		s = t.gather(c.support, c.rows, around, func(k int) []float64 { return r.average(ctx, w, k, c) })
+		r.fit(ctx, w, c, s, kriging.Effort{Afresh: c.NoiseDominated})
+		averaged = true
 	}
-	r.judge(ctx, c, d)
-	// The root fills the widest gaps, which is worth one larger factorization.
-	if root && !c.final && c.hyper != nil && c.refit == nil {
-		r.fit(w, c, t.gather(support, r.rootRows(n), around, summary), effort{untuned: true})
-	}
+	r.judge(ctx, w, c, averaged)
+}
+
+func (r *refiner) task(c *cell, s sample, e kriging.Effort) kriging.Task {
+	e.Quick, e.KeepOutliers = r.largeData, r.keepOutliers
+	return kriging.Task{Rows: s.rows, Core: c.core, Noise: r.noise, Earlier: c.Choice, Effort: e}
+}
+
+// fit fits c's patch to a sample.
+func (r *refiner) fit(ctx context.Context, w *worker, c *cell, s sample, e kriging.Effort) {
+	c.adopt(w.Fit(ctx, r.task(c, s, e)), s)
+}
+
+func (c *cell) adopt(f kriging.Fit, s sample) {
+	c.Fit, c.sample = f, s
+	c.Patch.Core, c.Patch.Support = c.core.Clone(), c.support.Clone()
 }
 
 // average returns one row for node k. Curvature sets the mean of the values
 // apart from the value at their centroid; where the noise would not hide that,
 // the cell's first fit corrects it.
-func (r *refiner) average(w *worker, k int, c *cell) []float64 {
+func (r *refiner) average(ctx context.Context, w *worker, k int, c *cell) []float64 {
 	t, d := &r.tree, r.tree.dim
 	row := slices.Clone(t.mean(k))
-	if c.hyper.blur(t.box(k)) <= c.hyper.noise()/row[d+1] {
+	if c.Blur(t.box(k)) <= c.Variance/row[d+1] {
 		return row
 	}
-	if c.patch.Support.Gap(t.box(k)) > 0 {
+	if c.support.Gap(t.box(k)) > 0 {
 		return t.central(k)
 	}
-	row[d] += c.patch.Value(row[:d], &w.scratch)
-	for i := t.nodes[k].from; i < t.nodes[k].to && (i%64 != 0 || w.ctx.Err() == nil); i++ {
-		row[d] -= c.patch.Value(t.row(i)[:d], &w.scratch) * t.row(i)[d+1] / row[d+1]
+	row[d] += c.Patch.Value(row[:d], &w.scratch)
+	for i := t.nodes[k].from; i < t.nodes[k].to && (i%64 != 0 || ctx.Err() == nil); i++ {
+		row[d] -= c.Patch.Value(t.row(i)[:d], &w.scratch) * t.row(i)[d+1] / row[d+1]
 	}
 	return row
 }
 
-// fit fits c's patch to a sample.
-func (r *refiner) fit(w *worker, c *cell, s sample, care effort) draft {
-	p, d := &w.gp, r.tree.dim
-	p.load(s.rows, d)
-	p.core = c.core
-	c.sample = s
-	c.sample.neighborhood = p.neighborhood
-	trend, heldOut := p.detrend()
-	c.patch = field.Patch{
-		Core: c.core, Support: c.patch.Support, Trend: trend,
-		Mixture: field.Mixture{Terms: 1},
-		Metric:  field.Metric{Eps: make([]float64, d), Shear: make([]float64, field.Shears(d))},
-	}
-	c.patch.Process = p.untested(c.patch.Metric, heldOut)
-
-	out, misfit := draft{complete: s.complete()}, make([]float64, p.n)
-	if !p.negligible(p.y) {
-		care.quick, care.keepOutliers = r.largeData, r.keepOutliers
-		best := newTuner(p).choose(c.choice, care)
-		if best.hyper != nil {
-			c.choice = best
-			e := p.heldOut()
-			vec.Axpy(heldOut, 1, e)
-			misfit, out.noise = p.adopt(best, &c.patch)
-			if best.refit == nil {
-				c.patch.Process.Amplitude = max(best.amp, p.validatedAmp(e))
-			}
-		}
-	}
-	for i, e := range heldOut {
-		row := s.rows[i*(d+2):][:d+2]
-		if !c.core.Holds(row) {
-			continue
-		}
-		out.rows++
-		out.optimism += row[d+1] * (e*e - misfit[i]*misfit[i])
-		if e != 0 {
-			out.spent += min(max(1-misfit[i]/e, 0), 1)
-		}
-		if p.extraVariance[i] > 0 {
-			out.distrusted = append(out.distrusted, row)
-		}
-	}
-	return out
-}
-
 // judge decides whether c is final, and if so fills in its tally and outliers.
-func (r *refiner) judge(ctx context.Context, c *cell, d draft) {
+// Its rows are single readings, unless they were averaged.
+func (r *refiner) judge(ctx context.Context, w *worker, c *cell, averaged bool) {
 	node, n := r.tree.nodes[c.node], float64(r.count(c))
-	a := audit{ctx: ctx, tree: &r.tree, patch: &c.patch, misfit: r.misfit, known: r.noise.known, tol: r.tol}
-	a.final = d.complete || node.right == 0 || node.count() <= r.cell
+	a := audit{ctx: ctx, tree: &r.tree, patch: &c.Patch, misfit: r.misfit, known: r.noise.Known, tol: r.tol}
+	a.final = c.sample.complete() || node.right == 0 || node.count() <= c.cell
 	// A white residual proves little unless the fit had rows to spare, and
 	// more so in more dimensions, where neighbors are further apart.
-	a.noisy = d.averaged && d.spent < float64(d.rows)/float64(2*max(r.tree.dim, 2))
+	a.noisy = averaged && c.Spent < float64(c.Rows)/float64(2*max(r.tree.dim, 2))
 	c.final = a.run(c.node)
 	if !c.final {
 		return
 	}
 	c.residual = a.squares
-	c.heldOut = max(a.squares+d.optimism, 0)
-	outliers, squares := r.outliers(node, d)
-	if !r.noise.stated {
+	c.heldOut = max(a.squares+c.Optimism, 0)
+	if !r.noise.Interpolates() {
+		r.spread(ctx, c)
+	}
+	outliers, squares := r.outliers(w, c)
+	if !r.noise.Stated {
 		c.outliers = outliers
 	}
 	// The likelihood's noise counts as one more reading, which matters only
 	// when the fit has spent them all.
-	c.noise = n * (squares + d.noise) / (n - d.spent + 1)
+	c.noise = n * (squares + c.Variance) / (n - c.Spent + 1)
+}
+
+// finish readies the patch of a cell that has been judged for its place in a layer.
+func (r *refiner) finish(ctx context.Context, w *worker, c *cell) {
+	if ctx.Err() != nil {
+		return
+	}
+	next := &c.parent.Patch
+	switch {
+	case r.noise.Interpolates():
+		next = r.compareWithSpline(ctx, w, c)
+	case !c.final:
+		rows := c.rows
+		if c.node == 0 { // the root fills the widest gaps, which is worth one larger factorization
+			rows = r.rootRows(r.count(c))
+		}
+		r.coarsen(ctx, w, c, rows)
+	}
+	r.spread(ctx, c)
+	r.limitReach(ctx, w, c, next)
+	c.sample.rows, c.Distrusted = nil, nil
+}
+
+// coarsen fits the patch of a cell that is not final again, to the means of its
+// readings. It is seen only in gaps, where a single reading says less than they do.
+func (r *refiner) coarsen(ctx context.Context, w *worker, c *cell, rows int) {
+	t, d := &r.tree, r.tree.dim
+	if !c.Tuned() || c.Exact && c.Smooth() { // a mean would cost digits
+		if c.node == 0 && c.Tuned() && rows > c.rows {
+			r.fit(ctx, w, c, t.gather(c.support, rows, 1, t.central), kriging.Effort{Untuned: true})
+		}
+		return
+	}
+	detail := c.HeldOut * c.HeldOut / float64(max(c.Rows, 1))
+	s := t.gather(c.support, rows, 1, func(k int) []float64 {
+		if c.Blur(t.box(k)) <= detail {
+			return t.mean(k)
+		}
+		// Curvature would set the mean further from the value at the centroid than a reading is.
+		return append(slices.Clone(t.central(k)[:d+1]), t.mean(k)[d+1])
+	})
+	single := c.Fit
+	c.adopt(w.Coarse(ctx, r.task(c, s, kriging.Effort{LevelsOff: c.parent == nil}), detail), s)
+	// The cell's children start from the fit to single readings, and a new reading is one too.
+	c.Choice, c.Patch.Spread.Noise = single.Choice, single.Patch.Spread.Noise
+	c.Patch.Process.Amplitude = max(single.Patch.Process.Amplitude, c.Patch.Process.Amplitude)
+}
+
+// spread turns the scores of c's fit, if it still has them, into factors.
+// The scatter among the repeats behind a row adds to its score.
+func (r *refiner) spread(ctx context.Context, c *cell) {
+	if c.Scores == nil {
+		return
+	}
+	t, n := &r.tree, len(c.Scores)
+	scores, freedom, within := c.Scores, slices.Repeat([]float64{1}, n), make([]float64, n)
+	for i := 0; i < n && c.final && !r.noise.Stated; i++ {
+		if p := t.placeAt(c.sample.rows[i*(t.dim+2):][:t.dim], 0); p.squares > 0 {
+			freedom[i], within[i] = float64(p.count), p.squares
+		}
+	}
+	if pooled := floats.Sum(within); pooled > 0 {
+		floats.AddScaled(scores, (floats.Sum(freedom)-float64(n))/pooled, within)
+		floats.Div(scores, freedom)
+	}
+	c.Patch.Spread.Factors, c.Scores = kriging.Factors(ctx, &c.Patch.Process, scores, freedom), nil
+}
+
+// shareNoise divides the noise of each patch that is not final into that which
+// the final ones under it found, and detail that was too fine for it.
+func (r *refiner) shareNoise(final []*cell) {
+	found := map[*cell]float64{}
+	for _, c := range final {
+		for above := c.parent; above != nil; above = above.parent {
+			found[above] += c.noise / float64(r.count(above))
+		}
+	}
+	for c, noise := range found {
+		s := &c.Patch.Spread
+		s.Noise, s.Detail = noise, max(s.Noise-noise, 0)
+	}
 }

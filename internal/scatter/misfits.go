@@ -34,8 +34,8 @@ func outlierLimit(n int) float64 { return math.Sqrt(2*math.Log(float64(n))) + 1 
 // outliers returns those readings of a final cell that lost weight, or that
 // its patch misses by more than the noise around them explains. It also
 // returns Σ weight·misfit², in which none counts for more than noise could.
-func (r *refiner) outliers(node kdNode, d draft) (found []int, squares float64) {
-	t := &r.tree
+func (r *refiner) outliers(w *worker, c *cell) (found []int, squares float64) {
+	t, node := &r.tree, r.tree.nodes[c.node]
 	square := func(i int) float64 { return r.misfit[i] * r.misfit[i] * t.row(i)[t.dim+1] }
 	// The noise is that of the readings that are no outliers. The more closely a
 	// fit keeps to its rows, the less their misfits say of it.
@@ -47,20 +47,24 @@ func (r *refiner) outliers(node kdNode, d draft) (found []int, squares float64) 
 				sum, count, largest = sum+square(i), count+1, max(largest, square(i))
 			}
 		}
-		variance = max(sum/count, d.noise*d.spent/float64(max(d.rows, 1)))
+		variance = max(sum/count, c.Variance*c.Spent/float64(max(c.Rows, 1)))
 		if largest <= limit*limit*variance {
 			break
 		}
 	}
 	for i := node.from; i < node.to; i++ {
-		squares += min(square(i), limit*limit*variance)
+		local := 0.0 // the variance where the readings are rougher than elsewhere
+		if square(i) > 4*min(variance, c.Variance) && c.Patch.Spread.Factors != nil && !r.keepOutliers {
+			local = c.Patch.Spread.Noise * c.Patch.VarianceFactor(t.row(i)[:t.dim], &w.scratch)
+		}
+		squares += min(square(i), limit*limit*max(variance, local))
 		// Of repeats that lost weight together, this leaves out those that fit.
-		if square(i) <= 4*min(variance, d.noise) || math.Abs(r.misfit[i]) <= max(r.tol, leastOutlier) {
+		if square(i) <= max(4*min(variance, c.Variance), 9*local) || math.Abs(r.misfit[i]) <= max(r.tol, leastOutlier) {
 			continue
 		}
 		at := space.Point(t.row(i)[:t.dim])
 		merged := func(row []float64) bool { return math.Sqrt(at.Gap(space.Point(row))) <= widestMerge }
-		if square(i) > limit*limit*variance || slices.ContainsFunc(d.distrusted, merged) {
+		if square(i) > limit*limit*max(variance, local) || slices.ContainsFunc(c.Distrusted, merged) {
 			found = append(found, i)
 		}
 	}
@@ -74,7 +78,7 @@ func (r *refiner) review(ctx context.Context, q *field.Patches, cells []*cell, s
 		outliers = append(outliers, c.outliers...)
 	}
 	if !r.keepOutliers {
-		for _, i := range outliers {
+		for _, i := range r.drawPeaks(q, outliers, sum) {
 			q.Outliers = append(q.Outliers, r.rowNumber[r.tree.source[i]])
 		}
 		slices.Sort(q.Outliers)
@@ -82,7 +86,7 @@ func (r *refiner) review(ctx context.Context, q *field.Patches, cells []*cell, s
 	}
 	// A stated noise is a promise about every reading, which only the blend can keep.
 	count, reading := len(r.misfit), func(i int) int { return i }
-	if !r.noise.stated {
+	if !r.noise.Stated {
 		outliers = r.tree.places(outliers)
 		count, reading = len(outliers), func(i int) int { return outliers[i] }
 	}
@@ -112,8 +116,7 @@ func (r *refiner) appendBump(bumps []float64, q *field.Patches, i int, w *field.
 	t, d := &r.tree, r.tree.dim
 	row := t.row(i)
 	value := q.Blended(row[:d], w)
-	p := t.placeOf(i, w.Take(d+2))
-	w.Used -= d + 2
+	p := t.placeAt(row[:d], 1)
 	allowed := max(outlierLimit(len(r.misfit))*r.deviation/math.Sqrt(p.mean[d+1]), exactMisfit)
 	if math.Abs(p.mean[d]-value) > allowed {
 		if p.first == i {
@@ -125,17 +128,20 @@ func (r *refiner) appendBump(bumps []float64, q *field.Patches, i int, w *field.
 	return bumps
 }
 
-// A place describes a reading together with its repeats.
+// A place describes the readings at one point.
 type place struct {
-	at    space.Box
-	first int       // of those readings in the tree
-	mean  []float64 // as a row
-	gap   float64   // the squared distance to the nearest other reading, up to 1
+	at      space.Box
+	first   int // of those readings in the tree
+	count   int
+	mean    []float64 // as a row
+	squares float64   // their weighted squared distances from it
+	gap     float64   // the squared distance to the nearest other reading
+	ignored []int     // readings that do not count, in order
 }
 
-// placeOf returns the place of reading i, whose mean it writes to a zeroed row.
-func (t *kdTree) placeOf(i int, mean []float64) place {
-	p := place{at: space.Point(t.row(i)[:t.dim]), first: i, mean: mean, gap: 1}
+// placeAt returns the place x. It looks for other readings up to a squared distance.
+func (t *kdTree) placeAt(x []float64, gap float64) place {
+	p := place{at: space.Point(x), first: math.MaxInt, mean: make([]float64, t.dim+2), gap: gap}
 	t.visitPlace(0, &p)
 	return p
 }
@@ -143,7 +149,7 @@ func (t *kdTree) placeOf(i int, mean []float64) place {
 // places returns the first reading of each place among the given ones, in order.
 func (t *kdTree) places(readings []int) (firsts []int) {
 	for _, i := range readings {
-		firsts = append(firsts, t.placeOf(i, make([]float64, t.dim+2)).first)
+		firsts = append(firsts, t.placeAt(t.row(i)[:t.dim], 0).first)
 	}
 	slices.Sort(firsts)
 	return slices.Compact(firsts)
@@ -151,22 +157,26 @@ func (t *kdTree) places(readings []int) (firsts []int) {
 
 // visitPlace adds the readings of node k to p.
 func (t *kdTree) visitPlace(k int, p *place) {
-	meet := func(first int, row []float64, gap float64) {
-		if gap > 0 {
-			p.gap = min(p.gap, gap)
-			return
-		}
-		p.first = min(p.first, first)
-		absorb(p.mean, row)
-	}
 	n, gap := t.nodes[k], p.at.Gap(t.box(k))
 	switch {
-	case gap >= p.gap:
-	case t.box(k).Diagonal() == 0:
-		meet(n.from, t.mean(k), gap)
+	case gap > 0 && gap >= p.gap:
+	case gap == 0 && p.gap > 0 && p.ignored == nil && t.box(k).Diagonal() == 0: // so that many repeats cost no more than one
+		absorb(p.mean, t.mean(k))
+		p.first = min(p.first, n.from)
 	case n.right == 0:
-		for i := n.from; i < n.to; i++ {
-			meet(i, t.row(i), p.at.Gap(space.Point(t.row(i))))
+		for i := n.from; i < min(n.to, n.from+bucketSize) || i < n.to && gap == 0; i++ {
+			row := t.row(i)
+			if _, found := slices.BinarySearch(p.ignored, i); found {
+				continue
+			}
+			if gap := p.at.Gap(space.Point(row)); gap > 0 {
+				p.gap = min(p.gap, gap)
+				continue
+			}
+			before := row[t.dim] - p.mean[t.dim]
+			absorb(p.mean, row)
+			p.first, p.count = min(p.first, i), p.count+1
+			p.squares += row[t.dim+1] * before * (row[t.dim] - p.mean[t.dim])
 		}
 	case p.at.Min[n.axis] < t.box(n.right).Min[n.axis]:
 		t.visitPlace(k+1, p)

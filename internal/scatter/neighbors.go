@@ -93,21 +93,6 @@ func (s sample) complete() bool { return s.resolution == 0 }
 // s, out to reach times its size. A node that there is no room to open is
 // replaced by its summary.
 func (t *kdTree) gather(s space.Box, limit int, reach float64, summary func(node int) []float64) sample {
-	first, taken := t.collect(s, limit, reach, summary)
-	// Repeats merge into one row, which leaves room for more.
-	n := len(first.rows) / (t.dim + 2)
-	if 4*n < 3*taken && 2*taken > limit {
-		more, _ := t.collect(s, min(limit*taken/n, 4*limit)*9/10, reach, summary)
-		if len(more.rows) <= limit*(t.dim+2) {
-			return more
-		}
-	}
-	return first
-}
-
-// collect takes at most limit nodes and readings, and merges them into rows. It
-// also returns how many it took.
-func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(node int) []float64) (sample, int) {
 	all := t.box(0)
 	size := 0.0
 	for j := range t.dim {
@@ -181,7 +166,7 @@ func (t *kdTree) collect(s space.Box, limit int, reach float64, summary func(nod
 			emit(index)
 		}
 	}
-	return sample{rows: mergeRepeats(rows, t.dim, same), resolution: resolution}, limit - room
+	return sample{rows: mergeRepeats(rows, t.dim, same), resolution: resolution}
 }
 
 // central returns a reading near the centroid of node k, or their mean if all

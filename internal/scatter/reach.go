@@ -11,33 +11,126 @@ import (
 )
 
 // A patch is tuned on the spacing of its own rows, and says little of distances
-// much larger: the smoother it is, the more wildly it may leave them, and
-// neighboring patches disagree there. Its parent was tuned on a wider spacing,
-// and far from the readings has about as much to go on. So in gaps and outside
-// the data, each patch hands over to its parent.
+// much larger. So in gaps and outside the data it hands over to the next layer:
+// its parent, which was tuned on a wider spacing, or the global spline. It holds
+// as far from its rows as its standard deviation is small enough beside that layer's.
 
-// A patch's reach by default. It has half its weight at about a third of that.
-// Exact drill holes do better with less and noisy ones with more, but errors
-// change by at most 5% from two thirds of these to twice.
+// The most that a patch's deviation may be, over the next layer's.
 const (
-	parentSpacings = 1.25 // in its parent's resolution
-	ownSpacings    = 2    // in its own resolution or neighborhood, if it is final
-)
+	// nearRatio holds within its view. A patch has the more readings there, and so
+	// is the better guess unless it is lost, as across a single line of them.
+	nearRatio = 2
 
-// To reach further, a patch's standard deviation and its distance from its parent
-// must be within these multiples of the parent's deviation. Smooth patches are
-// too sure of themselves, and so are those where the values happen to vary little.
-var (
-	patchLimit = struct{ deviation, distance float64 }{0.125, 4}
-	rootLimit  = struct{ deviation, distance float64 }{3, 8}
+	// farRatio holds beyond. There neighboring patches disagree, and one whose
+	// values are smooth, or happen to vary little, is too sure of itself.
+	farRatio = 0.125
 )
-
-// lostDeviation is the multiple at which a patch does not even get its default
-// reach. Its widths then suit the line of its rows, and no other direction.
-const lostDeviation = 4
 
 // resolved is a standard deviation too near rounding to compare with another.
 const resolved = 1e-6
+
+// halfWeight is a patch's Reach, over the distance from an anchor at which it has about half its weight.
+const halfWeight = 3
+
+// A contest compares a patch with the next layer's.
+type contest struct {
+	ctx         context.Context
+	w           *worker
+	patch, next *field.Patch
+	posterior   *field.Posterior
+
+	least      float64 // the distance from the rows within which the patch holds anyway
+	nearest    float64 // that of the nearest probes
+	view       float64 // that up to which the ratio may be near
+	near       float64
+	correction float64 // the factor by which the next layer was found to understate its deviation
+}
+
+// newContest sets the terms. Within a neighborhood of its rows, leaving them out has tested a patch.
+func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *field.Patch) *contest {
+	t := &contest{
+		ctx: ctx, w: w, patch: &c.Patch, next: next,
+		least: c.Neighborhood, nearest: c.Neighborhood, view: c.View, near: nearRatio, correction: 1,
+	}
+	switch {
+	case r.overrules(c) && c.Smooth():
+		// It may be wild in any direction that the rows do not span, so it
+		// must keep half of the digits by which it has beaten the spline.
+		t.distrust(math.Sqrt(c.advantage))
+	case r.overrules(c):
+		t.view, t.near = c.Neighborhood, 1
+	case c.node == 0 && c.final && !(c.Exact && c.Smooth()): // it has no neighbors, and has seen all the readings
+		t.view = math.Inf(1)
+	}
+	return t
+}
+
+// distrust makes the patch prove itself right up to its rows, by that ratio.
+func (t *contest) distrust(ratio float64) {
+	t.least, t.nearest, t.view, t.near = 0, t.nearest/8, t.nearest, ratio
+}
+
+// limitReach sets how far c's patch holds against the next, in gaps between the readings and outside their box.
+func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell, next *field.Patch) {
+	data, p, t := r.tree.box(0), &c.Patch, r.newContest(ctx, w, c, next)
+	r.anchor(c, t)
+	if c.Exact && c.Smooth() && !r.overrules(c) { // nothing damps it, and it may leave the last reading at any slope
+		t.distrust(farRatio)
+	}
+	for k := range data.Min {
+		if c.core.Min[k] == data.Min[k] {
+			t.extend(c.core, k, -1, &p.Core.Min[k], &p.Support.Min[k])
+		}
+		if c.core.Max[k] == data.Max[k] {
+			t.extend(c.core, k, 1, &p.Core.Max[k], &p.Support.Max[k])
+		}
+	}
+}
+
+// anchor ties c's patch to its rows, if they leave gaps.
+func (r *refiner) anchor(c *cell, t *contest) {
+	data, p := r.tree.box(0), &c.Patch
+	within := p.Support.Clone()
+	for k := range within.Min {
+		within.Min[k], within.Max[k] = max(within.Min[k], data.Min[k]), min(within.Max[k], data.Max[k])
+	}
+	gaps := t.probes(within, gapProbes, c.sample.nearest)
+	if gaps == nil {
+		return
+	}
+	limit, limited := t.limit(gaps, true)
+	if !limited {
+		limit = within.Diagonal() / field.Plateau
+	}
+	// Its deviation is right only at the distances that it was tuned on, so its error bars
+	// hand over sooner than its value. Those of a final patch must cover the space between its rows.
+	bars, slack := c.Neighborhood, 0.0
+	if c.final {
+		// It was audited at each reading, and must have its full weight
+		// there. One may lie as far from its row as the resolution.
+		bars, slack = 2*c.Neighborhood, c.sample.resolution
+	}
+	p.Reach = max(halfWeight*limit, slack/field.Plateau)
+	p.Spread.Reach = p.Reach
+	if !r.overrules(c) {
+		p.Spread.Reach = max(bars, slack/field.Plateau)
+	}
+	p.Anchors = c.sample.thinned(within, p.Spread.Reach*field.Plateau-slack, p.Reach)
+}
+
+// extend moves a face of the core, which lies on the data's box, and that of the
+// support, so that along axis k the patch has about half its weight where it ceases to hold.
+func (t *contest) extend(box space.Box, k int, outward float64, core, support *float64) {
+	edge, outside := *core, box.Clone()
+	outside.Min[k], outside.Max[k] = (edge+*support)/2, *support
+	limit, _ := t.limit(t.probes(outside, faceProbes, func(x []float64) []float64 {
+		x = slices.Clone(x)
+		x[k] = edge
+		return x
+	}), false)
+	limit = max(limit, t.nearest)
+	*core, *support = edge+outward*limit/2, edge+outward*limit*2
+}
 
 // A probe is a point, and its distance from the data.
 type probe struct {
@@ -45,74 +138,18 @@ type probe struct {
 	distance float64
 }
 
-// limitReach sets how far c's patch, which w has just fitted, holds in gaps
-// between the readings, and outside their box.
-func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell) {
-	if ctx.Err() != nil {
-		return
-	}
-	data, p := r.tree.box(0), &c.patch
-	least := parentSpacings * c.parent.sample.resolution
-	if c.final {
-		least = max(least, ownSpacings*max(c.sample.resolution, c.sample.neighborhood))
-	}
-	trust := trust{ctx: ctx, w: w, c: c, least: least}
-
-	within := p.Support.Clone()
-	for k := range within.Min {
-		within.Min[k], within.Max[k] = max(within.Min[k], data.Min[k]), min(within.Max[k], data.Max[k])
-	}
-	reach, limited := trust.reach(probes(within, gapProbes, least, c.sample.nearest))
-	if limited {
-		// A final patch was audited at each reading, and must have its full weight
-		// there. One may lie as far from its row as the resolution.
-		slack := 0.0
-		if c.final {
-			slack = c.sample.resolution
-		}
-		p.Reach = max(reach, slack/field.Plateau)
-		p.Anchors = c.sample.thinned(within, p.Reach*field.Plateau-slack, p.Reach)
-	}
-	c.sample.rows = nil
-
-	p.Core, trust.outside = p.Core.Clone(), true
-	for k := range data.Min {
-		if c.core.Min[k] == data.Min[k] {
-			trust.extend(k, -1, &p.Core.Min[k], &p.Support.Min[k])
-		}
-		if c.core.Max[k] == data.Max[k] {
-			trust.extend(k, 1, &p.Core.Max[k], &p.Support.Max[k])
-		}
-	}
-}
-
-// extend moves a face of the core, which lies on the data's box, and that of
-// the support to where the patch holds along axis k. It keeps its full weight,
-// and so its digits, for a quarter of the way.
-func (t *trust) extend(k int, outward float64, core, support *float64) {
-	edge, outside := *core, t.c.core.Clone()
-	outside.Min[k], outside.Max[k] = (edge+*support)/2, *support
-	margin, _ := t.reach(probes(outside, faceProbes, t.least, func(x []float64) []float64 {
-		x = slices.Clone(x)
-		x[k] = edge
-		return x
-	}))
-	*core, *support = edge+outward*margin/4, edge+outward*margin
-}
-
 // The numbers of ways along which to probe gaps, and each outer face.
 const gapProbes, faceProbes = 32, 4
 
-// probes returns points on the ways from the data to even points of a box,
-// nearest first. They halve each way until it is well within the least reach.
-func probes(box space.Box, ways int, least float64, nearest func(x []float64) []float64) (all []probe) {
+// probes returns points at halving distances on the ways from the data to even points of a box, nearest first.
+func (t *contest) probes(box space.Box, ways int, nearest func(x []float64) []float64) (all []probe) {
 	const mostHalvings = 12
 	ends := space.NewSequence(box, 0.5)
 	for range ways {
 		end := ends.Next()
 		start := nearest(end)
 		length := math.Sqrt(space.Point(end).Gap(space.Point(start)))
-		for i := 0; i < mostHalvings && (i == 0 || length > math.Ldexp(least/8, i)); i++ {
+		for i := 0; i < mostHalvings && length > math.Ldexp(t.nearest, i); i++ {
 			x := make([]float64, len(end))
 			for k := range x {
 				x[k] = start[k] + math.Ldexp(end[k]-start[k], -i)
@@ -124,90 +161,57 @@ func probes(box space.Box, ways int, least float64, nearest func(x []float64) []
 	return all
 }
 
-// A trust compares a cell's patch with its parent's.
-type trust struct {
-	ctx       context.Context
-	w         *worker
-	c         *cell
-	least     float64 // the reach that needs no proof
-	beyond    bool    // some value within the data's box has been sure
-	outside   bool    // the probes lie outside that box
-	posterior *field.Posterior
-}
-
-// reach returns how far the patch holds, and whether that falls short of any
-// probe. It holds where it is sure, and otherwise not where it is wild, and
-// beyond the least reach only while it does better than its parent.
-func (t *trust) reach(probes []probe) (reach float64, limited bool) {
-	const halfWeight = 3 // the reach, over the distance at which the weight is 1/2
-	reach = t.least
+// limit returns the distance up to which the patch holds, and whether it fails at a
+// probe beyond. The probes lie within the data's box, or outside it.
+func (t *contest) limit(probes []probe, within bool) (distance float64, limited bool) {
+	distance = t.nearest
 	for _, p := range probes {
-		value := t.c.patch.Value(p.x, &t.w.scratch)
+		ours, theirs := t.deviations(p.x)
+		if within {
+			t.correct(p.x, ours, theirs)
+		}
+		ratio := t.near
+		if p.distance > t.view {
+			ratio = min(ratio, farRatio)
+		}
+		allowed := ratio * t.correction * theirs
 		switch {
-		case limited && p.distance > reach:
-			return reach, true
-		case !limited && t.sure(p.x, value):
-			reach, t.beyond = max(reach, 2*p.distance), true
-		case t.wild(p.x, value):
-			return p.distance, true
-		case limited || p.distance <= max(t.least/halfWeight, t.c.sample.neighborhood):
-		case t.better(p.x, value):
-			reach = max(reach, 2*p.distance)
-		case t.deviation(p.x) > lostDeviation*t.parentDeviation(p.x):
-			return min(reach, p.distance), true
+		case ours < allowed, ours > 0 && ours <= resolved:
+			distance = p.distance
+		case p.distance <= 2*t.nearest && ours > 0:
+			// No probe on this way has held. A deviation grows at least like the distance.
+			return max(t.least, p.distance*max(allowed/ours, resolved)), true
 		default:
-			limited = true
+			return distance, true
 		}
 	}
-	return reach, limited
+	return distance, false
 }
 
-// sure reports whether a value at x that is beyond all the readings is no
-// accident: the patch knows it to a tenth. Points just off a surface pin a
-// slope in that way, which coarser samples lose. Outside the data's box this
-// takes a precedent within it, or any steep edge would run away. A patch that
-// was fitted again is less sure than its process.
-func (t *trust) sure(x []float64, value float64) bool {
-	size := math.Abs(value)
-	return size > 1 && t.c.refit == nil && (t.beyond || !t.outside) && t.deviation(x) < size/10
-}
-
-// deviation returns the patch's standard deviation at x.
-func (t *trust) deviation(x []float64) float64 {
+// deviations returns the standard deviations of both patches at x. The next one's includes the detail that it takes for noise.
+func (t *contest) deviations(x []float64) (ours, theirs float64) {
+	w := t.w
 	if t.posterior == nil {
-		t.posterior = t.c.patch.Process.Posterior(t.ctx, t.w.r)
+		t.posterior = w.Posterior(t.ctx, &t.patch.Process)
 	}
-	return t.posterior.StdDev(x, &t.w.scratch)
+	if w.next != t.next { // siblings factor their parent only once
+		w.next, w.posterior = t.next, w.Posterior(t.ctx, &t.next.Process)
+	}
+	detail := math.Sqrt(max(t.next.Spread.Noise-t.patch.Spread.Noise, 0))
+	return t.posterior.StdDev(x, &w.scratch), math.Hypot(w.posterior.StdDev(x, &w.scratch), detail)
 }
 
-// parentDeviation is the same for its parent, which siblings factor only once.
-func (t *trust) parentDeviation(x []float64) float64 {
-	w, parent := t.w, t.c.parent
-	if w.parent != parent {
-		w.parent, w.posterior = parent, parent.patch.Process.Posterior(t.ctx, w.r)
+// correct notes whether the patch is sure that the next one is off at x by more than
+// the values' whole range, which is 2. Points just off a surface pin a slope in that
+// way, which coarser samples lose. Outside the data's box any steep edge would do so too.
+func (t *contest) correct(x []float64, ours, theirs float64) {
+	if t.next.Defers {
+		return
 	}
-	return w.posterior.StdDev(x, &w.scratch) + resolved
-}
-
-// wild reports whether a value at x is far larger than any that is known.
-func (t *trust) wild(x []float64, value float64) bool {
-	// For the readings' range, [-1,1], the first limit is its length away.
-	size := math.Abs(value)
-	return !(size <= 3 || size <= 2*math.Abs(t.c.parent.patch.Value(x, &t.w.scratch)))
-}
-
-// better reports whether the patch, which has that value at x, is certain enough
-// there beside its parent, and within the parent's error bars.
-func (t *trust) better(x []float64, value float64) bool {
-	w, parent := t.w, t.c.parent
-	ours, theirs := t.deviation(x), t.parentDeviation(x)
-	limit := patchLimit
-	// An outer patch that is damped, or no rougher, is only for where the root is lost.
-	if t.c.node == 0 && t.c.refit == nil && (!w.interpolates() || t.c.patch.Mixture.Decay > oneWidthDecay) {
-		limit = rootLimit
+	apart := math.Abs(t.patch.Value(x, &t.w.scratch) - t.next.Value(x, &t.w.scratch))
+	if apart > 2 && ours < farRatio*apart {
+		t.correction = max(t.correction, apart/theirs)
 	}
-	distance := math.Abs(value - parent.patch.Value(x, &w.scratch))
-	return ours <= resolved || ours <= limit.deviation*theirs && distance <= limit.distance*theirs
 }
 
 // nearest returns the row nearest to x.

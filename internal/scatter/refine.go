@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -19,10 +20,12 @@ type refiner struct {
 	misfit    []float64 // of each reading of the tree, from the last patch that audited it
 	rowNumber []int32   // as in Data
 
-	noise        noiseModel
+	noise        kriging.NoiseModel
 	deviation    float64 // the standard deviation that the user stated, however small
 	tol          float64 // a residual that needs no explaining
 	keepOutliers bool
+
+	spline kriging.Spline // the base, if the fit interpolates
 
 	workers  []worker
 	progress func(done int)
@@ -30,9 +33,9 @@ type refiner struct {
 
 // A worker is one goroutine's workspace.
 type worker struct {
-	gp
+	kriging.Fitter
 	scratch   field.Scratch
-	parent    *cell // whose posterior it holds
+	next      *field.Patch // whose posterior it holds
 	posterior *field.Posterior
 }
 
@@ -42,16 +45,21 @@ const searchRows = 320
 // sizes are the limits on readings that suit a data set.
 type sizes struct {
 	whole     int  // the most that are fitted without patches
-	rows      int  // the room in a patch
-	cell      int  // the most in the core of a patch that is never split
+	room           // of the root
 	largeData bool // there are too many patches to tune each with care
+}
+
+// A room holds the limits on the readings of one patch.
+type room struct {
+	rows int // in all
+	cell int // in its core, if it is never to be split
 }
 
 // sizesFor trades accuracy at the edges of patches against a cost for each
 // reading of rows³/cell. In more dimensions more of a patch is edge.
 func sizesFor(n, dim int) sizes {
 	rows := [...]int{192, 320, 512, 768}[min(dim, 4)-1]
-	s := sizes{whole: 3 * rows, rows: rows, largeData: n > 200_000}
+	s := sizes{whole: 3 * rows, room: room{rows: rows}, largeData: n > 200_000}
 	if s.largeData {
 		s.rows = rows * 5 / 8
 	}
@@ -65,14 +73,17 @@ func (s sizes) rootRows(n int) int { return min(s.whole, n/3) }
 
 // A cell is a node of the tree on its way to becoming a patch.
 type cell struct {
-	node   int
-	parent *cell // the root's is the outer cell
-	core   space.Box
-	choice // its parent's, then its own
+	node    int
+	parent  *cell // the root's is the outer cell
+	core    space.Box
+	support space.Box
+	room
 
-	patch  field.Patch
-	sample sample // that it was fitted to; the rows last until it has its reach
-	final  bool
+	kriging.Fit         // at first only its parent's choice
+	advantage   float64 // its leave-one-out errors over those of the spline, if it overrules that
+	thinning    float64 // the least distance between those of its readings that a base takes
+	sample      sample  // that it was fitted to; the rows last until it has its reach
+	final       bool
 	tally
 	outliers []int // among the tree's readings
 }
@@ -90,7 +101,7 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 	root := r.root(ctx)
 	// Means of cells that are long in the wrong direction would hide a pattern
 	// from the audit, so even a final root is repeated.
-	if r.count(root) > r.whole && root.hyper != nil && !(root.final && root.exact) {
+	if r.count(root) > r.whole && root.Tuned() && !(root.final && root.Exact) {
 		stretched, err := r.stretch(ctx, root, q.Axes)
 		if err != nil {
 			return nil, err
@@ -104,17 +115,17 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 		return nil, ctx.Err()
 	case !root.final && noRoom != nil:
 		return nil, noRoom
-	case root.final && len(root.patch.Coef) == 0: // an exact polynomial holds everywhere
-		q.Outer = root.patch
+	case root.final && len(root.Patch.Coef) == 0: // an exact polynomial holds everywhere
+		q.Outer = root.Patch
 		q.Index()
 		return []*cell{root}, nil
 	}
 	root.parent = r.outer(ctx)
-	r.limitReach(ctx, &r.workers[0], root)
+	r.finish(ctx, &r.workers[0], root)
 	r.workers[0] = worker{} // the root's matrices are far larger than a patch's
 
 	var final []*cell
-	var coarse [][]field.Patch
+	var layers [][]*cell
 	for level := []*cell{root}; ; {
 		var parents, children []*cell
 		for _, c := range level {
@@ -127,14 +138,21 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 		if parents == nil {
 			break
 		}
-		coarse, level = append(coarse, patchesOf(parents)), children
+		layers, level = append(layers, parents), children
 		if err := r.fitLevel(ctx, level); err != nil {
 			return nil, err
 		}
 	}
 	slices.SortFunc(final, func(a, b *cell) int { return a.node - b.node })
-	q.Outer, q.Layers = root.parent.patch, append(coarse, patchesOf(final))
-	slices.Reverse(q.Layers)
+	if !r.noise.Interpolates() {
+		r.shareNoise(final)
+	} else if c := r.acrossGaps(ctx, root, final); c != nil {
+		layers = append(layers, []*cell{c})
+	}
+	q.Outer = root.parent.Patch
+	for _, layer := range slices.Backward(append(layers, final)) {
+		q.Layers = append(q.Layers, patchesOf(layer))
+	}
 	q.Index()
 	return final, ctx.Err()
 }
@@ -142,14 +160,14 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 func patchesOf(cells []*cell) []field.Patch {
 	patches := make([]field.Patch, len(cells))
 	for i, c := range cells {
-		patches[i] = c.patch
+		patches[i] = c.Patch
 	}
 	return patches
 }
 
 // root fits one patch to all the readings.
 func (r *refiner) root(ctx context.Context) *cell {
-	c := &cell{core: r.tree.box(0).Clone()}
+	c := &cell{core: r.tree.box(0).Clone(), room: r.room}
 	r.attempt(ctx, &r.workers[0], c, false)
 	return c
 }
@@ -157,11 +175,18 @@ func (r *refiner) root(ctx context.Context) *cell {
 // outer fits a rough patch to a sample of all the readings, for use where no
 // other can be trusted. It levels off beyond them, and slowly returns to the mean.
 func (r *refiner) outer(ctx context.Context) *cell {
-	box, w := r.tree.box(0).Clone(), &r.workers[0]
-	c := &cell{core: box, patch: field.Patch{Support: box}}
-	w.ctx, w.roughOnly = ctx, true
-	r.fit(w, c, r.tree.gather(box, min(r.rows, searchRows), 1, r.tree.central), effort{afresh: true, last: true})
-	w.roughOnly = false
+	t, w := &r.tree, &r.workers[0]
+	c := &cell{core: t.box(0), support: t.box(0)}
+	if r.noise.Interpolates() {
+		r.outerOfSpline(ctx, c)
+		return c
+	}
+	rows := min(r.rows, searchRows)
+	s := t.gather(c.core, rows, 1, t.central)
+	r.fit(ctx, w, c, s, kriging.Effort{Afresh: true, Last: true, LevelsOff: true})
+	if !s.complete() {
+		r.coarsen(ctx, w, c, rows)
+	}
 	return c
 }
 
@@ -198,13 +223,13 @@ func (r *refiner) fitLevel(ctx context.Context, level []*cell) error {
 func (r *refiner) fitRun(ctx context.Context, w *worker, run []*cell) {
 	var before *cell
 	for _, c := range run {
-		smallest := r.count(c) <= r.cell
+		smallest := r.count(c) <= c.cell
 		fromNeighbor := smallest && before != nil
 		if fromNeighbor {
-			c.choice = before.choice
+			c.Choice = before.Choice
 		}
 		r.attempt(ctx, w, c, fromNeighbor)
-		r.limitReach(ctx, w, c)
+		r.finish(ctx, w, c)
 		if smallest {
 			before = c
 		}
@@ -214,9 +239,12 @@ func (r *refiner) fitRun(ctx context.Context, w *worker, run []*cell) {
 // split appends the cells to try under parent, within a node at the given depth
 // below it: its eighths, or its smallest cells once a summary would save little.
 func (r *refiner) split(cells []*cell, parent *cell, node int, core space.Box, depth int) []*cell {
-	n := r.tree.nodes[node]
-	if depth > 0 && (n.right == 0 || n.count() <= r.cell || depth >= 3 && n.count() > 2*r.rows) {
-		return append(cells, &cell{node: node, parent: parent, core: core, choice: parent.choice})
+	n, room := r.tree.nodes[node], r.room
+	if !parent.Smooth() && r.largeData {
+		room.rows, room.cell = room.rows/2, (room.cell+1)/2+1
+	}
+	if depth > 0 && (n.right == 0 || n.count() <= room.cell || depth >= 3 && n.count() > 2*r.rows) {
+		return append(cells, &cell{node: node, parent: parent, core: core, room: room, Fit: kriging.Fit{Choice: parent.Choice}})
 	}
 	left, right := core.Clone(), core.Clone()
 	cut := (r.tree.box(node + 1).Max[n.axis] + r.tree.box(n.right).Min[n.axis]) / 2

@@ -25,7 +25,7 @@ func reloaded(t testing.TB, m *rbf.Model) *rbf.Model {
 func (s survey) covered(m *rbf.Model) (count float64) {
 	for i, y := range s.y {
 		x := s.x.RawRowView(i)
-		if math.Abs(m.Eval(x)-y) <= 1.96*math.Hypot(m.StdDev(x), m.Report().Noise) {
+		if math.Abs(m.Eval(x)-y) <= 1.96*math.Hypot(m.StdDev(x), m.Noise(x)) {
 			count++
 		}
 	}

@@ -24,15 +24,15 @@ const evenLeaves = 1.1
 // finer detail. So the change stays only if, in what the root did not explain,
 // each new leaf is about as even as nearest neighbors were.
 func (r *refiner) stretch(ctx context.Context, root *cell, axes []field.AxisMap) (bool, error) {
-	factors := shrinkFactors(root.hyper.metric(len(axes)).Rates(), axes)
+	factors := shrinkFactors(root.Patch.Process.Rates(), axes)
 	if factors == nil {
 		return false, nil
 	}
-	near, _ := r.unlikeness(ctx, &root.patch, slices.Repeat([]float64{1}, len(axes)))
+	near, _ := r.unlikeness(ctx, &root.Patch, slices.Repeat([]float64{1}, len(axes)))
 	if err := r.shrink(ctx, factors, axes); err != nil {
 		return false, err
 	}
-	_, all := r.unlikeness(ctx, &root.patch, factors)
+	_, all := r.unlikeness(ctx, &root.Patch, factors)
 	if all <= evenLeaves*near {
 		return true, nil
 	}
@@ -67,6 +67,9 @@ func shrinkFactors(rates []float64, axes []field.AxisMap) []float64 {
 func (r *refiner) shrink(ctx context.Context, factors []float64, axes []field.AxisMap) error {
 	for k, factor := range factors {
 		axes[k].Half *= factor
+		if r.spline.Stretch != nil {
+			r.spline.Stretch[k] *= factor
+		}
 		for i := k; i < len(r.tree.rows); i += r.tree.dim + 2 {
 			r.tree.rows[i] /= factor
 		}

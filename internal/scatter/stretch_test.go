@@ -17,7 +17,7 @@ func TestStretchOnlyAlongIdleAxes(t *testing.T) {
 	for detail, want := range map[float64]bool{0: true, 0.02: false} {
 		f := func(x []float64) float64 { return math.Sin(12*x[0]) + detail*math.Sin(90*x[1]) }
 		r := &refiner{sizes: sizesFor(n, 2), workers: make([]worker, 1), misfit: make([]float64, n)}
-		r.tree = kdTree{dim: 2, rows: randomRows(n, 2, testenv.Uniform, f, 0.01), source: make([]int32, n)}
+		r.tree = kdTree{dim: 2, rows: testenv.Rows(n, 2, testenv.Uniform, f, 0.01), source: make([]int32, n)}
 		if err := r.tree.build(t.Context(), r.cell); err != nil {
 			t.Fatal(err)
 		}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/num"
 )
 
@@ -184,49 +185,47 @@ func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
 	return scaled(a, data, x), true
 }
 
-// findLogarithms makes those axes logarithmic along which the readings are more
-// even that way, and their values more probable. It then sorts them again.
-func (r *refiner) findLogarithms(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
-	var best *tuner
-	few, changed := r.tree.sampled(data, logRows), false
-	for k, linear := range axes {
-		candidate, even := logarithmic(linear, few)
+// chooseAxes makes those axes logarithmic along which the readings are more even
+// that way, and their values more probable. It then sorts them again. For an
+// interpolant it also chooses the coordinates of the spline.
+func (r *refiner) chooseAxes(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
+	few, linear := r.tree.sampled(data, logRows), slices.Clone(axes)
+	evidence := func() float64 {
+		return r.workers[0].Evidence(ctx, kriging.Task{Rows: u.rowsOf(few, axes), Core: r.tree.box(0), Noise: r.noise})
+	}
+	var best float64
+	for k, axis := range linear {
+		candidate, even := logarithmic(axis, few)
 		if !even {
 			continue
 		}
-		if best == nil {
-			best = r.tunerOf(ctx, few, u, axes)
-			if best.isPolynomial() {
-				break
-			}
-			best.search()
+		if best == 0 {
+			best = evidence()
 		}
 		axes[k] = candidate
-		t := r.tunerOf(ctx, few, u, axes)
-		t.search()
-		if t.least < best.least-logEvidence {
-			best, changed = t, true
+		if e := evidence(); e > best+logEvidence {
+			best = e
 		} else {
-			axes[k] = linear
+			axes[k] = axis
 		}
 	}
-	if !changed {
+	if r.noise.Interpolates() {
+		r.chooseSpline(ctx, data, u, linear, axes)
+	}
+	if slices.Equal(axes, linear) {
 		return ctx.Err()
 	}
 	return r.sort(ctx, data, u, axes)
 }
 
-// tunerOf returns a tuner of a few readings.
-func (r *refiner) tunerOf(ctx context.Context, few Data, u units, axes []field.AxisMap) *tuner {
+// rowsOf returns a few readings as rows.
+func (u units) rowsOf(few Data, axes []field.AxisMap) []float64 {
 	width := len(axes) + 2
 	rows := make([]float64, len(few.Y)*width)
 	for i := range few.Y {
 		u.fillRow(rows[i*width:], few, i, axes)
 	}
-	p := &r.workers[0].gp
-	p.ctx, p.noiseModel = ctx, r.noise
-	p.load(mergeRepeats(rows, len(axes), 0), len(axes))
-	return newTuner(p)
+	return mergeRepeats(rows, len(axes), 0)
 }
 
 // pureError returns the variance within repeats, or 0. It serves where the

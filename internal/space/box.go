@@ -93,6 +93,12 @@ func Empty(dim int) Box {
 	return Box{slices.Repeat([]float64{math.Inf(1)}, dim), slices.Repeat([]float64{math.Inf(-1)}, dim)}
 }
 
+// Everywhere returns the box that holds every point.
+func Everywhere(dim int) Box {
+	empty := Empty(dim)
+	return Box{Min: empty.Max, Max: empty.Min}
+}
+
 // Include enlarges b, in place, to hold x.
 func (b Box) Include(x []float64) {
 	for k, v := range x {

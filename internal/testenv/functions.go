@@ -51,3 +51,14 @@ func Clustered(rng *rand.Rand, x []float64) {
 		}
 	}
 }
+
+// Rows returns n readings of f as rows of coordinates, value and weight, with uneven weights.
+func Rows(n, dim int, place func(*rand.Rand, []float64), f func([]float64) float64, noise float64) []float64 {
+	rng, rows := rand.New(rand.NewPCG(5, uint64(n))), make([]float64, n*(dim+2))
+	for i := range n {
+		row := rows[i*(dim+2):]
+		place(rng, row[:dim])
+		row[dim], row[dim+1] = f(row[:dim])+noise*rng.NormFloat64(), float64(1+i%3)
+	}
+	return rows
+}

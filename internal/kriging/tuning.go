@@ -1,4 +1,4 @@
-package scatter
+package kriging
 
 import (
 	"math"
@@ -24,15 +24,6 @@ type tuner struct {
 
 func newTuner(p *gp) *tuner {
 	size, typical := p.extent(p.x).Diagonal(), num.Nth(slices.Clone(p.weight[:p.n]), p.n/2)
-	// A few far rows must not set the scale.
-	bulk := 0.0
-	for _, x := range p.x {
-		x = slices.Clone(x[:p.n])
-		bulk = math.Hypot(bulk, num.Nth(x, p.n-1-p.n/20)-num.Nth(x, p.n/20))
-	}
-	if bulk > 1e-12*size {
-		size = min(size, 10*bulk)
-	}
 	return &tuner{gp: p, logSize: math.Log(size), typical: typical, least: math.Inf(1)}
 }
 
@@ -73,8 +64,8 @@ func (t *tuner) prior(h hyper, grad, info []float64) (sum float64) {
 }
 
 const (
-	roughDecay  = 0.25 // the q of a thin-plate spline
-	smoothDecay = 1e-3 // a q that leaves about one Gaussian
+	thinPlateDecay = 0.25 // the q of a thin-plate spline
+	smoothDecay    = 1e-3 // a q that leaves about one Gaussian
 
 	// roughestDecay is log 1/√2. A q of 1/2 is Brownian motion; far beyond lies noise.
 	roughestDecay = -math.Ln2 / 2
@@ -97,23 +88,21 @@ func (t *tuner) bounds(k int) (lo, hi float64) {
 	d := len(t.x)
 	decay, leastNoise := d+field.Shears(d), math.Log(t.floor())-3
 	switch {
-	case k < d && t.roughOnly:
+	case k < d && t.levelsOff:
 		return -8 - t.logSize, 0.5 - t.logSize
 	case k < d:
 		return -8 - t.logSize, 8 - t.logSize
 	case k < decay:
 		return -20, 20
-	case k == decay && t.roughOnly && t.interpolates():
-		return math.Log(splineDecays[0]), roughestDecay
-	case k == decay && t.roughOnly:
-		return math.Log(roughDecay), roughestDecay
+	case k == decay && t.levelsOff:
+		return math.Log(thinPlateDecay), roughestDecay
 	case k == decay:
 		return -36, roughestDecay
-	case t.known > 0:
+	case t.Known > 0:
 		return -100, 100
-	case t.roughOnly && !t.interpolates():
+	case t.levelsOff:
 		return math.Log(roughNoise * t.typical), 100
-	case !t.roughOnly && t.interpolates():
+	case t.Interpolates():
 		return leastNoise, max(math.Log(roundingNoise*t.typical/max(t.bestAmp, 1)), leastNoise)
 	}
 	return leastNoise, 25
@@ -125,32 +114,12 @@ func (t *tuner) try(h hyper) bool {
 		lo, hi := t.bounds(k)
 		h[k] = min(max(h[k], lo), hi)
 	}
-	cost := t.cost(h) + t.prior(h, nil, nil) + t.disobedience(h)
+	cost := t.cost(h) + t.prior(h, nil, nil)
 	t.atBest = cost < t.least
 	if t.atBest {
 		t.best, t.bestAmp, t.least = h, t.amp, cost
 	}
 	return t.atBest
-}
-
-// disobedience returns a penalty if the fit that the gp holds has more noise than
-// the user stated. A huge a would make noise out of the floor, or out of the
-// tail of a mixture far wider than the patch; and Gaussians narrower than the
-// rows' spacing are noise too. The penalty grows twice as fast as the likelihood can.
-func (t *tuner) disobedience(h hyper) float64 {
-	if !t.stated || t.roughOnly {
-		return 0
-	}
-	noise := t.floor() + h.noise()/t.typical
-	if slices.Max(h[:len(t.x)])+t.logSize < -1 {
-		tail, _ := t.tail(t.process.Mixture)
-		noise += tail
-	}
-	if slices.Min(h[:len(t.x)]) > math.Log(2/t.neighborhood) {
-		noise++
-	}
-	allowed := 2 * max(t.known/t.typical, roundingNoise)
-	return float64(t.n) * max(math.Log(t.amp*noise/allowed), 0)
 }
 
 // A guess is a hyper with the same widths along each axis, and no shears.
@@ -162,33 +131,18 @@ type guess struct {
 
 func (t *tuner) hyperOf(g guess) hyper {
 	d, noise := len(t.x), g.noise*t.typical
-	if t.known > 0 { // only a is open: guess it at the values' variance or somewhat above
-		noise = t.known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(g.noise))
+	if t.Known > 0 { // only a is open: guess it at the values' variance or somewhat above
+		noise = t.Known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(g.noise))
 	}
 	h := append(slices.Repeat(hyper{g.sharpness - t.logSize}, d), make(hyper, field.Shears(d))...)
 	return append(h, math.Log(g.decay), math.Log(noise))
 }
 
-func (t *tuner) guess(g guess) {
-	h := t.hyperOf(g)
-	t.try(h)
-	if t.stated && t.known > 0 { // λ then fixes a, which the rows may put far from the guess
-		h = slices.Clone(h)
-		h[len(h)-1] = math.Log(t.known * float64(t.n-1) / t.quad)
-		t.try(h)
-	}
-}
-
-// guessRoughest tries the fit that can meet any values, if the noise is stated.
-func (t *tuner) guessRoughest() {
-	if t.stated {
-		t.guess(guess{sharpness: 1, decay: math.Exp(roughestDecay), noise: t.floor()})
-	}
-}
+func (t *tuner) guess(g guess) { t.try(t.hyperOf(g)) }
 
 // exact reports whether the best fit sees next to no noise.
 func (t *tuner) exact() bool {
-	return t.known == 0 && t.best != nil && t.best.noise()/t.typical < 1e3*t.floor()
+	return t.Known == 0 && t.best != nil && t.best.noise()/t.typical < 1e3*t.floor()
 }
 
 // settle makes the gp hold the fit at best, if there is one.
@@ -203,24 +157,23 @@ func (t *tuner) settle() bool {
 // data as rough and another as smooth, so it climbs from both sides.
 func (t *tuner) search() {
 	noises := []float64{0.3, 1e-2, 1e-5}
-	if t.stated && !t.roughOnly {
+	if t.levelsOff { // its bounds leave no smooth peak
+		for _, noise := range noises {
+			t.guess(guess{sharpness: 0.5, decay: thinPlateDecay, noise: noise})
+		}
+		t.climb(searchGain)
+		return
+	}
+	if t.Stated {
 		noises = []float64{t.floor()}
 	}
 	kept := *t
-	for _, decay := range []float64{roughDecay, smoothDecay} {
+	for _, decay := range []float64{thinPlateDecay, smoothDecay} {
 		t.best, t.least = nil, math.Inf(1)
 		for i := range 5 {
 			for _, noise := range noises {
 				t.guess(guess{sharpest * float64(i) / 4, decay, noise})
 			}
-		}
-		if decay == roughDecay {
-			t.guessRoughest()
-		}
-		if decay == smoothDecay || t.interpolates() {
-			// For close readings that differ a little, and so pin a slope. A rough
-			// fit would meet noise that way too, and never climb out.
-			t.guess(guess{decay: decay, noise: 1e-10})
 		}
 		t.climb(searchGain)
 		if t.least < kept.least {
@@ -254,10 +207,10 @@ func (t *tuner) zoom() (better bool) {
 	}
 	// Noise far under what the best fit found, but as guess takes it.
 	noise := 0.03 * t.amp * t.best.noise() / t.typical / num.Variance(t.y[:t.n])
-	if t.known > 0 {
+	if t.Known > 0 {
 		noise = 1
 	}
-	reach, before := t.neighborhood, t.least
+	reach, before := t.Neighborhood, t.least
 	for _, sharpness := range []float64{0, -0.5, -1} {
 		t.guess(guess{sharpness + t.logSize - math.Log(reach), smoothDecay, noise})
 	}

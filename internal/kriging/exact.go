@@ -1,4 +1,4 @@
-package scatter
+package kriging
 
 import (
 	"math"
@@ -42,7 +42,7 @@ func (f *exactFit) scaled(sharper, damper float64) *exactFit {
 // refitExact looks near start for a frameFit that is more probable than cost. If
 // it finds one, it leaves the gp fitted to it.
 func (p *gp) refitExact(start *exactFit, cost float64) *exactFit {
-	gaps := p.gaps(p.core, narrowGap)
+	gaps := p.gaps(narrowGap)
 	best := p.tryExact(start.scaled(1, 1), gaps)
 	last, amp := best, p.amp
 	// A cost lower by n means errors smaller by a factor of e.

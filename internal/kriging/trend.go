@@ -1,4 +1,4 @@
-package scatter
+package kriging
 
 import (
 	"context"
@@ -18,6 +18,10 @@ import (
 // not run away outside the data.
 const trendShare = 1e-4
 
+// spareRows is how many more rows than terms a quadratic needs. Values that are
+// none then meet trendShare by chance in under one table in 10⁵.
+const spareRows = 3
+
 // detrend takes a plane or a quadratic out of the values if that leaves little
 // of them, and otherwise only a constant.
 //
@@ -26,26 +30,18 @@ const trendShare = 1e-4
 // unproven holds such a row's distance from the mean of the others.
 func (p *gp) detrend() (t field.Trend, unproven []float64) {
 	d, y := len(p.x), p.y[:p.n]
-	t = field.Trend{Origin: make([]float64, d), Unit: max(p.extent(p.x).Diagonal()/2, pointWidth)}
-	mean := 0.0
-	for i := range y {
-		share := 1 / float64(i+1)
-		mean += share * (y[i] - mean)
-		for j, x := range p.x {
-			t.Origin[j] += share * (x[i] - t.Origin[j])
-		}
-	}
-	floats.AddConst(-mean, y)
-	t.Coef, unproven = []float64{0}, make([]float64, p.n)
+	t, unproven = p.center(), make([]float64, p.n)
+	mean := t.Coef[0]
+	t.Coef[0] = 0
 	total, left := vec.Dot(y, y), y
-	for degree := 1; degree <= 2 && !p.roughOnly && !p.negligible(left); degree++ {
+	for degree := 1; degree <= 2 && !p.levelsOff && !p.negligible(left); degree++ {
 		terms := field.TrendTerms(d, degree)
-		if degree == 2 && p.n < 2*terms {
+		if degree == 2 && p.n < terms+spareRows {
 			break
 		}
 		fit := p.newRegression(t, terms)
 		coef, rest := fit.solve(p.ctx, y)
-		if vec.Dot(rest, rest) >= trendShare*total {
+		if vec.Dot(rest, rest)*float64(p.n) >= trendShare*total*float64(max(p.n-terms, 1)) {
 			continue
 		}
 		decisive := fit.decisive(p.ctx)
@@ -62,19 +58,19 @@ func (p *gp) detrend() (t field.Trend, unproven []float64) {
 	return t, unproven
 }
 
-// isPolynomial reports whether the values are a trend and nothing else.
-func (p *gp) isPolynomial() bool {
-	y := slices.Clone(p.y)
-	defer copy(p.y, y)
-	p.detrend()
-	return p.negligible(p.y)
-}
-
-// untested returns the process of a patch that is only a trend: a constant that
-// is as uncertain as the trend is unproven.
-func (p *gp) untested(m field.Metric, unproven []float64) field.Process {
-	variance := vec.Dot(unproven, unproven) / float64(p.n)
-	return field.Process{Mixture: field.Mixture{Terms: 1}, Metric: m, Amplitude: variance}
+// center takes the mean out of the values, and returns it as a trend about the rows' centroid.
+func (p *gp) center() field.Trend {
+	const leastUnit = 1e-30 // for rows that all coincide
+	t := field.Trend{Origin: make([]float64, len(p.x)), Unit: max(p.extent(p.x).Diagonal()/2, leastUnit), Coef: []float64{0}}
+	for i, y := range p.y[:p.n] {
+		share := 1 / float64(i+1)
+		t.Coef[0] += share * (y - t.Coef[0])
+		for j, x := range p.x {
+			t.Origin[j] += share * (x[i] - t.Origin[j])
+		}
+	}
+	floats.AddConst(-t.Coef[0], p.y[:p.n])
+	return t
 }
 
 // negligible reports whether y is only the rounding of values of order 1.

@@ -1,4 +1,4 @@
-package scatter
+package kriging
 
 import (
 	"math"
@@ -29,28 +29,39 @@ func (p *gp) nearest(r2, x []float64) int {
 	return floats.MinIdx(r2)
 }
 
-// typicalNeighborhood returns the typical distance within which a row has four others
-// for each dimension: one and a half to two spacings, on a grid or off it.
-func (p *gp) typicalNeighborhood() float64 {
-	var squares []float64
-	r2 := make([]float64, p.n)
-	for i := 0; i < p.n; i += 1 + p.n/32 {
-		clear(r2)
-		for _, x := range p.x {
-			vec.AddSquares(r2, x, x[i], 1)
-		}
-		squares = append(squares, num.Nth(r2, min(4*len(p.x), p.n-1)))
-	}
-	return math.Sqrt(num.Nth(squares, len(squares)/2))
+// A Spacing holds the typical distances from a row within which there are some others.
+type Spacing struct {
+	Neighborhood float64 // four for each dimension: one and a half to two spacings, on a grid or off it
+	View         float64 // an eighth of them all
 }
 
-// gaps returns up to eight points of core that have rows on both sides, but
+func (p *gp) spacing() Spacing {
+	const samples = 32
+	var near, far []float64
+	r2, x := make([]float64, p.n), make([]float64, len(p.x))
+	for i := 0; i < p.n; i += 1 + p.n/samples {
+		p.nearest(r2, p.point(x, i))
+		few := min(4*len(p.x), p.n-1)
+		near, far = append(near, num.Nth(r2, few)), append(far, num.Nth(r2, max(few, p.n/8)))
+	}
+	return Spacing{math.Sqrt(num.Nth(near, len(near)/2)), math.Sqrt(num.Nth(far, len(far)/2))}
+}
+
+// point sets x to the coordinates of row i, and returns it.
+func (p *gp) point(x []float64, i int) []float64 {
+	for k := range x {
+		x[k] = p.x[k][i]
+	}
+	return x
+}
+
+// gaps returns up to eight points of the core that have rows on both sides, but
 // none within so many neighborhoods.
-func (p *gp) gaps(core space.Box, neighborhoods float64) (points [][]float64) {
+func (p *gp) gaps(neighborhoods float64) (points [][]float64) {
 	if p.n < 16*len(p.x) {
 		return nil
 	}
-	probes, r2, reach := space.NewSequence(core, 0), make([]float64, p.n), neighborhoods*p.neighborhood
+	probes, r2, reach := space.NewSequence(p.core, 0), make([]float64, p.n), neighborhoods*p.Neighborhood
 	for i := 0; i < 32 && len(points) < 8; i++ {
 		x := probes.Next()
 		near := p.nearest(r2, x)

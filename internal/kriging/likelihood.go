@@ -1,4 +1,4 @@
-package scatter
+package kriging
 
 import (
 	"context"
@@ -43,16 +43,16 @@ func (h hyper) mixture(most int) field.Mixture {
 	return field.Mixture{Decay: h.decay(), Terms: int(min(max(terms, 2), float64(most)))}
 }
 
-// blur returns the variance of the difference between the signal's mean over
+// Blur returns the variance of the difference between the signal's mean over
 // a box and its value at the center: 3t² for a Gaussian, where t is ε² times
 // the variance of position, until that reaches the Gaussian's own variance.
-func (h hyper) blur(box space.Box) (sum float64) {
+func (c Choice) Blur(box space.Box) (sum float64) {
 	t := 0.0
-	for j, rate := range h.metric(len(box.Min)).Rates() {
+	for j, rate := range c.hyper.metric(len(box.Min)).Rates() {
 		side := rate * box.Span(j)
 		t += side * side / 12
 	}
-	m, weight := h.mixture(smoothingTerms), 1.0
+	m, weight := c.hyper.mixture(smoothingTerms), c.amp
 	for range m.Terms {
 		sum += weight * min(3*t*t, 1)
 		weight, t = weight*m.Decay, 4*t
@@ -60,14 +60,14 @@ func (h hyper) blur(box space.Box) (sum float64) {
 	return sum
 }
 
-// A noiseModel is what is known of the noise before a fit.
-type noiseModel struct {
-	known  float64 // its variance aλ, or 0
-	stated bool    // the user gave it, so all else is signal
+// A NoiseModel is what is known of the noise before a fit.
+type NoiseModel struct {
+	Known  float64 // its variance aλ, or 0
+	Stated bool    // the user gave it, so all else is signal
 }
 
-// interpolates reports whether the user has stated that there is no noise.
-func (m noiseModel) interpolates() bool { return m.stated && m.known == 0 }
+// Interpolates reports whether the user has stated that there is no noise.
+func (m NoiseModel) Interpolates() bool { return m.Stated && m.Known == 0 }
 
 // A gp is the model behind a patch: values are a constant, plus a Gaussian
 // process with covariance a·K given by a [field.Mixture], plus noise of variance
@@ -78,17 +78,18 @@ func (m noiseModel) interpolates() bool { return m.stated && m.known == 0 }
 // the constant projected out.
 type gp struct {
 	ctx context.Context
-	noiseModel
-	roughOnly bool // only wide, rough and damped fits are allowed, which stay near the values
+	NoiseModel
+	levelsOff bool // only wide, rough and damped fits are allowed, which stay near the values
 
-	n, size       int         // rows; the same padded
-	x             [][]float64 // by axis
-	y, weight     []float64
-	neighborhood  float64   // see typicalNeighborhood
-	extraVariance []float64 // of each outlier, over a
-	terms         int       // the most that the mixture may have
-	narrow        float64   // the weight of further terms, which count as noise
-	core          space.Box // where the fit will be used
+	n, size   int         // rows; the same padded
+	x         [][]float64 // by axis
+	y, weight []float64
+	Spacing
+	extraVariance   []float64 // of each outlier, over a
+	extremesLeftOut bool      // the outliers are gross, and say nothing of the noise around them
+	isolation       []float64 // the variance, over a, by which each row may differ from its surroundings
+	terms           int       // the most that the mixture may have
+	core            space.Box // where the fit will be used
 
 	// Set by cost.
 	process         field.Process
@@ -98,6 +99,8 @@ type gp struct {
 	u               []float64   // nil until invert has set it and w
 	coef            []float64   // Py
 	mean, quad, amp float64     // the constant, yᵀPy and a
+
+	errors, misfit []float64 // of each row under the adopted fit: when it is left out, and when not
 }
 
 // load takes rows of coordinates, value and weight.
@@ -112,9 +115,11 @@ func (p *gp) load(rows []float64, dim int) {
 	p.ones, p.coef = columns[dim+2], columns[dim+3]
 	p.process = field.Process{Rows: p.n, Points: make([]float64, dim*p.size), Nugget: make([]float64, p.n)}
 	p.z = slices.Collect(slices.Chunk(p.process.Points, p.size))
-	p.extraVariance, p.terms, p.narrow = make([]float64, p.n), smoothingTerms, 0
-	p.neighborhood = p.typicalNeighborhood()
-	if p.stated {
+	p.extraVariance, p.terms = make([]float64, p.n), smoothingTerms
+	p.extremesLeftOut = false
+	p.isolation = make([]float64, p.n)
+	p.Spacing = p.spacing()
+	if p.Stated {
 		p.terms = field.MaxTerms
 	}
 	if len(p.r) < p.size*p.size {
@@ -146,7 +151,7 @@ func (p *gp) floor() float64 { return float64(p.n+16) * 0x1p-55 }
 // and its derivative by log q. If the noise is stated they stand for detail too
 // fine to draw, without which close readings that differ would tear the fit.
 func (p *gp) tail(m field.Mixture) (weight, slope float64) {
-	if !p.stated {
+	if !p.Stated {
 		return 0, 0
 	}
 	q, terms := m.Decay, float64(m.Terms)
@@ -167,7 +172,7 @@ func (p *gp) orient(h hyper) {
 	tail, _ := p.tail(g.Mixture)
 	noise := h.noise()
 	for i := range g.Nugget {
-		g.Nugget[i] = p.floor() + noise/p.weight[i] + p.extraVariance[i] + p.narrow + tail
+		g.Nugget[i] = p.floor() + noise/p.weight[i] + p.extraVariance[i] + p.isolation[i] + tail
 	}
 }
 
@@ -205,8 +210,8 @@ func (p *gp) solve(noise float64) float64 {
 
 	free := float64(n - 1)
 	p.amp = p.quad / free
-	if p.known > 0 {
-		p.amp = p.known / noise
+	if p.Known > 0 {
+		p.amp = p.Known / noise
 	}
 	return logDet + math.Log(norm) + (free*math.Log(p.amp)+p.quad/p.amp)/2
 }
@@ -274,7 +279,7 @@ func (p *gp) slope(h hyper) (grad, info []float64) {
 		grad[m-1] += row[i-from] * noise / p.weight[i] / 2
 		v[m-1][i] = p.coef[i] * noise / p.weight[i]
 	}
-	if p.known > 0 { // then a falls as λ rises, which adds −C to the derivative
+	if p.Known > 0 { // then a falls as λ rises, which adds −C to the derivative
 		grad[m-1] -= float64(n-1) / 2
 		for i := range n {
 			v[m-1][i] -= p.y[i] - p.mean
@@ -291,7 +296,7 @@ func (p *gp) slope(h hyper) (grad, info []float64) {
 		vec.Axpy(z[k], -vec.Dot(z[k], p.ones), p.ones)
 		for l := range k + 1 {
 			sum := vec.Dot(z[k], z[l])
-			if p.known == 0 { // then a follows the other parameters
+			if p.Known == 0 { // then a follows the other parameters
 				sum -= along[k] * along[l] / p.quad
 			}
 			info[k*m+l], info[l*m+k] = sum/(2*p.amp), sum/(2*p.amp)
