@@ -219,7 +219,7 @@ func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, what quanti
 			return
 		}
 		reach := p.Reach
-		if what != fitValue {
+		if what == fitDeviation {
 			reach = cmp.Or(p.Spread.Reach, reach)
 		}
 		p.weight(weight, f, u, reach)

@@ -13,7 +13,7 @@ import (
 type Spread struct {
 	Noise   float64   // the variance of the noise in a reading of weight 1
 	Detail  float64   // the variance of the signal that the patch is too coarse to follow
-	Reach   float64 // takes the place of the patch's for error bars, unless it is 0
+	Reach   float64   // takes the place of the patch's for StdDev, unless it is 0
 	Factors []float64 // at each row of the process, or nil for 1 everywhere
 }
 

@@ -83,7 +83,7 @@ func Factors(ctx context.Context, p *field.Process, scores, freedom []float64) [
 	}
 	for i, score := range clipped {
 		// The factor is itself uncertain, so a reading follows Student's t, whose variance is ν/(ν − 2).
-		nu := best + tallies[i][len(circles)-1].freedom + freedom[i]
+		nu := best + tallies[i][1].freedom + freedom[i]
 		clipped[i] = shrunk(tallies[i], tally{freedom[i] * score, freedom[i]}, best) * nu / (nu - 2)
 	}
 	return clipped

@@ -81,9 +81,8 @@ func (c *candidates) pop() int {
 
 // A sample stands for the readings in and around a box.
 type sample struct {
-	rows         []float64
-	neighborhood float64 // as gp.neighborhood, once it has been fitted
-	resolution   float64 // the size of the largest node in the box that is one row
+	rows       []float64
+	resolution float64 // the size of the largest node in the box that is one row
 }
 
 // complete reports whether the rows include each reading of the box.

@@ -179,6 +179,7 @@ func (r *refiner) outer(ctx context.Context) *cell {
 	c := &cell{core: t.box(0), support: t.box(0)}
 	if r.noise.Interpolates() {
 		r.outerOfSpline(ctx, c)
+		r.spread(ctx, c)
 		return c
 	}
 	rows := min(r.rows, searchRows)
@@ -187,6 +188,7 @@ func (r *refiner) outer(ctx context.Context) *cell {
 	if !s.complete() {
 		r.coarsen(ctx, w, c, rows)
 	}
+	r.spread(ctx, c)
 	return c
 }
 
