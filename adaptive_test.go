@@ -87,7 +87,7 @@ func TestWhatIsNotFinite(t *testing.T) {
 
 // A resonance falls off like a pole, but has a top. Rounding in 1 − x² may keep its error above Tol.
 func TestResonanceIsNoPole(t *testing.T) {
-	for _, q := range []float64{1e3, 1e5, 3e6, 1e8} {
+	for _, q := range testenv.Cases([]float64{1e5, 3e7}, 1e3, 3e6, 1e8) {
 		for _, hertz := range []float64{1, 32768} {
 			gain := func(f float64) float64 { return 1 / math.Hypot(1-f/hertz*(f/hertz), f/hertz/q) }
 			m, err := rbf.Fit(t.Context(), rbf.Interval{Min: 0, Max: 3 * hertz}, ofX(gain))
@@ -143,10 +143,11 @@ func TestPeakWidthTradesCallsForSafety(t *testing.T) {
 }
 
 func TestCellsGiveTheSameBitsForAnyWorkers(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
+	helped := testenv.SeveralWorkers(t)
+	defer func() { testenv.AtMost(t, "1/the tasks of further workers", 1/float64(helped()), 1) }()
 	for _, memory := range []int64{0, 7 << 20} {
 		var first []byte
-		for _, workers := range []int{1, 2, 8} {
+		for _, workers := range []int{1, 2, 4} {
 			a := rbf.Approximator{Solver: rbf.Adaptive, Workers: workers, MaxMemory: memory}
 			m, err := a.Fit(t.Context(), annulus, func(x []float64) float64 {
 				v := testenv.Runge(x)

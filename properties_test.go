@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"runtime"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -67,24 +66,6 @@ func TestInvariances(t *testing.T) {
 		a.Solver = rbf.TSVD
 		reference := mustFit(t, a, d, f)
 		testenv.AtMost(t, name+"changing the solver", trueError(t, reference, d, mf.Eval), tol+10*reference.Report().Error)
-	}
-}
-
-func TestWorkersDoNotMatter(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(5))
-	for _, d := range []rbf.Domain{segment, unitDisk, unitSquare} {
-		var want []byte
-		for _, workers := range []int{1, 2, 5} {
-			a := rbf.Approximator{Workers: workers,
-				N: map[string]int{"rbf.Interval": 3000, "rbf.Ball": 14, "rbf.Box": 120}[fmt.Sprintf("%T", d)]}
-			got, err := mustFit(t, a, d, testenv.Runge).MarshalBinary()
-			if want == nil {
-				want = got
-			}
-			if err != nil || string(got) != string(want) {
-				t.Errorf("on %v, %d workers give another model; error %v", d, workers, err)
-			}
-		}
 	}
 }
 

@@ -102,6 +102,7 @@ func TestEachEntryPoint(t *testing.T) {
 
 // The calls share their domains and problems, and then one model.
 func TestEntryPointsAreSafeForConcurrentUse(t *testing.T) {
+	testenv.SeveralWorkers(t)
 	for _, e := range entries() {
 		t.Run(e.name, func(t *testing.T) {
 			var models [2]*rbf.Model

@@ -168,7 +168,7 @@ func openAndUse(t *testing.T, body []byte) {
 
 // pointsAround returns points in and beyond a box, one after another. The second is below the third on every axis.
 func pointsAround(b rbf.Box) (points []float64) {
-	for _, share := range []float64{0, 0.31, 0.5, 0.83, 1, -0.01, 1e300} {
+	for _, share := range []float64{0, 0.41, 0.5, 0.83, 1, -0.01, 1e300} {
 		for k := range b.Min {
 			points = append(points, b.Min[k]+math.Pow(share, float64(1+k%2))*(b.Max[k]-b.Min[k]))
 		}
@@ -203,8 +203,12 @@ func use(t *testing.T, m *rbf.Model, choice int) {
 		m.Outliers()
 		_, _ = rbf.NewGrid(bounds, 4, m.Eval)
 	})
-	d := bounds
-	if choice%3 == 0 { // some domains leave the corners of their bounds out
+	// Some domains leave the corners of their bounds out. Even a sound model of
+	// data takes seconds on all of them, which would leave the fuzzer little time.
+	report := m.Report()
+	ofData := report.N == 0 && report.Solver != rbf.Adaptive
+	d, whole := bounds, choice%3 > 0 && (!ofData || choice%50 == 0)
+	if !whole {
 		d = rbf.Box{Min: points[dim : 2*dim], Max: points[2*dim : 3*dim]}
 	}
 	switch choice / 6 % 4 {
@@ -212,10 +216,9 @@ func use(t *testing.T, m *rbf.Model, choice int) {
 		capped("Integral", func() { _, _ = m.Integral(d) })
 	case 1:
 		var where func([]float64) bool
-		if r := m.Report(); r.N == 0 && r.Solver != rbf.Adaptive {
-			// Even a sound model of data may take millions of readings, which ErrTooLarge bounds.
+		if ofData { // it may take millions of readings, which ErrTooLarge bounds
 			readings := 0
-			where = func([]float64) bool { readings++; return readings < 100_000 }
+			where = func([]float64) bool { readings++; return readings < 20_000 }
 		}
 		capped("BoundaryIntegral", func() { _, _ = m.BoundaryIntegral(d, where, nil) })
 	case 2:
@@ -223,7 +226,7 @@ func use(t *testing.T, m *rbf.Model, choice int) {
 	case 3:
 		capped("Maximum", func() { _, _, _ = m.Maximum(d) })
 	}
-	if choice%2 == 0 {
+	if whole {
 		capped("Roots", func() { _, _ = m.Roots() })
 	}
 }

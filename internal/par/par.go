@@ -8,6 +8,10 @@ import (
 	"sync/atomic"
 )
 
+// Observer is set only by tests, which must know that several workers have run.
+// A loop that has several calls it before each task.
+var Observer atomic.Pointer[func(worker int)]
+
 // Do calls body for i = 0..n−1, handing the indices out in order to at most
 // workers goroutines. Worker 0 is the calling goroutine.
 //
@@ -43,6 +47,9 @@ func Do(ctx context.Context, workers, n int, body func(ctx context.Context, work
 	}
 	work := func(worker int) {
 		for i := int(next.Add(1) - 1); i < n; i = int(next.Add(1) - 1) {
+			if observe := Observer.Load(); observe != nil {
+				(*observe)(worker)
+			}
 			err := ctx.Err()
 			if err == nil {
 				err = body(ctx, worker, i)
