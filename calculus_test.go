@@ -412,6 +412,9 @@ func TestExtremes(t *testing.T) {
 			if solver == rbf.Auto && slices.Contains([]string{"a cone", "a hole"}, c.name) {
 				continue // a large lattice, or cells again
 			}
+			if (c.name == "SIAM 4" || solver == rbf.Auto && len(c.at) == 3) && !testenv.IsLarge() {
+				continue
+			}
 			for sign, extreme := range map[float64]func(*rbf.Model, rbf.Domain) ([]float64, float64, error){
 				1: (*rbf.Model).Minimum, -1: (*rbf.Model).Maximum,
 			} {

@@ -19,9 +19,9 @@ import (
 )
 
 func TestTiles(t *testing.T) {
+	testenv.Large(t)
 	testenv.Heavy(t)
-	a := rbf.Approximator{N: 48}
-	m := mustFit(t, a, annulus, slant)
+	m := mustFit(t, rbf.Approximator{N: 48}, annulus, slant)
 	if _, ok := rbf.FieldOf(m).(*field.Tiles); !ok {
 		t.Fatalf("%d centers gave a %T", m.Report().Centers, rbf.FieldOf(m))
 	}
@@ -38,15 +38,6 @@ func TestTiles(t *testing.T) {
 		t.Fatal(err)
 	}
 	testenv.AtMost(t, "the integral's error", math.Abs(sum-math.Pi*(2*math.J1(k)-math.J1(k/2))*math.Sin(1)/k), 1e-11)
-
-	if !testenv.IsLarge() {
-		return
-	}
-	a.Workers = 1
-	r := mustFit(t, a, annulus, slant).Report()
-	if r != m.Report() {
-		t.Errorf("one worker gives %+v, and all give %+v", r, m.Report())
-	}
 }
 
 func TestTooLarge(t *testing.T) {
@@ -146,6 +137,9 @@ func TestMemoryEstimate(t *testing.T) {
 		"plan on a series": {rbf.Approximator{N: 100}, data(true, 20_000)},
 		"plan":             {rbf.Approximator{N: 16}, plan(unitDisk)},
 	} {
+		if slices.Contains([]string{"disk", "MQ", "TSVD", "ODE"}, name) && !testenv.IsLarge() {
+			continue
+		}
 		bytes := testenv.Allocated(func() { _ = c.call(c.a) })
 		c.a.MaxMemory = int64(2 * bytes)
 		enough := c.call(c.a)

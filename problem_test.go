@@ -133,7 +133,7 @@ func TestLatticeSolve(t *testing.T) {
 	cases["paper's π 40"] = solveCase{a: rbf.Approximator{N: 40}, p: cases["π"].p, u: testenv.Runge, limit: 1e-10}
 
 	large := []string{"π", "paper's π 40", "paper's disk 40", "insulated corner", "re-entrant corner",
-		"mixed on a level set"}
+		"mixed on a level set", "paper's disk 32", "jump in the data", "Helmholtz", "mixed in a cube"}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
 			if slices.Contains(large, name) {
@@ -163,6 +163,7 @@ func TestLatticeSolve(t *testing.T) {
 }
 
 func TestLatticeOnTorsionOfASquare(t *testing.T) {
+	testenv.Large(t)
 	testenv.Heavy(t)
 	m, err := rbf.SolveLattice(t.Context(), rbf.Approximator{}, rbf.Poisson(unitSquare, unity, nil))
 	testenv.WantError(t, err, rbf.ErrNotConverged, "corner")
@@ -242,6 +243,11 @@ func TestIllPosedProblems(t *testing.T) {
 		for _, n := range []int{0, 16} {
 			if _, ok := c.p.Domain.(rbf.Polygon); ok && n > 0 {
 				continue // one fit cannot tell imbalance from a singular corner
+			}
+			// In 2-D a search for N makes large fits before it is sure of these.
+			costly := slices.Contains([]string{"if -0.0002 were added", "incompatible"}, c.words)
+			if n == 0 && costly && !testenv.IsLarge() {
+				continue
 			}
 			_, err := rbf.Approximator{N: n}.Solve(t.Context(), c.p)
 			testenv.WantError(t, err, c.kind, c.words)

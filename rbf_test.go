@@ -43,7 +43,10 @@ func TestPaperTable(t *testing.T) {
 		"pole":  ofX(func(x float64) float64 { return 1 / (x - 1.2) }),
 		"abs5":  ofX(func(x float64) float64 { return math.Pow(math.Abs(x), 5) }),
 	}
-	for _, row := range rows[1:] {
+	for i, row := range rows[1:] {
+		if i%3 > 0 && !testenv.IsLarge() {
+			continue
+		}
 		var v [10]float64
 		for i := 3; i < len(row); i++ {
 			if v[i], err = strconv.ParseFloat(row[i], 64); err != nil {
@@ -91,8 +94,9 @@ func TestRuleOfThumb(t *testing.T) {
 }
 
 func TestPaperIn2D(t *testing.T) {
+	testenv.Large(t)
 	testenv.Heavy(t)
-	for _, n := range testenv.Cases([]int{32}, 40, 48) {
+	for _, n := range []int{32, 40, 48} {
 		m := mustFit(t, rbf.Approximator{N: n}, unitDisk, testenv.Runge)
 		testenv.AtMost(t, fmt.Sprint("the error at N = ", n), trueError(t, m, unitDisk, testenv.Runge), 1e-10)
 		if n == 32 {

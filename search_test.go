@@ -138,7 +138,8 @@ func battery() []fitCase {
 // TestBattery checks that a nil error means an error under 10·Tol, and that
 // Report.Error is right either way.
 func TestBattery(t *testing.T) {
-	large := []string{"runge on disk", "ball jump", "sliver", "hemisphere", "disk noise", "rounded phase"}
+	large := []string{"runge on disk", "ball jump", "sliver", "hemisphere", "disk noise", "rounded phase",
+		"disk kink", "runge on π"}
 	for _, c := range battery() {
 		t.Run(c.name, func(t *testing.T) {
 			dim := len(c.d.Bounds().Min)
@@ -170,11 +171,11 @@ func TestBattery(t *testing.T) {
 
 func TestSearchIsFrugal(t *testing.T) {
 	testenv.Heavy(t)
-	for _, c := range []fitCase{
+	for _, c := range testenv.Cases([]fitCase{
 		{d: segment, f: testenv.Runge}, {d: segment, f: ofX(math.Exp)},
 		{d: rbf.Interval{Min: 0, Max: 3000}, f: ofX(math.Sin), tol: 1e-10},
-		{d: unitSquare, f: testenv.Franke}, {d: piShape, f: testenv.Runge}, {d: unitBall, f: testenv.Helix, tol: 1e-8},
-	} {
+		{d: unitSquare, f: testenv.Franke}, {d: unitDisk, f: testenv.Ripple},
+	}, fitCase{d: piShape, f: testenv.Runge}, fitCase{d: unitBall, f: testenv.Helix, tol: 1e-8}) {
 		calls := 0.0
 		counted := func(x []float64) float64 { calls++; return c.f(x) }
 		found := mustFit(t, rbf.Approximator{Tol: c.tol}, c.d, counted).Report()
@@ -291,7 +292,7 @@ func TestGivingUpTellsWhetherCellsMayHelp(t *testing.T) {
 
 // The first fits step over the spike, and look far better than the later ones.
 func TestBestModelIsJudgedByAllThatWasSeen(t *testing.T) {
-	for at := -0.9; at < 0.9; at += 0.13 {
+	for at := -0.9; at < 0.9; at += 1.8 / float64(testenv.Count(4, 14)) {
 		f := ofX(func(x float64) float64 {
 			return 1e-6*math.Abs(x) + math.Sin(x) + max(0, 1-math.Abs(x-at)/1e-3)
 		})
