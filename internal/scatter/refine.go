@@ -45,7 +45,8 @@ const searchRows = 320
 // sizes are the limits on readings that suit a data set.
 type sizes struct {
 	whole     int  // the most that are fitted without patches
-	room           // of the root
+	room           // of a patch
+	rough     room // of the patches under one whose values are not smooth
 	largeData bool // there are too many patches to tune each with care
 }
 
@@ -64,6 +65,14 @@ func sizesFor(n, dim int) sizes {
 		s.rows = rows * 5 / 8
 	}
 	s.cell = s.rows * 35 / 100
+	// Of rough values the nearest screen off the rest. So on a map, smaller patches
+	// predict as well, in under half the time. The other dimensions lose by them.
+	switch s.rough = s.room; {
+	case s.largeData:
+		s.rough = room{s.rows / 2, s.cell/2 + 2}
+	case dim == 2:
+		s.rough = room{s.rows * 5 / 8, s.cell/2 + 2}
+	}
 	return s
 }
 
@@ -242,8 +251,8 @@ func (r *refiner) fitRun(ctx context.Context, w *worker, run []*cell) {
 // below it: its eighths, or its smallest cells once a summary would save little.
 func (r *refiner) split(cells []*cell, parent *cell, node int, core space.Box, depth int) []*cell {
 	n, room := r.tree.nodes[node], r.room
-	if !parent.Smooth() && r.largeData {
-		room.rows, room.cell = room.rows/2, (room.cell+1)/2+1
+	if !parent.Smooth() {
+		room = r.rough
 	}
 	if depth > 0 && (n.right == 0 || n.count() <= room.cell || depth >= 3 && n.count() > 2*r.rows) {
 		return append(cells, &cell{node: node, parent: parent, core: core, room: room, Fit: kriging.Fit{Choice: parent.Choice}})
