@@ -26,12 +26,10 @@ type region struct {
 	far     []float64 // the polynomial of the centers that are not near
 	divides bool
 	near    []int32 // if it divides, the near nodes, which are of its size
-	spans   []span  // if not, their centers
+	spans   []span  // their centers
 	// Parts are made when they are first needed, and then kept.
 	parts atomic.Pointer[[]region]
 }
-
-type span struct{ from, to int32 }
 
 // NewSum keeps coef. Each series is cut where it has an error of about tol, and a value's error is a few times that.
 func NewSum(ctx context.Context, t *Tree, coef []float64, tol float64, workers int) (*Sum, error) {
@@ -53,7 +51,7 @@ func (s *Sum) Add(jet, x, work []float64) {
 	}
 	s.ops.addPolynomial(jet, r.far, &r.cube, x)
 	for _, near := range r.spans {
-		s.add(jet, s.coef[:], int(near.from), int(near.to), x, work)
+		s.add(jet, s.coef[:], near.from, near.to, x, work)
 	}
 }
 
@@ -67,11 +65,13 @@ func (s *Sum) partsOf(r *region) []region {
 	return *parts
 }
 
-// Warm makes the regions in the box around the centers, which [Sum.Add] would make as it came to them.
+// Warm makes the regions in and just outside the box around the centers, which [Sum.Add] would make as it came to them.
 func (s *Sum) Warm(ctx context.Context, workers int) error {
 	var lo, hi [MaxDim]float64
 	for k := range s.Dim {
 		lo[k], hi[k] = slices.Min(s.Axis(k)), slices.Max(s.Axis(k))
+		margin := (hi[k] - lo[k]) / 8
+		lo[k], hi[k] = lo[k]-margin, hi[k]+margin
 	}
 	for level := []*region{&s.root}; len(level) > 0; {
 		level = slices.DeleteFunc(level, func(r *region) bool {
@@ -104,15 +104,14 @@ func (s *Sum) setNear(r *region, near []int32) {
 	r.divides = s.divides(&r.cube, near)
 	if r.divides {
 		r.near = slices.Clone(near)
-		return
 	}
 	spans := make([]span, 0, 128)
 	for _, i := range near {
 		n, last := &s.nodes[i], len(spans)-1
-		if last >= 0 && int(spans[last].to) == n.from {
-			spans[last].to = int32(n.to)
+		if last >= 0 && spans[last].to == n.from {
+			spans[last].to = n.to
 		} else {
-			spans = append(spans, span{int32(n.from), int32(n.to)})
+			spans = append(spans, n.span)
 		}
 	}
 	r.spans = slices.Clone(spans)

@@ -75,7 +75,7 @@ type operators struct {
 	needed series
 }
 
-// allOperators holds constants, of up to 35 MiB for a kernel in 3-D, which are made when first needed.
+// allOperators holds constants, of some 20 MB for a kernel in 3-D, which are made when first needed.
 var allOperators = func() (all [MaxDim + 1][4]func() *operators) {
 	for dim := 1; dim <= MaxDim; dim++ {
 		for power := 1; power <= 3; power++ {

@@ -19,12 +19,9 @@ const (
 	rootCenter = (1 << 48) / 3 * leastHalf
 )
 
-// The most centers that act directly on a point, by dimension. With fewer, a
+// nearLimit is the most centers that act directly on a point, by dimension. With fewer, a
 // value is quicker once its region is made, but there are more regions to make.
-var (
-	nearForPoints  = [MaxDim + 1]int{1: 400, 2: 600, 3: 4000}
-	nearForCenters = [MaxDim + 1]int{1: 400, 2: 800, 3: 4000}
-)
+var nearLimit = [MaxDim + 1]int{1: 400, 2: 600, 3: 4000}
 
 type cube struct {
 	center [MaxDim]float64
@@ -53,10 +50,13 @@ func (c *cube) childAt(x []float64) (i int) {
 	return i
 }
 
-// A node is a cube with the centers from..to−1.
+// A span is the centers from..to−1.
+type span struct{ from, to int }
+
+// A node is a cube with its centers.
 type node struct {
 	cube
-	from, to int
+	span
 	children int // the first of 2ᵈ, or 0
 }
 
@@ -71,17 +71,11 @@ type Tree struct {
 // NewTree sorts the centers in place, and returns where each has come from.
 // Centers that a tree has sorted stay as they are.
 func NewTree(ctx context.Context, c Centers) (t *Tree, order []int32, err error) {
-	return newTree(ctx, c, nearForPoints[c.Dim])
-}
-
-// Coarser returns a tree on the same centers that suits [Sum.AtCenters].
-func (t *Tree) Coarser(ctx context.Context) (*Tree, error) {
-	coarse, _, err := newTree(ctx, t.Centers, nearForCenters[t.Dim])
-	return coarse, err
+	return newTree(ctx, c, nearLimit[c.Dim])
 }
 
 func newTree(ctx context.Context, c Centers, near int) (t *Tree, order []int32, err error) {
-	t = &Tree{Centers: c, near: near, nodes: []node{{cube: rootCube, to: c.N}}, ops: allOperators[c.Dim][c.Power]()}
+	t = &Tree{Centers: c, near: near, nodes: []node{{cube: rootCube, span: span{0, c.N}}}, ops: allOperators[c.Dim][c.Power]()}
 	s := sorter{t, num.Indices(c.N), make([]uint8, c.N), make([]int32, c.N), make([]float64, c.N)}
 	s.refine(ctx, rootCube, []int32{0})
 	return t, s.order, ctx.Err()
@@ -160,7 +154,7 @@ func (s *sorter) split(i int) {
 	s.nodes[i].children = len(s.nodes)
 	start := 0
 	for c, count := range next[:1<<s.Dim] {
-		s.nodes = append(s.nodes, node{cube: n.child(s.Dim, c), from: n.from + start, to: n.from + start + count})
+		s.nodes = append(s.nodes, node{cube: n.child(s.Dim, c), span: span{n.from + start, n.from + start + count}})
 		next[c], start = start, start+count
 	}
 	for j, c := range s.child[:size] {

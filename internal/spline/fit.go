@@ -48,9 +48,9 @@ const leastIterated = 1000
 type problem struct {
 	Options
 	*sites
-	anchors      *anchors
-	tree, coarse *fmm.Tree // for evaluating, and for iterating
-	dense        bool
+	anchors *anchors
+	tree    *fmm.Tree // nil if the solve is dense
+	dense   bool
 }
 
 const (
@@ -131,7 +131,6 @@ func (p *problem) prepare(ctx context.Context) (err error) {
 		var from []int32
 		if p.tree, from, err = fmm.NewTree(ctx, p.Centers); err == nil {
 			p.reorder(from)
-			p.coarse, err = p.tree.Coarser(ctx)
 		}
 	}
 	if err == nil {

@@ -72,7 +72,7 @@ func (p *problem) iterate(
 func (p *problem) multiply(ctx context.Context, dst, coef, work []float64, tol float64) error {
 	copy(work, coef)
 	p.anchors.balance(work)
-	sum, err := fmm.NewSum(ctx, p.coarse, work, tol, p.Workers)
+	sum, err := fmm.NewSum(ctx, p.tree, work, tol, p.Workers)
 	if err == nil {
 		err = sum.AtCenters(ctx, dst, p.Workers)
 	}
