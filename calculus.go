@@ -14,6 +14,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/space"
@@ -29,7 +30,8 @@ import (
 // domain is a level set or your own, it may know only the box around it, or less.
 //
 // A model of data integrates beyond its points. The detail within a very tight
-// cluster of them is sampled only coarsely.
+// cluster of them is sampled only coarsely. Above 1-D, a component of a [Map] gives
+// about eight digits if its values are smooth, and four if they are noise.
 func (m *Model) Integral(d Domain) (float64, error) {
 	v, ok := d.(Interval)
 	if ok && m.dim == 1 && v.Min == v.Max && num.Finite(v.Min) {
@@ -48,6 +50,8 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 		var volume float64
 		sum, volume, err = cells.Integral(ctx, r)
 		sum = m.scale*sum + m.offset*volume
+	} else if _, ok := m.f.(field.Spline); ok && m.dim == 1 {
+		sum, err = m.integralBetweenSites(ctx, r)
 	} else {
 		// A rough fit has large coefficients, whose rounding is a small part of its error.
 		noise := 0.0
@@ -59,6 +63,24 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 	}
 	if err == nil && !num.Finite(sum) {
 		return 0, errs.Errorf(ErrNotFinite, "the integral overflows")
+	}
+	return sum, err
+}
+
+// integralBetweenSites integrates a 1-D spline, which is smooth from one center to the next.
+func (m *Model) integralBetweenSites(ctx context.Context, r *geom.Region) (sum float64, err error) {
+	rule := sample.Gauss(32) // leaves 1e-9 of r²·log r
+	parts, err := piecewise.Components(ctx, r)
+	for _, p := range parts {
+		ends := slices.Concat(append(m.sites(p.Box), p.Box.Min, p.Box.Max)...)
+		slices.Sort(ends)
+		for i, a := range ends[:len(ends)-1] {
+			piece, h := 0.0, ends[i+1]-a
+			for j, u := range rule.Nodes {
+				piece += rule.Weights[j] * m.Predict(a+h*u)
+			}
+			sum += h * piece
+		}
 	}
 	return sum, err
 }
@@ -87,6 +109,9 @@ func (m *Model) BoundaryIntegral(
 		return 0, err
 	}
 	u := boundary.Function{Error: m.shapeError(), Box: m.box}
+	if _, ok := m.f.(field.Spline); ok {
+		u.Error = max(m.report.Error, splineRoughness[m.dim])
+	}
 	if where == nil && f == nil && m.origin.bytes > 0 && len(m.sites(m.box)) == 0 {
 		u.Readings = readingsPerStep * m.origin.mostSteps() // without sites, only a damaged model can be rough
 	}
@@ -101,6 +126,10 @@ func (m *Model) BoundaryIntegral(
 	}
 	return boundary.Integrate(r, u, where, f)
 }
+
+// splineRoughness is the error up to which an integral over a boundary follows a spline's kinks, by
+// dimension. Each that is near a surface would otherwise take thousands of values, for digits beyond the sixth.
+var splineRoughness = [...]float64{2: 1e-10, 3: 1e-5}
 
 // readingsPerStep is ten times what the flux of a sound model takes for each step that [origin.mostSteps] allows.
 const readingsPerStep = 5

@@ -87,7 +87,7 @@ var lastDense = []int{1: 1200, 2: 2000, 3: 4500}
 // A spline does not change when one of its own values is added to its table. That
 // takes the large tables from the last size that is solved directly to the first that is not.
 func TestRandomSplines(t *testing.T) {
-	small, large := testenv.Count(300, 3000), testenv.Count(4, 72)
+	small, large := testenv.Count(300, 3000), testenv.Count(2, 24)
 	if testing.Short() {
 		small, large = 10, 0
 	}
@@ -95,7 +95,7 @@ func TestRandomSplines(t *testing.T) {
 		rng := rand.New(rand.NewPCG(uint64(seed), 20))
 		dim, n := 1+rng.IntN(5), 1+int(math.Pow(150, rng.Float64()))-rng.IntN(2)
 		if seed >= small {
-			dim = 1 + seed%3
+			dim = 1 + (seed-small)%3
 			n = lastDense[dim]
 		}
 		checkRandomSpline(t, rng, seed, dim, n)

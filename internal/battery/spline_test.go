@@ -67,6 +67,7 @@ func TestSplineAgreesWithSciPy(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	const tol = 1e-10
 	var m *rbf.Map
 	for line := range strings.Lines(string(text)) {
 		var dim, count, power, query int
@@ -79,14 +80,15 @@ func TestSplineAgreesWithSciPy(t *testing.T) {
 		}
 		if query == 0 {
 			x := evenPoints(dim, count, 1)
-			m = mustSpline(t, rbf.Approximator{Tol: 1e-10}, x, waveAndCrease(x), power)
+			m = mustSpline(t, rbf.Approximator{Tol: tol}, x, waveAndCrease(x), power)
 		}
 		x := evenPoints(dim, 1, 100_000+query).RawRowView(0)
 		for k := range x {
 			x[k] = 2*x[k] - 0.5
 		}
-		// Half the extent away from the points, a misfit grows by the extent over their spacing.
-		testenv.AtMost(t, strings.TrimSpace(line), floats.Distance(m.Eval(nil, x), want, 2), 1e-8)
+		// Half the extent away from the points, a misfit grows by the extent over their spacing, for each power above 1.
+		growth := math.Pow(float64(count), float64(power-1)/float64(dim))
+		testenv.AtMost(t, strings.TrimSpace(line), floats.Distance(m.Eval(nil, x), want, 2), 10*tol*growth)
 	}
 }
 
@@ -177,6 +179,14 @@ func TestSplineInOneDimension(t *testing.T) {
 		for _, at := range x[1:] {
 			testenv.AtMost(t, "the difference", math.Abs(m.Predict(0.95*at)-peer.Predict(0.95*at)), 1e-10)
 		}
+		want := 0.0 // by Simpson's rule, which is exact for cubics
+		for i := range n - 1 {
+			want += (x[i+1] - x[i]) * (y[i] + 4*peer.Predict((x[i]+x[i+1])/2) + y[i+1]) / 6
+		}
+		got, err := m.Integral(m.Bounds())
+		if err != nil || !(math.Abs(got-want) < 1e-12) {
+			t.Errorf("the integral is %v, %v; want %v", got, err, want)
+		}
 	}
 }
 
@@ -229,8 +239,7 @@ func TestMapAndItsComponentsAgree(t *testing.T) {
 	}
 }
 
-// A spline through a plane and one spike has its maximum at the spike. By the divergence theorem
-// its flux is the integral of its Laplacian, 4·Σλⱼ(log r + 1), which is 0 on a disk around all its points.
+// The spline through a level square and a spike at its center is known in closed form.
 func TestComponentsAreModels(t *testing.T) {
 	testenv.Heavy(t)
 	x := mat.NewDense(5, 2, []float64{-1, -1, 1, -1, -1, 1, 1, 1, 0, 0})

@@ -38,10 +38,10 @@ func (w *Scratch) Borrow(n int) []float64 {
 }
 
 // Refine implements [Field]. A spline has no shortest wavelength: rules converge on it only like
-// a power of their spacing. So the steps are those of the centers' mean spacing, or as many more as are cheap.
+// a power of their spacing. So the steps are half the centers' mean spacing, or as many more as are cheap.
 func (s Spline) Refine(step []float64) {
 	const (
-		cheap   = 4e6 // terms, which take some milliseconds
+		cheap   = 3e6 // terms; a rule on so many steps takes some tens of milliseconds
 		perCall = 50  // terms take as long as a call itself
 	)
 	longest, root := 0.0, 1/float64(s.Dim)
@@ -51,6 +51,7 @@ func (s Spline) Refine(step []float64) {
 	across, least := math.Pow(float64(s.N), root), 1.0
 	if s.Dim <= fmm.MaxDim {
 		least = math.Pow(cheap/float64(s.N+perCall), root)
+		across *= 2
 	}
 	for k := range step {
 		count := least

@@ -1,7 +1,5 @@
 package fmm
 
-import "sync"
-
 // MaxDim is the highest dimension of the fast method.
 const MaxDim = 3
 
@@ -27,12 +25,6 @@ type basis struct {
 	lines [MaxDim][][]int32 // the terms that differ only along an axis, by the degree of the first
 	// half[side][a][b] is the coefficient of T_b, on the lower or upper half of an interval, in the interval's T_a.
 	half [2][len(series{})]series
-}
-
-var bases = [MaxDim + 1]func() *basis{
-	1: sync.OnceValue(func() *basis { return newBasis(1, maxDegree[1]) }),
-	2: sync.OnceValue(func() *basis { return newBasis(2, maxDegree[2]) }),
-	3: sync.OnceValue(func() *basis { return newBasis(3, maxDegree[3]) }),
 }
 
 func newBasis(dim, degree int) *basis {

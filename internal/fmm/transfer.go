@@ -2,6 +2,7 @@ package fmm
 
 import (
 	"cmp"
+	"context"
 	"math"
 	"slices"
 	"sync"
@@ -75,17 +76,28 @@ type operators struct {
 	needed series
 }
 
-// allOperators holds constants, of some 20 MB for a kernel in 3-D, which are made when first needed.
-var allOperators = func() (all [MaxDim + 1][4]func() *operators) {
-	for dim := 1; dim <= MaxDim; dim++ {
-		for power := 1; power <= 3; power++ {
-			all[dim][power] = sync.OnceValue(func() *operators { return newOperators(bases[dim](), power) })
-		}
-	}
-	return all
-}()
+// made holds the operators by dimension and power. They are constants, of some 20 MB in 3-D.
+var made [MaxDim + 1][4]struct {
+	sync.Mutex
+	ops *operators
+}
 
-func newOperators(b *basis, power int) *operators {
+// operatorsFor makes the operators when they are first needed, which takes a third of a second in 3-D.
+func operatorsFor(ctx context.Context, dim, power int) (*operators, error) {
+	m := &made[dim][power]
+	m.Lock()
+	defer m.Unlock()
+	if m.ops == nil {
+		ops := newOperators(ctx, newBasis(dim, maxDegree[dim]), power)
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
+		m.ops = ops
+	}
+	return m.ops, nil
+}
+
+func newOperators(ctx context.Context, b *basis, power int) *operators {
 	const width = 2*reach + 1
 	ops := &operators{basis: b, power: power, links: make([]link, int(math.Pow(width, float64(b.dim))))}
 	transfers, symmetries := map[[MaxDim]int]*transfer{}, map[[2][MaxDim]int]symmetry{}
@@ -106,7 +118,7 @@ func newOperators(b *basis, power int) *operators {
 			squares += max(t-1, 0) * max(t-1, 0)
 		}
 		gap := math.Sqrt(float64(squares))
-		if gap == 0 {
+		if gap == 0 || transfers[sorted] == nil && ctx.Err() != nil {
 			continue
 		}
 		if transfers[sorted] == nil {

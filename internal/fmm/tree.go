@@ -75,7 +75,11 @@ func NewTree(ctx context.Context, c Centers) (t *Tree, order []int32, err error)
 }
 
 func newTree(ctx context.Context, c Centers, near int) (t *Tree, order []int32, err error) {
-	t = &Tree{Centers: c, near: near, nodes: []node{{cube: rootCube, span: span{0, c.N}}}, ops: allOperators[c.Dim][c.Power]()}
+	ops, err := operatorsFor(ctx, c.Dim, c.Power)
+	if err != nil {
+		return nil, nil, err
+	}
+	t = &Tree{Centers: c, near: near, nodes: []node{{cube: rootCube, span: span{0, c.N}}}, ops: ops}
 	s := sorter{t, num.Indices(c.N), make([]uint8, c.N), make([]int32, c.N), make([]float64, c.N)}
 	s.refine(ctx, rootCube, []int32{0})
 	return t, s.order, ctx.Err()

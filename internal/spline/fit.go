@@ -89,7 +89,12 @@ func Fit(ctx context.Context, data Data, o Options) (*Spline, []Misfit, error) {
 	best, err := fit(ctx, s, o, leastNugget)
 	if err == nil && best.worst().Max > max(o.Tol, Accepted) {
 		if s, err = newSites(ctx, data, o.Power, sameness); err == nil && s.N < best.N {
-			best, err = fit(ctx, s, o, leastNugget)
+			var merged *solution
+			merged, err = fit(ctx, s, o, leastNugget)
+			// Points that crowd at every scale are no repeats, and merging them cures nothing.
+			if err == nil && (merged.worst().Max <= max(o.Tol, Accepted) || best.worst().Max > hopeless) {
+				best = merged
+			}
 		}
 	}
 	if err == nil && !(best.worst().Max <= max(o.Tol, hopeless)) {
