@@ -172,13 +172,6 @@ func (a *anchors) balance(coef []float64) {
 	}
 }
 
-// addAffine adds to affine the function that meets the values at the anchors.
-func (a *anchors) addAffine(affine, values []float64) {
-	for k, j := range a.site {
-		vec.Axpy(affine, values[j], a.basis[k])
-	}
-}
-
 // others returns the sites in order that are not anchors.
 func (a *anchors) others(order []int32) []int32 {
 	return slices.DeleteFunc(order, func(j int32) bool { return slices.Contains(a.site, j) })

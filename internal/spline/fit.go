@@ -256,7 +256,7 @@ func (p *problem) measure(ctx context.Context, coef [][]float64) (*solution, err
 			p.Point(t, j)
 			s.radial(values, 0, len(values), t, work)
 			for o, v := range values {
-				residual[o][j] = p.y[o][j] - v
+				residual[o][j] = v
 			}
 		}
 		return nil
@@ -265,11 +265,13 @@ func (p *problem) measure(ctx context.Context, coef [][]float64) (*solution, err
 		return nil, err
 	}
 	t := make([]float64, p.Dim)
-	for o, r := range residual {
-		p.anchors.addAffine(s.Affine[o], r)
+	for o, r := range residual { // which so far hold the sums
+		for k, j := range p.anchors.site {
+			vec.Axpy(s.Affine[o], p.y[o][j]-r[j], p.anchors.basis[k])
+		}
 		for j := range r {
 			p.Point(t, j)
-			r[j] -= affineAt(s.Affine[o], t)
+			r[j] = p.y[o][j] - (r[j] + affineAt(s.Affine[o], t))
 		}
 		j, size := num.Largest(r)
 		s.misfits = append(s.misfits, Misfit{size, math.Sqrt(vec.Dot(r, r) / float64(p.N)), int(p.row[j])})
