@@ -445,20 +445,25 @@ func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) 
 // through encoding/json and encoding/xml. The text is [Model.MarshalBinary]'s
 // bytes in standard base64.
 func (m Model) MarshalText() ([]byte, error) { // encoding/json would skip a pointer's method on a value
-	data, err := m.MarshalBinary()
+	return asText(m.MarshalBinary())
+}
+
+// UnmarshalText implements [encoding.TextUnmarshaler], as [Model.UnmarshalBinary] does.
+func (m *Model) UnmarshalText(text []byte) error { return fromText(text, m.UnmarshalBinary) }
+
+func asText(data []byte, err error) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
 	return base64.StdEncoding.AppendEncode(nil, data), nil
 }
 
-// UnmarshalText implements [encoding.TextUnmarshaler], as [Model.UnmarshalBinary] does.
-func (m *Model) UnmarshalText(text []byte) error {
+func fromText(text []byte, load func(data []byte) error) error {
 	data, err := base64.StdEncoding.AppendDecode(nil, text)
 	if err != nil {
 		return errs.Errorf(ErrInvalid, "text is not a saved model: %v", err)
 	}
-	return m.UnmarshalBinary(data)
+	return load(data)
 }
 
 // A Grid holds values for a picture: those at the centers of n×n pixels, and

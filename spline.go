@@ -3,7 +3,6 @@ package rbf
 import (
 	"cmp"
 	"context"
-	"encoding/base64"
 	"fmt"
 	"math"
 	"slices"
@@ -303,18 +302,8 @@ func (m *Map) UnmarshalBinary(data []byte) error {
 
 // MarshalText implements [encoding.TextMarshaler], as [Model.MarshalText] does.
 func (m Map) MarshalText() ([]byte, error) { // encoding/json would skip a pointer's method on a value
-	data, err := m.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
-	return base64.StdEncoding.AppendEncode(nil, data), nil
+	return asText(m.MarshalBinary())
 }
 
 // UnmarshalText implements [encoding.TextUnmarshaler], as [Model.UnmarshalText] does.
-func (m *Map) UnmarshalText(text []byte) error {
-	data, err := base64.StdEncoding.AppendDecode(nil, text)
-	if err != nil {
-		return errs.Errorf(ErrInvalid, "text is not a saved map: %v", err)
-	}
-	return m.UnmarshalBinary(data)
-}
+func (m *Map) UnmarshalText(text []byte) error { return fromText(text, m.UnmarshalBinary) }

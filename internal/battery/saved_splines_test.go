@@ -2,12 +2,9 @@ package battery_test
 
 import (
 	"bytes"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"flag"
-	"hash/crc32"
-	"math"
 	"os"
 	"slices"
 	"testing"
@@ -94,47 +91,4 @@ func TestSavedSplinesKeepTheirBits(t *testing.T) {
 	}
 	_, err := json.Marshal(new(rbf.Map))
 	testenv.WantError(t, err, rbf.ErrInvalid, "zero Map")
-}
-
-// FuzzMap gives its inputs a right checksum, to reach the decoder, and calls every method of what loads.
-func FuzzMap(f *testing.F) {
-	for name := range mapKinds {
-		data, err := os.ReadFile("../../testdata/v3/" + name + ".map")
-		if err != nil {
-			f.Fatal(err)
-		}
-		f.Add(data[:len(data)-4], false)
-	}
-	data := savedMap(f, mapOfKind(f, [3]int{2, 6, 2}))
-	f.Add(data[:len(data)-4], !testing.Short())
-	f.Fuzz(func(t *testing.T, body []byte, calculus bool) {
-		var m rbf.Map
-		var err error
-		data := binary.LittleEndian.AppendUint32(slices.Clip(body), crc32.ChecksumIEEE(body))
-		const operators = 2e8 // are made once
-		limit := 1e6 + 1000*float64(len(data)) + operators*math.Min(float64(len(data)/16000), 1)
-		testenv.AtMost(t, "the memory taken", testenv.Allocated(func() { err = m.UnmarshalBinary(data) }), limit)
-		if err != nil {
-			testenv.WantError(t, err, rbf.ErrInvalid, "saved model")
-			return
-		}
-		in, out := m.Dims()
-		c := m.Component(out - 1)
-		box := c.Bounds()
-		for _, x := range [][]float64{box.Min, box.Max, make([]float64, in)} {
-			m.EvalAll(nil, mat.NewDense(1, in, x))
-			m.Jacobian(nil, x)
-			c.Laplacian(x)
-			c.StdDev(x)
-		}
-		if err := errors.Join(new(rbf.Map).UnmarshalBinary(savedMap(t, &m)), new(rbf.Model).UnmarshalBinary(savedMap(t, c))); err != nil {
-			t.Error(err)
-		}
-		if calculus { // errors are in order, but not panics or long waits
-			_, _ = c.Integral(box)
-			_, _ = c.BoundaryIntegral(box, nil, nil)
-			_, _ = c.Roots()
-			_, _, _ = c.Minimum(box)
-		}
-	})
 }

@@ -3,11 +3,14 @@ package fmm
 // MaxDim is the highest dimension of the fast method.
 const MaxDim = 3
 
-// maxDegree is the highest total degree of a series, by dimension.
+// maxDegree is the highest total degree of a series, by dimension. In 1-D and 2-D its error
+// is that of rounding. In 3-D it is 4e-10 of the moments, and each further degree takes a third more memory.
 var maxDegree = [MaxDim + 1]int{1: 24, 2: 30, 3: 20}
 
 // A series has a number for each degree along one axis. Its length lets a mask stand in for a bounds check.
-type series [32]float64
+type series [side]float64
+
+const side = 32
 
 // terms has room for a polynomial of the highest degree. Its length serves like that of a series.
 type terms [maxTerms]float64
@@ -23,8 +26,8 @@ type basis struct {
 	index       map[[MaxDim]uint8]int32
 
 	lines [MaxDim][][]int32 // the terms that differ only along an axis, by the degree of the first
-	// half[side][a][b] is the coefficient of T_b, on the lower or upper half of an interval, in the interval's T_a.
-	half [2][len(series{})]series
+	// half[upper][a][b] is the coefficient of T_b, on the lower or upper half of an interval, in the interval's T_a.
+	half [2][side]series
 }
 
 func newBasis(dim, degree int) *basis {
@@ -53,8 +56,8 @@ func newBasis(dim, degree int) *basis {
 		}
 	}
 	// Tₐ₊₁(z) = 2z·Tₐ(z) − Tₐ₋₁(z), where 2z = x ± 1.
-	for side, sign := range [2]float64{-1, 1} {
-		t := &b.half[side]
+	for upper, sign := range [2]float64{-1, 1} {
+		t := &b.half[upper]
 		t[0][0], t[1][0], t[1][1] = 1, sign/2, 0.5
 		for a := 1; a < degree; a++ {
 			for j, c := range t[a][:a+1] {
@@ -145,7 +148,7 @@ func (t *series) differentiate(lower *series, order int, u float64, degree int) 
 
 // contract returns the sum of the coefficients times the products of one factor from each axis.
 func (b *basis) contract(coef []float64, t0, t1, t2 *series) (sum float64) {
-	const mask = uint8(len(series{}) - 1)
+	const mask = side - 1
 	for i, term := range b.terms[:len(coef)] {
 		sum += coef[i] * t0[term[0]&mask] * (t1[term[1]&mask] * t2[term[2]&mask])
 	}

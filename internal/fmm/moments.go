@@ -3,6 +3,7 @@ package fmm
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
@@ -16,47 +17,23 @@ type multipole struct {
 	mass    float64   // Σ |λⱼ|, which bounds them
 }
 
-// gather finds the multipoles of every node.
+// gather finds the multipoles of every node, from the smallest up.
 func (s *Sum) gather(ctx context.Context, workers int) error {
 	s.poles = make([]multipole, len(s.nodes))
 	work := make([][]float64, workers)
-	each := func(worker, i int) {
-		if work[worker] == nil {
-			work[worker] = make([]float64, s.ops.momentsWork())
+	for _, level := range slices.Backward(s.levels) {
+		err := par.Do(ctx, workers, len(level), func(_ context.Context, worker, i int) error {
+			if work[worker] == nil {
+				work[worker] = make([]float64, momentsWork)
+			}
+			s.gatherNode(level[i], work[worker])
+			return nil
+		})
+		if err != nil {
+			return err
 		}
-		s.gatherNode(i, work[worker])
 	}
-	// Subtrees go in parallel, and then what is above them.
-	var tops, above []int
-	var walk func(i int, visit func(i int) bool, after func(i int))
-	walk = func(i int, visit func(i int) bool, after func(i int)) {
-		n := &s.nodes[i]
-		if n.from == n.to || !visit(i) {
-			return
-		}
-		for c := 0; n.children != 0 && c < 1<<s.Dim; c++ {
-			walk(n.children+c, visit, after)
-		}
-		after(i)
-	}
-	walk(0, func(i int) bool {
-		small := s.nodes[i].to-s.nodes[i].from <= taskSize
-		if small {
-			tops = append(tops, i)
-		}
-		return !small
-	}, func(i int) { above = append(above, i) })
-	err := par.Do(ctx, workers, len(tops), func(_ context.Context, worker, task int) error {
-		walk(tops[task], func(int) bool { return true }, func(i int) { each(worker, i) })
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	return par.Do(ctx, 1, len(above), func(_ context.Context, _, task int) error {
-		each(0, above[task])
-		return nil
-	})
+	return nil
 }
 
 // gatherNode finds one multipole, from the node's centers or from its children's multipoles.
@@ -98,60 +75,60 @@ func (ops *operators) size(half float64) float64 {
 	return [...]float64{1: half, 2: half * half, 3: half * half * half}[ops.power]
 }
 
-// momentsChunk is the number of centers whose moments are found together.
-const momentsChunk = 64
+const (
+	momentsChunk = 64 // centers, whose moments are found together
+	tableSize    = side * momentsChunk
+	momentsWork  = (MaxDim+1)*tableSize + side*side*side
+)
 
-func (b *basis) momentsWork() int {
-	const side = len(series{})
-	return side * (MaxDim*momentsChunk + momentsChunk + side*side)
+// chebyshevTable sets row a of the table to Tₐ along axis k, at n centers from first on.
+func (t *Tree) chebyshevTable(table []float64, c *cube, k, first, n, degree int) {
+	for j := range n {
+		table[j] = 1
+	}
+	if k >= t.Dim {
+		return
+	}
+	u := table[n : 2*n]
+	for j, x := range t.Axis(k)[first:][:n] {
+		u[j] = c.local(k, x)
+	}
+	for a := 2; a <= degree; a++ {
+		next, now, before := table[a*n:][:n], table[(a-1)*n:][:n], table[(a-2)*n:][:n]
+		for j, v := range u {
+			next[j] = 2*v*now[j] - before[j]
+		}
+	}
 }
 
-// addMoments adds the moments of the centers from first on, as products of matrices.
+// addMoments adds the moments of the centers from first on. For each degree along
+// the third axis, they are a product of matrices: (T_b·T_c)·(λ·Tₐ)ᵀ.
 func (t *Tree) addMoments(moments []float64, c *cube, first int, coef, work []float64) {
-	const side = len(series{})
 	n, degree := len(coef), t.ops.degreeOf(moments)
-	// table(k) has T_a along axis k for each center: for axis 0 by center, and for the others by degree.
-	table := func(k int) []float64 { return work[k*side*momentsChunk:][:side*momentsChunk] }
-	weighted, sums := table(MaxDim), work[(MaxDim+1)*side*momentsChunk:]
-	for k := range MaxDim {
-		rows, top := table(k), degree
-		for j := range n {
-			rows[j] = 1
-		}
-		if k >= t.Dim {
-			continue
-		}
-		u := rows[n : 2*n]
-		for j, x := range t.Axis(k)[first:][:n] {
-			u[j] = c.local(k, x)
-		}
-		for a := 2; a <= top; a++ {
-			next, now, before := rows[a*n:][:n], rows[(a-1)*n:][:n], rows[(a-2)*n:][:n]
-			for j, v := range u {
-				next[j] = 2*v*now[j] - before[j]
-			}
-		}
+	var tables [MaxDim][]float64
+	for k := range tables {
+		tables[k] = work[k*tableSize:][:tableSize]
+		t.chebyshevTable(tables[k], c, k, first, n, degree)
 	}
-	// The product needs one factor by center.
+	right, sums := work[MaxDim*tableSize:][:tableSize], work[(MaxDim+1)*tableSize:]
 	for j, lambda := range coef {
-		row := weighted[j*side:][:side]
 		for a := range degree + 1 {
-			row[a] = lambda * table(0)[a*n+j]
+			right[j*side+a] = lambda * tables[0][a*n+j]
 		}
 	}
-	left := table(0)
-	for third := 0; third <= degree && (third == 0 || t.Dim > 2); third++ {
-		rows := degree - third + 1
-		if t.Dim == 1 {
-			rows = 1
-		}
+	left, top := tables[0], [MaxDim]int{} // the first table has served
+	for k := range t.Dim {
+		top[k] = degree
+	}
+	for third := range top[2] + 1 {
+		rows := top[1] - third + 1
 		for b := range rows {
-			multiply(left[b*n:][:n], table(1)[b*n:], table(2)[third*n:])
+			multiply(left[b*n:][:n], tables[1][b*n:], tables[2][third*n:])
 		}
 		block := sums[third*side*side:][:rows*side]
 		clear(block)
-		for b := 0; b < rows; b += 4 {
-			vec.Gemm(min(4, rows-b), vec.Pad(degree-third-b+1), n, left[b*n:], n, 1, weighted, side, block[b*side:], side)
+		for b := 0; b < rows; b += 4 { // later rows need fewer columns
+			vec.Gemm(min(4, rows-b), vec.Pad(degree-third-b+1), n, left[b*n:], n, 1, right, side, block[b*side:], side)
 		}
 	}
 	for i, term := range t.ops.terms[:len(moments)] {

@@ -63,9 +63,10 @@ type node struct {
 // A Tree holds centers in an order that suits fast sums.
 type Tree struct {
 	Centers
-	nodes []node // parents before children
-	near  int    // the most centers that act directly on a point
-	ops   *operators
+	nodes  []node  // the root first
+	levels [][]int // the nodes that hold centers, by depth
+	near   int     // the most centers that act directly on a point
+	ops    *operators
 }
 
 // NewTree sorts the centers in place, and returns where each has come from.
@@ -82,6 +83,15 @@ func newTree(ctx context.Context, c Centers, near int) (t *Tree, order []int32, 
 	t = &Tree{Centers: c, near: near, nodes: []node{{cube: rootCube, span: span{0, c.N}}}, ops: ops}
 	s := sorter{t, num.Indices(c.N), make([]uint8, c.N), make([]int32, c.N), make([]float64, c.N)}
 	s.refine(ctx, rootCube, []int32{0})
+	for i, n := range t.nodes { // parents come before their children
+		depth := math.Ilogb(rootHalf / n.half)
+		if depth == len(t.levels) {
+			t.levels = append(t.levels, nil)
+		}
+		if n.from < n.to {
+			t.levels[depth] = append(t.levels[depth], i)
+		}
+	}
 	return t, s.order, ctx.Err()
 }
 

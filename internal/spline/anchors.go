@@ -15,7 +15,8 @@ import (
 // With barycentric coordinates lₖ, a unit coefficient at x and −lₖ(x) at each
 // anchor annihilate affine functions. The energy between two such sets is
 //
-//	G(x,y) = φ(x,y) − Σₖ (lₖ(x)·wₖ(y) + wₖ(x)·lₖ(y)),  wₖ(x) = φ(x,aₖ) − ½·Σₘ lₘ(x)·φ(aₘ,aₖ),
+//	G(x,y) = φ(x,y) − Σₖ (lₖ(x)·wₖ(y) + wₖ(x)·lₖ(y)),
+//	wₖ(x) = φ(x,aₖ) − ½·Σₘ lₘ(x)·φ(aₘ,aₖ),
 //
 // which is positive definite on the other sites.
 type anchors struct {

@@ -26,7 +26,8 @@ type inverse struct {
 	coef   []float64 // likewise
 }
 
-// columnSize is the number of sites in a column, by dimension.
+// columnSize is the number of sites in a column, by dimension. Half as many again save
+// no time on random points in 2-D or on a scan in 3-D, and neither do a fifth fewer in 2-D.
 var columnSize = [fmm.MaxDim + 1]int{1: 16, 2: 40, 3: 64}
 
 // coarseSize returns the number of sites in the dense block. It then takes a small
