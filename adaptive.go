@@ -268,7 +268,7 @@ func (fn *function) forecast(ctx context.Context, t *trial, room float64) (*obst
 			break
 		}
 	}
-	return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", errs.Near(x)), true}, nil
+	return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", fn.near(x)), true}, nil
 }
 
 // tryAlong fits f on a short line through x along axis k, with centers h apart.

@@ -62,6 +62,7 @@ func TestWhatIsNotFinite(t *testing.T) {
 		{rbf.Interval{Min: 0, Max: 1}, ofX(func(x float64) float64 { return math.Sin(x) / (x * x) }), "without bound"},
 		{rbf.Interval{Min: 0, Max: 3}, ofX(func(x float64) float64 { return 1 / (2 - x*x) }), "without bound"},
 		{rbf.Interval{Min: 0, Max: 3}, ofX(func(x float64) float64 { return math.Log(math.Abs(2 - x*x)) }), "without bound"},
+		{rbf.Interval{Min: 32767, Max: 32769}, ofX(func(x float64) float64 { return math.Tan(x - 32767) }), "(32768.571)"},
 		{unitSquare, ofXY(func(x, y float64) float64 { return 1 / math.Hypot(x-0.3, y-math.Ln2) }), "(0.3, 0.6931"},
 		{unitDisk, ofXY(func(x, y float64) float64 { return math.Log(math.Hypot(x-0.3, y-0.4)) }), "(0.3, 0.4)"},
 		{unitDisk, ofXY(func(x, y float64) float64 { return math.Sqrt(0.9 - x) }), "is NaN"},
@@ -212,6 +213,13 @@ func TestCancellingCellsKeepsTheBestSoFar(t *testing.T) {
 		}
 		testenv.AtMost(t, "the error of the best", trueError(t, best, d, slantedKink), 10*best.Report().Error)
 	}
+}
+
+// At Unix times the phase of a tide is rounded, and the message must blame that.
+func TestAutoNamesRoundingInF(t *testing.T) {
+	tide := func(s float64) float64 { return 1.2*math.Cos(2*math.Pi*s/44714.16) + 0.4*math.Cos(2*math.Pi*s/43200+1) }
+	_, err := rbf.Approximate(tide, 1.7e9, 1.7e9+30*86400)
+	testenv.WantError(t, err, rbf.ErrNotConverged, "rounding or noise in f")
 }
 
 // When neither converges, Auto returns the better of its lattice and its cells.

@@ -245,6 +245,11 @@ func (m *Model) Predict(x float64) float64 {
 // PredictDerivative returns the derivative of a 1-D model at x. It implements
 // gonum's interp.DerivativePredictor.
 func (m *Model) PredictDerivative(x float64) float64 {
+	if m.values != nil && m.dim == 1 {
+		if s := m.slopes[0].Segment(x); s.Serves(x) {
+			return m.scale * s.At(x)
+		}
+	}
 	var slope [1]float64
 	m.checkLength("x", 1)
 	m.Grad(slope[:], []float64{x})

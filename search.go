@@ -412,12 +412,6 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		room = max(1, min(room, math.Sqrt(tiledCenters/float64(t.lattice.inside))))
 	}
 	tol := fn.Tol * t.size
-	if early && len(h) >= cheapTrials {
-		why, err := fn.forecast(ctx, t, room)
-		if why != nil || err != nil {
-			return why, err
-		}
-	}
 	r, err := probed(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, tol)
 	if err != nil {
 		return nil, err
@@ -442,9 +436,14 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 	case hopeless && !r.Noisy:
 		const format = "f has a jump, a kink or another feature near %s too sharp to resolve within MaxMemory: " +
 			"split the domain there, or raise Tol"
-		return &obstacle{fmt.Sprintf(format, errs.Near(r.At)), true}, nil
+		return &obstacle{fmt.Sprintf(format, fn.near(r.At)), true}, nil
+	case early && len(h) >= cheapTrials && !atNoise: // noise is named once the error stalls at it
+		return fn.forecast(ctx, t, room)
 	}
 	return nil, nil
 }
+
+// near names a point of the domain in a message.
+func (fn *function) near(x []float64) string { return errs.NearIn(x, fn.box.Min, fn.box.Max) }
 
 func (fn *function) finish(context.Context, *Model) error { return nil }

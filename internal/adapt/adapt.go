@@ -296,9 +296,12 @@ func (ft *fitter) result() Result {
 	return r
 }
 
+// near names a point of the domain in a message.
+func (ft *fitter) near(x []float64) string { return errs.NearIn(x, ft.bounds.Min, ft.bounds.Max) }
+
 // explain says why the worst cell misses the tolerance.
 func (ft *fitter) explain(worst *leaf) string {
-	noise, near := worst.noise/ft.scale, errs.Near(worst.worst)
+	noise, near := worst.noise/ft.scale, ft.near(worst.worst)
 	switch {
 	case worst.error <= ft.target():
 		return "rounding in float64 allows no error that small: raise Tol"

@@ -152,7 +152,7 @@ func (ft *fitter) refusePole(l *leaf, givenUp bool) {
 		}
 	}
 	if ft.err == nil && before > 0 && rise >= leastGrowth*before && rise > least*size[0] {
-		ft.err = errs.Errorf(errs.NotFinite, "f grows without bound near %s", errs.Near(l.worst))
+		ft.err = errs.Errorf(errs.NotFinite, "f grows without bound near %s", ft.near(l.worst))
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"sync"
 	"testing"
 
+	"gonum.org/v1/gonum/diff/fd"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf"
@@ -126,6 +128,23 @@ func TestOnlySlackNeedsFormat3(t *testing.T) {
 		data, err := c.fitInCells(t).MarshalBinary()
 		if want := []byte{2, 2, 2, 3, 3}[i]; err != nil || data[versionAt] != want {
 			t.Errorf("%s is saved in format %d, want %d; error %v", c.name, data[versionAt], want, err)
+		}
+	}
+}
+
+// A line search needs a gradient that is the slope of the values, however loose the fit.
+func TestGradIsTheSlopeOfEval(t *testing.T) {
+	for _, c := range tabledCases() {
+		m, rng := c.fitInCells(t), rand.New(rand.NewPCG(5, 6))
+		x, grad := make([]float64, m.Dim()), make([]float64, m.Dim())
+		for range 100 {
+			for k := range x {
+				x[k] = 0.1 + 0.5*rng.Float64()
+			}
+			m.Grad(grad, x)
+			// Central differences err by step²·f‴/6 + ε/step, with a step of 6e-6 and f‴ under 1e3.
+			want := fd.Gradient(nil, m.Eval, x, &fd.Settings{Formula: fd.Central})
+			testenv.AtMost(t, c.name+": the gradient's difference", floats.Distance(grad, want, 2), 1e-8)
 		}
 	}
 }

@@ -32,9 +32,11 @@ var savedBodies = sync.OnceValue(func() (bodies [][]byte) {
 		}
 		bodies = append(bodies, data[:len(data)-crc32.Size])
 	}
-	paths, _ := filepath.Glob("../../testdata/v*/*.rbf") // the pattern is well formed
+	paths, _ := filepath.Glob("../../testdata/v*/*") // the pattern is well formed
 	for _, path := range paths {
-		add(os.ReadFile(path))
+		if filepath.Ext(path) != ".json" {
+			add(os.ReadFile(path))
+		}
 	}
 	for _, m := range furtherModels() {
 		add(m.MarshalBinary())
@@ -57,18 +59,7 @@ func furtherModels() []savable {
 		}
 		return must(a.FitData(context.Background(), x, y, nil))
 	}
-	spline := func(n, in, out, power int) *rbf.Map {
-		rng, x, y := rand.New(rand.NewPCG(1, 2)), mat.NewDense(n, in, nil), mat.NewDense(n, out, nil)
-		testenv.Uniform(rng, x.RawMatrix().Data)
-		testenv.Uniform(rng, y.RawMatrix().Data)
-		m, err := rbf.Approximator{}.Spline(context.Background(), x, y, power)
-		if err != nil {
-			panic(err)
-		}
-		return m
-	}
 	return []savable{
-		spline(6, 1, 1, 3), spline(9, 2, 2, 2), spline(9, 3, 1, 1).Component(0),
 		readings(rbf.Approximator{}, 12, 1),
 		readings(rbf.Approximator{Periods: []float64{1}, Range: &rbf.Interval{Min: -1, Max: 1}}, 12, 1),
 		readings(rbf.Approximator{Smoothing: 1e-14}, 12, 1),
@@ -190,6 +181,7 @@ func use(t *testing.T, m *rbf.Model, choice int) {
 			m.Hess(new(mat.SymDense), x)
 			m.Laplacian(x)
 			m.StdDev(x)
+			m.Noise(x)
 			if dim == 1 {
 				m.Predict(x[0])
 				m.PredictDerivative(x[0])

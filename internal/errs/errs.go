@@ -4,6 +4,8 @@ package errs
 import (
 	"errors"
 	"fmt"
+	"math"
+	"strconv"
 	"strings"
 )
 
@@ -37,6 +39,19 @@ func Point(x []float64) string { return tuple(fmt.Sprint(x)) }
 
 // Near is Point to four digits.
 func Near(x []float64) string { return tuple(fmt.Sprintf("%.4g", x)) }
+
+// NearIn is Point to four digits of the widths of a box, which may lie far from the origin.
+func NearIn(x, low, high []float64) string {
+	words := make([]string, len(x))
+	for k, v := range x {
+		digits := 4
+		for size := math.Abs(v); size > 10*(high[k]-low[k]) && digits < 17; size /= 10 {
+			digits++
+		}
+		words[k] = strconv.FormatFloat(v, 'g', digits, 64)
+	}
+	return tuple(fmt.Sprint(words))
+}
 
 func tuple(list string) string {
 	return strings.NewReplacer("[", "(", "]", ")", " ", ", ").Replace(list)

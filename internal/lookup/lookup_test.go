@@ -109,7 +109,11 @@ func TestTablesMatchTheirCells(t *testing.T) {
 					}
 					size += weight * math.Abs(v)
 				}
-				if want := exact(f, along, x); !(math.Abs(got-want) <= unit*(c.slack+16*num.Epsilon*size)) {
+				slack := c.slack
+				if along != Values { // by Markov's inequality, in each bin
+					slack *= float64(table.page(f.Find(x)).grid[along].n * maxTerms * maxTerms)
+				}
+				if want := exact(f, along, x); !(math.Abs(got-want) <= unit*(slack+16*num.Epsilon*size)) {
 					t.Fatalf("%+v, along %d, at %v: got %v, want %v", c, along, x, got, want)
 				}
 			}

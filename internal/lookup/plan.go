@@ -139,11 +139,14 @@ const leastTolerance = 0x1p-1000
 
 // newPage divides a cell into bins, which together take at most growth times its size.
 func newPage(e *cell.Expansion, along int, slack, growth float64) *page {
-	p := &page{source: source{cell: e, along: along}}
+	p := &page{source: source{cell: e, along: along, then: Values}}
+	if slack > 0 {
+		p.along, p.then = Values, along
+	}
 	if !tabulable(e) {
 		return p
 	}
-	dim, spectra, variation := len(e.Order), spectraOf(e, along), 0.0
+	dim, spectra, variation := len(e.Order), spectraOf(e, p.along), 0.0
 	for k, order := range e.Order {
 		for j, size := range spectra[k][:order] {
 			variation += float64(j) * size
@@ -164,7 +167,7 @@ func newPage(e *cell.Expansion, along int, slack, growth float64) *page {
 	}
 	for !hasRoom(roomyDegree[dim]) && n[0]*n[1]*n[2] > 1 {
 		k, _ := num.Largest(n[:])
-		n[k] = math.Floor(n[k] * 7 / 8)
+		n[k] -= 2 * math.Ceil(n[k]/16)
 	}
 	for p.maxDegree < long.maxDegree() && hasRoom(p.maxDegree+1) {
 		p.maxDegree++
@@ -208,6 +211,9 @@ func spectraOf(e *cell.Expansion, along int) (spectra [cell.MaxDim][cell.MaxOrde
 // binsFor returns the number of bins in which q terms match a spectrum to the
 // tolerance. Function j is like a wave of frequency j, whose Chebyshev
 // coefficient q on 1/n of the axis is 2·(j/2n)^q/q!.
+//
+// The number is odd, so that the middle of a cell, where a symmetric function
+// has its extreme, is on no face of a bin: the step there would trip an optimizer.
 func binsFor(spectrum []float64, q int, tolerance float64) float64 {
 	most := 1.0
 	for j := 2; j < len(spectrum); j++ {
@@ -217,5 +223,5 @@ func binsFor(spectrum []float64, q int, tolerance float64) float64 {
 		}
 		most = max(most, term)
 	}
-	return math.Ceil(math.Pow(most, 1/float64(q)))
+	return 2*math.Floor(math.Pow(most, 1/float64(q))/2) + 1
 }

@@ -124,6 +124,8 @@ type source struct {
 	cell      *cell.Expansion
 	along     int
 	tolerance float64
+	// then is the axis along which the polynomials themselves are differentiated, or Values.
+	then int
 }
 
 // polynomial returns the shortest polynomial that matches the source on a
@@ -161,7 +163,28 @@ func (s *source) polynomial(parts [cell.MaxDim]part, least, most int) (coef []fl
 	if s.along != Values {
 		floats.Scale(2/s.cell.Box.Span(s.along), coef)
 	}
+	if s.then != Values {
+		differentiate(coef, dim, degree, s.then, w)
+		floats.Scale(1/(parts[s.then].radius*s.cell.Box.Span(s.then)), coef)
+	}
 	return coef, degree
+}
+
+// differentiate replaces a polynomial by its derivative along an axis.
+func differentiate(coef []float64, dim, degree, along int, w *workspace) {
+	n := 2*degree + 3 // beyond every exponent by one
+	dense, next := w.take([...]int{1: n, 2: n * n, 3: n * n * n}[dim]), 0
+	vec.PolyExponents(dim, degree, func(i, j, k int) {
+		dense[i+n*(j+n*k)] = coef[next]
+		next++
+	})
+	next = 0
+	vec.PolyExponents(dim, degree, func(i, j, k int) {
+		e := [...]int{i, j, k}
+		e[along]++
+		coef[next] = float64(e[along]) * dense[e[0]+n*(e[1]+n*e[2])]
+		next++
+	})
 }
 
 // series returns the source's series on a product of parts.

@@ -47,7 +47,8 @@ const Values = -1
 // returns nil for a kind of field that has no tables.
 //
 // The table matches f to rounding, or for cells within the slack if that is
-// more. For a derivative the slack is that of the change over half a cell.
+// more. With a slack, a derivative is that of the table of values: a line search
+// fails on slopes that disagree with the values by more than rounding.
 func New(f field.Field, along int, slack float64) *Table {
 	var t *Table
 	switch f := f.(type) {
