@@ -93,7 +93,11 @@ func (ft *fitter) tallestExempt(leaves []*leaf) (unit float64) {
 // of its argument, and has too few float64s to show that as noise.
 func (ft *fitter) inRounding(l *leaf) bool {
 	ulps := l.box.Span(0) / l.box.Ulp(0)
-	return ulps >= ampleUlps && ulps < sameUlps && ft.exempt(l, ft.edges)
+	if ulps >= sameUlps || !ft.exempt(l, ft.edges) {
+		return false
+	}
+	// The error of a tall one will count, so it must be one that means something.
+	return ulps >= ampleUlps || l.unit <= ft.tallestExempt(ft.settled)
 }
 
 // within reports whether all of l lies within a share of the domain from x.

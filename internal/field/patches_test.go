@@ -1,6 +1,7 @@
 package field
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -140,5 +142,27 @@ func TestFactorCacheIsBounded(t *testing.T) {
 	}
 	if len(c.entries) != cacheBytes/processes[0].posteriorBytes() || c.entries[&processes[39]] == nil {
 		t.Errorf("the cache holds %d factors, in %d bytes", len(c.entries), c.bytes)
+	}
+}
+
+// StdDev factors every patch over a point. Twelve of the largest would not fit the cache, and take seconds at every call.
+func TestManyLargePatchesAreRefused(t *testing.T) {
+	for count, want := range map[int]error{1: nil, 12: errs.Invalid} {
+		q := smallPatches(false)
+		large := q.Layers[0][0]
+		large.Process = Process{
+			Mixture: large.Mixture, Metric: large.Metric, Amplitude: 1,
+			Rows: MaxRows, Points: make([]float64, 3*MaxRows), Nugget: []float64{1},
+		}
+		small := large
+		small.Process.Rows, small.Process.Points = 8, make([]float64, 3*8)
+		q.Outer, q.Layers = small, [][]Patch{slices.Repeat([]Patch{large}, count)}
+		data, err := Encode(Header{Box: large.Core, Scale: 1}, q)
+		if err == nil {
+			_, _, err = Decode(data)
+		}
+		if !errors.Is(err, want) {
+			t.Errorf("%d patches of %d rows give the error %v, want %v", count, MaxRows, err, want)
+		}
 	}
 }
