@@ -195,6 +195,8 @@ func TestBoundaryIntegralsOnEveryDomain(t *testing.T) {
 			math.Pi / 2, 1e-9, false},
 		{"level set", rbf.LevelSet(cube(2, -1, 1), ellipse), math.Pi / 2, 1e-9, false},
 		{"ball", unitBall(3), 4 * math.Pi / 3, 1e-6, false},
+		{"balls that touch", rbf.Union(rbf.Ball{Center: []float64{0.2, 0.2, 0.1}, Radius: 0.3},
+			rbf.Ball{Center: []float64{-0.2, -0.2, -0.1}, Radius: 0.3}), 0.072 * math.Pi, 1e-6, false},
 		{"dented cube", rbf.Difference(cube(3, -1, 1), bore), 8 - 2*math.Pi/3*0.064, 1e-6, true},
 		{"ellipsoid", rbf.LevelSet(cube(3, -1, 1), func(x []float64) float64 { return ellipse(x) + 2*x[2]*x[2] }),
 			2 * math.Pi / 3 / math.Sqrt2, 1e-5, true},

@@ -259,20 +259,21 @@ func (g *integrator) overEnd(side geom.Side) {
 
 // overSurfaces adds the integral over sides in space.
 func (g *integrator) overSurfaces(sides []geom.Side) {
-	var charts []geom.Chart
+	var charts []*geom.Chart
 	for _, side := range sides {
 		charts = append(charts, geom.Charts(side)...)
 	}
 	overRanges := func(l *line, ends []float64) {
 		for r := range slices.Chunk(ends, 2) {
 			inset := g.precision * (r[1] - r[0]) / 16
+			l.span = g.extent // where two walls are tangent a short range is all rounding
 			l.integrate(r[0]+inset, r[1]-inset, scanPanels[3]*(r[1]-r[0])/g.extent)
 		}
 	}
 	for _, chart := range charts {
 		section := func(outer float64, _ bool) (sum reading) {
 			read := func(inner float64, rate bool) (all reading) {
-				chart.Visit(outer, inner, func(x, normal []float64, weight float64) {
+				chart.Visit(inner, func(x, normal []float64, weight float64) {
 					r := g.read(x, normal, weight, rate, g.At)
 					all.value, all.noise = all.value+r.value, all.noise+r.noise
 					all.label = all.label.with(r.label)
@@ -285,6 +286,20 @@ func (g *integrator) overSurfaces(sides []geom.Side) {
 			overRanges(&line{integrator: g, read: read, add: add}, chart.Inner(outer))
 			return sum
 		}
-		overRanges(&line{integrator: g, read: section, add: g.add}, chart.Outer())
+		if !chart.Curved() {
+			overRanges(&line{integrator: g, read: section, add: g.add}, chart.Outer())
+			continue
+		}
+		// The variable t of a + (b − a)·sin² t smooths a square root at either end.
+		for r := range slices.Chunk(chart.Outer(), 2) {
+			width := r[1] - r[0]
+			read := func(t float64, rate bool) reading {
+				sin, cos := math.Sincos(t)
+				sum, slope := section(r[0]+width*sin*sin, rate), 2*width*sin*cos
+				return reading{value: slope * sum.value, noise: slope * sum.noise}
+			}
+			l, inset := &line{integrator: g, read: read, add: g.add, span: g.extent / width}, math.Sqrt(g.precision)/4
+			l.integrate(inset, math.Pi/2-inset, scanPanels[3]*math.Pi/2*width/g.extent)
+		}
 	}
 }

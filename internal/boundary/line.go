@@ -35,6 +35,7 @@ type line struct {
 	read func(t float64, rate bool) reading // it finds the noise only if asked to rate it
 	add  func(sum reading)                  // gets the integral of each stretch that is smooth
 
+	span    float64 // how far the variable would have to run to cross the region, if that matters
 	finest  float64 // the shortest panel
 	total   float64 // the sum of the magnitudes of their integrals
 	speck   float64 // the largest of those over the shortest panels
@@ -68,7 +69,7 @@ func (l *line) panel(a, b float64) *panel {
 // integrate covers [a, b], starting from so many equal panels.
 func (l *line) integrate(a, b, panels float64) {
 	count := max(math.Ceil(panels), 1)
-	l.finest, l.total, l.speck = l.precision*(b-a), 0, 0
+	l.finest, l.total, l.speck = l.precision*max(b-a, l.span), 0, 0
 	for i := 0.0; i < count; i++ {
 		l.cover(sample.Between(a, b, i/count), sample.Between(a, b, (i+1)/count), 0)
 	}
@@ -89,7 +90,7 @@ func (l *line) cover(a, b, allowance float64) {
 		allowance = max(allowance, (p.noise+l.precision*p.size())*(b-a))
 		// A change of cell matters only if it shows. In a cusp that is thinner than rounding it comes at random.
 		before, after, changes := l.firstChange(p, miss > allowance)
-		if changes {
+		if changes && b-a > l.finest {
 			// The nodes may have passed over other labels on the way.
 			l.cover(a, before, allowance)
 			a = after

@@ -181,30 +181,7 @@ func (m Mask) Distance(x []float64) float64 {
 	}
 	toBox, _ := m.box.Distances(x)
 	if m.solid != nil {
-		return max(toBox, signedDistance(m.solid, x))
+		return max(toBox, csg.SignedDistance(m.solid, x))
 	}
 	return toBox
-}
-
-// signedDistance is negative inside a solid made of boxes and balls.
-func signedDistance(s csg.Solid, x []float64) float64 {
-	switch s := s.(type) {
-	case *csg.Round:
-		toCenter, _ := space.Point(s.Ball.Center).Distances(x)
-		return toCenter - s.Ball.Radius
-	case *csg.Combined:
-		a, b := signedDistance(s.A, x), signedDistance(s.B, x)
-		switch s.Op {
-		case csg.Union:
-			return min(a, b)
-		case csg.Intersection:
-			return max(a, b)
-		}
-		return max(a, -b)
-	}
-	box, most := s.Bounds(), math.Inf(-1)
-	for k, v := range x {
-		most = max(most, box.Min[k]-v, v-box.Max[k])
-	}
-	return most
 }

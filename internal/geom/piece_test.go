@@ -518,3 +518,19 @@ func BenchmarkPieces(b *testing.B) {
 		})
 	}
 }
+
+// The rounding of a huge ball is millions of ulps of a small part of it near the origin.
+func TestSidesOfAPartOfAHugeBall(t *testing.T) {
+	const radius = 6.371e6
+	r := mustRegion(t, Intersection(ballOf(radius, 0, -radius), boxOf(-1, -1, 1, 1)))
+	x, normal := make([]float64, 2), make([]float64, 2)
+	for _, s := range mustPieces(t, r)[0].Sides() {
+		for _, arc := range Arcs(s) {
+			for u := 0.01; u < 1; u += 0.01 {
+				if arc.At(u, x, normal) == 0 {
+					t.Fatalf("no point of the side is found near %v", x)
+				}
+			}
+		}
+	}
+}

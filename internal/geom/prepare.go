@@ -17,7 +17,8 @@ import (
 	"github.com/rbf/rbf/internal/space"
 )
 
-func (r *Region) prepare(ctx context.Context, d Shape) (csg.Solid, error) {
+// prepare returns a solid that agrees with d within near, or everywhere if that is the zero Box.
+func (r *Region) prepare(ctx context.Context, d Shape, near space.Box) (csg.Solid, error) {
 	if d == nil {
 		return nil, errs.Errorf(errs.Invalid, "the domain is nil")
 	}
@@ -25,7 +26,14 @@ func (r *Region) prepare(ctx context.Context, d Shape) (csg.Solid, error) {
 	case Interval:
 		return csg.Spans{d.Min, d.Max}, d.Bounds().Check("Interval")
 	case Box:
-		return csg.NewBox(space.Box(d))
+		s, err := csg.NewBox(space.Box(d))
+		if err != nil || len(near.Min) != len(d.Min) {
+			return s, err
+		}
+		if csg.Intersection.Bounds(s.Bounds(), near).Hollow() {
+			return nil, errEmpty(csg.Intersection, len(d.Min))
+		}
+		return trimmed(s, near), nil
 	case Ball:
 		return csg.NewBall(d)
 	case Polygon:
@@ -35,7 +43,7 @@ func (r *Region) prepare(ctx context.Context, d Shape) (csg.Solid, error) {
 		o, err := trace.Curve(ctx, d)
 		return csg.Plane{Outline: o}, err
 	case *combination:
-		return r.prepareCombination(ctx, d)
+		return r.prepareCombination(ctx, d, near)
 	case *levelSet:
 		if d.f == nil {
 			return nil, errs.Errorf(errs.Invalid, "the function of a LevelSet is nil")
@@ -139,18 +147,38 @@ func (c *combination) operands() []Shape {
 	return all
 }
 
+// widestBox returns the longest side of the boxes that s is made of.
+func widestBox(s Shape) (width float64) {
+	switch s := s.(type) {
+	case Box:
+		for k := range min(len(s.Min), len(s.Max)) {
+			width = max(width, s.Max[k]-s.Min[k])
+		}
+	case *combination:
+		width = max(widestBox(s.a), widestBox(s.b))
+	}
+	return width
+}
+
 // prepareCombination prepares the operands, any of which may be empty, and combines them.
-func (r *Region) prepareCombination(ctx context.Context, c *combination) (csg.Solid, error) {
+func (r *Region) prepareCombination(ctx context.Context, c *combination, near space.Box) (csg.Solid, error) {
 	var solids []csg.Solid
 	var empty error
 	dim := 0
-	for i, operand := range c.operands() {
-		s, err := r.prepare(ctx, operand)
+	operands := c.operands()
+	if c.op == csg.Intersection { // so that the rest tell how much of a half-space matters
+		slices.SortStableFunc(operands, func(a, b Shape) int { return cmp.Compare(widestBox(a), widestBox(b)) })
+	}
+	for i, operand := range operands {
+		s, err := r.prepare(ctx, operand, near)
 		var none emptyError
 		n := 0
 		switch {
 		case err == nil:
 			solids, n = append(solids, s), len(s.Bounds().Min)
+			if i == 0 && c.op != csg.Union && (len(near.Min) != n || s.Bounds().LongestSide() < near.LongestSide()) {
+				near = s.Bounds()
+			}
 		case !errors.As(err, &none):
 			return nil, err
 		case c.op == csg.Intersection, i == 0 && c.op == csg.Difference:
@@ -171,10 +199,10 @@ func (r *Region) prepareCombination(ctx context.Context, c *combination) (csg.So
 		return unite(ctx, solids)
 	}
 	// Holes are cut all at once, but for huge ones, whose rounding would blur the rest.
-	s, near := solids[0], solids[0].Bounds().Grown(1, 0)
+	s, around := solids[0], solids[0].Bounds().Grown(1, 0)
 	var holes, others []csg.Solid
 	for _, operand := range solids[1:] {
-		if c.op == csg.Difference && space.Within(operand.Bounds(), near) {
+		if c.op == csg.Difference && space.Within(operand.Bounds(), around) {
 			holes = append(holes, operand)
 		} else {
 			others = append(others, operand)

@@ -36,7 +36,7 @@ func New(ctx context.Context, d Shape) (*Region, error) {
 		return nil, err
 	}
 	r := new(Region)
-	s, err := r.prepare(ctx, d)
+	s, err := r.prepare(ctx, d, space.Box{})
 	if err = r.blame(err); err != nil {
 		return nil, err
 	}

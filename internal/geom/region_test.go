@@ -113,6 +113,8 @@ func knownShapes() []knownShape {
 		{"stadium", Union(Union(square, ballOf(1, 1, 0)), ballOf(1, -1, 0)), 4 + pi, exact},
 		{"square less its disk", Difference(square, disk), 4 - pi, exact},
 		{"half plane", Intersection(disk, boxOf(0, -1e15, 1e15, 1e15)), pi / 2, exact},
+		{"half planes", Intersection(Union(boxOf(0, -1e30, 1e30, 1e30), boxOf(-1e30, 0, 1e30, 1e30)), disk),
+			0.75 * pi, exact},
 		{"loose level set", LevelSet(boxOf(-1e4, -2e4, 3e4, 1e4), round), pi, 1e-10},
 		{"cut level set", LevelSet(boxOf(0, -2, 2, 2), round), pi / 2, 1e-10},
 		{"level set with corners", LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 {

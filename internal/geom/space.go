@@ -53,8 +53,8 @@ func (r *Region) spaceMaterials(ctx context.Context, parts []*Region) ([][]body,
 	return materials, err
 }
 
-// A Chart is a side in three dimensions as the lines along one axis meet it.
+// A Chart gives two coordinates to the points of a side in three dimensions.
 type Chart = volume.Chart
 
 // Charts returns the charts of a side in three dimensions, for one goroutine.
-func Charts(s Side) []volume.Chart { return s.(*volume.Patch).Charts() }
+func Charts(s Side) []*Chart { return s.(*volume.Patch).Charts() }

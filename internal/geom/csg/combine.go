@@ -221,3 +221,27 @@ func (c *Combined) Walk(w Walk) error {
 	}
 	return w.Err
 }
+
+// SignedDistance is negative inside a solid made of boxes and balls. Its size is at
+// most the distance to the boundary.
+func SignedDistance(s Solid, x []float64) float64 {
+	switch s := s.(type) {
+	case *Round:
+		toCenter, _ := space.Point(s.Ball.Center).Distances(x)
+		return toCenter - s.Ball.Radius
+	case *Combined:
+		a, b := SignedDistance(s.A, x), SignedDistance(s.B, x)
+		switch s.Op {
+		case Union:
+			return min(a, b)
+		case Intersection:
+			return max(a, b)
+		}
+		return max(a, -b)
+	}
+	box, most := s.Bounds(), math.Inf(-1)
+	for k, v := range x {
+		most = max(most, box.Min[k]-v, v-box.Max[k])
+	}
+	return most
+}

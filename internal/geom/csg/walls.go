@@ -288,9 +288,9 @@ func RoundExtents(walls []Wall, box space.Box, k int, fixed ...AxisPlane) (exten
 // one way. The sections lie within the fixed planes, of which there is at most one.
 //
 // They are where k is extreme on a sphere, or on the intersection of a sphere with
-// other walls.
-func CriticalPlaces(walls []Wall, box space.Box, k int, fixed ...AxisPlane) []float64 {
-	places := make([]float64, 1, 8)
+// other walls. Those that are clear of the boundary of s do not count, unless it is sampled.
+func CriticalPlaces(s Solid, walls []Wall, box space.Box, k int, fixed ...AxisPlane) []float64 {
+	places, exact := make([]float64, 1, 8), !Sampled(walls)
 	for _, w := range walls {
 		if w.Flat() && w.Axis == k {
 			places = append(places, w.At)
@@ -303,6 +303,9 @@ func CriticalPlaces(walls []Wall, box space.Box, k int, fixed ...AxisPlane) []fl
 			for j, v := range p {
 				spare := 1e-6*(b.Radius+box.Span(j)) + 4*sample.SnapUlps*box.Ulp(j) // a place too many does no harm
 				near = near && box.Min[j]-spare <= v && v <= box.Max[j]+spare
+			}
+			if near && exact {
+				near = math.Abs(SignedDistance(s, p[:])) <= 1e-6*b.Radius+4*sample.SnapUlps*box.Ulp(k)
 			}
 			if near || level {
 				places = append(places, p[k])

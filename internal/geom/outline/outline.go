@@ -29,6 +29,17 @@ func (o *Outline) Bounds() space.Box { return o.Box }
 // Contains reports whether x lies in o. It asks the shape that o was made from.
 func (o *Outline) Contains(x []float64) bool { return o.Inside(x) }
 
+// BlurIn returns the Blur of a part of o that lies in a box. If that is far nearer to the
+// origin than the rest, the rounding of o's slanted and curved arcs is many of its ulps.
+func (o *Outline) BlurIn(box space.Box) float64 {
+	ratio := max(o.Box.Ulp(0)/box.Ulp(0), o.Box.Ulp(1)/box.Ulp(1))
+	inexact := func(c Arc) bool { return !c.Level(0) && !c.Level(1) }
+	if ratio > Slack && slices.ContainsFunc(o.Loops, func(loop []Arc) bool { return slices.ContainsFunc(loop, inexact) }) {
+		return ratio * max(o.Blur, 1)
+	}
+	return o.Blur
+}
+
 // Reach returns the distance within which a point is on o. Those of its sides have been moved inside by their blur.
 func (o *Outline) Reach() float64 { return Ulps(o.Box, Slack+4*o.Blur).Length() }
 

@@ -146,7 +146,7 @@ func (o *Outline) settle(before, c *Arc, u float64) (Vec, bool) {
 			move = Vec{(dn*m[1] - dm*n[1]) / det, (dm*n[0] - dn*m[0]) / det}
 		}
 	}
-	for ulps := float64(sample.NudgeUlps); ulps < 1e5; ulps *= 2 {
+	for ulps := float64(sample.NudgeUlps); ulps < 1e5+64*o.Blur; ulps *= 2 {
 		x := (Vec{p[0] + ulps*ulp[0]*move[0], p[1] + ulps*ulp[1]*move[1]})
 		if o.Inside(x[:]) {
 			return x, true

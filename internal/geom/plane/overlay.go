@@ -29,7 +29,7 @@ func Combine(ctx context.Context, name string, a, b *outline.Outline, op func(a,
 	for k := range 2 {
 		tight.Min[k], tight.Max[k] = max(tight.Min[k], box.Min[k]), min(tight.Max[k], box.Max[k])
 	}
-	return &outline.Outline{Loops: loops, Box: tight, Inside: contains, Blur: max(a.Blur, b.Blur)}, nil
+	return &outline.Outline{Loops: loops, Box: tight, Inside: contains, Blur: max(a.BlurIn(tight), b.BlurIn(tight))}, nil
 }
 
 // oneSet returns the labeling of two operands whose only set is the result of op.
@@ -76,7 +76,7 @@ func Materials(ctx context.Context, operands []*outline.Outline, label Labeling)
 			return true
 		}}
 		for _, o := range operands {
-			material.Blur = max(material.Blur, o.Blur)
+			material.Blur = max(material.Blur, o.BlurIn(material.Box))
 		}
 		materials[set] = assemble(material, loops)
 	}

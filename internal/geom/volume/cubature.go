@@ -111,7 +111,7 @@ func (c cubature) along(depth int, visit func(weight float64)) {
 		var branches []float64
 		left, right := math.Inf(-1), math.Inf(1)
 		for _, r := range rounds {
-			if r[0] < (a+b)/2 && (a+b)/2 < r[1] {
+			if max(r[0]-a, b-r[1]) < min((b-a)/2, 1e-6*(r[1]-r[0])) { // to the spare of a critical place
 				lo, hi := min(r[0], a), max(r[1], b)
 				branches, left, right = append(branches, lo, hi), max(left, lo), min(right, hi)
 			}
@@ -215,7 +215,7 @@ func (s *slab) travels(t0, t1 float64) []travel {
 			s.x[k], _ = s.at(sample.Between(t0, t1, (1+u)/2))
 			all[0].at[i] = s.x[k]
 			if s.depth == 0 {
-				ends[i] = csg.CriticalPlaces(s.walls, s.box, j, s.fixed(1)...)
+				ends[i] = csg.CriticalPlaces(s.solid, s.walls, s.box, j, s.fixed(1)...)
 			} else {
 				ends[i] = s.line(s.x)
 			}
@@ -233,48 +233,20 @@ func (s *slab) travels(t0, t1 float64) []travel {
 	return all
 }
 
-// sphere visits weighted points of b's surface, where side returns a sign other than 0.
-// By Archimedes, its area is R·dx·dφ, for the angle φ around the first axis.
-func (c cubature) sphere(b csg.Ball, side func(x []float64) float64, visit func(x []float64, sign, weight float64)) {
-	k, i, j := c.axes[0], c.axes[1], c.axes[2]
-	faces := csg.BoxWalls(c.box)
-	x, others := make([]float64, 3), slices.Concat(c.walls, faces[:])
+// sphere visits weighted points of a spherical patch, with the sign of the way out along the radius.
+func (c cubature) sphere(p *Patch, visit func(x []float64, sign, weight float64)) {
 	c.along(0, func(outer float64) {
-		dx := c.x[k] - b.Center[k]
-		r := math.Sqrt(max((b.Radius-dx)*(b.Radius+dx), 0))
-		at := func(phi float64) []float64 {
-			sin, cos := math.Sincos(phi)
-			x[k], x[i], x[j] = c.x[k], b.Center[i]+r*cos, b.Center[j]+r*sin
-			return x
-		}
-		angles := []float64{0, 2 * math.Pi}
-		for _, w := range others {
-			p, n := w.PlaneWith(b)
-			gap := n[k]*(p[k]-c.x[k]) + n[i]*(p[i]-b.Center[i]) + n[j]*(p[j]-b.Center[j])
-			reach := r * math.Hypot(n[i], n[j])
-			if math.Abs(gap) < reach {
-				toward, open := math.Atan2(n[j], n[i])+2*math.Pi, math.Acos(gap/reach)
-				angles = append(angles, math.Mod(toward-open, 2*math.Pi), math.Mod(toward+open, 2*math.Pi))
-			}
-		}
-		slices.Sort(angles)
-		for m, to := range angles[1:] {
-			from := angles[m]
-			if from == to || !c.box.Contains(at(sample.Between(from, to, offCenter))) {
-				continue
-			}
-			sign := side(x)
-			if sign == 0 {
-				continue
-			}
-			travels := []travel{{axis: i}, {axis: j}}
+		circle := newParallel(p, c.sweep)
+		for _, arc := range circle.arcs {
+			travels := []travel{{axis: 1}, {axis: 2}}
 			for q, u := range probes {
-				at(sample.Between(from, to, (1+u)/2))
-				travels[0].at[q], travels[1].at[q] = x[i], x[j]
+				x := circle.at(sample.Between(arc.from, arc.to, (1+u)/2))
+				travels[0].at[q], travels[1].at[q] = x[1], x[2]
 			}
-			rule := sample.Gauss(c.order(travels, (to-from)/2, math.Inf(1), 1))
+			angle := arc.to - arc.from
+			rule := sample.Gauss(c.order(travels, angle/2, math.Inf(1), 1))
 			for q, u := range rule.Nodes {
-				visit(at(sample.Between(from, to, u)), sign, outer*b.Radius*(to-from)*rule.Weights[q])
+				visit(circle.at(arc.from+u*angle), arc.sign, outer*circle.ball.Radius*angle*rule.Weights[q])
 			}
 		}
 	})
@@ -286,7 +258,7 @@ func (v *Volume) flatRule(box space.Box, walls []csg.Wall, axis, n int,
 	holds func(x []float64) bool,
 ) (x, weights []float64) {
 	k, y := (axis+2)%3, make([]float64, 3)
-	s := newSweep(box, walls, k, func(x []float64) (ends []float64) {
+	s := v.newSweep(box, walls, k, func(x []float64) (ends []float64) {
 		places := []float64{box.Min[k], box.Max[k]}
 		for _, w := range walls {
 			if w.Ball != nil {

@@ -21,10 +21,15 @@ func EachSimpleBox(ctx context.Context, solids []csg.Solid, box space.Box, visit
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	var present []csg.Solid
+	var pruned, present []csg.Solid
 	var small [3]int
 	for _, s := range solids {
-		for operand := range operandsOf(csg.Prune(s, Margin(box))) {
+		s = csg.Prune(s, Margin(box))
+		if s == nil || csg.Within(csg.Box{Box: box}, s) {
+			continue
+		}
+		pruned = append(pruned, s)
+		for operand := range operandsOf(s) {
 			present = append(present, operand)
 			within := csg.Intersection.Bounds(operand.Bounds(), box)
 			for k := range small {
@@ -34,11 +39,14 @@ func EachSimpleBox(ctx context.Context, solids []csg.Solid, box space.Box, visit
 			}
 		}
 	}
+	// Large operands that overlap are parted too, but not forever, since any number may meet at a point.
 	k := box.LongestAxis()
-	if small[k] <= MostFeatures {
+	crowded := len(present) > 2*MostFeatures &&
+		slices.ContainsFunc(present, func(s csg.Solid) bool { return s.Bounds().LongestSide() < 4*box.Span(k) })
+	if small[k] <= MostFeatures && !crowded {
 		k = slices.Index(small[:], slices.Max(small[:]))
 	}
-	if small[k] <= MostFeatures {
+	if small[k] <= MostFeatures && !crowded {
 		visit(box)
 		return ctx.Err()
 	}
@@ -55,10 +63,10 @@ func EachSimpleBox(ctx context.Context, solids []csg.Solid, box space.Box, visit
 	low, high := box.Clone(), box.Clone()
 	low.Max[k] = sample.ClearCut(sharp, round, box.Center()[k], box.Span(k)/8, sample.SnapUlps*box.Ulp(k))
 	high.Min[k] = low.Max[k]
-	return cmp.Or(EachSimpleBox(ctx, present, low, visit), EachSimpleBox(ctx, present, high, visit))
+	return cmp.Or(EachSimpleBox(ctx, pruned, low, visit), EachSimpleBox(ctx, pruned, high, visit))
 }
 
-// operandsOf returns the solids that s is made of, and none if it is nil.
+// operandsOf returns the solids that s is made of.
 func operandsOf(s csg.Solid) iter.Seq[csg.Solid] {
 	return func(yield func(csg.Solid) bool) {
 		for stack := []csg.Solid{s}; len(stack) > 0; {
@@ -67,7 +75,7 @@ func operandsOf(s csg.Solid) iter.Seq[csg.Solid] {
 			c, ok := top.(*csg.Combined)
 			if ok {
 				stack = append(stack, c.B, c.A)
-			} else if top != nil && !yield(top) {
+			} else if !yield(top) {
 				return
 			}
 		}

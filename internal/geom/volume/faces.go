@@ -78,13 +78,13 @@ func appendCutFace(faces []volumeFace, volumes []*Volume, i, j int) []volumeFace
 		}
 		return ends
 	}
-	s := newSweep(box, low.walls, axis, crossing)
+	s := low.newSweep(box, low.walls, axis, crossing)
 	box = box.Clone()
 	if !s.tighten(box) || !s.transposed().tighten(box) {
 		return faces
 	}
 	return append(faces, volumeFace{i, j, axis, box, func(n int, phase float64) (x, normals []float64) {
-		newSweep(box, low.walls, axis, crossing).sample(0, []int{n, n, n}, box, phase, func(p []float64) {
+		low.newSweep(box, low.walls, axis, crossing).sample(0, []int{n, n, n}, box, phase, func(p []float64) {
 			p[axis] = at
 			if low.solid.Contains(p) {
 				x = append(x, p...)

@@ -110,7 +110,7 @@ func (p *Patch) sweep(k int) *sweep {
 		walls = append(walls, p.beyond.walls...)
 	}
 	walls = slices.DeleteFunc(walls, func(w csg.Wall) bool { return !w.MayMeet(p.of.walls[p.wall]) })
-	return newSweep(p.box, walls, k, func(x []float64) []float64 { return p.crossings(x, k) })
+	return p.of.newSweep(p.box, walls, k, func(x []float64) []float64 { return p.crossings(x, k) })
 }
 
 // settle moves x, which is on p with the given normal, just inside unless p is
@@ -231,22 +231,10 @@ func (p *Patch) Quadrature(n int) (x, normals, weights []float64) {
 			}
 		}
 	default:
-		b := w.Ball.Ball
-		steepest := func(y []float64) (k int, outward float64) {
-			for j := range y {
-				d := y[j] - b.Center[j]
-				if math.Abs(d) > math.Abs(outward) {
-					k, outward = j, d
-				}
+		cubature{p.sweep(2), polynomials(p.box, n), p.of.tolerance}.sphere(p, func(y []float64, sign, weight float64) {
+			if p.settleRound(point, normal, y, sign) {
+				x, normals, weights = append(x, point...), append(normals, normal...), append(weights, weight)
 			}
-			return k, math.Copysign(1, outward)
-		}
-		cubature{p.sweep(2), polynomials(p.box, n), p.of.tolerance}.sphere(b, func(y []float64) float64 {
-			k, outward := steepest(y)
-			return outward * p.side(y, k)
-		}, func(y []float64, sign, weight float64) {
-			k, outward := steepest(y)
-			add(y, k, sign*outward, weight)
 		})
 	}
 	return x, normals, weights

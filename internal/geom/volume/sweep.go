@@ -12,6 +12,7 @@ import (
 // A sweep explores a set in a box of three dimensions by lines along its last
 // axis. The set may be a volume, or a surface that those lines cross.
 type sweep struct {
+	solid csg.Solid // on whose boundary, or within which, the set lies
 	box   space.Box
 	walls []csg.Wall // all that bound the set
 	axes  [3]int
@@ -23,8 +24,8 @@ type sweep struct {
 }
 
 // newSweep returns a sweep whose lines run along axis k.
-func newSweep(box space.Box, walls []csg.Wall, k int, line func(x []float64) []float64) *sweep {
-	return &sweep{box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3), sample.Unlimited()}
+func (v *Volume) newSweep(box space.Box, walls []csg.Wall, k int, line func(x []float64) []float64) *sweep {
+	return &sweep{v.solid, box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3), sample.Unlimited()}
 }
 
 const (
@@ -45,7 +46,7 @@ func (s *sweep) fixed(depth int) []csg.AxisPlane {
 // not at all, unless the set is sampled.
 func (s *sweep) places(depth int) []float64 {
 	k := s.axes[depth]
-	places := csg.CriticalPlaces(s.walls, s.box, k, s.fixed(depth)...)
+	places := csg.CriticalPlaces(s.solid, s.walls, s.box, k, s.fixed(depth)...)
 	if csg.Sampled(s.walls) {
 		// The thin slabs at the ends catch a tip that enters through a face.
 		for _, u := range append(sample.ChebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {

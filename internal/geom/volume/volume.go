@@ -54,7 +54,7 @@ func newVolume(s csg.Solid, box space.Box, region, share csg.Solid) *Volume {
 		around.Box = csg.Intersection.Bounds(tight.Grown(1.0/sweepMarks, 0), region.Bounds())
 		around.solid = s
 	}
-	v.full = !newSweep(around.Box, v.walls, 2, func(x []float64) []float64 {
+	v.full = !v.newSweep(around.Box, v.walls, 2, func(x []float64) []float64 {
 		return csg.Spans{around.Box.Min[2], around.Box.Max[2]}.Combine(csg.Difference, around.chords(x, 2), v.tol(2))
 	}).any(0)
 	return v
@@ -89,7 +89,7 @@ func (v *Volume) inside(x []float64, k int) csg.Spans {
 }
 
 func (v *Volume) sweep(k int) *sweep {
-	return newSweep(v.Box, v.walls, k, func(x []float64) []float64 { return v.inside(x, k) })
+	return v.newSweep(v.Box, v.walls, k, func(x []float64) []float64 { return v.inside(x, k) })
 }
 
 // Split returns the parts of v on both sides of a cut, or nil if it misses.
@@ -119,7 +119,7 @@ func (v *Volume) Split(axis int, at float64) []*Volume {
 // Landmarks returns the places on axis k of flat walls, and those where another
 // wall or an edge is tangent to a cut.
 func (v *Volume) Landmarks(k int) (sharp, round []float64) {
-	for _, at := range csg.CriticalPlaces(v.walls, v.Box, k) {
+	for _, at := range csg.CriticalPlaces(v.solid, v.walls, v.Box, k) {
 		if slices.Contains(v.walls, csg.Wall{AxisPlane: csg.AxisPlane{Axis: k, At: at}}) {
 			sharp = append(sharp, at)
 		} else {
