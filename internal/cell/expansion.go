@@ -1,6 +1,8 @@
 package cell
 
 import (
+	"slices"
+
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -13,6 +15,38 @@ type Expansion struct {
 	Box   space.Box
 	Order []int     // along each axis
 	Coef  []float64 // of each product of the axes' functions, with axis 0 running fastest
+
+	// Corners holds further terms in the plane, which are singular.
+	Corners []Corner
+}
+
+// HasCorners reports whether e has singular terms, which no polynomial follows.
+func (e *Expansion) HasCorners() bool { return len(e.Corners) > 0 }
+
+// Scaled returns a multiple of e.
+func (e *Expansion) Scaled(factor float64) Expansion {
+	multiple := New(e.Box, e.Order)
+	for _, c := range e.Corners {
+		c.Terms = slices.Clone(c.Terms)
+		for i := range c.Terms {
+			c.Terms[i].Coef = 0
+		}
+		multiple.Corners = append(multiple.Corners, c)
+	}
+	multiple.AddScaled(factor, e)
+	return multiple
+}
+
+// AddScaled adds a multiple of another function in the same basis.
+func (e *Expansion) AddScaled(factor float64, other *Expansion) {
+	for i, v := range other.Coef {
+		e.Coef[i] += factor * v
+	}
+	for i, c := range other.Corners {
+		for j, t := range c.Terms {
+			e.Corners[i].Terms[j].Coef += times(t.Coef, factor)
+		}
+	}
 }
 
 // New returns the zero function. Its Coef has room for vector loads past its
@@ -22,7 +56,7 @@ func New(box space.Box, order []int) Expansion {
 	for _, p := range order {
 		size *= p
 	}
-	return Expansion{box, order, make([]float64, size, size+7)}
+	return Expansion{Box: box, Order: order, Coef: make([]float64, size, size+7)}
 }
 
 // Local maps coordinate k of box onto [-1,1].
@@ -79,6 +113,9 @@ func (e *Expansion) WorkSize() int {
 // Add adds the derivatives at x to jet: the value, then if there is room the
 // gradient, and then the Hessian row by row.
 func (e *Expansion) Add(jet, x, work []float64) {
+	for i := range e.Corners {
+		e.Corners[i].Add(jet, x)
+	}
 	dim := len(x)
 	top := derivativeOf(len(jet), dim)
 	if top == 0 {
@@ -139,6 +176,7 @@ func (e *Expansion) value(x, work []float64) float64 {
 }
 
 // OnGrid returns the values on a product of axes, with axis 0 running fastest.
+// It and [Expansion.Weighted] leave out the Corners.
 func (e *Expansion) OnGrid(axes [][]float64) []float64 {
 	return e.contractAll(func(k int) (n int, column func(dst []float64, i, stride int)) {
 		return len(axes[k]), func(dst []float64, i, stride int) {

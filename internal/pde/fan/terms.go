@@ -1,0 +1,101 @@
+package fan
+
+import (
+	"math"
+	"math/cmplx"
+	"slices"
+
+	"github.com/rbf/rbf/internal/cell"
+)
+
+// A Series is the terms that a solution has at the corner of a fan. Beyond the
+// leading order, each r^λ of the fan drives further terms of higher degree.
+type Series struct {
+	Fan
+	Jump     bool // the Dirichlet data jump, which adds θ
+	Reaction bool // the equation has a term in u, which adds factors r²
+	Bent     bool // a side is curved, or a condition is Robin's, which adds factors w
+	Varying  bool // the equation has drift, or a varies, which adds factors w and w̄
+
+	exponents []float64 // up to MostDegree, once they are needed
+}
+
+// MostDegree is the highest degree that a term may have.
+const MostDegree = 20
+
+// Least returns the least positive exponent. An error at the corner fades with that power of the distance.
+func (s *Series) Least() float64 {
+	if s.exponents == nil {
+		s.exponents = s.Exponents(MostDegree)
+	}
+	return s.exponents[0]
+}
+
+// Functions returns the terms in one sector up to a degree, each with a Coef of
+// size 1. They are for a cell that lies around a direction from the corner x, and
+// within a distance of it. The branch cut goes the opposite way.
+func (s *Series) Functions(sector int, x [2]float64, direction, distance, degree float64) cell.Corner {
+	own := s.Sectors[sector]
+	theta := own.theta(own.Angle/2 + math.Remainder(direction-own.Start-own.Angle/2, 2*math.Pi))
+	frame := own.frame()
+	turn := cmplx.Rect(1/distance/max(cmplx.Abs(frame[0]), cmplx.Abs(frame[1])), -theta)
+	c := cell.Corner{X: x, Frame: [2]complex128{frame[0] * turn, frame[1] * turn}}
+	if s.Jump {
+		c.Terms = append(c.Terms, cell.Term{Coef: -1i})
+	}
+	for _, t := range s.shapes(min(degree, MostDegree)) {
+		if t.free {
+			c.Terms = append(c.Terms, cell.Term{Exponent: t.exponent, Power: t.power, Coef: 1})
+			c.Terms = append(c.Terms, cell.Term{Exponent: t.exponent, Power: t.power, Coef: -1i})
+			continue
+		}
+		phase := own.phaseAt(s.First, 0) + t.exponent*theta
+		c.Terms = append(c.Terms, cell.Term{Exponent: t.exponent, Power: t.power, Coef: -1i * cmplx.Rect(1, phase)})
+	}
+	return c
+}
+
+// A shape is the term r²ᵐ·w^λ. If its phase is free, it takes two functions.
+type shape struct {
+	exponent float64
+	power    int
+	free     bool
+}
+
+// shapes lists the terms up to a degree, those of one exponent together.
+func (s *Series) shapes(degree float64) (shapes []shape) {
+	add := func(next shape) {
+		const same = 1e-9
+		at := slices.IndexFunc(shapes, func(t shape) bool {
+			return t.power == next.power && math.Abs(t.exponent-next.exponent) < same
+		})
+		if at < 0 {
+			shapes = append(shapes, next)
+		} else {
+			shapes[at].free = shapes[at].free || next.free
+		}
+	}
+	s.Least()
+	exponents := s.exponents
+	if s.Jump {
+		exponents = append([]float64{0}, exponents...)
+	}
+	// The terms of free phase are many, and the higher ones are nearly in the span of the others.
+	freeDegree := min(degree, degree/2+1)
+	for _, lambda := range exponents {
+		// At a high contrast the phases past an interface are too ill-conditioned to find.
+		free := len(s.Sectors) > 1
+		for m := 0; lambda+2*float64(m) <= degree && (m == 0 || s.Reaction); m++ {
+			if lambda > 0 || m > 0 {
+				add(shape{lambda, m, free})
+			}
+		}
+		for j := 1; lambda+float64(j) <= freeDegree && (s.Bent || s.Varying); j++ {
+			for m := 0; m <= j && (m == 0 || s.Varying); m++ {
+				// w^λ·wʲ⁻ᵐ·w̄ᵐ is r²ᵐ·w^(λ+j−2m).
+				add(shape{lambda + float64(j-2*m), m, true})
+			}
+		}
+	}
+	return shapes
+}
