@@ -19,6 +19,9 @@ import (
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde"
+	"github.com/rbf/rbf/internal/pde/eigen"
+	"github.com/rbf/rbf/internal/pde/mesh"
+	"github.com/rbf/rbf/internal/pde/newton"
 	"github.com/rbf/rbf/internal/piecewise"
 )
 
@@ -109,7 +112,7 @@ func (a Approximator) Eigen(ctx context.Context, p Problem, n int) (values []flo
 	// Rounding mixes modes by up to 4e-11 among the first 50 of a string that varies.
 	c.Tol = cmp.Or(a.Tol, defaultTol(max(c.dim, 2)))
 	b := c.newBudget()
-	values, results, err := pde.Eigen(ctx, problem.inCells(pieces, problem.data()), n, c.cellOptions(b))
+	values, results, err := eigen.Solve(ctx, problem.inCells(pieces, problem.data()), n, c.cellOptions(b))
 	if err != nil {
 		return nil, nil, cmp.Or(problem.region.Err(), err)
 	}
@@ -166,7 +169,7 @@ func (a Approximator) SolveNonlinear(ctx context.Context, p NonlinearProblem) (*
 	}
 	b := c.newBudget()
 	o := c.cellOptions(b)
-	nonlinear := pde.Nonlinear{Problem: problem.inCells(pieces, problem.data()), F: p.onJets(c.dim)}
+	nonlinear := newton.Problem{Problem: problem.inCells(pieces, problem.data()), F: p.onJets(c.dim)}
 	if p.Guess != nil {
 		const guessTol = 1e-3 // the first step forgets the rest
 		fit, err := adapt.Fit(ctx, problem.region, p.Guess,
@@ -179,7 +182,7 @@ func (a Approximator) SolveNonlinear(ctx context.Context, p NonlinearProblem) (*
 		}
 		nonlinear.Guess, nonlinear.GuessScale, nonlinear.GuessSize = fit.Function, fit.Scale, fit.Size
 	}
-	r, err := pde.SolveNonlinear(ctx, nonlinear, o)
+	r, err := newton.Solve(ctx, nonlinear, o)
 	return c.finishCells(ctx, b, problem.region, r, err)
 }
 
@@ -203,7 +206,7 @@ func (a Approximator) forCells(ctx context.Context, p Problem, method string) (
 		err = c.checkCells(method)
 	}
 	if err == nil {
-		pieces, err = problem.pieces(ctx)
+		pieces, err = problem.pieces(ctx, c.Tol)
 	}
 	return c, problem, pieces, err
 }
@@ -265,7 +268,7 @@ func (c *config) checkCells(what string) error {
 }
 
 // pieces cuts the domain into its connected parts of one material each.
-func (p *boundaryProblem) pieces(ctx context.Context) ([]*geom.Piece, error) {
+func (p *boundaryProblem) pieces(ctx context.Context, tol float64) ([]*geom.Piece, error) {
 	var parts []*geom.Region
 	for i := 0; p.materials != nil && i < len(p.materials.parts); i++ {
 		part, err := newRegion(ctx, p.materials.parts[i])
@@ -274,11 +277,16 @@ func (p *boundaryProblem) pieces(ctx context.Context) ([]*geom.Piece, error) {
 		}
 		parts = append(parts, part)
 	}
-	return p.region.Materials(ctx, parts)
+	pieces, err := p.region.Materials(ctx, parts)
+	for i, piece := range pieces {
+		const share = 0.01 // of Tol, for the rules that conserve flux
+		pieces[i] = piece.WithTolerance(share * tol)
+	}
+	return pieces, err
 }
 
 // inCells returns p with the given data as package pde takes it, for one goroutine.
-func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) pde.Problem {
+func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) mesh.Problem {
 	r := p.newReader()
 	normal := make([]float64, len(r.x))
 	checked := func(name string, x []float64, v float64) (float64, error) {
@@ -287,18 +295,18 @@ func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) pde.Pr
 		}
 		return v, nil
 	}
-	return pde.Problem{
+	return mesh.Problem{
 		Pieces:     pieces,
 		Divergence: p.materials != nil,
 		Operator: func(op field.Jet, x []float64) error {
 			_, err := r.equation(op, x)
 			return err
 		},
-		Condition: func(x []float64) (c pde.Condition, err error) {
+		Condition: func(x []float64) (c mesh.Condition, err error) {
 			c.Index, c.Alpha, c.Beta, err = r.condition(x)
 			return c, err
 		},
-		Data: pde.Data{
+		Data: mesh.Data{
 			Source: func(x []float64) (float64, error) {
 				if data.source == nil {
 					return 0, nil
@@ -332,7 +340,7 @@ func (c *config) solutionModel(r *pde.Result) *Model {
 
 // solveCells solves p in cells.
 func (c *config) solveCells(ctx context.Context, b *budget, p *boundaryProblem) (*Model, error) {
-	pieces, err := p.pieces(ctx)
+	pieces, err := p.pieces(ctx, c.Tol)
 	if err != nil {
 		return nil, err
 	}
@@ -371,7 +379,7 @@ type cellPlan struct {
 }
 
 func (c *config) planCells(ctx context.Context, p *boundaryProblem) (*ProblemPlan, error) {
-	pieces, err := p.pieces(ctx)
+	pieces, err := p.pieces(ctx, c.Tol)
 	if err != nil {
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package cell
 import (
 	"math"
 	"math/cmplx"
+	"slices"
 )
 
 // A Corner is a sum of terms that are singular at one point of the plane. They
@@ -24,6 +25,21 @@ type Term struct {
 	Coef     complex128
 }
 
+// MaxDegree bounds the Exponent and the Power of a term.
+const MaxDegree = 20
+
+// Valid reports whether c is finite, and its terms are within their bounds.
+func (c *Corner) Valid() bool {
+	sum := cmplx.Abs(c.Frame[0]) + cmplx.Abs(c.Frame[1]) + math.Hypot(c.X[0], c.X[1])
+	for _, t := range c.Terms {
+		if t.Power < 0 || t.Power > MaxDegree || t.Exponent < -float64(t.Power) || t.Exponent > MaxDegree {
+			return false
+		}
+		sum += cmplx.Abs(t.Coef) + math.Abs(t.Exponent)
+	}
+	return sum <= math.MaxFloat64
+}
+
 // nearest is the |w| that stands in for the corner itself, where derivatives are infinite.
 const nearest = 0x1p-52
 
@@ -33,12 +49,12 @@ type place struct {
 	square float64 // |w|²
 	onTip  bool    // the point is the corner
 
-	// Terms whose exponents differ by integers share the quotient (w^δ − 1)/δ.
-	delta    float64
-	quotient complex128
-	// Exponents ascend, so wⁿ is built up from the last one.
-	n     int
-	power complex128
+	// Exponents mostly ascend in equal steps, so each term is built from the last.
+	exponent, step    float64
+	n                 int
+	power             complex128 // wⁿ
+	delta float64 // λ − n, to the rounding of λ
+	grown, stepGrowth complex128 // w^δ − 1 for just that δ, and the same for the step
 }
 
 func (c *Corner) placeOf(x []float64) place {
@@ -59,7 +75,7 @@ func placeAt(w complex128) place {
 		w, square = cmplx.Rect(least, cmplx.Phase(w)), least*least
 	}
 	log := complex(math.Log(square)/2, math.Atan2(imag(w), real(w)))
-	return place{w: w, log: log, square: square, quotient: log, power: 1}
+	return place{w: w, log: log, square: square, step: -1, power: 1}
 }
 
 // along returns the change in w for a step in x.
@@ -69,38 +85,84 @@ func (c *Corner) along(dx, dy float64) complex128 {
 
 func times(z complex128, a float64) complex128 { return complex(real(z)*a, imag(z)*a) }
 
-// factors returns Coef·|w|²ᵐ·wⁿ and the quotient, whose product is the term, and n.
-func (p *place) factors(t *Term) (polynomial, quotient complex128, n float64) {
-	whole := int(math.Floor(t.Exponent + 0.5))
-	n = float64(whole)
-	// Sums of an exponent and an integer differ in their last bits.
-	const same = 4e-15
-	if delta := t.Exponent - n; math.Abs(delta-p.delta) > same {
-		p.delta, p.quotient = delta, p.log
-		if math.Abs(delta) > same {
-			grown := math.Expm1(delta * real(p.log))
-			sin, cos := math.Sincos(delta * imag(p.log) / 2)
-			p.quotient = times(complex(grown-2*sin*sin*(1+grown), 2*sin*cos*(1+grown)), 1/delta)
+// growth returns w^δ − 1.
+func (p *place) growth(delta float64) complex128 {
+	if delta == 0 {
+		return 0
+	}
+	grown := math.Expm1(delta * real(p.log))
+	sin, cos := math.Sincos(delta * imag(p.log) / 2)
+	return complex(grown-2*sin*sin*(1+grown), 2*sin*cos*(1+grown))
+}
+
+// round is math.Round for an exponent, and quicker.
+func round(exponent float64) int { return int(exponent+(MaxDegree+1.5)) - (MaxDegree + 1) }
+
+// sameExponent is the rounding of an exponent that is a sum or a multiple of others.
+const sameExponent = 8e-15
+
+// advance moves on to another exponent.
+func (p *place) advance(exponent float64) {
+	n, step := round(exponent), exponent-p.exponent
+	delta, last := exponent-float64(n), p.delta
+	carry := n - p.n - round(step)
+	switch {
+	case math.Abs(delta) <= sameExponent:
+		p.delta, p.grown = 0, 0
+	case math.Abs(delta-last) <= sameExponent:
+	case step <= 0 || 64*math.Abs(delta) < math.Abs(last) || carry != 0 && 64*math.Abs(delta) < 1: // it would cancel
+		p.delta, p.grown = delta, p.growth(delta)
+	default:
+		if math.Abs(step-p.step) > sameExponent || round(step) != round(p.step) {
+			p.step, p.stepGrowth = step, p.growth(step-float64(round(step)))
+		}
+		p.delta += p.step - float64(round(p.step)) - float64(carry)
+		p.grown += p.stepGrowth + p.grown*p.stepGrowth
+		if carry > 0 {
+			p.grown = times((1+p.grown)*cmplx.Conj(p.w), 1/p.square) - 1
+		} else if carry < 0 {
+			p.grown = (1+p.grown)*p.w - 1
 		}
 	}
-	if whole < p.n {
-		p.n, p.power = 0, 1
+	built := max(p.n, 0)
+	if n < built {
+		built, p.power = 0, 1
 	}
-	for ; p.n < whole; p.n++ {
+	for ; built < n; built++ {
 		p.power *= p.w
+	}
+	p.exponent, p.n = exponent, n
+}
+
+// factors returns Coef·|w|²ᵐ·wⁿ, and the term as a complex number.
+func (p *place) factors(t *Term) (polynomial, term complex128) {
+	if t.Exponent != p.exponent {
+		p.advance(t.Exponent)
 	}
 	polynomial = t.Coef * p.power
 	for j := range t.Power {
-		if j < -whole { // |w|²/w
+		if j < -p.n { // |w|²/w
 			polynomial *= cmplx.Conj(p.w)
 		} else {
 			polynomial = times(polynomial, p.square)
 		}
 	}
-	if p.onTip && whole == 0 && t.Exponent > 0 { // w^λ may be far from 0 at the nearest w
-		return polynomial, complex(-1/t.Exponent, 0), n
+	if p.delta != 0 {
+		return polynomial, times(polynomial*p.grown, 1/p.delta)
 	}
-	return polynomial, p.quotient, n
+	return polynomial, polynomial * p.log
+}
+
+// value returns the complex number whose real part is the term.
+func (p *place) value(t *Term) complex128 {
+	switch {
+	case !p.onTip || t.Exponent == 0 && t.Power == 0:
+		_, term := p.factors(t)
+		return term
+	case t.Power == 0 && t.Exponent < 0.5: // w^λ may be far from 0 at the nearest w
+		return times(t.Coef, -1/t.Exponent)
+	}
+	return 0
 }
 
 // A termJet holds the derivatives of a real function by w and its conjugate.
@@ -111,18 +173,20 @@ type termJet struct {
 	slope, bend  complex128
 }
 
-func (p *place) jet(t *Term) termJet {
-	polynomial, quotient, n := p.factors(t)
-	m, term := float64(t.Power), polynomial*quotient
+// jet returns the parts of a termJet.
+func (p *place) jet(t *Term) (value, mixed float64, slope, bend complex128) {
+	polynomial, term := p.factors(t)
+	m, n := float64(t.Power), float64(p.n)
 	nu := t.Exponent + m
-	j := termJet{value: real(term), slope: times(term, nu) + polynomial}
-	j.bend = times(term, nu*(nu-1)) + times(polynomial, nu+n+m-1)
-	if t.Power > 0 {
-		j.mixed = m * real(j.slope)
-		j.slope += times(cmplx.Conj(term), m)
-		j.bend += times(cmplx.Conj(term), m*(m-1))
+	value, slope = real(term), times(term, nu)+polynomial
+	bend = times(term, nu*(nu-1)) + times(polynomial, nu+n+m-1)
+	if p.onTip {
+		value = real(p.value(t))
 	}
-	return j
+	if t.Power == 0 {
+		return value, 0, slope, bend
+	}
+	return value, m * real(slope), slope + times(cmplx.Conj(term), m), bend + times(cmplx.Conj(term), m*(m-1))
 }
 
 // steps returns the changes in w, relative to w, along both axes.
@@ -136,15 +200,14 @@ func (c *Corner) Add(jet, x []float64) {
 	p := c.placeOf(x)
 	if len(jet) == 1 {
 		for i := range c.Terms {
-			polynomial, quotient, _ := p.factors(&c.Terms[i])
-			jet[0] += real(polynomial * quotient)
+			jet[0] += real(p.value(&c.Terms[i]))
 		}
 		return
 	}
 	var sum termJet
 	for i := range c.Terms {
-		j := p.jet(&c.Terms[i])
-		sum = termJet{sum.value + j.value, sum.mixed + j.mixed, sum.slope + j.slope, sum.bend + j.bend}
+		value, mixed, slope, bend := p.jet(&c.Terms[i])
+		sum.value, sum.mixed, sum.slope, sum.bend = sum.value+value, sum.mixed+mixed, sum.slope+slope, sum.bend+bend
 	}
 	jet[0] += sum.value
 	steps := c.steps(&p)
@@ -156,11 +219,34 @@ func (c *Corner) Add(jet, x []float64) {
 	}
 }
 
+// Solves reports whether the operator is Laplace's in w, and all terms are harmonic.
+func (c *Corner) Solves(op []float64) bool {
+	if len(op) < 7 || op[0] != 0 || op[1] != 0 || op[2] != 0 {
+		return false
+	}
+	u, v := c.Frame[0], c.Frame[1]
+	first := times(u*u, op[3])
+	rest := first + times(u*v, op[4]+op[5]) + times(v*v, op[6])
+	const rounding = 0x1p-49
+	return math.Abs(real(rest))+math.Abs(imag(rest)) <= rounding*(math.Abs(real(first))+math.Abs(imag(first))) &&
+		!slices.ContainsFunc(c.Terms, func(t Term) bool { return t.Power > 0 })
+}
+
 // Row writes to dst a linear operator, applied to each term at x, as [Modes.Row] does.
 func (c *Corner) Row(dst, x, op []float64) {
+	if c.Solves(op) {
+		clear(dst[:len(c.Terms)])
+		return
+	}
 	p, with := c.placeOf(x), termJet{value: op[0]}
+	if len(op) == 1 {
+		for i := range c.Terms {
+			dst[i] = op[0] * real(p.value(&c.Terms[i]))
+		}
+		return
+	}
 	steps := c.steps(&p)
-	for k := 0; k < 2 && len(op) > 1; k++ {
+	for k := range steps {
 		with.slope += times(steps[k], op[1+k])
 		for l := 0; l < 2 && len(op) > 3; l++ {
 			with.bend += times(steps[k]*steps[l], op[3+2*k+l])
@@ -168,8 +254,8 @@ func (c *Corner) Row(dst, x, op []float64) {
 		}
 	}
 	for i := range c.Terms {
-		j := p.jet(&c.Terms[i])
-		dst[i] = with.value*j.value + real(with.slope*j.slope) + real(with.bend*j.bend) + with.mixed*j.mixed
+		value, mixed, slope, bend := p.jet(&c.Terms[i])
+		dst[i] = with.value*value + real(with.slope*slope) + real(with.bend*bend) + with.mixed*mixed
 	}
 }
 
@@ -204,7 +290,8 @@ func (c *Corner) AddHiddenFlux(dst []float64, path *Path, v []float64, slack flo
 		step := times(ratio*tangent(j)*cmplx.Conj(p.w), weight/p.square)
 		for i := range c.Terms {
 			if c.Terms[i].Power == 0 {
-				dst[i] -= real(p.jet(&c.Terms[i]).slope * step)
+				_, _, slope, _ := p.jet(&c.Terms[i])
+				dst[i] -= real(slope * step)
 			}
 		}
 	}
@@ -216,13 +303,13 @@ func (c *Corner) AddHiddenFlux(dst []float64, path *Path, v []float64, slack flo
 		}
 		for i := range c.Terms {
 			t := &c.Terms[i]
-			polynomial, quotient, _ := p.factors(t)
+			value := p.value(t)
 			if onTip && t.Exponent == 0 {
 				area := imag(cmplx.Conj(c.Frame[0]) * c.Frame[1])
-				quotient = complex(math.Log(area)/2, imag(c.placeOf(path.X[2*at:]).log))
+				value = t.Coef * complex(math.Log(area)/2, imag(c.placeOf(path.X[2*at:]).log))
 			}
 			if t.Power == 0 {
-				dst[i] += real(factor * polynomial * quotient)
+				dst[i] += real(factor * value)
 			}
 		}
 	}

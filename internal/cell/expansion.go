@@ -176,16 +176,21 @@ func (e *Expansion) value(x, work []float64) float64 {
 }
 
 // OnGrid returns the values on a product of axes, with axis 0 running fastest.
-// It and [Expansion.Weighted] leave out the Corners.
 func (e *Expansion) OnGrid(axes [][]float64) []float64 {
-	return e.contractAll(func(k int) (n int, column func(dst []float64, i, stride int)) {
+	values := e.contractAll(func(k int) (n int, column func(dst []float64, i, stride int)) {
 		return len(axes[k]), func(dst []float64, i, stride int) {
 			Column(dst, e.Order[k], stride, Local(e.Box, k, axes[k][i]))
 		}
 	})
+	for _, c := range e.Corners {
+		for i := range values {
+			c.Add(values[i:i+1], []float64{axes[0][i%len(axes[0])], axes[1][i/len(axes[0])]})
+		}
+	}
+	return values
 }
 
-// Weighted returns Σ weights[0][i]·weights[1][j]⋯·e(axes[0][i], axes[1][j], …).
+// Weighted returns Σ weights[0][i]·weights[1][j]⋯·e(axes[0][i], axes[1][j], …), without the Corners.
 func (e *Expansion) Weighted(axes, weights [][]float64) float64 {
 	return e.contractAll(func(k int) (n int, column func(dst []float64, i, stride int)) {
 		return 1, func(dst []float64, _, _ int) {

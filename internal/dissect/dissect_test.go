@@ -103,7 +103,7 @@ func TestMatchesDenseLeastSquares(t *testing.T) {
 	var first []float64
 	for workers := 1; workers <= 3; workers++ {
 		b, keep := sides(), workers == 2
-		f, err := tree.Factor(t.Context(), leaves, b, keep, workers)
+		f, err := tree.Factor(t.Context(), leaves, b, keep, NewMemory(workers))
 		if err == nil && keep {
 			b = sides()
 			err = f.Reduce(t.Context(), b, workers)

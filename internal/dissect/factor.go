@@ -19,6 +19,23 @@ type Leaf struct {
 type Factors struct {
 	tree   *Tree
 	fronts []front // one for each node
+	pool   *qr.Pool
+}
+
+// Memory is what one factorization can pass on to the next.
+type Memory struct {
+	Pool   *qr.Pool
+	Spaces []qr.Workspace // one for each worker
+}
+
+// NewMemory returns memory for so many workers.
+func NewMemory(workers int) Memory { return Memory{new(qr.Pool), make([]qr.Workspace, workers)} }
+
+// Release ends the use of f. The leaves stay as they are.
+func (f *Factors) Release() {
+	for _, fr := range f.fronts[f.tree.leaves:] {
+		fr.r.Release()
+	}
 }
 
 // A front is a factored node.
@@ -44,14 +61,14 @@ const parallelFlops = 2e8
 // Factor merges the leaves, and reduces b on the way unless it is nil. Only
 // if keep is set can the factors reduce other right-hand sides later.
 // The result does not depend on the number of workers.
-func (t *Tree) Factor(ctx context.Context, leaves []Leaf, b *Sides, keep bool, workers int) (*Factors, error) {
-	f := &Factors{tree: t, fronts: make([]front, len(t.nodes))}
+func (t *Tree) Factor(ctx context.Context, leaves []Leaf, b *Sides, keep bool, mem Memory) (*Factors, error) {
+	f := &Factors{tree: t, pool: mem.Pool, fronts: make([]front, len(t.nodes))}
 	for i, leaf := range leaves {
 		f.fronts[i] = front{r: leaf.R, lead: leaf.Own}
 	}
-	spaces := make([]qr.Workspace, workers)
+	workers := len(mem.Spaces)
 	step := func(ctx context.Context, worker, i, workers int) error {
-		if err := f.merge(ctx, i, leaves, &spaces[worker], keep, workers); err != nil {
+		if err := f.merge(ctx, i, leaves, &mem.Spaces[worker], keep, workers); err != nil {
 			return err
 		}
 		if b != nil {
@@ -123,7 +140,7 @@ func (t *Tree) climb(ctx context.Context, fronts []int, workers int,
 func (f *Factors) merge(ctx context.Context, i int, leaves []Leaf, ws *qr.Workspace, keep bool, workers int) error {
 	n, fr := f.tree.nodes[i], &f.fronts[i]
 	cols := n.eliminated + n.left
-	fr.r, fr.lead = qr.NewStack(cols, n.eliminated), n.eliminated
+	fr.r, fr.lead = f.pool.NewStack(cols, n.eliminated), n.eliminated
 	fr.place = f.tree.places(n, leaves)
 	fill := func(child, index int32, dst []float64) {
 		from := &f.fronts[n.children[child]]

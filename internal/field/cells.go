@@ -30,8 +30,12 @@ func (c Cells) Refine(step []float64) {
 }
 
 func (c Cells) encode(e *encoder) {
-	e.version = 2
-	e.ints(tagCells, len(c.Singular))
+	tag, version := tagCells, 2
+	if slices.ContainsFunc(c.Cells, func(part piecewise.Cell) bool { return part.HasCorners() }) {
+		tag, version = tagCornerCells, 3
+	}
+	e.version = max(e.version, version)
+	e.ints(tag, len(c.Singular))
 	for _, x := range c.Singular {
 		e.floats(x...)
 	}
@@ -47,11 +51,42 @@ func (c Cells) encode(e *encoder) {
 		e.floats(part.Box.Max...)
 		e.floats(part.Coef...)
 		e.floats(mask...)
+		if tag == tagCornerCells {
+			e.corners(part.Corners)
+		}
 	}
 }
 
-func (d *decoder) cells() Field {
-	if !d.require(d.version >= 2 && d.dim <= cell.MaxDim, "cells do not suit its version or dimension") {
+func (e *encoder) corners(corners []cell.Corner) {
+	e.ints(len(corners))
+	for _, c := range corners {
+		e.floats(c.X[0], c.X[1], real(c.Frame[0]), imag(c.Frame[0]), real(c.Frame[1]), imag(c.Frame[1]))
+		e.ints(len(c.Terms))
+		for _, t := range c.Terms {
+			e.ints(t.Power)
+			e.floats(t.Exponent, real(t.Coef), imag(t.Coef))
+		}
+	}
+}
+
+func (d *decoder) corners() []cell.Corner {
+	pair := func() complex128 { return complex(d.float(), d.float()) }
+	corners := make([]cell.Corner, d.count(6))
+	for i := 0; i < len(corners) && d.err == nil; i++ {
+		c := &corners[i]
+		c.X, c.Frame = [2]float64{d.float(), d.float()}, [2]complex128{pair(), pair()}
+		c.Terms = make([]cell.Term, d.count(3))
+		for j := range c.Terms {
+			c.Terms[j] = cell.Term{Power: d.int(), Exponent: d.float(), Coef: pair()}
+		}
+		d.require(c.Valid(), "a corner's terms are not valid")
+	}
+	return corners
+}
+
+func (d *decoder) cells(withCorners bool) Field {
+	suits := d.version >= 2 && d.dim <= cell.MaxDim && (!withCorners || d.version >= 3 && d.dim == 2)
+	if !d.require(suits, "cells do not suit its version or dimension") {
 		return nil
 	}
 	singular := make([][]float64, d.count(d.dim))
@@ -60,7 +95,9 @@ func (d *decoder) cells() Field {
 	}
 	cells := make([]piecewise.Cell, d.count(2*d.dim+1))
 	for i := 0; i < len(cells) && d.err == nil; i++ {
-		cells[i] = d.cell()
+		if cells[i] = d.cell(); withCorners {
+			cells[i].Corners = d.corners()
+		}
 	}
 	if !d.require(len(cells) > 0, "it has no cells") {
 		return nil

@@ -28,6 +28,7 @@ const (
 	tagSpline
 	tagMap
 	tagSpreadLayers
+	tagCornerCells
 )
 
 // A Header is what a saved model holds besides its field: the model is
@@ -223,7 +224,7 @@ func (d *decoder) frame() Frame {
 
 // field reads a field. The result is usable only if d.err is nil.
 func (d *decoder) field() Field {
-	switch d.int() {
+	switch tag := d.int(); tag {
 	case tagLatticeSum:
 		return d.latticeSum()
 	case tagSum:
@@ -236,8 +237,8 @@ func (d *decoder) field() Field {
 		return d.layers()
 	case tagSpreadLayers:
 		return d.spreadLayers()
-	case tagCells:
-		return d.cells()
+	case tagCells, tagCornerCells:
+		return d.cells(tag == tagCornerCells)
 	case tagSpline:
 		return Spline{Spline: d.spline(d.dim, 1)}
 	case tagMap:

@@ -1,132 +1,205 @@
 package pde
 
-import "context"
+import (
+	"context"
+	"slices"
 
-// Solve solves p to the tolerance. If that is out of reach, it returns its
-// best result, which names the obstacle.
-func Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
-	s := newSolver(p, o)
-	s.fixed, s.guardsWait = true, true
-	u, err := s.solve(ctx)
+	"github.com/rbf/rbf/internal/pde/mesh"
+	"github.com/rbf/rbf/internal/pde/refine"
+)
+
+// A Solution is what a [Method] finds on one mesh.
+type Solution interface {
+	// Base returns the function by which the mesh is judged and refined.
+	Base() *mesh.Solution
+}
+
+// A Method solves equations of some kind on any mesh.
+type Method[S Solution] interface {
+	// Solve solves on m, and measures the solution. Unless m is the first mesh, it
+	// was made from that of the given solution.
+	Solve(ctx context.Context, m *mesh.Mesh, from S, check mesh.Check) (S, error)
+	// Compare compares two solutions on the same pieces.
+	Compare(ctx context.Context, fine, coarse S) (Comparison, error)
+	// Cost returns the work of Solve on m, and the memory.
+	Cost(m *mesh.Mesh) (flops, bytes float64)
+	// Result returns a solution as the caller sees it, without an estimate.
+	Result(S) *Result
+}
+
+// A Pass is a solution, and what is known of its error.
+type Pass[S Solution] struct {
+	Solution S
+	Estimate
+	Obstacle string // as in Result
+
+	shown *Result // what Progress has been given
+}
+
+// Result returns what a method makes of the solution, with the estimate.
+func (p *Pass[S]) Result(of func(S) *Result) *Result {
+	r := of(p.Solution)
+	r.Error, r.Obstacle = p.Error, p.Obstacle
+	return r
+}
+
+// A Driver refines meshes for a method, within the limits of one call.
+type Driver[S Solution] struct {
+	Limits
+	method  Method[S]
+	refiner *refine.Refiner
+
+	// Gain is the most by which an error has exceeded its indicator.
+	Gain float64
+	// Unresolved is set if the limits do not allow a mesh for the hidden modes.
+	Unresolved bool
+
+	hidesModes bool
+	milestone  milestone
+}
+
+// NewDriver returns a driver, unless the guards alone would exceed the memory.
+func NewDriver[S Solution](domain *mesh.Domain, o Options, method Method[S]) (*Driver[S], error) {
+	d := &Driver[S]{Limits: Limits{o, domain}, method: method, refiner: refine.New(o.Tol), Gain: 1}
+	return d, d.checkFirst(0)
+}
+
+// Affords reports whether the limits allow a pass on m.
+func (d *Driver[S]) Affords(m *mesh.Mesh) bool { return d.Allows(d.method.Cost(m)) }
+
+// FirstMesh has an element for each piece of the domain, or as many as the problem's
+// hidden modes need. If those are too many, it sets Unresolved.
+func (d *Driver[S]) FirstMesh(ctx context.Context, a *mesh.Assembler, check mesh.Check) (*mesh.Mesh, error) {
+	coarse, fine, err := d.refiner.First(ctx, a, check, d.MaxMemory)
 	if err != nil {
 		return nil, err
 	}
-	return s.finalResult(u)
+	d.hidesModes = d.hidesModes || slices.ContainsFunc(coarse, refine.HidesModes)
+	if fine != nil && !slices.Equal(fine, coarse) {
+		if m := mesh.New(fine); d.Affords(m) {
+			return m, ctx.Err()
+		}
+	}
+	d.Unresolved = !slices.Equal(fine, coarse)
+	m := mesh.New(coarse)
+	_, bytes := d.method.Cost(m)
+	return m, d.checkFirst(bytes)
 }
 
-func (s *solver) solve(ctx context.Context) (*solution, error) {
-	m, err := s.firstMesh(ctx)
+// Adapt refines m until its solution meets Tol. If it cannot, it returns the best
+// solution, which names the obstacle. The check serves until a solution looks good enough.
+func (d *Driver[S]) Adapt(ctx context.Context, m *mesh.Mesh, check mesh.Check) (*Pass[S], error) {
+	var best *Pass[S]
+	for last := new(Pass[S]); ; {
+		p, err := d.pass(ctx, m, last, &check)
+		if err != nil {
+			return nil, err
+		}
+		u := p.Solution.Base()
+		if p.Error <= d.Tol {
+			return p, checkBalance(u, max(p.Error, d.Tol))
+		}
+		if err := checkGrossImbalance(u, p.Error); err != nil {
+			return nil, err
+		}
+		if best == nil || u.Indicator < d.milestone.indicator/2 {
+			d.milestone = milestone{u.Indicator, d.Work}
+		}
+		if best == nil || d.improves(p, best) {
+			best = p
+		}
+		if err := d.show(ctx, best); err != nil {
+			return nil, err
+		}
+		next, obstacle, err := d.nextMesh(ctx, p)
+		if err != nil {
+			return nil, err
+		}
+		if next == nil {
+			return d.giveUp(ctx, best, obstacle)
+		}
+		u.Release(next.Elements)
+		m, last = next, p
+	}
+}
+
+// guarded returns the check for a solution that looks good enough.
+func (d *Driver[S]) guarded() mesh.Check { return mesh.Check{Guards: d.Guards} }
+
+// pass solves on m. It makes the check guarded when the time has come.
+func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last *Pass[S], check *mesh.Check) (*Pass[S], error) {
+	solution, err := d.method.Solve(ctx, m, last.Solution, *check)
 	if err != nil {
 		return nil, err
 	}
-	return s.adapt(ctx, m, s.solveLinear)
+	p, u := &Pass[S]{Solution: solution}, solution.Base()
+	// The balance of a pure Neumann problem depends on every peak.
+	if d.Gain*u.Indicator <= d.Tol || u.PureNeumann {
+		*check = d.guarded()
+		if err := u.Measure(ctx, *check); err != nil {
+			return nil, err
+		}
+	}
+	d.hidesModes = d.hidesModes || slices.ContainsFunc(u.Elements, refine.HidesModes)
+	defer func() { trace(u, p.Estimate, d.Gain) }()
+	if p.Error = d.Gain * u.Indicator; p.Error <= d.Tol || last.unproven {
+		if p.Estimate, err = d.estimate(ctx, solution); err != nil {
+			return nil, err
+		}
+		d.Gain = max(d.Gain, p.gain)
+	}
+	return p, nil
 }
 
-// A method solves equations on m, and measures the solution. Unless m is the
-// first mesh, it was made from that of the given solution.
-type method func(ctx context.Context, m *mesh, from *solution) (*solution, error)
-
-// adapt refines m until its solution meets Tol. If it cannot, it returns the best
-// solution, which names the obstacle.
-func (s *solver) adapt(ctx context.Context, m *mesh, solve method) (*solution, error) {
-	if err := s.checkFirst(m); err != nil {
-		return nil, err
-	}
-	var best, last *solution
-	for {
-		u, err := solve(ctx, m, last)
-		// The balance of a pure Neumann problem depends on every peak.
-		if err == nil && (s.gain*u.indicator <= s.Tol || u.pureNeumann) {
-			err = s.guard(ctx, u)
-		}
-		if err != nil {
-			return nil, err
-		}
-		u.error = s.gain * u.indicator
-		if u.error <= s.Tol || last != nil && last.unproven {
-			if err := s.verify(ctx, u, solve); err != nil {
-				return nil, err
-			}
-		}
-		if u.error <= s.Tol {
-			return s.checkBalance(u)
-		}
-		if err := s.checkGrossImbalance(u); err != nil {
-			return nil, err
-		}
-		if u.foundPeak() { // earlier passes may only have overlooked it
-			best = nil
-		}
-		if last == nil || u.indicator < s.milestone.indicator/2 {
-			s.milestone = milestone{u.indicator, s.work}
-		}
-		last = u
-		// Of two about as good, the finer is better away from the worst place.
-		if best == nil || u.error*u.size <= 2*best.error*best.size || best.error < s.gain*best.indicator {
-			best = u
-		}
-		if s.Progress != nil {
-			s.Progress(s.result(best))
-		}
-		m, err = s.nextMesh(ctx, u)
-		if err != nil {
-			return nil, err
-		}
-		if m == nil {
-			return s.giveUp(ctx, best, solve)
-		}
-		u.release(m)
-	}
+// improves reports whether a pass should take the place of the best one before it.
+func (d *Driver[S]) improves(p, best *Pass[S]) bool {
+	u, v := p.Solution.Base(), best.Solution.Base()
+	worst := &u.Local[u.Worst]
+	// Earlier passes may only have overlooked a peak, or the gain.
+	foundPeak := worst.Missed() && worst.Equation.Error == worst.Error && worst.Error > worst.Rounding
+	// Of two about as good, the finer is better away from the worst place.
+	return foundPeak || best.Error < d.Gain*v.Indicator || p.Error*u.Size <= 2*best.Error*v.Size
 }
 
 const (
-	// stride is the factor by which a pass tries to lower the error. Rates of
+	// Stride is the factor by which a pass tries to lower the error. Rates of
 	// convergence do not predict further.
-	stride = 1e-3
+	Stride = 1e-3
 	// aim is the share of Tol that the last pass aims at. Missing Tol narrowly
 	// would cost a whole pass more.
 	aim = 0.25
+	// IterationShare is the share of the error that the iteration of a method may cause.
+	IterationShare = 0.1
 )
 
-// nextMesh takes the longest step that the limits allow. If there is none, it
-// returns nil and sets s.obstacle.
-func (s *solver) nextMesh(ctx context.Context, u *solution) (*mesh, error) {
-	s.Problem, s.obstacle = u.problem, tooSlow
-	if s.unresolved {
-		s.obstacle = tooManyWaves
-		return nil, nil
-	}
-	if u.unproven {
-		m := u.withOrdersChanged(+orderStep)
-		if m == nil || !s.affords(m) {
-			s.obstacle = tooManyWaves
-			return nil, nil
+// nextMesh takes the longest step that the limits allow. If there is none, it returns the obstacle.
+func (d *Driver[S]) nextMesh(ctx context.Context, p *Pass[S]) (*mesh.Mesh, obstacle, error) {
+	u := p.Solution.Base()
+	switch {
+	case d.Unresolved:
+		return nil, tooManyWaves, nil
+	case p.unproven:
+		if m := u.WithOrdersChanged(+orderStep); m != nil && d.Affords(m) {
+			return m, none, nil
 		}
-		return m, nil
-	}
-	if s.stalled() {
-		return nil, nil
-	}
-	if u.rounding > s.Tol && s.gain*u.indicator < 4*u.rounding {
-		s.obstacle = rounding
-		return nil, nil
+		return nil, tooManyWaves, nil
+	case d.stalled(d.milestone):
+		return nil, tooSlow, nil
+	case p.rounding > d.Tol && d.Gain*u.Indicator < 4*p.rounding:
+		return nil, rounding, nil
 	}
 	// The targets of the early passes do not depend on Tol, so a looser one
 	// takes a like path and leaves it sooner. A step that is too dear is shortened.
-	for target := max(aim*s.Tol/s.gain, stride*u.indicator); target < u.indicator; target *= 8 {
-		elements, undo, err := s.refine(ctx, u, target*u.size)
-		if err != nil {
-			return nil, err
-		}
+	final := aim * d.Tol / d.Gain
+	for target := max(final, Stride*u.Indicator); target < u.Indicator; target *= 8 {
+		elements, undo, err := d.refiner.Step(ctx, u, target*u.Size, final*u.Size)
 		if elements == nil {
-			s.obstacle = rounding
-			return nil, nil
+			return nil, rounding, err
 		}
-		m := newMesh(elements)
-		if s.affords(m) {
-			return m, nil
+		if m := mesh.New(elements); d.Affords(m) {
+			return m, none, ctx.Err()
 		}
 		undo()
 	}
-	return nil, nil
+	return nil, tooSlow, nil
 }

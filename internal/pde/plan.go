@@ -3,19 +3,27 @@ package pde
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/pde/mesh"
+	"github.com/rbf/rbf/internal/pde/refine"
 )
 
 // A Plan holds cells and factors for one operator and many right-hand sides.
 // It is safe for concurrent use.
 type Plan struct {
-	solver   solver
-	system   *system
-	rounding float64 // as in the solution that it was made for
+	// The error's equation is solved anew for all data, which takes both levels.
+	levels     [2]level
+	hidesModes bool
+	bytes      float64
 
-	geometry sync.Mutex // pieces may serve only one goroutine at a time
+	geometry chan struct{} // a lock: pieces may serve only one goroutine at a time
+}
+
+// A level is a system, and how its solutions are measured.
+type level struct {
+	*mesh.System
+	check mesh.Check
 }
 
 // headroom is how much finer than Tol the cells of a plan are, so that they
@@ -23,79 +31,79 @@ type Plan struct {
 const headroom = 10
 
 // NewPlan adapts cells to p's own data, or if that is all zero to the source 1.
-func NewPlan(ctx context.Context, p Problem, o Options) (*Plan, error) {
+func NewPlan(ctx context.Context, p mesh.Problem, o Options) (*Plan, error) {
 	finer := o
-	finer.Tol, finer.Progress = o.Tol/headroom, nil
-	s := newSolver(p, finer)
-	s.keep = true
-	u, err := s.solve(ctx)
-	if err == nil && u.size == 0 && !u.pureNeumann {
-		s.Source = func([]float64) (float64, error) { return 1, nil }
-		u, err = s.solve(ctx)
+	finer.Tol, finer.Progress, p.Reused = o.Tol/headroom, nil, true
+	best, err := solve(ctx, p, finer)
+	if err == nil && best.Solution.Size == 0 && !best.Solution.PureNeumann {
+		p.Source = func([]float64) (float64, error) { return 1, nil }
+		best, err = solve(ctx, p, finer)
 	}
 	if err != nil {
 		return nil, err
 	}
-	if !(u.error <= o.Tol) {
+	if !(best.Error <= o.Tol) {
 		return nil, errs.Errorf(errs.NotConverged,
-			"not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s", u.error, o.Tol, u.obstacle)
+			"not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s", best.Error, o.Tol, best.Obstacle)
 	}
-	sys, _, err := s.factor(ctx, u.mesh, true)
-	if err != nil {
-		return nil, err
+	u := best.Solution
+	plan := &Plan{hidesModes: slices.ContainsFunc(u.Elements, refine.HidesModes), geometry: make(chan struct{}, 1)}
+	checks := [2]mesh.Check{{Guards: o.Guards}, {Sparse: true}}
+	for i, m := range [2]*mesh.Mesh{u.Mesh, u.WithOrdersChanged(-orderStep)} {
+		sys, err := u.Factor(ctx, m, true)
+		if err != nil {
+			return nil, err
+		}
+		if _, err := solveAndMeasure(ctx, sys, checks[i]); err != nil { // which makes the checks
+			return nil, err
+		}
+		_, bytes := m.Cost(true)
+		plan.levels[i], plan.bytes = level{sys, checks[i]}, plan.bytes+bytes
 	}
-	s.Options, s.spaces = o, nil
-	return &Plan{solver: *s, system: sys, rounding: u.rounding}, nil
+	u.DropScratch()
+	return plan, nil
 }
 
 // Solve solves p, which differs from the planned problem only in its data.
 // If the planned cells miss Tol, it solves afresh.
-func (plan *Plan) Solve(ctx context.Context, p Problem, o Options) (*Result, error) {
-	s := plan.solver
-	s.Problem, s.Options = p, o
-	sys := *plan.system
-	var err error
-	if sys.mesh, err = sys.withData(ctx, p.Data); err != nil {
-		return nil, err
-	}
-	u, err := s.solveAgain(ctx, &sys)
-	if err == nil {
-		err = s.measure(ctx, u)
-	}
+func (plan *Plan) Solve(ctx context.Context, p mesh.Problem, o Options) (*Result, error) {
+	best, err := plan.substitute(ctx, p, o.Tol)
 	if err != nil {
 		return nil, err
 	}
-	u.error = max(s.gain*u.indicator, plan.rounding)
-
-	plan.geometry.Lock()
-	defer plan.geometry.Unlock()
-	if u.error > o.Tol {
-		_, held := sys.cost(true)
-		o.MaxMemory -= held
+	if best == nil || best.Solution.PureNeumann {
+		select {
+		case plan.geometry <- struct{}{}:
+			defer func() { <-plan.geometry }()
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	if best == nil {
+		o.MaxMemory -= plan.bytes
 		return Solve(ctx, p, o)
 	}
-	if _, err := s.checkBalance(u); err != nil {
+	if err := checkBalance(best.Solution, o.Tol); err != nil {
 		return nil, err
 	}
-	return s.finalResult(u)
+	return finalResult(best)
 }
 
-// withData returns a copy of a measured mesh that shares all but its right-hand sides.
-func (m *mesh) withData(ctx context.Context, data Data) (*mesh, error) {
-	other := *m
-	other.elements = slices.Clone(m.elements)
-	all := []**rows{&other.margins}
-	for i, e := range m.elements {
-		copied := *e
-		other.elements[i] = &copied
-		all = append(all, &copied.samples, &copied.checks)
-	}
-	for _, r := range all {
-		copied := **r
-		*r = &copied
-		if err := copied.evaluate(ctx, data); err != nil {
+// substitute returns the solution in the planned cells, or nil if it misses the tolerance.
+func (plan *Plan) substitute(ctx context.Context, p mesh.Problem, tol float64) (*Pass[*mesh.Solution], error) {
+	var solutions [2]*mesh.Solution
+	for i, level := range plan.levels {
+		sys, err := level.WithData(ctx, level.Pose(p))
+		if err != nil {
+			return nil, err
+		}
+		if solutions[i], err = solveAndMeasure(ctx, sys, level.check); err != nil || solutions[0].Indicator > tol {
 			return nil, err
 		}
 	}
-	return &other, nil
+	c, err := Compare(ctx, solutions[0], solutions[1])
+	if e := c.estimate(solutions[0], solutions[1], plan.hidesModes); err == nil && e.Error <= tol {
+		return &Pass[*mesh.Solution]{Solution: solutions[0], Estimate: e}, nil
+	}
+	return nil, err
 }

@@ -1,52 +1,16 @@
-// Package pde solves elliptic boundary value problems in cells.
+// Package pde solves elliptic boundary value problems in cells, to a tolerance.
 //
-// The domain is cut into pieces along the axes, and each piece with its small
-// lattice of Gaussians is an element. An element has least squares rows for the
-// equation, for the boundary conditions, and for its faces, where u and its
-// normal derivative must match unknowns that it shares with its neighbor. The
-// rows are weighted to be errors in u, whatever the element's size, and are
-// solved by nested dissection.
-//
-// Each pass solves, measures the residual between the samples, and refines. An
-// element whose coefficients decay quickly gets a higher order, and any other is
-// split. Toward a corner, elements halve in size over many levels at once.
-// A solution that looks good enough is verified against one of lower order,
-// which shows how much the problem amplifies the residual.
+// Each pass solves on a mesh (package mesh), measures the residual between the
+// samples, and refines (package refine). A solution that looks good enough gets an
+// estimate from the error's own equation, which shows how far its residual travels.
+// The packages eigen and newton run the same loop with a [Method] of their own.
 package pde
 
 import (
 	"github.com/rbf/rbf/internal/cell"
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/mesh"
 )
-
-// A Problem is a linear boundary value problem. Its functions are called on the
-// calling goroutine, and return only finite, valid results or an error.
-type Problem struct {
-	Pieces []*geom.Piece // of the domain
-
-	// Operator sets op to the equation's coefficients at x.
-	Operator func(op field.Jet, x []float64) error
-	// Divergence means that the equation is in divergence form: its terms of second
-	// order are Σ ∂ᵢ(aᵢⱼ∂ⱼu). The matrix a may then jump from one piece to the next.
-	Divergence bool
-	// Condition returns the condition at a point of the boundary.
-	Condition func(x []float64) (Condition, error)
-
-	Data
-}
-
-// A Condition is Alpha·u + Beta·∂u/∂n at one point.
-type Condition struct {
-	Index       int // among the problem's conditions
-	Alpha, Beta float64
-}
-
-// Data is a problem's right-hand side.
-type Data struct {
-	Source func(x []float64) (float64, error)
-	Value  func(condition int, x, normal []float64) (float64, error)
-}
 
 // Options are the limits of one call.
 type Options struct {
@@ -63,7 +27,7 @@ type Options struct {
 type Result struct {
 	Cells    []cell.Expansion
 	Pieces   []*geom.Piece // one for each cell
-	Singular [][]float64   // points near which Error does not hold
+	Singular [][]float64   // points near which Error need not hold
 
 	Size     float64 // max|u|
 	Error    float64 // estimated, relative to Size
@@ -73,4 +37,17 @@ type Result struct {
 
 	// Obstacle says why Error is above Tol, and what would help. It is empty if Tol is met.
 	Obstacle string
+}
+
+// ResultOf returns u as the caller sees it, without an estimate.
+func ResultOf(u *mesh.Solution) *Result {
+	r := &Result{Cells: u.Cells, Pieces: u.Mesh.Pieces(), Size: u.Size, Residual: u.Indicator}
+	for _, e := range u.Elements {
+		r.Samples += e.Samples.Len()
+	}
+	r.Singular = u.Corners.Singularities(u.Mesh)
+	if u.PureNeumann {
+		r.Cells = u.WithZeroMean()
+	}
+	return r
 }

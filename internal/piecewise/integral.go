@@ -38,9 +38,9 @@ func (f *Function) Integral(ctx context.Context, r *geom.Region) (sum, volume fl
 	return sum, volume, cmp.Or(r.Err(), err)
 }
 
-// own returns what of p is its cell's.
+// own returns what of p is its cell's. The terms of corners need that as pieces.
 func (p Part) own(ctx context.Context) (own []Part, err error) {
-	if !p.Shared {
+	if !p.Shared && !p.Cell.HasCorners() {
 		return []Part{p}, ctx.Err()
 	}
 	piece := p.Piece
@@ -59,6 +59,9 @@ func (p Part) own(ctx context.Context) (own []Part, err error) {
 		}
 		piece = whole[0]
 	}
+	if !p.Shared {
+		return []Part{{Cell: p.Cell, Box: p.Box, Piece: piece}}, nil
+	}
 	pieces, err := piece.Within(ctx, *p.Cell.Mask)
 	for _, q := range pieces {
 		own = append(own, Part{Cell: p.Cell, Box: q.Box(), Piece: q})
@@ -69,10 +72,22 @@ func (p Part) own(ctx context.Context) (own []Part, err error) {
 // gaussNodes returns the Gauss rule that is exact to rounding for the order p.
 func gaussNodes(p int) int { return cell.Degree(p)/2 + 1 }
 
+// Rule returns a rule on a piece like Gauss's of n points an axis, which also integrates the terms of the corners.
+func Rule(piece *geom.Piece, corners []cell.Corner, n int) (x, weights []float64) {
+	if len(corners) == 0 {
+		return piece.Quadrature(n)
+	}
+	singular := make([][2]float64, len(corners))
+	for i := range corners {
+		singular[i] = corners[i].X
+	}
+	return piece.QuadratureAt(n, singular)
+}
+
 func (p Part) integral(work []float64) (sum, volume float64) {
 	c := p.Cell
 	if p.Piece != nil {
-		x, weights := p.Piece.Quadrature(gaussNodes(slices.Max(c.Order)))
+		x, weights := Rule(p.Piece, c.Corners, gaussNodes(slices.Max(c.Order)))
 		for i, w := range weights {
 			work[0] = 0
 			c.add(work[:1], x[i*len(c.Order):][:len(c.Order)], work[1:])

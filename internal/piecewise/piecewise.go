@@ -73,6 +73,9 @@ func (f *Function) Coefficients() (n int) {
 				n++
 			}
 		}
+		for _, corner := range c.Corners {
+			n += len(corner.Terms)
+		}
 	}
 	return n
 }

@@ -21,6 +21,8 @@ type Stack struct {
 	lead     int         // the panels that outlast Trim
 	r        [][]float64 // each panel's tiles, from the diagonal on
 	blocks   []stackBlock
+	q        [][]float64 // the blocks' memory, if it is kept
+	pool     *Pool
 }
 
 // A stackBlock is a run of rows that is absorbed at once.
@@ -58,37 +60,39 @@ func panelWidth(cols int) int {
 }
 
 // NewStack returns a Stack with a zero triangle, whose first lead rows outlast [Stack.Trim].
-func NewStack(cols, lead int) *Stack {
+func NewStack(cols, lead int) *Stack { return (*Pool)(nil).NewStack(cols, lead) }
+
+// NewStack takes the Stack's memory from p.
+func (p *Pool) NewStack(cols, lead int) *Stack {
 	nb := panelWidth(cols)
-	s := &Stack{cols: cols, nb: nb, lead: (lead + nb - 1) / nb}
+	s := &Stack{cols: cols, nb: nb, lead: (lead + nb - 1) / nb, pool: p}
 	s.r = make([][]float64, (cols+nb-1)/nb)
-	s.allocate(0, s.lead)
-	s.allocate(s.lead, len(s.r))
+	for k := range s.r {
+		s.r[k] = p.get((len(s.r) - k) * nb * nb)
+	}
 	return s
 }
 
 // NewDampedStack is NewStack for that many rows of size 1, with its lead columns
 // damped. That absorbs the functions which the rows cannot tell apart.
 func NewDampedStack(cols, lead, rows int) *Stack {
+	return (*Pool)(nil).NewDampedStack(cols, lead, rows)
+}
+
+// NewDampedStack takes the Stack's memory from p.
+func (p *Pool) NewDampedStack(cols, lead, rows int) *Stack {
 	const tau = 1e-14 // the paper's τ
-	s := NewStack(cols, lead)
+	s := p.NewStack(cols, lead)
 	for j := range lead {
 		s.SetDiagonal(j, tau*math.Sqrt(float64(rows)))
 	}
 	return s
 }
 
-// allocate cuts the panels from ≤ k < to out of one array.
-func (s *Stack) allocate(from, to int) {
-	size := func(k int) int { return (len(s.r) - k) * s.nb * s.nb }
-	total := 0
-	for k := from; k < to; k++ {
-		total += size(k)
-	}
-	all := aligned(total)
-	for k := from; k < to; k++ {
-		s.r[k], all = all[:size(k)], all[size(k):]
-	}
+// Release ends the use of s, and gives its memory back to its pool.
+func (s *Stack) Release() {
+	s.DropQ()
+	s.pool.put(s.r)
 }
 
 // Height returns the rows that a right-hand side of the triangle must have:
@@ -131,10 +135,13 @@ func (s *Stack) Scatter(dst []float64, place []int32, i int) {
 }
 
 // Trim drops the rows of R after the leading ones.
-func (s *Stack) Trim() { clear(s.r[s.lead:]) }
+func (s *Stack) Trim() { s.pool.put(s.r[s.lead:]) }
 
 // DropQ ends the use of [Stack.Reduce].
-func (s *Stack) DropQ() { s.blocks = nil }
+func (s *Stack) DropQ() {
+	s.pool.put(s.q)
+	s.blocks, s.q = nil, nil
+}
 
 // Absorb factors. If keep is false, Q lives in ws: call [Stack.DropQ] before
 // ws is used again. The result does not depend on the number of workers.
@@ -197,14 +204,17 @@ func (s *Stack) storage(ws *Workspace, keep bool) [][]float64 {
 	total := 0
 	for _, b := range s.blocks {
 		total += size(b)
+		if keep {
+			s.q = append(s.q, s.pool.get(size(b)))
+		}
+	}
+	if keep {
+		return s.q
+	}
+	if len(ws.q) < total {
+		ws.q = aligned(total + total/4) // the next is often a little larger
 	}
 	all := ws.q
-	if keep || len(all) < total {
-		all = aligned(total)
-	}
-	if !keep {
-		ws.q = all
-	}
 	parts := make([][]float64, len(s.blocks))
 	for i, b := range s.blocks {
 		parts[i], all = all[:size(b)], all[size(b):]

@@ -47,7 +47,7 @@ func TestExponents(t *testing.T) {
 func TestFunctionsMeetTheirWalls(t *testing.T) {
 	sector := Sector{0.4, 4.1, [4]float64{2, -0.7, -0.7, 1}}
 	s := Series{Fan: Fan{[]Sector{sector}, Neumann, Dirichlet}}
-	c := s.Functions(0, [2]float64{}, 2, 1.3, 3)
+	c, _ := s.Functions(0, [2]float64{}, 2, 1.3, 3)
 	// Only r^λ survives differences of high enough order along a ray.
 	singularPart := func(direction float64, op []float64) []float64 {
 		const order = 4

@@ -17,34 +17,35 @@ type Series struct {
 	Bent     bool // a side is curved, or a condition is Robin's, which adds factors w
 	Varying  bool // the equation has drift, or a varies, which adds factors w and w̄
 
-	exponents []float64 // up to MostDegree, once they are needed
+	exponents []float64 // up to cell.MaxDegree, once they are needed
 }
-
-// MostDegree is the highest degree that a term may have.
-const MostDegree = 20
 
 // Least returns the least positive exponent. An error at the corner fades with that power of the distance.
 func (s *Series) Least() float64 {
 	if s.exponents == nil {
-		s.exponents = s.Exponents(MostDegree)
+		s.exponents = s.Exponents(cell.MaxDegree)
 	}
 	return s.exponents[0]
 }
 
 // Functions returns the terms in one sector up to a degree, each with a Coef of
 // size 1. They are for a cell that lies around a direction from the corner x, and
-// within a distance of it. The branch cut goes the opposite way.
-func (s *Series) Functions(sector int, x [2]float64, direction, distance, degree float64) cell.Corner {
+// within a distance of it. The branch cut goes the opposite way. With the
+// terms comes, for each, the least degree that has it.
+func (s *Series) Functions(sector int, x [2]float64, direction, distance, degree float64) (cell.Corner, []float64) {
 	own := s.Sectors[sector]
 	theta := own.theta(own.Angle/2 + math.Remainder(direction-own.Start-own.Angle/2, 2*math.Pi))
 	frame := own.frame()
 	turn := cmplx.Rect(1/distance/max(cmplx.Abs(frame[0]), cmplx.Abs(frame[1])), -theta)
 	c := cell.Corner{X: x, Frame: [2]complex128{frame[0] * turn, frame[1] * turn}}
+	var degrees []float64
 	if s.Jump {
-		c.Terms = append(c.Terms, cell.Term{Coef: -1i})
+		c.Terms, degrees = append(c.Terms, cell.Term{Coef: -1i}), append(degrees, 0)
 	}
-	for _, t := range s.shapes(min(degree, MostDegree)) {
+	for _, t := range s.shapes(min(degree, cell.MaxDegree)) {
+		degrees = append(degrees, t.degree)
 		if t.free {
+			degrees = append(degrees, t.degree)
 			c.Terms = append(c.Terms, cell.Term{Exponent: t.exponent, Power: t.power, Coef: 1})
 			c.Terms = append(c.Terms, cell.Term{Exponent: t.exponent, Power: t.power, Coef: -1i})
 			continue
@@ -52,7 +53,7 @@ func (s *Series) Functions(sector int, x [2]float64, direction, distance, degree
 		phase := own.phaseAt(s.First, 0) + t.exponent*theta
 		c.Terms = append(c.Terms, cell.Term{Exponent: t.exponent, Power: t.power, Coef: -1i * cmplx.Rect(1, phase)})
 	}
-	return c
+	return c, degrees
 }
 
 // A shape is the term r²ᵐ·w^λ. If its phase is free, it takes two functions.
@@ -60,7 +61,12 @@ type shape struct {
 	exponent float64
 	power    int
 	free     bool
+	degree float64 // from which it is taken
 }
+
+// derivedDegree returns the degree from which a term with factors w or w̄ is taken, given its own.
+// Those are many, and the higher ones are nearly in the span of the others.
+func derivedDegree(own float64) float64 { return max(own, 2*own-2) }
 
 // shapes lists the terms up to a degree, those of one exponent together.
 func (s *Series) shapes(degree float64) (shapes []shape) {
@@ -80,20 +86,18 @@ func (s *Series) shapes(degree float64) (shapes []shape) {
 	if s.Jump {
 		exponents = append([]float64{0}, exponents...)
 	}
-	// The terms of free phase are many, and the higher ones are nearly in the span of the others.
-	freeDegree := min(degree, degree/2+1)
 	for _, lambda := range exponents {
 		// At a high contrast the phases past an interface are too ill-conditioned to find.
 		free := len(s.Sectors) > 1
 		for m := 0; lambda+2*float64(m) <= degree && (m == 0 || s.Reaction); m++ {
 			if lambda > 0 || m > 0 {
-				add(shape{lambda, m, free})
+				add(shape{lambda, m, free, lambda + 2*float64(m)})
 			}
 		}
-		for j := 1; lambda+float64(j) <= freeDegree && (s.Bent || s.Varying); j++ {
+		for j := 1; derivedDegree(lambda+float64(j)) <= degree && (s.Bent || s.Varying); j++ {
 			for m := 0; m <= j && (m == 0 || s.Varying); m++ {
 				// w^λ·wʲ⁻ᵐ·w̄ᵐ is r²ᵐ·w^(λ+j−2m).
-				add(shape{lambda + float64(j-2*m), m, true})
+				add(shape{lambda + float64(j-2*m), m, true, derivedDegree(lambda + float64(j))})
 			}
 		}
 	}

@@ -1,0 +1,222 @@
+package mesh
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/space"
+	"github.com/rbf/rbf/internal/tensor"
+)
+
+// A Basis is the functions of one element: those of its corners, and then its
+// modes. The set is redundant, and damped least squares chooses from it.
+type Basis struct {
+	box     space.Box
+	modes   *cell.Modes
+	corners []cell.Corner
+	views   []view // one for each of the corners
+	// singular is the number of the corners' functions.
+	singular int
+
+	// The factors take the functions as a rising order would add them, so that
+	// their triangle shows what each order gains.
+	columns []int32 // the function in each
+	below   []int   // the number of those that each order has
+}
+
+// Len returns the number of functions.
+func (b *Basis) Len() int { return b.singular + b.modes.Len() }
+
+// Row writes to dst a linear operator, applied to each function at x.
+func (b *Basis) Row(dst, x, op []float64) {
+	b.singularRow(dst, x, op)
+	b.modes.Row(dst[b.singular:], b.box, x, op)
+}
+
+func (b *Basis) singularRow(dst, x, op []float64) {
+	for i := range b.corners {
+		b.corners[i].Row(dst, x, op)
+		dst = dst[len(b.corners[i].Terms):]
+	}
+}
+
+// At returns the values of the functions, with a row for each of the points.
+func (b *Basis) At(x []float64) tensor.Matrix {
+	dim := len(b.box.Min)
+	values := tensor.NewMatrix(len(x)/dim, b.Len())
+	for j := range values.Rows {
+		b.Row(values.Row(j), x[j*dim:][:dim], []float64{1})
+	}
+	return values
+}
+
+// Expansion returns the sum that has coef[i·stride] times function i.
+func (b *Basis) Expansion(coef []float64, stride int) cell.Expansion {
+	e := b.modes.Expansion(b.box, coef[b.singular*stride:], stride)
+	for _, c := range b.corners {
+		c.Terms = slices.Clone(c.Terms)
+		for i := range c.Terms {
+			c.Terms[i].Coef *= complex(coef[0], 0)
+			coef = coef[stride:]
+		}
+		e.Corners = append(e.Corners, c)
+	}
+	return e
+}
+
+// clearance returns the distance from x to the nearest corner that has functions in b.
+func (b *Basis) clearance(x []float64) float64 {
+	least := math.Inf(1)
+	for i := range b.corners {
+		dx, dy := x[0]-b.corners[i].X[0], x[1]-b.corners[i].X[1]
+		least = min(least, dx*dx+dy*dy)
+	}
+	return math.Sqrt(least)
+}
+
+// Basis returns the basis of e. Only one goroutine may ask before e is in a mesh.
+func (e *Element) Basis() *Basis {
+	if e.basis != nil {
+		return e.basis
+	}
+	if e.views == nil {
+		e.views = e.chooseViews()
+	}
+	b := &Basis{box: e.Box, modes: cell.ModesOf(e.Dim(), e.Order)}
+	var orders []int // from which each function is taken
+	for _, v := range e.views {
+		near, far := e.Box.Distances(v.X)
+		// The modes of order p follow r^λ to about p^(−2λ). With this degree that
+		// keeps pace with their convergence on the rest of u.
+		perOrder := Param("deg", 0.63) * (1 - Param("fall", 0.6)*near/(nearness*e.Width()))
+		c, degrees := v.series.Functions(v.sector, [2]float64(v.X), v.direction, far, perOrder*float64(e.Order))
+		if len(c.Terms) > 0 {
+			b.corners, b.views, b.singular = append(b.corners, c), append(b.views, v), b.singular+len(c.Terms)
+		}
+		for _, degree := range degrees {
+			orders = append(orders, min(int(math.Ceil(degree/perOrder)), e.Order))
+		}
+	}
+	b.arrange(orders, e.Order)
+	e.basis = b
+	return b
+}
+
+// arrange sorts the functions by the order from which they are taken.
+func (b *Basis) arrange(orders []int, top int) {
+	b.below = make([]int, top+1)
+	for order := range b.below {
+		for j, from := range orders {
+			if from == order {
+				b.columns = append(b.columns, int32(j))
+			}
+		}
+		for j := b.modes.Below(order - 1); j < b.modes.Below(order); j++ {
+			b.columns = append(b.columns, int32(b.singular+j))
+		}
+		b.below[order] = len(b.columns)
+	}
+}
+
+// toColumns rearranges a row in place, from the order of the functions to that of the columns.
+func (b *Basis) toColumns(row []float64) {
+	if b.singular > 0 {
+		var room [400]float64
+		byFunction := append(room[:0], row[:len(b.columns)]...)
+		for column, j := range b.columns {
+			row[column] = byFunction[j]
+		}
+	}
+}
+
+// fromColumns returns a row of width entries for each function, given one for each column.
+func (b *Basis) fromColumns(x []float64, width int) []float64 {
+	if b.singular == 0 {
+		return x[:b.Len()*width]
+	}
+	byFunction := make([]float64, b.Len()*width)
+	for column, j := range b.columns {
+		copy(byFunction[int(j)*width:][:width], x[column*width:])
+	}
+	return byFunction
+}
+
+// A view is a wedge of a corner, and the direction in which an element lies from there.
+type view struct {
+	*Corner
+	wedge
+	direction float64
+}
+
+// MostCorners is the most corners of its own whose functions an element takes.
+// With more, its rows and its columns cost more than the faces that a split adds.
+var MostCorners = int(Param("most", 6))
+
+// leastGap is the narrowest angle in which a branch cut is laid. A point that
+// rounding has moved off a side must stay on its own side of the cut.
+const leastGap = 0.01
+
+// Surrounds reports whether e leaves no room for a branch cut from c.
+func (e *Element) Surrounds(c *Corner) bool {
+	from, to := e.Piece.Bearings([2]float64(c.X))
+	return to-from > 2*math.Pi-leastGap
+}
+
+func (e *Element) traceOrder(share float64) float64 {
+	return float64(e.Order) + share*float64(e.basis.singular)/2
+}
+
+// Suits reports whether the functions of c hold over lengths like those of e.
+func (c *Corner) Suits(e *Element) bool {
+	return c.Known() && c.rate*e.Width() < Param("rate", 1.3)*float64(e.Order)
+}
+
+// Takes reports whether the basis of e has functions of c.
+func (e *Element) Takes(c *Corner) bool {
+	return slices.ContainsFunc(e.Basis().views, func(v view) bool { return v.Corner == c })
+}
+
+// chooseViews takes the corners of e, and then the nearest others.
+func (e *Element) chooseViews() []view {
+	// Of too many, only those are of use that far outweigh the rest.
+	weakest := 0.0
+	if len(e.Corners) > MostCorners {
+		strengths := make([]float64, len(e.Corners))
+		for i, c := range e.Corners {
+			strengths[i] = -c.Strength
+		}
+		slices.Sort(strengths)
+		weakest = -10 * strengths[MostCorners]
+	}
+	type candidate struct {
+		*Corner
+		distance float64
+	}
+	var candidates []candidate
+	for _, c := range e.near {
+		if c.Strength >= weakest && c.Suits(e) {
+			near, _ := e.Box.Distances(c.X)
+			if slices.Contains(e.Corners, c) {
+				near = -1
+			}
+			candidates = append(candidates, candidate{c, near})
+		}
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.distance, b.distance) })
+	views := []view{}
+	for _, c := range candidates[:min(len(candidates), int(Param("total", 2)*float64(MostCorners)))] {
+		from, to := e.Piece.Bearings([2]float64(c.X))
+		for _, w := range c.wedges {
+			sector, direction := w.series.Sectors[w.sector], (from+to)/2
+			apart := math.Abs(math.Remainder(direction-sector.Start-sector.Angle/2, 2*math.Pi))
+			// A wedge that only touches e at their corner tells nothing of it.
+			elsewhere := c.distance < 0 && 2*apart > sector.Angle+to-from-leastGap
+			if w.root == e.root && to-from <= 2*math.Pi-leastGap && !elsewhere {
+				views = append(views, view{c.Corner, w, direction})
+			}
+		}
+	}
+	return views
+}

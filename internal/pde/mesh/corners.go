@@ -1,0 +1,169 @@
+package mesh
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/fan"
+	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// exemptRadius is the distance from a singular point, relative to the domain,
+// within which the error may exceed Tol. It is a little under what the docs promise.
+const exemptRadius = 0.8 * piecewise.ExceptionRadius
+
+// A Corner is a point in the plane where the solution may be singular: a
+// boundary turns there, materials meet, or a condition or its data break.
+type Corner struct {
+	X []float64
+	// Exponent is the least power of the distance in the solution there. An error
+	// at the corner fades with the same power.
+	Exponent float64
+	// Strength is the size of the singular part of u, roughly, beside its variation.
+	Strength float64
+	// Found is set if the data told of it, and not the domain.
+	Found bool
+	// Graded is set once elements have been made to shrink toward it.
+	Graded bool
+
+	wedges   []wedge // those whose functions are known
+	shortest float64 // of the sides that meet there
+	// rate is that of the drift or of the reaction. Only well within its inverse do the terms of second order rule.
+	rate float64
+}
+
+// A wedge is the sector of a corner that one of the problem's Pieces fills.
+type wedge struct {
+	series       *fan.Series
+	sector, root int
+}
+
+// Known reports whether the singular functions of c are.
+func (c *Corner) Known() bool { return len(c.wedges) > 0 }
+
+// Corners holds the corners of one problem.
+type Corners struct {
+	byPlace map[[2]float64]*Corner
+	ofRoot  map[int][]*Corner // the known ones of each of the problem's Pieces
+	found   []*Corner
+
+	Graded []*Corner
+	Radius float64 // exemptRadius, in the user's units
+}
+
+func newCorners(domain space.Box) *Corners {
+	return &Corners{byPlace: map[[2]float64]*Corner{}, ofRoot: map[int][]*Corner{},
+		Radius: exemptRadius * domain.LongestSide()}
+}
+
+// at returns the corner at x. A new one is taken for Laplace's between two sides of one kind.
+func (c *Corners) at(x [2]float64, angle float64) *Corner {
+	if c.byPlace[x] == nil {
+		c.byPlace[x] = &Corner{X: x[:], Exponent: math.Pi / angle}
+	}
+	return c.byPlace[x]
+}
+
+// nearness is the distance, in widths of an element, beyond which it follows a
+// singularity about as quickly as the rest of u: each order then gains a factor of 4.8.
+var nearness = Param("near", 0.75)
+
+// newElement makes an element, given the corners that are near its parent.
+func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Corner) *Element {
+	e := &Element{Piece: piece, Box: piece.Box(), Order: order, root: root}
+	for _, turn := range piece.Corners() {
+		if c.byPlace[[2]float64(turn.X)] == nil { // a cut may have moved it by some ulps
+			same := slices.IndexFunc(inherited, func(old *Corner) bool { return distance(old.X, turn.X) <= e.Slack()/16 })
+			if same >= 0 {
+				c.byPlace[[2]float64(turn.X)] = inherited[same]
+			}
+		}
+		if corner := c.at([2]float64(turn.X), turn.Angle); !slices.Contains(e.Corners, corner) {
+			e.Corners = append(e.Corners, corner)
+		}
+	}
+	for _, corner := range inherited {
+		if !corner.Found && e.IsNear(corner) {
+			e.near = append(e.near, corner)
+		}
+	}
+	for _, corner := range c.found {
+		if e.IsNear(corner) {
+			e.near = append(e.near, corner)
+			if e.borders(corner.X) {
+				e.Corners = append(e.Corners, corner)
+			}
+		}
+	}
+	return e
+}
+
+// IsNear reports whether e would gain by the functions of c.
+func (e *Element) IsNear(c *Corner) bool {
+	near, _ := e.Box.Distances(c.X)
+	return near <= nearness*e.Width()
+}
+
+// borders reports whether e has x, which is just inside the boundary, to rounding.
+func (e *Element) borders(x []float64) bool {
+	if near, _ := e.Box.Distances(x); near > e.Slack() {
+		return false
+	}
+	return e.Piece.Contains(x) || slices.ContainsFunc(e.OuterSides(), func(s geom.Side) bool {
+		a, b := s.Ends()
+		return min(distance(a[:], x), distance(b[:], x)) <= e.Slack()
+	})
+}
+
+// Discount returns the share of an error within distance d of the corner that
+// reaches the radius.
+func (c *Corner) Discount(d, radius float64) float64 {
+	// A source adds a term in r², which limits the exponent.
+	return math.Pow(min(d/radius, 1), min(c.Exponent, 2))
+}
+
+// TipDiscount is Discount for the elements that touch the corner. Their error
+// is not of high order, and every ring around them passes some of it on.
+func (c *Corner) TipDiscount(d, radius float64) float64 {
+	const passedOn = 10 // set by TestRandomWedges
+	return min(1, passedOn*c.Discount(d, radius))
+}
+
+// Discount returns the share of an error in the box that reaches beyond the
+// exempt radius of every singular point.
+func (c *Corners) Discount(box space.Box) float64 {
+	share := 1.0
+	if box.LongestSide() < c.Radius {
+		for _, corner := range c.Graded {
+			near, far := box.Distances(corner.X)
+			if near < far/4 {
+				return corner.TipDiscount(far, c.Radius)
+			}
+			share = min(share, corner.Discount(far, c.Radius))
+		}
+	}
+	return share
+}
+
+// Singularities lists the corners that have functions in a basis, or elements that are exempt.
+func (c *Corners) Singularities(m *Mesh) (points [][]float64) {
+	listed := map[*Corner]bool{}
+	list := func(corner *Corner) {
+		if !listed[corner] {
+			listed[corner], points = true, append(points, slices.Clone(corner.X))
+		}
+	}
+	for _, e := range m.Elements {
+		for _, v := range e.basis.views {
+			list(v.Corner)
+		}
+		for _, corner := range e.Corners {
+			if corner.Graded && e.Width() < c.Radius {
+				list(corner)
+			}
+		}
+	}
+	return points
+}

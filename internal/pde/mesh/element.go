@@ -1,0 +1,108 @@
+package mesh
+
+import (
+	"math"
+
+	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/space"
+)
+
+// An Element is a piece of the domain with a basis. Those two never change, so
+// an element that outlasts a pass keeps its rows and its factors.
+type Element struct {
+	Piece *geom.Piece
+	Box   space.Box
+	Order int
+
+	Corners []*Corner // in the closed piece
+	Suspect []float64 // where its parent missed the equation most, if that is in it
+	Raised  bool      // its order has had to rise, and is not to be lowered again
+
+	root  int       // the one of the problem's Pieces that it is part of
+	near  []*Corner // the corners of that piece whose singularity it may feel
+	views []view    // of those whose functions it takes
+	basis *Basis
+
+	// From the problem:
+	Scales          Scales
+	Samples, Checks *Rows
+	guards          *guards
+	conductivity    *conductivity // in divergence form
+	balance         *balance
+	leaf            *leaf
+}
+
+// WithOrder returns an element on the same piece, without rows.
+func (e *Element) WithOrder(order int) *Element {
+	e.Basis()
+	return &Element{Piece: e.Piece, Box: e.Box, Order: order, Corners: e.Corners, Suspect: e.Suspect,
+		root: e.root, near: e.near, views: e.views}
+}
+
+// Dim returns the dimension of e.
+func (e *Element) Dim() int { return len(e.Box.Min) }
+
+// Radius returns the half-width along axis k.
+func (e *Element) Radius(k int) float64 { return e.Box.Span(k) / 2 }
+
+// Width returns the longest side.
+func (e *Element) Width() float64 { return e.Box.LongestSide() }
+
+// leastUlps is the narrowest element that may be split. Its halves still hold
+// distinct samples.
+const leastUlps = 256
+
+// Divisible reports whether e is wide enough to be split along axis k.
+func (e *Element) Divisible(k int) bool {
+	return e.Box.Span(k) > leastUlps*e.Box.Ulp(k) && e.Box.Span(k) > 1e-100
+}
+
+// Inset returns how far from its edge along axis k an element is looked at.
+// A break that is nearer to the edge counts as on it.
+func (e *Element) Inset(k int) float64 {
+	return max(1e-13*e.Box.Span(k), leastUlps*e.Box.Ulp(k))
+}
+
+// Slack returns the distance within which two points of a plane element are one.
+func (e *Element) Slack() float64 { return 4 * max(e.Inset(0), e.Inset(1)) }
+
+// Split cuts e where coordinate k is at.
+func (d *Domain) Split(e *Element, k int, at float64) []*Element {
+	var parts []*Element
+	for _, piece := range e.Piece.Split(k, at) {
+		parts = append(parts, d.Corners.newElement(piece, e.root, e.Order, e.near))
+	}
+	return parts
+}
+
+// Renew returns an element like e, which knows of the breaks that have been found since.
+func (d *Domain) Renew(e *Element) *Element {
+	return d.Corners.newElement(e.Piece, e.root, e.Order, e.near)
+}
+
+// OuterSides returns the sides of e on which conditions hold.
+func (e *Element) OuterSides() (sides []geom.Side) {
+	for _, side := range e.Piece.Sides() {
+		if !side.Interface() {
+			sides = append(sides, side)
+		}
+	}
+	return sides
+}
+
+// Rule returns a rule on e like Gauss's of n points an axis, which also integrates the functions of its corners.
+func (e *Element) Rule(n int) (x, weights []float64) {
+	return piecewise.Rule(e.Piece, e.basis.corners, n)
+}
+
+// Peclet returns the Péclet number of half of e, for the flow along a normal.
+func (e *Element) Peclet(normal []float64) (sum float64) {
+	for k, n := range normal {
+		sum += n * e.Scales.Drift[k] * e.Radius(k)
+	}
+	return sum
+}
+
+// distance returns how far apart two points of the plane are.
+func distance(x, y []float64) float64 { return math.Hypot(x[0]-y[0], x[1]-y[1]) }

@@ -1,0 +1,40 @@
+package mesh
+
+import (
+	"slices"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/piecewise"
+)
+
+// Function returns the function that has the given cells on m, or 0 if they are nil.
+func (m *Mesh) Function(cells []cell.Expansion) *piecewise.Function {
+	for _, e := range m.Elements[len(cells):] {
+		cells = append(cells, cell.New(e.Box, slices.Repeat([]int{1}, e.Dim())))
+	}
+	return piecewise.FromPieces(cells, m.Pieces(), nil)
+}
+
+// An Evaluator is one goroutine's memory for evaluating expansions.
+type Evaluator struct {
+	jet  [1 + cell.MaxDim + cell.MaxDim*cell.MaxDim]float64
+	work []float64
+}
+
+// At returns the derivatives up to order, which last until the next call.
+func (v *Evaluator) At(c *cell.Expansion, x []float64, order int) field.Jet {
+	size := c.WorkSize()
+	if len(v.work) < size {
+		v.work = make([]float64, size)
+	}
+	jet := v.jet[:field.JetSize(len(x), order)]
+	clear(jet)
+	c.Add(jet, x, v.work)
+	return jet
+}
+
+// Of is like At, for a function of several cells.
+func (v *Evaluator) Of(f *piecewise.Function, x []float64, order int) field.Jet {
+	return v.At(&f.Cells[f.Find(x)].Expansion, x, order)
+}

@@ -1,0 +1,125 @@
+package mesh
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/geom"
+)
+
+// guards are the checks that look for what the samples of an element cannot
+// see. They would take most of the time of a small solve, so they wait for a
+// solution that looks good enough.
+type guards struct {
+	// dense finds narrow peaks in the problem's functions. It is empty where those are constant.
+	dense *Rows
+	// finer is a better rule than the balance's, or nil if that is exact.
+	finer *Rows
+}
+
+// guardsAcross returns the least number of checks across the domain, given that
+// in all of it. Chebyshev points lie π/2 further apart in the middle than even ones.
+func (d *Domain) guardsAcross(count float64) float64 {
+	if d.Dim == 1 { // they cost little, and enough of them see a pulse with sharp edges too
+		return math.Pi / 2 * 4 * count
+	}
+	return math.Pi / 2 * math.Pow(count, 1/float64(d.Dim))
+}
+
+// GuardBytes returns the memory of so many guards, which every mesh shares out among its elements.
+func (d *Domain) GuardBytes(count float64) float64 {
+	return 8 * math.Pow(d.guardsAcross(count), float64(d.Dim)) * float64(field.JetSize(d.Dim, 2)+d.Dim+3)
+}
+
+// guardsOn returns the guards along each axis of a piece, and at least so many.
+func (d *Domain) guardsOn(piece *geom.Piece, count float64, least int) []int {
+	n := make([]int, d.Dim)
+	for k := range n {
+		n[k] = max(least, int(d.guardsAcross(count)*piece.Box().Span(k)/d.Box.Span(k)))
+	}
+	return n
+}
+
+// Guard gives a sampled element its share of so many guards.
+func (a *Assembler) Guard(ctx context.Context, e *Element, count float64) (err error) {
+	if e.guards != nil {
+		return nil
+	}
+	g := &guards{dense: a.newRows(nil)}
+	if n := a.guardsOn(e.Piece, count, e.Order); slices.Max(n) > e.Order {
+		uniform, err := a.isUniform(ctx, e, count)
+		if err != nil {
+			return err
+		}
+		if !uniform {
+			g.dense = a.newRows(e.Piece.Interior(n, checkPhase))
+		}
+	}
+	// A line of guards is cheap, so that in the plane the sides get more of them.
+	onSides := [...]int{2: 10, 3: 1}[a.Dim] * slices.Max(a.guardsOn(e.Piece, count, 0))
+	for _, side := range e.OuterSides() {
+		if onSides > e.Order+e.Order/2 {
+			if err := a.guardSide(ctx, g.dense, side, onSides); err != nil {
+				return err
+			}
+		}
+	}
+	if err := a.finishChecks(ctx, g.dense, func(int) *Element { return e }); err != nil {
+		return err
+	}
+	for i := 0; e.balance == nil && i < g.dense.Inside; i++ { // before any solve
+		e.Scales.noteWaves(g.dense.Operator(i), a.Dim)
+	}
+	g.finer, err = a.finerRule(ctx, e)
+	e.guards = g
+	return err
+}
+
+// guardSide adds n points on a side to r, unless its condition and data are constant.
+func (a *Assembler) guardSide(ctx context.Context, r *Rows, side geom.Side, n int) error {
+	x, normals := side.Points(n, checkPhase)
+	var first Condition
+	var firstValue float64
+	for j := 0; j < len(x); j += a.Dim {
+		c, err := a.Condition(x[j:][:a.Dim])
+		if err != nil {
+			return err
+		}
+		value, err := a.Value(c.Index, x[j:][:a.Dim], normals[j:][:a.Dim])
+		if err != nil || ctx.Err() != nil {
+			return err
+		}
+		if j == 0 {
+			first, firstValue = c, value
+		}
+		if a.Reused || c != first || value != firstValue {
+			r.addSide(x, normals)
+			break
+		}
+	}
+	return nil
+}
+
+// isUniform reports whether the equation is the same at all guards of the piece that e is part of.
+func (a *Assembler) isUniform(ctx context.Context, e *Element, count float64) (bool, error) {
+	if uniform, known := a.uniform[e.root]; known || a.Reused || !e.Samples.IsUniform() {
+		return uniform, nil
+	}
+	piece, op, uniform := a.Pieces[e.root], make(field.Jet, field.JetSize(a.Dim, 2)), true
+	for x := range slices.Chunk(piece.Interior(a.guardsOn(piece, count, 2), checkPhase), a.Dim) {
+		if err := a.Operator(op, x); err != nil {
+			return false, err
+		}
+		source, err := a.Source(x)
+		if err != nil || ctx.Err() != nil {
+			return false, err
+		}
+		if uniform = source == e.Samples.Value[0] && slices.Equal(op, e.Samples.Operator(0)); !uniform {
+			break
+		}
+	}
+	a.uniform[e.root] = uniform
+	return uniform, nil
+}

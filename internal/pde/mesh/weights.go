@@ -1,0 +1,157 @@
+package mesh
+
+import (
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/field"
+)
+
+// A row's weight turns its residual into the error that it would cause in u.
+// Every element then has about as many rows of size 1, whatever its width, and
+// that lets the error fall geometrically as elements shrink toward a corner.
+
+// Scales sums up the equation in an element, with an entry for each axis.
+type Scales struct {
+	// reach is the length over which an error in ∂u/∂xₖ acts on u.
+	reach [cell.MaxDim]float64
+	// fluxUnit is the unit of a face's unknown flux, which all elements share.
+	// It keeps the columns of those unknowns from underflowing.
+	fluxUnit float64
+	// slenderness is above 1 in a thin wall; see walls.go.
+	slenderness float64
+	// Drift is the velocity over the diffusivity.
+	Drift [cell.MaxDim]float64
+	// Waves is the wavenumber of the solutions, or 0 if they do not oscillate.
+	Waves [cell.MaxDim]float64
+	// Absorption is the rate at which they decay instead, if c makes them.
+	Absorption [cell.MaxDim]float64
+}
+
+// valueWeight is the weight of the rows that fix u itself, on a side or a face.
+// A residual in the equation or a flux is a source, which acts far away. One
+// in u acts nearby, so that is where the misfit of a poor element should go.
+const valueWeight = 0.3
+
+// frequency returns the frequency on [-1,1] for which samples are weighted. The
+// error changes by less than twice between a fifth and three fifths of the order.
+func (e *Element) frequency() float64 { return 0.4 * float64(e.Order) }
+
+// lengths returns the two shortest half-widths of e, in units in which the
+// diffusivity is 1 along each axis. A source in a thin element acts like one
+// on a line, so its effect grows with their product. In 1-D that line has no
+// end, and the domain gives the second length.
+func (d *Domain) lengths(e *Element, op field.Jet) (first, second float64) {
+	var length [cell.MaxDim]float64
+	for k := range d.Dim {
+		length[k] = e.Radius(k) / math.Sqrt(Diffusivity(op, d.Dim, k))
+	}
+	if d.Dim == 1 {
+		return length[0], length[0] * d.Box.Span(0) / e.Box.Span(0)
+	}
+	slices.Sort(length[:d.Dim])
+	return length[0], length[1]
+}
+
+// Diffusivity returns |aₖₖ|.
+func Diffusivity(op field.Jet, dim, k int) float64 { return math.Abs(op.Hess(dim)[k*dim+k]) }
+
+// meanDiffusivity returns the mean of aₖₖ, with its sign.
+func meanDiffusivity(op field.Jet, dim int) float64 {
+	a, excess := op.Hess(dim), 0.0
+	for k := range dim {
+		excess += a[k*dim+k] - a[0]
+	}
+	return a[0] + excess/float64(dim)
+}
+
+// scalesOf averages over the samples.
+func (a *Assembler) scalesOf(e *Element, r *Rows) (mean Scales) {
+	// Coefficients vary slowly, and a few samples tell their size.
+	const enough = 16
+	if a.fluxUnit == 0 {
+		a.fluxUnit = 1 / a.Width()
+		if a.Divergence {
+			a.fluxUnit *= Diffusivity(r.Operator(0), a.Dim, 0)
+		}
+	}
+	mean.fluxUnit = a.fluxUnit
+	count := 0.0
+	for i := 0; i < r.Inside; i += 1 + r.Inside/enough {
+		count++
+		op := r.Operator(i)
+		_, second := a.lengths(e, op)
+		for k := range a.Dim {
+			akk := op.Hess(a.Dim)[k*a.Dim+k]
+			drift, square := -op.Grad(a.Dim)[k]/akk, op[0]/akk
+			mean.reach[k] += e.frequency()/(second*math.Sqrt(math.Abs(akk))) + math.Abs(drift) + math.Sqrt(math.Abs(square))
+			mean.Drift[k] += drift
+			mean.Absorption[k] += math.Sqrt(max(-square, 0))
+		}
+		mean.noteWaves(op, a.Dim)
+	}
+	for k := range a.Dim {
+		mean.reach[k] = count / mean.reach[k]
+		mean.Drift[k] /= count
+		mean.Absorption[k] /= count
+	}
+	return mean
+}
+
+// noteWaves raises the wavenumbers to those of an equation.
+func (s *Scales) noteWaves(op field.Jet, dim int) {
+	for k := range dim {
+		s.Waves[k] = max(s.Waves[k], math.Sqrt(max(op[0]/op.Hess(dim)[k*dim+k], 0)))
+	}
+}
+
+// response returns the size of the first derivatives in op at x, for an error of 1 in u.
+// The functions of a corner vary on the scale of the distance from it.
+func (e *Element) response(x, gradient []float64) (size float64) {
+	clearance := e.basis.clearance(x) * Param("clear", 2)
+	for k, b := range gradient {
+		size += math.Abs(b) / min(e.Scales.reach[k], clearance)
+	}
+	return size
+}
+
+// sampleWeight returns the weight of row i in the least squares problem.
+func (d *Domain) sampleWeight(e *Element, r *Rows, i int) float64 {
+	op := r.Operator(i)
+	if i >= r.Inside {
+		return outflowWeight(e, r.NormalAt(i)) / (math.Abs(op[0])/valueWeight + e.response(r.At(i), op.Grad(d.Dim)))
+	}
+	first, second := d.lengths(e, op)
+	omega, clearance := e.frequency(), e.basis.clearance(r.At(i))*Param("clear", 2)
+	size := max(omega/first*omega/second, Diffusivity(op, d.Dim, 0)/clearance/clearance) + math.Abs(op[0])
+	for k, b := range op.Grad(d.Dim) {
+		size += math.Abs(b) * omega / e.Radius(k)
+	}
+	return 1 / size
+}
+
+// outflowWeight relaxes a condition where the flow leaves through a layer that
+// e cannot resolve. The misfit then stays there, and does not spread upstream.
+func outflowWeight(e *Element, normal []float64) float64 {
+	// Order p follows exp(peclet·t) to a few digits up to a Péclet number of p²/10.
+	resolved := float64(e.Order*e.Order) / 10
+	return resolved / max(resolved, e.Peclet(normal))
+}
+
+// checkFrequency is the frequency of a residual, over that for which the samples are weighted.
+const checkFrequency = 3
+
+// CheckWeight returns the error that a residual of 1 at x stands for. What a basis
+// cannot follow oscillates faster than its order, so op's symbol there tells.
+func (e *Element) CheckWeight(x []float64, op field.Jet) float64 {
+	dim, size, least := e.Dim(), math.Abs(op[0]), 1/e.basis.clearance(x)
+	for k := range dim {
+		omega := max(checkFrequency*e.frequency()/e.Radius(k), least)
+		size += omega * math.Abs(op.Grad(dim)[k])
+		if op.Order(dim) == 2 {
+			size += omega * Diffusivity(op, dim, k) * omega
+		}
+	}
+	return 1 / size
+}

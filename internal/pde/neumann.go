@@ -1,0 +1,40 @@
+package pde
+
+import (
+	"math"
+
+	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/mesh"
+)
+
+// imbalance returns the change in u, relative to its size, that the excess of a
+// pure Neumann problem's source stands for.
+func imbalance(u *mesh.Solution) float64 {
+	// A source of 1 bends u by 1/bend across the domain.
+	op, bend := u.Elements[0].Samples.Operator(0), 0.0
+	for k := range u.Dim {
+		bend += 8 * mesh.Diffusivity(op, u.Dim, k) / u.Box.Span(k) / u.Box.Span(k)
+	}
+	return num.Relative(math.Abs(u.Excess)/bend, u.Size)
+}
+
+// checkBalance refuses a solution that had to be balanced by more than its error explains.
+func checkBalance(u *mesh.Solution, estimate float64) error {
+	if u.PureNeumann && imbalance(u) > Doubt*estimate {
+		return errs.Imbalance(u.Excess)
+	}
+	return nil
+}
+
+// checkGrossImbalance saves the passes that could not change the verdict.
+func checkGrossImbalance(u *mesh.Solution, indicated float64) error {
+	const unverified = 1e3 // the gain that the error's equation might still show
+	for i := range u.Local {
+		// What is seen of a narrow source may be the least of it.
+		if est := &u.Local[i]; est.Missed() && est.Error > est.Rounding {
+			return nil
+		}
+	}
+	return checkBalance(u, unverified*indicated)
+}

@@ -1,0 +1,330 @@
+package refine
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/rbf/rbf/internal/pde/mesh"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/cell"
+)
+
+// smoothDecay is, for each dimension, the decay from which a higher order is
+// cheaper than a split. In 3-D the fronts take most of the work, and a split
+// makes them four times as wide.
+var smoothDecay = [...]float64{1: 2.5, 2: 2.5, 3: 1.7}
+
+const (
+	// cornerDecay takes its place at a corner, where r²·log r alone decays by 2.5.
+	cornerDecay = 3.5
+
+	// leastDecay stands in for a decay that is too slow to measure.
+	leastDecay = 1.2
+
+	// roughShare is the share of the roughest element's error from which others
+	// are split with it. Less may be its own residual, spread over the domain.
+	roughShare = 0.2
+)
+
+// decide chooses between a higher order and smaller elements.
+func (r *refinement) decide(ctx context.Context, i int, pollution float64) (change, error) {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	if !r.wanting(i) {
+		return change{order: r.orderEnough(i)}, nil
+	}
+	needed, smooth := r.orderNeeded(i)
+	polluted := est.Error < pollution
+	unmarked := est.Counted() < roughShare*r.roughest && !isTip(e)
+	switch {
+	case smooth && r.Dim == 3:
+		// Work grows as the sixth power of the order or more, so a step that is
+		// too long costs far more than another pass.
+		longest := 3
+		if est.Error < 2*pollution {
+			longest = 1
+		}
+		return change{order: min(needed, e.Order+longest)}, nil
+	case smooth:
+		return change{order: needed}, nil
+	case r.isCrowded(e):
+		return change{order: e.Order, rough: 4, separate: true}, nil
+	case polluted, unmarked:
+		return change{order: e.Order}, nil
+	}
+	c := change{order: e.Order, rough: math.Inf(1)}
+	found, err := r.setFeatureApart(i, &c)
+	if found || err != nil {
+		return c, err
+	}
+	if found, err := r.findBoundaryBreaks(ctx, i, &c); found || err != nil {
+		return c, err
+	}
+	axes, isotropic := r.roughAxes(i)
+	if (isotropic || isTip(e)) && r.gradeCorners(i) || r.gradeBay(i) {
+		return change{order: e.Order}, nil
+	}
+	if len(axes) == 0 {
+		return change{order: needed}, nil
+	}
+	c.rough, c.separate = 4, len(e.Corners) > mesh.MostCorners
+	c.cuts = r.edgeCuts(i)
+	if c.cuts != nil {
+		axes = nil
+	}
+	for _, k := range axes {
+		end := r.singularEnd(i, k)
+		switch {
+		case end != 0:
+			c.cuts = append(c.cuts, endCut(e, k, end))
+		case !r.atEdge(i) || est.Along[k] == floats.Max(est.Along[:]): // an edge is smooth along itself
+			c.widths[k] = 0.76 * e.Box.Span(k) // a cut at a corner leaves up to 3/4
+		}
+	}
+	// Halving an element about doubles its decay. Lowering the order of a rough
+	// one would undo what the split gains.
+	decay := max(est.Decay, leastDecay)
+	halved := int(math.Ceil(float64(needed) * math.Log(decay) / math.Log(2*decay)))
+	c.order = max(min(halved, e.Order+r.mostRise()), min(e.Order+r.mostRise(), needed, r.FirstOrder(r.Dim)))
+	return c, nil
+}
+
+// mostRise is the most by which the parts of an element exceed its order.
+func (r *refinement) mostRise() int {
+	if r.Dim == 3 {
+		return 0
+	}
+	return 2
+}
+
+// setFeatureApart looks for a break, a layer or a narrow peak in element i.
+func (r *refinement) setFeatureApart(i int, c *change) (found bool, err error) {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	// A break leaves its largest residual on a face as often as at itself.
+	const share = 0.03
+	if est.Equation.Error > share*est.Error {
+		c.cuts, err = r.findInteriorBreaks(i)
+		if c.cuts != nil || err != nil {
+			return true, err
+		}
+	}
+	c.cuts = layerCuts(e)
+	if c.cuts != nil {
+		return true, nil
+	}
+	if est.Equation.Error == est.Error && est.Missed() {
+		return r.isolate(i, c)
+	}
+	return false, nil
+}
+
+// pollutionOf returns, for each element, the error that its neighbors' alone would
+// cause in it. Least squares spreads a residual, which fades from one element
+// to the next.
+func pollutionOf(u *mesh.Solution) []float64 {
+	const fade, sweeps = 0.15, 4
+	pollution := make([]float64, len(u.Elements))
+	for range sweeps {
+		for _, f := range u.Faces {
+			for _, i := range [2]int{f.Low, f.High} {
+				j := f.Neighbor(i)
+				pollution[i] = max(pollution[i], fade*max(u.Local[j].Error, pollution[j]))
+				// Where errors are alike, the element that causes them has by far the longer tail.
+				if 4*u.Local[i].Tail < u.Local[j].Tail {
+					pollution[i] = max(pollution[i], u.Local[j].Error)
+				}
+			}
+		}
+	}
+	// Along a line or a thin channel it does not fade, and shows as misfits on
+	// faces and sides that an element's own coefficients do not explain.
+	const spread = 10
+	longest := 0.0
+	for _, est := range u.Local {
+		longest = max(longest, est.Tail*est.Discount)
+	}
+	for i, est := range u.Local {
+		if est.Missed() && est.Equation.Error < est.Error/spread || u.Elements[i].Dim() == 1 && 4*est.Tail < longest {
+			pollution[i] = max(pollution[i], spread*longest)
+		}
+	}
+	return pollution
+}
+
+// wanting reports whether element i misses the target, and could do better.
+func (r *refinement) wanting(i int) bool {
+	est := &r.u.Local[i]
+	// The rounding of points need not show, and does not while coefficients decay.
+	decaying := est.Decay >= cornerDecay && est.Error > est.LeastRounding()
+	return est.Counted() > r.target && (est.Error > est.Rounding || decaying)
+}
+
+// orderEnough returns a lower order for element i if it is far better than it
+// need ever be, and else its own.
+func (r *refinement) orderEnough(i int) int {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	const margin = 4
+	spare := math.Log(r.final/margin/est.Counted()) / math.Log(max(est.Decay, 5))
+	// One order is not worth new factors.
+	if e.Raised || isTip(e) || !(spare >= 2) {
+		return e.Order
+	}
+	return e.Order - int(min(spare, 4))
+}
+
+// orderNeeded returns the order at which element i would meet the target, and
+// whether that is cheaper than smaller elements.
+func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
+	e, est, limits := r.u.Elements[i], &r.u.Local[i], ordersIn[r.Dim]
+	rise := math.Log(est.Counted()/r.target) / math.Log(max(est.Decay, leastDecay))
+	order = e.Order + int(math.Ceil(max(0, min(rise, cell.MaxOrder))))
+	quick := est.Decay >= smoothDecay[r.Dim]
+	if r.atEdge(i) || slices.ContainsFunc(e.Corners, func(c *mesh.Corner) bool { return !e.Takes(c) && r.atCorner(i, c) }) {
+		// Coefficients that go on decaying leave an error under their tail.
+		quick = est.Decay >= cornerDecay && est.Error < 2*est.Tail
+	}
+	quick = quick || order <= min(e.Order+2, r.FirstOrder(r.Dim))
+	// The decay of a wave goes on rising, so a long step may well need less.
+	if order-limits.most <= (limits.most-e.Order)/2 {
+		order = min(order, limits.most)
+	}
+	return order, quick && order <= limits.most && !est.Missed() && !isTip(e) && !r.isCrowded(e)
+}
+
+// isTip reports whether e touches a corner that has been graded.
+func isTip(e *mesh.Element) bool {
+	return slices.ContainsFunc(e.Corners, func(c *mesh.Corner) bool { return c.Graded })
+}
+
+// atCorner reports whether element i has its error at c.
+func (r *refinement) atCorner(i int, c *mesh.Corner) bool {
+	return floats.Distance(r.u.Local[i].At, c.X, 2) < r.u.Elements[i].Width()/4
+}
+
+// endOf returns −1 or 1 if x is at that end of axis k, and else 0.
+func endOf(e *mesh.Element, k int, x []float64) float64 {
+	const near = 0.85
+	t := cell.Local(e.Box, k, x[k])
+	if math.Abs(t) < near {
+		return 0
+	}
+	return math.Copysign(1, t)
+}
+
+// atEdge reports whether element i is a brick that has its error on the
+// boundary, at one of its edges.
+func (r *refinement) atEdge(i int) bool {
+	est := &r.u.Local[i]
+	onWall := func(wall [2]float64) bool { return max(wall[0], wall[1]) > roughShare*est.Error }
+	// The brick across a re-entrant edge has no side there, but shows it by its tail.
+	singular := slices.ContainsFunc(est.Walls[:], onWall) || est.Error > 10*est.Tail && !est.Missed()
+	if r.Dim != 3 || !r.u.Elements[i].Piece.Whole() || !singular {
+		return false
+	}
+	ends := 0.0
+	for k := range r.Dim {
+		ends += math.Abs(endOf(r.u.Elements[i], k, est.At))
+	}
+	return ends >= 2
+}
+
+// singularEnd is end, if element i converges as if it were singular there.
+func (r *refinement) singularEnd(i, k int) float64 {
+	const algebraic = 2
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	switch {
+	case r.atEdge(i):
+		return endOf(e, k, est.At)
+	case e.Piece.Whole() && len(e.Corners) == 0 && est.Decay < algebraic && (r.Dim == 1 || e.Samples.IsUniform()):
+		// With uniform data the cause lies outside, and not in a peak that halving would resolve.
+		return endOf(e, k, est.Equation.At)
+	}
+	return 0
+}
+
+// edgeCuts sets apart the edges of a brick that lie between two failing sides.
+func (r *refinement) edgeCuts(i int) (cuts []cut) {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	for k := 0; k < r.Dim && r.atEdge(i); k++ {
+		for side, end := range [2]float64{-1, 1} {
+			if est.Walls[k][side] > roughShare*est.Error && e.Divisible(k) {
+				cuts = append(cuts, endCut(e, k, end))
+			}
+		}
+	}
+	if len(cuts) == 0 || cuts[0].axis == cuts[len(cuts)-1].axis {
+		return nil
+	}
+	return cuts
+}
+
+// roughAxes returns the axes along which element i should be split, and reports
+// whether all of its long ones are among them.
+func (r *refinement) roughAxes(i int) (axes []int, isotropic bool) {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	isotropic = true
+	for k := range r.Dim {
+		// A layer along a side needs splits across it alone. Only the
+		// coefficients of an element that fills its box can tell.
+		const share = 0.1
+		long := 2*e.Box.Span(k) > e.Width()
+		rough := long
+		if e.Piece.Whole() && !est.Missed() {
+			rough = est.Along[k] >= share*floats.Max(est.Along[:])
+		}
+		if rough && e.Divisible(k) {
+			axes = append(axes, k)
+		}
+		isotropic = isotropic && (rough || !long)
+	}
+	return axes, isotropic
+}
+
+// gradeCorners notes the corners at which element i has its error, and reports
+// whether there are any.
+func (r *refinement) gradeCorners(i int) (found bool) {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	// An element with many corners first has to tell them apart.
+	const mostCorners = 2
+	for _, c := range e.Corners {
+		// A source that is not resolved leaves the corners singular, too.
+		const share = 0.2
+		elsewhere := est.Equation.Error > share*est.Error && floats.Distance(est.Equation.At, c.X, 2) > e.Width()/2
+		if !c.Graded && (!r.atCorner(i, c) || elsewhere || len(e.Corners) > mostCorners) {
+			continue
+		}
+		// With its functions, a corner is to blame only if halving has not helped.
+		if f := r.history[c]; !c.Graded && e.Takes(c) && !(e.Width() < mesh.Param("blame", 0.4)*f.failed) {
+			f.failed = max(f.failed, e.Width())
+			r.history[c] = f
+			continue
+		}
+		seen, known := r.seen[c]
+		if !known {
+			r.tips = append(r.tips, c)
+		}
+		if est.Error > seen.error {
+			r.seen[c] = grading{width: e.Width(), error: est.Error, order: e.Order}
+		}
+		found = true
+	}
+	return found
+}
+
+// gradeBay reports whether element i has its error at a small hole, bay or inclusion, and
+// if so grades toward that.
+func (r *refinement) gradeBay(i int) bool {
+	e, est := r.u.Elements[i], &r.u.Local[i]
+	center, radius := r.inclusionAt(i)
+	if est.Side >= 0 {
+		center, radius = bay(e.Checks, est.Side)
+	}
+	if center == nil || r.Dim == 1 || e.Width() < 6*radius {
+		return false
+	}
+	g := grading{width: e.Width(), extent: e.Width(), error: est.Error / 10, tip: 2.1 * radius}
+	r.spots = append(r.spots, &focus{x: center, grading: g})
+	return true
+}
