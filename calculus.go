@@ -122,7 +122,7 @@ func (m *Model) BoundaryIntegral(
 	u.At = func(x, _ []float64) boundary.Local { return boundary.Local{Jet: jet(x, 1), Length: length} }
 	cells, ok := m.f.(field.Cells)
 	if ok {
-		u.Singular, u.At = cells.Singular, boundary.InCells(cells.Function, m.scale, m.offset)
+		u.InCells(cells.Function, m.scale, m.offset)
 	}
 	return boundary.Integrate(r, u, where, f)
 }

@@ -89,7 +89,7 @@ func thinWalls(rng *rand.Rand) drawn {
 	}
 	in, gap := 1-t, 0.1+0.8*rng.Float64()
 	half := [][]complex128{ // the upper half of the outline, from the negative real axis on
-		{-1 + 1i, 1 + 1i, complex(1, in), complex(-in, in)},                                      // a channel
+		{-1 + 1i, 1 + 1i, complex(1, in), complex(-in, in)},                                     // a channel
 		{-1 + 1i, 1 + 1i, complex(1, gap), complex(in, gap), complex(in, in), complex(-in, in)}, // a slotted tube
 		{complex(-in, t), complex(-in, 1), -1 + 1i},
 	}[rng.IntN(3)]
@@ -103,7 +103,9 @@ func thinWalls(rng *rand.Rand) drawn {
 	}
 	domain := outline.domain(f)
 	if rng.IntN(4) == 0 { // a slotted pipe
-		ball := func(z complex128, r float64) rbf.Ball { return rbf.Ball{Center: f.point(z), Radius: r * cmplx.Abs(f.unit)} }
+		ball := func(z complex128, r float64) rbf.Ball {
+			return rbf.Ball{Center: f.point(z), Radius: r * cmplx.Abs(f.unit)}
+		}
 		domain, pivot = rbf.Difference(rbf.Difference(ball(0, 1), ball(0, in)), ball(1, gap)), 0
 	}
 	g, slope := harmonic(rng)

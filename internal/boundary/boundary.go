@@ -46,23 +46,6 @@ type Local struct {
 	Distance float64 // from the singular point, if it is known; else 0
 }
 
-// InCells returns the At of scale·f + offset.
-func InCells(f *piecewise.Function, scale, offset float64) func(x, beside []float64) Local {
-	jet, work := make([]float64, 1+len(f.Cells[0].Order)), make([]float64, f.WorkSize())
-	return func(x, beside []float64) Local {
-		i := f.Find(beside)
-		c, length := &f.Cells[i], math.Inf(1)
-		clear(jet)
-		c.Add(jet, x, work)
-		floats.Scale(scale, jet)
-		jet[0] += offset
-		for k, order := range c.Order {
-			length = min(length, c.Box.Span(k)/float64(order))
-		}
-		return Local{Jet: jet, Length: length, Cell: i}
-	}
-}
-
 // An Integrand is a function of a point of the boundary, its normal, u and ∂u/∂n.
 type Integrand func(x, normal []float64, u, dudn float64) float64
 
@@ -105,8 +88,8 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 	}
 	dim := len(u.Box.Min)
 	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim]}
-	g.extent = longestSide(r.Bounds())
-	g.radius, g.around = piecewise.ExceptionRadius*longestSide(u.Box), make([]surroundings, len(u.Singular))
+	g.extent = r.Bounds().LongestSide()
+	g.radius, g.around = piecewise.ExceptionRadius*u.Box.LongestSide(), make([]surroundings, len(u.Singular))
 	g.x, g.inner = make([]float64, dim), make([]float64, dim)
 	g.point, g.normal = make([]float64, dim), make([]float64, dim)
 	for i := range u.Singular {
@@ -139,8 +122,6 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 	}
 	return g.sum, nil
 }
-
-func longestSide(b space.Box) float64 { return b.Span(b.LongestAxis()) }
 
 func (g *integrator) fail(err error) {
 	if g.err == nil {

@@ -33,7 +33,7 @@ func sumOf(r *geom.Region, powers []power, calls *int) Function {
 			}
 			value += log
 		}
-		return Local{Jet: []float64{imag(value), imag(slope), real(slope)}, Length: longestSide(r.Bounds())}, true
+		return Local{Jet: []float64{imag(value), imag(slope), real(slope)}, Length: r.Bounds().LongestSide()}, true
 	}
 	u := Function{Box: r.Bounds(), Near: near}
 	u.At = func(x, _ []float64) Local { l, _ := near(x, [2]float64{}, nil); return l }

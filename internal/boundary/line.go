@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/num"
 )
 
 // A reading is an integrand at one point of a line.
@@ -134,15 +135,9 @@ func (l *line) firstChange(p *panel, cells bool) (before, after float64, found b
 		if same(p.labels[i]) {
 			continue
 		}
-		before, after = p.node(i+1), p.node(i)
-		for middle := (before + after) / 2; after-before > l.finest && before < middle && middle < after; {
-			if same(l.read(middle, false).label) {
-				before = middle
-			} else {
-				after = middle
-			}
-			middle = (before + after) / 2
-		}
+		before, after = num.Bisect(p.node(i+1), p.node(i), l.finest, func(t float64) bool {
+			return same(l.read(t, false).label)
+		})
 		return before, after, true
 	}
 	return 0, 0, false

@@ -87,10 +87,15 @@ func Rule(piece *geom.Piece, corners []cell.Corner, n int) (x, weights []float64
 func (p Part) integral(work []float64) (sum, volume float64) {
 	c := p.Cell
 	if p.Piece != nil {
-		x, weights := Rule(p.Piece, c.Corners, gaussNodes(slices.Max(c.Order)))
+		for _, corner := range c.Corners {
+			sum += corner.Integral(p.Piece.Fan(corner.Degree(), corner.X))
+		}
+		smooth := *c
+		smooth.Corners = nil
+		x, weights := p.Piece.Quadrature(gaussNodes(slices.Max(c.Order)))
 		for i, w := range weights {
 			work[0] = 0
-			c.add(work[:1], x[i*len(c.Order):][:len(c.Order)], work[1:])
+			smooth.add(work[:1], x[i*len(c.Order):][:len(c.Order)], work[1:])
 			sum, volume = sum+w*work[0], volume+w
 		}
 		return sum, volume
