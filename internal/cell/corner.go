@@ -53,7 +53,7 @@ type place struct {
 	exponent, step    float64
 	n                 int
 	power             complex128 // wⁿ
-	delta float64 // λ − n, to the rounding of λ
+	delta             float64    // λ − n, to the rounding of λ
 	grown, stepGrowth complex128 // w^δ − 1 for just that δ, and the same for the step
 }
 

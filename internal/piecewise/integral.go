@@ -72,18 +72,6 @@ func (p Part) own(ctx context.Context) (own []Part, err error) {
 // gaussNodes returns the Gauss rule that is exact to rounding for the order p.
 func gaussNodes(p int) int { return cell.Degree(p)/2 + 1 }
 
-// Rule returns a rule on a piece like Gauss's of n points an axis, which also integrates the terms of the corners.
-func Rule(piece *geom.Piece, corners []cell.Corner, n int) (x, weights []float64) {
-	if len(corners) == 0 {
-		return piece.Quadrature(n)
-	}
-	singular := make([][2]float64, len(corners))
-	for i := range corners {
-		singular[i] = corners[i].X
-	}
-	return piece.QuadratureAt(n, singular)
-}
-
 func (p Part) integral(work []float64) (sum, volume float64) {
 	c := p.Cell
 	if p.Piece != nil {

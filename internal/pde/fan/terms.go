@@ -61,7 +61,7 @@ type shape struct {
 	exponent float64
 	power    int
 	free     bool
-	degree float64 // from which it is taken
+	degree   float64 // from which it is taken
 }
 
 // derivedDegree returns the degree from which a term with factors w or w̄ is taken, given its own.

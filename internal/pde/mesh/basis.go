@@ -76,6 +76,10 @@ func (b *Basis) clearance(x []float64) float64 {
 	return math.Sqrt(least)
 }
 
+// degreePerOrder sets the highest exponent in a basis. The modes of order p follow
+// r^λ to about p^(−2λ), which then keeps pace with their convergence on the rest of u.
+const degreePerOrder = 0.7
+
 // Basis returns the basis of e. Only one goroutine may ask before e is in a mesh.
 func (e *Element) Basis() *Basis {
 	if e.basis != nil {
@@ -88,9 +92,8 @@ func (e *Element) Basis() *Basis {
 	var orders []int // from which each function is taken
 	for _, v := range e.views {
 		near, far := e.Box.Distances(v.X)
-		// The modes of order p follow r^λ to about p^(−2λ). With this degree that
-		// keeps pace with their convergence on the rest of u.
-		perOrder := Param("deg", 0.63) * (1 - Param("fall", 0.6)*near/(nearness*e.Width()))
+		// The modes follow more of the functions by themselves, the further away the corner is.
+		perOrder := degreePerOrder * (1 - near/e.Width())
 		c, degrees := v.series.Functions(v.sector, [2]float64(v.X), v.direction, far, perOrder*float64(e.Order))
 		if len(c.Terms) > 0 {
 			b.corners, b.views, b.singular = append(b.corners, c), append(b.views, v), b.singular+len(c.Terms)
@@ -143,16 +146,17 @@ func (b *Basis) fromColumns(x []float64, width int) []float64 {
 	return byFunction
 }
 
-// A view is a wedge of a corner, and the direction in which an element lies from there.
+// A view is a wedge of a corner, and the directions in which an element lies from there.
 type view struct {
 	*Corner
 	wedge
-	direction float64
+	direction, spread float64 // their middle, and their range
 }
 
 // MostCorners is the most corners of its own whose functions an element takes.
 // With more, its rows and its columns cost more than the faces that a split adds.
-var MostCorners = int(Param("most", 6))
+// The time of an outline is within a tenth of its least from 4 to 8.
+const MostCorners = 6
 
 // leastGap is the narrowest angle in which a branch cut is laid. A point that
 // rounding has moved off a side must stay on its own side of the cut.
@@ -164,13 +168,15 @@ func (e *Element) Surrounds(c *Corner) bool {
 	return to-from > 2*math.Pi-leastGap
 }
 
-func (e *Element) traceOrder(share float64) float64 {
-	return float64(e.Order) + share*float64(e.basis.singular)/2
+// traceOrder returns the order that the functions of e have along its boundary. Two
+// harmonic functions make an order, and about half of the corners' are not in the span of the modes.
+func (e *Element) traceOrder() float64 {
+	return float64(e.Order) + float64(e.basis.singular)/4
 }
 
 // Suits reports whether the functions of c hold over lengths like those of e.
 func (c *Corner) Suits(e *Element) bool {
-	return c.Known() && c.rate*e.Width() < Param("rate", 1.3)*float64(e.Order)
+	return c.Known() && c.rate*e.Width() < 1.3*float64(e.Order) // a wave that the modes just follow
 }
 
 // Takes reports whether the basis of e has functions of c.
@@ -195,10 +201,14 @@ func (e *Element) chooseViews() []view {
 		distance float64
 	}
 	var candidates []candidate
+	own := make(map[*Corner]bool, len(e.Corners))
+	for _, c := range e.Corners {
+		own[c] = true
+	}
 	for _, c := range e.near {
 		if c.Strength >= weakest && c.Suits(e) {
 			near, _ := e.Box.Distances(c.X)
-			if slices.Contains(e.Corners, c) {
+			if own[c] {
 				near = -1
 			}
 			candidates = append(candidates, candidate{c, near})
@@ -206,7 +216,7 @@ func (e *Element) chooseViews() []view {
 	}
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.distance, b.distance) })
 	views := []view{}
-	for _, c := range candidates[:min(len(candidates), int(Param("total", 2)*float64(MostCorners)))] {
+	for _, c := range candidates[:min(len(candidates), 2*MostCorners)] {
 		from, to := e.Piece.Bearings([2]float64(c.X))
 		for _, w := range c.wedges {
 			sector, direction := w.series.Sectors[w.sector], (from+to)/2
@@ -214,7 +224,7 @@ func (e *Element) chooseViews() []view {
 			// A wedge that only touches e at their corner tells nothing of it.
 			elsewhere := c.distance < 0 && 2*apart > sector.Angle+to-from-leastGap
 			if w.root == e.root && to-from <= 2*math.Pi-leastGap && !elsewhere {
-				views = append(views, view{c.Corner, w, direction})
+				views = append(views, view{c.Corner, w, direction, to - from})
 			}
 		}
 	}

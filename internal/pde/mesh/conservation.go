@@ -23,8 +23,9 @@ import (
 // and least squares could lose flux through that error times the contrast.
 const mostContrast = 1e3
 
-// portShare is the share of an element's resistance to a face by which flux that is lost there changes u.
-var portShare = Param("port", 0.5)
+// portShare is the share of an element's resistance to a face by which flux that is lost
+// there changes u. The balance takes it out again all over the element, on average half way.
+const portShare = 0.5
 
 // A conservation makes the integrals of one element.
 type conservation struct {
@@ -41,7 +42,7 @@ type conservation struct {
 
 // A port is a face, as the integrals of one element see it.
 type port struct {
-	at []float64 // a point of the face
+	at     []float64 // a point of the face
 	mean   []float64 // of the flux of each function
 	column int       // of the face's unknown for that
 	factor float64   // of that unknown in the balance

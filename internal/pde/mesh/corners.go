@@ -66,13 +66,17 @@ func (c *Corners) at(x [2]float64, angle float64) *Corner {
 	return c.byPlace[x]
 }
 
+// IsAt reports whether the domain has a corner at x.
+func (c *Corners) IsAt(x [2]float64) bool { return c.byPlace[x] != nil }
+
 // nearness is the distance, in widths of an element, beyond which it follows a
-// singularity about as quickly as the rest of u: each order then gains a factor of 4.8.
-var nearness = Param("near", 0.75)
+// singularity about as quickly as the rest of u: each order then gains a factor of 4.
+const nearness = 0.6
 
 // newElement makes an element, given the corners that are near its parent.
 func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Corner) *Element {
 	e := &Element{Piece: piece, Box: piece.Box(), Order: order, root: root}
+	seen := map[*Corner]bool{}
 	for _, turn := range piece.Corners() {
 		if c.byPlace[[2]float64(turn.X)] == nil { // a cut may have moved it by some ulps
 			same := slices.IndexFunc(inherited, func(old *Corner) bool { return distance(old.X, turn.X) <= e.Slack()/16 })
@@ -80,8 +84,8 @@ func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Co
 				c.byPlace[[2]float64(turn.X)] = inherited[same]
 			}
 		}
-		if corner := c.at([2]float64(turn.X), turn.Angle); !slices.Contains(e.Corners, corner) {
-			e.Corners = append(e.Corners, corner)
+		if corner := c.at([2]float64(turn.X), turn.Angle); !seen[corner] {
+			seen[corner], e.Corners = true, append(e.Corners, corner)
 		}
 	}
 	for _, corner := range inherited {

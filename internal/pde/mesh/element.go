@@ -2,9 +2,9 @@ package mesh
 
 import (
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -23,6 +23,7 @@ type Element struct {
 	near  []*Corner // the corners of that piece whose singularity it may feel
 	views []view    // of those whose functions it takes
 	basis *Basis
+	outer []geom.Side
 
 	// From the problem:
 	Scales          Scales
@@ -37,7 +38,7 @@ type Element struct {
 func (e *Element) WithOrder(order int) *Element {
 	e.Basis()
 	return &Element{Piece: e.Piece, Box: e.Box, Order: order, Corners: e.Corners, Suspect: e.Suspect,
-		root: e.root, near: e.near, views: e.views}
+		root: e.root, near: e.near, views: e.views, outer: e.outer}
 }
 
 // Dim returns the dimension of e.
@@ -82,18 +83,40 @@ func (d *Domain) Renew(e *Element) *Element {
 }
 
 // OuterSides returns the sides of e on which conditions hold.
-func (e *Element) OuterSides() (sides []geom.Side) {
-	for _, side := range e.Piece.Sides() {
-		if !side.Interface() {
-			sides = append(sides, side)
+func (e *Element) OuterSides() []geom.Side {
+	if e.outer == nil {
+		e.outer = append([]geom.Side{}, slices.DeleteFunc(slices.Clone(e.Piece.Sides()), geom.Side.Interface)...)
+	}
+	return e.outer
+}
+
+// HasOneCondition reports whether all that a measured element has seen of its sides is one condition and one value.
+func (e *Element) HasOneCondition() bool {
+	all, first := []*Rows{e.Samples, e.Checks}, e.Samples.Inside
+	if e.guards != nil {
+		all = append(all, e.guards.dense)
+	}
+	for _, r := range all {
+		for j := r.Inside; j < r.Len() && first < e.Samples.Len(); j++ {
+			if r.condition[j-r.Inside] != e.Samples.condition[0] || r.Value[j] != e.Samples.Value[first] ||
+				r.Operator(j)[0] != e.Samples.Operator(first)[0] {
+				return false
+			}
 		}
 	}
-	return sides
+	return true
 }
 
 // Rule returns a rule on e like Gauss's of n points an axis, which also integrates the functions of its corners.
 func (e *Element) Rule(n int) (x, weights []float64) {
-	return piecewise.Rule(e.Piece, e.basis.corners, n)
+	if len(e.basis.corners) == 0 {
+		return e.Piece.Quadrature(n)
+	}
+	singular := make([][2]float64, len(e.basis.corners))
+	for i, c := range e.basis.corners {
+		singular[i] = c.X
+	}
+	return e.Piece.QuadratureAt(n, singular)
 }
 
 // Peclet returns the Péclet number of half of e, for the flow along a normal.

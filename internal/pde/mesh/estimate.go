@@ -22,13 +22,13 @@ type Estimate struct {
 	Side      int                     // the check at which that is, if on a side; else −1
 	Walls     [cell.MaxDim][2]float64 // on the sides across each axis, low and high
 	Equation  Peak                    // of the equation alone
-	Misfit float64 // the largest at a point, which is less than Error if flux is lost
+	Misfit    float64                 // the largest at a point, which is less than Error if flux is lost
 	Rounding  float64                 // the error that no refinement would remove
 	Low, High float64                 // the range of u
 
-	lost Peak // the error from flux that the integrals miss
+	lost   Peak    // the error from flux that the integrals miss
 	unseen float64 // the largest error at a feature that even the checks miss
-	usual float64 // the largest residual of the equation at the checks
+	usual  float64 // the largest residual of the equation at the checks
 
 	// Discount is the share of Error that reaches beyond the surroundings of singular points.
 	Discount float64

@@ -41,7 +41,7 @@ const (
 
 // emphasis is the weight of a balance, beyond the resistance that makes it an error
 // in u. What it is left to miss falls with the square of this, and rounding grows with it.
-var emphasis = Param("emph", 10)
+const emphasis = 10
 
 func (e *Element) dropLeaf() {
 	if e.leaf != nil {

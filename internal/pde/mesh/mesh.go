@@ -63,7 +63,7 @@ func (m *Mesh) pointsOn(f *Face, n int, phase float64) (x, normals []float64) {
 	if low.singular+high.singular == 0 {
 		return x, normals
 	}
-	return crowd(f.Face, x, normals, phase, Param("faceshare", 0.5), low, high)
+	return crowd(f.Face, x, normals, phase, low, high)
 }
 
 // Pieces returns the piece of each element.
@@ -99,7 +99,7 @@ func faceOrder(f geom.Face, low, high *Element) int {
 	for _, e := range [2]*Element{low, high} {
 		for k := range e.Dim() {
 			share := math.Sqrt(f.Box.Span(k) / e.Box.Span(k))
-			order = max(order, int(math.Ceil(min(share, 1)*e.traceOrder(Param("facegrow", 0.25)))))
+			order = max(order, int(math.Ceil(min(share, 1)*e.traceOrder())))
 		}
 	}
 	// Matching at fewer points leaves jumps no larger than the traces' own
@@ -130,7 +130,9 @@ func (d *Domain) beside(f *Face, e *Element, sign float64) []float64 {
 }
 
 // offInterface returns the distance along axis k from which the user's k, with its own rounding, knows the side of an interface.
-func (d *Domain) offInterface(e *Element, k int) float64 { return max(100*e.Inset(k), leastUlps*d.Box.Ulp(k)) }
+func (d *Domain) offInterface(e *Element, k int) float64 {
+	return max(100*e.Inset(k), leastUlps*d.Box.Ulp(k))
+}
 
 // Neighbor returns the element across f from element i.
 func (f *Face) Neighbor(i int) int { return f.Low + f.High - i }

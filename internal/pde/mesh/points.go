@@ -2,7 +2,9 @@ package mesh
 
 import (
 	"math"
+	"slices"
 
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/geom/sample"
 )
 
@@ -18,33 +20,35 @@ type stretch interface {
 	At(t float64, x, normal []float64)
 }
 
+// innerShare is the share of its shortest side within which the functions of a corner tell u alone.
+const innerShare = 0.01
+
 // crowd replaces the points of a stretch by ones that also determine the
-// corners' functions in the bases. Each function of a corner at an end brings a
-// share of a point. And where a corner is near, the points are no further apart
+// corners' functions in the bases. Each function of a corner at an end brings half
+// a point, as a corner has two stretches. And where a corner is near, the points are no further apart
 // than they are from it.
-func crowd(s stretch, x, normals []float64, phase, share float64, bases ...*Basis) (_, _ []float64) {
+func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, _ []float64) {
 	a, b := s.Ends()
-	c, more := crowding{stretch: s, spacing: Param("spacing", 1)}, 0
+	c, more := crowding{stretch: s, spacing: 1}, 0
 	for _, basis := range bases {
 		terms, width := 0, basis.box.LongestSide()
 		for i, v := range basis.views {
 			toA, toB, length := distance(v.X, a[:]), distance(v.X, b[:]), distance(a[:], b[:])
 			inner := 1e-8 * width
 			if min(toA, toB) <= inner {
-				// Well within its shortest side, the functions of a corner tell u alone.
-				terms, inner = terms+len(basis.corners[i].Terms), max(inner, Param("inner", 0.03)*min(v.shortest, width))
+				terms, inner = terms+len(basis.corners[i].Terms), max(inner, innerShare*min(v.shortest, width))
 			}
 			if toA+toB < 2*length {
 				c.foci = append(c.foci, focus{v.X, inner})
 			}
 		}
-		more = max(more, int(math.Ceil(share*float64(terms))))
+		more = max(more, (terms+1)/2)
 	}
 	if len(c.foci) == 0 || len(x) == 0 {
 		return x, normals
 	}
-	if phase != samplePhase {
-		c.spacing *= 0.7
+	if phase != samplePhase { // so that the checks fall between the samples
+		c.spacing = 0.7
 	}
 	last := c.nodeAt(0)
 	for _, t := range sample.ChebyshevNodes(len(x)/2+more, phase) {
@@ -60,7 +64,7 @@ func crowd(s stretch, x, normals []float64, phase, share float64, bases ...*Basi
 // A crowding is the points of a stretch so far.
 type crowding struct {
 	stretch
-	foci []focus
+	foci       []focus
 	spacing    float64 // the widest gap, over the scale
 	x, normals []float64
 }
@@ -100,4 +104,24 @@ func (c *crowding) fill(a, b node) {
 	c.fill(a, middle)
 	c.add(middle)
 	c.fill(middle, b)
+}
+
+// aroundCorners returns points of e on rings around its corners. They determine
+// the corners' functions that do not solve the equation by themselves.
+func (e *Element) aroundCorners() (x []float64) {
+	const rings, ratio, rays = 5, 4, 6 // from where the other samples end, to where the checks do
+	for i, v := range e.basis.views {
+		near, far := e.Box.Distances(v.X)
+		if near > 0 || !slices.ContainsFunc(e.basis.corners[i].Terms, func(t cell.Term) bool { return t.Power > 0 }) {
+			continue
+		}
+		for j := range rings * rays {
+			r := far / 8 / math.Pow(ratio, float64(j)/rays)
+			sin, cos := math.Sincos(v.direction + v.spread*(math.Mod(float64(j)*math.Phi+0.1, 1)-0.5)*0.98)
+			if point := []float64{v.X[0] + r*cos, v.X[1] + r*sin}; r > 1e3*e.Slack() && e.Piece.Contains(point) {
+				x = append(x, point...)
+			}
+		}
+	}
+	return x
 }

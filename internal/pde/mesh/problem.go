@@ -102,4 +102,3 @@ func (a *Assembler) Roots(order int) []*Element {
 
 // RootOf returns the one of the Pieces that e is part of.
 func (p *Problem) RootOf(e *Element) *geom.Piece { return p.Pieces[e.root] }
-

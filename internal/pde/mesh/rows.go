@@ -86,14 +86,14 @@ func (a *Assembler) Sample(ctx context.Context, e *Element) error {
 	if !e.Piece.Whole() || a.Dim == 1 {
 		n = (e.Order + 2) &^ 1
 	}
-	r := a.newRows(e.Piece.Interior(slices.Repeat([]int{n}, a.Dim), samplePhase))
+	e.Basis()
+	r := a.newRows(append(e.Piece.Interior(slices.Repeat([]int{n}, a.Dim), samplePhase), e.aroundCorners()...))
 	if r.Inside == 0 {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		return errs.Errorf(errs.Invalid, "the domain is thinner than rounding near %s", errs.Point(e.Box.Center()))
 	}
-	e.Basis()
 	var ends []int
 	for _, side := range e.OuterSides() {
 		r.addSide(e.pointsOn(side, e.Order+e.Order/3, samplePhase))
@@ -122,11 +122,11 @@ func (a *Assembler) Sample(ctx context.Context, e *Element) error {
 
 // pointsOn returns about n points on a side that is as long as e is wide, and their normals.
 func (e *Element) pointsOn(side geom.Side, n int, phase float64) (x, normals []float64) {
-	x, normals = side.Points(int(float64(n)*e.traceOrder(Param("sidegrow", 0.5))/float64(e.Order)), phase)
+	x, normals = side.Points(int(float64(n)*e.traceOrder()/float64(e.Order)), phase)
 	if e.basis.singular == 0 {
 		return x, normals
 	}
-	return crowd(side, x, normals, phase, Param("sideshare", 0.75), e.basis)
+	return crowd(side, x, normals, phase, e.basis)
 }
 
 // makeChecks returns rows that lie between the samples of e.

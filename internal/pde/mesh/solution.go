@@ -126,9 +126,14 @@ func (u *Solution) WithZeroMean() []cell.Expansion {
 	var sum, volume float64
 	var eval Evaluator
 	for i, e := range u.Elements {
-		x, weights := e.Rule(cell.Degree(e.Order)/2 + 1)
+		smooth := u.Cells[i]
+		for _, c := range smooth.Corners {
+			sum += c.Integral(e.Piece.Fan(c.Degree(), c.X))
+		}
+		smooth.Corners = nil
+		x, weights := e.Piece.Quadrature(cell.Degree(e.Order)/2 + 1)
 		for j, w := range weights {
-			sum += w * eval.At(&u.Cells[i], x[j*e.Dim():][:e.Dim()], 0)[0]
+			sum += w * eval.At(&smooth, x[j*e.Dim():][:e.Dim()], 0)[0]
 			volume += w
 		}
 	}

@@ -107,9 +107,9 @@ func (s *Scales) noteWaves(op field.Jet, dim int) {
 }
 
 // response returns the size of the first derivatives in op at x, for an error of 1 in u.
-// The functions of a corner vary on the scale of the distance from it.
+// The functions of a corner vary on the scale of the distance from it, or twice that for √r.
 func (e *Element) response(x, gradient []float64) (size float64) {
-	clearance := e.basis.clearance(x) * Param("clear", 2)
+	clearance := 2 * e.basis.clearance(x)
 	for k, b := range gradient {
 		size += math.Abs(b) / min(e.Scales.reach[k], clearance)
 	}
@@ -123,7 +123,7 @@ func (d *Domain) sampleWeight(e *Element, r *Rows, i int) float64 {
 		return outflowWeight(e, r.NormalAt(i)) / (math.Abs(op[0])/valueWeight + e.response(r.At(i), op.Grad(d.Dim)))
 	}
 	first, second := d.lengths(e, op)
-	omega, clearance := e.frequency(), e.basis.clearance(r.At(i))*Param("clear", 2)
+	omega, clearance := e.frequency(), 2*e.basis.clearance(r.At(i))
 	size := max(omega/first*omega/second, Diffusivity(op, d.Dim, 0)/clearance/clearance) + math.Abs(op[0])
 	for k, b := range op.Grad(d.Dim) {
 		size += math.Abs(b) * omega / e.Radius(k)

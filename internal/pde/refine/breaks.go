@@ -74,7 +74,16 @@ func (r *refinement) findBoundaryBreaks(ctx context.Context, i int, c *change) (
 	if r.Dim != 2 {
 		return false, nil
 	}
-	for _, side := range e.OuterSides() {
+	sides, at := e.OuterSides(), r.u.Local[i].At
+	if e.HasOneCondition() {
+		sides = nil
+	}
+	for _, side := range sides {
+		// Of very many sides, only those count that are near the error.
+		const many = 16
+		if a, b := side.Ends(); len(sides) > many && floats.Distance(at, a[:], 2) > 2*floats.Distance(a[:], b[:], 2) && a != b {
+			continue
+		}
 		trace, margin := r.traceAlong(e, side), marginOf(e, side)
 		for _, t := range trace.locateAll(margin, 1-margin, r.u.Local[i].Misfit, 3) {
 			if t <= margin || t >= 1-margin || !trace.breaksAt(side, t, margin) {
@@ -140,10 +149,14 @@ func (r *refinement) findBreaksAtCuts(ctx context.Context, i int) error {
 		around = append(around, r.u.Elements[f.Neighbor(i)])
 	}
 	for _, side := range e.OuterSides() {
-		x, own := pointOn(side, 0), r.traceAlong(e, side)
+		x, _ := side.Ends()
+		if r.Corners.IsAt(x) {
+			continue
+		}
+		own := r.traceAlong(e, side)
 		for _, other := range around {
 			for _, before := range other.OuterSides() {
-				if floats.Distance(x, pointOn(before, 1), 2) > e.Slack() {
+				if _, end := before.Ends(); floats.Distance(x[:], end[:], 2) > e.Slack() {
 					continue
 				}
 				theirs := r.traceAlong(e, before)

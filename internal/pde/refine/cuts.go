@@ -64,10 +64,13 @@ func endCut(e *mesh.Element, k int, end float64) cut {
 	return cut{k, e.Box.Min[k] + e.Radius(k)*(1+0.6*end)}
 }
 
+// leftOver is the share of a singular part that modes leave, at the least order.
+const leftOver = 0.3
+
 // strongCorners returns the corners of e that would spoil the target without their functions.
 func (r *refinement) strongCorners(e *mesh.Element) []*mesh.Corner {
 	return slices.DeleteFunc(slices.Clone(e.Corners), func(c *mesh.Corner) bool {
-		return !c.Suits(e) || mesh.Param("strength", 0.3)*c.Strength*r.u.Range < r.target
+		return !c.Suits(e) || leftOver*c.Strength*r.u.Range < r.target
 	})
 }
 
@@ -99,5 +102,5 @@ func (r *refinement) orderAmongCorners(e *mesh.Element) int {
 		return 0
 	}
 	digits := math.Log10(r.u.Range * e.Width() / r.Width() / r.target)
-	return int(mesh.Param("ord0", 2) + mesh.Param("ord", 1.4)*digits)
+	return int(2 + 1.4*digits) // an order gains a factor of 5
 }

@@ -295,8 +295,8 @@ func (r *refinement) gradeCorners(i int) (found bool) {
 		if !c.Graded && (!r.atCorner(i, c) || elsewhere || len(e.Corners) > mostCorners) {
 			continue
 		}
-		// With its functions, a corner is to blame only if halving has not helped.
-		if f := r.history[c]; !c.Graded && e.Takes(c) && !(e.Width() < mesh.Param("blame", 0.4)*f.failed) {
+		// With its functions, a corner is to blame only if halving twice has not helped.
+		if f := r.history[c]; !c.Graded && e.Takes(c) && !(e.Width() < f.failed/3) {
 			f.failed = max(f.failed, e.Width())
 			r.history[c] = f
 			continue

@@ -35,7 +35,7 @@ func (f *focus) plan(seen grading, tipOrder int, target, radius float64) grading
 	// A source adds a term in r². What a corner's functions leave is at least a degree above the first.
 	g.exponent, g.extent = min(f.corner.Exponent, 2), max(seen.width, last.extent)
 	if f.corner.Known() {
-		g.exponent += mesh.Param("above", 1)
+		g.exponent++
 	}
 	// An element resolves a corner to its width over the square of its order.
 	g.width *= math.Pow(float64(tipOrder)/float64(g.order), 2)
