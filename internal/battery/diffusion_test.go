@@ -69,20 +69,8 @@ func TestMaterials(t *testing.T) {
 	cases = append(cases, problemCase{name: "kink in k", u: kinked,
 		p: rbf.Diffusion(on(0, 1), of1(func(x float64) float64 { return 1 + math.Abs(x-0.3) }), nil, kinked)})
 
-	// Four parts that touch at a point: Kellogg's checkerboard, where u grows as r^α.
-	const alpha = 0.5
-	ratio := math.Pow(math.Tan(alpha*math.Pi/4), -2)
-	board := ofZ(func(z complex128) float64 {
-		r, theta := cmplx.Polar(z * cmplx.Rect(1, -math.Pi/4))
-		theta = math.Abs(theta)
-		if math.Abs(theta-math.Pi/2) < math.Pi/4 {
-			return math.Pow(r, alpha) * math.Sin(alpha*(math.Pi/2-theta)) / math.Tan(alpha*math.Pi/4)
-		}
-		return math.Pow(r, alpha) * math.Copysign(math.Cos(alpha*min(theta, math.Pi-theta)), math.Pi/2-theta)
-	})
-	black := rbf.Union(cube(2, 0, 1), cube(2, -1, 0))
-	cases = append(cases, problemCase{name: "checkerboard", u: board, tol: 1e-5, hard: []float64{0, 0},
-		p: rbf.Diffusion(cube(2, -1, 1), inside(black, ratio), nil, board, cube(2, 0, 1), cube(2, -1, 0))})
+	// Four parts that touch at a point, where u grows as √r.
+	cases = append(cases, kellogg(3+2*math.Sqrt2, 0, 1e-5))
 	solveAll(t, cases)
 }
 

@@ -108,8 +108,8 @@ func TestIterationsCanBeCancelled(t *testing.T) {
 			if models != nil || err != context.Canceled {
 				t.Errorf("cancelled at call %d: got %d models and %v", after, len(models), err)
 			}
-			// The checks of one cell, or the guards of the guess, may run to their end.
-			testenv.AtMost(t, "the calls after cancelling", float64(calls-after), 1e4)
+			// The differences at one point, or a cell of the guess, may run to their end.
+			testenv.AtMost(t, "the calls after cancelling", float64(calls-after), 400)
 		}
 	})
 }
@@ -139,7 +139,7 @@ func TestIterationsKeepToMaxMemory(t *testing.T) {
 		if models != nil || !errors.Is(err, rbf.ErrTooLarge) {
 			t.Errorf("got %d models and %v", len(models), err)
 		}
-		models, err = run(context.Background(), rbf.Approximator{MaxMemory: 12 << 20}, func([]float64) {})
+		models, err = run(context.Background(), rbf.Approximator{MaxMemory: 6 << 20}, func([]float64) {})
 		testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory")
 		if len(models) == 0 || !(models[0].Report().Error < 0.1) {
 			t.Errorf("the best models are %v", models)

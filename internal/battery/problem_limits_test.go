@@ -199,14 +199,14 @@ func TestSolveInCellsStopsWhenCancelled(t *testing.T) {
 	for _, after := range []int{1, 300, 20000} {
 		ctx, cancel := context.WithCancel(t.Context())
 		calls := 0
-		m, err := rbf.Solve(ctx, rbf.Poisson(lDomain, func([]float64) float64 {
+		m, err := rbf.Solve(ctx, rbf.Poisson(iBeam(), func([]float64) float64 {
 			if calls++; calls == after {
 				cancel()
 			}
 			return 1
 		}, nil))
 		cancel()
-		if m != nil || err != context.Canceled || calls > after+1000 {
+		if m != nil || err != context.Canceled || calls > after+1 {
 			t.Errorf("cancelled at call %d: %d calls, and %v", after, calls, err)
 		}
 	}
@@ -215,9 +215,10 @@ func TestSolveInCellsStopsWhenCancelled(t *testing.T) {
 func TestSolveInCellsObeysMaxMemory(t *testing.T) {
 	_, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 12}.Solve(t.Context(), torsionOfL())
 	testenv.WantError(t, err, rbf.ErrTooLarge, "MaxMemory")
-	m, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 24}.Solve(t.Context(), torsionOfL())
+	m, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 24}.Solve(t.Context(), rbf.Poisson(iBeam(), always(1), nil))
 	testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory")
-	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.9, 0.9})-0.0980664699), m.Report().Error)
+	// The middle of the web is that of a strip, and max|u| is under 25.
+	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0, 0})-4.5)/25, m.Report().Error)
 }
 
 // Work is counted in calls of the source, which follow the samples.
