@@ -213,6 +213,10 @@ func savable(t testing.TB) map[string]*rbf.Model {
 		under(rbf.Poisson(rbf.Interval{Min: 0, Max: math.Pi}, ofX(math.Cos), nil), rbf.Neumann(nil))); err != nil {
 		t.Fatal(err)
 	}
+	bent := rbf.Polygon{{0, 0}, {1, 0}, {1, 0.5}, {0.5, 0.5}, {0.5, 1}, {0, 1}}
+	if models["corners"], err = loose.Solve(t.Context(), rbf.Helmholtz(bent, 1, ofX(math.Cos), nil)); err != nil {
+		t.Fatal(err)
+	}
 	corners := mat.NewDense(5, 2, []float64{0, 0, 1, 0, 0, 1, 1, 1, 0.4, 0.5})
 	bump, err := rbf.Spline(t.Context(), corners, mat.NewVecDense(5, []float64{1, 2, 3, 4, 9}))
 	if err != nil {
