@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/pde/fan"
 	"github.com/rbf/rbf/internal/piecewise"
@@ -151,8 +152,9 @@ func (c *Corners) Discount(box space.Box) float64 {
 	return share
 }
 
-// Singularities lists the corners that have functions in a basis, or elements that are exempt.
+// Singularities lists the corners that are rougher than a right angle, or have elements that are exempt.
 func (c *Corners) Singularities(m *Mesh) (points [][]float64) {
+	isRough := func(t cell.Term) bool { return t.Exponent+2*float64(t.Power) < 2-1e-9 }
 	listed := map[*Corner]bool{}
 	list := func(corner *Corner) {
 		if !listed[corner] {
@@ -160,8 +162,10 @@ func (c *Corners) Singularities(m *Mesh) (points [][]float64) {
 		}
 	}
 	for _, e := range m.Elements {
-		for _, v := range e.basis.views {
-			list(v.Corner)
+		for i, v := range e.basis.views {
+			if slices.ContainsFunc(e.basis.corners[i].Terms, isRough) {
+				list(v.Corner)
+			}
 		}
 		for _, corner := range e.Corners {
 			if corner.Graded && e.Width() < c.Radius {
