@@ -4,8 +4,8 @@ package fmm
 const MaxDim = 3
 
 // maxDegree is the highest total degree of a series, by dimension. In 1-D and 2-D its error
-// is that of rounding. In 3-D it is 4e-10 of the moments, and each further degree takes a third more memory.
-var maxDegree = [MaxDim + 1]int{1: 24, 2: 30, 3: 20}
+// is that of rounding. In 3-D it is 1e-10 of the moments, and each further degree takes a third more memory.
+var maxDegree = [MaxDim + 1]int{1: 20, 2: 28, 3: 20}
 
 // A series has a number for each degree along one axis. Its length lets a mask stand in for a bounds check.
 type series [side]float64

@@ -14,6 +14,8 @@ type expander struct {
 	pairs *basis // the products T_a(x)·T_b(y) along one axis
 	// weight has a row for each pair: its coefficient in the cardinal polynomial of each node.
 	weight []float64
+
+	reduced [MaxDim][]float64 // the values, as each axis in turn goes from nodes to pairs
 }
 
 func newExpander(b *basis) *expander {
@@ -53,9 +55,9 @@ func newExpander(b *basis) *expander {
 
 func (e *expander) transfer(power int, offset [MaxDim]int, gap float64) *transfer {
 	// Farther cubes need a lower degree to be as accurate as the nearest can be.
-	degree := min(int(float64(e.degree)*rate(farGap)/rate(gap))+2, e.degree)
-	if gap < farGap {
-		degree = optionalDegree[e.dim]
+	degree := min(int(float64(e.degree)*rate(farGap)/rate(gap))+1, e.degree)
+	if gap == 1 {
+		degree = closestDegree[e.dim]
 	}
 	n := len(e.nodes)
 	grid := NewCenters(power, e.dim, int(math.Pow(float64(n), float64(e.dim))))
@@ -138,7 +140,7 @@ func (e *expander) expand(values []float64, degree int) (rows [][]float64, squar
 		rows = append(rows, make([]float64, (e.count[j]-e.below(j))*vec.Pad(e.count[degree-j])))
 	}
 	squares, n := make([]series, degree+1), len(e.nodes)
-	var reduced [MaxDim][]float64
+	reduced := &e.reduced
 	var contract func(k int, values []float64, alpha, beta, used, j int)
 	contract = func(k int, values []float64, alpha, beta, used, j int) {
 		pairs, rest := e.pairs.count[degree-used], len(values)/n

@@ -119,7 +119,7 @@ func (s *Sum) setNear(r *region, near []int32) {
 
 // Bytes returns about the memory of so many sums on n centers, with their trees, regions and operators.
 func Bytes(n float64, dim int, sums float64) float64 {
-	operators := [MaxDim + 1]float64{1: 1 << 19, 2: 6 << 20, 3: 24 << 20}[dim]
+	operators := [MaxDim + 1]float64{1: 1 << 19, 2: 6 << 20, 3: 32 << 20}[dim]
 	perCenter := [MaxDim + 1]float64{1: 32, 2: 256, 3: 1536}[dim]
 	return operators + n*sums*perCenter
 }

@@ -11,12 +11,12 @@ import (
 )
 
 // Across a gap of g sides between two cubes, the series converge like (g + √(g² + 1))⁻ⁿ.
-// From farGap on, cubes always interact by series. At a gap of 1, where that is
-// only 2.4⁻ⁿ, they do if optionalDegree is enough, and otherwise stay near.
-const farGap = math.Sqrt2
+// From farGap on, cubes always interact by series. Across less they do if the highest
+// degree is enough, and otherwise stay near.
+const farGap = 2
 
-// optionalDegree is the highest at a gap of 1, by dimension. In 3-D, more would take longer than the terms themselves.
-var optionalDegree = [MaxDim + 1]int{1: 24, 2: 30, 3: 17}
+// closestDegree is the highest at a gap of 1, by dimension. In 3-D, more would take longer than the terms themselves.
+var closestDegree = [MaxDim + 1]int{1: 20, 2: 28, 3: 17}
 
 // reach is the largest offset, in cubes along an axis, between the children of two near cubes.
 const reach = 5
@@ -77,7 +77,7 @@ type operators struct {
 	needed series
 }
 
-// made holds the operators by dimension and power. They are constants, of some 20 MB in 3-D.
+// made holds the operators by dimension and power. They are constants, of some 30 MB in 3-D.
 var made [MaxDim + 1][4]struct {
 	sync.Mutex
 	ops *operators
