@@ -103,7 +103,8 @@ func TestRandomSplines(t *testing.T) {
 }
 
 func checkRandomSpline(t *testing.T, rng *rand.Rand, seed, dim, n int) {
-	layout, values, power := splineLayouts[rng.IntN(len(splineLayouts))], splineValues[rng.IntN(len(splineValues))], 1+rng.IntN(3)
+	layout, values := splineLayouts[rng.IntN(len(splineLayouts))], splineValues[rng.IntN(len(splineValues))]
+	power := 1 + rng.IntN(3)
 	name := fmt.Sprintf("seed %d: %s on %s, %d points in %d-D, power %d", seed, values.name, layout.name, n, dim, power)
 	unit, shift := math.Pow(10, float64(rng.IntN(13)-6)), float64(rng.IntN(2))*1e4
 	base := float64(rng.IntN(2)) * 300
@@ -125,7 +126,8 @@ func checkRandomSpline(t *testing.T, rng *rand.Rand, seed, dim, n int) {
 		points, readings = slices.Concat(points, x.RawRowView(i), x.RawRowView(i)), append(readings, y[i]+span/8, y[i]-span/8)
 	}
 	fit := func() (*rbf.Model, error) {
-		m, err := rbf.Approximator{}.Spline(t.Context(), mat.NewDense(len(readings), dim, points), mat.NewVecDense(len(readings), readings), power)
+		rows := len(readings)
+		m, err := rbf.Approximator{}.Spline(t.Context(), mat.NewDense(rows, dim, points), mat.NewVecDense(rows, readings), power)
 		// Only rough values at crowded points may be beyond rounding.
 		if err != nil && !(errors.Is(err, rbf.ErrNotConverged) && values.rough && !layout.spaced && power > 1) {
 			t.Fatalf("%s: %v", name, err)
@@ -151,7 +153,8 @@ func checkRandomSpline(t *testing.T, rng *rand.Rand, seed, dim, n int) {
 	between := mat.NewDense(40, dim, nil)
 	for i := range 40 {
 		share := rng.Float64()
-		floats.AddScaled(floats.ScaleTo(between.RawRowView(i), share, x.RawRowView(rng.IntN(n))), 1-share, x.RawRowView(rng.IntN(n)))
+		p := floats.ScaleTo(between.RawRowView(i), share, x.RawRowView(rng.IntN(n)))
+		floats.AddScaled(p, 1-share, x.RawRowView(rng.IntN(n)))
 	}
 	got := m.EvalAll(nil, between)
 	if layout.spaced {
@@ -164,6 +167,7 @@ func checkRandomSpline(t *testing.T, rng *rand.Rand, seed, dim, n int) {
 		// Between crowded points and far from them, a misfit grows as the values do.
 		size := max(floats.Max(got)-floats.Min(got), span)
 		limit := 1e3*(m.Report().Error+other.Report().Error+1e-12)*size + 1e3*rounding
-		testenv.AtMost(t, name+": the change with one more point", floats.Distance(other.EvalAll(nil, between), got, math.Inf(1)), limit)
+		change := floats.Distance(other.EvalAll(nil, between), got, math.Inf(1))
+		testenv.AtMost(t, name+": the change with one more point", change, limit)
 	}
 }

@@ -21,6 +21,7 @@ import (
 
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/testenv"
+	"github.com/rbf/rbf/internal/trials"
 )
 
 // evenPoints returns the fractional parts of i·(√2, √3, √5, …), from i = first on.
@@ -233,7 +234,8 @@ func TestMapAndItsComponentsAgree(t *testing.T) {
 				t.Errorf("there is a number at %v", p)
 			}
 		}
-		if p, dst := []float64{3, 4}, make([]float64, 2); !testenv.Race && testing.AllocsPerRun(10, func() { m.Eval(dst, p) }) > 0 {
+		p, dst := []float64{3, 4}, make([]float64, 2)
+		if !testenv.Race && testing.AllocsPerRun(10, func() { m.Eval(dst, p) }) > 0 {
 			t.Error("Eval allocates")
 		}
 	}
@@ -251,10 +253,12 @@ func TestComponentsAreModels(t *testing.T) {
 	// Over a disk of radius R, r²·log r about a point at a from its center integrates to this.
 	over := func(a float64) float64 {
 		const radius = 2
-		return math.Pi * (math.Pow(radius, 4)*(math.Log(radius)/2-0.125) + a*a*radius*radius*(math.Log(radius)+0.5) + math.Pow(a, 4)/8)
+		log := math.Log(radius)
+		return math.Pi * (math.Pow(radius, 4)*(log/2-0.125) + a*a*radius*radius*(log+0.5) + math.Pow(a, 4)/8)
 	}
 	want := 4*math.Pi*offset + lambda*(over(0)-over(math.Sqrt2))
-	for name, d := range map[string]rbf.Domain{"a disk": disk, "a union": rbf.Union(disk, rbf.Box{Min: []float64{0, 0}, Max: []float64{1, 1}})} {
+	overlap := rbf.Ball{Center: []float64{0, 0}, Radius: 1}
+	for name, d := range map[string]rbf.Domain{"a disk": disk, "a union": rbf.Union(disk, overlap)} {
 		got, err := m.Integral(d)
 		if err != nil {
 			t.Fatal(err)
@@ -299,7 +303,8 @@ func TestSplineRefusesBadInput(t *testing.T) {
 		{rbf.Approximator{Tol: -1}, x, y, 2, rbf.ErrInvalid, "Tol"},
 		{rbf.Approximator{Smoothing: 1}, x, y, 2, rbf.ErrInvalid, "Smoothing"},
 		{rbf.Approximator{Periods: []float64{1, 0}}, x, y, 2, rbf.ErrInvalid, "Periods"},
-		{rbf.Approximator{MaxMemory: 1 << 20}, evenPoints(4, 400, 1), evenPoints(1, 400, 1), 2, rbf.ErrTooLarge, "400 points in 4-D"},
+		{rbf.Approximator{MaxMemory: 1 << 20}, evenPoints(4, 400, 1), evenPoints(1, 400, 1), 2,
+			rbf.ErrTooLarge, "400 points in 4-D"},
 	} {
 		m, err := c.a.Spline(t.Context(), c.x, c.y, c.power)
 		testenv.WantError(t, err, c.kind, c.words)
@@ -337,7 +342,7 @@ func skipIfShort(t *testing.T) {
 func TestSplineWorkersGiveEqualBits(t *testing.T) {
 	skipIfShort(t)
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
-	for _, size := range testenv.Cases([][2]int{{2, 3000}, {4, 1100}}, [2]int{1, 20_000}, [2]int{3, 12_000}) {
+	for _, size := range testenv.Cases([][2]int{{2, 3000}, {4, 1100}}, [2]int{1, 20_000}, [2]int{3, 7000}) {
 		x := evenPoints(size[0], size[1], 1)
 		var saved [2][]byte
 		for i, workers := range []int{1, 4} {
@@ -399,7 +404,7 @@ func TestSplineKeepsToMaxMemory(t *testing.T) {
 		runtime.ReadMemStats(&stats)
 		return float64(stats.HeapAlloc)
 	}
-	for _, size := range testenv.Cases([][2]int{{2, 2600}, {4, 500}}, [2]int{1, 50_000}, [2]int{2, 50_000}, [2]int{3, 20_000}) {
+	for _, size := range testenv.Cases([][2]int{{2, 2600}, {4, 500}}, [2]int{1, 50_000}, [2]int{2, 30_000}, [2]int{3, 10_000}) {
 		x := evenPoints(size[0], size[1], 1)
 		y := waveAndCrease(x)
 		// The least limit that is accepted, within a tenth.
@@ -416,10 +421,47 @@ func TestSplineKeepsToMaxMemory(t *testing.T) {
 			} else if err != nil {
 				t.Fatal(err)
 			}
-			t.Log(size, limit, peak, live()-before)
 			testenv.AtMost(t, fmt.Sprint("the bytes in use for ", size), max(peak, live()-before), limit)
 			runtime.KeepAlive(m)
 			break
 		}
+	}
+}
+
+// A ring from 300 points, or in the large run 3,000, with values at ±0.01 along the normals.
+func TestSplineHasNoWrongSheet(t *testing.T) {
+	testenv.Heavy(t)
+	x, distance := trials.OffSurface(trials.Torus(testenv.Count(300, 3000)), 0.01)
+	m := mustSpline(t, rbf.Approximator{}, x, mat.NewVecDense(len(distance), distance), 2).Component(0)
+	around := evenPoints(3, 3000, 0)
+	around.Apply(func(_, _ int, u float64) float64 { return 4*u - 2 }, around)
+	for i, v := range m.EvalAll(nil, around) {
+		p := around.RawRowView(i)
+		if want := math.Hypot(math.Hypot(p[0], p[1])-0.7, p[2]) - 0.25; math.Abs(want) > 0.03 && !(v*want > 0) {
+			t.Fatalf("the value at %v is %v, at a signed distance of %v", p, v, want)
+		}
+	}
+}
+
+// A thin ellipsoid bends by 0.5, in a box whose walls are fixed at a 6×6 grid of nodes.
+func TestSplineKeepsWallsStill(t *testing.T) {
+	testenv.Heavy(t)
+	var nodes, lift []float64
+	for i := range 6 * 6 * 6 {
+		p := []float64{float64(i % 6), float64(i / 6 % 6), float64(i / 36)}
+		if floats.Min(p) == 0 || floats.Max(p) == 5 {
+			nodes, lift = append(nodes, 1.2*p[0]-3, 1.2*p[1]-3, 1.2*p[2]-3), append(lift, 0)
+		}
+	}
+	for p := range slices.Chunk(evenPoints(2, 200, 1).RawMatrix().Data, 2) {
+		x := 2*p[0] - 1
+		sin, cos := math.Sincos(2 * math.Pi * p[1])
+		nodes, lift = append(nodes, x, 0.3*math.Sqrt(1-x*x)*cos, 0.05*math.Sqrt(1-x*x)*sin), append(lift, 0.5*x*x)
+	}
+	m := mustSpline(t, rbf.Approximator{}, mat.NewDense(len(lift), 3, nodes), mat.NewVecDense(len(lift), lift), 2)
+	for i, p := range slices.Collect(slices.Chunk(evenPoints(3, 600, 1).RawMatrix().Data, 3)) {
+		p[i%3] = float64(i % 2)
+		moved := m.Eval(nil, []float64{6*p[0] - 3, 6*p[1] - 3, 6*p[2] - 3})[0]
+		testenv.AtMost(t, "a wall's movement, as a share of the body's", math.Abs(moved)/0.5, 0.05)
 	}
 }

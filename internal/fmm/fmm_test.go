@@ -78,7 +78,8 @@ func TestFastSumKeepsItsTolerance(t *testing.T) {
 						if k == 1 || k == 1+dim {
 							limit *= 1e3
 						}
-						testenv.AtMost(t, fmt.Sprint(name, "entry ", k, " at ", x), math.Abs(fast[k]-direct[k]), limit+1e-9*math.Abs(direct[0]))
+						what := fmt.Sprint(name, "entry ", k, " at ", x)
+						testenv.AtMost(t, what, math.Abs(fast[k]-direct[k]), limit+1e-9*math.Abs(direct[0]))
 					}
 				}
 			}

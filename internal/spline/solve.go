@@ -47,7 +47,7 @@ func (p *problem) prepare(ctx context.Context) (err error) {
 	err = p.Afford(held+blockBytes(n, p.Dim), what)
 	dense := p.Dim > fmm.MaxDim || p.N < leastIterated || n <= denseLimit[p.Dim]*math.Sqrt(outputs) && err == nil
 	if !dense {
-		const vectors = 4 // of iterate
+		const vectors = 5 // of iterate
 		err = p.Afford(held+8*vectors*n+inverseBytes(n, p.Dim)+fmm.Bytes(n, p.Dim, outputs+1), what)
 	}
 	if err == nil && !dense {

@@ -110,7 +110,10 @@ func morph() [][]panel {
 		p.plot.Add(dots(boundary, 1))
 		return p
 	}
-	return [][]panel{{show("A mesh and its 192 boundary nodes", mesh, &from), show("The body bent, the walls fixed", moved, &to)}}
+	return [][]panel{{
+		show("A mesh and its 192 boundary nodes", mesh, &from),
+		show("The body bent, the walls fixed", moved, &to),
+	}}
 }
 
 // surface rebuilds a torus from a scan with a gap in it.
