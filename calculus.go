@@ -95,9 +95,12 @@ func (m *Model) integralBetweenSites(ctx context.Context, r *geom.Region) (sum f
 // that a conductivity k(x) is that of the inner side.
 //
 // The ends of the chosen part are found to rounding, but one narrower than 1/600
-// of d, or 1/60 in 3-D, can be overlooked. At the model's singular points the
-// integral is extrapolated from their surroundings. If it diverges there, as the
-// flux does at a jump in u, the error is [ErrNotFinite].
+// of d, or 1/60 in 3-D, can be overlooked. The integral includes what lies within
+// rounding of the model's singular points, where most of a flux can be. If it diverges
+// there, as the flux does at a jump in u, the error is [ErrNotFinite].
+//
+// On a level set in 3-D it is good to about 1e-7 and takes seconds, or far longer
+// along sharp edges.
 func (m *Model) BoundaryIntegral(
 	d Domain, where func(x []float64) bool, f func(x, normal []float64, u, dudn float64) float64,
 ) (float64, error) {

@@ -59,6 +59,9 @@ var (
 	mostReadings = [...]int{1: math.MaxInt32, 2: 1 << 23, 3: 1 << 25}
 )
 
+// sampledPrecision is that on a level set in 3-D, whose volume is known no better.
+const sampledPrecision = 1e-7
+
 // An integrator is one call of Integrate.
 type integrator struct {
 	Function
@@ -88,6 +91,9 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 	}
 	dim := len(u.Box.Min)
 	g := &integrator{Function: u, region: r, where: where, f: f, precision: precisions[dim]}
+	if dim == 3 && r.Sampled() {
+		g.precision = sampledPrecision
+	}
 	g.extent = r.Bounds().LongestSide()
 	g.radius, g.around = piecewise.ExceptionRadius*u.Box.LongestSide(), make([]surroundings, len(u.Singular))
 	g.x, g.inner = make([]float64, dim), make([]float64, dim)
@@ -97,7 +103,7 @@ func Integrate(r *geom.Region, u Function, where func(x []float64) bool, f Integ
 	}
 	slices.SortFunc(g.ringed, func(i, j int) int { return g.byPlace(i, u.Singular[j][0]) })
 	for _, piece := range pieces {
-		const looks = 6
+		const looks = 6 // along each axis; only the magnitude of u is needed
 		for x := range slices.Chunk(piece.Interior(slices.Repeat([]int{looks}, dim), 0.5), dim) {
 			g.size = max(g.size, math.Abs(u.At(x, x).Jet[0]))
 		}
@@ -184,7 +190,7 @@ func (g *integrator) read(x, normal []float64, weight float64, rate bool, at fun
 		return reading{}
 	}
 	if rate {
-		const step = 1e-6
+		const step = 1e-6 // relative: far above rounding, and small enough to give a slope
 		size := max(g.size, math.Abs(value))
 		change := math.Abs(f(value+step*size, dudn+step*size/min(u.Length, cmp.Or(u.Distance, u.Length)))-r.value) / step
 		r.noise = weight * g.noise(r.value, change, floats.Norm(x, math.Inf(1))/u.Length)

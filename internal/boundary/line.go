@@ -26,8 +26,8 @@ type label struct {
 
 // with returns the label of one more point on the same line.
 func (l label) with(next label) label {
-	const stir = 1<<16 + 1
-	return label{chosen: l.chosen<<1 | next.chosen, points: l.points + 1, cell: l.cell*stir + next.cell}
+	const multiplier = 1<<16 + 1 // of a hash, which tells apart pairs of up to that many cells
+	return label{chosen: l.chosen<<1 | next.chosen, points: l.points + 1, cell: l.cell*multiplier + next.cell}
 }
 
 // A line is an integrand of one variable.
@@ -36,11 +36,11 @@ type line struct {
 	read func(t float64, rate bool) reading // it finds the noise only if asked to rate it
 	add  func(sum reading)                  // gets the integral of each stretch that is smooth
 
-	span    float64 // how far the variable would have to run to cross the region, if that matters
-	finest  float64 // the shortest panel
-	total   float64 // the sum of the magnitudes of their integrals
-	speck   float64 // the largest of those over the shortest panels
-	speckAt []float64
+	span   float64 // how far the variable would have to run to cross the region, if that matters
+	finest float64 // the shortest panel
+	total  float64 // the sum of the magnitudes of their integrals
+	pole   float64 // the largest of those over the shortest panels
+	poleAt []float64
 }
 
 // A panel is the integrand at the Chebyshev points of an interval. They include
@@ -70,14 +70,14 @@ func (l *line) panel(a, b float64) *panel {
 // integrate covers [a, b], starting from so many equal panels.
 func (l *line) integrate(a, b, panels float64) {
 	count := max(math.Ceil(panels), 1)
-	l.finest, l.total, l.speck = l.precision*max(b-a, l.span), 0, 0
+	l.finest, l.total, l.pole = l.precision*max(b-a, l.span), 0, 0
 	for i := 0.0; i < count; i++ {
 		l.cover(sample.Between(a, b, i/count), sample.Between(a, b, (i+1)/count), 0)
 	}
 	// The shortest panel's share is about the precision, or its root at the end of 1/√t.
-	const pole = 1e11
-	if l.speck > pole*l.precision*l.total {
-		l.diverge(l.speckAt)
+	const divergent = 1e11
+	if l.pole > divergent*l.precision*l.total {
+		l.diverge(l.poleAt)
 	}
 }
 
@@ -103,9 +103,9 @@ func (l *line) cover(a, b, allowance float64) {
 			continue
 		}
 		integral := series.Mean() * (b - a)
-		const short = 8
-		if b-a <= short*l.finest && math.Abs(integral) > l.speck {
-			l.speck, l.speckAt = math.Abs(integral), slices.Clone(l.x)
+		const short = 8 // times the finest panel: the last three halvings
+		if b-a <= short*l.finest && math.Abs(integral) > l.pole {
+			l.pole, l.poleAt = math.Abs(integral), slices.Clone(l.x)
 		}
 		l.total += math.Abs(integral)
 		l.add(reading{integral, p.noise * (b - a), p.measure * (b - a), p.labels[0]})

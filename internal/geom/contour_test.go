@@ -68,6 +68,9 @@ func TestContours(t *testing.T) {
 		}, pi, 1e-6, 1, unknown},
 	} {
 		t.Run(c.name, func(t *testing.T) {
+			if slices.Contains([]string{"islands", "astroid", "power 1.5"}, c.name) { // they take a second each
+				testenv.Large(t)
+			}
 			r := mustRegion(t, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return c.f(x[0], x[1]) }))
 			pieces := mustPieces(t, r)
 			area, _, _ := measures(pieces)

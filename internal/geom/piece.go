@@ -116,7 +116,7 @@ func asSides[T Side](all []T) []Side {
 }
 
 // Box returns a tight box around p, which must not be modified. Where p was cut
-// it has the cut's coordinate exactly, unless p kept a crumb beyond the cut: the tip
+// it has the cut's coordinate exactly, unless p kept a sliver beyond the cut: the tip
 // of a corner or of a curve, at most a millionth of the box that was cut.
 func (p *Piece) Box() space.Box { return p.body.Bounds() }
 

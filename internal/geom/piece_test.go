@@ -463,7 +463,7 @@ func TestRandomCuts(t *testing.T) {
 	}
 }
 
-func TestCutsLeaveNoCrumbs(t *testing.T) {
+func TestCutsLeaveNoSlivers(t *testing.T) {
 	diamond := mustPieces(t, mustRegion(t, Polygon{{1, 0}, {0, 1}, {-1, 0}, {0, -1}}))[0]
 	disk := mustPieces(t, mustRegion(t, ballOf(1, 0, 0)))[0]
 	for _, p := range []*Piece{diamond, disk} {

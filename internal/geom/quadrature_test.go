@@ -21,15 +21,17 @@ func mustIntegrate(t testing.TB, r *Region, step []float64, f func([]float64) fl
 
 func unity([]float64) float64 { return 1 }
 
+func (s knownShape) checkVolume(t *testing.T) {
+	r := mustRegion(t, s.d)
+	got := mustIntegrate(t, r, stepsAcross(r, 3), unity)
+	if !(math.Abs(got/s.volume-1) <= s.tol) {
+		t.Errorf("got %v, want %v", got, s.volume)
+	}
+}
+
 func TestVolumes(t *testing.T) {
 	for _, s := range knownShapes() {
-		t.Run(s.name, func(t *testing.T) {
-			r := mustRegion(t, s.d)
-			got := mustIntegrate(t, r, stepsAcross(r, 3), unity)
-			if !(math.Abs(got/s.volume-1) <= s.tol) {
-				t.Errorf("got %v, want %v", got, s.volume)
-			}
-		})
+		t.Run(s.name, s.checkVolume)
 	}
 }
 

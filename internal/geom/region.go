@@ -148,7 +148,7 @@ func (r *Region) Integrate(ctx context.Context, step []float64, noise float64,
 // Fill returns the next n points of q that lie in r. It settles for fewer in a
 // domain so thin that its boundary's samples cover it.
 func (r *Region) Fill(ctx context.Context, q *space.Sequence, n int) ([]float64, error) {
-	const triesPerPoint = 300
+	const triesPerPoint = 300 // a domain that fills less of its bounds is all boundary
 	x := make([]float64, 0, n*len(r.Bounds().Min))
 	for try := 0; len(x) < cap(x) && try/triesPerPoint < n; try++ {
 		if try%1024 == 0 && ctx.Err() != nil {

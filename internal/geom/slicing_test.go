@@ -35,13 +35,7 @@ func TestSlicingFindsFeatures(t *testing.T) {
 			1e-7},
 		{"void", LevelSet(cube, func(x []float64) float64 { return 0.25 - sumSquares(x) }), 64 - pi/6, 1e-7},
 	} {
-		t.Run(s.name, func(t *testing.T) {
-			r := mustRegion(t, s.d)
-			got := mustIntegrate(t, r, stepsAcross(r, 3), unity)
-			if !(math.Abs(got/s.volume-1) <= s.tol) {
-				t.Errorf("got %v, want %v", got, s.volume)
-			}
-		})
+		t.Run(s.name, s.checkVolume)
 	}
 }
 

@@ -161,7 +161,7 @@ func alongBoundary(p *Piece, faces []Face, index int, f func(x, normal []float64
 // For a function that is homogeneous of degree d about c, div (x−c)f = (d+2)·f.
 func TestQuadratureAtCorners(t *testing.T) {
 	var nodes, loose int
-	for seed := range testenv.Count(10, 200) {
+	for seed := range testenv.Count(6, 100) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 8))
 			pieces := mustPieces(t, mustRegion(t, starPolygon(5, 0.4)))

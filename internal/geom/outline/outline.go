@@ -53,7 +53,7 @@ func Rectangle(b space.Box) *Outline {
 // Circle returns the outline of a disk, which has the given bounds and test of
 // membership.
 func Circle(center []float64, r float64, box space.Box, contains func(x []float64) bool) *Outline {
-	const arcs = 16
+	const arcs = 16 // a multiple of 4, so that each is monotone; each bends by 0.4
 	path := func(t float64) (p, v Vec) {
 		sin, cos := math.Sincos(t)
 		return Vec{center[0] + r*cos, center[1] + r*sin}, Vec{-r * sin, r * cos}

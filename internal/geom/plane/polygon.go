@@ -186,7 +186,7 @@ func untangle(e *sample.WorkLimit, sides []outline.Arc, tol outline.Vec) (*outli
 	if err = cmp.Or(e.Err, err); err != nil {
 		return nil, err
 	}
-	// Beyond a second twist the loop runs the right way again, around a speck.
+	// Beyond a second twist the loop runs the right way again, around a tiny island.
 	loops = slices.DeleteFunc(loops, func(loop []edge) bool {
 		size := signedArea(loop)
 		return 0 < size && size <= strayShare*area && slices.ContainsFunc(loop, func(c edge) bool { return strayAt[c.A] })

@@ -173,7 +173,7 @@ func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s flo
 		return min(max(p[k], t.from), t.to), v[k] * (u1 - u0)
 	}
 	// The chords of a sliver between two curves are short beside their rounding.
-	const deepest, noiseUlps = 24, 64
+	const deepest, noiseUlps = 24, 64 // 24 halvings reach the root of rounding, where a cusp ends
 	noise := noiseUlps * (f.of.Box.Ulp(1-k)*f.box.Span(k) + f.of.Box.Ulp(k)*f.box.Span(1-k))
 	if u0 == u1 || math.Abs(u1-u0) < 0x1p-26 {
 		at = func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from }

@@ -53,7 +53,7 @@ func (f *Figure) Split(axis int, at float64) []*Figure {
 	if at-f.box.Min[axis] <= tol || f.box.Max[axis]-at <= tol {
 		return nil
 	}
-	for i := range f.loops[0] { // a crumb can put an earlier cut inside the box
+	for i := range f.loops[0] { // a sliver can put an earlier cut inside the box
 		e := &f.loops[0][i]
 		if e.kind == cutEdge && e.Level(axis) && math.Abs(e.A[axis]-at) <= tol {
 			return nil
@@ -75,7 +75,7 @@ func (f *Figure) Split(axis int, at float64) []*Figure {
 				to++
 			}
 			side := l.side(&edges[from])
-			if f.crumb(l, side, edges[from:to]) {
+			if f.sliver(l, side, edges[from:to]) {
 				side = 1 - side // it stays with its neighbor
 			}
 			chains[side] = append(chains[side], chain{edges[from:to], edges[to%len(edges)].corner})
@@ -114,10 +114,10 @@ func (f *Figure) clockwise(loop []edge) bool {
 	return signedArea(loop) < -tol[0]*box.Span(1)-tol[1]*box.Span(0)
 }
 
-// crumb reports whether a chain on one side of l closes into a part that no cell
+// sliver reports whether a chain on one side of l closes into a part that no cell
 // could use: the tip of a corner that the cut just missed, or the cap of a curve
 // that it grazed.
-func (f *Figure) crumb(l line, side int, edges []edge) bool {
+func (f *Figure) sliver(l line, side int, edges []edge) bool {
 	const capShare, capUlps = 1e-6, 64 // a cap so few ulps deep is about the root of that long
 	var reach outline.Vec
 	for i := range edges {
@@ -135,7 +135,7 @@ func (f *Figure) crumb(l line, side int, edges []edge) bool {
 // a cut left e on a part that is thinner than rounding, a neighbor would be left
 // with no condition there.
 func (f *Figure) needs(e edge) bool {
-	const fair = 1e-3
+	const fair = 1e-3 // of the figure: less lies between the samples of a face anyway
 	d := e.B.Minus(e.A)
 	shared := e.kind == cutEdge || e.kind == interfaceEdge
 	return shared && d.Over(f.size()).Length() > fair && d.Over(outline.Ulps(f.box, 2*sample.SnapUlps)).Length() > 1

@@ -46,7 +46,7 @@ func (f *Figure) Sides() []*Stretch {
 // bounded reports whether e is part of a side. A slight edge is once the cells that
 // close in on a corner beside it are about as small.
 func (f *Figure) bounded(e *edge) bool {
-	const fair = 1e-3
+	const fair = 1e-3 // of the figure: ten halvings before the edge fills it
 	if e.kind == slightEdge {
 		return e.beyond < 0 && e.B.Minus(e.A).Length() > fair*f.size().Length()
 	}

@@ -146,7 +146,7 @@ func (t *contourTracer) follow(s seed) bool {
 	first, shortest := len(t.arcs), shortestPanel*t.unit
 	heading, ok := t.probe(s.at, s.inward, max(0x1p-24, shortest))
 	if !ok {
-		return true // a speck
+		return true // an isolated point
 	}
 	start, p := heading, s.at
 	for t.Err == nil {

@@ -70,7 +70,7 @@ func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]outline
 	for _, ulps := range []float64{4, 128, 4096} {
 		tr.WorkLimit = sample.NewWorkLimit(ctx, "", 1<<19+1024*ulps)
 		tr.ulp, tr.tol, tr.arcs = outline.Ulps(box, 1), outline.Ulps(box, ulps), nil
-		const panels = 32
+		const panels = 32 // their nodes meet a spike that takes 1/500 of the period
 		for i := range panels {
 			tr.trace(2*math.Pi*float64(i)/panels, 2*math.Pi*float64(i+1)/panels)
 		}
@@ -203,7 +203,7 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 // CurveContains casts a ray from x at a polygon inscribed in c, whose sides
 // are halved until they are short beside their distance from x.
 func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
-	const n = 96
+	const n = 96 // the first sides, whence the documented hundredth of the period
 	var t [n + 1]float64
 	var p [n + 1]outline.Vec
 	var lo, hi outline.Vec

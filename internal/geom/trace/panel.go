@@ -126,7 +126,7 @@ func (p *panel) at(x float64) float64 {
 // fourth differences over so short a stretch that its shape plays no part. Of two
 // such stretches one may hold a corner.
 func (g graph) noise(p panel) float64 {
-	const spacing = 1e-4
+	const spacing = 1e-4 // of the panel: its fourth power, the shape's share, is below rounding
 	k, least := g.axis, math.Inf(1)
 	run := p.b[k] - p.a[k]
 	for _, u := range []float64{0.31, 0.67} {

@@ -53,10 +53,11 @@ func (c *Chart) Inner(outer float64) (ends []float64) {
 }
 
 func (c *Chart) ranges(depth int) (ends []float64) {
-	places := c.sweep.places(depth)
+	s := c.sweep
+	places := csg.CriticalPlaces(s.solid, s.walls, s.box, s.axes[depth], s.fixed(depth)...)
 	for i, to := range places[1:] {
 		from := places[i]
-		if csg.Sampled(c.sweep.walls) || c.sweep.occupied(depth, from+offCenter*(to-from)) {
+		if csg.Sampled(s.walls) || s.occupied(depth, from+offCenter*(to-from)) {
 			ends = append(ends, from, to)
 		}
 	}

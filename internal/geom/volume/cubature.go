@@ -183,7 +183,7 @@ func (s *slab) panel(t0, t1 float64) {
 	switch {
 	case x1-x0 <= sample.SnapUlps*s.box.Ulp(k):
 	case rho < leastRho:
-		split, n = 0.5+math.Copysign(0.3, nearest), math.MaxInt
+		split, n = 0.5+math.Copysign(0.3, nearest), math.MaxInt // the far four fifths then have ρ > 2.6
 	default:
 		bend := 0.0
 		if s.width > 0 {

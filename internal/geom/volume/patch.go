@@ -120,7 +120,7 @@ func (p *Patch) settle(x, normal []float64) bool {
 	if p.beyond != nil || !p.inner && csg.AlongAxis(normal) && v.solid.Contains(x) {
 		return true
 	}
-	const farthestUlps = 1 << 10
+	const farthestUlps = 1 << 10 // beyond the rounding of a level function that does not cancel
 	for ulps := float64(sample.NudgeUlps); ulps <= farthestUlps; ulps *= 2 {
 		v.region.Bounds().Nudge(x, normal, ulps)
 		if v.solid.Contains(x) {
@@ -158,7 +158,7 @@ func (p *Patch) scale() space.Box {
 // shadows returns the sum of p's shadows, in faces of the box. A small one counts for
 // its root, as a short side does.
 func (p *Patch) shadows() (sum float64) {
-	const marks = 6
+	const marks = 6 // 36 lines give a shadow to a few tenths, which a count of points can bear
 	for k := range 3 {
 		var crossings int
 		eachMark(p.scale(), k, marks, func(x []float64) { crossings += len(p.crossings(x, k)) / 2 })

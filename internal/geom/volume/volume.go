@@ -166,7 +166,7 @@ func eachMark(box space.Box, k, n int, visit func(x []float64)) {
 
 // steepestAxis returns the axis along which the most lines meet v.
 func (v *Volume) steepestAxis() int {
-	const marks = 4
+	const marks = 4 // 16 lines tell a thin axis from a thick one
 	var hits [3]int
 	for k := range hits {
 		eachMark(v.Box, k, marks, func(x []float64) { hits[k] += min(len(v.inside(x, k)), 1) })
