@@ -16,9 +16,9 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // Fit approximates f on d to the default Tol, in the quickest way. It is
@@ -286,7 +286,7 @@ func (fn *function) tryAlong(ctx context.Context, x []float64, k int, h float64)
 		if inside(to) {
 			return to
 		}
-		return sample.LastTrue(from, to, 0, inside)
+		return quad.LastTrue(from, to, 0, inside)
 	}
 	hi := reach(reach(x[k], -half), 2*half)
 	lo := reach(hi, -2*half)

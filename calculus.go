@@ -14,9 +14,9 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -69,7 +69,7 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 
 // integralBetweenSites integrates a 1-D spline, which is smooth from one center to the next.
 func (m *Model) integralBetweenSites(ctx context.Context, r *geom.Region) (sum float64, err error) {
-	rule := sample.Gauss(32) // leaves 1e-9 of r²·log r
+	rule := quad.Gauss(32) // leaves 1e-9 of r²·log r
 	parts, err := piecewise.Components(ctx, r)
 	for _, p := range parts {
 		ends := slices.Concat(append(m.sites(p.Box), p.Box.Min, p.Box.Max)...)

@@ -6,10 +6,10 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/qr"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -219,7 +219,7 @@ func (ft *fitter) checksOf(c *cutFit) []float64 {
 	}
 	box, axes := ft.inner(c.leaf), make([][]float64, ft.dim)
 	for k := range axes {
-		axes[k] = sample.ChebyshevExtrema(box.Min[k], box.Max[k], n)
+		axes[k] = quad.ChebyshevExtrema(box.Min[k], box.Max[k], n)
 	}
 	for k := range axes {
 		faces := slices.Clone(axes)
@@ -283,7 +283,7 @@ func (ft *fitter) chordEnd(l *leaf, x []float64, k int, limit float64) float64 {
 			in = out
 			continue
 		}
-		return sample.LastTrue(in, out, num.Epsilon*math.Abs(out-in), inside)
+		return quad.LastTrue(in, out, num.Epsilon*math.Abs(out-in), inside)
 	}
 	return in
 }

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A reading is an integrand at one point of a line.
@@ -47,13 +47,13 @@ type line struct {
 // its ends, so that no jump can hide there.
 type panel struct {
 	a, b    float64
-	values  sample.Series
-	labels  [len(sample.Series{})]label
+	values  quad.Series
+	labels  [len(quad.Series{})]label
 	noise   float64
 	measure float64 // in the middle
 }
 
-func (p *panel) node(i int) float64 { return sample.Between(p.b, p.a, (1-sample.Cosines[i])/2) }
+func (p *panel) node(i int) float64 { return quad.Between(p.b, p.a, (1-quad.Cosines[i])/2) }
 
 func (l *line) panel(a, b float64) *panel {
 	p := &panel{a: a, b: b}
@@ -72,7 +72,7 @@ func (l *line) integrate(a, b, panels float64) {
 	count := max(math.Ceil(panels), 1)
 	l.finest, l.total, l.pole = l.precision*max(b-a, l.span), 0, 0
 	for i := 0.0; i < count; i++ {
-		l.cover(sample.Between(a, b, i/count), sample.Between(a, b, (i+1)/count), 0)
+		l.cover(quad.Between(a, b, i/count), quad.Between(a, b, (i+1)/count), 0)
 	}
 	// The shortest panel's share is about the precision, or its root at the end of 1/√t.
 	const divergent = 1e11

@@ -8,8 +8,8 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -105,7 +105,7 @@ func nodes(degree int) int { return 2*degree + 1 }
 func (s *search) scanGrid(p *Part) error {
 	axes := make([][]float64, len(p.Degree))
 	for k, degree := range p.Degree {
-		axes[k] = sample.ChebyshevExtrema(p.Box.Min[k], p.Box.Max[k], nodes(degree))
+		axes[k] = quad.ChebyshevExtrema(p.Box.Min[k], p.Box.Max[k], nodes(degree))
 	}
 	values, err := p.OnGrid(axes)
 	if err != nil {

@@ -8,8 +8,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // polish returns the local minimum near c, in its part.
@@ -161,7 +161,7 @@ func (s *search) retract(p *Part, x, anchor []float64) []float64 {
 		}
 		return point
 	}
-	return at(sample.LastTrue(0, 1, 4*num.Epsilon, func(share float64) bool { return s.holds(p, at(share)) }))
+	return at(quad.LastTrue(0, 1, 4*num.Epsilon, func(share float64) bool { return s.holds(p, at(share)) }))
 }
 
 // nelderMead minimizes the value at the retracted point, from a simplex at x

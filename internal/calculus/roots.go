@@ -4,12 +4,12 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // degree is that of the series. It matches one wave of the shortest length to 1e-10.
-const degree = sample.SeriesDegree
+const degree = quad.SeriesDegree
 
 // A Univariate is a function whose roots are sought.
 type Univariate struct {
@@ -97,10 +97,10 @@ func (s *rootSearch) plain(lo, hi float64, depth int) bool {
 }
 
 // series returns the Chebyshev coefficients on [lo, hi].
-func (s *rootSearch) series(lo, hi float64) sample.Series {
-	var values sample.Series
+func (s *rootSearch) series(lo, hi float64) quad.Series {
+	var values quad.Series
 	for j := range values {
-		values[j] = s.at(min(lo+(hi-lo)*(1+sample.Cosines[j])/2, hi)).y
+		values[j] = s.at(min(lo+(hi-lo)*(1+quad.Cosines[j])/2, hi)).y
 	}
 	return values.Coefficients()
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/plane"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -59,7 +59,7 @@ func (f Face) At(t float64, x, normal []float64) {
 	}
 	a, b := f.Ends()
 	for k := range a {
-		x[k], normal[k] = sample.Between(a[k], b[k], t), 0
+		x[k], normal[k] = quad.Between(a[k], b[k], t), 0
 	}
 	normal[f.Axis] = 1
 }
@@ -90,10 +90,10 @@ func flatFace(low, high, axis int, box space.Box) Face {
 	return Face{low, high, axis, box, func(n int, phase float64) (x, normals []float64) {
 		counts := slices.Repeat([]int{n}, len(box.Min))
 		counts[axis] = 1
-		x = sample.ChebyshevGrid(box, counts, phase)
-		return x, sample.AxisNormals(len(x), len(counts), axis, 1)
+		x = quad.ChebyshevGrid(box, counts, phase)
+		return x, quad.AxisNormals(len(x), len(counts), axis, 1)
 	}, func(n int) (x, normals, weights []float64) {
-		x, weights = sample.GaussGrid(box, n)
-		return x, sample.AxisNormals(len(x), len(box.Min), axis, 1), weights
+		x, weights = quad.GaussGrid(box, n)
+		return x, quad.AxisNormals(len(x), len(box.Min), axis, 1), weights
 	}, nil}
 }

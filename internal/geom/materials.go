@@ -7,7 +7,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // Materials divides r along the boundaries of the parts, which may nest, touch,
@@ -75,7 +75,7 @@ func (c catalog) label(in []bool) int {
 func (r *Region) lineMaterials(parts []*Region) [][]body {
 	c := catalog{}
 	var materials [][]body
-	tol := sample.SnapUlps * r.Bounds().Ulp(0)
+	tol := quad.SnapUlps * r.Bounds().Ulp(0)
 	for ends := range slices.Chunk(r.Solid.(csg.Spans), 2) {
 		var cuts []float64
 		for _, part := range parts {
@@ -88,7 +88,7 @@ func (r *Region) lineMaterials(parts []*Region) [][]body {
 		for i, to := range append(cuts, ends[1]) {
 			in, after := []bool{true}, interfaceEdge
 			for _, part := range parts {
-				in = append(in, part.Contains([]float64{sample.Between(from, to, 0.5)}))
+				in = append(in, part.Contains([]float64{quad.Between(from, to, 0.5)}))
 			}
 			if i == len(cuts) {
 				after = outerEdge

@@ -8,8 +8,8 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/plane"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/geom/volume"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -266,5 +266,5 @@ func (p *Piece) CutNear(axis int, at, slack float64) float64 {
 	case chunk:
 		sharp, round = b.Landmarks(axis)
 	}
-	return sample.ClearCut(sharp, round, at, slack, sample.SnapUlps*p.Box().Ulp(axis))
+	return quad.ClearCut(sharp, round, at, slack, quad.SnapUlps*p.Box().Ulp(axis))
 }

@@ -11,7 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -71,7 +71,7 @@ func cutAtRandom(rng *rand.Rand, pieces []*Piece, cuts int) []*Piece {
 		at := landmark(rng, p, k)
 		switch rng.IntN(7) {
 		case 0:
-			at = sample.Between(box.Min[k], box.Max[k], rng.Float64())
+			at = quad.Between(box.Min[k], box.Max[k], rng.Float64())
 		case 1:
 			at = p.CutNear(k, box.Center()[k], box.Span(k)/8)
 		case 2:
@@ -92,7 +92,7 @@ func grade(pieces []*Piece, x []float64, levels int) []*Piece {
 		var next []*Piece
 		for _, p := range pieces {
 			box, k := p.Box(), level%len(x)
-			if box.Grown(0, sample.SnapUlps).Contains(x) && box.Span(k) >= 128*box.Ulp(k) {
+			if box.Grown(0, quad.SnapUlps).Contains(x) && box.Span(k) >= 128*box.Ulp(k) {
 				next = append(next, p.Split(k, box.Center()[k])...)
 			} else {
 				next = append(next, p)

@@ -11,9 +11,9 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/plane"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/geom/trace"
 	"github.com/rbf/rbf/internal/geom/volume"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -257,7 +257,7 @@ func tighten(ctx context.Context, c *csg.Combined) (space.Box, error) {
 		volumes, err := volume.Divide(ctx, c)
 		reached := space.Empty(3)
 		for _, v := range volumes {
-			reached = csg.Union.Bounds(reached, v.Box.Grown(0, 8*sample.SnapUlps))
+			reached = csg.Union.Bounds(reached, v.Box.Grown(0, 8*quad.SnapUlps))
 		}
 		return csg.Intersection.Bounds(c.Box, reached), err
 	}
@@ -268,7 +268,7 @@ func tighten(ctx context.Context, c *csg.Combined) (space.Box, error) {
 		for k := range step {
 			step[k] = c.Box.Span(k) / 48
 		}
-		e := sample.NewWorkLimit(ctx, "", 1<<22)
+		e := quad.NewWorkLimit(ctx, "", 1<<22)
 		// Without seeds the scan still runs, and meets a cancellation again.
 		_ = c.Walk(csg.Walk{WorkLimit: e, Step: step, Phase: 0.3, Window: c.Box, Emit: func(x, _ []float64) {
 			seeds = append(seeds, slices.Clone(x))

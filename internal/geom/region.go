@@ -8,9 +8,9 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/geom/volume"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -85,13 +85,13 @@ func (r *Region) Boundary(ctx context.Context, step []float64, phase float64,
 	if err := checkStep(ctx, r, step); err != nil {
 		return nil, nil, err
 	}
-	e := sample.NewWorkLimit(ctx, "the boundary", 1<<28)
+	e := quad.NewWorkLimit(ctx, "the boundary", 1<<28)
 	s, err := r.walkable(ctx)
 	if err != nil {
 		return nil, nil, err
 	}
 	err = s.Walk(csg.Walk{WorkLimit: e, Step: step, Phase: phase, Window: r.Bounds(), Emit: func(x, n []float64) {
-		if len(points) > sample.MaxBoundary {
+		if len(points) > quad.MaxBoundary {
 			e.Spend(math.Inf(1))
 			return
 		}

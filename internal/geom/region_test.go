@@ -12,7 +12,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -241,7 +241,7 @@ func TestBoundaryIsRightAndWhole(t *testing.T) {
 					continue
 				}
 				y := make([]float64, dim)
-				sample.LastTrue(0, 1, 1e-6, func(u float64) bool {
+				quad.LastTrue(0, 1, 1e-6, func(u float64) bool {
 					for k := range y {
 						y[k] = last[0][k] + u*(last[1][k]-last[0][k])
 					}

@@ -3,7 +3,7 @@ package geom
 import (
 	"math"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -29,17 +29,17 @@ func (s *segment) split(_ int, at float64) []body {
 }
 
 func (s *segment) Interior(n []int, phase float64) []float64 {
-	return sample.ChebyshevGrid(s.box, n, phase)
+	return quad.ChebyshevGrid(s.box, n, phase)
 }
 
-func (s *segment) Quadrature(n int) (x, weights []float64) { return sample.GaussGrid(s.box, n) }
+func (s *segment) Quadrature(n int) (x, weights []float64) { return quad.GaussGrid(s.box, n) }
 
 func (s *segment) sides() []Side {
 	var sides []Side
 	for i, x := range []float64{s.box.Min[0], s.box.Max[0]} {
 		normal := float64(2*i - 1)
 		if s.ends[i] == interfaceEdge {
-			x -= normal * min(sample.NudgeUlps*s.box.Ulp(0), s.box.Span(0)/2)
+			x -= normal * min(quad.NudgeUlps*s.box.Ulp(0), s.box.Span(0)/2)
 		}
 		if s.ends[i] != cutEdge {
 			sides = append(sides, endpoint{x, normal, s.ends[i]})

@@ -12,8 +12,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/geom/volume"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -68,7 +68,7 @@ func checkCover(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece) {
 		for try := range 200 {
 			box, x := p.Box().Grown(0.2*float64(try%2), 0), make([]float64, 3)
 			for k := range x {
-				x[k] = sample.Between(box.Min[k], box.Max[k], rng.Float64())
+				x[k] = quad.Between(box.Min[k], box.Max[k], rng.Float64())
 			}
 			if deep(x) && !slices.ContainsFunc(pieces, func(p *Piece) bool { return p.Box().Grown(0, 16).Contains(x) }) {
 				t.Fatalf("no piece holds %v", x)

@@ -11,7 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -135,7 +135,7 @@ func alongBoundary(p *Piece, faces []Face, index int, f func(x, normal []float64
 			})
 		}
 	}
-	x, normal, rule := make([]float64, 2), make([]float64, 2), sample.Gauss(24)
+	x, normal, rule := make([]float64, 2), make([]float64, 2), quad.Gauss(24)
 	for _, arc := range arcs {
 		gauss := func(a, b float64) (sum float64) {
 			for i, u := range rule.Nodes {

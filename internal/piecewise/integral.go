@@ -9,7 +9,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -96,7 +96,7 @@ func (p Part) integral(work []float64) (sum, volume float64) {
 		reach := 1 + reachOf(order)
 		lo := max(cell.Local(c.Box, k, p.Box.Min[k]), -reach)
 		hi := min(cell.Local(c.Box, k, p.Box.Max[k]), reach)
-		rule := sample.Gauss(gaussNodes(order))
+		rule := quad.Gauss(gaussNodes(order))
 		weights[k] = rule.Weights
 		for _, u := range rule.Nodes {
 			axes[k] = append(axes[k], min(max(lo+u*(hi-lo), -reach), reach))

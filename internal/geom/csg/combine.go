@@ -3,8 +3,8 @@ package csg
 import (
 	"math"
 
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -204,7 +204,7 @@ func (c *Combined) Walk(w Walk) error {
 				}
 				_, round := s.(*Round)
 				if round || !AlongAxis(n) {
-					s.Bounds().Nudge(x, n, 4*sample.NudgeUlps)
+					s.Bounds().Nudge(x, n, 4*quad.NudgeUlps)
 				}
 			}
 			for ulps := 2.0; ulps < 1e3; ulps *= 2 {

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -46,9 +46,9 @@ func NewImplicit(ctx context.Context, name string, limit space.Box, level func([
 	if len(box.Min) > 1 {
 		return s, box.Check(name + ", once tightened")
 	}
-	e := sample.NewWorkLimit(ctx, "", math.Inf(1))
+	e := quad.NewWorkLimit(ctx, "", math.Inf(1))
 	ends := ScanLine(e, s, []float64{0}, 0, box.Min[0], box.Max[0], mostMarks, nil, 0)
-	ends = ends.Combine(Union, nil, sample.SnapUlps*box.Ulp(0))
+	ends = ends.Combine(Union, nil, quad.SnapUlps*box.Ulp(0))
 	if e.Err != nil {
 		return nil, e.Err
 	}
@@ -61,11 +61,11 @@ func NewImplicit(ctx context.Context, name string, limit space.Box, level func([
 // ScanLine returns the parts of the line through x along axis k that lie in s
 // from lo to hi, to within tol. It tests n evenly spaced points and the extra
 // ones. It overwrites x[k].
-func ScanLine(e *sample.WorkLimit, s Solid, x []float64, k int, lo, hi float64,
+func ScanLine(e *quad.WorkLimit, s Solid, x []float64, k int, lo, hi float64,
 	n int, extra []float64, tol float64,
 ) Spans {
 	inside := func(v float64) bool { x[k] = v; return e.Spend(1) && s.Contains(x) }
-	return sample.Scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
+	return quad.Scan(inside, lo, hi, n, extra, max(tol, 1e-3*s.Bounds().Ulp(k)))
 }
 
 // A crossing is a boundary point found along an axis, which leads outward in
@@ -111,7 +111,7 @@ func (s *Implicit) crossings(w Walk, view space.Box) ([]crossing, error) {
 					all = append(all, c)
 				}
 			}
-			if len(all)*dim > sample.MaxBoundary/4 {
+			if len(all)*dim > quad.MaxBoundary/4 {
 				w.Spend(math.Inf(1))
 			}
 			return w.Err == nil
@@ -160,7 +160,7 @@ func (s *Implicit) Walk(w Walk) error {
 		}
 		kept[cell] = append(kept[cell], c)
 		copy(x, c.x)
-		s.Box.Nudge(x, c.n, sample.NudgeUlps)
+		s.Box.Nudge(x, c.n, quad.NudgeUlps)
 		if AlongAxis(c.n) || !s.Contains(x) {
 			copy(x, c.x)
 		}
@@ -186,7 +186,7 @@ func (c crossing) crowds(d crossing, step []float64) bool {
 // findNormal sets c.n from the slopes of the boundary, seen as a graph along
 // c.axis: roughly, or precisely by extrapolating central differences. It fails
 // at an edge, and where the graph is steep and another axis will do better.
-func (s *Implicit) findNormal(e *sample.WorkLimit, c crossing, precise bool) bool {
+func (s *Implicit) findNormal(e *quad.WorkLimit, c crossing, precise bool) bool {
 	const (
 		steepest = 1.1  // slope: a little over 1, so that some axis always serves
 		edgeKink = 0.05 // the change of slope that marks an edge
@@ -209,7 +209,7 @@ func (s *Implicit) findNormal(e *sample.WorkLimit, c crossing, precise bool) boo
 		for r := math.Abs(h) / 256; r <= 4*math.Abs(h); r *= 4 {
 			in, out := v-c.sign*r*width, v+c.sign*r*width
 			if inside(in) && !inside(out) {
-				return (sample.LastTrue(in, out, tol, inside) - c.x[k]) / width
+				return (quad.LastTrue(in, out, tol, inside) - c.x[k]) / width
 			}
 		}
 		return math.NaN()
@@ -252,8 +252,8 @@ func (s *Implicit) normal(n, x []float64) bool {
 	for k := range x {
 		for _, sign := range []float64{-1, 1} {
 			c := crossing{x, n, k, sign}
-			if s.findNormal(sample.Unlimited(), c, false) {
-				return s.findNormal(sample.Unlimited(), c, true)
+			if s.findNormal(quad.Unlimited(), c, false) {
+				return s.findNormal(quad.Unlimited(), c, true)
 			}
 		}
 	}

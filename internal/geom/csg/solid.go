@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -17,7 +17,7 @@ type Solid interface {
 
 // A Walk asks a solid for its boundary points.
 type Walk struct {
-	*sample.WorkLimit
+	*quad.WorkLimit
 	Step   []float64
 	Phase  float64
 	Window space.Box            // points outside it may be skipped

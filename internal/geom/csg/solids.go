@@ -6,8 +6,8 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -89,12 +89,12 @@ func (s Box) Walk(w Walk) error {
 		n := math.Ceil(b.Span(k)/w.Step[k]) + 4
 		nodes, faces = nodes*n, faces+2/n
 	}
-	if !(nodes*faces*float64(dim) <= sample.MaxBoundary) {
+	if !(nodes*faces*float64(dim) <= quad.MaxBoundary) {
 		return errs.Errorf(errs.TooLarge, "the boundary of a box needs %.3g points", nodes*faces)
 	}
 	along := make([][]float64, dim)
 	for k := range along {
-		along[k] = sample.Crowded(b.Span(k)/w.Step[k], w.Phase)
+		along[k] = quad.Crowded(b.Span(k)/w.Step[k], w.Phase)
 		for i, u := range along[k] {
 			along[k][i] = b.Min[k] + u*b.Span(k)
 		}
@@ -179,7 +179,7 @@ func (s *Round) Walk(w Walk) error {
 		count[k] = math.Ceil(view.Span(k) / min(0.87*w.Step[k], 0.1*float64(dim+1)*r))
 		h[k], nodes, faces = view.Span(k)/count[k], nodes*count[k], faces+2/count[k]
 	}
-	if !(nodes*faces*float64(dim) <= 2*sample.MaxBoundary) || dim > 12 {
+	if !(nodes*faces*float64(dim) <= 2*quad.MaxBoundary) || dim > 12 {
 		return errs.Errorf(errs.TooLarge, "the boundary of a ball in %d dimensions needs too many points", dim)
 	}
 	x, n, mesh := make([]float64, dim), make([]float64, dim), make([]int, dim)
@@ -200,7 +200,7 @@ func (s *Round) Walk(w Walk) error {
 			n[k] = float64(2*i[k]-1) * math.Sqrt(left)
 			if math.Abs(n[k])*h[k] >= rival {
 				x[k] = c[k] + r*n[k]
-				s.Box.Nudge(x, n, sample.NudgeUlps+float64(dim/4))
+				s.Box.Nudge(x, n, quad.NudgeUlps+float64(dim/4))
 				w.Emit(x, n)
 			}
 			return w.Spend(1)

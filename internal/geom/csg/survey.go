@@ -5,7 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -15,7 +15,7 @@ const surveyPoints = 1 << 18
 
 // A survey looks for the extremes of the set where a level function is at most 0.
 type survey struct {
-	*sample.WorkLimit
+	*quad.WorkLimit
 	limit space.Box
 	level func(x []float64) float64
 	rng   *rand.Rand
@@ -41,7 +41,7 @@ func SurveyBounds(ctx context.Context, limit space.Box, seeds [][]float64,
 	)
 	dim := len(limit.Min)
 	s := &survey{
-		WorkLimit: sample.NewWorkLimit(ctx, "finding the domain", 1<<29),
+		WorkLimit: quad.NewWorkLimit(ctx, "finding the domain", 1<<29),
 		limit:     limit, level: level, rng: rand.New(rand.NewPCG(1, 2)),
 		found: space.Empty(dim), extreme: make([][]float64, 2*dim), lowest: math.Inf(1), best: make([]float64, dim),
 	}

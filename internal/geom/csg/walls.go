@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -112,7 +112,7 @@ func (w Wall) Passes(x []float64, k int, tol float64) bool {
 	case w.Level != nil:
 		at := x[k]
 		defer func() { x[k] = at }()
-		tol = max(tol, sample.SnapUlps*w.Level.Box.Ulp(k))
+		tol = max(tol, quad.SnapUlps*w.Level.Box.Ulp(k))
 		x[k] = at - tol
 		below := w.Level.Contains(x)
 		for _, x[k] = range []float64{at, at + tol} {
@@ -301,11 +301,11 @@ func CriticalPlaces(s Solid, walls []Wall, box space.Box, k int, fixed ...AxisPl
 		for _, p := range points {
 			near := true
 			for j, v := range p {
-				spare := 1e-6*(b.Radius+box.Span(j)) + 4*sample.SnapUlps*box.Ulp(j) // a place too many does no harm
+				spare := 1e-6*(b.Radius+box.Span(j)) + 4*quad.SnapUlps*box.Ulp(j) // a place too many does no harm
 				near = near && box.Min[j]-spare <= v && v <= box.Max[j]+spare
 			}
 			if near && exact {
-				near = math.Abs(SignedDistance(s, p[:])) <= 1e-6*b.Radius+4*sample.SnapUlps*box.Ulp(k)
+				near = math.Abs(SignedDistance(s, p[:])) <= 1e-6*b.Radius+4*quad.SnapUlps*box.Ulp(k)
 			}
 			if near || level {
 				places = append(places, p[k])
@@ -313,7 +313,7 @@ func CriticalPlaces(s Solid, walls []Wall, box space.Box, k int, fixed ...AxisPl
 		}
 	})
 	// Places within rounding of each other are one, and the ends stay exact.
-	tol := sample.SnapUlps * box.Ulp(k)
+	tol := quad.SnapUlps * box.Ulp(k)
 	inner := slices.DeleteFunc(places[1:], func(v float64) bool { return !(box.Min[k]+tol < v && v < box.Max[k]-tol) })
 	slices.Sort(inner)
 	inner = slices.CompactFunc(inner, func(a, b float64) bool { return math.Abs(a-b) <= tol })

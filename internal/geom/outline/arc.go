@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -166,7 +166,7 @@ func (c *Arc) Meet(d *Arc, tol Vec, visit func(u float64, crossing bool)) {
 		for i := range 8 {
 			r := rising(us[i])
 			if r != rising(us[i+1]) {
-				us = append(us, sample.LastTrue(us[i], us[i+1], 1e-9, func(u float64) bool { return rising(u) == r }))
+				us = append(us, quad.LastTrue(us[i], us[i+1], 1e-9, func(u float64) bool { return rising(u) == r }))
 			}
 		}
 	}
@@ -178,7 +178,7 @@ func (c *Arc) Meet(d *Arc, tol Vec, visit func(u float64, crossing bool)) {
 			continue
 		}
 		if h*lastHeight < 0 {
-			visit(sample.LastTrue(last, u, num.Epsilon/4, func(u float64) bool { return height(u)*h < 0 }), true)
+			visit(quad.LastTrue(last, u, num.Epsilon/4, func(u float64) bool { return height(u)*h < 0 }), true)
 		}
 		last, lastHeight = u, h
 	}
@@ -276,7 +276,7 @@ func (c *Arc) Distance(x Vec, limit float64) float64 {
 }
 
 // SeriesPath returns the path that adds two series to an origin.
-func SeriesPath(origin Vec, series [2]sample.Series) func(s float64) (p, v Vec) {
+func SeriesPath(origin Vec, series [2]quad.Series) func(s float64) (p, v Vec) {
 	return func(s float64) (p, v Vec) {
 		p[0], v[0] = series[0].At(s)
 		p[1], v[1] = series[1].At(s)
@@ -297,7 +297,7 @@ func extremes(f func(s float64) float64) []float64 {
 		}
 		const step = h / (1 << halvings)
 		falling := func(s float64) bool { return sign*f(s+step) < sign*f(s-step) }
-		points = append(points, sample.LastTrue(lo, hi, step, falling))
+		points = append(points, quad.LastTrue(lo, hi, step, falling))
 	}
 	slices.Sort(points)
 	return points
@@ -305,18 +305,18 @@ func extremes(f func(s float64) float64) []float64 {
 
 // MonotoneArcs divides the path from a to b, which is a plus the series, where one
 // of the given coordinates turns back by more than its noise.
-func MonotoneArcs(a, b Vec, series [2]sample.Series, noise Vec, axes ...int) []Arc {
+func MonotoneArcs(a, b Vec, series [2]quad.Series, noise Vec, axes ...int) []Arc {
 	cuts := []float64{1}
 	for _, k := range axes {
 		slope := func(s float64) float64 { _, v := series[k].At(s); return v }
 		var last, sign float64
 		for _, s := range extremes(slope) {
 			v := slope(s)
-			if math.Abs(v) <= sample.SeriesDegree*sample.SeriesDegree*noise[k] {
+			if math.Abs(v) <= quad.SeriesDegree*quad.SeriesDegree*noise[k] {
 				continue
 			}
 			if v*sign < 0 {
-				cuts = append(cuts, sample.LastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
+				cuts = append(cuts, quad.LastTrue(last, s, 1e-12, func(s float64) bool { return slope(s)*sign > 0 }))
 			}
 			last, sign = s, math.Copysign(1, v)
 		}

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -93,7 +93,7 @@ func (o *Outline) Paths() iter.Seq[Path] {
 
 // SelfContacts visits the places p where arcs i < j of a closed loop cross or touch,
 // until that returns false, which is an error. It returns the tolerance of touching.
-func SelfContacts(e *sample.WorkLimit, name string, loop []Arc,
+func SelfContacts(e *quad.WorkLimit, name string, loop []Arc,
 	accept func(i, j int, p, tol Vec) bool,
 ) (tol Vec, err error) {
 	box := Bounds(loop)
@@ -188,7 +188,7 @@ func SlightArcs(loop []Arc) []bool {
 // for one that is on average no wider than tol.
 func Winding(loop []Arc, tol Vec) int {
 	var area, perimeter float64
-	rule := sample.Gauss(8)
+	rule := quad.Gauss(8)
 	for i := range loop {
 		for q, u := range rule.Nodes {
 			p, v := loop[i].At(u)

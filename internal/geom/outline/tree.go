@@ -1,6 +1,6 @@
 package outline
 
-import "github.com/rbf/rbf/internal/geom/sample"
+import "github.com/rbf/rbf/internal/quad"
 
 // A Tree is a hierarchy of boxes around runs of consecutive arcs.
 type Tree struct {
@@ -26,7 +26,7 @@ func NewTree(arcs []Arc, first int) *Tree {
 }
 
 // Near visits the arcs, from index start on, whose boxes come within tol of c's.
-func (t *Tree) Near(e *sample.WorkLimit, c *Arc, tol Vec, start int, visit func(i int, d *Arc)) {
+func (t *Tree) Near(e *quad.WorkLimit, c *Arc, tol Vec, start int, visit func(i int, d *Arc)) {
 	for k := range 2 {
 		if min(c.A[k], c.B[k]) > t.Hi[k]+tol[k] || max(c.A[k], c.B[k]) < t.Lo[k]-tol[k] {
 			return

@@ -3,12 +3,12 @@ package outline
 import (
 	"math"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A walk is a request for boundary points.
 type walk struct {
-	*sample.WorkLimit
+	*quad.WorkLimit
 	step  Vec
 	phase float64
 	emit  func(x, normal []float64)
@@ -16,7 +16,7 @@ type walk struct {
 
 // Walk emits boundary points about a step apart, with their outward normals. Phase
 // 0 includes the corners; a phase in (0,1) shifts the points, and avoids them.
-func (o *Outline) Walk(e *sample.WorkLimit, steps []float64, phase float64, emit func(x, normal []float64)) error {
+func (o *Outline) Walk(e *quad.WorkLimit, steps []float64, phase float64, emit func(x, normal []float64)) error {
 	const (
 		sharpTurn = 0.2  // radians: a corner however short its sides
 		leastTurn = 1e-4 // a corner if one side is half a step long
@@ -80,7 +80,7 @@ func (o *Outline) walkSide(w walk, loop []Arc, from, to int, cornered bool) {
 			p, heading, total = q, next, total+ds
 		}
 	}
-	if !(2*total <= sample.MaxBoundary) {
+	if !(2*total <= quad.MaxBoundary) {
 		w.Spend(math.Inf(1))
 	}
 	if !w.Spend(total) {
@@ -88,7 +88,7 @@ func (o *Outline) walkSide(w walk, loop []Arc, from, to int, cornered bool) {
 	}
 	var at []float64
 	if cornered {
-		at = sample.Crowded(total, w.phase)
+		at = quad.Crowded(total, w.phase)
 		if w.phase == 0 {
 			at = at[:len(at)-1] // the next side starts there
 		}
@@ -146,7 +146,7 @@ func (o *Outline) settle(before, c *Arc, u float64) (Vec, bool) {
 			move = Vec{(dn*m[1] - dm*n[1]) / det, (dm*n[0] - dn*m[0]) / det}
 		}
 	}
-	for ulps := float64(sample.NudgeUlps); ulps < 1e5+64*o.Blur; ulps *= 2 {
+	for ulps := float64(quad.NudgeUlps); ulps < 1e5+64*o.Blur; ulps *= 2 {
 		x := (Vec{p[0] + ulps*ulp[0]*move[0], p[1] + ulps*ulp[1]*move[1]})
 		if o.Inside(x[:]) {
 			return x, true

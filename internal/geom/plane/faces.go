@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -66,7 +66,7 @@ func Faces(figures []*Figure) []Face {
 			}
 			// Cuts that differ by rounding leave overlaps that are no faces.
 			a, b := figures[low.figure].box, figures[high.figure].box
-			least := outline.Vec{sample.SnapUlps * min(a.Ulp(0), b.Ulp(0)), sample.SnapUlps * min(a.Ulp(1), b.Ulp(1))}
+			least := outline.Vec{quad.SnapUlps * min(a.Ulp(0), b.Ulp(0)), quad.SnapUlps * min(a.Ulp(1), b.Ulp(1))}
 			if t.compare(from, to, ulp) >= 0 || to.Minus(from).Over(least).Length() <= 1 || low.figure == high.figure {
 				continue
 			}

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -106,7 +106,7 @@ func (e *edge) direction(u float64) outline.Vec {
 	case s.Path == nil:
 		return s.B.Minus(s.A)
 	}
-	return s.Tangent((sample.Between(e.T0, e.T1, u) - s.T0) / (s.T1 - s.T0))
+	return s.Tangent((quad.Between(e.T0, e.T1, u) - s.T0) / (s.T1 - s.T0))
 }
 
 // signedArea is positive for a counterclockwise loop.
@@ -118,7 +118,7 @@ func signedArea(loop []edge) float64 {
 		if e.Path == nil {
 			continue
 		}
-		r := sample.Gauss(sample.SeriesDegree)
+		r := quad.Gauss(quad.SeriesDegree)
 		for q, u := range r.Nodes {
 			p, v := e.At(u)
 			sum += r.Weights[q] * p.Minus(e.A).Cross(v)
@@ -247,7 +247,7 @@ func cornerBetween(c, d *outline.Arc, ulp outline.Vec) corner {
 		return c.Tangent(u0).Unit().TurnTo(c.Tangent(u1).Unit()) / (step * v.Length())
 	}
 	jump := math.Abs(curvature(c, 1-step, 1)-curvature(d, 0, step)) * shorter
-	return corner{jump > leastJump+sample.SeriesDegree*sample.SeriesDegree*noise, math.Pi}
+	return corner{jump > leastJump+quad.SeriesDegree*quad.SeriesDegree*noise, math.Pi}
 }
 
 // Corners returns the corners in the closure of f.

@@ -4,7 +4,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -62,18 +62,18 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 			drift += d
 		}
 		length := (strip[len(strip)-1].to - strip[0].from) / size[k]
-		count := math.Ceil(density * (float64(sample.Share(n[k], length)) + drift))
+		count := math.Ceil(density * (float64(quad.Share(n[k], length)) + drift))
 		i := 0
-		for _, u := range sample.ChebyshevNodes(int(count), phase) {
+		for _, u := range quad.ChebyshevNodes(int(count), phase) {
 			s := u * measure[len(strip)]
 			for i < len(strip)-1 && measure[i+1] < s {
 				i++
 			}
 			t := strip[i]
-			x := sample.StrictlyBetween(t.from, t.to, (s-measure[i])/(measure[i+1]-measure[i]))
+			x := quad.StrictlyBetween(t.from, t.to, (s-measure[i])/(measure[i+1]-measure[i]))
 			lo, hi := t.chord(x)
 			if lo < hi {
-				m := int(math.Ceil(min(density, 1) * float64(sample.Share(n[1-k], (hi-lo)/size[1-k]))))
+				m := int(math.Ceil(min(density, 1) * float64(quad.Share(n[1-k], (hi-lo)/size[1-k]))))
 				grazing := min(x-t.from, t.to-x) < farthestUlps*f.of.Box.Ulp(k)
 				chords, points = append(chords, sampledChord{x, lo, hi, m, grazing}), points+m
 			}
@@ -85,7 +85,7 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 // Interior returns points of f that determine products of about n[k] polynomials on it.
 func (f *Figure) Interior(n []int, phase float64) []float64 {
 	if f.full {
-		return sample.ChebyshevGrid(f.innerBox(), n, phase)
+		return quad.ChebyshevGrid(f.innerBox(), n, phase)
 	}
 	// Sweep along the axis that needs fewer points.
 	var strips [][]trapezoid
@@ -111,12 +111,12 @@ func (f *Figure) Interior(n []int, phase float64) []float64 {
 	nodes := make([][]float64, n[1-axis]+1)
 	for _, c := range chords {
 		if nodes[c.points] == nil {
-			nodes[c.points] = sample.ChebyshevNodes(c.points, phase)
+			nodes[c.points] = quad.ChebyshevNodes(c.points, phase)
 		}
 		first := len(x)
 		for _, u := range nodes[c.points] {
 			x = append(x, c.at, c.at)
-			x[len(x)-1-axis] = sample.StrictlyBetween(c.lo, c.hi, u)
+			x[len(x)-1-axis] = quad.StrictlyBetween(c.lo, c.hi, u)
 		}
 		// What lies between two points of a chord is inside too, unless tracing has overlooked a hole.
 		if f.of.Blur == 0 && !c.grazing && f.of.Inside(x[first:][:2]) && f.of.Inside(x[len(x)-2:]) {

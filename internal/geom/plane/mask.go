@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A Mask is the outline of a figure in a form that can be saved.
@@ -22,12 +22,12 @@ func (f *Figure) AppendMask(floats []float64) []float64 {
 }
 
 func appendArc(floats []float64, c *outline.Arc, ulp outline.Vec) []float64 {
-	var series [2]sample.Series
+	var series [2]quad.Series
 	terms := 0
 	for k := 0; k < 2 && c.Path != nil; k++ {
-		var value sample.Series
+		var value quad.Series
 		for i := range value {
-			p, _ := c.At((1 + sample.Cosines[i]) / 2)
+			p, _ := c.At((1 + quad.Cosines[i]) / 2)
 			value[i] = p[k] - c.A[k]
 		}
 		series[k] = value.Coefficients()
@@ -50,13 +50,13 @@ func ParseMask(floats []float64) (m *Mask, ok bool) {
 	m = new(Mask)
 	for len(floats) > 0 {
 		count := floats[0]
-		valid := 0 <= count && count <= sample.SeriesDegree+1 && count == math.Floor(count)
+		valid := 0 <= count && count <= quad.SeriesDegree+1 && count == math.Floor(count)
 		if !valid || len(floats) < header+2*int(count) {
 			return nil, false
 		}
 		c, terms := outline.Arc{A: outline.Vec(floats[1:]), B: outline.Vec(floats[3:]), T0: -1, T1: 1}, int(count)
 		if terms > 0 {
-			var series [2]sample.Series
+			var series [2]quad.Series
 			copy(series[0][:], floats[header:][:terms])
 			copy(series[1][:], floats[header+terms:][:terms])
 			c.Path = outline.SeriesPath(c.A, series)

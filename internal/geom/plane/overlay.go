@@ -7,7 +7,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -89,7 +89,7 @@ func Materials(ctx context.Context, operands []*outline.Outline, label Labeling)
 // overlay returns the loops that bound each of the sets that label makes of the
 // operands. An edge between two sets is an interface.
 func overlay(ctx context.Context, name string, operands []*outline.Outline, label Labeling) (sets [][][]edge, err error) {
-	e := sample.NewWorkLimit(ctx, "the "+name, 1<<25)
+	e := quad.NewWorkLimit(ctx, "the "+name, 1<<25)
 	box := space.Empty(2)
 	for _, o := range operands {
 		box.Include(o.Box.Min)
@@ -113,7 +113,7 @@ func overlay(ctx context.Context, name string, operands []*outline.Outline, labe
 
 // sortBorders cuts each arc where it meets another operand, and files the parts
 // that have different sets on their two sides under those sets.
-func sortBorders(e *sample.WorkLimit, operands []*outline.Outline, label Labeling, tol outline.Vec) [][]edge {
+func sortBorders(e *quad.WorkLimit, operands []*outline.Outline, label Labeling, tol outline.Vec) [][]edge {
 	trees := make([]*outline.Tree, len(operands))
 	for i, o := range operands {
 		trees[i] = outline.NewTree(slices.Concat(o.Loops...), 0)
@@ -160,7 +160,7 @@ func sortBorders(e *sample.WorkLimit, operands []*outline.Outline, label Labelin
 }
 
 // partsBetween divides c where it meets the arcs of the trees.
-func partsBetween(e *sample.WorkLimit, c *outline.Arc, trees []*outline.Tree, tol outline.Vec) []outline.Arc {
+func partsBetween(e *quad.WorkLimit, c *outline.Arc, trees []*outline.Tree, tol outline.Vec) []outline.Arc {
 	cuts := []float64{1}
 	for _, tree := range trees {
 		tree.Near(e, c, tol, 0, func(_ int, d *outline.Arc) {
@@ -212,7 +212,7 @@ const jointTols = 64
 // join chains edges into closed loops, each followed by the one that starts
 // nearest to its end. Where several start there it keeps to the left, so that
 // parts that touch at a point get loops of their own.
-func join(e *sample.WorkLimit, name string, edges []edge, tol outline.Vec) ([][]edge, error) {
+func join(e *quad.WorkLimit, name string, edges []edge, tol outline.Vec) ([][]edge, error) {
 	if len(edges) == 0 {
 		return nil, nil
 	}
@@ -298,7 +298,7 @@ func leftmost(end *edge, edges []edge, candidates []int, tol outline.Vec) int {
 	secant := func(c *outline.Arc, from, to float64) outline.Vec {
 		origin, _ := c.At(from)
 		offset := func(u float64) outline.Vec { p, _ := c.At(u); return p.Minus(origin).Over(tol) }
-		return offset(sample.LastTrue(from, to, 1e-12, func(u float64) bool { return offset(u).Length() < reach/2 }))
+		return offset(quad.LastTrue(from, to, 1e-12, func(u float64) bool { return offset(u).Length() < reach/2 }))
 	}
 	back := secant(&end.Arc, 1, 0)
 	best, least := candidates[0], math.Inf(1)

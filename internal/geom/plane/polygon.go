@@ -8,8 +8,8 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // PolygonContains reports whether x lies on the polygon's sides, or they wind around
@@ -55,7 +55,7 @@ func Polygon(ctx context.Context, p [][2]float64) (*outline.Outline, error) {
 		return nil, errs.Errorf(errs.Invalid, "Polygon has %d distinct vertices; it needs 3", len(p))
 	}
 	sides := outline.SegmentLoop(p)
-	e := sample.NewWorkLimit(ctx, "checking the Polygon for crossings", 1<<26)
+	e := quad.NewWorkLimit(ctx, "checking the Polygon for crossings", 1<<26)
 	contacts := map[int][]outline.Vec{} // the points at which other sides touch or cross each
 	crossings := 0
 	tol, err := outline.SelfContacts(e, "Polygon", sides, func(i, j int, p, tol outline.Vec) bool {
@@ -129,7 +129,7 @@ const strayShare = 1e-4
 // untangle returns the outline of the points that a loop winds around, in the direction in which
 // it encloses the most. Its sides meet only at vertices. Those that run back along each other,
 // as in a spike or a keyhole, cancel.
-func untangle(e *sample.WorkLimit, sides []outline.Arc, tol outline.Vec) (*outline.Outline, error) {
+func untangle(e *quad.WorkLimit, sides []outline.Arc, tol outline.Vec) (*outline.Outline, error) {
 	if len(sides) == 0 {
 		return nil, outline.ErrNoArea("Polygon")
 	}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -13,16 +13,16 @@ import (
 // axis does on f's box.
 func (f *Figure) Quadrature(n int) (x, weights []float64) {
 	if f.full {
-		return sample.GaussGrid(f.box, n)
+		return quad.GaussGrid(f.box, n)
 	}
 	for _, t := range f.trapezoids(0) {
 		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64)) {
 			lo0, hi0 := t.chord(t.from)
 			lo1, hi1 := t.chord(t.to)
-			drift := max(sample.Angle(f.box, 1, lo0, lo1), sample.Angle(f.box, 1, hi0, hi1))
+			drift := max(quad.Angle(f.box, 1, lo0, lo1), quad.Angle(f.box, 1, hi0, hi1))
 			curved := t.lower.Path != nil || t.upper.Path != nil
-			along := sample.Gauss(gaussAlong(n, sample.Angle(f.box, 0, t.from, t.to), drift, curved))
-			across := sample.Gauss(sample.GaussShare(n, sample.Angle(f.box, 1, min(lo0, lo1), max(hi0, hi1))))
+			along := quad.Gauss(gaussAlong(n, quad.Angle(f.box, 0, t.from, t.to), drift, curved))
+			across := quad.Gauss(quad.GaussShare(n, quad.Angle(f.box, 1, min(lo0, lo1), max(hi0, hi1))))
 			size := len(along.Nodes) * len(across.Nodes)
 			x, weights = slices.Grow(x, 2*size), slices.Grow(weights, size)
 			for i, s := range along.Nodes {
@@ -32,7 +32,7 @@ func (f *Figure) Quadrature(n int) (x, weights []float64) {
 					continue
 				}
 				for j, u := range across.Nodes {
-					x = append(x, v, sample.Between(lo, hi, u))
+					x = append(x, v, quad.Between(lo, hi, u))
 					weights = append(weights, along.Weights[i]*dv*across.Weights[j]*(hi-lo))
 				}
 			}
@@ -45,17 +45,17 @@ func (f *Figure) Quadrature(n int) (x, weights []float64) {
 // distances from some points, on f's boundary or beyond. It errs by about tol.
 func (f *Figure) QuadratureAt(n int, singular [][2]float64, tol float64) (x, weights []float64) {
 	// A power of the distance from a chord's line has an integral of a power higher by 1.
-	along := sample.Graded{Power: 2}
-	across := sample.Graded{Degree: float64(2*n - 1), Power: 1}
+	along := quad.Graded{Power: 2}
+	across := quad.Graded{Degree: float64(2*n - 1), Power: 1}
 	area := f.Area()
 	for _, t := range f.trapezoids(0) {
 		f.panels(t, 0, func(t trapezoid, at func(s float64) (x, dx float64)) {
 			lo0, hi0 := t.chord(t.from)
 			lo1, hi1 := t.chord(t.to)
-			drift := max(sample.Angle(f.box, 1, lo0, lo1), sample.Angle(f.box, 1, hi0, hi1))
-			along.Degree, along.Phase = float64(2*n), float64(n)*(sample.Angle(f.box, 0, t.from, t.to)+drift)+1
+			drift := max(quad.Angle(f.box, 1, lo0, lo1), quad.Angle(f.box, 1, hi0, hi1))
+			along.Degree, along.Phase = float64(2*n), float64(n)*(quad.Angle(f.box, 0, t.from, t.to)+drift)+1
 			if t.lower.Path != nil || t.upper.Path != nil {
-				along.Degree, along.Phase = math.Inf(1), along.Phase+sample.SeriesDegree/2
+				along.Degree, along.Phase = math.Inf(1), along.Phase+quad.SeriesDegree/2
 			} else if drift > 0 {
 				along.Degree *= 2
 			}
@@ -75,13 +75,13 @@ func (f *Figure) QuadratureAt(n int, singular [][2]float64, tol float64) (x, wei
 					return
 				}
 				// The errors of some ten chords add up to that of a heavy one.
-				across.Phase, across.Tol = float64(n)*sample.Angle(f.box, 1, lo, hi), min(tol*area/(10*weight), 0.1)
+				across.Phase, across.Tol = float64(n)*quad.Angle(f.box, 1, lo, hi), min(tol*area/(10*weight), 0.1)
 				across.Branches = across.Branches[:0]
 				for _, p := range singular {
 					across.Branches = append(across.Branches, complex((p[1]-lo)/(hi-lo), (p[0]-v)/(hi-lo)))
 				}
 				across.Visit(func(u, w float64) {
-					x, weights = append(x, v, sample.Between(lo, hi, u)), append(weights, weight*w)
+					x, weights = append(x, v, quad.Between(lo, hi, u)), append(weights, weight*w)
 				})
 			})
 		})
@@ -121,7 +121,7 @@ func complexRoot(path func(s float64) complex128, p outline.Vec, linear bool) (r
 // Fan returns a rule along all of f's boundary, cuts included, for ∮ F·(x − p)·n ds. F is a
 // positive power of the distance from p times a smooth function, together of at most the degree.
 func (f *Figure) Fan(degree int, p [2]float64) (x, weights []float64) {
-	g := sample.Graded{Phase: math.MaxFloat32, Power: 1, Tol: 1e-14}
+	g := quad.Graded{Phase: math.MaxFloat32, Power: 1, Tol: 1e-14}
 	for _, loop := range f.loops {
 		for i := range loop {
 			e := &loop[i]
@@ -131,7 +131,7 @@ func (f *Figure) Fan(degree int, p [2]float64) (x, weights []float64) {
 			path := func(s float64) complex128 { q, _ := e.At(s); return complex(q[0], q[1]) }
 			g.Degree, g.Branches = float64(degree), []complex128{complexRoot(path, p, e.Path == nil)}
 			if e.Path != nil { // an arc bends little, and its series adds a degree of its own
-				g.Degree = float64(2*degree + sample.SeriesDegree)
+				g.Degree = float64(2*degree + quad.SeriesDegree)
 			}
 			g.Visit(func(s, weight float64) {
 				q, v := e.At(s)
@@ -150,7 +150,7 @@ func (f *Figure) Fan(degree int, p [2]float64) (x, weights []float64) {
 func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s float64) (x, dx float64))) {
 	k := t.axis
 	if t.lower.Path == nil && t.upper.Path == nil {
-		visit(t, func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from })
+		visit(t, func(s float64) (x, dx float64) { return quad.Between(t.from, t.to, s), t.to - t.from })
 		return
 	}
 	steepness := func(e *edge) (most float64) {
@@ -169,18 +169,18 @@ func (f *Figure) panels(t trapezoid, depth int, visit func(trapezoid, func(s flo
 	}
 	u0, u1 := guide.Where(k, t.from), guide.Where(k, t.to)
 	at := func(s float64) (x, dx float64) {
-		p, v := guide.At(sample.Between(u0, u1, s))
+		p, v := guide.At(quad.Between(u0, u1, s))
 		return min(max(p[k], t.from), t.to), v[k] * (u1 - u0)
 	}
 	// The chords of a sliver between two curves are short beside their rounding.
 	const deepest, noiseUlps = 24, 64 // 24 halvings reach the root of rounding, where a cusp ends
 	noise := noiseUlps * (f.of.Box.Ulp(1-k)*f.box.Span(k) + f.of.Box.Ulp(k)*f.box.Span(1-k))
 	if u0 == u1 || math.Abs(u1-u0) < 0x1p-26 {
-		at = func(s float64) (x, dx float64) { return sample.Between(t.from, t.to, s), t.to - t.from }
+		at = func(s float64) (x, dx float64) { return quad.Between(t.from, t.to, s), t.to - t.from }
 	} else if other.Path != nil && depth < deepest {
-		var area sample.Series
+		var area quad.Series
 		for i := range area {
-			x, dx := at((1 + sample.Cosines[i]) / 2)
+			x, dx := at((1 + quad.Cosines[i]) / 2)
 			area[i] = (other.Across(k, x) - other.A[1-k]) * dx
 		}
 		series := area.Coefficients()
@@ -208,8 +208,8 @@ func alongEdges(edges []edge, box space.Box, n int,
 ) (x, normals, weights []float64) {
 	for i := range edges {
 		e := &edges[i]
-		run, rise := sample.Angle(box, 0, e.A[0], e.B[0]), sample.Angle(box, 1, e.A[1], e.B[1])
-		r := sample.Gauss(gaussAlong(n, run, rise, e.Path != nil))
+		run, rise := quad.Angle(box, 0, e.A[0], e.B[0]), quad.Angle(box, 1, e.A[1], e.B[1])
+		r := quad.Gauss(gaussAlong(n, run, rise, e.Path != nil))
 		first, more := len(x), make([]float64, 2*len(r.Nodes))
 		x, normals, weights = append(x, more...), append(normals, more...), slices.Grow(weights, len(r.Nodes))
 		for q, u := range r.Nodes {
@@ -221,11 +221,11 @@ func alongEdges(edges []edge, box space.Box, n int,
 	return x, normals, weights
 }
 
-// gaussAlong is [sample.GaussShare] for a path that may be curved. Its own series
+// gaussAlong is [quad.GaussShare] for a path that may be curved. Its own series
 // then adds to the degree, and its uneven speed to the phase.
 func gaussAlong(n int, angle0, angle1 float64, curved bool) int {
 	if !curved {
-		return sample.GaussShare(n, angle0, angle1)
+		return quad.GaussShare(n, angle0, angle1)
 	}
-	return sample.GaussOrder(float64(n)*(angle0+angle1)) + sample.SeriesDegree/2
+	return quad.GaussOrder(float64(n)*(angle0+angle1)) + quad.SeriesDegree/2
 }

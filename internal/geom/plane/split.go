@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A line is where coordinate axis equals at.
@@ -49,7 +49,7 @@ type chain struct {
 // It breaks the loops into chains at the cut, and closes those on each side
 // with edges along the cut.
 func (f *Figure) Split(axis int, at float64) []*Figure {
-	l, tol := line{axis, at}, sample.SnapUlps*f.box.Ulp(axis)
+	l, tol := line{axis, at}, quad.SnapUlps*f.box.Ulp(axis)
 	if at-f.box.Min[axis] <= tol || f.box.Max[axis]-at <= tol {
 		return nil
 	}
@@ -138,7 +138,7 @@ func (f *Figure) needs(e edge) bool {
 	const fair = 1e-3 // of the figure: less lies between the samples of a face anyway
 	d := e.B.Minus(e.A)
 	shared := e.kind == cutEdge || e.kind == interfaceEdge
-	return shared && d.Over(f.size()).Length() > fair && d.Over(outline.Ulps(f.box, 2*sample.SnapUlps)).Length() > 1
+	return shared && d.Over(f.size()).Length() > fair && d.Over(outline.Ulps(f.box, 2*quad.SnapUlps)).Length() > 1
 }
 
 // meets reports whether e comes within tol of l.
@@ -263,7 +263,7 @@ func appendCut(loop []edge, cut edge, j int, forward float64, corners []edge) []
 func (e *edge) divide(p outline.Vec, u float64) (first, second edge) {
 	first, second = *e, *e
 	first.B, second.A, second.corner = p, p, corner{}
-	first.T1 = sample.Between(e.T0, e.T1, u)
+	first.T1 = quad.Between(e.T0, e.T1, u)
 	second.T0 = first.T1
 	first.straighten()
 	second.straighten()

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -120,7 +120,7 @@ func (s *Stretch) nodes(n int, phase float64) []float64 {
 	count := max(int(math.Ceil(float64(n)*share-1e-9)), min(n, fewest))
 	first := &s.edges[0]
 	if first.sharp || first.A != s.edges[len(s.edges)-1].B {
-		return sample.ChebyshevNodes(count, phase)
+		return quad.ChebyshevNodes(count, phase)
 	}
 	nodes := make([]float64, count) // a closed curve has no ends to cluster toward
 	for i := range nodes {
@@ -145,7 +145,7 @@ func (s *Stretch) locate(t float64) (e *edge, u float64) {
 
 // point returns the point of e at u, and the outward normal.
 func (e *edge) point(u float64) (p, normal outline.Vec) {
-	p = outline.Vec{sample.Between(e.A[0], e.B[0], u), sample.Between(e.A[1], e.B[1], u)}
+	p = outline.Vec{quad.Between(e.A[0], e.B[0], u), quad.Between(e.A[1], e.B[1], u)}
 	if e.Path != nil {
 		p, _ = e.At(u)
 	}
@@ -180,10 +180,10 @@ func (s *Stretch) settle(e *edge, u float64, x, normal []float64) bool {
 		return false
 	}
 	// A segment is known as well as its ends are, however near the origin.
-	if e.source.Path == nil && region.Blur == 0 && inside(s.of.box, sample.NudgeUlps) {
+	if e.source.Path == nil && region.Blur == 0 && inside(s.of.box, quad.NudgeUlps) {
 		return true
 	}
-	for ulps := sample.NudgeUlps + region.Blur; ulps <= farthestUlps+64*region.Blur; ulps *= 2 {
+	for ulps := quad.NudgeUlps + region.Blur; ulps <= farthestUlps+64*region.Blur; ulps *= 2 {
 		if inside(region.Box, ulps) {
 			return true
 		}
@@ -197,7 +197,7 @@ func (s *Stretch) At(t float64, x, normal []float64) {
 	// At a sharp corner, or where the region is thinner than rounding, no point
 	// of the side is inside. Retreat toward its middle.
 	for step := 0x1p-50; !s.settle(e, u, x, normal) && step < 1; step *= 4 {
-		e, u = s.locate(sample.Between(t, 0.5, step))
+		e, u = s.locate(quad.Between(t, 0.5, step))
 	}
 }
 
@@ -252,9 +252,9 @@ func (a SideArc) Locate(x [2]float64) (u float64, ok bool) {
 // Offset returns the vector from the point at u to that at u + step. It integrates the
 // velocity, and so keeps its relative accuracy however small the step.
 func (a SideArc) Offset(u, step float64) (offset [2]float64) {
-	rule := sample.Gauss(1)
+	rule := quad.Gauss(1)
 	if a.edge.Path != nil && math.Abs(step) > 0x1p-26 { // the midpoint errs by the step's square
-		rule = sample.Gauss(sample.SeriesDegree / 2)
+		rule = quad.Gauss(quad.SeriesDegree / 2)
 	}
 	for i, t := range rule.Nodes {
 		_, v := a.edge.At(u + t*step)

@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A trapezoid is the part of a figure between two edges, over a range of one
@@ -58,7 +58,7 @@ func (f *Figure) trapezoids(k int) []trapezoid {
 					r := &rails[i][j]
 					r.height = r.Across(k, from)/2 + r.Across(k, to)/2
 					if r.Path != nil {
-						r.height = r.Across(k, sample.Between(from, to, 0.5))
+						r.height = r.Across(k, quad.Between(from, to, 0.5))
 					}
 				}
 				slices.SortStableFunc(rails[i], func(a, b rail) int { return cmp.Compare(a.height, b.height) })

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A Wedge is a corner of a figure, with the sides that meet there.
@@ -125,7 +125,7 @@ func (v *view) followCurve(e *edge, u0, u1 float64) {
 		leftward := func(u float64) bool { p, d := e.At(u); return p.Minus(v.x).Cross(d) > 0 }
 		if was := leftward(u0); was != leftward(u1) {
 			// An extreme that is found to the root of rounding has its value to rounding.
-			p, _ = e.At(sample.LastTrue(u0, u1, 0x1p-26*(u1-u0), func(u float64) bool { return leftward(u) == was }))
+			p, _ = e.At(quad.LastTrue(u0, u1, 0x1p-26*(u1-u0), func(u float64) bool { return leftward(u) == was }))
 			v.turn(p.Minus(v.x), 0)
 		}
 	}

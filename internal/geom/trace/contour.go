@@ -7,7 +7,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -17,7 +17,7 @@ import (
 //
 // Lengths are in units of the set's box.
 type contourTracer struct {
-	*sample.WorkLimit
+	*quad.WorkLimit
 	contains  func(x []float64) bool
 	size, ulp outline.Vec
 	unit      float64       // rounding, as a length
@@ -47,7 +47,7 @@ func Contour(ctx context.Context, box space.Box, contains func(x []float64) bool
 	tests float64,
 ) (*outline.Outline, error) {
 	t := &contourTracer{
-		WorkLimit: sample.NewWorkLimit(ctx, "following the boundary of the level set", tests),
+		WorkLimit: quad.NewWorkLimit(ctx, "following the boundary of the level set", tests),
 		contains:  contains, size: outline.Vec{box.Span(0), box.Span(1)}, ulp: outline.Ulps(box, 1), x: make([]float64, 2),
 	}
 	t.unit = max(t.ulp[0]/t.size[0], t.ulp[1]/t.size[1])
@@ -88,9 +88,9 @@ func (t *contourTracer) seeds(box space.Box) []seed {
 	for k := range 2 {
 		for i := range contourLines {
 			var p outline.Vec
-			p[1-k] = sample.Between(box.Min[1-k], box.Max[1-k], (float64(i)+longestPanel)/contourLines)
+			p[1-k] = quad.Between(box.Min[1-k], box.Max[1-k], (float64(i)+longestPanel)/contourLines)
 			inside := func(v float64) bool { p[k] = v; return t.inside(p) }
-			for j, v := range sample.Scan(inside, box.Min[k], box.Max[k], contourLines, nil, t.ulp[k]/2) {
+			for j, v := range quad.Scan(inside, box.Min[k], box.Max[k], contourLines, nil, t.ulp[k]/2) {
 				s := seed{at: p}
 				s.at[k], s.inward[k] = v, float64(1-j%2*2)
 				seeds = append(seeds, s)
@@ -211,7 +211,7 @@ func (t *contourTracer) add(p panel, first int) {
 		t.arcs = append(t.arcs, outline.Arc{A: p.a, B: p.b})
 		return
 	}
-	var series [2]sample.Series
+	var series [2]quad.Series
 	half := (p.b[p.axis] - p.a[p.axis]) / 2
 	series[p.axis][0], series[p.axis][1], series[1-p.axis] = half, half, p.height
 	t.arcs = append(t.arcs, outline.MonotoneArcs(p.a, p.b, series, outline.Vec{p.noise, p.noise}, 1-p.axis)...)
@@ -294,7 +294,7 @@ func (t *contourTracer) probe(p, back outline.Vec, radius float64) (heading outl
 		if inside(angle) {
 			last = angle
 		} else if !math.IsNaN(last) {
-			return toward(sample.LastTrue(last, angle, finest/32, inside)), true
+			return toward(quad.LastTrue(last, angle, finest/32, inside)), true
 		}
 	}
 	return outline.Vec{}, false
@@ -347,7 +347,7 @@ func (t *contourTracer) advance(p, heading outline.Vec, shortest float64) (panel
 	if smooth {
 		return best, true
 	}
-	length = sample.LastTrue(length, 2*length, t.unit/16, func(length float64) bool {
+	length = quad.LastTrue(length, 2*length, t.unit/16, func(length float64) bool {
 		longer, ok := t.fit(p, heading, length)
 		// A straight side ends sharply where it stops being straight.
 		ok = ok && (longer.straight || !best.straight) && (longer.level || !best.level)

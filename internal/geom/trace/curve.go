@@ -8,8 +8,8 @@ import (
 	rough "github.com/rbf/rbf/internal/edge" // the name of a type here
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -19,7 +19,7 @@ func Curve(ctx context.Context, c func(t float64) (x, y float64)) (*outline.Outl
 	if err != nil {
 		return nil, err
 	}
-	e := sample.NewWorkLimit(ctx, "checking the Curve for crossings", 1<<26)
+	e := quad.NewWorkLimit(ctx, "checking the Curve for crossings", 1<<26)
 	tol, err := outline.SelfContacts(e, "Curve", loop, func(int, int, outline.Vec, outline.Vec) bool { return false })
 	if err != nil {
 		return nil, err
@@ -35,7 +35,7 @@ func CurveBounds(c func(t float64) (x, y float64)) (space.Box, error) {
 
 // A curveTracer turns a Curve into arcs.
 type curveTracer struct {
-	*sample.WorkLimit
+	*quad.WorkLimit
 	curve func(t float64) (x, y float64)
 	ulp   outline.Vec
 	tol   outline.Vec // error allowed on each axis
@@ -48,7 +48,7 @@ func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]outline
 	if c == nil {
 		return nil, errs.Errorf(errs.Invalid, "Curve is nil")
 	}
-	tr := &curveTracer{WorkLimit: sample.NewWorkLimit(ctx, "", math.Inf(1)), curve: c}
+	tr := &curveTracer{WorkLimit: quad.NewWorkLimit(ctx, "", math.Inf(1)), curve: c}
 	box := space.Empty(2)
 	for i := range 257 {
 		p := tr.point(2 * math.Pi * float64(i) / 257)
@@ -68,7 +68,7 @@ func curveArcs(ctx context.Context, c func(t float64) (x, y float64)) ([]outline
 	}
 	// A curve whose own arithmetic is noisy gets further tries.
 	for _, ulps := range []float64{4, 128, 4096} {
-		tr.WorkLimit = sample.NewWorkLimit(ctx, "", 1<<19+1024*ulps)
+		tr.WorkLimit = quad.NewWorkLimit(ctx, "", 1<<19+1024*ulps)
 		tr.ulp, tr.tol, tr.arcs = outline.Ulps(box, 1), outline.Ulps(box, ulps), nil
 		const panels = 32 // their nodes meet a spike that takes 1/500 of the period
 		for i := range panels {
@@ -130,9 +130,9 @@ func (tr *curveTracer) unstall(c outline.Arc) outline.Arc {
 		k = 1
 	}
 	a, half := c.A, (c.B[k]-c.A[k])/2
-	var value sample.Series
+	var value quad.Series
 	for i := range value {
-		p, _ := c.At(c.Where(k, a[k]+half*(1+sample.Cosines[i])))
+		p, _ := c.At(c.Where(k, a[k]+half*(1+quad.Cosines[i])))
 		value[i] = p[1-k] - a[1-k]
 	}
 	height := value.Coefficients()
@@ -162,9 +162,9 @@ func (tr *curveTracer) trace(t0, t1 float64) {
 		tr.add(outline.Arc{B: b})
 		return
 	}
-	var value, series [2]sample.Series
+	var value, series [2]quad.Series
 	for i := range value[0] {
-		p := tr.point(min(t0+(t1-t0)*(1+sample.Cosines[i])/2, t1))
+		p := tr.point(min(t0+(t1-t0)*(1+quad.Cosines[i])/2, t1))
 		value[0][i], value[1][i] = p[0]-a[0], p[1]-a[1]
 	}
 	var noise outline.Vec
@@ -240,7 +240,7 @@ func CurveContains(c func(t float64) (x, y float64), x [2]float64) bool {
 		}
 		crosses, touches := outline.RayHitsSegment(x, a, b)
 		// The curve's own rounding blurs it.
-		near := func(k int) bool { return math.Abs(a[k]-x[k]) <= sample.NudgeUlps*num.Epsilon*(math.Abs(x[k])+size[k]) }
+		near := func(k int) bool { return math.Abs(a[k]-x[k]) <= quad.NudgeUlps*num.Epsilon*(math.Abs(x[k])+size[k]) }
 		touches = touches || near(0) && near(1)
 		in, on = in != crosses, on || touches
 	}

@@ -4,16 +4,16 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A panel is a smooth stretch of the boundary, seen as a graph over one axis.
 type panel struct {
 	a, b            outline.Vec
 	axis            int
-	height          sample.Series // above a
-	noise           float64       // in the height
-	heading         outline.Vec   // at b
+	height          quad.Series // above a
+	noise           float64     // in the height
+	heading         outline.Vec // at b
 	straight, level bool
 	onward          outline.Vec // where to go on from: b, or a point just past the corner there
 }
@@ -46,9 +46,9 @@ func (g graph) height(x, guess, reach float64) float64 {
 		case holds(far) == was:
 			near = far
 		case was:
-			return sample.LastTrue(near, far, ulp/1024, holds)
+			return quad.LastTrue(near, far, ulp/1024, holds)
 		default:
-			return sample.LastTrue(far, near, ulp/1024, holds)
+			return quad.LastTrue(far, near, ulp/1024, holds)
 		}
 	}
 	return math.NaN()
@@ -64,11 +64,11 @@ func (t *contourTracer) fit(a, heading outline.Vec, length float64) (panel, bool
 	g := graph{t, k, math.Copysign(1, heading[k]) * float64(2*k-1)}
 
 	// Each node is predicted from those before it.
-	var xs, ys, value sample.Series
+	var xs, ys, value quad.Series
 	var slope float64
 	xs[0], ys[0] = a[k], a[j]
-	for i := 1; i <= sample.SeriesDegree; i++ {
-		xs[i] = a[k] + run*(1-sample.Cosines[i])/2
+	for i := 1; i <= quad.SeriesDegree; i++ {
+		xs[i] = a[k] + run*(1-quad.Cosines[i])/2
 		guess := a[j] + (xs[i]-a[k])*aspect*heading[j]/heading[k]
 		if i > 1 {
 			from := max(i-4, 0)
@@ -80,10 +80,10 @@ func (t *contourTracer) fit(a, heading outline.Vec, length float64) (panel, bool
 		if !(slope <= steepest) {
 			return panel{}, false
 		}
-		value[sample.SeriesDegree-i] = ys[i] - a[j]
+		value[quad.SeriesDegree-i] = ys[i] - a[j]
 	}
 	p := panel{a: a, axis: k, height: value.Coefficients(), noise: outline.TailUlps * (t.ulp[j] + slope*aspect*t.ulp[k])}
-	p.b[k], p.b[j] = xs[sample.SeriesDegree], ys[sample.SeriesDegree]
+	p.b[k], p.b[j] = xs[quad.SeriesDegree], ys[quad.SeriesDegree]
 	p.onward = p.b
 	tail := p.height.Tail()
 	if tail > p.noise {
@@ -101,8 +101,8 @@ func (t *contourTracer) fit(a, heading outline.Vec, length float64) (panel, bool
 	t.blur = max(t.blur, p.noise/t.ulp[j])
 
 	p.straight, p.level = true, true
-	for i := 1; i < sample.SeriesDegree; i++ {
-		p.straight = p.straight && math.Abs(ys[i]-sample.Between(a[j], p.b[j], (xs[i]-a[k])/(p.b[k]-a[k]))) <= 2*p.noise
+	for i := 1; i < quad.SeriesDegree; i++ {
+		p.straight = p.straight && math.Abs(ys[i]-quad.Between(a[j], p.b[j], (xs[i]-a[k])/(p.b[k]-a[k]))) <= 2*p.noise
 		p.level = p.level && ys[i] == p.b[j]
 	}
 	p.straight = p.straight || p.level

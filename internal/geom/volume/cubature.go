@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -34,7 +34,7 @@ func polynomials(box space.Box, n int) growth {
 			return 0
 		}
 		half := box.Span(k) / 2
-		return float64(2*n-1) * math.Log(sample.Bernstein(complex((real(z)-box.Min[k])/half-1, imag(z)/half)))
+		return float64(2*n-1) * math.Log(quad.Bernstein(complex((real(z)-box.Min[k])/half-1, imag(z)/half)))
 	}
 }
 
@@ -104,7 +104,7 @@ func (c cubature) along(depth int, visit func(weight float64)) {
 	rounds := csg.RoundExtents(c.walls, c.box, k, c.fixed(depth)...)
 	for i, b := range places[1:] {
 		a := places[i]
-		if !c.occupied(depth, sample.Between(a, b, offCenter)) {
+		if !c.occupied(depth, quad.Between(a, b, offCenter)) {
 			continue
 		}
 		// The branch points of the spheres and circles that span the slab.
@@ -126,7 +126,7 @@ func (c cubature) along(depth int, visit func(weight float64)) {
 		}
 		s.left, s.width = left, right-left
 		for _, v := range branches {
-			if max(left-v, v-right) > sample.SnapUlps*c.box.Ulp(k) {
+			if max(left-v, v-right) > quad.SnapUlps*c.box.Ulp(k) {
 				s.branches = append(s.branches, s.angle(v))
 			}
 		}
@@ -169,7 +169,7 @@ func (s *slab) panel(t0, t1 float64) {
 	k, rho, nearest := s.axes[s.depth], math.Inf(1), 0.0
 	for _, t := range s.branches {
 		z := (t - complex((t0+t1)/2, 0)) / complex((t1-t0)/2, 0)
-		r := sample.Bernstein(z)
+		r := quad.Bernstein(z)
 		if r < rho {
 			rho, nearest = r, real(z)
 		}
@@ -181,7 +181,7 @@ func (s *slab) panel(t0, t1 float64) {
 	}
 	split, n := 0.5, 1
 	switch {
-	case x1-x0 <= sample.SnapUlps*s.box.Ulp(k):
+	case x1-x0 <= quad.SnapUlps*s.box.Ulp(k):
 	case rho < leastRho:
 		split, n = 0.5+math.Copysign(0.3, nearest), math.MaxInt // the far four fifths then have ρ > 2.6
 	default:
@@ -192,15 +192,15 @@ func (s *slab) panel(t0, t1 float64) {
 		n = s.order(s.travels(t0, t1), bend, rho, (x1-x0)/s.box.Span(k))
 	}
 	if n > mostNodes {
-		t := sample.Between(t0, t1, split)
+		t := quad.Between(t0, t1, split)
 		s.panel(t0, t)
 		s.panel(t, t1)
 		return
 	}
-	rule := sample.Gauss(n)
+	rule := quad.Gauss(n)
 	for i, u := range rule.Nodes {
 		var dx float64
-		s.x[k], dx = s.at(sample.Between(t0, t1, u))
+		s.x[k], dx = s.at(quad.Between(t0, t1, u))
 		s.visit(rule.Weights[i] * (t1 - t0) * dx)
 	}
 }
@@ -212,7 +212,7 @@ func (s *slab) travels(t0, t1 float64) []travel {
 	for _, j := range s.axes[s.depth+1:] {
 		var ends [3][]float64
 		for i, u := range probes {
-			s.x[k], _ = s.at(sample.Between(t0, t1, (1+u)/2))
+			s.x[k], _ = s.at(quad.Between(t0, t1, (1+u)/2))
 			all[0].at[i] = s.x[k]
 			if s.depth == 0 {
 				ends[i] = csg.CriticalPlaces(s.solid, s.walls, s.box, j, s.fixed(1)...)
@@ -240,11 +240,11 @@ func (c cubature) sphere(p *Patch, visit func(x []float64, sign, weight float64)
 		for _, arc := range circle.arcs {
 			travels := []travel{{axis: 1}, {axis: 2}}
 			for q, u := range probes {
-				x := circle.at(sample.Between(arc.from, arc.to, (1+u)/2))
+				x := circle.at(quad.Between(arc.from, arc.to, (1+u)/2))
 				travels[0].at[q], travels[1].at[q] = x[1], x[2]
 			}
 			angle := arc.to - arc.from
-			rule := sample.Gauss(c.order(travels, angle/2, math.Inf(1), 1))
+			rule := quad.Gauss(c.order(travels, angle/2, math.Inf(1), 1))
 			for q, u := range rule.Nodes {
 				visit(circle.at(arc.from+u*angle), arc.sign, outer*circle.ball.Radius*angle*rule.Weights[q])
 			}
@@ -275,7 +275,7 @@ func (v *Volume) flatRule(box space.Box, walls []csg.Wall, axis, n int,
 		for i, to := range places[1:] {
 			copy(y, x)
 			from := places[i]
-			y[k] = sample.Between(from, to, offCenter)
+			y[k] = quad.Between(from, to, offCenter)
 			if box.Min[k] <= from && from < to && to <= box.Max[k] && holds(y) {
 				ends = append(ends, from, to)
 			}

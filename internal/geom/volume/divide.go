@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -61,7 +61,7 @@ func EachSimpleBox(ctx context.Context, solids []csg.Solid, box space.Box, visit
 		}
 	}
 	low, high := box.Clone(), box.Clone()
-	low.Max[k] = sample.ClearCut(sharp, round, box.Center()[k], box.Span(k)/8, sample.SnapUlps*box.Ulp(k))
+	low.Max[k] = quad.ClearCut(sharp, round, box.Center()[k], box.Span(k)/8, quad.SnapUlps*box.Ulp(k))
 	high.Min[k] = low.Max[k]
 	return cmp.Or(EachSimpleBox(ctx, pruned, low, visit), EachSimpleBox(ctx, pruned, high, visit))
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -90,14 +90,14 @@ func appendCutFace(faces []volumeFace, volumes []*Volume, i, j int) []volumeFace
 				x = append(x, p...)
 			}
 		})
-		return x, sample.AxisNormals(len(x), 3, axis, 1)
+		return x, quad.AxisNormals(len(x), 3, axis, 1)
 	}, func(n int) (x, normals, weights []float64) {
 		if csg.Sampled(low.walls) {
 			x, weights = low.cutRule(box, axis, n)
 		} else {
 			x, weights = low.flatRule(box, low.walls, axis, n, func(x []float64) bool { return crossing(x) != nil })
 		}
-		return x, sample.AxisNormals(len(x), 3, axis, 1), weights
+		return x, quad.AxisNormals(len(x), 3, axis, 1), weights
 	}})
 }
 

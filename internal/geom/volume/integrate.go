@@ -7,8 +7,8 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/outline"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -17,10 +17,10 @@ const maxGauss = 128
 
 // An integrator sums f along weighted lines.
 type integrator struct {
-	*sample.WorkLimit // counts evaluations of f, weighted by cost
-	cost              float64
-	step, x           []float64
-	f                 func(x []float64) float64 // nil: only count
+	*quad.WorkLimit // counts evaluations of f, weighted by cost
+	cost            float64
+	step, x         []float64
+	f               func(x []float64) float64 // nil: only count
 
 	sum num.Sum
 	abs float64 // the sum for |f|
@@ -35,7 +35,7 @@ func Integrate(ctx context.Context, s csg.Solid, step []float64, noise float64,
 	// The budget is about half a minute of evaluating a model.
 	fresh := func(f func([]float64) float64) *integrator {
 		return &integrator{
-			WorkLimit: sample.NewWorkLimit(ctx, "the integral", 1<<28),
+			WorkLimit: quad.NewWorkLimit(ctx, "the integral", 1<<28),
 			cost:      []float64{1, 3, 16}[min(len(step), 3)-1],
 			step:      step, x: make([]float64, len(step)), f: f,
 		}
@@ -109,7 +109,7 @@ func (q *integrator) overlapping(ctx context.Context, s csg.Solid) {
 }
 
 // gaussOrder returns the nodes needed for a line of the given length in steps.
-func gaussOrder(steps float64) int { return sample.GaussOrder(math.Pi / 2 * min(steps, 1<<28)) }
+func gaussOrder(steps float64) int { return quad.GaussOrder(math.Pi / 2 * min(steps, 1<<28)) }
 
 // gaussPanels divides a line so that no rule is much longer than maxGauss.
 func gaussPanels(steps float64) (panels float64, order int) {
@@ -124,7 +124,7 @@ func gaussPanels(steps float64) (panels float64, order int) {
 // steps long, with extra nodes in each panel for a polynomial factor.
 func (q *integrator) gauss(a, b, steps float64, extra int, visit func(x, w float64)) {
 	panels, n := gaussPanels(steps)
-	rule := sample.Gauss(n + extra)
+	rule := quad.Gauss(n + extra)
 	if panels > q.Left {
 		q.Spend(panels)
 	}
@@ -209,7 +209,7 @@ func (q *integrator) green(o *outline.Outline, sign float64) {
 		}
 		extra := 0
 		if c.Curved {
-			steps, extra = 1.25*steps, sample.SeriesDegree/2
+			steps, extra = 1.25*steps, quad.SeriesDegree/2
 		}
 		q.gauss(0, 1, steps, extra, func(u, w float64) {
 			p, v := c.At(u)

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A parallel is a circle of a spherical patch around the first axis. By Archimedes,
@@ -38,7 +38,7 @@ func newParallel(p *Patch, s *sweep) *parallel {
 	slices.Sort(angles)
 	for i, to := range angles[1:] {
 		from := angles[i]
-		x := slices.Clone(c.at(sample.Between(from, to, offCenter)))
+		x := slices.Clone(c.at(quad.Between(from, to, offCenter)))
 		if from == to || !s.box.Contains(x) {
 			continue
 		}

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -121,7 +121,7 @@ func (p *Patch) settle(x, normal []float64) bool {
 		return true
 	}
 	const farthestUlps = 1 << 10 // beyond the rounding of a level function that does not cancel
-	for ulps := float64(sample.NudgeUlps); ulps <= farthestUlps; ulps *= 2 {
+	for ulps := float64(quad.NudgeUlps); ulps <= farthestUlps; ulps *= 2 {
 		v.region.Bounds().Nudge(x, normal, ulps)
 		if v.solid.Contains(x) {
 			return true

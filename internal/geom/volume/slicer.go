@@ -9,8 +9,8 @@ import (
 	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -32,7 +32,7 @@ func (q *integrator) sliced(ctx context.Context, s csg.Solid, noiseInF float64) 
 	for k := range dim {
 		noise = max(noise, box.Ulp(k)/box.Span(k))
 	}
-	tests := sample.NewWorkLimit(ctx, "the integral over this domain", budget)
+	tests := quad.NewWorkLimit(ctx, "the integral over this domain", budget)
 	step, fill, last, goal := q.step, 1.0, math.NaN(), 0.0
 	for pass := range 7 {
 		more := math.Pow(1.4, float64(pass))
@@ -62,21 +62,21 @@ func (q *integrator) sliced(ctx context.Context, s csg.Solid, noiseInF float64) 
 // A slicer makes one pass of integrator.sliced. At each depth it varies q.x
 // along axes[depth], holding the earlier axes fixed.
 type slicer struct {
-	*sample.WorkLimit // counts membership tests
-	q                 *integrator
-	solid             csg.Solid
-	box               space.Box
-	axes              []int
-	marks             int     // evenly spaced looks along each axis
-	tol               float64 // error allowed in a panel, as a fraction of the box
-	tiny              float64 // error allowed in a position, likewise
+	*quad.WorkLimit // counts membership tests
+	q               *integrator
+	solid           csg.Solid
+	box             space.Box
+	axes            []int
+	marks           int     // evenly spaced looks along each axis
+	tol             float64 // error allowed in a panel, as a fraction of the box
+	tiny            float64 // error allowed in a position, likewise
 
 	// visit receives the chords through q.x along the last axis, and their weight.
 	visit func(ends csg.Spans, weight float64)
 }
 
 // newSlicer returns a slicer that starts with the given axis, modulo the dimension.
-func newSlicer(tests *sample.WorkLimit, q *integrator, s csg.Solid, first int) *slicer {
+func newSlicer(tests *quad.WorkLimit, q *integrator, s csg.Solid, first int) *slicer {
 	z := &slicer{WorkLimit: tests, q: q, solid: s, box: s.Bounds(), marks: 256, tol: 1e-10}
 	dim := len(q.x)
 	for k := range dim {
@@ -258,7 +258,7 @@ func (z *slicer) chords(s csg.Solid, k int, extra []float64) csg.Spans {
 	if !z.Spend(16) {
 		return nil
 	}
-	return csg.Chords(s, z.q.x, k, sample.SnapUlps*z.box.Ulp(k), func(s csg.Solid) csg.Spans {
+	return csg.Chords(s, z.q.x, k, quad.SnapUlps*z.box.Ulp(k), func(s csg.Solid) csg.Spans {
 		lo, hi := max(s.Bounds().Min[k], z.box.Min[k]), min(s.Bounds().Max[k], z.box.Max[k])
 		return csg.ScanLine(z.WorkLimit, s, z.q.x, k, lo, hi, 2*z.marks, extra, z.tiny*z.box.Span(k)/4)
 	})
@@ -315,9 +315,9 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total [2]float64) {
 			m := g(u, 0)
 			return [2]float64{m[0] * du / width * (t1 - t0), m[1] * du / width * (t1 - t0)}
 		}
-		var value [2]sample.Series
+		var value [2]quad.Series
 		for i := range value[0] {
-			m := scaled(t0 + (t1-t0)*(1+sample.Cosines[i])/2)
+			m := scaled(t0 + (t1-t0)*(1+quad.Cosines[i])/2)
 			value[0][i], value[1][i] = m[0], m[1]
 		}
 		size, moment := value[0].Coefficients(), value[1].Coefficients()
@@ -347,7 +347,7 @@ func (z *slicer) sum(depth int, s *section, weight float64) (total [2]float64) {
 			for _, j := range z.axes[depth+1:] {
 				steps = max(steps, (t1-t0)*math.Sqrt((b-a)/width)*z.box.Span(j)/z.q.step[j])
 			}
-			z.q.gauss(t0, t1, 1.5*steps, sample.SeriesDegree/4, func(t, w float64) {
+			z.q.gauss(t0, t1, 1.5*steps, quad.SeriesDegree/4, func(t, w float64) {
 				u, du := at(t)
 				g(u, weight*w*du)
 			})

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -21,7 +21,7 @@ func TestSurveyFollowsSlivers(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	z := newSlicer(sample.NewWorkLimit(context.Background(), "", 1e7), &integrator{x: make([]float64, 3)}, s, 0)
+	z := newSlicer(quad.NewWorkLimit(context.Background(), "", 1e7), &integrator{x: make([]float64, 3)}, s, 0)
 	z.marks, z.tiny = 29, 1e-9
 	ends := z.survey(0, 0).ends
 	// The axis makes an angle of cosine 6/7 with x.

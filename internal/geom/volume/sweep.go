@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -20,12 +20,12 @@ type sweep struct {
 	// the coordinate along the line.
 	line  func(x []float64) []float64
 	x     []float64
-	limit *sample.WorkLimit // once it is spent, the set seems to be empty
+	limit *quad.WorkLimit // once it is spent, the set seems to be empty
 }
 
 // newSweep returns a sweep whose lines run along axis k.
 func (v *Volume) newSweep(box space.Box, walls []csg.Wall, k int, line func(x []float64) []float64) *sweep {
-	return &sweep{v.solid, box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3), sample.Unlimited()}
+	return &sweep{v.solid, box, walls, [3]int{(k + 1) % 3, (k + 2) % 3, k}, line, make([]float64, 3), quad.Unlimited()}
 }
 
 const (
@@ -49,8 +49,8 @@ func (s *sweep) places(depth int) []float64 {
 	places := csg.CriticalPlaces(s.solid, s.walls, s.box, k, s.fixed(depth)...)
 	if csg.Sampled(s.walls) {
 		// The thin slabs at the ends catch a tip that enters through a face.
-		for _, u := range append(sample.ChebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
-			places = append(places, sample.Between(s.box.Min[k], s.box.Max[k], u))
+		for _, u := range append(quad.ChebyshevNodes(sweepMarks, 0.5), 1e-6, 1-1e-6) {
+			places = append(places, quad.Between(s.box.Min[k], s.box.Max[k], u))
 		}
 		slices.Sort(places)
 	}
@@ -73,7 +73,7 @@ func (s *sweep) occupied(depth int, v float64) bool {
 func (s *sweep) any(depth int) bool {
 	places := s.places(depth)
 	for i, v := range places[1:] {
-		if s.occupied(depth, sample.Between(places[i], v, offCenter)) {
+		if s.occupied(depth, quad.Between(places[i], v, offCenter)) {
 			return true
 		}
 	}
@@ -86,12 +86,12 @@ func (s *sweep) support(depth int) csg.Spans {
 	var ends csg.Spans
 	var last float64 // the middle of the slab before
 	for i, v := range places[1:] {
-		mid, was := sample.Between(places[i], v, offCenter), len(ends)%2 == 1
+		mid, was := quad.Between(places[i], v, offCenter), len(ends)%2 == 1
 		if s.occupied(depth, mid) != was {
 			end := places[i]
 			if i > 0 && csg.Sampled(s.walls) {
 				tol := (mid - last) / (1 << sweepHalvings)
-				end = sample.LastTrue(last, mid, tol, func(v float64) bool { return s.occupied(depth, v) == was })
+				end = quad.LastTrue(last, mid, tol, func(v float64) bool { return s.occupied(depth, v) == was })
 			}
 			ends = append(ends, end)
 		}
@@ -151,12 +151,12 @@ func spread(ends csg.Spans, n int, length, phase float64) []float64 {
 	var points []float64
 	for i := 0; i < len(ends); i += 2 {
 		fraction := (ends[i+1] - ends[i]) / length
-		count := sample.Share(n, fraction)
+		count := quad.Share(n, fraction)
 		if len(ends) > 2 {
 			count = min(count, int(float64(n)*math.Sqrt(fraction))+1)
 		}
-		for _, u := range sample.ChebyshevNodes(count, phase) {
-			points = append(points, sample.StrictlyBetween(ends[i], ends[i+1], u))
+		for _, u := range quad.ChebyshevNodes(count, phase) {
+			points = append(points, quad.StrictlyBetween(ends[i], ends[i+1], u))
 		}
 	}
 	return points

@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/rbf/rbf/internal/geom/csg"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -26,7 +26,7 @@ type Volume struct {
 }
 
 // Margin returns box with room for what lies on its faces.
-func Margin(box space.Box) space.Box { return box.Grown(1e-6, 4*sample.SnapUlps) }
+func Margin(box space.Box) space.Box { return box.Grown(1e-6, 4*quad.SnapUlps) }
 
 // newVolume returns the part of s in box, or nil if there is none.
 func newVolume(s csg.Solid, box space.Box, region, share csg.Solid) *Volume {
@@ -69,7 +69,7 @@ func (v *Volume) Whole() bool { return v.full }
 // Contains reports whether a point of its box lies in v.
 func (v *Volume) Contains(x []float64) bool { return v.solid.Contains(x) }
 
-func (v *Volume) tol(k int) float64 { return sample.SnapUlps * v.Box.Ulp(k) }
+func (v *Volume) tol(k int) float64 { return quad.SnapUlps * v.Box.Ulp(k) }
 
 // chords returns the chords through x along axis k, which may go on beyond the box.
 func (v *Volume) chords(x []float64, k int) csg.Spans {
@@ -79,7 +79,7 @@ func (v *Volume) chords(x []float64, k int) csg.Spans {
 		window := Margin(v.Box)
 		lo, hi := max(window.Min[k], s.Bounds().Min[k]), min(window.Max[k], s.Bounds().Max[k])
 		marks := max(fewest, int(acrossAll*(hi-lo)/s.Bounds().Span(k)))
-		return csg.ScanLine(sample.Unlimited(), s, x, k, lo, hi, marks, nil, 0)
+		return csg.ScanLine(quad.Unlimited(), s, x, k, lo, hi, marks, nil, 0)
 	})
 }
 
@@ -132,7 +132,7 @@ func (v *Volume) Landmarks(k int) (sharp, round []float64) {
 // Interior returns points of v that determine products of about n[k] polynomials on it.
 func (v *Volume) Interior(n []int, phase float64) []float64 {
 	if v.full {
-		return sample.ChebyshevGrid(v.Box, n, phase)
+		return quad.ChebyshevGrid(v.Box, n, phase)
 	}
 	// A curved wall raises the degree of a polynomial along it.
 	lines := slices.Clone(n)
@@ -158,8 +158,8 @@ func (v *Volume) Interior(n []int, phase float64) []float64 {
 func eachMark(box space.Box, k, n int, visit func(x []float64)) {
 	x, a, b := make([]float64, 3), (k+1)%3, (k+2)%3
 	for i := range n * n {
-		x[a] = sample.Between(box.Min[a], box.Max[a], (float64(i/n)+0.5)/float64(n))
-		x[b] = sample.Between(box.Min[b], box.Max[b], (float64(i%n)+0.5)/float64(n))
+		x[a] = quad.Between(box.Min[a], box.Max[a], (float64(i/n)+0.5)/float64(n))
+		x[b] = quad.Between(box.Min[b], box.Max[b], (float64(i%n)+0.5)/float64(n))
 		visit(x)
 	}
 }
@@ -177,7 +177,7 @@ func (v *Volume) steepestAxis() int {
 // Quadrature returns a rule for polynomials whose degrees have a Euclidean norm under 2n.
 func (v *Volume) Quadrature(n int) (x, weights []float64) {
 	if v.full {
-		return sample.GaussGrid(v.Box, n)
+		return quad.GaussGrid(v.Box, n)
 	}
 	k := v.steepestAxis()
 	r := &chordRule{box: v.Box, n: n}
@@ -200,13 +200,13 @@ type chordRule struct {
 // add adds those on the line through p along axis k, between each pair of ends.
 func (r *chordRule) add(p []float64, k int, ends []float64, weight float64) {
 	for end := range slices.Chunk(ends, 2) {
-		g := sample.Gauss(sample.GaussShare(r.n, sample.Angle(r.box, k, end[0], end[1])))
+		g := quad.Gauss(quad.GaussShare(r.n, quad.Angle(r.box, k, end[0], end[1])))
 		if len(r.weights)+len(g.Nodes) > cap(r.weights) { // append would grow a long slice by only a quarter
 			more := len(r.weights) + len(g.Nodes)
 			r.x, r.weights = slices.Grow(r.x, 3*more), slices.Grow(r.weights, more)
 		}
 		for j, u := range g.Nodes {
-			p[k] = sample.Between(end[0], end[1], u)
+			p[k] = quad.Between(end[0], end[1], u)
 			r.x, r.weights = append(r.x, p[0], p[1], p[2]), append(r.weights, weight*(end[1]-end[0])*g.Weights[j])
 		}
 	}
@@ -252,12 +252,12 @@ func (v *Volume) weightedLines(k, n int, visit func(x []float64, ends csg.Spans,
 func (v *Volume) slicer(box space.Box, k, n int) *slicer {
 	const mostTests = 1 << 27 // of membership: a few seconds
 	steps := float64(n) / 2   // enough for 1e-7, as the test of the divergence theorem shows
-	q := &integrator{WorkLimit: sample.Unlimited(), x: make([]float64, 3)}
+	q := &integrator{WorkLimit: quad.Unlimited(), x: make([]float64, 3)}
 	for j := range 3 {
 		q.step = append(q.step, v.Box.Span(j)/steps)
 	}
 	clipped := &csg.Combined{Op: csg.Intersection, A: v.solid, B: csg.Box{Box: box}, Box: box}
-	z := newSlicer(sample.NewWorkLimit(context.Background(), "", mostTests), q, clipped, (k+1)%3)
+	z := newSlicer(quad.NewWorkLimit(context.Background(), "", mostTests), q, clipped, (k+1)%3)
 	// A small piece needs fewer looks, and its error counts for less.
 	const fewestMarks = 13
 	share := v.Box.Diagonal() / v.region.Bounds().Diagonal()

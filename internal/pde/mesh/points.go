@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
-	"github.com/rbf/rbf/internal/geom/sample"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // The phases of Chebyshev points: samples are symmetric, and checks lie between them.
@@ -51,7 +51,7 @@ func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, 
 		c.spacing = 0.7
 	}
 	last := c.nodeAt(0)
-	for _, t := range sample.ChebyshevNodes(len(x)/2+more, phase) {
+	for _, t := range quad.ChebyshevNodes(len(x)/2+more, phase) {
 		next := c.nodeAt(t)
 		c.fill(last, next)
 		c.add(next)
