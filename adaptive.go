@@ -139,10 +139,10 @@ func (c *config) fitFunction(ctx context.Context, r *geom.Region, f func([]float
 	case !c.mayUseCells():
 		return c.fitLattice(ctx, b, r, f)
 	case c.Solver == Adaptive:
-		return c.fitCells(ctx, b, r, f, precedent{})
+		return c.fitCells(ctx, b, r, f, handover{})
 	}
 	b.hasFallback = true
-	var before precedent
+	var before handover
 	point := make([]float64, c.dim) // f may change its argument
 	m, err := c.fitLattice(ctx, b, r, func(x []float64) float64 {
 		for k := range point {
@@ -169,9 +169,9 @@ func (c *config) fitFunction(ctx context.Context, r *geom.Region, f func([]float
 	return c.orCells(m, err, func() (*Model, error) { return c.fitCells(ctx, b, r, f, before) })
 }
 
-// outgrown reports whether no single lattice that the search may yet try will
+// exceedsOneLattice reports whether no single lattice that the search may yet try will
 // do. It spares a search with cells to follow the fits that would take longest.
-func (fn *function) outgrown(ctx context.Context, b *budget, h history) (*obstacle, error) {
+func (fn *function) exceedsOneLattice(ctx context.Context, b *budget, h history) (*obstacle, error) {
 	if fn.dim == 1 || fn.at.tensor() {
 		return nil, nil
 	}
@@ -313,8 +313,8 @@ func (fn *function) tryAlong(ctx context.Context, x []float64, k int, h float64)
 	return t, nil
 }
 
-// A precedent is what a lattice search leaves to cells.
-type precedent struct {
+// A handover is what a lattice search leaves to cells.
+type handover struct {
 	nan []float64 // where f is not finite, alone or on a stretch
 	// model is checked where cells err most, if they miss Tol too: it may
 	// have overlooked that place.
@@ -323,7 +323,7 @@ type precedent struct {
 
 // fitCells fits f on r in cells.
 func (c *config) fitCells(ctx context.Context, b *budget, r *geom.Region, f func([]float64) float64,
-	before precedent,
+	before handover,
 ) (*Model, error) {
 	model := func(fit adapt.Result) *Model {
 		m := c.cellModel(fit.Function, fit.Scale, Report{Samples: fit.Calls, Residual: fit.Residual, Error: fit.Error})

@@ -398,7 +398,7 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 	)
 	t := h.last()
 	if b.hasFallback {
-		why, err := fn.outgrown(ctx, b, h)
+		why, err := fn.exceedsOneLattice(ctx, b, h)
 		if why != nil || err != nil {
 			return why, err
 		}
@@ -408,7 +408,7 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		return nil, nil
 	}
 	room := fn.maxRefinement(b, fn.at, t.lattice)
-	if early && !h.costly() && fn.tiled(fn.at, tiledCenters) { // outgrown ends the search before tiles
+	if early && !h.costly() && fn.tiled(fn.at, tiledCenters) { // exceedsOneLattice ends the search before tiles
 		room = max(1, min(room, math.Sqrt(tiledCenters/float64(t.lattice.inside))))
 	}
 	tol := fn.Tol * t.size

@@ -67,6 +67,7 @@ var (
 )
 
 const (
+	// ampleMemory is the default MaxMemory on 64-bit systems.
 	ampleMemory = 1 << 32
 
 	// leafWork and leafBytes are what a cell costs besides its samples.
@@ -84,7 +85,8 @@ const (
 	workLimit
 )
 
-// roundBand is the ratio of errors within which cells are split in the same round.
+// roundBand is the ratio of errors within which cells are split in the same round. It sets only the
+// order of the work: a fit that a limit ends has spent it on errors within this factor of the largest.
 const roundBand = 16
 
 // A fitter is one call of Fit.
@@ -162,7 +164,7 @@ func (ft *fitter) start() {
 		roots = ft.parts(all, pieces)
 	}
 	ft.guard(all, roots)
-	all.bequeath(roots)
+	all.passEvidenceTo(roots)
 	ft.fit(roots)
 	if ft.err == nil && len(ft.settled)+len(ft.failing) == 0 {
 		ft.err = errs.Errorf(errs.Invalid, "the domain is too thin to divide into cells")

@@ -18,6 +18,7 @@ import (
 // before, and keeps its nodes.
 type level int
 
+// levels gives the orders 8, 16, 32 and cell.MaxOrder.
 const levels = 4
 
 func (v level) order() int { return cell.MaxOrder >> (levels - 1 - v) }
@@ -42,7 +43,8 @@ var nodes = func() (nodes [levels][]float64) {
 	return nodes
 }()
 
-// orderStep divides the orders above 2 that a whole cell may end with.
+// orderStep divides the orders above 2 that a whole cell may end with. Each order needs a
+// projector of its own, and rounding up to a multiple of 4 keeps them to 16 a level.
 const orderStep = 4
 
 // A table holds the maps between the values at a level's nodes and the coefficients of one order.

@@ -21,7 +21,8 @@ var (
 )
 
 const (
-	// spareNodes is how many more samples than functions lie along an axis.
+	// spareNodes is how many more samples than functions lie along an axis. With the modes that
+	// cell.Modes drops, that makes at least 1.5 samples for each in 2-D, and 3 in 3-D.
 	spareNodes = 2
 
 	// checkMargin allows for the misfit between the points that are checked.

@@ -32,10 +32,10 @@ type leaf struct {
 	points points
 
 	// Inherited:
-	faces   [cell.MaxDim][2]face // low and high
-	rough   bool                 // the parent held a singular curve
-	graded  bool                 // the parent was tiny along every axis
-	strikes int                  // ancestors in a row that seemed noisy
+	faces          [cell.MaxDim][2]face // low and high
+	rough          bool                 // the parent held a singular curve
+	graded         bool                 // the parent was tiny along every axis
+	noisyAncestors int                  // ancestors in a row that seemed noisy
 
 	fit   cell.Expansion // of f/unit
 	unit  float64
@@ -59,7 +59,7 @@ func (l *leaf) cut() bool { return l.piece != nil }
 
 // part returns a leaf in l, without evidence.
 func (l *leaf) part(box space.Box, piece *geom.Piece) *leaf {
-	p := &leaf{box: box, piece: piece, owned: box, rough: l.rough, graded: l.graded, strikes: l.strikes}
+	p := &leaf{box: box, piece: piece, owned: box, rough: l.rough, graded: l.graded, noisyAncestors: l.noisyAncestors}
 	for k := range box.Min {
 		if box.Min[k] == l.box.Min[k] {
 			p.faces[k][0] = l.faces[k][0]
@@ -134,8 +134,8 @@ func (ft *fitter) divide(l *leaf, k int, at float64) []*leaf {
 // grain returns the finest spacing along axis k near 0, where float64 has finer ones.
 func (ft *fitter) grain(k int) float64 { return edge.Grain(ft.bounds.Span(k)) }
 
-// bequeath deals out the evidence of l to its parts.
-func (l *leaf) bequeath(parts []*leaf) {
+// passEvidenceTo deals out the evidence of l to its parts.
+func (l *leaf) passEvidenceTo(parts []*leaf) {
 	for _, p := range parts {
 		for _, g := range l.grids {
 			part, ok := g.crop(p.owned)

@@ -50,7 +50,7 @@ func (ft *fitter) split(l *leaf) []*leaf {
 		ft.settle(l)
 		return nil
 	}
-	l.bequeath(parts)
+	l.passEvidenceTo(parts)
 	ft.bytes -= leafBytes + 2*8*float64(len(l.fit.Coef))
 	return parts
 }
@@ -58,44 +58,44 @@ func (ft *fitter) split(l *leaf) []*leaf {
 // plan returns the cuts that l needs.
 func (ft *fitter) plan(l *leaf) (cuts []cut) {
 	axes := ft.failingAxes(l)
-	wasStruck := l.strikes
-	l.rough, l.strikes = false, 0
+	noisyBefore := l.noisyAncestors
+	l.rough, l.noisyAncestors = false, 0
 	// A fit's own rounding and damping leave up to this share of max|f|.
 	const fitRounding = 16 * leastError
 	if l.error < fitRounding*ft.scale {
-		l.strikes = wasStruck + 1
+		l.noisyAncestors = noisyBefore + 1
 		return ft.planForNoise(l, axes, num.Epsilon*ft.scale)
 	}
 	// Coefficients that decay quickly, and explain the misfit, need no closer look.
 	if !l.cut() && !l.slow && l.misfit <= errorPerResidual*slices.Max(l.tail[:]) {
 		return halves(l, axes)
 	}
-	var witness points
+	var zoomed points
 	for _, k := range axes {
 		at, ok := l.gradingCut(k)
 		if ok {
 			cuts = append(cuts, cut{axis: k, at: at})
 			continue
 		}
-		line := ft.lineThrough(l, l.worst, k, &witness)
+		line := ft.lineThrough(l, l.worst, k, &zoomed)
 		e := line.Zoom(l.worst[k], l.step(k), l.error)
 		if e.Singular || l.error < errorPerNoise*roundingNoise*ft.scale {
 			noise := ft.noiseBeside(l, k)
 			if noise > 0 {
-				l.strikes = wasStruck + 1
+				l.noisyAncestors = noisyBefore + 1
 				return ft.planForNoise(l, axes, noise)
 			}
 		}
 		if !e.Singular {
 			continue
 		}
-		if !ft.alongPlane(l, k, e, &witness) {
+		if !ft.alongPlane(l, k, e, &zoomed) {
 			l.rough = true
 			break
 		}
 		cuts = append(cuts, ft.cutAt(l, k, e))
 	}
-	ft.testify(l, witness)
+	ft.addWorst(l, zoomed)
 	if len(cuts) > 0 || ft.inRounding(l) {
 		return cuts
 	}
@@ -239,14 +239,14 @@ func (ft *fitter) confirm(l *leaf) {
 		var seen points
 		e := ft.lineThrough(l, l.worst, k, &seen).Zoom(l.worst[k], l.step(k), l.error)
 		if e.Singular && ft.noiseBeside(l, k) == 0 {
-			ft.testify(l, seen)
+			ft.addWorst(l, seen)
 		}
 	}
 }
 
-// testify adds to the evidence the sample of a zoom that the fit of l misses
+// addWorst adds to the evidence the sample of a zoom that the fit of l misses
 // most. At a cusp it is far worse than any on a grid.
-func (ft *fitter) testify(l *leaf, seen points) {
+func (ft *fitter) addWorst(l *leaf, seen points) {
 	before := l.misfit
 	l.checkPoints(seen)
 	if l.misfit == before {
@@ -315,9 +315,9 @@ func (ft *fitter) noiseAt(l *leaf, line *edge.Line, center, step float64) (noise
 
 // planForNoise gives up on l, unless its halves may yet reach the target.
 func (ft *fitter) planForNoise(l *leaf, axes []int, noise float64) []cut {
-	// A cell this near the target, by its strikes, may owe the rest to its own error.
+	// A cell this near the target, by its noisy ancestors, may owe the rest to its own error.
 	near := [...]float64{1: 10, 2: 2, 3: 1.5}
-	if l.strikes < len(near) && l.error < near[l.strikes]*ft.target() {
+	if l.noisyAncestors < len(near) && l.error < near[l.noisyAncestors]*ft.target() {
 		return halves(l, axes)
 	}
 	// The tail overrates noise, whose coefficients do not add up.

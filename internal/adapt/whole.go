@@ -176,7 +176,7 @@ func (w *wholeFit) raise() (raised [cell.MaxDim]bool, ok bool) {
 		switch {
 		case !raised[k]:
 			count *= len(a.x)
-		case w.hopeless(k):
+		case w.cannotConverge(k):
 			return raised, false
 		default:
 			count *= 2*len(a.x) - 1
@@ -194,8 +194,8 @@ func (w *wholeFit) raise() (raised [cell.MaxDim]bool, ok bool) {
 	return raised, true
 }
 
-// hopeless reports whether the highest order would leave axis k above the target.
-func (w *wholeFit) hopeless(k int) bool {
+// cannotConverge reports whether the highest order would leave axis k above the target.
+func (w *wholeFit) cannotConverge(k int) bool {
 	const (
 		// sureLevel is the first whose spectrum is long enough to judge by,
 		// unless the parent has shown what to expect.
@@ -303,7 +303,7 @@ func (w *wholeFit) solve(order []int) array {
 
 // checks samples a few points off the grid, which show what it has aliased.
 func (w *wholeFit) checks() grid {
-	const count = 3
+	const count = 3 // along each axis, in unrelated phases, so that no wave vanishes at all of them
 	box, axes := w.leaf.owned, make([][]float64, w.dim)
 	for k := range axes {
 		axes[k] = make([]float64, count)

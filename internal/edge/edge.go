@@ -166,16 +166,16 @@ func (l *Line) Zoom(x, step, misfit float64) Edge {
 			peak = 0
 		}
 		before, peak = roughness, max(peak, roughness)
-		lost := roughness <= num.Epsilon*max(size, l.Size/4)
-		if !lost && w.step >= 2*l.grainAt(w.x[first], w.x[first+order]) {
+		underRounding := roughness <= num.Epsilon*max(size, l.Size/4)
+		if !underRounding && w.step >= 2*l.grainAt(w.x[first], w.x[first+order]) {
 			l.halve(&w, first)
 			continue
 		}
-		if peak < leastDecline*roughness && (lost || roughness < negligible) {
+		if peak < leastDecline*roughness && (underRounding || roughness < negligible) {
 			return Edge{}
 		}
-		e := l.place(w.x[first:][:order+1], w.y[first:][:order+1], lost)
-		e.Singular, e.Jump = true, !lost && roughness > peak/jumpDominance
+		e := l.place(w.x[first:][:order+1], w.y[first:][:order+1], underRounding)
+		e.Singular, e.Jump = true, !underRounding && roughness > peak/jumpDominance
 		return e
 	}
 }
