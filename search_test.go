@@ -227,7 +227,8 @@ func TestEarlyVerdictsAreRight(t *testing.T) {
 			func(x, y float64) float64 { return math.Pow(math.Hypot(x-at, y), power) },
 			func(x, _ float64) float64 { return math.Pow(1+width*width-x, power-1) },
 		}[i%7]
-		a, d, f := rbf.Approximator{Tol: 1e-15, MaxMemory: 1 << 20}, rbf.Domain(segment), ofX(func(x float64) float64 { return g(x, 0) })
+		a := rbf.Approximator{Tol: 1e-15, MaxMemory: 1 << 20}
+		d, f := rbf.Domain(segment), ofX(func(x float64) float64 { return g(x, 0) })
 		if i%5 == 4 {
 			a.MaxMemory, d, f = 4<<20, boxOf(-1, -1, 1, 1), ofXY(g)
 		}
@@ -257,8 +258,8 @@ func TestAutoHandsOverEarly(t *testing.T) {
 	for name, c := range map[string]fitCase{
 		"E":            {d: unit, f: ofX(mathext.CompleteE)},
 		"x^1.25":       {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.25) })},
-		"a gamma CDF":  {d: rbf.Interval{Min: 0, Max: 20}, f: ofX(func(x float64) float64 { return mathext.GammaIncReg(1.2, x) })},
-		"|x|^1.5":      {d: rbf.Interval{Min: -1, Max: 1.3}, f: ofX(func(x float64) float64 { return math.Pow(math.Abs(x), 1.5) })},
+		"a gamma CDF":  {d: unit, f: ofX(func(x float64) float64 { return mathext.GammaIncReg(1.2, 20*x) })},
+		"|x|^1.5":      {d: unit, f: ofX(func(x float64) float64 { return math.Pow(math.Abs(x-0.4), 1.5) })},
 		"x^1.5·cos y":  {d: unitSquare, f: ofXY(func(x, y float64) float64 { return math.Pow(x, 1.5) * math.Cos(y) })},
 		"x^1.9 passes": {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.9) })},
 	} {

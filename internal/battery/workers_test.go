@@ -107,7 +107,8 @@ func parallelJobs() map[string]job {
 		}),
 		"SolveNonlinear": with(cells, func(ctx context.Context, a rbf.Approximator) (result, error) {
 			bratu := func(_ []float64, u float64, _ []float64, h *mat.SymDense) float64 { return mat.Trace(h) + math.Exp(u) }
-			return a.SolveNonlinear(ctx, rbf.NonlinearProblem{Domain: disk, F: bratu, Conditions: []rbf.Condition{rbf.Dirichlet(nil)}})
+			held := []rbf.Condition{rbf.Dirichlet(nil)}
+			return a.SolveNonlinear(ctx, rbf.NonlinearProblem{Domain: disk, F: bratu, Conditions: held})
 		}),
 	}
 	if testenv.IsLarge() {
