@@ -1,6 +1,7 @@
 package battery
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -146,5 +147,35 @@ func TestGradIsTheSlopeOfEval(t *testing.T) {
 			want := fd.Gradient(nil, m.Eval, x, &fd.Settings{Formula: fd.Central})
 			testenv.AtMost(t, c.name+": the gradient's difference", floats.Distance(grad, want, 2), 1e-8)
 		}
+	}
+}
+
+// Cells with corner terms bypass the tables. On this L, r^⅔·sin ⅔θ is 0 along both
+// sides of the re-entrant corner, where its gradient is infinite, and largest at (−1,1).
+func TestModelWithCornerTerms(t *testing.T) {
+	ell := rbf.Polygon{{0, 0}, {1, 0}, {1, 1}, {-1, 1}, {-1, -1}, {0, -1}}
+	u := func(x []float64) float64 {
+		angle := math.Atan2(-x[0]-x[1], x[1]-x[0]) // from the bisector
+		return math.Pow(math.Hypot(x[0], x[1]), 2.0/3) * math.Cos(2*angle/3)
+	}
+	m, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-6}.Solve(t.Context(), rbf.Poisson(ell, nil, u))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, m := range []*rbf.Model{m, reloaded(t, m)} {
+		for r := 0.5; r > 1e-9; r /= 7 {
+			x := []float64{-r, 0.3 * r}
+			testenv.AtMost(t, "the error near the corner", math.Abs(m.Eval(x)-u(x)), 1e-5)
+		}
+		_, low, err1 := m.Minimum(ell)
+		_, high, err2 := m.Maximum(ell)
+		g, err3 := rbf.NewGrid(ell, 5, m.Eval) // its middle pixel is the corner
+		if err := errors.Join(err1, err2, err3); err != nil {
+			t.Fatal(err)
+		}
+		testenv.AtMost(t, "the error of the minimum", math.Abs(low), 1e-5)
+		testenv.AtMost(t, "the error of the maximum", math.Abs(high-math.Cbrt(2)), 1e-5)
+		testenv.AtMost(t, "the error of a pixel", math.Abs(g.Z(1, 3)-u([]float64{g.X(1), g.Y(3)})), 1e-5)
+		testenv.AtMost(t, "the error at the corner", math.Abs(m.Eval([]float64{0, 0})), 1e-5)
 	}
 }

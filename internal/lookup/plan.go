@@ -16,10 +16,7 @@ import (
 // and so smooth that short polynomials can follow it.
 //
 // This alone decides which cells bypass the tables, to be evaluated by their expansion's own methods.
-func tabulable(e *cell.Expansion) bool {
-	singular, ok := any(e).(interface{ HasCorners() bool })
-	return !ok || !singular.HasCorners()
-}
+func tabulable(e *cell.Expansion) bool { return !e.HasCorners() }
 
 const (
 	// MaxBytes bounds the polynomials of one table.
