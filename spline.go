@@ -41,11 +41,12 @@ func Spline(ctx context.Context, x, y mat.Matrix) (*Map, error) {
 // time and memory in proportion to their number, and a value then takes a few
 // microseconds. Above 3-D, n points need 8n² bytes of MaxMemory.
 //
-// Tol is the largest misfit at a point, as a share of the range of that column
-// of y, and Report.Error of each component is the one reached. Rounding limits
-// it where points nearly coincide and their values do not. If that leaves more
-// than 1e-6, points within 1e-7 of the extent count as the same. A spline that
-// still misses Tol, or 1e-6 if Tol is 0, comes with [ErrNotConverged].
+// Tol is the largest misfit at a point, as a share of the range of that column of
+// y. 0 means 1e-9 in 1-D and 2-D and 1e-6 above, though a direct solve usually
+// does far better: Report.Error of each component is the misfit reached. Rounding
+// limits it where points nearly coincide and their values do not. If that leaves
+// more than 1e-6, points within 1e-7 of the extent count as the same. A spline
+// that still misses Tol, or 1e-6 if Tol is 0, comes with [ErrNotConverged].
 //
 // Of the other settings, MaxMemory, Workers and Progress apply. Smoothing,
 // Periods, Range, Kernel, N and Centers are refused, and the rest are ignored.
@@ -53,7 +54,7 @@ func (a Approximator) Spline(ctx context.Context, x, y mat.Matrix, power int) (*
 	if err := a.checkSpline(y, power); err != nil {
 		return nil, err
 	}
-	settings := Approximator{Tol: a.Tol, MaxMemory: a.MaxMemory, Workers: a.Workers, Progress: a.Progress}
+	settings := Approximator{MaxMemory: a.MaxMemory, Workers: a.Workers, Progress: a.Progress}
 	c, t, err := settings.forData(ctx, x, nil)
 	if err != nil {
 		return nil, err
@@ -79,8 +80,9 @@ func (a Approximator) Spline(ctx context.Context, x, y mat.Matrix, power int) (*
 		return nil, err
 	}
 	const span = 2 // of the columns
+	tol := cmp.Or(a.Tol, max(c.Tol, splineTol))
 	s, misfits, err := spline.Fit(ctx, spline.Data{Dim: t.dim, X: t.x, Y: values},
-		spline.Options{Power: power, Tol: span * c.Tol, Workers: b.workers, Afford: afford, Progress: b.progress})
+		spline.Options{Power: power, Tol: span * tol, Workers: b.workers, Afford: afford, Progress: b.progress})
 	if err != nil {
 		return nil, err
 	}
@@ -96,6 +98,9 @@ func (a Approximator) Spline(ctx context.Context, x, y mat.Matrix, power int) (*
 	h := field.Header{Box: t.box, Centers: s.N, Samples: rows}
 	return newMap(h, field.Map{Spline: s, Outputs: outputs}, a.Workers), err
 }
+
+// splineTol is the tightest default tolerance. On a million random points, rounding leaves a tenth of it.
+const splineTol = 1e-9
 
 func (a Approximator) checkSpline(y mat.Matrix, power int) error {
 	if power < 1 || power > 3 {
