@@ -18,10 +18,14 @@ import (
 // points x, a row each, to 1e-9 of the values' range. Values at the same point
 // are averaged. The inputs are not modified or kept.
 //
-// It reproduces planes, gives many digits between smooth values, and acts like
-// a spline between rough ones. For values with noise, [Approximator.FitData]
-// predicts better. To interpolate with other settings, such as Periods or
-// MaxMemory, give that a tiny Smoothing.
+// The model is the thin-plate spline, except where leaving readings out shows
+// that another fit is clearly better. So it reproduces planes and gives many
+// digits between smooth values, and far from the readings it is the spline.
+// The axes may have different units.
+//
+// For values with noise, [Approximator.FitData] predicts better. To interpolate
+// with other settings, such as Periods or MaxMemory, give that a tiny Smoothing.
+// For several values at each point, [Spline] is quicker.
 func Interpolate(ctx context.Context, x mat.Matrix, y []float64) (*Model, error) {
 	m, err := Approximator{Smoothing: math.SmallestNonzeroFloat64}.FitData(ctx, x, y, nil)
 	if err != nil {
@@ -77,10 +81,12 @@ func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []fl
 // among the readings, and grows in gaps and outside them. It leaves out the
 // noise of a new reading: 95% of those of weight 1 lie within
 //
-//	1.96·math.Hypot(m.StdDev(x), m.Report().Noise)
+//	1.96·math.Hypot(m.StdDev(x), m.Noise(x))
 //
-// of m.Eval(x). The first call in a region takes milliseconds, and later ones
-// tens of microseconds; for that a model keeps up to 256 MiB.
+// of m.Eval(x). The first call in a region factors a matrix, which takes from a
+// millisecond up to 0.3 s above 3-D. Later ones take from tens of microseconds
+// up to a millisecond or two there, and outside the readings' box up to 15 times
+// as long. For that a model keeps up to 256 MiB.
 //
 // Only [Interpolate] and [Approximator.FitData] with N = 0 give error bars. For
 // other models, and for those saved in format 1, StdDev returns NaN: see
@@ -113,7 +119,8 @@ func (m *Model) errorBar(x []float64, f func(*field.Patches, *field.Scratch) flo
 // [Approximator.FitData] with N = 0 distrusted: those that it gave less weight
 // because their neighbors contradict them, and those that it misses by more
 // than the noise around them explains. They may be faults, or real peaks too
-// narrow for the other readings to confirm.
+// narrow for the other readings to confirm. Those that confirm each other are
+// not listed: the model follows them with a round peak.
 //
 // There are none if KeepOutliers or Smoothing was set, nor for other models.
 func (m *Model) Outliers() []int {

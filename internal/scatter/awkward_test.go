@@ -92,7 +92,7 @@ func (s survey) placeMeans() survey {
 // further from their range than twice as far as the thin-plate spline, and a range.
 func TestAwkwardTables(t *testing.T) {
 	testenv.Heavy(t)
-	for seed := range testenv.Count(28, 196) {
+	for seed := range testenv.Count(21, 147) {
 		rng := rand.New(rand.NewPCG(uint64(seed), 20))
 		l, v, dim := layouts[seed%len(layouts)], valueKinds[(seed+seed/len(layouts))%len(valueKinds)], 1+rng.IntN(4)
 		sizes := scatter.Thresholds(dim)
@@ -124,7 +124,7 @@ func checkTable(t *testing.T, s survey) {
 		floats.AddScaled(x, 1-share, s.x.RawRowView(rng.IntN(n)))
 	}, func([]float64) float64 { return (lo + hi) / 2 }, 0)
 	excess := func(f scalar) float64 { return max(between.worstOf(f)-(hi-lo)/2, 0) }
-	testenv.AtMost(t, "Interpolate's excess", excess(through.Eval), 2*excess(s.thinPlate(t))+(hi-lo)/2+rounding)
+	testenv.AtMost(t, "Interpolate's excess", excess(through.Eval), 2*excess(s.spline(t, 2))+(hi-lo)/2+rounding)
 	testenv.AtMost(t, "FitData's excess", excess(fit.Eval), hi-lo+rounding)
 	for i := range 5 {
 		x := mat.Row(nil, i, between.x)

@@ -202,30 +202,3 @@ func (r *refiner) meets(b *field.Base, readings []int) bool {
 		return math.Abs(value[0]-row[r.tree.dim]) > sampleMisfit
 	})
 }
-
-// appendSpaced appends those readings of node k that have no earlier one within the spacing.
-func (t *kdTree) appendSpaced(readings []int, k int, spacing float64) []int {
-	for i := t.nodes[k].from; i < t.nodes[k].to; i++ {
-		if !t.hasEarlier(0, i, spacing*spacing) {
-			readings = append(readings, i)
-		}
-	}
-	return readings
-}
-
-// hasEarlier reports whether node k has a reading before i within a squared distance of it.
-func (t *kdTree) hasEarlier(k, i int, square float64) bool {
-	n, at := t.nodes[k], space.Point(t.row(i)[:t.dim])
-	switch {
-	case n.from >= i || at.Gap(t.box(k)) > square:
-		return false
-	case n.right != 0:
-		return t.hasEarlier(k+1, i, square) || t.hasEarlier(n.right, i, square)
-	}
-	for j := n.from; j < min(n.to, i); j++ {
-		if at.Gap(space.Point(t.row(j))) <= square {
-			return true
-		}
-	}
-	return false
-}

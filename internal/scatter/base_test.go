@@ -16,10 +16,10 @@ import (
 
 // Jobs whose points lie on curves and surfaces, or are few, and whose answers are wanted far from them.
 
-// thinPlate returns the thin-plate spline through s.
-func (s survey) thinPlate(t testing.TB) scalar {
+// spline returns the polyharmonic spline of that power through s.
+func (s survey) spline(t testing.TB, power int) scalar {
 	t.Helper()
-	m, err := rbf.Spline(t.Context(), s.x, mat.NewVecDense(len(s.y), s.y))
+	m, err := rbf.Approximator{}.Spline(t.Context(), s.x, mat.NewVecDense(len(s.y), s.y), power)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -74,7 +74,7 @@ func TestWarpsAreTheSplines(t *testing.T) {
 			s := surveyOf(2, c.landmarks, make([]float64, len(c.landmarks)/2)...)
 			floats.AddScaled(s.y, slope, mat.Col(nil, 0, s.x))
 			s.y[c.moved] += c.by
-			testenv.AtMost(t, name+": the distance from the spline", within(2, 0, 1000, s.thinPlate(t)).worst(s.interpolate(t)), c.by/10)
+			testenv.AtMost(t, name+": the distance from the spline", within(2, 0, 1000, s.spline(t, 2)).worst(s.interpolate(t)), c.by/10)
 		}
 	}
 }
@@ -96,7 +96,7 @@ func TestFixedWallsStayInPlace(t *testing.T) {
 			x, y = append(x, along, 0.3*r*cos, 0.05*r*sin), append(y, 0.125*(1+along)*(1+along))
 		}
 		s := surveyOf(3, x, y...)
-		m, spline := s.interpolate(t), s.thinPlate(t)
+		m, spline := s.interpolate(t), s.spline(t, 2)
 		walls := within(3, -2, 2, func([]float64) float64 { return 0 })
 		for i := range walls.y {
 			walls.x.Set(i, i%3, float64(i%2*4-2))
@@ -120,7 +120,7 @@ func TestIntervalHoldsTheMiddleOfARim(t *testing.T) {
 		m, center := s.interpolate(t), []float64{0.5, 0.5}
 		testenv.AtMost(t, "the error, in deviations", math.Abs(m.Eval(center)-f(center))/m.StdDev(center), 1.96)
 		testenv.AtMost(t, "the deviation", m.StdDev(center), (slices.Max(s.y)-slices.Min(s.y))/4)
-		testenv.AtMost(t, "the error", inner(2, f).rms(m), 1.2*inner(2, f).rmsOf(s.thinPlate(t)))
+		testenv.AtMost(t, "the error", inner(2, f).rms(m), 1.2*inner(2, f).rmsOf(s.spline(t, 2)))
 	}
 }
 
@@ -129,4 +129,33 @@ func TestFewPointsOfABowl(t *testing.T) {
 	s, truth := within(4, -5, 5, testenv.SumSquares).every(100), within(4, -4, 4, testenv.SumSquares)
 	testenv.AtMost(t, "the error of Interpolate", truth.worst(s.interpolate(t)), 1e-9)
 	testenv.AtMost(t, "the error of FitData", truth.worst(s.fit(t)), 1e-9)
+}
+
+// The smallest patches cannot see across this hole, and the spline gives two digits there.
+func TestSmoothValuesKeepDigitsInAHole(t *testing.T) {
+	testenv.Heavy(t)
+	f := ofXY(func(x, y float64) float64 { return math.Sin(13*x) * math.Cos(11*y) })
+	inHole := func(x []float64) bool { return math.Hypot(x[0]-0.5, x[1]-0.5) < 0.15 }
+	s := newSurvey(1300, 2, testenv.Uniform, f, 0).where(func(x []float64) bool { return !inHole(x) })
+	truth := inner(2, f).where(inHole)
+	testenv.AtMost(t, "the error", truth.worst(s.interpolate(t)), truth.worstOf(s.spline(t, 2))/100)
+}
+
+// Metres against hours: the spline in those units ignores the second axis.
+func TestAxesMayHoldDifferentThings(t *testing.T) {
+	rough := func(x []float64) float64 { return math.Abs(x[0]-0.4) + math.Abs(x[1]-0.6) }
+	units := func(k int, x float64) float64 { return []float64{5000, 24}[k] * x }
+	s, truth := newSurvey(100, 2, testenv.Uniform, rough, 0), inner(2, rough)
+	testenv.AtMost(t, "the error", truth.mapped(units).rms(s.mapped(units).interpolate(t)), 1.5*truth.rmsOf(s.spline(t, 2)))
+}
+
+// The corners of a square hardly tell its proportions, and the user's must stand.
+func TestSplineKeepsTheUsersProportions(t *testing.T) {
+	s := surveyOf(2, []float64{0, 0, 4, 0, 0, 1, 4, 1, 1, 0.5}, 0, 0, 0, 0, 1)
+	m, want := s.interpolate(t), s.spline(t, 2)
+	x, grad, step := []float64{2, 0.8}, make([]float64, 2), 1e-5
+	testenv.AtMost(t, "the distance from the spline", math.Abs(m.Eval(x)-want(x)), 1e-9)
+	m.Grad(grad, x)
+	slopes := []float64{(want([]float64{2 + step, 0.8}) - want(x)) / step, (want([]float64{2, 0.8 + step}) - want(x)) / step}
+	testenv.AtMost(t, "the error of the gradient", floats.Distance(grad, slopes, 2), 1e-3)
 }

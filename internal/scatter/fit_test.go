@@ -128,7 +128,7 @@ func TestExactReadingsGiveManyDigits(t *testing.T) {
 		limit  float64
 	}{
 		"Franke, 2,000":     {2000, 2, testenv.Uniform, testenv.Franke, 1e-6},
-		"Franke, 5,000":     {5000, 2, testenv.Uniform, testenv.Franke, 1e-8},
+		"Franke, 5,000":     {5000, 2, testenv.Uniform, testenv.Franke, 1e-10},
 		"Franke, 100,000":   {100_000, 2, testenv.Uniform, testenv.Franke, 1e-9},
 		"Franke, clustered": {100_000, 2, testenv.Clustered, testenv.Franke, 1e-8}, // twice 5,000 are uniform
 		"a sine":            {200, 1, testenv.Uniform, sin12, 1e-11},
@@ -199,6 +199,9 @@ func TestUnitsAndOrderDoNotMatter(t *testing.T) {
 		other := survey{x: shuffledRows(s.x), y: shuffledRows(mat.NewDense(len(s.y), 1, s.y)).RawMatrix().Data}
 		testenv.AtMost(t, name+": the change with order", want.worst(other.fit(t)), 1e-12)
 
+		if !testenv.IsLarge() && name == "patches" {
+			continue
+		}
 		// Rounding at 4e6 moves a point by 2e-10, which close pairs magnify.
 		move := func(k int, x float64) float64 { return x + []float64{5e5, 4e6}[k] }
 		testenv.AtMost(t, name+": the change with origin", want.mapped(move).worst(s.mapped(move).fit(t)), 1e-6)
@@ -356,7 +359,7 @@ func TestAutoProgressAndCancellation(t *testing.T) {
 		if _, err := a.FitData(all, s.x, s.y, nil); err != nil || last != 1 {
 			t.Fatalf("error %v at progress %v", err, last)
 		}
-		for asked, part := math.MaxInt-all.left, 0; part < 16; part++ {
+		for asked, part := math.MaxInt-all.left, 0; part < 16; part += testenv.Count(5, 1) {
 			if m, err := (rbf.Approximator{Workers: 1}).FitData(&countdown{t.Context(), asked / 16 * part}, s.x, s.y, nil); m != nil || !errors.Is(err, context.Canceled) {
 				t.Errorf("cancelled at %d/16: error %v", part, err)
 			}

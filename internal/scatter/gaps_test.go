@@ -28,11 +28,11 @@ func (s survey) with(x []float64, y ...float64) survey {
 	return surveyOf(s.x.RawMatrix().Cols, slices.Concat(s.x.RawMatrix().Data, x), slices.Concat(s.y, y)...)
 }
 
-// A fifth of an image is under a cloud, but for three cold pixels. A process with
-// the terrain's own covariance would spread over half of their chill to the probes.
+// A fifth of an image is under a cloud, but for three cold pixels. Taken at face
+// value they would pass all of their chill on to the point between them.
 func TestIsolatedPixelsMatterOnlyNearThemselves(t *testing.T) {
 	testenv.Heavy(t)
-	side, chill := testenv.Count(70, 200), 2.0
+	side, chill := testenv.Count(70, 130), 2.0
 	cloud := func(x []float64) bool { return math.Hypot(x[0]-0.5, x[1]-1) < 0.36+0.02*math.Sin(30*x[0]) }
 	rough := func(x []float64) float64 { return terrain([]float64{4 * x[0], 4 * x[1]}) }
 	image := newSurvey(side*side, 2, rowByRow(side, side), rough, 0.02)

@@ -2,7 +2,6 @@ package scatter_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -100,35 +99,10 @@ func TestInterpolateGivesManyDigits(t *testing.T) {
 	}
 }
 
-// spline returns the interpolant by φ(r) and a plane.
-func (s survey) spline(t *testing.T, phi func(r float64) float64) scalar {
-	n, dim := s.x.Dims()
-	basis := func(x []float64) []float64 {
-		row := make([]float64, n, n+1+dim)
-		for i := range row {
-			row[i] = phi(floats.Distance(x, s.x.RawRowView(i), 2))
-		}
-		return append(append(row, 1), x...)
-	}
-	a := mat.NewDense(n+1+dim, n+1+dim, nil)
-	for i := range n {
-		a.SetRow(i, basis(s.x.RawRowView(i)))
-		a.SetCol(i, a.RawRowView(i))
-	}
-	var coef mat.VecDense
-	err := coef.SolveVec(a, mat.NewVecDense(n+1+dim, slices.Concat(s.y, make([]float64, 1+dim))))
-	if err != nil && !errors.As(err, new(mat.Condition)) { // close points harm the coefficients, not their sum
-		t.Fatal(err)
-	}
-	return func(x []float64) float64 { return floats.Dot(basis(x), coef.RawVector().Data) }
-}
-
 // A few readings near a kink decide each error, so this takes the geometric mean
 // over sizes, against the better spline for each function.
 func TestInterpolateMatchesSplinesOnRoughValues(t *testing.T) {
 	testenv.Heavy(t)
-	thinPlate := func(r float64) float64 { return r * r * math.Log(r+1e-300) }
-	cubic := func(r float64) float64 { return r * r * r }
 	radius := func(x []float64) float64 { return math.Hypot(x[0]-0.43, x[len(x)-1]-0.43) }
 	var gap float64 // its middle
 	withGap := func(rng *rand.Rand, x []float64) {
@@ -156,12 +130,8 @@ func TestInterpolateMatchesSplinesOnRoughValues(t *testing.T) {
 						x[k] = box.Min[k] + (box.Max[k]-box.Min[k])*rng.Float64()
 					}
 				}, f, 0)
-				for k, phi := range []func(float64) float64{thinPlate, cubic} {
-					peer, squares := s.spline(t, phi), 0.0
-					for i, y := range truth.y {
-						squares += math.Pow(peer(truth.x.RawRowView(i))-y, 2) / float64(len(truth.y))
-					}
-					ratios[k] *= math.Pow(truth.rms(m)/math.Sqrt(squares), 1/float64(len(sizes)))
+				for k := range ratios {
+					ratios[k] *= math.Pow(truth.rms(m)/truth.rmsOf(s.spline(t, 2+k)), 1/float64(len(sizes)))
 				}
 			}
 			testenv.AtMost(t, fmt.Sprint(name, ", ", dim, "-D, gap ", i%2, ": the ratio"), slices.Max(ratios), 1.2)

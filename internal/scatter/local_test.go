@@ -1,6 +1,7 @@
 package scatter_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -9,6 +10,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/metrics"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -45,6 +47,20 @@ func readNumbers(t testing.TB, path string) (rows [][]float64, names []string) {
 	return rows, names
 }
 
+// roughness returns the variance of the ten readings nearest to x.
+func (s survey) roughness(x []float64) float64 {
+	const count = 10
+	distances, values := slices.Repeat([]float64{math.Inf(1)}, count), make([]float64, count)
+	for i, y := range s.y {
+		distance := space.Point(x).Gap(space.Point(s.x.RawRowView(i)))
+		if distance < distances[count-1] {
+			at, _ := slices.BinarySearch(distances, distance)
+			distances, values = slices.Insert(distances[:count-1], at, distance), slices.Insert(values[:count-1], at, y)
+		}
+	}
+	return num.Variance(values)
+}
+
 // TestMeasuredData compares held-out errors with those of SciPy's
 // RBFInterpolator, tuned with hindsight on the same folds.
 func TestMeasuredData(t *testing.T) {
@@ -54,13 +70,19 @@ func TestMeasuredData(t *testing.T) {
 	for i, peer := range peers {
 		rows, _ := readNumbers(t, "../../../shared/data/"+names[i]+".csv")
 		dim, squares, covered, count := len(rows[0])-2, 0.0, 0.0, 0.0
+		var judged [][2]float64 // for each held-out reading, the roughness around it, and 1 if it is covered
 		for fold := range int(peer[1]) {
 			x, y := map[bool][]float64{}, map[bool][]float64{}
 			for _, row := range rows {
 				out := int(row[dim+1]) == fold
 				x[out], y[out] = append(x[out], row[:dim]...), append(y[out], row[dim])
 			}
-			out, m := surveyOf(dim, x[true], y[true]...), surveyOf(dim, x[false], y[false]...).fit(t)
+			out, in := surveyOf(dim, x[true], y[true]...), surveyOf(dim, x[false], y[false]...)
+			m := in.fit(t)
+			for i := 0; i < len(out.y); i += 1 + len(out.y)/4000 {
+				at := out.x.RawRowView(i)
+				judged = append(judged, [2]float64{in.roughness(at), surveyOf(dim, at, out.y[i]).covered(m)})
+			}
 			rms := out.rms(m)
 			covered += out.covered(m)
 			squares, count = squares+rms*rms*float64(len(y[true])), count+float64(len(y[true]))
@@ -68,6 +90,16 @@ func TestMeasuredData(t *testing.T) {
 		rms := math.Sqrt(squares / count)
 		t.Logf("%-18s %.4g, SciPy %.4g, ratio %.3f, covered %.3f", names[i], rms, peer[3], rms/peer[3], covered/count)
 		testenv.AtMost(t, names[i]+": the covered share's distance from 94%", math.Abs(covered/count-0.94), 0.04)
+		slices.SortStableFunc(judged, func(a, b [2]float64) int { return cmp.Compare(a[0], b[0]) })
+		for name, fifth := range map[string][][2]float64{"quietest": judged[:len(judged)/5], "roughest": judged[len(judged)*4/5:]} {
+			share := 0.0
+			for _, j := range fifth {
+				share += j[1] / float64(len(fifth))
+			}
+			t.Logf("%-18s covered %.3f of the %s fifth", names[i], share, name)
+			chance := 2 * math.Sqrt(0.95*0.05/float64(len(fifth)))
+			testenv.AtMost(t, names[i]+": the "+name+" fifth's distance from 94%", math.Abs(share-0.94), 0.04+chance)
+		}
 		testenv.AtMost(t, names[i]+": the ratio", rms/peer[3], 1.05)
 		mean *= math.Pow(rms/peer[3], 1/float64(len(peers)))
 	}

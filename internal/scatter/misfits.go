@@ -13,6 +13,7 @@ import (
 // No reading is dropped in silence. One that the patches miss by more than
 // noise explains is listed as an outlier. If outliers are to be kept, it gets a
 // bump instead, which ends at the nearest other reading and so needs no solving.
+// So does each reading that an interpolant misses.
 
 const (
 	// clippings is how often the noise is estimated, each time without the
@@ -78,7 +79,7 @@ func (r *refiner) review(ctx context.Context, q *field.Patches, cells []*cell, s
 		outliers = append(outliers, c.outliers...)
 	}
 	if !r.keepOutliers {
-		for _, i := range r.drawPeaks(q, outliers, sum) {
+		for _, i := range r.drawPeaks(q, cells, outliers, sum) {
 			q.Outliers = append(q.Outliers, r.rowNumber[r.tree.source[i]])
 		}
 		slices.Sort(q.Outliers)
@@ -126,63 +127,4 @@ func (r *refiner) appendBump(bumps []float64, q *field.Patches, i int, w *field.
 	}
 	r.misfit[i] = row[d] - value
 	return bumps
-}
-
-// A place describes the readings at one point.
-type place struct {
-	at      space.Box
-	first   int // of those readings in the tree
-	count   int
-	mean    []float64 // as a row
-	squares float64   // their weighted squared distances from it
-	gap     float64   // the squared distance to the nearest other reading
-	ignored []int     // readings that do not count, in order
-}
-
-// placeAt returns the place x. It looks for other readings up to a squared distance.
-func (t *kdTree) placeAt(x []float64, gap float64) place {
-	p := place{at: space.Point(x), first: math.MaxInt, mean: make([]float64, t.dim+2), gap: gap}
-	t.visitPlace(0, &p)
-	return p
-}
-
-// places returns the first reading of each place among the given ones, in order.
-func (t *kdTree) places(readings []int) (firsts []int) {
-	for _, i := range readings {
-		firsts = append(firsts, t.placeAt(t.row(i)[:t.dim], 0).first)
-	}
-	slices.Sort(firsts)
-	return slices.Compact(firsts)
-}
-
-// visitPlace adds the readings of node k to p.
-func (t *kdTree) visitPlace(k int, p *place) {
-	n, gap := t.nodes[k], p.at.Gap(t.box(k))
-	switch {
-	case gap > 0 && gap >= p.gap:
-	case gap == 0 && p.gap > 0 && p.ignored == nil && t.box(k).Diagonal() == 0: // so that many repeats cost no more than one
-		absorb(p.mean, t.mean(k))
-		p.first = min(p.first, n.from)
-	case n.right == 0:
-		for i := n.from; i < min(n.to, n.from+bucketSize) || i < n.to && gap == 0; i++ {
-			row := t.row(i)
-			if _, found := slices.BinarySearch(p.ignored, i); found {
-				continue
-			}
-			if gap := p.at.Gap(space.Point(row)); gap > 0 {
-				p.gap = min(p.gap, gap)
-				continue
-			}
-			before := row[t.dim] - p.mean[t.dim]
-			absorb(p.mean, row)
-			p.first, p.count = min(p.first, i), p.count+1
-			p.squares += row[t.dim+1] * before * (row[t.dim] - p.mean[t.dim])
-		}
-	case p.at.Min[n.axis] < t.box(n.right).Min[n.axis]:
-		t.visitPlace(k+1, p)
-		t.visitPlace(n.right, p)
-	default:
-		t.visitPlace(n.right, p)
-		t.visitPlace(k+1, p)
-	}
 }

@@ -87,7 +87,7 @@ func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell, next *fiel
 	}
 }
 
-// anchor ties c's patch to its rows, if they leave gaps.
+// anchor ties c's patch to its rows, if they leave gaps or its support leaves the data.
 func (r *refiner) anchor(c *cell, t *contest) {
 	data, p := r.tree.box(0), &c.Patch
 	within := p.Support.Clone()
@@ -95,7 +95,7 @@ func (r *refiner) anchor(c *cell, t *contest) {
 		within.Min[k], within.Max[k] = max(within.Min[k], data.Min[k]), min(within.Max[k], data.Max[k])
 	}
 	gaps := t.probes(within, gapProbes, c.sample.nearest)
-	if gaps == nil {
+	if gaps == nil && space.Within(p.Support, data) {
 		return
 	}
 	limit, limited := t.limit(gaps, true)
