@@ -169,7 +169,7 @@ func ExampleModel_StdDev() {
 	// distrusted: [42]
 	// at 20 km: 10 ± 1 mm
 	// at 58 km: 51 ± 1 mm
-	// at 80 km: 45 ± 18 mm
+	// at 80 km: 45 ± 17 mm
 }
 
 // A periodic axis joins its ends smoothly.

@@ -43,8 +43,10 @@ func (r *refiner) compareWithSpline(ctx context.Context, w *worker, c *cell) *fi
 	if c.Smooth() {
 		margin = smoothMargin
 	}
-	// A sample that met all the other readings has passed a harder test.
-	forced := !c.sample.complete() || r.tree.dim > 3 && r.tree.nodes[0].count() > splineRows
+	// A sample that met all the other readings has passed a harder test. And a spline
+	// through only some of the readings cannot be deferred to.
+	audited := !c.sample.complete() && r.count(c) > c.cell
+	forced := audited || r.tree.dim > 3 && r.tree.nodes[0].count() > splineRows
 	if !c.final || !forced && !r.clearlyLess(c.HeldOut, margin, rival) {
 		rival.Choice = c.Choice
 		c.heldOut = rival.HeldOut * rival.HeldOut
@@ -81,7 +83,7 @@ func (r *refiner) acrossGaps(ctx context.Context, root *cell, final []*cell) *ce
 // their cell. Its stand-in takes a difference over less for noise, and so cannot vouch for it.
 const leastDistance = 1e-5
 
-// outerOfSpline returns the patch that gives the spline's error bars in the
+// outerOfSpline gives c the patch that gives the spline's error bars in the
 // widest gaps. The values may be smoother among neighbors than across those, so its
 // amplitude is the largest that ever sparser samples ask for.
 func (r *refiner) outerOfSpline(ctx context.Context, c *cell) {
@@ -99,15 +101,25 @@ func (r *refiner) outerOfSpline(ctx context.Context, c *cell) {
 // unitsMargin is the factor by which a spline must predict better in other coordinates than the user's.
 const unitsMargin = 1.25
 
+// sparseRows is a sample whose spacing is that of a wide gap, and whose errors still say something.
+const sparseRows = 24
+
 // chooseSpline sets the kind of base, by a few readings. It measures distance as the
 // user does, and then makes the axes linear again, unless it does clearly better
-// along them: if they hold different things, or a logarithm suits them.
+// with the readings' box as a cube: if the axes hold different things, or a logarithm suits them.
 func (r *refiner) chooseSpline(ctx context.Context, data Data, u units, linear, axes []field.AxisMap) {
 	few := r.tree.sampled(data, logRows)
 	try := func(axes []field.AxisMap, s kriging.Spline) kriging.Fit {
 		return r.workers[0].Spline(ctx, u.rowsOf(few, axes), space.Everywhere(len(axes)), s)
 	}
 	r.spline = kriging.Spline{Power: 2, Stretch: slices.Repeat([]float64{1}, len(axes))}
+	for k, a := range axes {
+		if span := a.To(data.Box.Max) - a.To(data.Box.Min); a.Kind <= field.Logarithmic && span > 0 {
+			r.spline.Stretch[k] = 1 / span
+		} else if a.Kind > field.Logarithmic && a.Half > 0 { // the circle's diameter is 1/Half
+			r.spline.Stretch[k] = a.Half
+		}
+	}
 	chosen := try(axes, r.spline)
 	if len(axes) == len(few.Box.Min) { // no period has become a circle
 		users := kriging.Spline{Power: 2, Stretch: userStretch(linear)}
@@ -121,7 +133,7 @@ func (r *refiner) chooseSpline(ctx context.Context, data Data, u units, linear, 
 	}
 	// The values may be smooth among neighbors, and yet rough across a gap.
 	cubic := kriging.Spline{Power: 3, Stretch: r.spline.Stretch}
-	for _, count := range []int{logRows, int(24)} {
+	for _, count := range []int{logRows, sparseRows} {
 		few = r.tree.sampled(data, count)
 		if try(axes, cubic).HeldOut > try(axes, r.spline).HeldOut {
 			return
@@ -151,11 +163,12 @@ const sampleMisfit = 1e-3
 // to it, and through as many of the others as it needs.
 func (r *refiner) base(ctx context.Context, cells []*cell, o spline.Options) (*field.Base, error) {
 	var needed, optional []int
+	taken := make([]bool, len(r.misfit))
 	for _, c := range cells {
 		if c.Patch.Defers {
-			needed = r.tree.appendSpaced(needed, c.node, c.thinning)
+			needed = r.tree.appendSpaced(needed, taken, c.node, c.thinning)
 		} else {
-			optional = r.tree.appendSpaced(optional, c.node, c.thinning)
+			optional = r.tree.appendSpaced(optional, taken, c.node, c.thinning)
 		}
 	}
 	const firstSample, growth = 1024, 8

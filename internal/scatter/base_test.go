@@ -81,7 +81,7 @@ func TestWarpsAreTheSplines(t *testing.T) {
 
 func TestFixedWallsStayInPlace(t *testing.T) {
 	testenv.Heavy(t)
-	for _, n := range testenv.Cases([]int{200}, 600, 2000) {
+	for _, n := range testenv.Cases([]int{200}, 600, 4000) {
 		var x, y []float64
 		for i := range 6 * 6 * 6 {
 			p := []float64{float64(i%6)*0.8 - 2, float64(i/6%6)*0.8 - 2, float64(i/36)*0.8 - 2}

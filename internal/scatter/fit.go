@@ -1,11 +1,10 @@
 // Package scatter fits scattered readings that may be noisy.
 //
-// It sorts them into a k-d tree, and fits patches from the root down until each
-// leaves nothing to explain (refine.go, local.go, audit.go). A patch is a
-// Gaussian process whose widths and noise are the most probable ones
-// (likelihood.go, tuning.go, choice.go). Coarser patches are kept, and fill the
-// gaps that finer ones cannot see across (reach.go). Last, the readings that the
-// fit misses are either listed or met by small bumps (misfits.go).
+// It sorts them into a k-d tree, and has package kriging fit patches from the root
+// down until each leaves nothing to explain (refine.go, local.go, audit.go). Coarser
+// patches are kept, and fill the gaps that finer ones cannot see across (reach.go).
+// Under an interpolant a global spline does that (base.go). Last, the readings that
+// the fit misses are listed, drawn as peaks, or met by small bumps (misfits.go, peaks.go).
 package scatter
 
 import (

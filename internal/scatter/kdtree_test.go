@@ -41,3 +41,16 @@ func TestTreeFindsWhatSearchingAllDoes(t *testing.T) {
 		}
 	}
 }
+
+// Each reading is within the spacing of the one before, yet they must not all be dropped.
+func TestSpacedReadingsCoverTheRest(t *testing.T) {
+	next := 0.0
+	inTurn := func(_ *rand.Rand, x []float64) { x[0], next = next, next+1 }
+	tree := kdTree{dim: 1, rows: testenv.Rows(100, 1, inTurn, testenv.Runge, 0), source: make([]int32, 100)}
+	if err := tree.build(t.Context(), 100); err != nil {
+		t.Fatal(err)
+	}
+	if got := tree.appendSpaced(nil, make([]bool, 100), 0, 2.5); len(got) != 34 {
+		t.Errorf("the readings taken are %v, want every third", got)
+	}
+}

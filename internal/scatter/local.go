@@ -126,8 +126,10 @@ func (r *refiner) finish(ctx context.Context, w *worker, c *cell) {
 // readings. It is seen only in gaps, where a single reading says less than they do.
 func (r *refiner) coarsen(ctx context.Context, w *worker, c *cell, rows int) {
 	t, d := &r.tree, r.tree.dim
-	if !c.Tuned() || c.Exact && c.Smooth() { // a mean would cost digits
-		if c.node == 0 && c.Tuned() && rows > c.rows {
+	// Means would cost smooth values their digits. Above 2-D a group is a piece of a drill hole
+	// or a sweep rather than an area, and its mean stands for no more than one of its readings.
+	if !c.Tuned() || c.Exact && c.Smooth() || d > 2 {
+		if c.node == 0 && c.parent != nil && c.Tuned() && rows > c.rows {
 			r.fit(ctx, w, c, t.gather(c.support, rows, 1, t.central), kriging.Effort{Untuned: true})
 		}
 		return

@@ -71,27 +71,27 @@ func (t *kdTree) visitPlace(k int, p *place) {
 	}
 }
 
-// appendSpaced appends those readings of node k that have no earlier one within the spacing.
-func (t *kdTree) appendSpaced(readings []int, k int, spacing float64) []int {
+// appendSpaced takes, and appends, each reading of node k that has no taken one within the spacing.
+func (t *kdTree) appendSpaced(readings []int, taken []bool, k int, spacing float64) []int {
 	for i := t.nodes[k].from; i < t.nodes[k].to; i++ {
-		if !t.hasEarlier(0, i, spacing*spacing) {
-			readings = append(readings, i)
+		if !t.hasTaken(0, i, taken, spacing*spacing) {
+			readings, taken[i] = append(readings, i), true
 		}
 	}
 	return readings
 }
 
-// hasEarlier reports whether node k has a reading before i within a squared distance of it.
-func (t *kdTree) hasEarlier(k, i int, square float64) bool {
+// hasTaken reports whether node k has a taken reading before i, within a squared distance of it.
+func (t *kdTree) hasTaken(k, i int, taken []bool, square float64) bool {
 	n, at := t.nodes[k], space.Point(t.row(i)[:t.dim])
 	switch {
 	case n.from >= i || at.Gap(t.box(k)) > square:
 		return false
 	case n.right != 0:
-		return t.hasEarlier(k+1, i, square) || t.hasEarlier(n.right, i, square)
+		return t.hasTaken(k+1, i, taken, square) || t.hasTaken(n.right, i, taken, square)
 	}
-	for j := n.from; j < min(n.to, i); j++ {
-		if at.Gap(space.Point(t.row(j))) <= square {
+	for j := n.from; j < min(n.to, i, n.from+bucketSize); j++ { // any more coincide
+		if taken[j] && at.Gap(space.Point(t.row(j))) <= square {
 			return true
 		}
 	}

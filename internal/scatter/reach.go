@@ -29,6 +29,9 @@ const (
 // resolved is a standard deviation too near rounding to compare with another.
 const resolved = 1e-6
 
+// valueRange is that of the readings, which span [-1,1].
+const valueRange = 2
+
 // halfWeight is a patch's Reach, over the distance from an anchor at which it has about half its weight.
 const halfWeight = 3
 
@@ -43,6 +46,7 @@ type contest struct {
 	nearest    float64 // that of the nearest probes
 	view       float64 // that up to which the ratio may be near
 	near       float64
+	smooth     bool
 	correction float64 // the factor by which the next layer was found to understate its deviation
 }
 
@@ -51,6 +55,7 @@ func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *fiel
 	t := &contest{
 		ctx: ctx, w: w, patch: &c.Patch, next: next,
 		least: c.Neighborhood, nearest: c.Neighborhood, view: c.View, near: nearRatio, correction: 1,
+		smooth: c.Smooth(),
 	}
 	switch {
 	case r.overrules(c) && c.Smooth():
@@ -59,8 +64,11 @@ func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *fiel
 		t.distrust(math.Sqrt(c.advantage))
 	case r.overrules(c):
 		t.view, t.near = c.Neighborhood, 1
-	case c.node == 0 && c.final && !(c.Exact && c.Smooth()): // it has no neighbors, and has seen all the readings
+	case c.node == 0 && (c.final || r.tree.dim > 2) && !(c.Exact && c.Smooth()):
+		// It has no neighbors to disagree with. Only on a map does the outer patch have rows enough to do better.
 		t.view = math.Inf(1)
+	case r.tree.dim > 2: // rows along a few drill holes do not surround the space between
+		t.view = c.Neighborhood
 	}
 	return t
 }
@@ -113,7 +121,7 @@ func (r *refiner) anchor(c *cell, t *contest) {
 	p.Reach = max(halfWeight*limit, slack/field.Plateau)
 	p.Spread.Reach = p.Reach
 	if !r.overrules(c) {
-		p.Spread.Reach = max(bars, slack/field.Plateau)
+		p.Spread.Reach = max(min(bars, p.Reach), slack/field.Plateau)
 	}
 	p.Anchors = c.sample.thinned(within, p.Spread.Reach*field.Plateau-slack, p.Reach)
 }
@@ -167,8 +175,14 @@ func (t *contest) limit(probes []probe, within bool) (distance float64, limited 
 	distance = t.nearest
 	for _, p := range probes {
 		ours, theirs := t.deviations(p.x)
-		if within {
-			t.correct(p.x, ours, theirs)
+		if !t.next.Defers {
+			value := t.patch.Value(p.x, &t.w.scratch)
+			if !t.smooth && math.Abs(value) > 1+valueRange/2 { // it rings around a jump, or has been torn by close readings
+				return p.distance / halfWeight, true
+			}
+			if t.smooth && within {
+				t.correct(math.Abs(value-t.next.Value(p.x, &t.w.scratch)), ours, theirs)
+			}
 		}
 		ratio := t.near
 		if p.distance > t.view {
@@ -188,7 +202,8 @@ func (t *contest) limit(probes []probe, within bool) (distance float64, limited 
 	return distance, false
 }
 
-// deviations returns the standard deviations of both patches at x. The next one's includes the detail that it takes for noise.
+// deviations returns the standard deviations of both patches at x.
+// The next one's includes the detail that it takes for noise.
 func (t *contest) deviations(x []float64) (ours, theirs float64) {
 	w := t.w
 	if t.posterior == nil {
@@ -201,15 +216,11 @@ func (t *contest) deviations(x []float64) (ours, theirs float64) {
 	return t.posterior.StdDev(x, &w.scratch), math.Hypot(w.posterior.StdDev(x, &w.scratch), detail)
 }
 
-// correct notes whether the patch is sure that the next one is off at x by more than
-// the values' whole range, which is 2. Points just off a surface pin a slope in that
+// correct notes whether the patch is sure that the next one, so far apart from it, is off by
+// more than the values' whole range. Points just off a surface pin a slope in that
 // way, which coarser samples lose. Outside the data's box any steep edge would do so too.
-func (t *contest) correct(x []float64, ours, theirs float64) {
-	if t.next.Defers {
-		return
-	}
-	apart := math.Abs(t.patch.Value(x, &t.w.scratch) - t.next.Value(x, &t.w.scratch))
-	if apart > 2 && ours < farRatio*apart {
+func (t *contest) correct(apart, ours, theirs float64) {
+	if apart > valueRange && ours < farRatio*apart {
 		t.correction = max(t.correction, apart/theirs)
 	}
 }

@@ -64,9 +64,10 @@ func sizesFor(n, dim int) sizes {
 	if s.largeData {
 		s.rows = rows * 5 / 8
 	}
-	s.cell = s.rows * 35 / 100
+	s.cell = s.rows * 35 / 100 // in 2-D, a margin of a third of the core on each side
 	// Of rough values the nearest screen off the rest. So on a map, smaller patches
 	// predict as well, in under half the time. The other dimensions lose by them.
+	// Their cells have room for half of a larger one, as the tree cuts it.
 	switch s.rough = s.room; {
 	case s.largeData:
 		s.rough = room{s.rows / 2, s.cell/2 + 2}
@@ -255,7 +256,8 @@ func (r *refiner) split(cells []*cell, parent *cell, node int, core space.Box, d
 		room = r.rough
 	}
 	if depth > 0 && (n.right == 0 || n.count() <= room.cell || depth >= 3 && n.count() > 2*r.rows) {
-		return append(cells, &cell{node: node, parent: parent, core: core, room: room, Fit: kriging.Fit{Choice: parent.Choice}})
+		inherited := kriging.Fit{Choice: parent.Choice}
+		return append(cells, &cell{node: node, parent: parent, core: core, room: room, Fit: inherited})
 	}
 	left, right := core.Clone(), core.Clone()
 	cut := (r.tree.box(node + 1).Max[n.axis] + r.tree.box(n.right).Min[n.axis]) / 2
