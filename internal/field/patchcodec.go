@@ -87,11 +87,13 @@ func (d *decoder) spreadLayers() *Patches {
 	for _, p := range q.all() {
 		defers, factors := d.int(), d.int()
 		d.require(defers <= 1 && (factors == 0 || factors == p.Process.Rows), "unknown spread")
-		p.Defers, p.Spread = defers == 1, Spread{Noise: d.finite(), Detail: d.finite(), Reach: d.finite()}
+		p.Defers = defers == 1
+		p.Spread = Spread{Noise: d.finite(), Detail: d.finite(), Reach: d.finite()}
 		if factors > 0 {
 			p.Spread.Factors = d.floats(factors)
 		}
-		d.require(min(p.Spread.Noise, p.Spread.Detail, p.Spread.Reach) >= 0 && !hasNegative(p.Spread.Factors), "a scale is negative")
+		d.require(min(p.Spread.Noise, p.Spread.Detail, p.Spread.Reach) >= 0, "a scale is negative")
+		d.require(!hasNegative(p.Spread.Factors), "a scale is negative")
 	}
 	if q.Outer.Defers {
 		q.Base = &Base{Stretch: d.floats(len(q.Axes))}

@@ -17,8 +17,8 @@ type Spline struct {
 }
 
 // Spline fits the process that acts like s through the rows, which has q = 2^−Power.
-// It stands in for a global spline: its
-// leave-one-out errors and its deviation are about the spline's, and its patch defers to it.
+// It stands in for the global spline: its leave-one-out errors and its deviation
+// are about the spline's, and its patch defers to that.
 func (f *Fitter) Spline(ctx context.Context, rows []float64, core space.Box, s Spline) Fit {
 	p := f.load(ctx, Task{Rows: rows, Core: core, Noise: NoiseModel{Stated: true}})
 	d, trend := len(p.x), p.center()

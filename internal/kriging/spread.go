@@ -101,8 +101,9 @@ func Factors(ctx context.Context, p *field.Process, scores, freedom []float64) [
 	return factors
 }
 
-// surveyed returns the survey of each row, and the scores as they count in those: up to the limit at which
-// a row is suspect, first in the patch and then among its neighbors. So a rough region shows, and a lone outlier hardly does.
+// surveyed returns the survey of each row, and the scores as they count in those: up to
+// the limit at which a row is suspect, first in the patch and then among its neighbors.
+// So a rough region shows, and a lone outlier hardly does.
 func surveyed(around [][]neighbor, scores, freedom []float64) (surveys []survey, clipped []float64) {
 	surveys, clipped = make([]survey, len(scores)), make([]float64, len(scores))
 	for range 2 {

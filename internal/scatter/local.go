@@ -20,7 +20,7 @@ func (r *refiner) attempt(ctx context.Context, w *worker, c *cell, fromNeighbor 
 	}
 	// Single readings come first, since only they show how much noise there
 	// is. Then all of them if they fit, or else averages if those can help.
-	around := 1.0
+	around := 1.0 // in sizes of the support
 	s := t.gather(c.support, first, around, t.central)
 	if c.Exact && !root && !w.HasWideGap(ctx, r.task(c, s, kriging.Effort{})) {
 		around = 0.2 // with no gap to bridge, a wider patch would cost digits
