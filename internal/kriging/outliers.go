@@ -31,8 +31,12 @@ func (t *tuner) downweightOutliers(gain float64) {
 		if round == 0 && !restart && (worst < 2 || t.exact()) {
 			return
 		}
-		if restart { // the widths and a were chosen for them, so start again without them
+		// The widths and a were chosen for them, so start again without them. Peaks predict
+		// each other, and only their values show them. Beside an error, extreme values may be true.
+		if restart && peaks {
 			extra = extreme
+		} else if restart {
+			floats.Scale(1e6, extra)
 		}
 		t.extraVariance, t.least = extra, math.Inf(1)
 		t.try(slices.Clone(t.best))

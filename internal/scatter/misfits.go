@@ -58,7 +58,11 @@ func (r *refiner) outliers(w *worker, c *cell) (found []int, squares float64) {
 		if square(i) > 4*min(variance, c.Variance) && c.Patch.Spread.Factors != nil && !r.keepOutliers {
 			local = c.Patch.Spread.Noise * c.Patch.VarianceFactor(t.row(i)[:t.dim], &w.scratch)
 		}
-		squares += min(square(i), limit*limit*max(variance, local))
+		if square(i) <= limit*limit*local {
+			squares += square(i)
+		} else {
+			squares += min(square(i), limit*limit*variance)
+		}
 		// Of repeats that lost weight together, this leaves out those that fit.
 		if square(i) <= max(4*min(variance, c.Variance), 9*local) || math.Abs(r.misfit[i]) <= max(r.tol, leastOutlier) {
 			continue

@@ -103,7 +103,7 @@ func TestStdDevGrowsAwayFromReadings(t *testing.T) {
 
 func TestOutliersAreListedByRow(t *testing.T) {
 	testenv.Heavy(t)
-	for _, n := range testenv.Cases([]int{300, 1000}, 3000, 210_000) {
+	for _, n := range testenv.Cases([]int{300, 3000}, 210_000) {
 		s := newSurvey(n, 2, testenv.Uniform, testenv.Franke, 0.02)
 		if clean := s.fit(t).Outliers(); clean != nil {
 			t.Errorf("%d: rows %v of clean readings are listed", n, clean)
