@@ -59,7 +59,7 @@
 // # Costs
 //
 // In cells, a function takes time in proportion to their number n, and a PDE
-// in 2-D at most about n^1.5. A corner can add a hundred cells.
+// in 2-D at most about n^1.5. A corner adds a few functions to the cells near it.
 // Scattered data takes time and memory about linear in its size. Evaluating a
 // model made of Gaussians takes about the same time whatever its size.
 //

@@ -7,6 +7,7 @@
 //
 //	freefem    PDEs, beside adaptive finite elements
 //	pdes       large PDEs, and how their costs grow
+//	outlines   PDEs on outlines with many corners
 //	chebyshev  smooth functions, beside adaptive Chebyshev interpolation in NumPy
 //	eval       calling a model, beside a table of Chebyshev series in Go
 //	splines    splines, beside SciPy's RBFInterpolator, and large ones
@@ -90,7 +91,7 @@ func needSciPy() {
 
 // spawn measures the named work in a fresh process, where its memory shows.
 func spawn(name string) result {
-	return run(exec.Command(must(os.Executable()), "-child", name))
+	return run(exec.Command(must(os.Executable()), "-child", name, "-outlines", *outlineDir))
 }
 
 // measureChild is the other end of spawn.
@@ -98,7 +99,7 @@ func measureChild(name string) result {
 	if work, ok := children[name]; ok {
 		return work()
 	}
-	for _, p := range large() {
+	for _, p := range slices.Concat(large(), cornered()) {
 		if p.name == name {
 			return p.solve()
 		}

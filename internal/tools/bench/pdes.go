@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"strings"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
@@ -23,6 +24,7 @@ type pde struct {
 	doubt   float64 // the bound on that value's error
 	corners [][2]float64
 	tol     float64 // 0 for the default
+	workers int     // 0 for all
 }
 
 var (
@@ -138,7 +140,7 @@ func (p pde) judges() *mat.Dense {
 	return mat.NewDense(len(x)/len(box.Min), len(box.Min), x)
 }
 
-// large returns the problems that have no peer: the torsions, two solids, and pairs that show how costs grow.
+// large returns the problems that have no peer: the torsions, three solids, and pairs that show how costs grow.
 func large() []pde {
 	cube := torsion("−Δu = 1 in a cube", rbf.Box{Min: []float64{0, 0, 0}, Max: []float64{1, 1, 1}},
 		0.05621282983, 1e-11, 0.5, 0.5, 0.5)
@@ -149,7 +151,10 @@ func large() []pde {
 		name: "Laplace in a ball with a cavity", problem: rbf.Poisson(shell, nil, within(0.7)), tol: 1e-4,
 		exact: func(x []float64) float64 { return (1/floats.Norm(x, 2) - 1) / 1.5 },
 	}
-	return append(torsions(), cube, cavity, helmholtz(60), helmholtz(200), perforated(1), perforated(3))
+	prism := torsion("−Δu = 1 in an L-shaped prism", rbf.Difference(
+		rbf.Box{Min: origin, Max: []float64{2, 2, 1}}, rbf.Box{Min: []float64{1, 1, -1}, Max: []float64{3, 3, 2}}), 0, 0)
+	prism.tol = 1e-3
+	return append(torsions(), cube, cavity, prism, helmholtz(60), helmholtz(200), perforated(1), perforated(3))
 }
 
 // growths pairs problems of large that differ about tenfold in their cells.
@@ -185,9 +190,9 @@ func perforated(n int) pde {
 	}
 }
 
-// solve measures the solution of p on all cores.
+// solve measures the solution of p.
 func (p pde) solve() result {
-	a := rbf.Approximator{Solver: rbf.Adaptive, Tol: p.tol}
+	a := rbf.Approximator{Solver: rbf.Adaptive, Tol: p.tol, Workers: p.workers}
 	var m *rbf.Model
 	var err error
 	r := measure(func() { m, err = a.Solve(ctx, p.problem) }, nil)
@@ -200,17 +205,20 @@ func (p pde) solve() result {
 		r.Error = trials.MaxError(m, p.exact, p.judges())
 		return r
 	}
+	if p.at == nil {
+		return r
+	}
 	size := floats.Norm(m.EvalAll(nil, p.judges()), math.Inf(1))
 	r.Error = math.Abs(m.Eval(p.at)-p.value) / size
 	r.Doubt = p.doubt / size
 	return r
 }
 
-// timePDEs prints the costs of the large problems that pick matches, and how they grow.
-func timePDEs(pick *regexp.Regexp) {
+// timeEach prints the costs of the problems that pick matches, and returns them by name.
+func timeEach(problems []pde, pick *regexp.Regexp) map[string]result {
 	t := newTable("Problem", "Tol", "Cells", "Time", "CPU time", "Memory", "Estimate", "Error")
 	results := map[string]result{}
-	for _, p := range large() {
+	for _, p := range problems {
 		if !pick.MatchString(p.name) {
 			continue
 		}
@@ -226,10 +234,18 @@ func timePDEs(pick *regexp.Regexp) {
 		if r.Error < r.Doubt {
 			miss = "< " + scientific(r.Doubt)
 		}
-		t.row(p.name, tol, r.Cells, duration(r.Seconds), duration(r.CPU), megabytes(r.Bytes), scientific(r.Estimate), miss)
+		if p.exact == nil && p.at == nil {
+			miss = ""
+		}
+		t.row(strings.TrimSuffix(p.name, onOneThread), tol, r.Cells, duration(r.Seconds), duration(r.CPU), megabytes(r.Bytes), scientific(r.Estimate), miss)
 	}
+	return results
+}
 
-	t = newTable("From, to", "Cells", "CPU time", "Memory", "CPU time for 10× the cells", "Memory for 10× the cells")
+// timePDEs prints the costs of the large problems that pick matches, and how they grow.
+func timePDEs(pick *regexp.Regexp) {
+	results := timeEach(large(), pick)
+	t := newTable("From, to", "Cells", "CPU time", "Memory", "CPU time for 10× the cells", "Memory for 10× the cells")
 	for _, pair := range growths() {
 		from, to := results[pair[0].name], results[pair[1].name]
 		if from.Cells == 0 || to.Cells == 0 {
