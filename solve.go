@@ -28,8 +28,9 @@ import (
 // Solve solves p to the default Tol, in the quickest way. It is
 // [Approximator.Solve] with the [Adaptive] solver.
 //
-// It finds corners, changes of condition, jumps in the data, small holes, layers
-// and peaks by itself, and makes its cells small there; see [Model.Singularities].
+// It finds small holes, layers and peaks by itself, and makes its cells small there.
+// Corners, changes of condition and jumps in the data get the functions by which
+// a solution is singular there; see [Model.Singularities].
 func Solve(ctx context.Context, p Problem) (*Model, error) {
 	return Approximator{Solver: Adaptive}.Solve(ctx, p)
 }
@@ -142,7 +143,8 @@ type NonlinearProblem struct {
 
 	// Guess is where the iteration starts, and need not meet the conditions. Of
 	// several solutions it chooses one, usually the nearest. Nil means the
-	// harmonic function that meets them, or if that fails one with a bump.
+	// harmonic function that meets them, or 0 if they are all Neumann's, or if
+	// that fails one with a bump.
 	Guess func(x []float64) float64
 }
 

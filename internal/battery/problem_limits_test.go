@@ -145,9 +145,11 @@ func TestSolutionsScale(t *testing.T) {
 }
 
 func TestSolveInCellsIgnoresWorkers(t *testing.T) {
+	testenv.SeveralWorkers(t)
 	var first []byte
 	for _, workers := range []int{1, 2, 7} {
-		m, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-4, Workers: workers}.Solve(t.Context(), torsionOfL())
+		m, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-4, Workers: workers}.Solve(t.Context(),
+			rbf.Poisson(iBeam(), always(1), nil))
 		if err != nil {
 			t.Fatal(err)
 		}

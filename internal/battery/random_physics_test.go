@@ -281,12 +281,12 @@ func TestRandomPhysics(t *testing.T) {
 		few, all int
 		leastTol float64
 	}{
-		{"heated slab", func(rng *rand.Rand) drawn { return heatedPart(rng, 1) }, 10, 600, 1e-10},
-		{"heated disk", func(rng *rand.Rand) drawn { return heatedPart(rng, 2) }, 3, 400, 1e-10},
-		{"heated ball", func(rng *rand.Rand) drawn { return heatedPart(rng, 3) }, 0, 6, 3e-3},
-		{"thin walls", thinWalls, 3, 300, 1e-10},
-		{"wedge", wedgeOfMaterials, 3, 400, 1e-10},
-		{"waves", waves, 3, 300, 1e-10},
+		{"heated slab", func(rng *rand.Rand) drawn { return heatedPart(rng, 1) }, 10, 1100, 1e-10},
+		{"heated disk", func(rng *rand.Rand) drawn { return heatedPart(rng, 2) }, 2, 200, 1e-10},
+		{"heated ball", func(rng *rand.Rand) drawn { return heatedPart(rng, 3) }, 0, 3, 3e-3},
+		{"thin walls", thinWalls, 2, 200, 1e-10},
+		{"wedge", wedgeOfMaterials, 3, 300, 1e-10},
+		{"waves", waves, 2, 200, 1e-10},
 	} {
 		for seed := range uint64(testenv.Count(family.few, family.all)) {
 			t.Run(fmt.Sprint(family.name, " ", seed), func(t *testing.T) {

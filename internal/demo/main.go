@@ -1,6 +1,6 @@
 // Command demo tries each of the library's five entry points, and prints the
 // errors that it finds against known answers. Then it draws the solution of a
-// PDE on a bracket beside its cells.
+// PDE on a gear beside its cells.
 package main
 
 import (
@@ -25,7 +25,7 @@ var ctx = context.Background()
 
 func main() {
 	printErrors()
-	drawBracket()
+	drawGear()
 }
 
 func printErrors() {
@@ -73,14 +73,14 @@ func printErrors() {
 	must(0, table.Flush())
 }
 
-// drawBracket draws two maps in characters, which are twice as tall as they are wide.
-func drawBracket() {
-	d := trials.Bracket()
+// drawGear draws two maps in characters, which are twice as tall as they are wide.
+func drawGear() {
+	d := trials.Gear()
 	start := time.Now()
-	m := must(rbf.Solve(ctx, rbf.Poisson(d, func([]float64) float64 { return 1 }, nil)))
+	m := must(rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-6}.Solve(ctx, rbf.Poisson(d, func([]float64) float64 { return 1 }, nil)))
 	elapsed, cells := time.Since(start), m.Cells()
-	fmt.Printf("\nA bracket that is heated throughout and cooled at its edges: −Δu = 1, u = 0.\n")
-	fmt.Printf("%d cells, %.1f s, estimated error %.0e. The integral of u is %.10f.\n\n",
+	fmt.Printf("\nA gear that is heated throughout and cooled at its edges: −Δu = 1, u = 0.\n")
+	fmt.Printf("%d cells, %.1f s, estimated error %.0e. The integral of u is %.6g.\n\n",
 		len(cells), elapsed.Seconds(), m.Report().Error, must(m.Integral(d)))
 
 	const width = 38

@@ -13,13 +13,34 @@ import (
 	"github.com/rbf/rbf"
 )
 
-// Bracket returns an angle bracket in [0,2]², with three bolt holes.
-func Bracket() rbf.Domain {
-	var d rbf.Domain = rbf.Polygon{{0, 0}, {2, 0}, {2, 0.7}, {1.1, 0.7}, {0.7, 1.1}, {0.7, 2}, {0, 2}}
-	for _, center := range [][]float64{{1.65, 0.35}, {0.35, 1.65}, {0.3, 0.3}} {
-		d = rbf.Difference(d, rbf.Ball{Center: center, Radius: 0.12})
+// Gear returns a spur gear in millimetres, as a drawing would give it: 18 involute teeth
+// of module 2 at a pressure angle of 20°, in 180 vertices, and a bore of 12 with a keyway.
+func Gear() rbf.Domain {
+	const teeth, module, pressure, chords = 18, 2, 20 * math.Pi / 180, 3
+	const pitch, tip, root = teeth * module / 2, (teeth + 2) * module / 2, (teeth - 2.5) * module / 2
+	base := pitch * math.Cos(pressure)
+	involute := func(r float64) float64 { return math.Tan(math.Acos(base/r)) - math.Acos(base/r) }
+	// A flank is radial up to the base circle. Its points are radii, and angles from the middle of the tooth.
+	flank := [][2]float64{{root, math.Pi/2/teeth + involute(pitch)}}
+	for k := range chords + 1 {
+		r := base + (tip-base)*float64(k)/chords
+		flank = append(flank, [2]float64{r, flank[0][1] - involute(r)})
 	}
-	return d
+	var outline rbf.Polygon
+	for tooth := range teeth {
+		add := func(r, angle float64) {
+			sin, cos := math.Sincos(2*math.Pi*float64(tooth)/teeth + angle)
+			outline = append(outline, [2]float64{r * cos, r * sin})
+		}
+		for _, p := range flank {
+			add(p[0], -p[1])
+		}
+		for _, p := range slices.Backward(flank) {
+			add(p[0], p[1])
+		}
+	}
+	keyway := rbf.Box{Min: []float64{-2, 0}, Max: []float64{2, 7.8}}
+	return rbf.Difference(outline, rbf.Union(rbf.Ball{Center: []float64{0, 0}, Radius: 6}, keyway))
 }
 
 // Points returns n random points of d, a row each. One in twenty is moved onto

@@ -38,7 +38,7 @@ func main() {
 		"warp":            warp,
 		"morph":           morph,
 		"surface":         surface,
-		"bracket":         bracket,
+		"gear":            gear,
 	}
 	for name, figure := range figures {
 		if flag.NArg() == 1 || slices.Contains(flag.Args()[1:], name) {

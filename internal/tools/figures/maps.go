@@ -54,10 +54,10 @@ type shade struct{ color.Color }
 
 func (s shade) Colors() []color.Color { return []color.Color{s.Color} }
 
-// bracket shows the solution of −Δu = 1, u = 0 beside its cells.
-func bracket() [][]panel {
-	d := trials.Bracket()
-	m := must(rbf.Solve(ctx, rbf.Poisson(d, func([]float64) float64 { return 1 }, nil)))
+// gear shows the solution of −Δu = 1, u = 0 beside its cells.
+func gear() [][]panel {
+	d := trials.Gear()
+	m := must(rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-6}.Solve(ctx, rbf.Poisson(d, func([]float64) float64 { return 1 }, nil)))
 	_, top, err := m.Maximum(d)
 	must(top, err)
 	g := must(rbf.NewGrid(d, pixels, m.Eval))
@@ -79,9 +79,9 @@ func bracket() [][]panel {
 	domain.NaN, domain.Rasterized = color.White, true
 	cells.plot.Add(domain)
 
-	ticks := plot.ConstantTicks{{Value: 0, Label: "0"}, {Value: 1, Label: "1"}, {Value: 2, Label: "2"}}
+	ticks := plot.ConstantTicks{{Value: -20, Label: "−20"}, {Value: 0, Label: "0"}, {Value: 20, Label: "20 mm"}}
 	for _, axis := range []*plot.Axis{&solution.plot.X, &solution.plot.Y, &cells.plot.X, &cells.plot.Y} {
-		axis.Min, axis.Max, axis.Tick.Marker = 0, 2, ticks
+		axis.Min, axis.Max, axis.Tick.Marker = -20, 20, ticks
 	}
 	return [][]panel{{solution, cells}}
 }
