@@ -164,12 +164,13 @@ const (
 	// Stride is the factor by which a pass tries to lower the error. Rates of
 	// convergence do not predict further.
 	Stride = 1e-3
-	// aim is the share of Tol that the last pass aims at. Missing Tol narrowly
-	// would cost a whole pass more.
-	aim = 0.25
 	// IterationShare is the share of the error that the iteration of a method may cause.
 	IterationShare = 0.1
 )
+
+// aim is, for each dimension, the share of Tol that the last pass aims at. Missing Tol
+// narrowly would cost a whole pass more, but in 3-D so does one order too many.
+var aim = [...]float64{1: 0.25, 2: 0.25, 3: 0.6}
 
 // nextMesh takes the longest step that the limits allow. If there is none, it returns the obstacle.
 func (d *Driver[S]) nextMesh(ctx context.Context, p *Pass[S]) (*mesh.Mesh, obstacle, error) {
@@ -189,7 +190,7 @@ func (d *Driver[S]) nextMesh(ctx context.Context, p *Pass[S]) (*mesh.Mesh, obsta
 	}
 	// The targets of the early passes do not depend on Tol, so a looser one
 	// takes a like path and leaves it sooner. A step that is too dear is shortened.
-	final := aim * d.Tol / d.Gain
+	final := aim[d.Dim] * d.Tol / d.Gain
 	for target := max(final, Stride*u.Indicator); target < u.Indicator; target *= 8 {
 		elements, undo, err := d.refiner.Step(ctx, u, target*u.Size, final*u.Size)
 		if elements == nil {

@@ -104,6 +104,9 @@ func faceOrder(f geom.Face, low, high *Element) int {
 	}
 	// Matching at fewer points leaves jumps no larger than the traces' own
 	// errors, down to about 0.7 of the order.
+	if low.Dim() == 3 { // the work grows as the sixth power
+		return max(2, int(0.72*float64(order)+0.5))
+	}
 	return order - order/5
 }
 

@@ -24,6 +24,10 @@ const (
 	// leastDecay stands in for a decay that is too slow to measure.
 	leastDecay = 1.2
 
+	// algebraicExcess is the ratio of error to tail from which the coefficients
+	// after the last must fall slowly, however quickly the last did.
+	algebraicExcess = 10
+
 	// roughShare is the share of the roughest element's error from which others
 	// are split with it. Less may be its own residual, spread over the domain.
 	roughShare = 0.2
@@ -87,16 +91,12 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 	// one would undo what the split gains.
 	decay := max(est.Decay, leastDecay)
 	halved := int(math.Ceil(float64(needed) * math.Log(decay) / math.Log(2*decay)))
-	c.order = max(min(halved, e.Order+r.mostRise()), min(e.Order+r.mostRise(), needed, r.FirstOrder(r.Dim)))
-	return c, nil
-}
-
-// mostRise is the most by which the parts of an element exceed its order.
-func (r *refinement) mostRise() int {
-	if r.Dim == 3 {
-		return 0
+	const mostRise = 2
+	c.order = max(min(halved, e.Order+mostRise), min(e.Order+mostRise, needed, r.FirstOrder(r.Dim)))
+	if r.Dim == 3 { // but there the work grows too quickly with it
+		c.order = min(c.order, e.Order, r.FirstOrder(r.Dim)+1)
 	}
-	return 2
+	return c, nil
 }
 
 // setFeatureApart looks for a break, a layer or a narrow peak in element i.
@@ -185,6 +185,10 @@ func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
 		// Coefficients that go on decaying leave an error under their tail.
 		quick = est.Decay >= cornerDecay && est.Error < 2*est.Tail
 	}
+	// In 3-D a cut at an edge gains 25 times, for less than two more orders cost.
+	if r.Dim == 3 && (r.atEdge(i) || est.Error > algebraicExcess*est.Tail) {
+		quick = false
+	}
 	quick = quick || order <= min(e.Order+2, r.FirstOrder(r.Dim))
 	// The decay of a wave goes on rising, so a long step may well need less.
 	if order-limits.most <= (limits.most-e.Order)/2 {
@@ -219,15 +223,19 @@ func (r *refinement) atEdge(i int) bool {
 	est := &r.u.Local[i]
 	onWall := func(wall [2]float64) bool { return max(wall[0], wall[1]) > roughShare*est.Error }
 	// The brick across a re-entrant edge has no side there, but shows it by its tail.
-	singular := slices.ContainsFunc(est.Walls[:], onWall) || est.Error > 10*est.Tail && !est.Missed()
+	singular := slices.ContainsFunc(est.Walls[:], onWall) || est.Error > algebraicExcess*est.Tail && !est.Missed()
 	if r.Dim != 3 || !r.u.Elements[i].Piece.Whole() || !singular {
 		return false
 	}
-	ends := 0.0
+	ends, failing := 0.0, 0
 	for k := range r.Dim {
+		if onWall(est.Walls[k]) {
+			failing++
+		}
 		ends += math.Abs(endOf(r.u.Elements[i], k, est.At))
 	}
-	return ends >= 2
+	// Where the data are constant, nothing but their edge can make two walls fail.
+	return ends >= 2 || failing >= 2 && r.u.Elements[i].Samples.IsUniform() && r.u.Elements[i].HasOneCondition()
 }
 
 // singularEnd is end, if element i converges as if it were singular there.

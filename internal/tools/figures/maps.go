@@ -79,7 +79,7 @@ func gear() [][]panel {
 	domain.NaN, domain.Rasterized = color.White, true
 	cells.plot.Add(domain)
 
-	ticks := plot.ConstantTicks{{Value: -20, Label: "−20"}, {Value: 0, Label: "0"}, {Value: 20, Label: "20 mm"}}
+	ticks := plot.ConstantTicks{{Value: -20, Label: "−20"}, {Value: 0, Label: "0"}, {Value: 20, Label: "20"}}
 	for _, axis := range []*plot.Axis{&solution.plot.X, &solution.plot.Y, &cells.plot.X, &cells.plot.Y} {
 		axis.Min, axis.Max, axis.Tick.Marker = -20, 20, ticks
 	}
