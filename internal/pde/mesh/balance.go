@@ -186,7 +186,7 @@ func (b *balance) total() (data, unit float64) {
 func (u *Solution) residual(i int, r *Rows, eval *Evaluator) (sum, size float64) {
 	e, op := u.Elements[i], make(field.Jet, field.JetSize(r.dim, 2))
 	// With only Neumann conditions, the data alone are summed. Those of part of a side would have an edge.
-	mixed := r.seesConstants() || e.Samples.seesConstants()
+	mixed, contrast := r.seesConstants() || e.Samples.seesConstants(), e.contrast()
 	for j, weight := range r.weight {
 		term := -u.rightSide(i, r, j, eval)
 		size += math.Abs(weight * term)
@@ -195,7 +195,11 @@ func (u *Solution) residual(i int, r *Rows, eval *Evaluator) (sum, size float64)
 			if j < r.Inside {
 				e.AddDivergence(op, r.At(j), eval)
 			}
-			term += vec.Dot(op, eval.At(&u.Cells[i], r.At(j), op.Order(r.dim)))
+			c := u.Cells[i]
+			if contrast >= mostInteriorContrast || contrast >= mostSideContrast && j >= r.Inside {
+				c.Corners = nil // their fluxes were exact
+			}
+			term += vec.Dot(op, eval.At(&c, r.At(j), op.Order(r.dim)))
 		}
 		sum += weight * term
 	}

@@ -19,6 +19,7 @@ type Basis struct {
 	views   []view // one for each of the corners
 	// singular is the number of the corners' functions.
 	singular int
+	slack float64 // within which a point is on a corner
 
 	// The factors take the functions as a rising order would add them, so that
 	// their triangle shows what each order gains.
@@ -73,7 +74,7 @@ func (b *Basis) clearance(x []float64) float64 {
 		dx, dy := x[0]-b.corners[i].X[0], x[1]-b.corners[i].X[1]
 		least = min(least, dx*dx+dy*dy)
 	}
-	return math.Sqrt(least)
+	return max(math.Sqrt(least), b.slack)
 }
 
 // degreePerOrder sets the highest exponent in a basis. The modes of order p follow
@@ -101,6 +102,9 @@ func (e *Element) Basis() *Basis {
 		for _, degree := range degrees {
 			orders = append(orders, min(int(math.Ceil(degree/perOrder)), e.Order))
 		}
+	}
+	if b.singular > 0 {
+		b.slack = e.Slack()
 	}
 	b.arrange(orders, e.Order)
 	e.basis = b
@@ -221,8 +225,9 @@ func (e *Element) chooseViews() []view {
 		for _, w := range c.wedges {
 			sector, direction := w.series.Sectors[w.sector], (from+to)/2
 			apart := math.Abs(math.Remainder(direction-sector.Start-sector.Angle/2, 2*math.Pi))
-			// A wedge that only touches e at their corner tells nothing of it.
-			elsewhere := c.distance < 0 && 2*apart > sector.Angle+to-from-leastGap
+			// Where a piece touches itself, the other wedge tells nothing of e.
+			twice := slices.ContainsFunc(c.wedges, func(other wedge) bool { return other != w && other.root == w.root })
+			elsewhere := twice && c.distance < 0 && 2*apart > sector.Angle+to-from-leastGap
 			if w.root == e.root && to-from <= 2*math.Pi-leastGap && !elsewhere {
 				views = append(views, view{c.Corner, w, direction, to - from})
 			}

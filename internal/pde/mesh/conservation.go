@@ -18,10 +18,14 @@ import (
 // solution meets it whatever the rule, which the functions of corners need: no
 // Gauss rule integrates those well.
 
-// mostContrast is the resistance to ground, over an element's own, up to which
-// the corners' functions are summed as residuals. Their rules err by up to 1e-4,
-// and least squares could lose flux through that error times the contrast.
-const mostContrast = 1e3
+// But least squares can lose flux through the error of a rule, times the element's
+// contrast. These are the contrasts up to which the corners' functions are summed
+// as residuals: on the sides, where the rules err by up to 1e-2 on their slopes, and
+// inside, where they err by 1e-4.
+const (
+	mostSideContrast     = 30
+	mostInteriorContrast = 1e3
+)
 
 // portShare is the share of an element's resistance to a face by which flux that is lost
 // there changes u. The balance takes it out again all over the element, on average half way.
@@ -169,15 +173,17 @@ func (c *conservation) addSides() {
 
 // row returns the balance in the element's own functions.
 func (c *conservation) row() []float64 {
-	row, at := slices.Clone(c.fluxes), 0
+	row, at, contrast := slices.Clone(c.fluxes), 0, c.contrast()
 	for i, v := range c.basis.views {
-		terms := len(c.basis.corners[i].Terms)
 		// The functions of several materials need not meet a wall's condition, and could hide flux there.
 		hides := len(v.series.Sectors) > 1 && v.series.First != fan.None
-		if !hides && c.balance.resistance < mostContrast*c.ownResistance() {
-			copy(row[at:at+terms], c.residuals[at:])
+		for _, t := range c.basis.corners[i].Terms {
+			answersLowerTerms := t.Power > 0 && c.balance.lower
+			if !hides && contrast < mostSideContrast || answersLowerTerms && contrast < mostInteriorContrast {
+				row[at] = c.residuals[at]
+			}
+			at++
 		}
-		at += terms
 	}
 	return row
 }

@@ -215,7 +215,7 @@ func (u *Solution) check(i int, r *Rows, j int, usual float64, eval *Evaluator) 
 	}
 	est.Misfit = max(est.Misfit, size)
 	if e := u.Elements[i]; j < r.Inside && size > unexplained*usual && !e.Samples.sameEquation(0, r, j) {
-		size *= max(1, e.balance.resistance/e.ownResistance())
+		size *= max(1, e.contrast())
 		est.unseen = max(est.unseen, size)
 	}
 	if j < r.Inside {

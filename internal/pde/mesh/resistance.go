@@ -83,6 +83,9 @@ func (e *Element) ownResistance() float64 {
 	return math.Pow(e.Width(), float64(2-e.Dim())) / e.conductance(along...)
 }
 
+// contrast returns by how much more flux that e loses changes u, than if ground were beside it.
+func (e *Element) contrast() float64 { return e.balance.resistance / e.ownResistance() }
+
 // findResistances sets each element's resistance, by Dijkstra's algorithm. The gauge, unless it is −1, is grounded.
 func (m *Mesh) findResistances(gauge int) {
 	var queue paths
