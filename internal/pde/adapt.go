@@ -141,7 +141,6 @@ func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last *Pass[S], check
 		}
 	}
 	d.hidesModes = d.hidesModes || slices.ContainsFunc(u.Elements, refine.HidesModes)
-	defer func() { trace(u, p.Estimate, d.Gain) }()
 	if p.Error = d.Gain * u.Indicator; p.Error <= d.Tol || last.unproven {
 		if p.Estimate, err = d.estimate(ctx, solution); err != nil {
 			return nil, err

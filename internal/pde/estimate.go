@@ -2,7 +2,6 @@ package pde
 
 import (
 	"context"
-	"fmt"
 	"math"
 
 	"github.com/rbf/rbf/internal/num"
@@ -82,9 +81,6 @@ func (c Comparison) estimate(u, v *mesh.Solution, hidesModes bool) Estimate {
 	// An error above its residual comes from a few moments of that, and those fall erratically.
 	travels := num.Relative(c.Difference, v.Indicator)
 	ratio = max(ratio, min(ratio*travels, 1/erraticGain))
-	if mesh.Param("trace", 0) > 0 {
-		println(fmt.Sprintf("  DIFF %.1e coarse %.1e fine %.1e ratio %.3f", c.Difference, v.Indicator, u.Indicator, norm(u)/norm(v)))
-	}
 	e := Estimate{Error: max(u.Indicator, c.Difference*ratio/(1-ratio)), solved: true}
 	if u.Size > 0 {
 		e.rounding = roundingShare * num.Epsilon * u.Sensitivity
