@@ -67,8 +67,14 @@ func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *fiel
 	case c.node == 0 && (c.final || r.tree.dim > 2) && !(c.Exact && c.Smooth()):
 		// It has no neighbors to disagree with. Only on a map does the outer patch have rows enough to do better.
 		t.view = math.Inf(1)
-	case r.tree.dim > 2: // rows along a few drill holes do not surround the space between
-		t.view = c.Neighborhood
+	case r.tree.dim > 2 && c.node != 0:
+		// Rows along a few drill holes do not surround the space between, and a parent has more
+		// holes. So a patch adds only what that cannot resolve. TestMoreReadingsAlongDrillHolesDoNoHarm set the factors.
+		reach := 1.25 * c.parent.sample.resolution
+		if c.final {
+			reach = max(reach, 2*c.Neighborhood)
+		}
+		t.view, t.least = c.Neighborhood, reach/halfWeight
 	}
 	return t
 }
