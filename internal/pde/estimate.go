@@ -83,7 +83,7 @@ func (c Comparison) estimate(u, v *mesh.Solution, hidesModes bool) Estimate {
 	ratio = max(ratio, min(ratio*travels, 1/erraticGain))
 	e := Estimate{Error: max(u.Indicator, c.Difference*ratio/(1-ratio)), solved: true}
 	if u.Size > 0 {
-		e.rounding = roundingShare * num.Epsilon * u.Sensitivity
+		e.rounding = max(roundingShare*num.Epsilon*u.Sensitivity, u.Misplacement)
 	}
 	if e.unproven = hidesModes && u.Sensitivity > mostGrowth*v.Sensitivity; e.unproven {
 		e.Error = max(e.Error, 1)

@@ -80,6 +80,8 @@ func (d *Driver[S]) giveUp(ctx context.Context, best *Pass[S], why obstacle) (*P
 		best.Obstacle = fmt.Sprintf(format, worst, "raise Tol or MaxMemory")
 	case why == tooManyWaves:
 		best.Obstacle = "the coefficients allow waves or layers too fine to resolve within MaxMemory: raise it"
+	case u.Misplacement > d.Tol:
+		best.Obstacle = "rounding places a change of condition no better: raise Tol, or move the domain to the origin"
 	case best.Error > Doubt*u.Indicator:
 		best.Obstacle = "rounding allows no better for this problem, which amplifies it as near a resonance: raise Tol"
 	default:

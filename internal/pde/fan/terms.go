@@ -66,7 +66,7 @@ type shape struct {
 
 // derivedDegree returns the degree from which a term with factors w or w̄ is taken, given its own.
 // Those are many, and the higher ones are nearly in the span of the others.
-func derivedDegree(own float64) float64 { return max(own, 2*own-2) }
+func derivedDegree(own float64) float64 { return 2*own - 1 }
 
 // shapes lists the terms up to a degree, those of one exponent together.
 func (s *Series) shapes(degree float64) (shapes []shape) {

@@ -19,7 +19,7 @@ type Basis struct {
 	views   []view // one for each of the corners
 	// singular is the number of the corners' functions.
 	singular int
-	slack float64 // within which a point is on a corner
+	slack    float64 // within which a point is on a corner
 
 	// The factors take the functions as a rising order would add them, so that
 	// their triangle shows what each order gains.

@@ -142,7 +142,25 @@ func (u *Solution) sumUp() error {
 	// Where the samples miss all of the data, u is 0 and the error is all there is.
 	u.Size = max(u.Size, worst.Counted())
 	u.Indicator = max(num.Relative(worst.Counted(), u.Size), u.Unsettled)
+	u.Misplacement = num.Relative(u.misplacement(), u.Size)
 	return nil
+}
+
+// misplacement returns how far u would move at the exempt radius, if a corner that was found moved by an ulp.
+func (u *Solution) misplacement() (worst float64) {
+	for i, e := range u.Elements {
+		for _, v := range e.basis.views {
+			if near, _ := e.Box.Distances(v.X); v.Found && near < u.Corners.Radius {
+				sin, cos := math.Sincos(v.direction)
+				jet := make(field.Jet, 3)
+				for _, c := range u.Cells[i].Corners {
+					c.Add(jet, []float64{v.X[0] + u.Corners.Radius*cos, v.X[1] + u.Corners.Radius*sin})
+				}
+				worst = max(worst, num.Epsilon*num.Norm2(v.X)*num.Norm2(jet[1:]))
+			}
+		}
+	}
+	return worst
 }
 
 // noteUnsampledLevel fails an element whose checks fix the level of u, where the

@@ -2,9 +2,7 @@ package mesh
 
 import (
 	"math"
-	"slices"
 
-	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/quad"
 )
 
@@ -109,14 +107,20 @@ func (c *crowding) fill(a, b node) {
 // aroundCorners returns points of e on rings around its corners. They determine
 // the corners' functions that do not solve the equation by themselves.
 func (e *Element) aroundCorners() (x []float64) {
-	const rings, ratio, rays = 5, 4, 6 // from where the other samples end, to where the checks do
+	const span = 3e3 // from the outermost ring to the innermost, which is as near as a check comes
 	for i, v := range e.basis.views {
 		near, far := e.Box.Distances(v.X)
-		if near > 0 || !slices.ContainsFunc(e.basis.corners[i].Terms, func(t cell.Term) bool { return t.Power > 0 }) {
-			continue
+		count := 0
+		for _, t := range e.basis.corners[i].Terms {
+			if t.Power > 0 {
+				count = max(count+3, 24)
+			}
 		}
-		for j := range rings * rays {
-			r := far / 8 / math.Pow(ratio, float64(j)/rays)
+		for j := range count {
+			r := far / 3 / math.Pow(span, float64(j)/float64(count))
+			if r < near {
+				break
+			}
 			sin, cos := math.Sincos(v.direction + v.spread*(math.Mod(float64(j)*math.Phi+0.1, 1)-0.5)*0.98)
 			if point := []float64{v.X[0] + r*cos, v.X[1] + r*sin}; r > 1e3*e.Slack() && e.Piece.Contains(point) {
 				x = append(x, point...)

@@ -38,6 +38,8 @@ type Solution struct {
 	Range     float64
 	Indicator float64 // the largest local error, relative to Size
 	Worst     int     // the element that has it
+	// Misplacement is the error, relative to Size, from knowing the breaks in the data only to an ulp.
+	Misplacement float64
 	checked   bool
 	guarded   bool
 }

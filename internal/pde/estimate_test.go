@@ -1,0 +1,43 @@
+package pde
+
+import (
+	"math"
+	"testing"
+
+	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/mesh"
+	"github.com/rbf/rbf/internal/testenv"
+)
+
+// measured returns a solution of size 1 with one local error.
+func measured(residual, sensitivity float64) *mesh.Solution {
+	local := mesh.Estimate{Peak: mesh.Peak{Error: residual}, Discount: 1}
+	return &mesh.Solution{Local: []mesh.Estimate{local}, Size: 1, Indicator: residual, Sensitivity: sensitivity}
+}
+
+// If errors are a fixed multiple of their residuals, the estimate is exact.
+func TestEstimateFollowsTheResiduals(t *testing.T) {
+	const coarse, gain = 1e-4, 3
+	for _, ratio := range []float64{0.3, 0.5, 0.8} {
+		c := Comparison{gain * coarse * (1 - ratio), MostGain}
+		got := c.estimate(measured(ratio*coarse, 1), measured(coarse, 1), false).Error
+		testenv.AtMost(t, "the error of the estimate", math.Abs(got/(gain*ratio*coarse)-1), 1e-12)
+	}
+}
+
+func TestEstimateDoubtsWhatItCannotSee(t *testing.T) {
+	const difference = 1e-4
+	for name, c := range map[string]struct {
+		fine, coarse *mesh.Solution
+		hidesModes   bool
+		least        float64
+	}{
+		"a sudden gain":            {measured(1e-12, 1), measured(difference, 1), false, difference / MostGain},
+		"an error that travels":    {measured(1e-9, 1), measured(1e-7, 1), false, difference / erraticGain},
+		"a mode coming into view":  {measured(1e-9, 1e3), measured(difference, 1), true, 1},
+		"rounding, much amplified": {measured(1e-12, 1e13), measured(difference, 1e13), false, 1e13 * num.Epsilon / 2},
+	} {
+		got := Comparison{difference, MostGain}.estimate(c.fine, c.coarse, c.hidesModes).Error
+		testenv.AtMost(t, name, c.least, got)
+	}
+}
