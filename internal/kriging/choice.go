@@ -64,7 +64,7 @@ func (t *tuner) choose(earlier Choice, e Effort) Choice {
 	}
 	kept := false
 	switch {
-	case e.Afresh || earlier.hyper == nil:
+	case e.Afresh || t.best == nil: // an earlier choice with no noise to spare may not factor on these rows
 		t.search()
 	case e.Untuned && t.atBest && t.ampChange(earlier) < untunedChange:
 		return t.chosen()

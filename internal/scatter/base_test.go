@@ -159,3 +159,14 @@ func TestSplineKeepsTheUsersProportions(t *testing.T) {
 	slopes := []float64{(want([]float64{2 + step, 0.8}) - want(x)) / step, (want([]float64{2, 0.8 + step}) - want(x)) / step}
 	testenv.AtMost(t, "the error of the gradient", floats.Distance(grad, slopes, 2), 1e-3)
 }
+
+// A patch's rows are closer than its parent's, whose choice may then fail to factor.
+func TestLongExactRecordsKeepTheirDigits(t *testing.T) {
+	testenv.Heavy(t)
+	wave := func(x []float64) float64 { return math.Sin(10 * math.Pi * x[0]) }
+	for _, n := range []int{700, 1200, 3000} {
+		s, truth := newSurvey(n, 1, testenv.Uniform, wave, 0), inner(1, wave)
+		testenv.AtMost(t, "Interpolate's error", truth.worst(s.interpolate(t)), 1e-7)
+		testenv.AtMost(t, "FitData's error", truth.worst(s.fit(t)), 1e-7)
+	}
+}
