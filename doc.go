@@ -8,6 +8,10 @@
 //	m, err := rbf.Interpolate(ctx, x, y)                 // exact values at points
 //	m, err := rbf.Approximator{}.FitData(ctx, x, y, nil) // noisy measurements
 //
+// [Spline] takes points to values by one global thin-plate spline. It suits
+// warping an image, morphing a mesh and rebuilding a surface, where values are
+// wanted far from the points. Its result is a [Map], whose components are Models.
+//
 // Use an [Approximator] to set a tolerance or a memory limit, to follow
 // progress, or for eigenvalues and nonlinear equations. With Solver set to
 // [Adaptive], its Fit and Solve are the functions above.
@@ -61,7 +65,8 @@
 // In cells, a function takes time in proportion to their number n, and a PDE
 // in 2-D at most about n^1.5. A corner adds a few functions to the cells near it.
 // Scattered data takes time and memory about linear in its size. Evaluating a
-// model made of Gaussians takes about the same time whatever its size.
+// model takes about the same time whatever its size: one in cells builds tables
+// of short polynomials as it is used, and is quicker to call than most functions.
 //
 // One lattice of n Gaussians takes O(n) in 1-D, O(n²) on a 2-D domain, and
 // O(n^(1+1/d)) for a function on a box in d dimensions. Other 3-D domains and

@@ -1,4 +1,4 @@
-// Command demo tries each of the library's five entry points, and prints the
+// Command demo tries five of the library's entry points, and prints the
 // errors that it finds against known answers. Then it draws the solution of a
 // PDE on a gear beside its cells.
 package main
