@@ -27,7 +27,8 @@ func TestHeatedPartsKeepTheirHeat(t *testing.T) {
 		p := rbf.Diffusion(unitBall(dim), inside(core, k), plus(inside(core, 1001), -1), always(held), core)
 		return problemCase{p: p, u: u, tol: tol, hard: core.Center, large: dim == 3}
 	}
-	cases := []problemCase{cable(2, 400, 300, 1e-6), cable(2, 1, 300, 1e-6), cable(2, 400, 0, 1e-3), cable(3, 400, 300, 1e-5)}
+	cases := []problemCase{cable(2, 400, 300, 1e-6), cable(2, 1, 300, 1e-6), cable(2, 400, 0, 1e-3),
+		cable(3, 400, 300, 1e-5)}
 	for i, name := range []string{"cable", "of one material", "held at 0", "ball"} {
 		cases[i].name = name
 	}
@@ -35,7 +36,8 @@ func TestHeatedPartsKeepTheirHeat(t *testing.T) {
 
 	// Far from a square, its heat spreads like that of a point, to within (width/r)⁴.
 	square := cube(2, -0.01, 0.01)
-	m := mustSolve(t, 1e-6, rbf.Diffusion(unitBall(2), inside(square, 400), plus(inside(square, 1e5+1), -1), always(300), square))
+	heat := plus(inside(square, 1e5+1), -1)
+	m := mustSolve(t, 1e-6, rbf.Diffusion(unitBall(2), inside(square, 400), heat, always(300), square))
 	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.5, 0})-300-40*math.Ln2/(2*math.Pi)), 1e-6*330)
 }
 
@@ -125,7 +127,8 @@ func TestTinyExponents(t *testing.T) {
 	solveAll(t, []problemCase{
 		kellogg(100, 0, 5e-3), kellogg(1000, 1e4, 1e-6), kellogg(161.45, 0, 1e-8), kellogg(1e4, 0, 1e-8),
 		{name: "two blocks", u: blocks, tol: 1e-3, hard: []float64{0, 0},
-			p: with(rbf.Diffusion(rectangle(-1, 0, 1, 1), inside(left, kappa), nil, nil, left), floor, rbf.Dirichlet(blocks))},
+			p: with(rbf.Diffusion(rectangle(-1, 0, 1, 1), inside(left, kappa), nil, nil, left),
+				floor, rbf.Dirichlet(blocks))},
 	})
 }
 

@@ -217,7 +217,8 @@ func TestSolveInCellsStopsWhenCancelled(t *testing.T) {
 func TestSolveInCellsObeysMaxMemory(t *testing.T) {
 	_, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 12}.Solve(t.Context(), torsionOfL())
 	testenv.WantError(t, err, rbf.ErrTooLarge, "MaxMemory")
-	m, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 24}.Solve(t.Context(), rbf.Poisson(iBeam(), always(1), nil))
+	m, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 24}.Solve(t.Context(),
+		rbf.Poisson(iBeam(), always(1), nil))
 	testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory")
 	// The middle of the web is that of a strip, and max|u| is under 25.
 	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0, 0})-4.5)/25, m.Report().Error)

@@ -45,9 +45,14 @@ func TestEveryMethodKeepsToMaxMemory(t *testing.T) {
 		run  func(look func()) error
 		kind error
 	}{
-		"Solve": {func(look func()) error { _, err := a.Solve(t.Context(), watched(iBeam(), look)); return err }, rbf.ErrNotConverged},
-		"PlanProblem": {func(look func()) error { _, err := a.PlanProblem(t.Context(), watched(iBeam(), look)); return err },
-			rbf.ErrNotConverged},
+		"Solve": {func(look func()) error {
+			_, err := a.Solve(t.Context(), watched(iBeam(), look))
+			return err
+		}, rbf.ErrNotConverged},
+		"PlanProblem": {func(look func()) error {
+			_, err := a.PlanProblem(t.Context(), watched(iBeam(), look))
+			return err
+		}, rbf.ErrNotConverged},
 		"Eigen": {func(look func()) error { _, _, err := a.Eigen(t.Context(), watched(holed, look), 1); return err }, nil},
 		"Eigen, 2e-4": {func(look func()) error {
 			_, _, err := narrow(2e-4).Eigen(t.Context(), watched(lDomain, look), 1)
@@ -69,7 +74,8 @@ func TestEveryMethodKeepsToMaxMemory(t *testing.T) {
 func TestSolveLeavesTheCollectorAlone(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	_, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 23}.Solve(t.Context(), rbf.Poisson(iBeam(), always(1), nil))
+	_, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 23}.Solve(t.Context(),
+		rbf.Poisson(iBeam(), always(1), nil))
 	runtime.ReadMemStats(&after)
 	testenv.WantError(t, err, rbf.ErrNotConverged, "MaxMemory")
 	testenv.AtMost(t, "the forced collections", float64(after.NumForcedGC-before.NumForcedGC), 0)

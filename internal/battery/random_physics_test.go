@@ -202,7 +202,8 @@ func wedgeOfMaterials(rng *rand.Rand) drawn {
 			}
 			return u(x) + constant
 		}
-		return with(rbf.Diffusion(fanOf(0, opening, 1), k, nil, nil, parts...), rbf.Neumann(nil).On(insulated), rbf.Dirichlet(held))
+		return with(rbf.Diffusion(fanOf(0, opening, 1), k, nil, nil, parts...),
+			rbf.Neumann(nil).On(insulated), rbf.Dirichlet(held))
 	}
 	return drawn{pose: pose, u: u, spread: spread, hard: f.point(0), leastTol: 1e-8}
 }
@@ -256,7 +257,8 @@ func (d drawn) check(t *testing.T, rng *rand.Rand, leastTol float64) {
 		u = plus(d.u, levelOf(m, p.Domain, d.u))
 	}
 	got, estimate := solutionError(m, p.Domain, u, d.hard), m.Report().Error
-	t.Logf("Tol %.0e, constant %.0e: error %.0e, estimate %.0e, %d cells", tol, constant/d.spread, got, estimate, len(m.Cells()))
+	t.Logf("Tol %.0e, constant %.0e: error %.0e, estimate %.0e, %d cells",
+		tol, constant/d.spread, got, estimate, len(m.Cells()))
 	if err != nil && (tol >= d.leastTol || !errors.Is(err, rbf.ErrNotConverged)) {
 		t.Error(err)
 	}

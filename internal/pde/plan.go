@@ -44,7 +44,8 @@ func NewPlan(ctx context.Context, p mesh.Problem, o Options) (*Plan, error) {
 	}
 	if !(best.Error <= o.Tol) {
 		return nil, errs.Errorf(errs.NotConverged,
-			"not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s", best.Error, o.Tol, best.Obstacle)
+			"not converged: the error of the plan's own problem is %.2g, and Tol is %g; %s",
+			best.Error, o.Tol, best.Obstacle)
 	}
 	u := best.Solution
 	plan := &Plan{hidesModes: slices.ContainsFunc(u.Elements, refine.HidesModes), geometry: make(chan struct{}, 1)}

@@ -110,8 +110,8 @@ func (s *spectrum) checkReal(share float64) error {
 	for _, j := range s.wanted() {
 		v := s.values[j]
 		if !s.symmetric && math.Abs(imag(v)) > share*max(s.scales[j], s.modulus(j)) {
-			return errs.Errorf(errs.Invalid, "the problem is not self-adjoint, and has the complex eigenvalues %.4g ± %.4gi; "+
-				"Eigen finds only real ones", s.sign*real(v), math.Abs(imag(v)))
+			return errs.Errorf(errs.Invalid, "the problem is not self-adjoint, and has the complex eigenvalues "+
+				"%.4g ± %.4gi; Eigen finds only real ones", s.sign*real(v), math.Abs(imag(v)))
 		}
 	}
 	return nil
@@ -176,7 +176,8 @@ func (g *eigensolver) measureModes(ctx context.Context, s *spectrum, sources blo
 		factor := aim / tol / u.Size
 		for i, est := range u.Local {
 			if est.Scale(factor); rank == 0 || est.Error > s.worst.Local[i].Error {
-				s.worst.Local[i], s.worst.Cells[i], s.worst.Load[i] = est, u.Cells[i].Scaled(factor), u.Load[i].Scaled(factor)
+				s.worst.Local[i] = est
+				s.worst.Cells[i], s.worst.Load[i] = u.Cells[i].Scaled(factor), u.Load[i].Scaled(factor)
 			}
 		}
 	}

@@ -204,6 +204,7 @@ func (e *Element) lostFlux(coef []float64, unknown func(column int) float64, exc
 		sum, size = sum+v*coef[j], size+math.Abs(v*coef[j])
 	}
 	data, unit := e.balance.total()
-	worst.note(e.balance.resistance*(math.Abs(sum-data+excess*unit)-ulpsOfU*num.Epsilon*size), e.Samples.At(e.Samples.Inside/2))
+	missed := math.Abs(sum-data+excess*unit) - ulpsOfU*num.Epsilon*size
+	worst.note(e.balance.resistance*missed, e.Samples.At(e.Samples.Inside/2))
 	return worst
 }

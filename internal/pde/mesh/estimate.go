@@ -48,7 +48,9 @@ func (est *Estimate) Missed() bool {
 
 // Scale makes est that of a multiple of u.
 func (est *Estimate) Scale(factor float64) {
-	for _, size := range []*float64{&est.Tail, &est.Error, &est.Equation.Error, &est.Misfit, &est.unseen, &est.Rounding, &est.Low, &est.High} {
+	for _, size := range []*float64{
+		&est.Tail, &est.Error, &est.Equation.Error, &est.Misfit, &est.unseen, &est.Rounding, &est.Low, &est.High,
+	} {
 		*size *= factor
 	}
 	for k := range est.Walls {

@@ -52,7 +52,8 @@ func (u *Solution) Repose(a *Assembler) {
 	u.Assembler, u.margins, u.checked, u.guarded = a, nil, false, false
 	for i, e := range u.Elements {
 		e.Checks, e.guards = nil, nil
-		u.Local[i] = Estimate{Tail: u.Local[i].Tail, Decay: u.Local[i].Decay, Along: u.Local[i].Along, lost: u.Local[i].lost}
+		est := &u.Local[i]
+		*est = Estimate{Tail: est.Tail, Decay: est.Decay, Along: est.Along, lost: est.lost}
 	}
 }
 
@@ -210,7 +211,8 @@ func (u *Solution) check(i int, r *Rows, j int, usual float64, eval *Evaluator) 
 	// Functions that solve the equation count only for the range of u, which a few checks tell.
 	const few = 7
 	c := &u.Cells[i]
-	whole := j%few == 0 || !c.HasCorners() || slices.ContainsFunc(c.Corners, func(c cell.Corner) bool { return !c.Solves(op) })
+	counts := func(c cell.Corner) bool { return !c.Solves(op) }
+	whole := j%few == 0 || !c.HasCorners() || slices.ContainsFunc(c.Corners, counts)
 	if !whole {
 		c = &cell.Expansion{Box: c.Box, Order: c.Order, Coef: c.Coef}
 	}

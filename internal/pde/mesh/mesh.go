@@ -132,7 +132,8 @@ func (d *Domain) beside(f *Face, e *Element, sign float64) []float64 {
 	return x
 }
 
-// offInterface returns the distance along axis k from which the user's k, with its own rounding, knows the side of an interface.
+// offInterface returns the distance along axis k from which the user's k, with its
+// own rounding, knows the side of an interface.
 func (d *Domain) offInterface(e *Element, k int) float64 {
 	return max(100*e.Inset(k), leastUlps*d.Box.Ulp(k))
 }

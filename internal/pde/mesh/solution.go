@@ -40,8 +40,8 @@ type Solution struct {
 	Worst     int     // the element that has it
 	// Misplacement is the error, relative to Size, from knowing the breaks in the data only to an ulp.
 	Misplacement float64
-	checked   bool
-	guarded   bool
+	checked      bool
+	guarded      bool
 }
 
 // Base returns u. Methods embed it in their own solutions.

@@ -57,7 +57,8 @@ func (a *Assembler) SurveyCorners(ctx context.Context) error {
 			if openings[c] == nil {
 				corners = append(corners, c)
 			}
-			openings[c] = append(openings[c], opening{piece, root, w.Start, w.Angle, Bank{w.Leaving, 0, 1}, Bank{w.Arriving, 1, 0}})
+			first, last := Bank{w.Leaving, 0, 1}, Bank{w.Arriving, 1, 0}
+			openings[c] = append(openings[c], opening{piece, root, w.Start, w.Angle, first, last})
 		}
 	}
 	for _, c := range corners {
@@ -178,7 +179,8 @@ func (a *Assembler) addSector(s *fan.Series, c *Corner, o opening, near, far flo
 			floats.Scale(1/meanDiffusivity(op, 2), op)
 		}
 		if !found {
-			s.Sectors, found = append(s.Sectors, fan.Sector{Start: o.start, Angle: o.angle, A: [4]float64(op.Hess(2))}), true
+			s.Sectors = append(s.Sectors, fan.Sector{Start: o.start, Angle: o.angle, A: [4]float64(op.Hess(2))})
+			found = true
 		}
 		const noise = 1e-6 // of the differences that Newton's method takes
 		change := floats.Distance(op.Hess(2), s.Sectors[len(s.Sectors)-1].A[:], 1)

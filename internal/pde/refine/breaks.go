@@ -81,7 +81,8 @@ func (r *refinement) findBoundaryBreaks(ctx context.Context, i int, c *change) (
 	for _, side := range sides {
 		// Of very many sides, only those count that are near the error.
 		const many = 16
-		if a, b := side.Ends(); len(sides) > many && floats.Distance(at, a[:], 2) > 2*floats.Distance(a[:], b[:], 2) && a != b {
+		a, b := side.Ends()
+		if len(sides) > many && a != b && floats.Distance(at, a[:], 2) > 2*floats.Distance(a[:], b[:], 2) {
 			continue
 		}
 		trace, margin := r.traceAlong(e, side), marginOf(e, side)

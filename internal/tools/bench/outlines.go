@@ -36,7 +36,8 @@ func cornered() []pde {
 	}
 	if *outlineDir != "" {
 		for _, path := range must(filepath.Glob(filepath.Join(*outlineDir, "*.json"))) {
-			problems = append(problems, pde{name: filepath.Base(path), problem: rbf.Poisson(readOutline(path), one, nil), tol: 1e-6})
+			p := rbf.Poisson(readOutline(path), one, nil)
+			problems = append(problems, pde{name: filepath.Base(path), problem: p, tol: 1e-6})
 		}
 	}
 	problems = append(problems, torsions()[1], torsions()[2], kellogg(161.45), kellogg(1e4))
@@ -104,8 +105,10 @@ func kellogg(kappa float64) pde {
 		}
 		return 1
 	}
-	p := rbf.Diffusion(square, k, nil, u, rbf.Polygon{{0, 0}, {1, 0}, {1, 1}, {0, 1}}, rbf.Polygon{{0, 0}, {-1, 0}, {-1, -1}, {0, -1}})
-	return pde{name: fmt.Sprintf("Kellogg's problem, κ = %g", kappa), problem: p, exact: u, corners: [][2]float64{{0, 0}}, tol: 1e-8}
+	p := rbf.Diffusion(square, k, nil, u,
+		rbf.Polygon{{0, 0}, {1, 0}, {1, 1}, {0, 1}}, rbf.Polygon{{0, 0}, {-1, 0}, {-1, -1}, {0, -1}})
+	return pde{name: fmt.Sprintf("Kellogg's problem, κ = %g", kappa), problem: p, exact: u,
+		corners: [][2]float64{{0, 0}}, tol: 1e-8}
 }
 
 // readOutline returns the union of a file's parts, each less its holes.

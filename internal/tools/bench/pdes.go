@@ -237,7 +237,8 @@ func timeEach(problems []pde, pick *regexp.Regexp) map[string]result {
 		if p.exact == nil && p.at == nil {
 			miss = ""
 		}
-		t.row(strings.TrimSuffix(p.name, onOneThread), tol, r.Cells, duration(r.Seconds), duration(r.CPU), megabytes(r.Bytes), scientific(r.Estimate), miss)
+		t.row(strings.TrimSuffix(p.name, onOneThread), tol, r.Cells,
+			duration(r.Seconds), duration(r.CPU), megabytes(r.Bytes), scientific(r.Estimate), miss)
 	}
 	return results
 }
