@@ -165,7 +165,7 @@ func (e *Element) tieRow(dst []float64, t tie) float64 {
 	gradient := op[1 : 1+dim]
 	weight := 1 / e.flux(gradient, x, normal, new(Evaluator)) / e.response(x, normal)
 	if t.face.Axis < 0 {
-		weight *= e.Scales.slenderness
+		weight *= e.Scales.slenderness * t.face.shareOf(e)
 	}
 	floats.Scale(weight, gradient)
 	e.basis.Row(dst, x, op[:1+dim])

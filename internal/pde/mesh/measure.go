@@ -295,7 +295,7 @@ func (u *Solution) jump(f *Face, eval *Evaluator) (jump Peak) {
 			value[side], flux[side] = jet[0], vec.Dot(op, jet)
 			own := u.Elements[i].CheckWeight(x, op)
 			if f.Axis < 0 {
-				own = max(own, u.Elements[i].wallWeight(x, op))
+				own = max(own, u.Elements[i].wallWeight(x, op)) * f.shareOf(u.Elements[i])
 			}
 			weight = min(weight, own)
 		}

@@ -138,6 +138,15 @@ func (d *Domain) offInterface(e *Element, k int) float64 {
 	return max(100*e.Inset(k), leastUlps*d.Box.Ulp(k))
 }
 
+// shareOf returns the width of f over that of e. With its mean matched apart, a misfit
+// in the flux reaches only as far as the face is wide.
+func (f *Face) shareOf(e *Element) float64 {
+	if e.Dim() == 1 {
+		return 1
+	}
+	return min(1, max(f.Box.LongestSide()/e.Width(), 1e-13))
+}
+
 // Neighbor returns the element across f from element i.
 func (f *Face) Neighbor(i int) int { return f.Low + f.High - i }
 
