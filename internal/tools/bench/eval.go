@@ -71,8 +71,6 @@ func callees() []callee {
 // evalPoints is enough that no branch predictor can learn them.
 const evalPoints = 1 << 16
 
-var sink float64
-
 // cpuOf returns the least CPU time of one run of each work. They take turns, so that all see the same machine.
 func cpuOf(works ...func()) []float64 {
 	const least = 0.01 // seconds: far above the clock's grain
@@ -97,7 +95,7 @@ func callAll(x *mat.Dense, f func([]float64) float64) func() {
 		for i := range raw.Rows {
 			sum += f(raw.Data[i*raw.Stride:][:raw.Cols])
 		}
-		sink = sum
+		runtime.KeepAlive(sum)
 	}
 }
 
