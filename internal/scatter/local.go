@@ -36,6 +36,9 @@ func (r *refiner) attempt(ctx context.Context, w *worker, c *cell, fromNeighbor 
 		s = t.gather(c.support, c.rows, around, func(k int) []float64 { return r.average(ctx, w, k, c) })
 		r.fit(ctx, w, c, s, kriging.Effort{Afresh: c.NoiseDominated})
 		averaged = true
+	case first < c.rows: // the search's sample is too sparse to settle the widths
+		s = t.gather(c.support, c.rows, around, t.central)
+		r.fit(ctx, w, c, s, kriging.Effort{Last: s.complete()})
 	}
 	r.judge(ctx, w, c, averaged)
 }
