@@ -127,7 +127,7 @@ func (d *Driver[S]) show(ctx context.Context, best *Pass[S]) error {
 		if Doubt*copied.Error < 1 && d.complete(ctx, &copied) != nil {
 			copied.Error = 1
 		}
-		copied.Error *= num.Relative(u.Size, leastSize(u, copied.Error))
+		copied.Error = againstTruth(u, copied.Error)
 		best.shown, d.Work = copied.Result(d.method.Result), work
 		restore()
 	}
@@ -135,6 +135,16 @@ func (d *Driver[S]) show(ctx context.Context, best *Pass[S]) error {
 		d.Progress(best.shown)
 	}
 	return ctx.Err()
+}
+
+// againstTruth turns an estimate relative to the size of u into one relative to the true
+// size. Two functions differ by no more than the sum of their sizes.
+func againstTruth(u *mesh.Solution, estimate float64) float64 {
+	least, own := leastSize(u, estimate), 0.0
+	for i := range u.Local {
+		own = max(own, -u.Local[i].Low, u.Local[i].High)
+	}
+	return min(estimate*num.Relative(u.Size, least), 1+num.Relative(own, least))
 }
 
 // leastSize returns how small the true max|u| may be, given an estimate. A source that is

@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -72,7 +71,7 @@ func (d *Driver[S]) giveUp(ctx context.Context, best *Pass[S], why obstacle) (*P
 	if err := checkBalance(u, max(best.Error, d.Tol)); err != nil || best.Error <= d.Tol {
 		return best, err
 	}
-	best.Error *= num.Relative(u.Size, leastSize(u, best.Error))
+	best.Error = againstTruth(u, best.Error)
 	worst := errs.Near(u.Local[u.Worst].At)
 	switch {
 	case why == tooSlow:
