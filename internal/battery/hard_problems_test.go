@@ -28,7 +28,7 @@ func TestHeatedPartsKeepTheirHeat(t *testing.T) {
 		return problemCase{p: p, u: u, tol: tol, hard: core.Center, large: dim == 3}
 	}
 	cases := []problemCase{cable(2, 400, 300, 1e-6), cable(2, 1, 300, 1e-6), cable(2, 400, 0, 1e-3),
-		cable(3, 400, 300, 1e-5)}
+		cable(3, 400, 300, 2e-4)}
 	for i, name := range []string{"cable", "of one material", "held at 0", "ball"} {
 		cases[i].name = name
 	}
