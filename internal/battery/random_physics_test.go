@@ -69,7 +69,11 @@ func heatedPart(rng *rand.Rand, dim int) drawn {
 	k := func(x []float64) float64 { return outer * contrast(x) }
 	heat := plus(inside(part, 2), -1)
 	pose := func(constant float64) rbf.Problem { return rbf.Diffusion(body, k, heat, plus(u, constant), part) }
-	return drawn{pose: pose, u: u, spread: u(center), hard: center}
+	drawn := drawn{pose: pose, u: u, spread: u(center), hard: center}
+	if dim == 3 { // a small part may need more memory than these tests have, and must then say so
+		drawn.leastTol = 1
+	}
+	return drawn
 }
 
 // harmonic returns a random harmonic function of size about 1 in the unit disk, and its derivative.

@@ -333,8 +333,10 @@ func (r *refinement) gradeBay(i int) bool {
 		return false
 	}
 	g := grading{width: e.Width(), extent: e.Width(), error: est.Error / 10, tip: 2.1 * radius}
-	if r.Dim == 3 { // a guess at the orders of so many elements costs more than the pass that tells them
-		g.error = 0
+	if r.Dim == 3 {
+		// A guess at the orders of so many elements costs more than the pass that tells them.
+		// And an inclusion is split too, or it would have the unknowns of all its faces.
+		g.error, g.tip = 0, 1.3*radius
 	}
 	r.spots = append(r.spots, &focus{x: center, grading: g})
 	return true
