@@ -170,3 +170,19 @@ func TestLongExactRecordsKeepTheirDigits(t *testing.T) {
 		testenv.AtMost(t, "FitData's error", truth.worst(s.fit(t)), 1e-7)
 	}
 }
+
+// Random readings leave gaps of several spacings, which the spline fills to two digits.
+func TestSmallSmoothTablesKeepDigitsBetweenReadings(t *testing.T) {
+	testenv.Heavy(t)
+	f := func(x []float64) float64 { return math.Exp(5 * x[0]) }
+	for seed := range uint64(60) {
+		x := make([]float64, 30)
+		testenv.Uniform(rand.New(rand.NewPCG(seed, 1)), x)
+		y := make([]float64, len(x))
+		for i := range x {
+			y[i] = f(x[i:])
+		}
+		truth := within(1, slices.Min(x), slices.Max(x), f)
+		testenv.AtMost(t, fmt.Sprint(seed, ": the error"), truth.worst(surveyOf(1, x, y...).interpolate(t)), 1e-3)
+	}
+}

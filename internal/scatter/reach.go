@@ -61,7 +61,11 @@ func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *fiel
 	case r.overrules(c) && c.Smooth():
 		// It may be wild in any direction that the rows do not span, so it
 		// must keep half of the digits by which it has beaten the spline.
-		t.distrust(math.Sqrt(c.advantage))
+		ratio := math.Sqrt(c.advantage)
+		if r.tree.dim == 1 { // there is no such direction
+			ratio = max(ratio, farRatio)
+		}
+		t.distrust(ratio)
 	case r.overrules(c):
 		t.view, t.near = c.Neighborhood, 1
 	case c.node == 0 && (c.final || r.tree.dim > 2) && !(c.Exact && c.Smooth()):
