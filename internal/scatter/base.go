@@ -61,6 +61,16 @@ func (r *refiner) compareWithSpline(ctx context.Context, w *worker, c *cell) *fi
 	return &rival.Patch
 }
 
+// spillsIntoGaps reports whether a root that met all the readings from a sample would
+// overrule the spline far off a surface in 3-D. To cover the readings between its
+// rows it must reach six times their spacing, however wild it is there.
+func (r *refiner) spillsIntoGaps(ctx context.Context, root *cell) bool {
+	if !r.noise.Interpolates() || r.tree.dim != 3 || root.sample.complete() || len(root.Patch.Coef) == 0 {
+		return false
+	}
+	return r.workers[0].HasWideGap(ctx, r.task(root, root.sample, kriging.Effort{}))
+}
+
 // acrossGaps returns the root again, now overruling the spline, if all the final cells do that
 // with smooth patches and it does so too. It then gives digits in gaps too wide for them.
 func (r *refiner) acrossGaps(ctx context.Context, root *cell, final []*cell) *cell {

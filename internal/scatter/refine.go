@@ -120,6 +120,7 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 			root = r.root(ctx)
 		}
 	}
+	root.final = root.final && !r.spillsIntoGaps(ctx, root)
 	switch {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
