@@ -151,11 +151,12 @@ func (u *Solution) sumUp() error {
 func (u *Solution) misplacement() (worst float64) {
 	for i, e := range u.Elements {
 		for _, v := range e.basis.views {
-			if near, _ := e.Box.Distances(v.X); v.Found && near < u.Corners.Radius {
-				sin, cos := math.Sincos(v.direction)
+			sin, cos := math.Sincos(v.direction)
+			x := []float64{v.X[0] + u.Corners.Radius*cos, v.X[1] + u.Corners.Radius*sin}
+			if v.Found && e.Box.Holds(x) {
 				jet := make(field.Jet, 3)
 				for _, c := range u.Cells[i].Corners {
-					c.Add(jet, []float64{v.X[0] + u.Corners.Radius*cos, v.X[1] + u.Corners.Radius*sin})
+					c.Add(jet, x)
 				}
 				worst = max(worst, num.Epsilon*num.Norm2(v.X)*num.Norm2(jet[1:]))
 			}
