@@ -1,6 +1,7 @@
 package scatter_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -10,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/scatter"
 	"github.com/rbf/rbf/internal/testenv"
@@ -124,7 +126,14 @@ func checkTable(t *testing.T, s survey) {
 		floats.AddScaled(x, 1-share, s.x.RawRowView(rng.IntN(n)))
 	}, func([]float64) float64 { return (lo + hi) / 2 }, 0)
 	excess := func(f scalar) float64 { return max(between.worstOf(f)-(hi-lo)/2, 0) }
-	testenv.AtMost(t, "Interpolate's excess", excess(through.Eval), 2*excess(s.spline(t, 2))+(hi-lo)/2+rounding)
+	// Rounding may keep the spline from meeting close readings. It then excuses no excess.
+	excused := 0.0
+	if m, err := (rbf.Approximator{}).Spline(t.Context(), s.x, mat.NewVecDense(n, s.y), 2); err == nil {
+		excused = 2 * excess(m.Component(0).Eval)
+	} else if !errors.Is(err, rbf.ErrNotConverged) {
+		t.Fatal(err)
+	}
+	testenv.AtMost(t, "Interpolate's excess", excess(through.Eval), excused+(hi-lo)/2+rounding)
 	testenv.AtMost(t, "FitData's excess", excess(fit.Eval), hi-lo+rounding)
 	for i := range 5 {
 		x := mat.Row(nil, i, between.x)
