@@ -17,6 +17,7 @@ import (
 // Problems on which a small residual stands for a large error.
 
 func TestHeatedPartsKeepTheirHeat(t *testing.T) {
+	testenv.Heavy(t)
 	cable := func(dim int, k, held, tol float64) problemCase {
 		core := rbf.Ball{Center: make([]float64, dim), Radius: 0.1}
 		u := func(x []float64) float64 {
@@ -78,6 +79,7 @@ func TestWarpingOfAnIBeam(t *testing.T) {
 }
 
 func TestPlanNearAResonance(t *testing.T) {
+	testenv.Heavy(t)
 	const tol = 1e-5
 	k := math.Sqrt(5) * math.Pi * (1 + 1e-6)
 	mode := func(m float64) func([]float64) float64 {
@@ -177,6 +179,7 @@ func TestEstimateSeesASingularSource(t *testing.T) {
 }
 
 func TestProgressIsAsHonestAsTheResult(t *testing.T) {
+	testenv.Heavy(t)
 	cable := heatedPart(rand.New(rand.NewPCG(7, 1)), 2)
 	for name, c := range map[string]problemCase{
 		"Kellogg": kellogg(161.45, 0, 1e-12),
@@ -237,6 +240,7 @@ func TestNonlinearFrontEnds(t *testing.T) {
 }
 
 func TestEigenvalueOfANarrowWell(t *testing.T) {
+	testenv.Heavy(t)
 	values, modes, err := rbf.Approximator{}.Eigen(t.Context(), withPotential(on(-1, 1), func(x []float64) (a, c float64) {
 		return 1, 1.2e6 - 2e6*math.Pow(math.Cosh(1000*(x[0]-0.2)), -2)
 	}), 1)
@@ -250,6 +254,7 @@ func TestEigenvalueOfANarrowWell(t *testing.T) {
 
 // The cuts through these changes of condition pass within rounding of each other's corners.
 func TestConditionsThatChangeAlongALine(t *testing.T) {
+	testenv.Heavy(t)
 	before := func(level float64) func([]float64) bool {
 		return func(x []float64) bool { return x[0]+0.3*x[1] < level }
 	}
@@ -311,6 +316,7 @@ func TestCornerIsGradedInFewPasses(t *testing.T) {
 
 // Beside the cusps, a step of an inset crosses the thin material into the disk.
 func TestInscribedDiskIsNoStrayJump(t *testing.T) {
+	testenv.Heavy(t)
 	disk, slope := diskAt(0.5, 0.5, 0.5), of1(func(x float64) float64 { return x })
 	ends := rbf.Dirichlet(slope).On(func(x []float64) bool { return x[0] == 0 || x[0] == 1 })
 	p := with(rbf.Diffusion(cube(2, 0, 1), inside(disk, 0.01), nil, nil, disk), ends, rbf.Neumann(nil))
@@ -324,6 +330,7 @@ func TestInscribedDiskIsNoStrayJump(t *testing.T) {
 
 // At these coordinates an ulp is 1e-10, and u has the slope 150 at the rim of what is exempt.
 func TestChangeOfConditionFarFromTheOrigin(t *testing.T) {
+	testenv.Heavy(t)
 	const far, at = 1e6, 0.37
 	u := of2(func(x, y float64) float64 { return real(cmplx.Sqrt(complex(x-far-at, math.Abs(y-far)))) })
 	insulated := rbf.Neumann(nil).On(func(x []float64) bool { return x[1] == far && x[0]-far > at })

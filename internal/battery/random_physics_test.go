@@ -281,6 +281,7 @@ func levelOf(m *rbf.Model, d rbf.Domain, u func([]float64) float64) float64 {
 }
 
 func TestRandomPhysics(t *testing.T) {
+	testenv.Heavy(t)
 	for id, family := range []struct {
 		name     string
 		draw     func(*rand.Rand) drawn

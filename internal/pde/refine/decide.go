@@ -40,7 +40,8 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 		return change{order: r.orderEnough(i)}, nil
 	}
 	needed, smooth := r.orderNeeded(i)
-	polluted := est.Error < pollution
+	// Corners too many for their functions are an element's own fault, though its coefficients do not show them.
+	polluted := est.Error < pollution && len(e.Corners) <= mesh.MostCorners
 	unmarked := est.Counted() < roughShare*r.roughest && !isTip(e)
 	switch {
 	case smooth && r.Dim == 3:
