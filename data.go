@@ -10,6 +10,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/scatter"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -92,7 +93,7 @@ func (a Approximator) FitData(ctx context.Context, x mat.Matrix, y, weights []fl
 // other models, and for those saved in format 1, StdDev returns NaN: see
 // Report.Error instead.
 func (m *Model) StdDev(x []float64) float64 {
-	return math.Abs(m.scale) * m.errorBar(x, func(q *field.Patches, w *field.Scratch) float64 { return q.StdDev(x, w) })
+	return math.Abs(m.scale) * m.errorBar(x, func(q *patch.Patches, w *field.Scratch) float64 { return q.StdDev(x, w) })
 }
 
 // Noise returns the standard deviation of the noise in a new reading of weight 1
@@ -100,13 +101,13 @@ func (m *Model) StdDev(x []float64) float64 {
 // it is exactly that if Smoothing was set, and 0 for [Interpolate]. It is NaN
 // where [Model.StdDev] is.
 func (m *Model) Noise(x []float64) float64 {
-	return m.errorBar(x, func(q *field.Patches, w *field.Scratch) float64 { return q.Noise(x, m.report.Noise, w) })
+	return m.errorBar(x, func(q *patch.Patches, w *field.Scratch) float64 { return q.Noise(x, m.report.Noise, w) })
 }
 
 // errorBar returns f of the model's patches, or NaN if it has none or x is not finite.
-func (m *Model) errorBar(x []float64, f func(*field.Patches, *field.Scratch) float64) float64 {
+func (m *Model) errorBar(x []float64, f func(*patch.Patches, *field.Scratch) float64) float64 {
 	m.checkLength("x", len(x))
-	patches, ok := m.f.(*field.Patches)
+	patches, ok := m.f.(*patch.Patches)
 	if !ok || num.IndexNotFinite(x) >= 0 {
 		return math.NaN()
 	}
@@ -124,7 +125,7 @@ func (m *Model) errorBar(x []float64, f func(*field.Patches, *field.Scratch) flo
 //
 // There are none if KeepOutliers or Smoothing was set, nor for other models.
 func (m *Model) Outliers() []int {
-	patches, ok := m.f.(*field.Patches)
+	patches, ok := m.f.(*patch.Patches)
 	if !ok {
 		return nil
 	}

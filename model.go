@@ -18,6 +18,7 @@ import (
 	"github.com/rbf/rbf/internal/lookup"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -399,7 +400,7 @@ func (m *Model) MarshalBinary() ([]byte, error) {
 // damaged, cut short or in a newer format gives [ErrInvalid] and leaves m as
 // it was. It must not run while m is in use elsewhere.
 func (m *Model) UnmarshalBinary(data []byte) error {
-	h, f, err := field.Decode(data)
+	h, f, err := field.Decode(data, patch.Decode)
 	if err != nil {
 		return err
 	}

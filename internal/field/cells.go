@@ -29,101 +29,102 @@ func (c Cells) Refine(step []float64) {
 	}
 }
 
-func (c Cells) encode(e *encoder) {
+// Encode implements [Field].
+func (c Cells) Encode(e *Encoder) {
 	tag, version := tagCells, 2
 	if slices.ContainsFunc(c.Cells, func(part piecewise.Cell) bool { return part.HasCorners() }) {
 		tag, version = tagCornerCells, 3
 	}
-	e.version = max(e.version, version)
-	e.ints(tag, len(c.Singular))
+	e.Version = max(e.Version, version)
+	e.Ints(tag, len(c.Singular))
 	for _, x := range c.Singular {
-		e.floats(x...)
+		e.Floats(x...)
 	}
-	e.ints(len(c.Cells))
+	e.Ints(len(c.Cells))
 	for _, part := range c.Cells {
 		var mask []float64
 		if part.Mask != nil {
 			mask = part.Mask.Floats()
 		}
-		e.ints(part.Order...)
-		e.ints(len(mask))
-		e.floats(part.Box.Min...)
-		e.floats(part.Box.Max...)
-		e.floats(part.Coef...)
-		e.floats(mask...)
+		e.Ints(part.Order...)
+		e.Ints(len(mask))
+		e.Floats(part.Box.Min...)
+		e.Floats(part.Box.Max...)
+		e.Floats(part.Coef...)
+		e.Floats(mask...)
 		if tag == tagCornerCells {
 			e.corners(part.Corners)
 		}
 	}
 }
 
-func (e *encoder) corners(corners []cell.Corner) {
-	e.ints(len(corners))
+func (e *Encoder) corners(corners []cell.Corner) {
+	e.Ints(len(corners))
 	for _, c := range corners {
-		e.floats(c.X[0], c.X[1], real(c.Frame[0]), imag(c.Frame[0]), real(c.Frame[1]), imag(c.Frame[1]))
-		e.ints(len(c.Terms))
+		e.Floats(c.X[0], c.X[1], real(c.Frame[0]), imag(c.Frame[0]), real(c.Frame[1]), imag(c.Frame[1]))
+		e.Ints(len(c.Terms))
 		for _, t := range c.Terms {
-			e.ints(t.Power)
-			e.floats(t.Exponent, real(t.Coef), imag(t.Coef))
+			e.Ints(t.Power)
+			e.Floats(t.Exponent, real(t.Coef), imag(t.Coef))
 		}
 	}
 }
 
-func (d *decoder) corners() []cell.Corner {
-	pair := func() complex128 { return complex(d.float(), d.float()) }
-	corners := make([]cell.Corner, d.count(6))
-	for i := 0; i < len(corners) && d.err == nil; i++ {
+func (d *Decoder) corners() []cell.Corner {
+	pair := func() complex128 { return complex(d.Float(), d.Float()) }
+	corners := make([]cell.Corner, d.Count(6))
+	for i := 0; i < len(corners) && d.Err == nil; i++ {
 		c := &corners[i]
-		c.X, c.Frame = [2]float64{d.float(), d.float()}, [2]complex128{pair(), pair()}
-		c.Terms = make([]cell.Term, d.count(3))
+		c.X, c.Frame = [2]float64{d.Float(), d.Float()}, [2]complex128{pair(), pair()}
+		c.Terms = make([]cell.Term, d.Count(3))
 		for j := range c.Terms {
-			c.Terms[j] = cell.Term{Power: d.int(), Exponent: d.float(), Coef: pair()}
+			c.Terms[j] = cell.Term{Power: d.Int(), Exponent: d.Float(), Coef: pair()}
 		}
-		d.require(c.Valid(), "a corner's terms are not valid")
+		d.Require(c.Valid(), "a corner's terms are not valid")
 	}
 	return corners
 }
 
-func (d *decoder) cells(withCorners bool) Field {
-	suits := d.version >= 2 && d.dim <= cell.MaxDim && (!withCorners || d.version >= 3 && d.dim == 2)
-	if !d.require(suits, "cells do not suit its version or dimension") {
+func (d *Decoder) cells(withCorners bool) Field {
+	suits := d.Version >= 2 && d.Dim <= cell.MaxDim && (!withCorners || d.Version >= 3 && d.Dim == 2)
+	if !d.Require(suits, "cells do not suit its version or dimension") {
 		return nil
 	}
-	singular := make([][]float64, d.count(d.dim))
+	singular := make([][]float64, d.Count(d.Dim))
 	for i := range singular {
-		singular[i] = slices.Clone(d.floats(d.dim))
+		singular[i] = slices.Clone(d.Floats(d.Dim))
 	}
-	cells := make([]piecewise.Cell, d.count(2*d.dim+1))
-	for i := 0; i < len(cells) && d.err == nil; i++ {
+	cells := make([]piecewise.Cell, d.Count(2*d.Dim+1))
+	for i := 0; i < len(cells) && d.Err == nil; i++ {
 		if cells[i] = d.cell(); withCorners {
 			cells[i].Corners = d.corners()
 		}
 	}
-	if !d.require(len(cells) > 0, "it has no cells") {
+	if !d.Require(len(cells) > 0, "it has no cells") {
 		return nil
 	}
 	return Cells{piecewise.New(cells, singular)}
 }
 
-func (d *decoder) cell() (c piecewise.Cell) {
-	c.Order = make([]int, d.dim)
+func (d *Decoder) cell() (c piecewise.Cell) {
+	c.Order = make([]int, d.Dim)
 	size := 1
 	for k := range c.Order {
-		c.Order[k] = d.int()
-		if !d.require(c.Order[k] >= 1 && c.Order[k] <= cell.MaxOrder, "a cell's order is out of range") {
+		c.Order[k] = d.Int()
+		if !d.Require(c.Order[k] >= 1 && c.Order[k] <= cell.MaxOrder, "a cell's order is out of range") {
 			return c
 		}
 		size *= c.Order[k]
 	}
-	maskSize := d.count(1)
-	c.Box = space.Box{Min: d.floats(d.dim), Max: d.floats(d.dim)}
-	for k := 0; k < d.dim && d.err == nil; k++ {
-		d.require(c.Box.Span(k) > 0 && num.Finite(c.Box.Span(k)), "a cell's box is empty or too wide")
+	maskSize := d.Count(1)
+	c.Box = space.Box{Min: d.Floats(d.Dim), Max: d.Floats(d.Dim)}
+	for k := 0; k < d.Dim && d.Err == nil; k++ {
+		d.Require(c.Box.Span(k) > 0 && num.Finite(c.Box.Span(k)), "a cell's box is empty or too wide")
 	}
-	c.Coef = d.floats(size)
+	c.Coef = d.Floats(size)
 	if maskSize > 0 {
-		mask, err := geom.ParseMask(d.floats(maskSize))
-		d.require(err == nil && mask.Dim() == d.dim, "a cell's outline is not valid")
+		mask, err := geom.ParseMask(d.Floats(maskSize))
+		d.Require(err == nil && mask.Dim() == d.Dim, "a cell's outline is not valid")
 		c.Mask = &mask
 	}
 	return c

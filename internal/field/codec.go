@@ -22,12 +22,12 @@ const (
 	tagLatticeSum = 1 + iota
 	tagSum
 	tagTiles
-	tagPatches
+	TagPatches
 	tagCells
-	tagLayers
+	TagLayers
 	tagSpline
 	tagMap
-	tagSpreadLayers
+	TagSpreadLayers
 	tagCornerCells
 )
 
@@ -53,85 +53,90 @@ func (h *Header) figures() []*float64 {
 }
 
 // Encode returns a saved model, in the oldest format that can hold it.
-func Encode(h Header, f Field) ([]byte, error) { return encode(h, f.encode) }
+func Encode(h Header, f Field) ([]byte, error) { return encode(h, f.Encode) }
 
-func encode(h Header, contents func(*encoder)) ([]byte, error) {
-	e := &encoder{buf: []byte(magic), version: 1}
+func encode(h Header, contents func(*Encoder)) ([]byte, error) {
+	e := &Encoder{buf: []byte(magic), Version: 1}
 	if h.Solver > lastSolver[1] {
-		e.version = 2
+		e.Version = 2
 	}
-	e.ints(0, len(h.Box.Min)) // the version is known at the end
+	e.Ints(0, len(h.Box.Min)) // the version is known at the end
 	for _, p := range h.counts() {
-		e.ints(*p)
+		e.Ints(*p)
 	}
-	e.floats(h.Scale, h.Offset)
+	e.Floats(h.Scale, h.Offset)
 	for _, p := range h.figures() {
-		e.floats(*p)
+		e.Floats(*p)
 	}
-	e.floats(h.Box.Min...)
-	e.floats(h.Box.Max...)
+	e.Floats(h.Box.Min...)
+	e.Floats(h.Box.Max...)
 	contents(e)
 	e.slack(h.Slack)
 	if e.err != nil {
 		return nil, e.err
 	}
-	binary.LittleEndian.PutUint32(e.buf[len(magic):], uint32(e.version))
+	binary.LittleEndian.PutUint32(e.buf[len(magic):], uint32(e.Version))
 	return binary.LittleEndian.AppendUint32(e.buf, crc32.ChecksumIEEE(e.buf)), nil
 }
 
+// A PatchDecoder reads the field that follows one of the exported tags. Package patch has it.
+type PatchDecoder func(d *Decoder, tag int) Field
+
 // Decode reads what Encode wrote. Anything else gives errs.Invalid.
-func Decode(data []byte) (h Header, f Field, err error) {
-	err = decode(data, func(d *decoder) {
-		h, f = d.header(), d.field()
+func Decode(data []byte, patches PatchDecoder) (h Header, f Field, err error) {
+	err = decode(data, func(d *Decoder) {
+		h, f = d.header(), d.field(patches)
 		h.Slack = d.slack(f)
 	})
 	return h, f, err
 }
 
 // decode checks the frame around what contents reads.
-func decode(data []byte, contents func(*decoder)) error {
+func decode(data []byte, contents func(*Decoder)) error {
 	if len(data) < len(magic)+8 || !bytes.HasPrefix(data, []byte(magic)) {
 		return errs.Errorf(errs.Invalid, "data is not a saved model")
 	}
 	body, checksum := data[:len(data)-4], binary.LittleEndian.Uint32(data[len(data)-4:])
-	d := &decoder{buf: body[len(magic):]}
-	d.version = d.int()
+	d := &Decoder{buf: body[len(magic):]}
+	d.Version = d.Int()
 	switch {
-	case d.version > formatVersion:
+	case d.Version > formatVersion:
 		return errs.Errorf(errs.Invalid,
-			"saved model has format version %d, and this release reads up to %d: upgrade rbf", d.version, formatVersion)
-	case d.version == 0 || crc32.ChecksumIEEE(body) != checksum:
+			"saved model has format version %d, and this release reads up to %d: upgrade rbf", d.Version, formatVersion)
+	case d.Version == 0 || crc32.ChecksumIEEE(body) != checksum:
 		return errs.Errorf(errs.Invalid,
 			"saved model is damaged or cut short: its checksum or version is wrong")
 	}
 	contents(d)
-	d.require(len(d.buf) == 0, "bytes left over")
-	return d.err
+	d.Require(len(d.buf) == 0, "bytes left over")
+	return d.Err
 }
 
-func (d *decoder) header() (h Header) {
-	d.dim = d.count(1)
+func (d *Decoder) header() (h Header) {
+	d.Dim = d.Count(1)
 	for _, p := range h.counts() {
-		*p = d.int()
+		*p = d.Int()
 	}
-	d.require(d.dim > 0 && h.Solver <= lastSolver[d.version], "bad header")
-	h.Scale, h.Offset = d.float(), d.float()
-	d.require(num.Finite(h.Scale) && num.Finite(h.Offset), "a number is not finite")
+	d.Require(d.Dim > 0 && h.Solver <= lastSolver[d.Version], "bad header")
+	h.Scale, h.Offset = d.Float(), d.Float()
+	d.Require(num.Finite(h.Scale) && num.Finite(h.Offset), "a number is not finite")
 	for _, p := range h.figures() {
-		*p = d.float()
+		*p = d.Float()
 	}
-	h.Box = space.Box{Min: d.floats(d.dim), Max: d.floats(d.dim)}
-	d.require(d.err != nil || h.Box.Holds(h.Box.Min), "its bounds are inside out")
+	h.Box = space.Box{Min: d.Floats(d.Dim), Max: d.Floats(d.Dim)}
+	d.Require(d.Err != nil || h.Box.Holds(h.Box.Min), "its bounds are inside out")
 	return h
 }
 
-type encoder struct {
-	version int // a field that format 1 cannot hold raises it
+// An Encoder appends to a saved model.
+type Encoder struct {
+	Version int // a field that format 1 cannot hold raises it
 	buf     []byte
 	err     error
 }
 
-func (e *encoder) ints(values ...int) {
+// Ints writes counts.
+func (e *Encoder) Ints(values ...int) {
 	for _, v := range values {
 		if v < 0 || v > math.MaxInt32 {
 			e.err = errs.Errorf(errs.Invalid, "cannot save a model with an N or a count of %d: the limit is 2³¹ − 1", v)
@@ -140,39 +145,40 @@ func (e *encoder) ints(values ...int) {
 	}
 }
 
-func (e *encoder) floats(values ...float64) {
+// Floats writes numbers.
+func (e *Encoder) Floats(values ...float64) {
 	for _, v := range values {
 		e.buf = binary.LittleEndian.AppendUint64(e.buf, math.Float64bits(v))
 	}
 }
 
-func (e *encoder) frame(f Frame) {
-	e.floats(f.Origin...)
-	e.floats(f.Scale...)
-	e.floats(f.Eps...)
+func (e *Encoder) frame(f Frame) {
+	e.Floats(f.Origin...)
+	e.Floats(f.Scale...)
+	e.Floats(f.Eps...)
 }
 
-// A decoder reads zeros and empty slices after its first error, so callers
-// check err once, before they use what they have read.
-type decoder struct {
+// A Decoder reads zeros and empty slices after its first error, so callers
+// check Err once, before they use what they have read.
+type Decoder struct {
 	buf     []byte
-	version int
-	dim     int
-	err     error
+	Version int
+	Dim     int
+	Err     error
 }
 
-// require records an error unless ok, and reports whether all is well so far.
-func (d *decoder) require(ok bool, what string) bool {
-	if !ok && d.err == nil {
+// Require records an error unless ok, and reports whether all is well so far.
+func (d *Decoder) Require(ok bool, what string) bool {
+	if !ok && d.Err == nil {
 		d.refuse("saved model is damaged: " + what)
 	}
-	return d.err == nil
+	return d.Err == nil
 }
 
-func (d *decoder) refuse(why string) { d.err, d.buf = errs.Errorf(errs.Invalid, "%s", why), nil }
+func (d *Decoder) refuse(why string) { d.Err, d.buf = errs.Errorf(errs.Invalid, "%s", why), nil }
 
-func (d *decoder) next(n int) []byte {
-	if !d.require(len(d.buf) >= n, "it ends early") {
+func (d *Decoder) next(n int) []byte {
+	if !d.Require(len(d.buf) >= n, "it ends early") {
 		return make([]byte, n)
 	}
 	b := d.buf[:n]
@@ -180,70 +186,75 @@ func (d *decoder) next(n int) []byte {
 	return b
 }
 
-func (d *decoder) int() int {
+// Int reads a count.
+func (d *Decoder) Int() int {
 	v := binary.LittleEndian.Uint32(d.next(4))
-	if !d.require(v <= math.MaxInt32, "a number is out of range") {
+	if !d.Require(v <= math.MaxInt32, "a number is out of range") {
 		return 0
 	}
 	return int(v)
 }
 
-// count reads the number of items to come, each of at least size float64s.
-func (d *decoder) count(size int) int {
-	n := d.int()
-	if !d.require(n <= len(d.buf)/8/size, "it ends early") {
+// Count reads the number of items to come, each of at least size float64s.
+func (d *Decoder) Count(size int) int {
+	n := d.Int()
+	if !d.Require(n <= len(d.buf)/8/size, "it ends early") {
 		return 0
 	}
 	return n
 }
 
-func (d *decoder) float() float64 { return math.Float64frombits(binary.LittleEndian.Uint64(d.next(8))) }
+// Finite reads a finite number.
+func (d *Decoder) Finite() float64 {
+	v := d.Float()
+	d.Require(num.Finite(v), "a number is not finite")
+	return v
+}
 
-// floats reads n finite numbers, with capacity for 8 more.
-func (d *decoder) floats(n int) []float64 {
-	if !d.require(n <= len(d.buf)/8, "it ends early") {
+// Float reads any number.
+func (d *Decoder) Float() float64 { return math.Float64frombits(binary.LittleEndian.Uint64(d.next(8))) }
+
+// Floats reads n finite numbers, with capacity for 8 more.
+func (d *Decoder) Floats(n int) []float64 {
+	if !d.Require(n <= len(d.buf)/8, "it ends early") {
 		return nil
 	}
 	x := make([]float64, n, n+8)
 	for i := range x {
-		x[i] = d.float()
-		if !d.require(num.Finite(x[i]), "a number is not finite") {
+		x[i] = d.Float()
+		if !d.Require(num.Finite(x[i]), "a number is not finite") {
 			return nil
 		}
 	}
 	return x
 }
 
-func (d *decoder) frame() Frame {
-	f := Frame{d.floats(d.dim), d.floats(d.dim), d.floats(d.dim)}
+func (d *Decoder) frame() Frame {
+	f := Frame{d.Floats(d.Dim), d.Floats(d.Dim), d.Floats(d.Dim)}
 	for k := range f.Eps {
-		d.require(f.Scale[k] > 0 && f.Eps[k] > 0, "a scale is not positive")
+		d.Require(f.Scale[k] > 0 && f.Eps[k] > 0, "a scale is not positive")
 	}
 	return f
 }
 
-// field reads a field. The result is usable only if d.err is nil.
-func (d *decoder) field() Field {
-	switch tag := d.int(); tag {
+// field reads a field. The result is usable only if d.Err is nil.
+func (d *Decoder) field(patches PatchDecoder) Field {
+	switch tag := d.Int(); tag {
 	case tagLatticeSum:
 		return d.latticeSum()
 	case tagSum:
 		return d.sum()
 	case tagTiles:
 		return d.tiles()
-	case tagPatches:
-		return d.patches()
-	case tagLayers:
-		return d.layers()
-	case tagSpreadLayers:
-		return d.spreadLayers()
+	case TagPatches, TagLayers, TagSpreadLayers:
+		return patches(d, tag)
 	case tagCells, tagCornerCells:
 		return d.cells(tag == tagCornerCells)
 	case tagSpline:
-		return Spline{Spline: d.spline(d.dim, 1)}
+		return Spline{Spline: d.Spline(d.Dim, 1)}
 	case tagMap:
 		d.refuse("saved model is a Map: load it into one, and take its Component")
 	}
-	d.require(false, "unknown kind of field")
+	d.Require(false, "unknown kind of field")
 	return nil
 }

@@ -2,7 +2,8 @@
 // evaluated, with its derivatives, and how it is saved.
 //
 // A [Sum] is any kernel at any centers, and a [LatticeSum] is Gaussians on a
-// lattice. [Tiles] and [Patches] blend many small sums by a partition of unity.
+// lattice. [Tiles] blend many small sums by a partition of unity. The fits to
+// scattered readings are in package patch.
 package field
 
 import (
@@ -19,8 +20,8 @@ type Field interface {
 	Add(j Jet, x []float64, w *Scratch)
 	// Refine lowers step[k] to half the field's shortest wavelength along axis k.
 	Refine(step []float64)
-	// encode writes the field's tag and contents.
-	encode(e *encoder)
+	// Encode writes the field's tag and contents.
+	Encode(e *Encoder)
 }
 
 // Scratch is one goroutine's stack of temporary slices. It stops allocating
@@ -43,9 +44,9 @@ func (w *Scratch) Take(n int) []float64 {
 	return s
 }
 
-// negligible is the size, relative to its peak, under which a kernel's
+// Negligible is the size, relative to its peak, under which a kernel's
 // spectrum needs no resolving. It is the default τ.
-const negligible = 1e-14
+const Negligible = 1e-14
 
 // A Frame gives the coordinates t = (x − origin)·scale in which centers are
 // stored, and the kernel's argument r² = Σ (eps·(t − center))². On a lattice
@@ -81,7 +82,7 @@ func (f *Frame) User(k int, t float64) float64 { return f.Origin[k] + t/f.Scale[
 func (f *Frame) Shape(k int) float64 { return f.Eps[k] * f.Scale[k] }
 
 func (f *Frame) refineFor(kernel Kernel, step []float64) {
-	omega := kernel.Cutoff(negligible)
+	omega := kernel.Cutoff(Negligible)
 	for k := range step {
 		step[k] = min(step[k], math.Pi/(omega*f.Shape(k)))
 	}

@@ -25,8 +25,8 @@ func (j Jet) Grad(dim int) []float64 { return j[1 : 1+dim] }
 // Hess returns j's own Hessian, row by row.
 func (j Jet) Hess(dim int) []float64 { return j[1+dim:] }
 
-// constant makes j the jet of the constant c.
-func (j Jet) constant(c float64) {
+// Constant makes j the jet of the constant c.
+func (j Jet) Constant(c float64) {
 	clear(j)
 	j[0] = c
 }
@@ -43,8 +43,8 @@ func (j Jet) Multiply(g Jet, dim int) {
 	j[0] *= g[0]
 }
 
-// invert replaces j by 1/j.
-func (j Jet) invert(dim int) {
+// Invert replaces j by 1/j.
+func (j Jet) Invert(dim int) {
 	r := 1 / j[0]
 	for i := 1 + dim; i < len(j); i++ {
 		j[i] = (2*r*j[(i-1)/dim]*j[1+(i-1)%dim] - j[i]) * r * r

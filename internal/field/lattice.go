@@ -202,28 +202,29 @@ func (g *LatticeSum) Terms() *Sum {
 	return c
 }
 
-func (g *LatticeSum) encode(e *encoder) {
+// Encode implements [Field].
+func (g *LatticeSum) Encode(e *Encoder) {
 	hex := 0
 	if g.Hex {
 		hex = 1
 	}
-	e.ints(tagLatticeSum, hex)
-	e.ints(g.Half...)
+	e.Ints(tagLatticeSum, hex)
+	e.Ints(g.Half...)
 	e.frame(g.Frame)
-	e.floats(g.Coef...)
+	e.Floats(g.Coef...)
 }
 
-func (d *decoder) latticeSum() *LatticeSum {
-	hex, size := d.int(), 1.0
-	g := &LatticeSum{Lattice: Lattice{make([]int, d.dim), hex == 1}}
+func (d *Decoder) latticeSum() *LatticeSum {
+	hex, size := d.Int(), 1.0
+	g := &LatticeSum{Lattice: Lattice{make([]int, d.Dim), hex == 1}}
 	for k := range g.Half {
-		g.Half[k] = d.int()
+		g.Half[k] = d.Int()
 		size *= 2*float64(g.Half[k]) + 1
 	}
 	g.Frame = d.frame()
-	d.require(hex == 0 || hex == 1 && d.dim == 2, "unknown lattice")
-	if d.require(8*size <= float64(len(d.buf)), "it ends early") {
-		g.Coef = d.floats(g.Size())
+	d.Require(hex == 0 || hex == 1 && d.Dim == 2, "unknown lattice")
+	if d.Require(8*size <= float64(len(d.buf)), "it ends early") {
+		g.Coef = d.Floats(g.Size())
 	}
 	return g
 }

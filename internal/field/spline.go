@@ -76,9 +76,10 @@ func (s Spline) Sites(box space.Box) (sites [][]float64) {
 	return sites
 }
 
-func (s Spline) encode(e *encoder) {
-	e.ints(tagSpline)
-	e.spline(s.Spline, s.Output, s.Output+1)
+// Encode implements [Field].
+func (s Spline) Encode(e *Encoder) {
+	e.Ints(tagSpline)
+	e.Spline(s.Spline, s.Output, s.Output+1)
 }
 
 // A Map is a spline with all its outputs.
@@ -92,68 +93,68 @@ type Output struct{ Scale, Offset, Residual, Error float64 }
 
 // EncodeMap is [Encode] for a Map.
 func EncodeMap(h Header, m Map) ([]byte, error) {
-	return encode(h, func(e *encoder) {
-		e.ints(tagMap, len(m.Outputs))
+	return encode(h, func(e *Encoder) {
+		e.Ints(tagMap, len(m.Outputs))
 		for _, o := range m.Outputs {
-			e.floats(o.Scale, o.Offset, o.Residual, o.Error)
+			e.Floats(o.Scale, o.Offset, o.Residual, o.Error)
 		}
-		e.spline(m.Spline, 0, len(m.Outputs))
+		e.Spline(m.Spline, 0, len(m.Outputs))
 	})
 }
 
 // DecodeMap is [Decode] for a Map.
 func DecodeMap(data []byte) (h Header, m Map, err error) {
-	err = decode(data, func(d *decoder) {
+	err = decode(data, func(d *Decoder) {
 		h = d.header()
-		if d.int() != tagMap && d.err == nil {
+		if d.Int() != tagMap && d.Err == nil {
 			d.refuse("saved model is not a Map: load it into a Model")
 		}
 		const size = 4 // of an Output
-		for o := range slices.Chunk(d.floats(size*d.count(size)), size) {
+		for o := range slices.Chunk(d.Floats(size*d.Count(size)), size) {
 			m.Outputs = append(m.Outputs, Output{o[0], o[1], o[2], o[3]})
 		}
-		if d.require(len(m.Outputs) > 0, "it has no outputs") {
-			m.Spline = d.spline(d.dim, len(m.Outputs))
+		if d.Require(len(m.Outputs) > 0, "it has no outputs") {
+			m.Spline = d.Spline(d.Dim, len(m.Outputs))
 		}
 	})
 	return h, m, err
 }
 
-// spline writes the outputs from..to−1, without a tag.
-func (e *encoder) spline(s *spline.Spline, from, to int) {
-	e.version = 3
-	e.ints(s.Power, s.N)
-	e.floats(s.Origin...)
-	e.floats(s.Scale)
+// Spline writes the outputs from..to−1, without a tag.
+func (e *Encoder) Spline(s *spline.Spline, from, to int) {
+	e.Version = 3
+	e.Ints(s.Power, s.N)
+	e.Floats(s.Origin...)
+	e.Floats(s.Scale)
 	for k := range s.Dim {
-		e.floats(s.Axis(k)...)
+		e.Floats(s.Axis(k)...)
 	}
 	for o := from; o < to; o++ {
-		e.floats(s.Tol[o])
-		e.floats(s.Affine[o]...)
-		e.floats(s.Coef[o]...)
+		e.Floats(s.Tol[o])
+		e.Floats(s.Affine[o]...)
+		e.Floats(s.Coef[o]...)
 	}
 }
 
-// spline reads a spline with so many outputs, in dim dimensions. It returns nil after an error.
-func (d *decoder) spline(dim, outputs int) *spline.Spline {
-	power, n := d.int(), d.count(dim+outputs)
-	p := spline.Parts{Origin: d.floats(dim), Scale: d.float()}
-	if !d.require(d.version >= 3 && power >= 1 && power <= 3 && n > 0, "a spline is not valid") {
+// Spline reads a spline with so many outputs, in dim dimensions. It returns nil after an error.
+func (d *Decoder) Spline(dim, outputs int) *spline.Spline {
+	power, n := d.Int(), d.Count(dim+outputs)
+	p := spline.Parts{Origin: d.Floats(dim), Scale: d.Float()}
+	if !d.Require(d.Version >= 3 && power >= 1 && power <= 3 && n > 0, "a spline is not valid") {
 		return nil
 	}
 	p.Centers = fmm.NewCenters(power, dim, n)
 	for k := range dim {
-		copy(p.Axis(k), d.floats(n))
+		copy(p.Axis(k), d.Floats(n))
 	}
-	for o := 0; o < outputs && d.err == nil; o++ {
-		p.Tol = append(p.Tol, d.floats(1)...)
-		p.Affine, p.Coef = append(p.Affine, d.floats(1+dim)), append(p.Coef, d.floats(n))
+	for o := 0; o < outputs && d.Err == nil; o++ {
+		p.Tol = append(p.Tol, d.Floats(1)...)
+		p.Affine, p.Coef = append(p.Affine, d.Floats(1+dim)), append(p.Coef, d.Floats(n))
 	}
-	if d.err != nil {
+	if d.Err != nil {
 		return nil
 	}
 	s, err := spline.New(p)
-	d.require(err == nil, "a spline is not valid")
+	d.Require(err == nil, "a spline is not valid")
 	return s
 }

@@ -127,29 +127,30 @@ func (c *Sum) Add(j Jet, x []float64, w *Scratch) {
 // Refine implements [Field].
 func (c *Sum) Refine(step []float64) { c.refineFor(c.Kernel, step) }
 
-func (c *Sum) encode(e *encoder) {
+// Encode implements [Field].
+func (c *Sum) Encode(e *Encoder) {
 	if c.Kernel.ID == User {
 		e.err = errs.Errorf(errs.Invalid,
 			"cannot save a model with the kernel %T; Model.Expansion gives its centers and coefficients", c.Kernel.User)
 	}
-	e.ints(tagSum, int(c.Kernel.ID), c.Size())
+	e.Ints(tagSum, int(c.Kernel.ID), c.Size())
 	e.frame(c.Frame)
 	for _, axis := range c.Centers {
-		e.floats(axis...)
+		e.Floats(axis...)
 	}
-	e.floats(c.Coef...)
+	e.Floats(c.Coef...)
 }
 
-func (d *decoder) sum() *Sum {
-	kernel, n := d.int(), d.count(d.dim+1)
+func (d *Decoder) sum() *Sum {
+	kernel, n := d.Int(), d.Count(d.Dim+1)
 	f := d.frame()
-	if !d.require(kernel < int(User), "unknown kernel") {
+	if !d.Require(kernel < int(User), "unknown kernel") {
 		return nil
 	}
-	c := &Sum{Basis: Basis{f, Kernel{ID: KernelID(kernel)}, make([][]float64, d.dim)}}
+	c := &Sum{Basis: Basis{f, Kernel{ID: KernelID(kernel)}, make([][]float64, d.Dim)}}
 	for k := range c.Centers {
-		c.Centers[k] = d.floats(n)
+		c.Centers[k] = d.Floats(n)
 	}
-	c.Coef = d.floats(n)
+	c.Coef = d.Floats(n)
 	return c
 }

@@ -73,28 +73,29 @@ func (m *Tiles) Refine(step []float64) {
 	m.refineFor(Kernel{}, step) // the weights are sharper than the tiles' Gaussians
 }
 
-func (m *Tiles) encode(e *encoder) {
-	e.ints(tagTiles, m.Across[0], m.Across[1])
+// Encode implements [Field].
+func (m *Tiles) Encode(e *Encoder) {
+	e.Ints(tagTiles, m.Across[0], m.Across[1])
 	e.frame(m.Frame)
 	for _, tile := range m.List {
 		if tile == nil {
-			e.ints(0)
+			e.Ints(0)
 		} else {
-			tile.encode(e)
+			tile.Encode(e)
 		}
 	}
 }
 
-func (d *decoder) tiles() *Tiles {
-	m := &Tiles{Across: [2]int{d.int(), d.int()}, Frame: d.frame()}
+func (d *Decoder) tiles() *Tiles {
+	m := &Tiles{Across: [2]int{d.Int(), d.Int()}, Frame: d.frame()}
 	least := 4 * float64(m.Across[0]) * float64(m.Across[1]) // bytes
-	if !d.require(d.dim == 2 && least <= float64(len(d.buf)), "bad number of tiles") {
+	if !d.Require(d.Dim == 2 && least <= float64(len(d.buf)), "bad number of tiles") {
 		return nil
 	}
 	m.List = make([]*LatticeSum, m.Across[0]*m.Across[1])
 	for i := range m.List {
-		tag := d.int()
-		if tag != 0 && d.require(tag == tagLatticeSum, "a tile is not a lattice") {
+		tag := d.Int()
+		if tag != 0 && d.Require(tag == tagLatticeSum, "a tile is not a lattice") {
 			m.List[i] = d.latticeSum()
 		}
 	}

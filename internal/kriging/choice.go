@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -119,18 +119,18 @@ func (p *gp) adopt(c Choice, to *Fit) {
 	if c.hyper == nil {
 		return
 	}
-	e, g, patch := p.heldOut(), p.process, &to.Patch
+	e, g, fitted := p.heldOut(), p.process, &to.Patch
 	vec.Axpy(p.errors, 1, e)
 	if slices.Min(g.Nugget) == slices.Max(g.Nugget) {
 		g.Nugget = []float64{g.Nugget[0]}
 	}
 	to.Choice, g.Amplitude = c, c.amp
 	if f := c.refit; f != nil {
-		patch.Metric, patch.Centers, patch.Coef = field.Metric{Eps: f.eps, Shear: g.Shear}, f.centers, f.coef
+		fitted.Metric, fitted.Centers, fitted.Coef = patch.Metric{Eps: f.eps, Shear: g.Shear}, f.centers, f.coef
 		floats.ScaleTo(p.misfit, f.damping*f.damping, p.coef[:p.n])
 		to.Variance = p.amp * f.damping * f.damping
 	} else {
-		patch.Mixture, patch.Metric, patch.Centers, patch.Coef = g.Mixture, g.Metric, g.Points, slices.Clone(p.coef)
+		fitted.Mixture, fitted.Metric, fitted.Centers, fitted.Coef = g.Mixture, g.Metric, g.Points, slices.Clone(p.coef)
 		floats.MulTo(p.misfit, p.coef[:p.n], p.process.Nugget)
 		to.Variance = p.amp * (p.floor() + c.hyper.noise())
 		to.Scores = p.scores(e, g.Amplitude)
@@ -140,8 +140,8 @@ func (p *gp) adopt(c Choice, to *Fit) {
 			}
 		}
 	}
-	patch.Trend.Coef[0] += p.mean
-	patch.Process, patch.Spread.Noise = g, to.Variance
+	fitted.Trend.Coef[0] += p.mean
+	fitted.Process, fitted.Spread.Noise = g, to.Variance
 }
 
 // splineDecays are a little inside the q of a cubic spline, 1/8, and of a

@@ -4,8 +4,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
@@ -109,7 +109,7 @@ func (p *gp) tryExact(f *exactFit, gaps [][]float64) *exactFit {
 		for j, z := range p.process.Apply(make([]float64, len(x)), x) {
 			vec.AddSquares(atGaps[i], centers[j], z, f.eps[j])
 		}
-		vec.ExpNeg(atGaps[i], field.GaussianTail)
+		vec.ExpNeg(atGaps[i], patch.GaussianTail)
 	}
 	factors, reduced, err := p.factorGaussians(centers, p.size, p.z, p.n, f, atGaps...)
 	if err != nil {
@@ -140,7 +140,7 @@ func (p *gp) factorGaussians(
 		for j, e := range f.eps {
 			vec.AddSquares(dst[:n], columns[j], rows[j][i], e)
 		}
-		vec.ExpNeg(dst[:n], field.GaussianTail)
+		vec.ExpNeg(dst[:n], patch.GaussianTail)
 	}
 	a := qr.Matrix{
 		Cols: n, First: make([]int32, m), End: slices.Repeat([]int32{int32(n)}, m),

@@ -13,7 +13,7 @@ import (
 	"context"
 	"math"
 
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -32,7 +32,7 @@ type Task struct {
 
 // A Fit is a patch, whose weight is still to be set, and what its rows say of it.
 type Fit struct {
-	Patch field.Patch
+	Patch patch.Patch
 	Choice
 	Spacing
 	Variance float64   // of the noise, by the likelihood
@@ -76,7 +76,7 @@ func (f *Fitter) HasWideGap(ctx context.Context, task Task) bool {
 }
 
 // Posterior factors a process in the fitter's memory.
-func (f *Fitter) Posterior(ctx context.Context, p *field.Process) *field.Posterior {
+func (f *Fitter) Posterior(ctx context.Context, p *patch.Process) *patch.Posterior {
 	return p.Posterior(ctx, f.gp.r)
 }
 
@@ -89,14 +89,14 @@ func (f *Fitter) load(ctx context.Context, task Task) *gp {
 
 // trendOnly returns the fit by a trend alone. Its process is a constant that is
 // as uncertain as the trend is unproven.
-func (p *gp) trendOnly(trend field.Trend, unproven []float64) Fit {
+func (p *gp) trendOnly(trend patch.Trend, unproven []float64) Fit {
 	d := len(p.x)
-	m := field.Metric{Eps: make([]float64, d), Shear: make([]float64, field.Shears(d))}
+	m := patch.Metric{Eps: make([]float64, d), Shear: make([]float64, patch.Shears(d))}
 	p.errors, p.misfit = unproven, make([]float64, p.n)
-	return Fit{Spacing: p.Spacing, Patch: field.Patch{
-		Trend: trend, Mixture: field.Mixture{Terms: 1}, Metric: m,
-		Process: field.Process{
-			Mixture: field.Mixture{Terms: 1}, Metric: m, Amplitude: vec.Dot(unproven, unproven) / float64(p.n),
+	return Fit{Spacing: p.Spacing, Patch: patch.Patch{
+		Trend: trend, Mixture: patch.Mixture{Terms: 1}, Metric: m,
+		Process: patch.Process{
+			Mixture: patch.Mixture{Terms: 1}, Metric: m, Amplitude: vec.Dot(unproven, unproven) / float64(p.n),
 		},
 	}}
 }

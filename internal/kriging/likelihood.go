@@ -8,13 +8,13 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/chol"
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
 
 // A hyper holds what is chosen for a patch: log ε of the widest Gaussian along
-// each axis, the shears of the [field.Metric], log q of the [field.Mixture], and log λ, the
+// each axis, the shears of the [patch.Metric], log q of the [patch.Mixture], and log λ, the
 // variance of a reading of weight 1 relative to that of the widest Gaussian.
 type hyper []float64
 
@@ -22,8 +22,8 @@ func (h hyper) noise() float64 { return math.Exp(h[len(h)-1]) }
 
 func (h hyper) decay() float64 { return math.Exp(h[len(h)-2]) }
 
-func (h hyper) metric(dim int) field.Metric {
-	m := field.Metric{Eps: make([]float64, dim), Shear: h[dim : len(h)-2]}
+func (h hyper) metric(dim int) patch.Metric {
+	m := patch.Metric{Eps: make([]float64, dim), Shear: h[dim : len(h)-2]}
 	for j := range m.Eps {
 		m.Eps[j] = math.Exp(h[j])
 	}
@@ -36,11 +36,11 @@ const smoothingTerms = 9
 
 // mixture returns at most so many terms, without those that the noise or
 // rounding would hide.
-func (h hyper) mixture(most int) field.Mixture {
+func (h hyper) mixture(most int) patch.Mixture {
 	logQ := h[len(h)-2]
 	hidden := 1e-4*min(h.noise(), 1e-2) + 1e-17
 	terms := math.Ceil(math.Log(hidden) / logQ)
-	return field.Mixture{Decay: h.decay(), Terms: int(min(max(terms, 2), float64(most)))}
+	return patch.Mixture{Decay: h.decay(), Terms: int(min(max(terms, 2), float64(most)))}
 }
 
 // Blur returns the variance of the difference between the signal's mean over
@@ -70,7 +70,7 @@ type NoiseModel struct {
 func (m NoiseModel) Interpolates() bool { return m.Stated && m.Known == 0 }
 
 // A gp is the model behind a patch: values are a constant, plus a Gaussian
-// process with covariance a·K given by a [field.Mixture], plus noise of variance
+// process with covariance a·K given by a [patch.Mixture], plus noise of variance
 // a·λ/weight. Its mean given the data is the damped least squares fit by
 // Gaussians of all the mixture's widths, centered everywhere.
 //
@@ -92,7 +92,7 @@ type gp struct {
 	core            space.Box // where the fit will be used
 
 	// Set by cost.
-	process         field.Process
+	process         patch.Process
 	z               [][]float64 // its points, by axis
 	r, w            []float64   // C = RᵀR, and R⁻ᵀ
 	ones            []float64   // R⁻ᵀ1, normalized
@@ -113,14 +113,14 @@ func (p *gp) load(rows []float64, dim int) {
 	}
 	p.x, p.y, p.weight = columns[:dim], columns[dim], columns[dim+1]
 	p.ones, p.coef = columns[dim+2], columns[dim+3]
-	p.process = field.Process{Rows: p.n, Points: make([]float64, dim*p.size), Nugget: make([]float64, p.n)}
+	p.process = patch.Process{Rows: p.n, Points: make([]float64, dim*p.size), Nugget: make([]float64, p.n)}
 	p.z = slices.Collect(slices.Chunk(p.process.Points, p.size))
 	p.extraVariance, p.terms = make([]float64, p.n), smoothingTerms
 	p.extremesLeftOut = false
 	p.isolation = make([]float64, p.n)
 	p.Spacing = p.spacing()
 	if p.Stated {
-		p.terms = field.MaxTerms
+		p.terms = patch.MaxTerms
 	}
 	if len(p.r) < p.size*p.size {
 		p.r, p.w = make([]float64, p.size*p.size), make([]float64, p.size*p.size)
@@ -150,7 +150,7 @@ func (p *gp) floor() float64 { return float64(p.n+16) * 0x1p-55 }
 // tail returns the weight of the terms that would continue a mixture for ever,
 // and its derivative by log q. If the noise is stated they stand for detail too
 // fine to draw, without which close readings that differ would tear the fit.
-func (p *gp) tail(m field.Mixture) (weight, slope float64) {
+func (p *gp) tail(m patch.Mixture) (weight, slope float64) {
 	if !p.Stated {
 		return 0, 0
 	}
@@ -167,7 +167,7 @@ func (p *gp) orient(h hyper) {
 		copy(p.z[j], x)
 	}
 	for i, c := range g.Shear {
-		vec.Axpy(p.z[field.ShearAxes[i].To], c, p.x[field.ShearAxes[i].From])
+		vec.Axpy(p.z[patch.ShearAxes[i].To], c, p.x[patch.ShearAxes[i].From])
 	}
 	tail, _ := p.tail(g.Mixture)
 	noise := h.noise()
@@ -265,7 +265,7 @@ func (p *gp) slope(h hyper) (grad, info []float64) {
 		for k := range m - 2 {
 			j, by := k, p.z[k%d]
 			if k >= d {
-				j, by = field.ShearAxes[k-d].To, p.x[field.ShearAxes[k-d].From]
+				j, by = patch.ShearAxes[k-d].To, p.x[patch.ShearAxes[k-d].From]
 			}
 			zi, bi, e2 := p.z[j][i], by[i], 2*eps[j]*eps[j]
 			by, byR2 := by[from:][:len(tmp)], byR2[:len(tmp)]

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -35,7 +36,7 @@ func TestHeldOutMatchesRefitting(t *testing.T) {
 	for i, e := range p.heldOut() {
 		p.load(slices.Delete(slices.Clone(rows), 5*i, 5*i+5), 3)
 		p.cost(someHyper)
-		rest := p.trendOnly(field.Trend{Coef: []float64{0}}, make([]float64, p.n))
+		rest := p.trendOnly(patch.Trend{Coef: []float64{0}}, make([]float64, p.n))
 		p.adopt(Choice{hyper: someHyper, amp: p.amp}, &rest)
 		testenv.AtMost(t, "the difference", math.Abs(rows[5*i+3]-rest.Patch.Value(rows[5*i:][:3], new(field.Scratch))-e), 1e-10)
 	}

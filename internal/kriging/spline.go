@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -28,7 +28,7 @@ func (f *Fitter) Spline(ctx context.Context, rows []float64, core space.Box, s S
 	if !p.negligible(p.y) {
 		extent := p.extent(p.x)
 		size := floats.Norm(floats.MulTo(extent.Max, floats.SubTo(extent.Max, extent.Max, extent.Min), s.Stretch), 2)
-		h := make(hyper, d+field.Shears(d))
+		h := make(hyper, d+patch.Shears(d))
 		for k, stretch := range s.Stretch {
 			h[k] = math.Log(stretch / size)
 		}

@@ -7,8 +7,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -59,9 +59,9 @@ func (s *survey) factor(inner tally, prior float64) float64 {
 	return factor
 }
 
-// Factors returns those of a [field.Spread], or nil if the variance is the same everywhere. For
+// Factors returns those of a [patch.Spread], or nil if the variance is the same everywhere. For
 // each row of p it takes a mean score, which it spoils, and the degrees of freedom in that.
-func Factors(ctx context.Context, p *field.Process, scores, freedom []float64) []float64 {
+func Factors(ctx context.Context, p *patch.Process, scores, freedom []float64) []float64 {
 	mean := vec.Dot(scores, freedom) / floats.Sum(freedom)
 	if p.Rows <= circles[len(circles)-1] || !(mean > 0 && num.Finite(mean)) {
 		return nil
@@ -128,7 +128,7 @@ func surveyed(around [][]neighbor, scores, freedom []float64) (surveys []survey,
 }
 
 // neighbors returns the other rows in the circles around each, with Epanechnikov's weights.
-func neighbors(ctx context.Context, p *field.Process) [][]neighbor {
+func neighbors(ctx context.Context, p *patch.Process) [][]neighbor {
 	around, all := make([][]neighbor, p.Rows), make([]neighbor, 0, p.Rows*circles[0])
 	r2, spare := make([]float64, vec.Pad(p.Rows)), make([]float64, p.Rows)
 	for i := 0; i < p.Rows && (i%64 != 0 || ctx.Err() == nil); i++ {

@@ -8,7 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/chol"
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -28,14 +28,14 @@ const spareRows = 3
 // A row that alone decides a term fits whatever its value, and proves nothing.
 // A quadratic may have no such row. A plane may, so that two points give a line;
 // unproven holds such a row's distance from the mean of the others.
-func (p *gp) detrend() (t field.Trend, unproven []float64) {
+func (p *gp) detrend() (t patch.Trend, unproven []float64) {
 	d, y := len(p.x), p.y[:p.n]
 	t, unproven = p.center(), make([]float64, p.n)
 	mean := t.Coef[0]
 	t.Coef[0] = 0
 	total, left := vec.Dot(y, y), y
 	for degree := 1; degree <= 2 && !p.levelsOff && !p.negligible(left); degree++ {
-		terms := field.TrendTerms(d, degree)
+		terms := patch.TrendTerms(d, degree)
 		if degree == 2 && p.n < terms+spareRows {
 			break
 		}
@@ -59,9 +59,9 @@ func (p *gp) detrend() (t field.Trend, unproven []float64) {
 }
 
 // center takes the mean out of the values, and returns it as a trend about the rows' centroid.
-func (p *gp) center() field.Trend {
+func (p *gp) center() patch.Trend {
 	const leastUnit = 1e-30 // for rows that all coincide
-	t := field.Trend{Origin: make([]float64, len(p.x)), Unit: max(p.extent(p.x).Diagonal()/2, leastUnit), Coef: []float64{0}}
+	t := patch.Trend{Origin: make([]float64, len(p.x)), Unit: max(p.extent(p.x).Diagonal()/2, leastUnit), Coef: []float64{0}}
 	for i, y := range p.y[:p.n] {
 		share := 1 / float64(i+1)
 		t.Coef[0] += share * (y - t.Coef[0])
@@ -88,7 +88,7 @@ type regression struct {
 // leastRidge damps the directions in which the rows do not spread at all.
 const leastRidge = 1e-10
 
-func (p *gp) newRegression(t field.Trend, terms int) *regression {
+func (p *gp) newRegression(t patch.Trend, terms int) *regression {
 	d, size, basis := len(p.x), vec.Pad(terms), p.vectors(terms)
 	for i := range p.n {
 		basis[0][i] = 1

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/chol"
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -86,7 +86,7 @@ const (
 // bounds returns the range of h[k].
 func (t *tuner) bounds(k int) (lo, hi float64) {
 	d := len(t.x)
-	decay, leastNoise := d+field.Shears(d), math.Log(t.floor())-3
+	decay, leastNoise := d+patch.Shears(d), math.Log(t.floor())-3
 	switch {
 	case k < d && t.levelsOff:
 		return -8 - t.logSize, 0.5 - t.logSize
@@ -134,7 +134,7 @@ func (t *tuner) hyperOf(g guess) hyper {
 	if t.Known > 0 { // only a is open: guess it at the values' variance or somewhat above
 		noise = t.Known / num.Variance(t.y[:t.n]) * math.Sqrt(math.Sqrt(g.noise))
 	}
-	h := append(slices.Repeat(hyper{g.sharpness - t.logSize}, d), make(hyper, field.Shears(d))...)
+	h := append(slices.Repeat(hyper{g.sharpness - t.logSize}, d), make(hyper, patch.Shears(d))...)
 	return append(h, math.Log(g.decay), math.Log(noise))
 }
 

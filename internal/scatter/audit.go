@@ -6,6 +6,7 @@ import (
 	"math/bits"
 
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 )
 
 // An audit evaluates a patch at each reading of a node, and decides whether
@@ -14,7 +15,7 @@ import (
 type audit struct {
 	ctx    context.Context
 	tree   *kdTree
-	patch  *field.Patch
+	patch  *patch.Patch
 	work   field.Scratch
 	misfit []float64 // receives each reading's
 	known  float64   // the least variance that noise is taken to have

@@ -10,6 +10,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/spline"
 )
@@ -38,7 +39,7 @@ func (r *refiner) overrules(c *cell) bool { return r.noise.Interpolates() && !c.
 
 // compareWithSpline makes c's patch defer to the spline, unless it is final and
 // clearly better. It returns the patch against which to set its reach.
-func (r *refiner) compareWithSpline(ctx context.Context, w *worker, c *cell) *field.Patch {
+func (r *refiner) compareWithSpline(ctx context.Context, w *worker, c *cell) *patch.Patch {
 	rival, margin := w.Spline(ctx, c.sample.rows, c.core, r.spline), roughMargin
 	if c.Smooth() {
 		margin = smoothMargin
@@ -117,16 +118,16 @@ const sparseRows = 24
 // chooseSpline sets the kind of base, by a few readings. It measures distance as the
 // user does, and then makes the axes linear again, unless it does clearly better
 // with the readings' box as a cube: if the axes hold different things, or a logarithm suits them.
-func (r *refiner) chooseSpline(ctx context.Context, data Data, u units, linear, axes []field.AxisMap) {
+func (r *refiner) chooseSpline(ctx context.Context, data Data, u units, linear, axes []patch.AxisMap) {
 	few := r.tree.sampled(data, logRows)
-	try := func(axes []field.AxisMap, s kriging.Spline) kriging.Fit {
+	try := func(axes []patch.AxisMap, s kriging.Spline) kriging.Fit {
 		return r.workers[0].Spline(ctx, u.rowsOf(few, axes), space.Everywhere(len(axes)), s)
 	}
 	r.spline = kriging.Spline{Power: 2, Stretch: slices.Repeat([]float64{1}, len(axes))}
 	for k, a := range axes {
-		if span := a.To(data.Box.Max) - a.To(data.Box.Min); a.Kind <= field.Logarithmic && span > 0 {
+		if span := a.To(data.Box.Max) - a.To(data.Box.Min); a.Kind <= patch.Logarithmic && span > 0 {
 			r.spline.Stretch[k] = 1 / span
-		} else if a.Kind > field.Logarithmic && a.Half > 0 { // the circle's diameter is 1/Half
+		} else if a.Kind > patch.Logarithmic && a.Half > 0 { // the circle's diameter is 1/Half
 			r.spline.Stretch[k] = a.Half
 		}
 	}
@@ -153,7 +154,7 @@ func (r *refiner) chooseSpline(ctx context.Context, data Data, u units, linear, 
 }
 
 // userStretch returns the factors that give linear axes the user's proportions, within rounding.
-func userStretch(axes []field.AxisMap) []float64 {
+func userStretch(axes []patch.AxisMap) []float64 {
 	stretch := make([]float64, len(axes))
 	for k, a := range axes {
 		stretch[k] = max(a.Half, math.SmallestNonzeroFloat64)
@@ -171,7 +172,7 @@ const sampleMisfit = 1e-3
 
 // base fits the spline. It passes through the readings of the cells that defer
 // to it, and through as many of the others as it needs.
-func (r *refiner) base(ctx context.Context, cells []*cell, o spline.Options) (*field.Base, error) {
+func (r *refiner) base(ctx context.Context, cells []*cell, o spline.Options) (*patch.Base, error) {
 	var needed, optional []int
 	taken := make([]bool, len(r.misfit))
 	for _, c := range cells {
@@ -190,7 +191,7 @@ func (r *refiner) base(ctx context.Context, cells []*cell, o spline.Options) (*f
 		if err != nil {
 			return nil, err
 		}
-		b := &field.Base{Spline: field.Spline{Spline: s}, Stretch: r.spline.Stretch}
+		b := &patch.Base{Spline: field.Spline{Spline: s}, Stretch: r.spline.Stretch}
 		if count >= len(optional) || r.tree.dim > 3 || r.meets(b, evenly(optional[1:], growth*firstSample)) {
 			return b, nil
 		}
@@ -218,7 +219,7 @@ func (r *refiner) splineData(readings []int) spline.Data {
 }
 
 // meets reports whether b is within sampleMisfit of the readings.
-func (r *refiner) meets(b *field.Base, readings []int) bool {
+func (r *refiner) meets(b *patch.Base, readings []int) bool {
 	return !slices.ContainsFunc(readings, func(i int) bool {
 		row, value := r.tree.row(i), field.Jet{0}
 		b.Set(value, row[:r.tree.dim], &r.workers[0].scratch)

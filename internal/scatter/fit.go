@@ -14,9 +14,9 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/spline"
 )
@@ -46,7 +46,7 @@ type Options struct {
 
 // A Result is the fit Scale·Field + Offset, and its figures as in rbf.Report.
 type Result struct {
-	Field         *field.Patches
+	Field         *patch.Patches
 	Scale, Offset float64
 
 	Residual, Error, Noise float64
@@ -75,7 +75,7 @@ func Fit(ctx context.Context, data Data, o Options) (Result, error) {
 	o.Progress("sorting", 0)
 	r.tree.rows, r.tree.source = make([]float64, n*(len(axes)+2)), make([]int32, n)
 	r.misfit, r.rowNumber = make([]float64, n), data.Row
-	u, q := unitsFor(data, r.misfit), &field.Patches{Axes: axes}
+	u, q := unitsFor(data, r.misfit), &patch.Patches{Axes: axes}
 	q.Min, q.Max = u.limit(o.Min, 1), u.limit(o.Max, -1)
 	if !(q.Min <= q.Max && q.Min < math.MaxFloat64 && q.Max > -math.MaxFloat64) {
 		return Result{}, errs.Errorf(errs.Invalid,

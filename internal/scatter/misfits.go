@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -77,7 +78,7 @@ func (r *refiner) outliers(w *worker, c *cell) (found []int, squares float64) {
 }
 
 // review gives q its outliers or its bumps, and corrects the sum for them.
-func (r *refiner) review(ctx context.Context, q *field.Patches, cells []*cell, sum *tally) error {
+func (r *refiner) review(ctx context.Context, q *patch.Patches, cells []*cell, sum *tally) error {
 	var outliers []int
 	for _, c := range cells {
 		outliers = append(outliers, c.outliers...)
@@ -117,7 +118,7 @@ func (r *refiner) review(ctx context.Context, q *field.Patches, cells []*cell, s
 
 // appendBump appends the bump that takes q to the mean of reading i and its
 // repeats, if that needs one and i is their first. It updates the reading's misfit.
-func (r *refiner) appendBump(bumps []float64, q *field.Patches, i int, w *field.Scratch) []float64 {
+func (r *refiner) appendBump(bumps []float64, q *patch.Patches, i int, w *field.Scratch) []float64 {
 	t, d := &r.tree, r.tree.dim
 	row := t.row(i)
 	value := q.Blended(row[:d], w)

@@ -3,7 +3,7 @@ package scatter
 import (
 	"math"
 
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -18,7 +18,7 @@ const peakWindow = 64
 
 // drawPeaks gives q the bumps of the peaks among the cells' outliers, which are
 // given in order, and returns the others. It corrects the sum's residual.
-func (r *refiner) drawPeaks(q *field.Patches, cells []*cell, outliers []int, sum *tally) (lone []int) {
+func (r *refiner) drawPeaks(q *patch.Patches, cells []*cell, outliers []int, sum *tally) (lone []int) {
 	t, d := &r.tree, r.tree.dim
 	var radii []float64
 	for _, c := range cells {
@@ -39,7 +39,7 @@ func (r *refiner) drawPeaks(q *field.Patches, cells []*cell, outliers []int, sum
 			other := t.row(outliers[k])[:d]
 			if r.misfit[i]*r.misfit[outliers[k]] > 0 && radii[k] > 0 {
 				confirmed = confirmed || k != j && math.Sqrt(space.Point(x).Gap(space.Point(other))) < radii[j]+radii[k]
-				overlap += field.BumpShape(x, other, radii[k])
+				overlap += patch.BumpShape(x, other, radii[k])
 			}
 		}
 		if !confirmed || radii[j] == 0 {

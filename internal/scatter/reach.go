@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -39,8 +39,8 @@ const halfWeight = 3
 type contest struct {
 	ctx         context.Context
 	w           *worker
-	patch, next *field.Patch
-	posterior   *field.Posterior
+	patch, next *patch.Patch
+	posterior   *patch.Posterior
 
 	least      float64 // the distance from the rows within which the patch holds anyway
 	nearest    float64 // that of the nearest probes
@@ -51,7 +51,7 @@ type contest struct {
 }
 
 // newContest sets the terms. Within a neighborhood of its rows, leaving them out has tested a patch.
-func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *field.Patch) *contest {
+func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *patch.Patch) *contest {
 	t := &contest{
 		ctx: ctx, w: w, patch: &c.Patch, next: next,
 		least: c.Neighborhood, nearest: c.Neighborhood, view: c.View, near: nearRatio, correction: 1,
@@ -89,7 +89,7 @@ func (t *contest) distrust(ratio float64) {
 }
 
 // limitReach sets how far c's patch holds against the next, in gaps between the readings and outside their box.
-func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell, next *field.Patch) {
+func (r *refiner) limitReach(ctx context.Context, w *worker, c *cell, next *patch.Patch) {
 	data, p, t := r.tree.box(0), &c.Patch, r.newContest(ctx, w, c, next)
 	r.anchor(c, t)
 	if c.Exact && c.Smooth() && !r.overrules(c) { // nothing damps it, and it may leave the last reading at any slope
@@ -118,7 +118,7 @@ func (r *refiner) anchor(c *cell, t *contest) {
 	}
 	limit, limited := t.limit(gaps, true)
 	if !limited {
-		limit = within.Diagonal() / field.Plateau
+		limit = within.Diagonal() / patch.Plateau
 	}
 	// Its deviation is right only at the distances that it was tuned on, so its error bars
 	// hand over sooner than its value. Those of a final patch must cover the space between its rows.
@@ -128,12 +128,12 @@ func (r *refiner) anchor(c *cell, t *contest) {
 		// there. One may lie as far from its row as the resolution.
 		bars, slack = 2*c.Neighborhood, c.sample.resolution
 	}
-	p.Reach = max(halfWeight*limit, slack/field.Plateau)
+	p.Reach = max(halfWeight*limit, slack/patch.Plateau)
 	p.Spread.Reach = p.Reach
 	if !r.overrules(c) {
-		p.Spread.Reach = max(min(bars, p.Reach), slack/field.Plateau)
+		p.Spread.Reach = max(min(bars, p.Reach), slack/patch.Plateau)
 	}
-	p.Anchors = c.sample.thinned(within, p.Spread.Reach*field.Plateau-slack, p.Reach)
+	p.Anchors = c.sample.thinned(within, p.Spread.Reach*patch.Plateau-slack, p.Reach)
 }
 
 // extend moves a face of the core, which lies on the data's box, and that of the

@@ -7,6 +7,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -35,8 +36,8 @@ type refiner struct {
 type worker struct {
 	kriging.Fitter
 	scratch   field.Scratch
-	next      *field.Patch // whose posterior it holds
-	posterior *field.Posterior
+	next      *patch.Patch // whose posterior it holds
+	posterior *patch.Posterior
 }
 
 // searchRows is enough rows to search among from scratch.
@@ -106,7 +107,7 @@ func (r *refiner) count(c *cell) int { return r.tree.nodes[c.node].count() }
 // cover gives q its patches, and returns the final cells, whose cores tile the
 // box around the data. If one cell does not do and noRoom is not nil, it
 // returns that error.
-func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]*cell, error) {
+func (r *refiner) cover(ctx context.Context, q *patch.Patches, noRoom error) ([]*cell, error) {
 	r.progress(0)
 	root := r.root(ctx)
 	// Means of cells that are long in the wrong direction would hide a pattern
@@ -168,8 +169,8 @@ func (r *refiner) cover(ctx context.Context, q *field.Patches, noRoom error) ([]
 	return final, ctx.Err()
 }
 
-func patchesOf(cells []*cell) []field.Patch {
-	patches := make([]field.Patch, len(cells))
+func patchesOf(cells []*cell) []patch.Patch {
+	patches := make([]patch.Patch, len(cells))
 	for i, c := range cells {
 		patches[i] = c.Patch
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -23,7 +24,7 @@ const evenLeaves = 1.1
 // The root sees only a sample, and may take a trend's direction for that of
 // finer detail. So the change stays only if, in what the root did not explain,
 // each new leaf is about as even as nearest neighbors were.
-func (r *refiner) stretch(ctx context.Context, root *cell, axes []field.AxisMap) (bool, error) {
+func (r *refiner) stretch(ctx context.Context, root *cell, axes []patch.AxisMap) (bool, error) {
 	factors := shrinkFactors(root.Patch.Process.Rates(), axes)
 	if factors == nil {
 		return false, nil
@@ -43,7 +44,7 @@ func (r *refiner) stretch(ctx context.Context, root *cell, axes []field.AxisMap)
 // shrinkFactors returns the powers of two that even out the rates, or nil if
 // they are about even. The limit of 16 leaves room for detail that the root
 // could not see.
-func shrinkFactors(rates []float64, axes []field.AxisMap) []float64 {
+func shrinkFactors(rates []float64, axes []patch.AxisMap) []float64 {
 	fastest, slowest := 0.0, math.Inf(1)
 	for k, axis := range axes {
 		if axis.Half > 0 {
@@ -64,7 +65,7 @@ func shrinkFactors(rates []float64, axes []field.AxisMap) []float64 {
 }
 
 // shrink divides the coordinates by the factors, and sorts the tree again.
-func (r *refiner) shrink(ctx context.Context, factors []float64, axes []field.AxisMap) error {
+func (r *refiner) shrink(ctx context.Context, factors []float64, axes []patch.AxisMap) error {
 	for k, factor := range factors {
 		axes[k].Half *= factor
 		if r.spline.Stretch != nil {
@@ -80,7 +81,7 @@ func (r *refiner) shrink(ctx context.Context, factors []float64, axes []field.Ax
 // unlikeness returns the means of √|eᵢ − eⱼ| over the nearest and over all
 // pairs in a leaf, where e is the residual of p; the square root keeps outliers
 // from ruling them. The tree's coordinates times the factors are p's.
-func (r *refiner) unlikeness(ctx context.Context, p *field.Patch, factors []float64) (near, all float64) {
+func (r *refiner) unlikeness(ctx context.Context, p *patch.Patch, factors []float64) (near, all float64) {
 	const sample = 2000 // nodes, of which half are leaves
 	t, x := &r.tree, make([]float64, len(factors))
 	var w field.Scratch

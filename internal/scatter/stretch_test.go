@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -21,7 +21,7 @@ func TestStretchOnlyAlongIdleAxes(t *testing.T) {
 		if err := r.tree.build(t.Context(), r.cell); err != nil {
 			t.Fatal(err)
 		}
-		got, err := r.stretch(t.Context(), r.root(t.Context()), slices.Repeat([]field.AxisMap{{Half: 1}}, 2))
+		got, err := r.stretch(t.Context(), r.root(t.Context()), slices.Repeat([]patch.AxisMap{{Half: 1}}, 2))
 		if got != want || err != nil {
 			t.Errorf("with detail %v: stretched is %v, error %v", detail, got, err)
 		}

@@ -7,9 +7,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/patch"
 )
 
 // The tree holds coordinates, values and weights of order 1.
@@ -53,15 +53,15 @@ func (u units) limit(bound, inward float64) float64 {
 
 // axesFor returns the maps of dim coordinates, not yet scaled. A periodic one
 // becomes a circle, on which every kernel is periodic.
-func axesFor(dim int, periods []float64) (axes []field.AxisMap) {
+func axesFor(dim int, periods []float64) (axes []patch.AxisMap) {
 	for k := range dim {
 		if len(periods) == 0 || periods[k] == 0 {
-			axes = append(axes, field.AxisMap{From: k})
+			axes = append(axes, patch.AxisMap{From: k})
 			continue
 		}
 		axes = append(axes,
-			field.AxisMap{From: k, Kind: field.Cosine, Unit: periods[k]},
-			field.AxisMap{From: k, Kind: field.Sine, Unit: periods[k]})
+			patch.AxisMap{From: k, Kind: patch.Cosine, Unit: periods[k]},
+			patch.AxisMap{From: k, Kind: patch.Sine, Unit: periods[k]})
 	}
 	return axes
 }
@@ -81,7 +81,7 @@ func (t *kdTree) sampled(data Data, count int) Data {
 }
 
 // column writes g of every point to dst, for the axis's function g.
-func (d Data) column(dst []float64, a field.AxisMap) []float64 {
+func (d Data) column(dst []float64, a patch.AxisMap) []float64 {
 	for i := range dst {
 		dst[i] = a.Warp(d.X[i*len(d.Box.Min)+a.From])
 	}
@@ -91,7 +91,7 @@ func (d Data) column(dst []float64, a field.AxisMap) []float64 {
 // scaled returns the axis with a shift that centers the readings, and a scale
 // that gives nine in ten a range of 1, so that a few far ones do not flatten
 // the rest. It spoils spare.
-func scaled(a field.AxisMap, data Data, spare []float64) field.AxisMap {
+func scaled(a patch.AxisMap, data Data, spare []float64) patch.AxisMap {
 	x := data.column(spare[:len(data.Y)], a)
 	lo, hi, tail := floats.Min(x), floats.Max(x), len(x)/20
 	half, rounding := hi/2-lo/2, 2*num.Epsilon*max(-lo, hi)
@@ -111,7 +111,7 @@ func scaled(a field.AxisMap, data Data, spare []float64) field.AxisMap {
 const weightRange = 1e30
 
 // fillRow sets a row of the tree from reading i.
-func (u units) fillRow(row []float64, data Data, i int, axes []field.AxisMap) {
+func (u units) fillRow(row []float64, data Data, i int, axes []patch.AxisMap) {
 	dim := len(data.Box.Min)
 	for k, axis := range axes {
 		row[k] = axis.To(data.X[i*dim:])
@@ -121,13 +121,13 @@ func (u units) fillRow(row []float64, data Data, i int, axes []field.AxisMap) {
 }
 
 // sort scales the axes, and builds the tree of the readings.
-func (r *refiner) sort(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
+func (r *refiner) sort(ctx context.Context, data Data, u units, axes []patch.AxisMap) error {
 	for k := range axes {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		axes[k] = scaled(axes[k], data, r.misfit)
-		if axes[k].Kind == field.Sine { // keep the circle round
+		if axes[k].Kind == patch.Sine { // keep the circle round
 			half := max(axes[k-1].Half, axes[k].Half)
 			axes[k-1].Half, axes[k].Half = half, half
 		}
@@ -159,9 +159,9 @@ const (
 // logarithmic returns the logarithmic axis for a linear one, and whether the
 // readings are spread more evenly along it. It turns linear well under the
 // smallest of them, so that 0 has a place.
-func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
+func logarithmic(a patch.AxisMap, data Data) (patch.AxisMap, bool) {
 	lo, hi := data.Box.Min[a.From], data.Box.Max[a.From]
-	if a.Kind != field.Linear || lo < 0 || hi <= logRange*lo {
+	if a.Kind != patch.Linear || lo < 0 || hi <= logRange*lo {
 		return a, false
 	}
 	x := data.column(make([]float64, len(data.Y)), a)
@@ -170,7 +170,7 @@ func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
 		return a, false
 	}
 	small := num.Nth(positive, len(positive)/20)
-	a.Kind, a.Unit = field.Logarithmic, small/4
+	a.Kind, a.Unit = patch.Logarithmic, small/4
 	if hi < logRange*small || a.Unit == 0 {
 		return a, false
 	}
@@ -188,7 +188,7 @@ func logarithmic(a field.AxisMap, data Data) (field.AxisMap, bool) {
 // chooseAxes makes those axes logarithmic along which the readings are more even
 // that way, and their values more probable. It then sorts them again. For an
 // interpolant it also chooses the coordinates of the spline.
-func (r *refiner) chooseAxes(ctx context.Context, data Data, u units, axes []field.AxisMap) error {
+func (r *refiner) chooseAxes(ctx context.Context, data Data, u units, axes []patch.AxisMap) error {
 	few, linear := r.tree.sampled(data, logRows), slices.Clone(axes)
 	evidence := func() float64 {
 		return r.workers[0].Evidence(ctx, kriging.Task{Rows: u.rowsOf(few, axes), Core: r.tree.box(0), Noise: r.noise})
@@ -219,7 +219,7 @@ func (r *refiner) chooseAxes(ctx context.Context, data Data, u units, axes []fie
 }
 
 // rowsOf returns a few readings as rows.
-func (u units) rowsOf(few Data, axes []field.AxisMap) []float64 {
+func (u units) rowsOf(few Data, axes []patch.AxisMap) []float64 {
 	width := len(axes) + 2
 	rows := make([]float64, len(few.Y)*width)
 	for i := range few.Y {

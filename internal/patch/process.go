@@ -1,4 +1,4 @@
-package field
+package patch
 
 import (
 	"context"
@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/rbf/rbf/internal/chol"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -41,7 +42,7 @@ func (p *Process) Distances(r2 []float64, i int) {
 }
 
 // distancesFrom returns the squared scaled distances from x to the rows, padding included.
-func (p *Process) distancesFrom(x []float64, w *Scratch) []float64 {
+func (p *Process) distancesFrom(x []float64, w *field.Scratch) []float64 {
 	r2 := w.Take(vec.Pad(p.Rows))
 	for j, z := range p.Apply(w.Take(len(x)), x) {
 		vec.AddSquares(r2, p.Points[j*len(r2):], z, p.Eps[j])
@@ -123,7 +124,7 @@ func (p *Posterior) forward(b []float64) {
 
 // StdDev returns the standard deviation of the process at x, by ordinary
 // kriging: its variance is K(x,x) − kᵀC⁻¹k + (1 − 1ᵀC⁻¹k)²/1ᵀC⁻¹1.
-func (p *Posterior) StdDev(x []float64, w *Scratch) float64 {
+func (p *Posterior) StdDev(x []float64, w *field.Scratch) float64 {
 	gp := p.process
 	if gp.Rows == 0 {
 		return math.Sqrt(gp.Amplitude)

@@ -1,4 +1,9 @@
-package field
+// Package patch holds the field that a fit to scattered readings produces: how
+// it is evaluated, with its derivatives and error bars, and how it is saved.
+//
+// A [Patch] is a trend plus Gaussians, with the [Process] that tells how certain
+// it is. [Patches] blends layers of them by a partition of unity.
+package patch
 
 import (
 	"cmp"
@@ -7,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -37,12 +43,12 @@ type Patches struct {
 
 // A Base is a global spline under the patches, in their coordinates times Stretch.
 type Base struct {
-	Spline
+	field.Spline
 	Stretch []float64
 }
 
 // Set sets j, which must be 0, to the base at u.
-func (b *Base) Set(j Jet, u []float64, w *Scratch) {
+func (b *Base) Set(j field.Jet, u []float64, w *field.Scratch) {
 	d, mark := len(u), w.Used
 	b.Add(j, floats.MulTo(w.Take(d), u, b.Stretch), w)
 	w.Used = mark
@@ -86,7 +92,7 @@ func (q *Patches) group(i int) []float64 {
 }
 
 // mapped returns the coordinates that the patches give to x.
-func (q *Patches) mapped(x []float64, w *Scratch) []float64 {
+func (q *Patches) mapped(x []float64, w *field.Scratch) []float64 {
 	u := w.Take(len(q.Axes))
 	for k, axis := range q.Axes {
 		u[k] = axis.To(x)
@@ -95,21 +101,21 @@ func (q *Patches) mapped(x []float64, w *Scratch) []float64 {
 }
 
 // Add implements Field.
-func (q *Patches) Add(j Jet, x []float64, w *Scratch) {
+func (q *Patches) Add(j field.Jet, x []float64, w *field.Scratch) {
 	mark := w.Used
 	u := q.mapped(x, w)
-	sum := Jet(w.Take(JetSize(len(u), j.Order(len(x)))))
+	sum := field.Jet(w.Take(field.JetSize(len(u), j.Order(len(x)))))
 	q.blend(sum, 0, u, w, fitValue)
 	q.addBumps(sum, u, w)
 	if sum[0] < q.Min || sum[0] > q.Max {
-		sum.constant(min(max(sum[0], q.Min), q.Max))
+		sum.Constant(min(max(sum[0], q.Min), q.Max))
 	}
 	pullBack(j, sum, q.Axes, x, w)
 	w.Used = mark
 }
 
 // Blended returns the value of the layers alone, at mapped coordinates u.
-func (q *Patches) Blended(u []float64, w *Scratch) float64 { return q.blended(u, w, fitValue) }
+func (q *Patches) Blended(u []float64, w *field.Scratch) float64 { return q.blended(u, w, fitValue) }
 
 // A quantity is something that patches blend. Overlapping ones share their
 // readings, and so their errors: deviations are blended just as values are.
@@ -122,7 +128,7 @@ const (
 )
 
 // StdDev returns the standard deviation of the field at x, or NaN if it was read from format 1.
-func (q *Patches) StdDev(x []float64, w *Scratch) float64 {
+func (q *Patches) StdDev(x []float64, w *field.Scratch) float64 {
 	if q.oldFormat == 1 {
 		return math.NaN()
 	}
@@ -132,7 +138,7 @@ func (q *Patches) StdDev(x []float64, w *Scratch) float64 {
 	if q.oldFormat == 0 {
 		deviation = max(deviation, q.deviationOnTheWay(u, w))
 		// A bump is known at its center and its rim. Between them it may be off by half its height.
-		q.eachBump(w.Take(1), u, func(shape Jet, height float64) {
+		q.eachBump(w.Take(1), u, func(shape field.Jet, height float64) {
 			deviation = math.Hypot(deviation, 2*shape[0]*(1-shape[0])*height)
 		})
 	}
@@ -142,7 +148,7 @@ func (q *Patches) StdDev(x []float64, w *Scratch) float64 {
 
 // deviationOnTheWay returns the largest deviation at fixed stations on the way from
 // the readings' box to u. Further out a calmer layer may take over, but nothing becomes better known.
-func (q *Patches) deviationOnTheWay(u []float64, w *Scratch) (largest float64) {
+func (q *Patches) deviationOnTheWay(u []float64, w *field.Scratch) (largest float64) {
 	// In diagonals of the box. Beyond the last, only the outer patch is left, and has leveled off.
 	const first, growth, last = 1.0 / 64, 1.5, 4
 	box, edge, station := q.Outer.Core, w.Take(len(u)), w.Take(len(u))
@@ -161,7 +167,7 @@ func (q *Patches) deviationOnTheWay(u []float64, w *Scratch) (largest float64) {
 
 // Noise returns the standard deviation of the noise in a reading of weight 1 at
 // x, given its root mean square over all the readings. It is NaN where StdDev is.
-func (q *Patches) Noise(x []float64, overall float64, w *Scratch) float64 {
+func (q *Patches) Noise(x []float64, overall float64, w *field.Scratch) float64 {
 	switch {
 	case q.oldFormat == 1:
 		return math.NaN()
@@ -175,7 +181,7 @@ func (q *Patches) Noise(x []float64, overall float64, w *Scratch) float64 {
 }
 
 // blended returns a quantity of the layers alone, at mapped coordinates u.
-func (q *Patches) blended(u []float64, w *Scratch, what quantity) float64 {
+func (q *Patches) blended(u []float64, w *field.Scratch, what quantity) float64 {
 	mark := w.Used
 	sum := w.Take(1)
 	q.blend(sum, 0, u, w, what)
@@ -184,7 +190,7 @@ func (q *Patches) blended(u []float64, w *Scratch, what quantity) float64 {
 }
 
 // evaluate sets f, which must be 0, to a quantity of one patch at u.
-func (q *Patches) evaluate(f Jet, p *Patch, u []float64, w *Scratch, what quantity) {
+func (q *Patches) evaluate(f field.Jet, p *Patch, u []float64, w *field.Scratch, what quantity) {
 	switch {
 	case what == fitDeviation:
 		deviation := q.factorCache.get(&p.Process).StdDev(u, w)
@@ -199,15 +205,15 @@ func (q *Patches) evaluate(f Jet, p *Patch, u []float64, w *Scratch, what quanti
 }
 
 // blend sets sum, which must be 0, to a quantity of a layer at u.
-func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, what quantity) {
+func (q *Patches) blend(sum field.Jet, layer int, u []float64, w *field.Scratch, what quantity) {
 	if layer == len(q.Layers) {
 		q.evaluate(sum, &q.Outer, u, w, what)
 		return
 	}
 	d, n, mark := len(u), len(sum), w.Used
-	jets := Jet(w.Take(4 * n))
+	jets := field.Jet(w.Take(4 * n))
 	total, miss, weight, f := jets[:n], jets[n:2*n], jets[2*n:3*n], jets[3*n:]
-	add := func(weight Jet) {
+	add := func(weight field.Jet) {
 		f.Multiply(weight, d)
 		vec.Axpy(sum, 1, f)
 		vec.Axpy(total, 1, weight)
@@ -229,7 +235,7 @@ func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, what quanti
 		clear(f)
 		q.evaluate(f, p, u, w, what)
 		add(weight)
-		weight.complement()
+		complement(weight)
 		miss.Multiply(weight, d)
 	})
 	if miss[0] != 0 {
@@ -237,13 +243,13 @@ func (q *Patches) blend(sum Jet, layer int, u []float64, w *Scratch, what quanti
 		q.blend(f, layer+1, u, w, what)
 		add(miss)
 	}
-	total.invert(d)
+	total.Invert(d)
 	sum.Multiply(total, d)
 	w.Used = mark
 }
 
 // BumpsAt returns the sum of the bumps alone, at mapped coordinates u.
-func (q *Patches) BumpsAt(u []float64, w *Scratch) float64 {
+func (q *Patches) BumpsAt(u []float64, w *field.Scratch) float64 {
 	mark := w.Used
 	sum := w.Take(1)
 	q.addBumps(sum, u, w)
@@ -252,16 +258,16 @@ func (q *Patches) BumpsAt(u []float64, w *Scratch) float64 {
 }
 
 // addBumps adds the bumps at u to sum.
-func (q *Patches) addBumps(sum Jet, u []float64, w *Scratch) {
-	q.eachBump(w.Take(len(sum)), u, func(shape Jet, height float64) { vec.Axpy(sum, height, shape) })
+func (q *Patches) addBumps(sum field.Jet, u []float64, w *field.Scratch) {
+	q.eachBump(w.Take(len(sum)), u, func(shape field.Jet, height float64) { vec.Axpy(sum, height, shape) })
 }
 
 // eachBump sets shape to that of each bump over u in turn, and visits it.
-func (q *Patches) eachBump(shape Jet, u []float64, visit func(shape Jet, height float64)) {
+func (q *Patches) eachBump(shape field.Jet, u []float64, visit func(shape field.Jet, height float64)) {
 	d := len(u)
 	q.bumpIndex.holding(0, q.bumpIndex.count, u, func(i int) {
 		for bump := range slices.Chunk(q.group(i), d+2) {
-			if shape.bump(u, bump, bump[d]) {
+			if setBump(shape, u, bump, bump[d]) {
 				visit(shape, bump[d+1])
 			}
 		}
@@ -286,7 +292,7 @@ func (q *Patches) Refine(step []float64) {
 		q.Base.Refine(baseStep)
 		floats.Div(baseStep, q.Base.Stretch)
 	}
-	omega := Kernel{}.Cutoff(negligible)
+	omega := field.Kernel{}.Cutoff(field.Negligible)
 	for k, axis := range q.Axes {
 		least := baseStep[k]
 		for i := range finest {

@@ -1,6 +1,10 @@
-package field
+package patch
 
-import "math"
+import (
+	"math"
+
+	"github.com/rbf/rbf/internal/field"
+)
 
 // An AxisKind is the function g that an [AxisMap] applies to a coordinate.
 // Its values are saved.
@@ -93,7 +97,7 @@ func (a AxisMap) lengths(du, lo, hi float64) (step, span float64) {
 
 // pullBack adds to out the derivatives by x of a function whose derivatives by
 // the mapped coordinates are in.
-func pullBack(out, in Jet, axes []AxisMap, x []float64, w *Scratch) {
+func pullBack(out, in field.Jet, axes []AxisMap, x []float64, w *field.Scratch) {
 	out[0] += in[0]
 	d, mapped, order := len(x), len(axes), out.Order(len(x))
 	if order == 0 {

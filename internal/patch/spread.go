@@ -1,10 +1,11 @@
-package field
+package patch
 
 import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -20,7 +21,7 @@ type Spread struct {
 // VarianceFactor returns the mean of the Spread's factors with the weights r⁻ᵖ
 // (Shepard). A power p above the dimension lets the nearest rows decide; from far
 // away it takes in as many rows as are about equally near.
-func (p *Patch) VarianceFactor(x []float64, w *Scratch) float64 {
+func (p *Patch) VarianceFactor(x []float64, w *field.Scratch) float64 {
 	if p.Spread.Factors == nil {
 		return 1
 	}

@@ -1,9 +1,10 @@
-package field
+package patch
 
 import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -99,7 +100,7 @@ type Patch struct {
 }
 
 // Value returns the patch's value at x.
-func (p *Patch) Value(x []float64, w *Scratch) float64 {
+func (p *Patch) Value(x []float64, w *field.Scratch) float64 {
 	out := w.Take(1)
 	p.AddTo(out, x, w)
 	w.Used--
@@ -107,9 +108,9 @@ func (p *Patch) Value(x []float64, w *Scratch) float64 {
 }
 
 // AddTo adds the patch at x to out.
-func (p *Patch) AddTo(out Jet, x []float64, w *Scratch) {
+func (p *Patch) AddTo(out field.Jet, x []float64, w *field.Scratch) {
 	d, mark := len(x), w.Used
-	z, g := p.Apply(w.Take(d), x), Jet(w.Take(len(out)))
+	z, g := p.Apply(w.Take(d), x), field.Jet(w.Take(len(out)))
 	if len(p.Coef) > 0 {
 		p.gaussians(g, z, w)
 	}
@@ -130,7 +131,7 @@ func (p *Patch) AddTo(out Jet, x []float64, w *Scratch) {
 }
 
 // gaussians adds the mixtures at the sheared point x to out.
-func (p *Patch) gaussians(out Jet, x []float64, w *Scratch) {
+func (p *Patch) gaussians(out field.Jet, x []float64, w *field.Scratch) {
 	n, d, order := len(p.Coef), len(x), out.Order(len(x))
 	r2, tmp := w.Take(n), w.Take(2*n)
 	for j, e := range p.Eps {

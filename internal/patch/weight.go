@@ -1,8 +1,10 @@
-package field
+package patch
 
 import (
 	"math"
 	"slices"
+
+	"github.com/rbf/rbf/internal/field"
 )
 
 // Plateau is the share of a patch's Reach within which an anchor gives it full weight.
@@ -18,7 +20,7 @@ func smoothStep(t, width float64) (value, first, second float64) {
 }
 
 // weight sets w to the patch's weight at a point x of its support. It spoils step.
-func (p *Patch) weight(w, step Jet, x []float64, reach float64) {
+func (p *Patch) weight(w, step field.Jet, x []float64, reach float64) {
 	d := len(x)
 	p.nearness(w, step, x, reach)
 	for k, xk := range x {
@@ -32,7 +34,7 @@ func (p *Patch) weight(w, step Jet, x []float64, reach float64) {
 			continue
 		}
 		value, first, second := smoothStep((xk-edge)/width, width)
-		step.constant(value)
+		step.Constant(value)
 		if step.Order(d) > 0 {
 			step[1+k] = first
 		}
@@ -45,8 +47,8 @@ func (p *Patch) weight(w, step Jet, x []float64, reach float64) {
 
 // nearness sets w to 1 − Π(1 − b), where b is the ball around each anchor, or to
 // 1 if the patch has none.
-func (p *Patch) nearness(w, ball Jet, x []float64, reach float64) {
-	w.constant(1)
+func (p *Patch) nearness(w, ball field.Jet, x []float64, reach float64) {
+	w.Constant(1)
 	d, inner := len(x), Plateau*reach
 	for anchor := range slices.Chunk(p.Anchors, d) {
 		if squaredDistance(x, anchor) <= inner*inner {
@@ -63,40 +65,40 @@ func (p *Patch) nearness(w, ball Jet, x []float64, reach float64) {
 		const width = 1/Plateau - 1
 		value, first, second := smoothStep((reach/r-1)/width, width)
 		slope := -reach / r2
-		ball.radial(x, anchor, r, value, first*slope, (second*slope-2*first/r)*slope)
-		ball.complement()
+		radial(ball, x, anchor, r, value, first*slope, (second*slope-2*first/r)*slope)
+		complement(ball)
 		w.Multiply(ball, d)
 	}
 	if len(p.Anchors) > 0 {
-		w.complement()
+		complement(w)
 	}
 }
 
 // BumpShape returns the value at x of a bump of height 1.
 func BumpShape(x, center []float64, radius float64) float64 {
-	value := Jet{0}
-	value.bump(x, center, radius)
+	value := field.Jet{0}
+	setBump(value, x, center, radius)
 	return value[0]
 }
 
-// bump sets j to a smooth step from 1 at the center to 0 at the radius. Beyond
+// setBump sets j to a smooth step from 1 at the center to 0 at the radius. Beyond
 // that it only reports false.
-func (j Jet) bump(x, center []float64, radius float64) bool {
+func setBump(j field.Jet, x, center []float64, radius float64) bool {
 	r := math.Sqrt(squaredDistance(x, center))
 	if r >= radius {
 		return false
 	}
-	j.constant(1)
+	j.Constant(1)
 	if r > 0 {
 		value, first, second := smoothStep(1-r/radius, -radius)
-		j.radial(x, center, r, value, first, second)
+		radial(j, x, center, r, value, first, second)
 	}
 	return true
 }
 
 // radial sets j to a function of the distance r > 0 from the center to x, given
 // its value and its derivatives by r.
-func (j Jet) radial(x, center []float64, r, value, first, second float64) {
+func radial(j field.Jet, x, center []float64, r, value, first, second float64) {
 	d := len(x)
 	j[0] = value
 	for k := 0; k < d && j.Order(d) > 0; k++ {
@@ -113,7 +115,7 @@ func (j Jet) radial(x, center []float64, r, value, first, second float64) {
 }
 
 // complement replaces j by 1 − j.
-func (j Jet) complement() {
+func complement(j field.Jet) {
 	for i := range j {
 		j[i] = -j[i]
 	}

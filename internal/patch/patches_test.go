@@ -1,4 +1,4 @@
-package field
+package patch
 
 import (
 	"errors"
@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -65,7 +66,7 @@ func TestPatchesDerivatives(t *testing.T) {
 func checkDerivatives(t *testing.T, m *Patches) {
 	const h = 1e-8 // the third derivative jumps by some 10⁴
 	rng := rand.New(rand.NewPCG(1, 1))
-	at := func(x []float64, k int, step float64) Jet {
+	at := func(x []float64, k int, step float64) field.Jet {
 		x = slices.Clone(x)
 		x[k] += step
 		return jetAt(m, x, 2)
@@ -89,9 +90,9 @@ func checkDerivatives(t *testing.T, m *Patches) {
 	}
 }
 
-func jetAt(f Field, x []float64, order int) Jet {
-	j := make(Jet, JetSize(len(x), order))
-	f.Add(j, x, new(Scratch))
+func jetAt(f field.Field, x []float64, order int) field.Jet {
+	j := make(field.Jet, field.JetSize(len(x), order))
+	f.Add(j, x, new(field.Scratch))
 	return j
 }
 
@@ -129,7 +130,7 @@ func TestPosteriorMatchesKriging(t *testing.T) {
 			t.Fatal(err)
 		}
 		want := math.Sqrt(2 * (1.39 - mat.Dot(k, &weights)))
-		testenv.AtMost(t, "the difference", math.Abs(posterior.StdDev(x, new(Scratch))-want), 1e-12)
+		testenv.AtMost(t, "the difference", math.Abs(posterior.StdDev(x, new(field.Scratch))-want), 1e-12)
 	}
 }
 
@@ -157,9 +158,9 @@ func TestManyLargePatchesAreRefused(t *testing.T) {
 		small := large
 		small.Process.Rows, small.Process.Points = 8, make([]float64, 3*8)
 		q.Outer, q.Layers = small, [][]Patch{slices.Repeat([]Patch{large}, count)}
-		data, err := Encode(Header{Box: large.Core, Scale: 1}, q)
+		data, err := field.Encode(field.Header{Box: large.Core, Scale: 1}, q)
 		if err == nil {
-			_, _, err = Decode(data)
+			_, _, err = field.Decode(data, Decode)
 		}
 		if !errors.Is(err, want) {
 			t.Errorf("%d patches of %d rows give the error %v, want %v", count, MaxRows, err, want)

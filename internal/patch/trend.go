@@ -1,4 +1,6 @@
-package field
+package patch
+
+import "github.com/rbf/rbf/internal/field"
 
 // A Trend is a polynomial of degree at most 2 in z = (x − origin)/unit.
 type Trend struct {
@@ -10,7 +12,7 @@ type Trend struct {
 func TrendTerms(dim, degree int) int { return [3]int{1, 1 + dim, (dim + 1) * (dim + 2) / 2}[degree] }
 
 // AddTo adds the trend at x to out.
-func (t *Trend) AddTo(out Jet, x []float64) {
+func (t *Trend) AddTo(out field.Jet, x []float64) {
 	out[0] += t.Coef[0]
 	if len(t.Coef) == 1 {
 		return
