@@ -465,3 +465,24 @@ func TestSplineKeepsWallsStill(t *testing.T) {
 		testenv.AtMost(t, "a wall's movement, as a share of the body's", math.Abs(moved)/0.5, 0.05)
 	}
 }
+
+// Points of a straight road, rounded to 10 cm, on both sides of the size from which splines iterate.
+func TestSplineAlongARoad(t *testing.T) {
+	testenv.Heavy(t)
+	for _, n := range testenv.Cases([]int{1900, 2100}, 9000, 100_000) {
+		rng, x, y := rand.New(rand.NewPCG(1, 1)), mat.NewDense(n, 2, nil), mat.NewDense(n, 1, nil)
+		for i := range n {
+			along := rng.Float64()
+			east, north := math.Round(30000*along)/10, math.Round(17000*along)/10
+			x.SetRow(i, []float64{5e5 + east, 4.2e6 + north})
+			y.Set(i, 0, 280+math.Sin(east/750+north/1000))
+		}
+		m, err := rbf.Spline(t.Context(), x, y)
+		if err != nil {
+			t.Fatal(n, err)
+		}
+		for i := range n {
+			testenv.AtMost(t, "the misfit", math.Abs(m.Eval(nil, x.RawRowView(i))[0]-y.At(i, 0)), 1e-8)
+		}
+	}
+}

@@ -5,49 +5,43 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/fmm"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// Anchors are the corners aₖ of a large simplex among the sites: as many as
-// determine an affine function on the line, plane or space that those span.
+// A simplex has corners aₖ that absorb the side conditions.
 //
 // With barycentric coordinates lₖ, a unit coefficient at x and −lₖ(x) at each
-// anchor annihilate affine functions. The energy between two such sets is
+// corner annihilate affine functions. The energy between two such sets is
 //
 //	G(x,y) = φ(x,y) − Σₖ (lₖ(x)·wₖ(y) + wₖ(x)·lₖ(y)),
 //	wₖ(x) = φ(x,aₖ) − ½·Σₘ lₘ(x)·φ(aₘ,aₖ),
 //
-// which is positive definite on the other sites.
-type anchors struct {
-	site  []int32
+// which is positive definite on the sites that are not corners.
+type simplex struct {
 	basis [][]float64 // lₖ, as affine functions
 	lw    []float64   // for each site, every lₖ and then every wₖ
 }
 
-// flat is the thickness under which sites count as lying in a line or a plane,
-// with each axis scaled to a unit span. Coordinates that have been through a
-// float32, or six decimals, stray by a tenth of it.
-const flat = 4e-6
-
-func newAnchors(s *sites) *anchors {
-	a := &anchors{site: chooseAnchors(s)}
-	count := len(a.site)
-	corners := make([][]float64, count)
-	for k, j := range a.site {
-		corners[k] = make([]float64, s.Dim)
-		s.Point(corners[k], int(j))
+// newSimplex returns one whose affine functions have no slope along an axis of span 0.
+func newSimplex(s *sites, corners [][]float64, span []float64) *simplex {
+	count := len(corners)
+	a := &simplex{basis: barycentric(corners, span), lw: make([]float64, s.N*2*count)}
+	own := fmm.NewCenters(s.Power, s.Dim, count)
+	for k, corner := range corners {
+		for axis, v := range corner {
+			own.Axis(axis)[k] = v
+		}
 	}
-	a.basis = barycentric(corners, s.span)
-
-	a.lw = make([]float64, s.N*2*count)
 	phi, between := make([]float64, s.N, vec.Pad(s.N)), make([]float64, 0, count*count)
 	for k, corner := range corners {
+		own.Kernel(phi[:count], corner, 0)
+		between = append(between, phi[:count]...)
 		s.Kernel(phi, corner, 0)
 		for j, v := range phi {
 			a.lw[(2*j+1)*count+k] = v
 		}
-		between = append(between, num.Pick(phi, a.site, 1)...)
 	}
 	t := make([]float64, s.Dim)
 	for j := range s.N {
@@ -63,9 +57,47 @@ func newAnchors(s *sites) *anchors {
 	return a
 }
 
-func (a *anchors) at(j int) (l, w []float64) {
-	count := len(a.site)
+func (a *simplex) at(j int) (l, w []float64) {
+	count := len(a.basis)
 	return a.lw[2*j*count:][:count], a.lw[(2*j+1)*count:][:count]
+}
+
+// newOuterSimplex returns one that is as wide along each axis as the sites are along
+// any. Its corners lie just outside their box, so that none is a site.
+func newOuterSimplex(s *sites) *simplex {
+	longest := slices.Max(s.span)
+	margin, first := longest/16, make([]float64, s.Dim)
+	for k := range first {
+		first[k] = slices.Min(s.Axis(k)) - margin
+	}
+	corners := [][]float64{first}
+	for k := range first {
+		corners = append(corners, slices.Clone(first))
+		corners[1+k][k] += longest + 2*margin
+	}
+	return newSimplex(s, corners, slices.Repeat([]float64{longest}, s.Dim))
+}
+
+// Anchors are the corners of a large simplex among the sites: as many as
+// determine an affine function on the line, plane or space that those span.
+type anchors struct {
+	*simplex
+	site []int32
+}
+
+// flat is the thickness under which sites count as lying in a line or a plane,
+// with each axis scaled to a unit span. Coordinates that have been through a
+// float32, or six decimals, stray by a tenth of it.
+const flat = 4e-6
+
+func newAnchors(s *sites) *anchors {
+	site := chooseAnchors(s)
+	corners := make([][]float64, len(site))
+	for k, j := range site {
+		corners[k] = make([]float64, s.Dim)
+		s.Point(corners[k], int(j))
+	}
+	return &anchors{newSimplex(s, corners, s.span), site}
 }
 
 // chooseAnchors starts from an outermost site, and takes each time the one

@@ -10,10 +10,11 @@ import (
 
 // A block is the Cholesky factor of G, with a nugget on its diagonal, on some of the sites.
 type block struct {
-	*problem
-	site []int32
-	size int       // of the matrix, which is padded with the identity
-	r    []float64 // the factor
+	*sites
+	simplex *simplex
+	site    []int32
+	size    int       // of the matrix, which is padded with the identity
+	r       []float64 // the factor
 
 	points fmm.Centers
 	lw, wl []float64 // at each site lₖ and then wₖ, and −wₖ and then −lₖ, a row for each k
@@ -26,18 +27,19 @@ func blockBytes(n float64, dim int) float64 {
 }
 
 // newBlock makes room for n sites.
-func newBlock(p *problem, n int) *block {
-	size, terms := vec.Pad(n), 2*len(p.anchors.site)
+func newBlock(s *sites, corners *simplex, n int) *block {
+	size, terms := vec.Pad(n), 2*len(corners.basis)
 	return &block{
-		problem: p, r: make([]float64, size*size), points: fmm.NewCenters(p.Centers.Power, p.Dim, size),
-		lw: make([]float64, terms*size), wl: make([]float64, terms*size), point: make([]float64, p.Dim),
+		sites: s, simplex: corners,
+		r: make([]float64, size*size), points: fmm.NewCenters(s.Power, s.Dim, size),
+		lw: make([]float64, terms*size), wl: make([]float64, terms*size), point: make([]float64, s.Dim),
 	}
 }
 
 // factor raises the nugget until it outweighs the rounding of G and of its factor.
 func (b *block) factor(ctx context.Context, site []int32, nugget float64) error {
 	b.site, b.size = site, vec.Pad(len(site))
-	count := len(b.anchors.site)
+	count := len(b.simplex.basis)
 	for k := range b.Dim {
 		from, to := b.Axis(k), b.points.Axis(k)
 		for i, j := range site {
@@ -45,7 +47,7 @@ func (b *block) factor(ctx context.Context, site []int32, nugget float64) error 
 		}
 	}
 	for i, j := range site {
-		l, w := b.anchors.at(int(j))
+		l, w := b.simplex.at(int(j))
 		for k := range count {
 			first, second := k*b.size+i, (count+k)*b.size+i
 			b.lw[first], b.lw[second] = l[k], w[k]
@@ -63,7 +65,7 @@ func (b *block) factor(ctx context.Context, site []int32, nugget float64) error 
 
 // fill writes the upper triangle of the matrix.
 func (b *block) fill(ctx context.Context, nugget float64) {
-	n, terms := b.size, 2*len(b.anchors.site)
+	n, terms := b.size, 2*len(b.simplex.basis)
 	for first := 0; first < n && (first%256 != 248 || ctx.Err() == nil); first += 8 {
 		for i := first; i < first+8; i++ {
 			b.points.Point(b.point, i)

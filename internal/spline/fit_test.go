@@ -91,14 +91,14 @@ func TestNearestBefore(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	o, err := newOrdering(t.Context(), s, []int32{5, 9})
+	o, err := newOrdering(t.Context(), s)
 	if err != nil {
 		t.Fatal(err)
 	}
 	ranked := slices.SortedFunc(slices.Values(o.points), func(p, q point) int { return int(p.rank - q.rank) })
-	const anchors, count = 2, 7
+	const count = 7
 	least := math.Inf(1)
-	for i := anchors + count; i < len(ranked); i++ {
+	for i := count; i < len(ranked); i++ {
 		var squares []float64
 		for _, q := range ranked[:i] {
 			squares = append(squares, ranked[i].x.squareTo(&q.x))
@@ -107,8 +107,8 @@ func TestNearestBefore(t *testing.T) {
 		least = min(least, slices.Min(squares))
 
 		heap := make([]neighbor, count)
-		o.nearestBefore(heap, &ranked[i], anchors)
-		if want := num.Nth(squares[anchors:], count-1); heap[0].square != want {
+		o.nearestBefore(heap, &ranked[i])
+		if want := num.Nth(squares, count-1); heap[0].square != want {
 			t.Fatalf("rank %d: the farthest neighbor is at %v, want %v", i, heap[0].square, want)
 		}
 	}
@@ -131,5 +131,34 @@ func TestIterationTakesFewSteps(t *testing.T) {
 		}
 		testenv.AtMost(t, "the misfit", misfits[0].Max, o.Tol)
 		testenv.AtMost(t, "the steps", steps, 15)
+	}
+}
+
+// A thin strip or slab takes no more steps than a scan does.
+func TestThinShapesTakeFewSteps(t *testing.T) {
+	testenv.Heavy(t)
+	type shape struct {
+		dim, n, power int
+		width         float64
+	}
+	for _, c := range testenv.Cases([]shape{{2, 2500, 1, 1e-4}}, shape{2, 9000, 2, 1e-5}, shape{3, 9000, 2, 1e-4}) {
+		data, steps, o := randomData(rand.New(rand.NewPCG(4, 4)), c.dim, c.n), 0.0, options(c.power)
+		data.Y, o.Tol = data.Y[:1], Accepted/2
+		for i := range c.n {
+			x := data.X[i*c.dim:][:c.dim]
+			x[1] = x[0]/2 + c.width*x[1]
+			data.Y[0][i] = testenv.Runge(x)
+		}
+		o.Progress = func(stage string, _ float64) {
+			if stage == "solving" {
+				steps++
+			}
+		}
+		_, misfits, err := Fit(t.Context(), data, o)
+		if err != nil || steps == 0 {
+			t.Fatal(err, steps)
+		}
+		testenv.AtMost(t, "the misfit", misfits[0].Max, o.Tol)
+		testenv.AtMost(t, "the steps", steps, 30)
 	}
 }

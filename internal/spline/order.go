@@ -50,16 +50,15 @@ func (b *box) squareTo(x *vector) (sum float64) {
 	return sum
 }
 
-// newOrdering ranks the anchors first.
-func newOrdering(ctx context.Context, s *sites, anchors []int32) (*ordering, error) {
+func newOrdering(ctx context.Context, s *sites) (*ordering, error) {
 	o := &ordering{points: make([]point, s.N)}
 	for j := range o.points {
 		p := &o.points[j]
-		p.site, p.rank = int32(j), int32(slices.Index(anchors, int32(j)))
+		p.site = int32(j)
 		s.Point(p.x[:], j)
 	}
 	o.split(ctx, 0, int32(s.N))
-	o.rank(ctx, int32(len(anchors)))
+	o.rank(ctx)
 	for i := len(o.boxes) - 1; i >= 0 && ctx.Err() == nil; i-- {
 		b := &o.boxes[i]
 		if b.right != 0 {
@@ -109,7 +108,7 @@ func (o *ordering) split(ctx context.Context, from, to int32) {
 
 // rank takes the sites farthest-first, nearly: each sweep takes, in the tree's
 // order, those whose distance from all that are taken is close to the largest.
-func (o *ordering) rank(ctx context.Context, taken int32) {
+func (o *ordering) rank(ctx context.Context) {
 	const nearly = 0.8 // of the largest squared distance
 	gaps, largest := slices.Repeat([]float64{math.Inf(1)}, len(o.points)), math.Inf(1)
 	var approach func(i int32, x *vector)
@@ -126,12 +125,7 @@ func (o *ordering) rank(ctx context.Context, taken int32) {
 			}
 		}
 	}
-	for j := range o.points {
-		if o.points[j].rank >= 0 {
-			approach(0, &o.points[j].x)
-		}
-	}
-	for int(taken) < len(o.points) && ctx.Err() == nil {
+	for taken := int32(0); int(taken) < len(o.points) && ctx.Err() == nil; {
 		largest = slices.Max(gaps)
 		for j, gap := range gaps {
 			if gap >= nearly*largest && (taken%64 != 0 || ctx.Err() == nil) {
@@ -149,9 +143,8 @@ type neighbor struct {
 	site   int32
 }
 
-// nearestBefore fills heap with the sites nearest to p whose ranks are from least up to p's.
-// There must be enough.
-func (o *ordering) nearestBefore(heap []neighbor, p *point, least int32) {
+// nearestBefore fills heap with the sites nearest to p among those before it. There must be enough.
+func (o *ordering) nearestBefore(heap []neighbor, p *point) {
 	for i := range heap {
 		heap[i].square = math.Inf(1)
 	}
@@ -163,7 +156,7 @@ func (o *ordering) nearestBefore(heap []neighbor, p *point, least int32) {
 		case b.right == 0:
 			for j := b.from; j < b.to && o.points[j].rank < p.rank; j++ {
 				q := &o.points[j]
-				if square := p.x.squareTo(&q.x); square < heap[0].square && q.rank >= least {
+				if square := p.x.squareTo(&q.x); square < heap[0].square {
 					replaceFarthest(heap, neighbor{square, q.site})
 				}
 			}

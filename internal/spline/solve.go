@@ -19,7 +19,7 @@ var denseLimit = [fmm.MaxDim + 1]float64{1: 1200, 2: 2000, 3: 4500}
 // leastIterated is the fewest sites for which iterating may take less memory.
 const leastIterated = 1000
 
-// A problem is the equations G·c = y of [anchors].
+// A problem is the equations G·c = y of the [simplex] of its anchors.
 type problem struct {
 	Options
 	*sites
@@ -35,36 +35,15 @@ func fit(ctx context.Context, s *sites, o Options, nugget float64) (*solution, e
 	if err := p.prepare(ctx); err != nil {
 		return nil, err
 	}
-	best, err := p.solve(ctx, nugget)
-	if err != nil || p.tree == nil || nugget > leastNugget || best.worst().Max <= max(o.Tol, Accepted) {
-		return best, err
-	}
-	// The iteration can stall where the dense solve does not, as on a strip that is all but a line.
-	if n := float64(p.N); p.N > mostRescued || p.Afford(p.heldBytes()+blockBytes(n, p.Dim), "") != nil {
-		return best, nil
-	}
-	p.tree = nil
-	direct, err := p.solve(ctx, nugget)
-	if err == nil && !(direct.worst().Max < best.worst().Max) {
-		return best, nil
-	}
-	return direct, err
-}
-
-// mostRescued is the most sites that are solved for directly once the iteration has failed. That takes some seconds.
-const mostRescued = 8000
-
-// heldBytes returns the memory of the sites, the anchors' functions, and two solutions.
-func (p *problem) heldBytes() float64 {
-	n, outputs := float64(p.N), float64(len(p.y))
-	return sitesBytes(n, p.Dim, outputs) + 8*n*(2*min(float64(p.Dim+1), n)+4*outputs)
+	return p.solve(ctx, nugget)
 }
 
 // prepare chooses the method, and puts the sites in its order.
 func (p *problem) prepare(ctx context.Context) (err error) {
 	n, outputs := float64(p.N), float64(len(p.y))
 	what := fmt.Sprintf("a spline through %d points in %d-D", p.N, p.Dim)
-	held := p.heldBytes()
+	// The sites, the anchors' functions and two solutions are held by either method.
+	held := sitesBytes(n, p.Dim, outputs) + 8*n*(2*min(float64(p.Dim+1), n)+4*outputs)
 	err = p.Afford(held+blockBytes(n, p.Dim), what)
 	dense := p.Dim > fmm.MaxDim || p.N < leastIterated || n <= denseLimit[p.Dim]*math.Sqrt(outputs) && err == nil
 	if !dense {
@@ -138,7 +117,7 @@ func (p *problem) newSolver(ctx context.Context, nugget float64) (func(coef, val
 	p.Progress("factoring", 0)
 	if p.tree == nil {
 		others := p.anchors.others(num.Indices(p.N))
-		b := newBlock(p, len(others))
+		b := newBlock(p.sites, p.anchors.simplex, len(others))
 		return func(coef, values [][]float64) error {
 			return par.Do(ctx, p.workersFor(len(coef)), len(coef), func(_ context.Context, _, o int) error {
 				b.solve(coef[o], values[o])

@@ -4,6 +4,8 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/chol"
 	"github.com/rbf/rbf/internal/fmm"
 	"github.com/rbf/rbf/internal/num"
@@ -18,7 +20,16 @@ import (
 // coefficients of the spline that is 1 there and 0 at its nearest earlier sites,
 // scaled to unit energy. Those splines are nearly orthogonal. The coarsest sites
 // are one dense block instead.
+//
+// The columns are those of the outer simplex, and the side conditions are imposed by a
+// projection. With the anchors of a thin strip, each small spline could take any slope across
+// it for free, and the steps would grow with the number of sites.
 type inverse struct {
+	anchors []int32
+	// affine are the affine functions at the sites, and dual is UUᵀ times each. The two are biorthonormal.
+	affine, dual [][]float64
+	rest         []float64 // for apply
+
 	coarse *block
 	norm   float64   // Frobenius's, of the columns
 	width  int       // of a column
@@ -35,26 +46,29 @@ var columnSize = [fmm.MaxDim + 1]int{1: 16, 2: 40, 3: 64}
 func coarseSize(n float64) float64 { return min(math.Floor(n/8), 2048) }
 
 func inverseBytes(n float64, dim int) float64 {
-	return blockBytes(coarseSize(n), dim) + n*(12*float64(columnSize[dim])+orderingBytes)
+	vectors := float64(4*(dim+1) + 1) // the outer simplex, affine, dual and rest
+	return blockBytes(coarseSize(n), dim) + n*(12*float64(columnSize[dim])+8*vectors+orderingBytes)
 }
 
 func (p *problem) newInverse(ctx context.Context, nugget float64) (*inverse, error) {
-	o, err := newOrdering(ctx, p.sites, p.anchors.site)
+	o, err := newOrdering(ctx, p.sites)
 	if err != nil {
 		return nil, err
 	}
-	anchors := int32(len(p.anchors.site))
 	var coarse []int32
 	fine := make([]int32, 0, p.N)
 	for i, point := range o.points {
-		if point.rank >= anchors+int32(coarseSize(float64(p.N))) {
+		if point.rank >= int32(coarseSize(float64(p.N))) {
 			fine = append(fine, int32(i))
-		} else if point.rank >= anchors {
+		} else {
 			coarse = append(coarse, point.site)
 		}
 	}
-	width := columnSize[p.Dim]
-	u := &inverse{newBlock(p, len(coarse)), 0, width, make([]int32, len(fine)*width), make([]float64, len(fine)*width)}
+	width, outer := columnSize[p.Dim], newOuterSimplex(p.sites)
+	u := &inverse{
+		anchors: p.anchors.site, rest: make([]float64, p.N), coarse: newBlock(p.sites, outer, len(coarse)),
+		width: width, site: make([]int32, len(fine)*width), coef: make([]float64, len(fine)*width),
+	}
 	if err := u.coarse.factor(ctx, coarse, nugget); err != nil {
 		return nil, err
 	}
@@ -65,10 +79,10 @@ func (p *problem) newInverse(ctx context.Context, nugget float64) (*inverse, err
 		if worker == 0 {
 			p.Progress("factoring", float64(task)/float64(tasks))
 		}
-		b, heap := newBlock(p, width), make([]neighbor, width-1)
+		b, heap := newBlock(p.sites, outer, width), make([]neighbor, width-1)
 		for i := task * columns; i < min((task+1)*columns, len(fine)); i++ {
 			point, site, coef := &o.points[fine[i]], u.site[i*width:][:width], u.coef[i*width:][:width]
-			o.nearestBefore(heap, point, anchors)
+			o.nearestBefore(heap, point)
 			for j, n := range heap {
 				site[j] = n.site
 			}
@@ -80,12 +94,52 @@ func (p *problem) newInverse(ctx context.Context, nugget float64) (*inverse, err
 		}
 		return nil
 	})
+	if err != nil {
+		return nil, err
+	}
 	u.norm = num.Norm2(u.coef)
-	return u, err
+	for k := range p.anchors.site {
+		u.constrain(ctx, p.anchors.simplex, k)
+	}
+	return u, ctx.Err()
 }
 
-// apply sets coef to UUᵀ·values.
+// constrain makes the results of apply annihilate the barycentric coordinate lₖ too.
+func (u *inverse) constrain(ctx context.Context, s *simplex, k int) {
+	affine, dual := make([]float64, len(u.rest)), make([]float64, len(u.rest))
+	for j := range affine {
+		l, _ := s.at(j)
+		affine[j] = l[k]
+	}
+	u.project(affine)
+	u.multiply(ctx, dual, affine)
+	scale := 1 / math.Sqrt(vec.Dot(affine, dual))
+	floats.Scale(scale, affine)
+	floats.Scale(scale, dual)
+	u.affine, u.dual = append(u.affine, affine), append(u.dual, dual)
+}
+
+// project takes from values the affine function that leaves the least energy.
+func (u *inverse) project(values []float64) {
+	for range 2 { // Gram–Schmidt needs a second pass to be orthogonal to rounding
+		for k, dual := range u.dual {
+			vec.Axpy(values, -vec.Dot(dual, values), u.affine[k])
+		}
+	}
+}
+
+// apply sets coef to about G⁻¹·values. It is 0 at the anchors, whose coefficients follow from the others.
 func (u *inverse) apply(ctx context.Context, coef, values []float64) {
+	copy(u.rest, values)
+	u.project(u.rest)
+	u.multiply(ctx, coef, u.rest)
+	for _, j := range u.anchors {
+		coef[j] = 0
+	}
+}
+
+// multiply sets coef to UUᵀ·values.
+func (u *inverse) multiply(ctx context.Context, coef, values []float64) {
 	clear(coef)
 	u.coarse.solve(coef, values)
 	picked := make([]float64, u.width)
