@@ -44,6 +44,7 @@ type Local struct {
 	Cell   int
 
 	Distance float64 // from the singular point, if it is known; else 0
+	Moved    float64 // how far from it the integrand is asked, to be inside the region
 }
 
 // An Integrand is a function of a point of the boundary, its normal, u and ∂u/∂n.
@@ -150,15 +151,15 @@ func (g *integrator) add(r reading) {
 	g.around[at.point].add(at.number, r)
 }
 
-// chosen reports whether the boundary point x counts.
-func (g *integrator) chosen(x []float64) bool {
+// chosen reports whether the boundary point x counts. One of no weight need not be in the region.
+func (g *integrator) chosen(x []float64, weight float64) bool {
 	copy(g.x, x)
 	g.readings++
 	if g.readings > mostReadings[len(x)] || g.Readings > 0 && float64(g.readings) > g.Readings {
 		g.fail(errs.Errorf(errs.TooLarge, "the integrand or the choice of points is too rough to integrate near %s; "+
 			"a test for equality can flicker on a slanted side", errs.Near(x)))
 	}
-	return g.err == nil && (g.where == nil || g.where(append(g.point[:0], x...)))
+	return g.err == nil && weight != 0 && (g.where == nil || g.where(append(g.point[:0], x...)))
 }
 
 // insideUlps is clear of the rounding of two accounts of one interface.
@@ -176,7 +177,7 @@ func (g *integrator) beside(x, normal []float64) []float64 {
 
 // read returns weight·f at a point of the boundary, where at gives u, and if asked to its noise.
 func (g *integrator) read(x, normal []float64, weight float64, rate bool, at func(x, beside []float64) Local) reading {
-	if !g.chosen(x) {
+	if !g.chosen(x, weight) {
 		return reading{label: label{points: 1}}
 	}
 	u := at(x, g.beside(x, normal))
@@ -193,7 +194,7 @@ func (g *integrator) read(x, normal []float64, weight float64, rate bool, at fun
 		const step = 1e-6 // relative: far above rounding, and small enough to give a slope
 		size := max(g.size, math.Abs(value))
 		change := math.Abs(f(value+step*size, dudn+step*size/min(u.Length, cmp.Or(u.Distance, u.Length)))-r.value) / step
-		r.noise = weight * g.noise(r.value, change, floats.Norm(x, math.Inf(1))/u.Length)
+		r.noise = weight * g.noise(r.value, change, (num.Epsilon*floats.Norm(x, math.Inf(1))+u.Moved)/u.Length)
 	}
 	r.value *= weight
 	return r
@@ -204,10 +205,10 @@ func (g *integrator) read(x, normal []float64, weight float64, rate bool, at fun
 const errorShare = 1e-3
 
 // noise returns the noise in a value of f, given how much f changes with a
-// relative error in u, and how many of u's lengths the point is from the origin.
-func (g *integrator) noise(value, change, distance float64) float64 {
+// relative error in u, and by how many of u's lengths the point may be off.
+func (g *integrator) noise(value, change, offset float64) float64 {
 	const rounding, roughest = 64 * num.Epsilon, 1e-3
-	noise := (rounding + num.Epsilon*distance) * math.Abs(value)
+	noise := (rounding + offset) * math.Abs(value)
 	if !num.Finite(change) {
 		return noise
 	}

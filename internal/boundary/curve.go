@@ -5,7 +5,10 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // A tip is a singular point on an arc, near which u is known at any offset.
@@ -74,17 +77,35 @@ func (g *integrator) overCurves(sides []geom.Side) {
 	}
 }
 
+// settle stores the point of the arc at u, moved just inside, and its normal. Where the region is
+// thinner than rounding, as in a cusp or a needle, points fall outside at random. It then takes
+// one that is nearer to the arc's middle. It returns the speed, or 0 if even that is outside.
+func (g *integrator) settle(arc geom.Arc, u float64, x, normal []float64) (speed float64, moved bool) {
+	speed = arc.At(u, x, normal)
+	for step := 0x1p-50; speed == 0 && step <= 1; step *= 1.125 { // 100 tries within 1e-10
+		speed, moved = arc.At(quad.Between(u, 0.5, step), x, normal), true
+		g.readings++
+	}
+	return speed, moved
+}
+
 // overArc adds the integral over a range of an arc.
 func (g *integrator) overArc(arc geom.Arc, from, to, panel float64) {
 	x, normal := make([]float64, 2), make([]float64, 2)
+	onArc, unused := make([]float64, 2), make([]float64, 2)
 	read := func(u float64, rate bool) reading {
-		speed := arc.At(u, x, normal)
-		if speed == 0 {
-			return reading{}
+		speed, moved := g.settle(arc, u, x, normal)
+		copy(onArc, x)
+		if moved {
+			arc.At(u, onArc, unused)
 		}
-		r := g.read(x, normal, speed, rate, g.At)
+		r := g.read(x, normal, speed, rate, func(_, beside []float64) Local {
+			local := g.At(onArc, beside)
+			local.Moved = floats.Distance(x, onArc, 2)
+			return local
+		})
 		if r.label.chosen != 0 {
-			r.label.ring = g.ringAt(x)
+			r.label.ring = g.ringAt(onArc)
 		}
 		return r
 	}
@@ -111,13 +132,7 @@ func (g *integrator) intoTip(arc geom.Arc, t tip, reach float64) {
 	x, normal := make([]float64, 2), make([]float64, 2)
 	read := func(s float64, rate bool) reading {
 		step := math.Abs(reach) * math.Exp(-s)
-		speed := arc.At(t.u+math.Copysign(max(step, least), reach), x, normal)
-		for clear := least; speed == 0 && clear < math.Abs(reach); clear *= 4 { // in a cusp
-			speed = arc.At(t.u+math.Copysign(max(step, clear), reach), x, normal)
-		}
-		if speed == 0 {
-			return reading{}
-		}
+		speed, _ := g.settle(arc, t.u+math.Copysign(max(step, least), reach), x, normal)
 		return g.read(x, normal, speed*step, rate, func(_, beside []float64) Local {
 			u, _ := g.Near(point, arc.Offset(t.u, math.Copysign(step, reach)), beside)
 			u.Distance = speed * step

@@ -111,3 +111,34 @@ func TestManyCornersAreCheap(t *testing.T) {
 	testenv.AtMost(t, "the net flux of a harmonic function", math.Abs(got), 1e-10)
 	testenv.AtMost(t, "the readings for each corner", float64(calls/n), 500)
 }
+
+// Near the tip of a slanted needle, or of a crack that is a material, points fall outside at random.
+func TestCracksAndNeedles(t *testing.T) {
+	const width = 1e-12
+	for name, tip := range map[string]float64{"crack": 0, "needle": 2} {
+		for _, angle := range []float64{0.3, 1, 4.2} {
+			polygon := geom.Polygon{{tip, 0}, {1, width / 2}, {1, 1}, {-1, 1}, {-1, -1}, {1, -1}, {1, -width / 2}}
+			for i, v := range polygon {
+				z := complex(v[0], v[1]) * cmplx.Rect(1, angle)
+				polygon[i] = [2]float64{real(z), imag(z)}
+			}
+			r := regionOf(t, polygon)
+			u := Function{Box: r.Bounds(), Readings: 1e6}
+			u.At = func(x, _ []float64) Local { return Local{Jet: []float64{x[0], 1, 0}, Length: 1} }
+			for what, c := range map[string]struct {
+				f    Integrand
+				want float64
+			}{
+				"perimeter":     {func(_, _ []float64, _, _ float64) float64 { return 1 }, 10},
+				"area, from u":  {func(_, n []float64, u, _ float64) float64 { return u * n[0] }, 4},
+				"area, from x₁": {func(x, n []float64, _, _ float64) float64 { return x[1] * n[1] }, 4},
+			} {
+				got, err := Integrate(r, u, r.Contains, c.f)
+				if err != nil {
+					t.Fatal(name, err)
+				}
+				testenv.AtMost(t, fmt.Sprintf("the error in the %s's %s", name, what), math.Abs(got-c.want), 1e-10)
+			}
+		}
+	}
+}

@@ -218,9 +218,10 @@ func (s *Stretch) Arcs() []SideArc {
 	return arcs
 }
 
-// At is like [Stretch.At]. It returns the speed, or 0 if the point is not inside.
+// At is like [Stretch.At]. It returns the speed, or 0 if the point is not inside. Where
+// there is no room to move it, the point of the arc itself may be.
 func (a SideArc) At(u float64, x, normal []float64) (speed float64) {
-	if !a.of.settle(a.edge, u, x, normal) {
+	if !a.of.settle(a.edge, u, x, normal) && !a.of.of.of.Inside(x) {
 		return 0
 	}
 	_, v := a.edge.At(u)
