@@ -11,6 +11,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -32,7 +33,8 @@ func randomMaterials(t *testing.T, rng *rand.Rand, place placement) (*Region, []
 
 // Around a junction each interface leaves one wedge where it arrives at another.
 func TestWedgesMeetAtJunctions(t *testing.T) {
-	for seed := range testenv.Count(60, 600) {
+	// In the first two, the materials' vertices at a junction are a slight edge apart.
+	for _, seed := range append([]int32{716, 755}, num.Indices(testenv.Count(60, 1000))...) {
 		rng := rand.New(rand.NewPCG(uint64(seed), 7))
 		_, pieces := randomMaterials(t, rng, randomPlacement(rng))
 		at := map[[2]float64][]Wedge{}

@@ -39,6 +39,16 @@ type edge struct {
 type corner struct {
 	sharp bool
 	angle float64
+	// shared is where all materials have the corner, if that is a slight edge away from the vertex.
+	shared *outline.Vec
+}
+
+// vertex returns the start of e, as all materials that meet there know it.
+func (e *edge) vertex() outline.Vec {
+	if e.shared != nil {
+		return *e.shared
+	}
+	return e.A
 }
 
 // A Figure is a piece of the plane.
@@ -232,12 +242,12 @@ func cornerBetween(c, d *outline.Arc, ulp outline.Vec) corner {
 		ahead, _ := d.Crossing(k, back[k])
 		gap := ahead.Minus(back)
 		if gap.Over(ulp).Length() > outline.Slack && in.Cross(gap) > 0 {
-			return corner{true, math.Pi - math.Abs(turn)}
+			return corner{sharp: true, angle: math.Pi - math.Abs(turn)}
 		}
-		return corner{true, math.Pi + math.Abs(turn)}
+		return corner{sharp: true, angle: math.Pi + math.Abs(turn)}
 	}
 	if math.Abs(turn) > noise {
-		return corner{true, math.Pi - turn}
+		return corner{sharp: true, angle: math.Pi - turn}
 	}
 	curvature := func(c *outline.Arc, u0, u1 float64) float64 {
 		if c.Path == nil {
@@ -247,7 +257,7 @@ func cornerBetween(c, d *outline.Arc, ulp outline.Vec) corner {
 		return c.Tangent(u0).Unit().TurnTo(c.Tangent(u1).Unit()) / (step * v.Length())
 	}
 	jump := math.Abs(curvature(c, 1-step, 1)-curvature(d, 0, step)) * shorter
-	return corner{jump > leastJump+quad.SeriesDegree*quad.SeriesDegree*noise, math.Pi}
+	return corner{sharp: jump > leastJump+quad.SeriesDegree*quad.SeriesDegree*noise, angle: math.Pi}
 }
 
 // Corners returns the corners in the closure of f.
@@ -257,7 +267,8 @@ func (f *Figure) Corners() []Corner {
 		for i := range loop {
 			e := &loop[i]
 			if e.sharp {
-				corners = append(corners, Corner{[]float64{e.A[0], e.A[1]}, e.angle})
+				x := e.vertex()
+				corners = append(corners, Corner{x[:], e.angle})
 			}
 		}
 	}

@@ -54,11 +54,63 @@ func (j junction) weld() {
 	}
 }
 
-// shareCorner makes j a corner of all its materials, if it is one of any.
-func (j junction) shareCorner() {
-	if slices.ContainsFunc(j, func(pair [2]*edge) bool { return pair[1].sharp }) {
-		for _, pair := range j {
-			pair[1].sharp = pair[1].kind != slightEdge
+// shareCorners makes a corner of one material a corner of all that meet there, at the same place.
+func shareCorners(loops [][]edge) {
+	place := acrossSlightEdges(loops)
+	leaving := map[outline.Vec][]*edge{}
+	for _, loop := range loops {
+		for i := range loop {
+			if e := &loop[i]; e.kind != slightEdge {
+				leaving[place(e.A)] = append(leaving[place(e.A)], e)
+			}
 		}
+	}
+	for _, edges := range leaving {
+		if !slices.ContainsFunc(edges, func(e *edge) bool { return e.sharp }) {
+			continue
+		}
+		// Faces end where their interface does, and must meet the corner.
+		x := edges[max(slices.IndexFunc(edges, func(e *edge) bool { return e.kind == interfaceEdge }), 0)].A
+		for _, e := range edges {
+			e.sharp = true
+			if e.A != x {
+				e.shared = &x
+			}
+		}
+	}
+}
+
+// acrossSlightEdges returns a map that takes both ends of a slight edge to one vertex,
+// unless that edge is a side of a tiny material beyond it.
+func acrossSlightEdges(loops [][]edge) func(outline.Vec) outline.Vec {
+	edges, isSide := slices.Concat(loops...), map[[2]outline.Vec]bool{}
+	for _, e := range edges {
+		if e.kind != slightEdge {
+			isSide[[2]outline.Vec{e.A, e.B}] = true
+		}
+	}
+	same := merger{}
+	for _, e := range edges {
+		if e.kind == slightEdge && !isSide[[2]outline.Vec{e.B, e.A}] {
+			same.merge(e.A, e.B)
+		}
+	}
+	return same.find
+}
+
+// A merger is a union-find structure on vertices.
+type merger map[outline.Vec]outline.Vec
+
+func (m merger) find(v outline.Vec) outline.Vec {
+	for to, ok := m[v]; ok; to, ok = m[v] {
+		v = to
+	}
+	return v
+}
+
+// merge makes w stand where v does.
+func (m merger) merge(v, w outline.Vec) {
+	if v, w = m.find(v), m.find(w); v != w {
+		m[w] = v
 	}
 }

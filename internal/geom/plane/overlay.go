@@ -80,9 +80,7 @@ func Materials(ctx context.Context, operands []*outline.Outline, label Labeling)
 		}
 		materials[set] = assemble(material, loops)
 	}
-	for _, j := range junctions(slices.Concat(sets...), outline.Vec{}) {
-		j.shareCorner()
-	}
+	shareCorners(slices.Concat(sets...))
 	return materials, nil
 }
 

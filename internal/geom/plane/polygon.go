@@ -103,21 +103,15 @@ func divideSides(sides []outline.Arc, contacts map[int][]outline.Vec, tol outlin
 			ring = append(ring, v)
 		}
 	}
-	merged := map[outline.Vec]outline.Vec{}
-	resolve := func(v outline.Vec) outline.Vec {
-		for to, ok := merged[v]; ok; to, ok = merged[v] {
-			v = to
-		}
-		return v
-	}
+	same := merger{}
 	for i, v := range ring {
 		w := outline.Vec(ring[(i+1)%len(ring)])
-		if w.Minus(v).Over(tol).Length() <= 6 && resolve(v) != resolve(w) { // twice the distance of a touch
-			merged[resolve(w)] = resolve(v)
+		if w.Minus(v).Over(tol).Length() <= 6 { // twice the distance of a touch
+			same.merge(v, w)
 		}
 	}
 	for i, v := range ring {
-		ring[i] = resolve(v)
+		ring[i] = same.find(v)
 	}
 	return outline.SegmentLoop(ring)
 }

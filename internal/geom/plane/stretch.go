@@ -77,8 +77,12 @@ func (f *Figure) sidesOf(loop []edge) (sides []*Stretch) {
 			continue
 		}
 		s := newStretch(f, run)
-		for i := to; i < to+n && loop[i%n].kind == slightEdge && !f.bounded(&loop[i%n]); i++ {
-			s.last = loop[i%n].B
+		next := to
+		for next < to+n && loop[next%n].kind == slightEdge && !f.bounded(&loop[next%n]) {
+			next++
+		}
+		if run[0].kind != slightEdge || next > to {
+			s.last = loop[next%n].vertex()
 		}
 		sides = append(sides, s)
 	}
@@ -86,7 +90,7 @@ func (f *Figure) sidesOf(loop []edge) (sides []*Stretch) {
 }
 
 // Ends returns the vertices from which and to which s runs, with the figure on its left.
-func (s *Stretch) Ends() (a, b [2]float64) { return s.edges[0].A, s.last }
+func (s *Stretch) Ends() (a, b [2]float64) { return s.edges[0].vertex(), s.last }
 
 // Straight reports whether s is a segment. Its curved edges may be, if they were traced.
 func (s *Stretch) Straight() bool {
@@ -234,14 +238,15 @@ func (a SideArc) Chord() float64 { return a.edge.B.Minus(a.edge.A).Length() }
 // Range returns that of the first coordinate of the points that Locate may find.
 func (a SideArc) Range() (from, to float64) {
 	e, reach := a.edge, a.of.of.of.Reach()
-	return min(e.A[0], e.B[0], a.end[0]) - reach, max(e.A[0], e.B[0], a.end[0]) + reach
+	start := e.vertex()
+	return min(start[0], e.A[0], e.B[0], a.end[0]) - reach, max(start[0], e.A[0], e.B[0], a.end[0]) + reach
 }
 
 // Locate returns the parameter of x, and whether x lies on a, to rounding.
 func (a SideArc) Locate(x [2]float64) (u float64, ok bool) {
 	e, reach := a.edge, a.of.of.of.Reach()
 	switch {
-	case e.A.Minus(x).Length() <= reach:
+	case min(e.A.Minus(x).Length(), e.vertex().Minus(x).Length()) <= reach:
 		return 0, true
 	case min(e.B.Minus(x).Length(), a.end.Minus(x).Length()) <= reach:
 		return 1, true

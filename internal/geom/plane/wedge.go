@@ -24,7 +24,8 @@ func (f *Figure) Wedges() []Wedge {
 			e := &s.edges[0]
 			if e.sharp {
 				v := e.direction(0)
-				wedges = append(wedges, Wedge{e.A, math.Atan2(v[1], v[0]), e.angle, s, sides[(i+len(sides)-1)%len(sides)]})
+				arriving := sides[(i+len(sides)-1)%len(sides)]
+				wedges = append(wedges, Wedge{e.vertex(), math.Atan2(v[1], v[0]), e.angle, s, arriving})
 			}
 		}
 	}
