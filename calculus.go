@@ -1,10 +1,8 @@
 package rbf
 
 import (
-	"cmp"
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -15,8 +13,6 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/piecewise"
-	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -51,7 +47,7 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 		sum, volume, err = cells.Integral(ctx, r)
 		sum = m.scale*sum + m.offset*volume
 	} else if _, ok := m.f.(field.Spline); ok && m.dim == 1 {
-		sum, err = m.integralBetweenSites(ctx, r)
+		sum, err = m.smoothOn(r.Bounds()).IntegralBetweenSites(ctx, r, m.Predict)
 	} else {
 		// A rough fit has large coefficients, whose rounding is a small part of its error.
 		noise := 0.0
@@ -63,24 +59,6 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 	}
 	if err == nil && !num.Finite(sum) {
 		return 0, errs.Errorf(ErrNotFinite, "the integral overflows")
-	}
-	return sum, err
-}
-
-// integralBetweenSites integrates a 1-D spline, which is smooth from one center to the next.
-func (m *Model) integralBetweenSites(ctx context.Context, r *geom.Region) (sum float64, err error) {
-	rule := quad.Gauss(32) // leaves 1e-9 of r²·log r
-	parts, err := piecewise.Components(ctx, r)
-	for _, p := range parts {
-		ends := slices.Concat(append(m.sites(p.Box), p.Box.Min, p.Box.Max)...)
-		slices.Sort(ends)
-		for i, a := range ends[:len(ends)-1] {
-			piece, h := 0.0, ends[i+1]-a
-			for j, u := range rule.Nodes {
-				piece += rule.Weights[j] * m.Predict(a+h*u)
-			}
-			sum += h * piece
-		}
 	}
 	return sum, err
 }
@@ -197,11 +175,7 @@ func (m *Model) regionOf(d Domain) (*geom.Region, error) {
 	if n != m.dim {
 		return nil, errs.Errorf(ErrInvalid, "the domain has dimension %d, but the model has %d", n, m.dim)
 	}
-	x := m.beyond(r)
-	if x != nil {
-		return nil, piecewise.Beyond(x)
-	}
-	return r, nil
+	return r, m.checkWithin(r)
 }
 
 // An origin is what a model knows of where it is valid.
@@ -230,13 +204,9 @@ func originOn(r *geom.Region) origin {
 	return origin{known: true, bounded: true, region: r}
 }
 
-// hair is the share of its domain by which a model is as good outside it. With
-// hairUlps it allows for rounding, and for two descriptions of one boundary.
-const hair, hairUlps = 1e-6, 64
-
-// beyond returns a point of r at which m means nothing, or nil.
-func (m *Model) beyond(r *geom.Region) []float64 {
-	room := m.box.Grown(hair, hairUlps)
+// checkWithin returns an error if r has a point at which m means nothing.
+func (m *Model) checkWithin(r *geom.Region) error {
+	s := calculus.Support{Box: m.box, Region: m.origin.region}
 	_, inCells := m.f.(field.Cells)
 	switch {
 	case m.origin.bounded || inCells:
@@ -244,21 +214,9 @@ func (m *Model) beyond(r *geom.Region) []float64 {
 		return nil
 	default:
 		// It may yet be of data, whose domain can be a little larger than their box.
-		step := m.steps(m.box)
-		floats.Sub(room.Min, step)
-		floats.Add(room.Max, step)
+		s.Margin = m.steps(m.box)
 	}
-	x, own := m.outsideBox(r, room), m.origin.region
-	if x != nil || own == nil || own.IsBox() || m.dim > cell.MaxDim {
-		return x
-	}
-	// If r leaves the domain, the boundary of one or the other shows it.
-	outside := func(x []float64) bool { return r.Contains(x) && !own.Contains(x) }
-	x = m.besideBoundary(r, -1, outside)
-	if x == nil {
-		x = m.besideBoundary(own, 1, outside)
-	}
-	return x
+	return s.Check(r)
 }
 
 // sampledDomain reports whether m has just the samples that its lattice takes on a
@@ -267,38 +225,6 @@ func (m *Model) sampledDomain() bool {
 	count, samples := defaultOversampling*float64(m.report.Centers), float64(m.report.Samples)
 	onBox := math.Pow(samplesPerAxis(count, m.dim), float64(m.dim))
 	return m.report.N > 0 && (samples == count || samples == onBox)
-}
-
-// outsideBox returns a point that shows r to leave the box, or nil.
-func (m *Model) outsideBox(r *geom.Region, box space.Box) []float64 {
-	switch {
-	case space.Within(r.Bounds(), box):
-		return nil
-	case r.Loose():
-		return m.besideBoundary(r, -1, func(x []float64) bool { return !box.Holds(x) && r.Contains(x) })
-	case box.Holds(r.Bounds().Min):
-		return r.Bounds().Max
-	}
-	return r.Bounds().Min
-}
-
-// besideBoundary returns a point that is so many hairs outside r's boundary and passes the test, or nil.
-func (m *Model) besideBoundary(r *geom.Region, hairs float64, test func(x []float64) bool) []float64 {
-	box := r.Bounds()
-	dim := len(box.Min)
-	step := floats.SubTo(make([]float64, dim), box.Max, box.Min)
-	floats.Scale([...]float64{1: 1, 2: 1.0 / 64, 3: 1.0 / 16, 4: 1.0 / 2}[min(dim, 4)], step)
-	// A boundary that cannot be walked shows nothing here, and fails where it is needed.
-	points, normals, _ := r.Boundary(context.Background(), step, 0.5, true)
-	for i, n := range normals {
-		points[i] += hairs * n * (hair*m.box.Span(i%dim) + hairUlps*m.box.Ulp(i%dim))
-	}
-	for x := range slices.Chunk(points, dim) {
-		if test(x) {
-			return x
-		}
-	}
-	return nil
 }
 
 // shapeError returns Report.Error, unless that is the error of readings, which leaves a model smooth.
@@ -339,7 +265,7 @@ func (m *Model) Roots() ([]float64, error) {
 	if m.dim != 1 {
 		return nil, errs.Errorf(ErrInvalid, "Roots needs a model of dimension 1, not %d", m.dim)
 	}
-	runs, err := m.panels()
+	runs, err := m.runs()
 	if err != nil {
 		return nil, err
 	}
@@ -353,49 +279,12 @@ func (m *Model) Roots() ([]float64, error) {
 	return calculus.Univariate{Value: derivative(0), Slope: derivative(1), Zero: m.uncertainty()}.Roots(runs), nil
 }
 
-// maxSearch is the most values that a search for roots or extremes may scan: about a minute's worth.
-const maxSearch = 1 << 27
-
-var errSearchTooLarge = errs.Errorf(ErrTooLarge, "the model has too much detail to search")
-
-// panels divides each interval of a 1-D model's domain into single waves.
-func (m *Model) panels() (runs [][]calculus.Panel, err error) {
-	cells, ok := m.f.(field.Cells)
-	if ok {
-		return cellPanels(cells.Cells), nil
+// runs divides each interval of a 1-D model's domain into single waves.
+func (m *Model) runs() ([][]calculus.Panel, error) {
+	if cells, ok := m.f.(field.Cells); ok {
+		return calculus.CellRuns(cells.Cells), nil
 	}
-	parts := []piecewise.Part{{Box: m.box}}
-	if m.origin.region != nil {
-		parts, err = piecewise.Components(context.Background(), m.origin.region)
-	}
-	for _, p := range parts {
-		count := max(math.Ceil(num.Relative(p.Box.Span(0), m.steps(p.Box)[0])/2), 1)
-		if !(count*calculus.PanelCost <= maxSearch) {
-			return nil, errSearchTooLarge
-		}
-		even := calculus.Divide(p.Box.Min[0], p.Box.Max[0], int(count), func(u float64) float64 { return u })
-		runs = append(runs, calculus.Cut(even, slices.Concat(m.sites(p.Box)...)))
-	}
-	return runs, err
-}
-
-func cellPanels(cells []piecewise.Cell) (runs [][]calculus.Panel) {
-	cells = slices.SortedFunc(slices.Values(cells), func(a, b piecewise.Cell) int {
-		return cmp.Compare(a.Box.Min[0], b.Box.Min[0])
-	})
-	for i, c := range cells {
-		lo, hi := c.Box.Min[0], c.Box.Max[0]
-		if i == 0 || lo != cells[i-1].Box.Max[0] {
-			runs = append(runs, nil)
-		}
-		if i+1 < len(cells) && hi == cells[i+1].Box.Min[0] {
-			hi = math.Nextafter(hi, lo) // the face belongs to the next
-		}
-		// The last function of order p has p/2 waves, which crowd toward the ends.
-		panels := calculus.Divide(lo, hi, (c.Order[0]+3)/4, func(u float64) float64 { return (1 - math.Cos(math.Pi*u)) / 2 })
-		runs[len(runs)-1] = append(runs[len(runs)-1], panels...)
-	}
-	return runs
+	return m.smoothOn(m.box).Runs(context.Background(), calculus.Support{Box: m.box, Region: m.origin.region})
 }
 
 // Minimum returns the global minimum of the model on d, boundary included, and
@@ -436,24 +325,15 @@ func (m *Model) extreme(d Domain, sign float64) (x []float64, value float64, err
 
 // smoothParts divides r into parts on which m is like a polynomial of modest degree.
 func (m *Model) smoothParts(r *geom.Region) ([]calculus.Part, error) {
-	cells, ok := m.f.(field.Cells)
-	if !ok {
-		f := calculus.Smooth{Step: m.steps(r.Bounds()), Sites: m.sites(r.Bounds()), OnGrid: m.onGrid}
-		return f.Panels(context.Background(), r, maxSearch)
+	if cells, ok := m.f.(field.Cells); ok {
+		return calculus.CellParts(context.Background(), cells.Function, m.scale, r, m.onGrid)
 	}
-	shares, err := cells.Parts(context.Background(), r)
-	parts := make([]calculus.Part, len(shares))
-	for i, s := range shares {
-		parts[i] = calculus.Part{Box: cells.Owned(s), Piece: s.Piece, Degree: s.Cell.Order, OnGrid: m.onGrid}
-		if !s.Shared {
-			parts[i].OnGrid = func(axes [][]float64) ([]float64, error) {
-				values := s.Cell.OnGrid(axes)
-				floats.Scale(m.scale, values)
-				return values, nil
-			}
-		}
-	}
-	return parts, err
+	return m.smoothOn(r.Bounds()).Parts(context.Background(), r)
+}
+
+// smoothOn describes, within a box, a model that is not made of cells.
+func (m *Model) smoothOn(box space.Box) calculus.Smooth {
+	return calculus.Smooth{Step: m.steps(box), Sites: m.sites(box), OnGrid: m.onGrid}
 }
 
 // onGrid returns m on a product of axes.

@@ -1,11 +1,18 @@
 package rbf
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"reflect"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -162,4 +169,103 @@ func shapeOf(d Domain) geom.Shape {
 func isNil(v any) bool {
 	r := reflect.ValueOf(v)
 	return v == nil || (r.Kind() == reflect.Pointer || r.Kind() == reflect.Func) && r.IsNil()
+}
+
+// A Grid holds values for a picture: those at the centers of n×n pixels, and
+// NaN outside a domain. It implements GridXYZ of gonum.org/v1/plot/plotter:
+//
+//	g, err := rbf.NewGrid(domain, 300, m.Eval)
+//	p.Add(plotter.NewHeatMap(g, colors), plotter.NewContour(g.Filled(), levels, nil))
+type Grid struct {
+	x, y []float64
+	z    []float64 // row after row
+}
+
+// maxGridSide keeps a Grid's values within 512 MiB.
+const maxGridSide = 1 << 13
+
+// NewGrid divides the box around the 2-D domain d into n×n pixels, for n from
+// 2 to 8,192, and calls f at the centers of those in d. The function is usually
+// [Model.Eval]. For a model of data, [Model.Bounds] serves as d.
+//
+// An infinite value, such as the logarithm of an error that is 0, is replaced by
+// the lowest or highest finite one.
+func NewGrid(d Domain, n int, f func(x []float64) float64) (*Grid, error) {
+	switch {
+	case f == nil:
+		return nil, errs.Errorf(ErrInvalid, "f is nil")
+	case n < 2 || n > maxGridSide:
+		return nil, errs.Errorf(ErrInvalid, "a Grid has 2 to %d pixels on a side, not %d", maxGridSide, n)
+	}
+	region, err := newRegion(context.Background(), d)
+	if err != nil {
+		return nil, err
+	}
+	box := region.Bounds()
+	if len(box.Min) != 2 {
+		return nil, errs.Errorf(ErrInvalid, "a Grid needs a domain in 2 dimensions, not %d", len(box.Min))
+	}
+	centers := func(k int) []float64 {
+		half := box.Span(k) / float64(2*n)
+		return floats.Span(make([]float64, n), box.Min[k]+half, box.Max[k]-half)
+	}
+	g := &Grid{x: centers(0), y: centers(1), z: make([]float64, n*n)}
+	x := make([]float64, 2)
+	for i := range g.z {
+		x[0], x[1] = g.x[i%n], g.y[i/n]
+		g.z[i] = math.NaN()
+		if region.Contains(x) {
+			g.z[i] = f(x)
+		}
+	}
+	low, high := g.limits()
+	switch {
+	case region.Err() != nil:
+		return nil, region.Err()
+	case low > high: // gonum/plot would panic
+		return nil, errs.Errorf(ErrInvalid,
+			"none of %d×%d pixels has a value: f is NaN or infinite, or the domain too thin", n, n)
+	}
+	for i, z := range g.z {
+		g.z[i] = min(max(z, low), high) // NaN stays
+	}
+	return g, nil
+}
+
+// limits returns the lowest and highest finite values.
+func (g *Grid) limits() (low, high float64) {
+	low, high = math.Inf(1), math.Inf(-1)
+	for _, z := range g.z {
+		if num.Finite(z) {
+			low, high = min(low, z), max(high, z)
+		}
+	}
+	return low, high
+}
+
+// Dims returns the numbers of columns and rows.
+func (g *Grid) Dims() (c, r int) { return len(g.x), len(g.y) }
+
+// X returns the first coordinate of column c. Columns ascend.
+func (g *Grid) X(c int) float64 { return g.x[c] }
+
+// Y returns the second coordinate of row r. Rows ascend.
+func (g *Grid) Y(r int) float64 { return g.y[r] }
+
+// Z returns the value at column c and row r.
+func (g *Grid) Z(c, r int) float64 { return g.z[r*len(g.x):][:len(g.x)][c] }
+
+// Filled returns a copy of g for contours, with a value below all others in
+// place of NaN. Contours that reach the boundary then follow it. Given NaN,
+// plotter.Contour is slow and draws a ragged fringe.
+func (g *Grid) Filled() *Grid {
+	low, high := g.limits()
+	outside := max(low-cmp.Or(high-low, math.Abs(low), 1), -math.MaxFloat64)
+	filled := &Grid{x: g.x, y: g.y, z: slices.Clone(g.z)}
+	for i, z := range g.z {
+		if math.IsNaN(z) {
+			filled.z[i] = outside
+		}
+	}
+	return filled
 }

@@ -212,6 +212,38 @@ func (c *config) fit(ctx context.Context, b *budget, sys *system, y []float64, e
 	return fitted{m, misfit, s.flops, all[1:]}, nil
 }
 
+// misfit returns the weighted differences between the rows p applied to m and
+// the values y.
+func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) (r []float64, err error) {
+	g, separable := m.f.(*field.LatticeSum)
+	if separable && !g.Hex && p.axes != nil {
+		if r, err = g.OnProduct(ctx, p.axes, b.workers); err != nil {
+			return nil, err
+		}
+		if m.scale != 1 {
+			floats.Scale(m.scale, r)
+		}
+		vec.Axpy(r, -1, y)
+	} else {
+		r = make([]float64, len(y))
+		err = m.each(ctx, len(y), func(i int, w *field.Scratch) {
+			j := m.at(p.at(i), p.order(), w)
+			if p.op != nil {
+				j[0] = vec.Dot(j, p.operator(i))
+			}
+			r[i] = (j[0] - y[i]) * p.weightOf(i)
+		})
+	}
+	if err == nil && !num.Finite(vec.Dot(r, r)) {
+		i := num.IndexNotFinite(r)
+		if i >= 0 {
+			err = errs.Errorf(ErrNotFinite,
+				"the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
+		}
+	}
+	return r, err
+}
+
 // rightSide returns y weighted, and divided by a scale that keeps the solver
 // from overflow and underflow. It may return y itself.
 func rightSide(y, weight []float64) (side []float64, scale float64) {

@@ -1,7 +1,6 @@
 package rbf
 
 import (
-	"cmp"
 	"context"
 	"encoding/base64"
 	"fmt"
@@ -9,7 +8,6 @@ import (
 	"slices"
 	"sync"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/cell"
@@ -20,7 +18,6 @@ import (
 	"github.com/rbf/rbf/internal/par"
 	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
-	"github.com/rbf/rbf/internal/vec"
 )
 
 // A Model is a fitted function. It is immutable and safe for concurrent use.
@@ -49,7 +46,7 @@ type Model struct {
 	report        Report
 	origin        origin
 	workers       int        // as in Approximator
-	pool          *sync.Pool // of *scratch
+	pool          *sync.Pool // of *field.Scratch
 	// The field's values and first derivatives, if it is of a kind that has tables.
 	values *lookup.Table
 	slopes [cell.MaxDim]*lookup.Table
@@ -132,7 +129,7 @@ func (m *Model) checkLength(what string, n int) {
 	}
 }
 
-// at returns the derivatives at x up to the order. They last until w.used is
+// at returns the derivatives at x up to the order. They last until w.Used is
 // set back.
 func (m *Model) at(x []float64, order int, w *field.Scratch) field.Jet {
 	j, point := field.Jet(w.Take(field.JetSize(m.dim, order))), w.Take(m.dim)
@@ -271,10 +268,7 @@ func (m *Model) EvalAll(dst []float64, x mat.Matrix) []float64 {
 	if len(dst) != n {
 		panic(fmt.Sprintf("rbf: dst has length %d, but x has %d rows", len(dst), n))
 	}
-	dense, ok := x.(*mat.Dense)
-	if !ok && n > 0 { // another kind of Matrix need not be safe for concurrent use
-		dense = mat.NewDense(n, d, rowsOf(x))
-	}
+	dense := asDense(x)
 	// Without a deadline there is no error.
 	if m.values == nil {
 		_ = m.each(context.Background(), n, func(i int, w *field.Scratch) { dst[i] = m.at(dense.RawRowView(i), 0, w)[0] })
@@ -303,6 +297,15 @@ func (m *Model) lookUp(dst, points []float64, stride int) {
 			}
 		}
 	}
+}
+
+// asDense returns x or a copy, since another kind of Matrix need not be safe for concurrent use.
+func asDense(x mat.Matrix) *mat.Dense {
+	dense, ok := x.(*mat.Dense)
+	if n, d := x.Dims(); !ok && n > 0 {
+		return mat.NewDense(n, d, rowsOf(x))
+	}
+	return dense
 }
 
 // rowsOf returns the rows of x, one after another. Gonum's copies would bypass
@@ -415,38 +418,6 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 	return nil
 }
 
-// misfit returns the weighted differences between the rows p applied to m and
-// the values y.
-func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) (r []float64, err error) {
-	g, separable := m.f.(*field.LatticeSum)
-	if separable && !g.Hex && p.axes != nil {
-		if r, err = g.OnProduct(ctx, p.axes, b.workers); err != nil {
-			return nil, err
-		}
-		if m.scale != 1 {
-			floats.Scale(m.scale, r)
-		}
-		vec.Axpy(r, -1, y)
-	} else {
-		r = make([]float64, len(y))
-		err = m.each(ctx, len(y), func(i int, w *field.Scratch) {
-			j := m.at(p.at(i), p.order(), w)
-			if p.op != nil {
-				j[0] = vec.Dot(j, p.operator(i))
-			}
-			r[i] = (j[0] - y[i]) * p.weightOf(i)
-		})
-	}
-	if err == nil && !num.Finite(vec.Dot(r, r)) {
-		i := num.IndexNotFinite(r)
-		if i >= 0 {
-			err = errs.Errorf(ErrNotFinite,
-				"the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
-		}
-	}
-	return r, err
-}
-
 // MarshalText implements [encoding.TextMarshaler], and so lets a model pass
 // through encoding/json and encoding/xml. The text is [Model.MarshalBinary]'s
 // bytes in standard base64.
@@ -470,103 +441,4 @@ func fromText(text []byte, load func(data []byte) error) error {
 		return errs.Errorf(ErrInvalid, "text is not a saved model: %v", err)
 	}
 	return load(data)
-}
-
-// A Grid holds values for a picture: those at the centers of n×n pixels, and
-// NaN outside a domain. It implements GridXYZ of gonum.org/v1/plot/plotter:
-//
-//	g, err := rbf.NewGrid(domain, 300, m.Eval)
-//	p.Add(plotter.NewHeatMap(g, colors), plotter.NewContour(g.Filled(), levels, nil))
-type Grid struct {
-	x, y []float64
-	z    []float64 // row after row
-}
-
-// maxGridSide keeps a Grid's values within 512 MiB.
-const maxGridSide = 1 << 13
-
-// NewGrid divides the box around the 2-D domain d into n×n pixels, for n from
-// 2 to 8,192, and calls f at the centers of those in d. The function is usually
-// [Model.Eval]. For a model of data, [Model.Bounds] serves as d.
-//
-// An infinite value, such as the logarithm of an error that is 0, is replaced by
-// the lowest or highest finite one.
-func NewGrid(d Domain, n int, f func(x []float64) float64) (*Grid, error) {
-	switch {
-	case f == nil:
-		return nil, errs.Errorf(ErrInvalid, "f is nil")
-	case n < 2 || n > maxGridSide:
-		return nil, errs.Errorf(ErrInvalid, "a Grid has 2 to %d pixels on a side, not %d", maxGridSide, n)
-	}
-	region, err := newRegion(context.Background(), d)
-	if err != nil {
-		return nil, err
-	}
-	box := region.Bounds()
-	if len(box.Min) != 2 {
-		return nil, errs.Errorf(ErrInvalid, "a Grid needs a domain in 2 dimensions, not %d", len(box.Min))
-	}
-	centers := func(k int) []float64 {
-		half := box.Span(k) / float64(2*n)
-		return floats.Span(make([]float64, n), box.Min[k]+half, box.Max[k]-half)
-	}
-	g := &Grid{x: centers(0), y: centers(1), z: make([]float64, n*n)}
-	x := make([]float64, 2)
-	for i := range g.z {
-		x[0], x[1] = g.x[i%n], g.y[i/n]
-		g.z[i] = math.NaN()
-		if region.Contains(x) {
-			g.z[i] = f(x)
-		}
-	}
-	low, high := g.limits()
-	switch {
-	case region.Err() != nil:
-		return nil, region.Err()
-	case low > high: // gonum/plot would panic
-		return nil, errs.Errorf(ErrInvalid,
-			"none of %d×%d pixels has a value: f is NaN or infinite, or the domain too thin", n, n)
-	}
-	for i, z := range g.z {
-		g.z[i] = min(max(z, low), high) // NaN stays
-	}
-	return g, nil
-}
-
-// limits returns the lowest and highest finite values.
-func (g *Grid) limits() (low, high float64) {
-	low, high = math.Inf(1), math.Inf(-1)
-	for _, z := range g.z {
-		if num.Finite(z) {
-			low, high = min(low, z), max(high, z)
-		}
-	}
-	return low, high
-}
-
-// Dims returns the numbers of columns and rows.
-func (g *Grid) Dims() (c, r int) { return len(g.x), len(g.y) }
-
-// X returns the first coordinate of column c. Columns ascend.
-func (g *Grid) X(c int) float64 { return g.x[c] }
-
-// Y returns the second coordinate of row r. Rows ascend.
-func (g *Grid) Y(r int) float64 { return g.y[r] }
-
-// Z returns the value at column c and row r.
-func (g *Grid) Z(c, r int) float64 { return g.z[r*len(g.x):][:len(g.x)][c] }
-
-// Filled returns a copy of g for contours, with a value below all others in
-// place of NaN. Contours that reach the boundary then follow it. Given NaN,
-// plotter.Contour is slow and draws a ragged fringe.
-func (g *Grid) Filled() *Grid {
-	low, high := g.limits()
-	outside := max(low-cmp.Or(high-low, math.Abs(low), 1), -math.MaxFloat64)
-	filled := &Grid{x: g.x, y: g.y, z: slices.Clone(g.z)}
-	for i, z := range g.z {
-		if math.IsNaN(z) {
-			filled.z[i] = outside
-		}
-	}
-	return filled
 }

@@ -241,10 +241,7 @@ func (m *Map) EvalAll(dst *mat.Dense, x mat.Matrix) *mat.Dense {
 	n, d := x.Dims()
 	m.checkSizes(d, len(m.components))
 	dst = sized(dst, n, len(m.components))
-	dense, ok := x.(*mat.Dense)
-	if !ok && n > 0 { // another kind of Matrix need not be safe for concurrent use
-		dense = mat.NewDense(n, d, rowsOf(x))
-	}
+	dense := asDense(x)
 	// Without a deadline there is no error.
 	_ = m.components[0].each(context.Background(), n, func(i int, w *field.Scratch) {
 		m.values(dst.RawRowView(i), dense.RawRowView(i), w)

@@ -50,7 +50,7 @@ func TestMinimizePolishesEveryRival(t *testing.T) {
 		}
 		return values, nil
 	}
-	parts, err := Smooth{Step: []float64{math.Pi / 20}, OnGrid: onGrid}.Panels(t.Context(), r, 1000)
+	parts, err := Smooth{Step: []float64{math.Pi / 20}, OnGrid: onGrid}.Parts(t.Context(), r)
 	if err != nil {
 		t.Fatal(err)
 	}

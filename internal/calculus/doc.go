@@ -10,4 +10,6 @@
 // the samples that could hide a lower value than the best so far is then polished:
 // by Newton's method within the part's box, or along the region's boundary by
 // Nelder and Mead's.
+//
+// A [Support] tells whether a region lies where the function means something.
 package calculus

@@ -171,12 +171,9 @@ func crossing(f func(float64) float64, a, b, sign float64) float64 {
 	return b
 }
 
-// PanelCost is about the number of values that a panel without roots takes.
-const PanelCost = degree + 6
-
-// Divide cuts [lo, hi] into n ≥ 1 panels, at the shares of it that place returns
+// divideRun cuts [lo, hi] into n ≥ 1 panels, at the shares of it that place returns
 // for evenly spaced ones.
-func Divide(lo, hi float64, n int, place func(u float64) float64) []Panel {
+func divideRun(lo, hi float64, n int, place func(u float64) float64) []Panel {
 	panels, start := make([]Panel, n), lo
 	for i := range panels {
 		end := min(lo+(hi-lo)*place(float64(i+1)/float64(n)), hi)
@@ -186,8 +183,8 @@ func Divide(lo, hi float64, n int, place func(u float64) float64) []Panel {
 	return panels
 }
 
-// Cut cuts a run of panels at the given places, which it sorts.
-func Cut(run []Panel, at []float64) []Panel {
+// cutRun cuts a run of panels at the given places, which it sorts.
+func cutRun(run []Panel, at []float64) []Panel {
 	slices.Sort(at)
 	panels := make([]Panel, 0, len(run)+len(at))
 	for _, p := range run {

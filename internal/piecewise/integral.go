@@ -9,6 +9,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -19,7 +20,8 @@ func (f *Function) Integral(ctx context.Context, r *geom.Region) (sum, volume fl
 	if err != nil {
 		return 0, 0, err
 	}
-	work, lost := make([]float64, 1+f.workSize), 0.0
+	work := make([]float64, 1+f.workSize)
+	var total num.Sum
 	for _, p := range parts {
 		own, err := p.own(ctx)
 		if err != nil {
@@ -27,15 +29,14 @@ func (f *Function) Integral(ctx context.Context, r *geom.Region) (sum, volume fl
 		}
 		for _, q := range own {
 			term, size := q.integral(work)
-			term -= lost // Kahan's sum
-			next := sum + term
-			sum, lost, volume = next, next-sum-term, volume+size
+			total.Add(term)
+			volume += size
 		}
 	}
 	if math.IsNaN(volume) {
 		err = errs.Errorf(errs.TooLarge, "the domain's boundary is too rough to integrate within")
 	}
-	return sum, volume, cmp.Or(r.Err(), err)
+	return total.Total, volume, cmp.Or(r.Err(), err)
 }
 
 // own returns what of p is its cell's. The terms of corners need that as pieces.

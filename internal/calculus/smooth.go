@@ -7,7 +7,9 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
+	"github.com/rbf/rbf/internal/quad"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -28,13 +30,55 @@ type Smooth struct {
 	OnGrid func(axes [][]float64) ([]float64, error) // as in Part
 }
 
-// Panels divides r into parts. It refuses more than so many samples.
-func (f Smooth) Panels(ctx context.Context, r *geom.Region, most float64) ([]Part, error) {
+// maxSearch is the most values that a search for roots or extremes may scan: about a minute's worth.
+const maxSearch = 1 << 27
+
+// Runs divides each interval of a 1-D support into single waves.
+func (f Smooth) Runs(ctx context.Context, s Support) (runs [][]Panel, err error) {
+	const panelCost = degree + 6 // the values that a panel without roots takes
+	parts := []piecewise.Part{{Box: s.Box}}
+	if s.Region != nil {
+		parts, err = piecewise.Components(ctx, s.Region)
+	}
+	for _, p := range parts {
+		count := max(math.Ceil(num.Relative(p.Box.Span(0), f.Step[0])/2), 1)
+		if !(count*panelCost <= maxSearch) {
+			return nil, errs.Errorf(errs.TooLarge, "the model has too much detail to search")
+		}
+		runs = append(runs, f.run(p.Box, int(count)))
+	}
+	return runs, err
+}
+
+// run cuts an interval into so many equal panels, and those at the sites.
+func (f Smooth) run(box space.Box, count int) []Panel {
+	even := divideRun(box.Min[0], box.Max[0], count, func(u float64) float64 { return u })
+	return cutRun(even, slices.Concat(f.Sites...))
+}
+
+// IntegralBetweenSites integrates a function of one variable that is smooth only from one site to the next.
+func (f Smooth) IntegralBetweenSites(ctx context.Context, r *geom.Region, value func(x float64) float64) (float64, error) {
+	rule, sum := quad.Gauss(32), 0.0 // the rule leaves 1e-9 of r²·log r
+	parts, err := piecewise.Components(ctx, r)
+	for _, part := range parts {
+		for _, p := range f.run(part.Box, 1) {
+			mean, h := 0.0, p.Hi-p.Lo
+			for j, u := range rule.Nodes {
+				mean += rule.Weights[j] * value(p.Lo+h*u)
+			}
+			sum += h * mean
+		}
+	}
+	return sum, err
+}
+
+// Parts divides r for a search for a minimum.
+func (f Smooth) Parts(ctx context.Context, r *geom.Region) ([]Part, error) {
 	samples := 1.0
 	for k, h := range f.Step {
 		samples *= 2 * r.Bounds().Span(k) / h
 	}
-	if !(samples <= most) {
+	if !(samples <= maxSearch) {
 		return nil, errs.Errorf(errs.TooLarge, "the model has too much detail to search: split the domain")
 	}
 	components, err := piecewise.Components(ctx, r)
