@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/adapt"
@@ -234,7 +235,7 @@ func (fn *function) leastMisfit(ctx context.Context, spacing, x []float64, width
 // smooth feature is resolved. But Gaussians are local, so a fit on a few spacings
 // around the worst point errs as a whole lattice would there. It zooms in with
 // such fits along each axis, which suits a lattice that is a product of lines.
-func (fn *function) forecast(ctx context.Context, t *trial, room float64) (*obstacle, error) {
+func (fn *function) forecast(ctx context.Context, t *trial, roughest []float64, room float64) (*obstacle, error) {
 	const (
 		zoom = 8 // keeps the worst point of one fit well inside the next
 		// The error depends on where a singular point falls between the centers, so a
@@ -242,9 +243,27 @@ func (fn *function) forecast(ctx context.Context, t *trial, room float64) (*obst
 		luck = 6
 		// An end of the domain falls alike in every lattice, and the short fit is right to about 1%.
 		luckAtEnd = 1.05
+		// The line of tryAlong has 48 spacings, and a domain at least 1,024 ulps.
+		leastUlps = 22
+		window    = 32 // spacings for leastMisfit, which then has twice as many samples as centers
 	)
 	if fn.dim > 1 && !fn.at.tensor() {
 		return nil, nil
+	}
+	tooRough := func(x []float64) *obstacle {
+		return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", fn.near(x)), true}
+	}
+	// Far from the origin float64 has too few numbers for the last fits, but they still give a lower bound.
+	finest := floats.ScaleTo(make([]float64, fn.dim), 1/room, t.lattice.spacing)
+	for k, h := range finest {
+		if h >= leastUlps*fn.box.Ulp(k) {
+			continue
+		}
+		least, err := fn.leastMisfit(ctx, finest, roughest, window)
+		if err != nil || least <= fn.Tol*t.size {
+			return nil, err
+		}
+		return tooRough(roughest), nil
 	}
 	x, size := slices.Clone(t.worst), t.size
 	for finer := min(zoom, room); ; finer = min(zoom*finer, room) {
@@ -267,10 +286,9 @@ func (fn *function) forecast(ctx context.Context, t *trial, room float64) (*obst
 			return nil, nil
 		}
 		if finer == room {
-			break
+			return tooRough(x), nil
 		}
 	}
-	return &obstacle{fmt.Sprintf("f is too rough near %s for any lattice within MaxMemory", fn.near(x)), true}, nil
 }
 
 // tryAlong fits f on a short line through x along axis k, with centers h apart.

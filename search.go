@@ -438,7 +438,7 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 			"split the domain there, or raise Tol"
 		return &obstacle{fmt.Sprintf(format, fn.near(r.At)), true}, nil
 	case early && len(h) >= cheapTrials && !atNoise: // noise is named once the error stalls at it
-		return fn.forecast(ctx, t, room)
+		return fn.forecast(ctx, t, r.At, room)
 	}
 	return nil, nil
 }

@@ -256,11 +256,13 @@ func TestEarlyVerdictsAreRight(t *testing.T) {
 func TestAutoHandsOverEarly(t *testing.T) {
 	unit := rbf.Interval{Min: 0, Max: 1}
 	for name, c := range map[string]fitCase{
-		"E":            {d: unit, f: ofX(mathext.CompleteE)},
-		"x^1.25":       {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.25) })},
-		"a gamma CDF":  {d: unit, f: ofX(func(x float64) float64 { return mathext.GammaIncReg(1.2, 20*x) })},
-		"|x|^1.5":      {d: unit, f: ofX(func(x float64) float64 { return math.Pow(math.Abs(x-0.4), 1.5) })},
-		"x^1.5·cos y":  {d: unitSquare, f: ofXY(func(x, y float64) float64 { return math.Pow(x, 1.5) * math.Cos(y) })},
+		"E":           {d: unit, f: ofX(mathext.CompleteE)},
+		"x^1.25":      {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.25) })},
+		"a gamma CDF": {d: unit, f: ofX(func(x float64) float64 { return mathext.GammaIncReg(1.2, 20*x) })},
+		"|x|^1.5":     {d: unit, f: ofX(func(x float64) float64 { return math.Pow(math.Abs(x-0.4), 1.5) })},
+		"x^1.5·cos y": {d: unitSquare, f: ofXY(func(x, y float64) float64 { return math.Pow(x, 1.5) * math.Cos(y) })},
+		"a Unix time": {d: rbf.Interval{Min: 1.7e9, Max: 1.7e9 + 60},
+			f: ofX(func(x float64) float64 { return math.Abs(x-1.7e9-18) * math.Exp((x-1.7e9)/60) })},
 		"x^1.9 passes": {d: unit, f: ofX(func(x float64) float64 { return math.Pow(x, 1.9) })},
 	} {
 		most := 0
