@@ -148,7 +148,7 @@ func TestCellsGiveTheSameBitsForAnyWorkers(t *testing.T) {
 	defer func() { testenv.AtMost(t, "1/the tasks of further workers", 1/float64(helped()), 1) }()
 	for _, memory := range []int64{0, 7 << 20} {
 		var first []byte
-		for _, workers := range []int{1, 2, 4} {
+		for _, workers := range testenv.Cases([]int{1, 4}, 2) {
 			a := rbf.Approximator{Solver: rbf.Adaptive, Workers: workers, MaxMemory: memory}
 			m, err := a.Fit(t.Context(), annulus, func(x []float64) float64 {
 				v := testenv.Runge(x)
@@ -180,6 +180,9 @@ func TestCellsKeepToMaxMemory(t *testing.T) {
 		memory int64
 	}{{segment, 1 << 19}, {unitSquare, 8 << 20}, {unitDisk, 6 << 20}, {boxOf(0, 0, 0, 1, 1, 1), 32 << 20},
 		{unitBall, 32 << 20}} {
+		if len(c.d.Bounds().Min) == 3 && !testenv.IsLarge() {
+			continue
+		}
 		before, peak := live(), 0.0
 		a := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: c.memory}
 		a.Progress = func(rbf.Progress) { peak = max(peak, live()-before) }
@@ -237,7 +240,7 @@ func TestAutoIsHonestWhenBothFail(t *testing.T) {
 func TestCellsAreSafeForConcurrentUse(t *testing.T) {
 	shared := mustFit(t, rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-4}, unitDisk, cone)
 	var wg sync.WaitGroup
-	results := make([][]float64, 4)
+	results := make([][]float64, testenv.Count(2, 4))
 	for i := range results {
 		wg.Add(1)
 		go func() {

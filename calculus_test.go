@@ -53,7 +53,7 @@ func TestModelIntegral(t *testing.T) {
 func TestIntegralOfRoughFitOverLevelSet(t *testing.T) {
 	level := rbf.LevelSet(boxOf(-1.3, -1.3, 1.3, 1.3), func(x []float64) float64 { return x[0]*x[0] + 4*x[1]*x[1] - 1 })
 	curve := rbf.Curve(func(t float64) (x, y float64) { return math.Cos(t), math.Sin(t) / 2 })
-	for _, n := range []int{8, 10, 12} {
+	for _, n := range testenv.Cases([]int{8}, 10, 12) {
 		m := mustFit(t, rbf.Approximator{N: n, Tol: 1e-3}, level,
 			func(x []float64) float64 { return 1 / (1 + 25*testenv.SumSquares(x)) })
 		got, err := m.Integral(level)
@@ -84,11 +84,17 @@ func TestIntegralOfCells(t *testing.T) {
 	ring := rbf.Difference(unitDisk, ballOf(0.7, 0, 0))
 	island := rbf.Union(ring, ballOf(0.6, 0, 0)) // whose boxes overlap
 	level := rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 0.64 })
-	for i, c := range []struct {
+	type integral struct {
 		fit, over rbf.Domain
 		f         scalar
 		want      float64
-	}{
+	}
+	large := []integral{
+		{unitDisk, level, testenv.Runge, runge(0.8)},
+		{island, nil, testenv.Runge, runge(1) - runge(0.7) + runge(0.6)},
+		{unitBall, nil, ofX(math.Abs), math.Pi / 2},
+	}
+	for i, c := range testenv.Cases([]integral{
 		{rbf.Interval{Min: 0, Max: 1}, nil, ofX(math.Sqrt), 2.0 / 3},
 		{rbf.Interval{Min: 0, Max: 5}, rbf.Interval{Min: 0.5, Max: 3.25}, ofX(math.Floor), 3.75},
 		{rbf.Interval{Min: 1e9, Max: 1e9 + 1}, nil, ofX(func(x float64) float64 { return math.Exp(x - 1e9) }), math.E - 1},
@@ -98,14 +104,11 @@ func TestIntegralOfCells(t *testing.T) {
 		{unitDisk, annulus, cone, 2 * math.Pi / 3 * 7 / 8},
 		{unitDisk, boxOf(0, 0, 0.5, 0.5), cone, (math.Sqrt2 + math.Asinh(1)) / 24},
 		{boxOf(-1, -1, 1, 1), unitDisk, testenv.Runge, runge(1)},
-		{unitDisk, level, testenv.Runge, runge(0.8)},
 		{level, nil, testenv.Runge, runge(0.8)},
-		{island, nil, testenv.Runge, runge(1) - runge(0.7) + runge(0.6)},
 		{island, ring, testenv.Runge, runge(1) - runge(0.7)},
 		{lShape, nil, ofX(func(x float64) float64 { return math.Abs(x - 0.5) }), 1.5},
-		{unitBall, nil, ofX(math.Abs), math.Pi / 2},
 		{boxOf(-1, -1, -1, 1, 1, 1), unitBall, ofX(math.Exp), 4 * math.Pi / math.E},
-	} {
+	}, large...) {
 		if c.over == nil {
 			c.over = c.fit
 		}
@@ -262,6 +265,9 @@ func TestCalculusAmongCrowdedReadings(t *testing.T) {
 		t.Errorf("the integral over the first decades is %v, %v; want %v", sum, err, byLog)
 	}
 
+	if !testenv.IsLarge() {
+		return
+	}
 	x, y = []float64{0, 0, 0, 1, 1, 0, 1, 1}, []float64{0, 1, 1, 2}
 	for i := range 25 {
 		u, v := float64(i%5-2), float64(i/5-2)
@@ -412,7 +418,7 @@ func TestExtremes(t *testing.T) {
 			if solver == rbf.Auto && slices.Contains([]string{"a cone", "a hole"}, c.name) {
 				continue // a large lattice, or cells again
 			}
-			if (c.name == "SIAM 4" || solver == rbf.Auto && len(c.at) == 3) && !testenv.IsLarge() {
+			if (c.name == "SIAM 4" || c.name == "an edge" || solver == rbf.Auto && len(c.at) == 3) && !testenv.IsLarge() {
 				continue
 			}
 			for sign, extreme := range map[float64]func(*rbf.Model, rbf.Domain) ([]float64, float64, error){

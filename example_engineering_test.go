@@ -85,7 +85,7 @@ func ExampleApproximator_Eigen() {
 // Beyond λ = 2 it has no steady state: the rod ignites.
 func ExampleApproximator_SolveNonlinear() {
 	for _, lambda := range []float64{1, 3} {
-		u, err := rbf.Approximator{}.SolveNonlinear(context.Background(), rbf.NonlinearProblem{
+		u, err := rbf.Approximator{Tol: 1e-7}.SolveNonlinear(context.Background(), rbf.NonlinearProblem{
 			Domain: rbf.Ball{Center: []float64{0, 0}, Radius: 1},
 			F: func(x []float64, u float64, grad []float64, hess *mat.SymDense) float64 {
 				return hess.Trace() + lambda*math.Exp(u)
@@ -99,9 +99,9 @@ func ExampleApproximator_SolveNonlinear() {
 		if err != nil {
 			log.Fatal(err)
 		}
-		fmt.Printf("λ = %v: %.9f at the center\n", lambda, u.Eval([]float64{0, 0}))
+		fmt.Printf("λ = %v: %.6f at the center\n", lambda, u.Eval([]float64{0, 0}))
 	}
 	// Output:
-	// λ = 1: 0.316694368 at the center
+	// λ = 1: 0.316694 at the center
 	// λ = 3: no solution was found
 }

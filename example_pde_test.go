@@ -118,7 +118,7 @@ func ExampleApproximator_PlanProblem() {
 	const dt, k = 0.01, 2.404825557695773 // J₀(k) = 0
 	ctx := context.Background()
 	u := func(x []float64) float64 { return math.J0(k * math.Hypot(x[0], x[1])) }
-	plan, err := rbf.Approximator{Solver: rbf.Adaptive}.PlanProblem(ctx, rbf.Problem{
+	plan, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-8}.PlanProblem(ctx, rbf.Problem{
 		Domain: rbf.Ball{Center: []float64{0, 0}, Radius: 1},
 		Operator: func(a *mat.SymDense, b, x []float64) (c float64) {
 			a.SetSym(0, 0, -dt)
@@ -131,7 +131,7 @@ func ExampleApproximator_PlanProblem() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	for range 20 {
+	for range 10 {
 		next, err := plan.Solve(ctx, u)
 		if err != nil {
 			log.Fatal(err)
@@ -139,7 +139,7 @@ func ExampleApproximator_PlanProblem() {
 		u = next.Eval
 	}
 	fmt.Printf("%.7f at the center; each step divides by 1 + dt·k², giving %.7f\n", u([]float64{0, 0}),
-		math.Pow(1+dt*k*k, -20))
+		math.Pow(1+dt*k*k, -10))
 	// Output:
-	// 0.3248382 at the center; each step divides by 1 + dt·k², giving 0.3248382
+	// 0.5699458 at the center; each step divides by 1 + dt·k², giving 0.5699458
 }

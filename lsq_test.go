@@ -137,7 +137,7 @@ func TestMemoryEstimate(t *testing.T) {
 		"plan on a series": {rbf.Approximator{N: 100}, data(true, 20_000)},
 		"plan":             {rbf.Approximator{N: 16}, plan(unitDisk)},
 	} {
-		if slices.Contains([]string{"disk", "MQ", "TSVD", "ODE"}, name) && !testenv.IsLarge() {
+		if !slices.Contains([]string{"1-D", "box", "cube", "grid", "series", "plan"}, name) && !testenv.IsLarge() {
 			continue
 		}
 		bytes := testenv.Allocated(func() { _ = c.call(c.a) })
@@ -152,7 +152,7 @@ func TestMemoryEstimate(t *testing.T) {
 
 // The comparisons with SciPy are in internal/tools/bench.
 
-// BenchmarkSolvers shows the crossovers behind smallSystem and mosaicCenters.
+// BenchmarkSolvers shows the crossovers behind smallSystem and tiledCenters.
 func BenchmarkSolvers(b *testing.B) {
 	run := func(name string, d rbf.Domain, a rbf.Approximator) {
 		b.Run(fmt.Sprintf("%s/N=%d/%v", name, a.N, a.Solver), func(b *testing.B) {

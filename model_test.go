@@ -56,6 +56,9 @@ func TestDerivatives(t *testing.T) {
 	for _, k := range append(builtins[:], cauchy{2}) {
 		for _, d := range []rbf.Domain{rbf.Interval{Min: 0, Max: 2}, oval, boxOf(0, 0, 2, 1), boxOf(0, 0, 0, 1, 0.5, 0.7)} {
 			dim := len(d.Bounds().Min)
+			if dim > 1 && k != builtins[0] && k != builtins[1] && !testenv.IsLarge() { // 1-D has their profiles
+				continue
+			}
 			a := rbf.Approximator{Kernel: k, N: []int{30, 12, 4}[dim-1]}
 			m := mustFit(t, a, d, slant)
 			testenv.AtMost(t, fmt.Sprintf("Report.Error with %T in %d-D", k, dim), m.Report().Error,

@@ -133,12 +133,12 @@ func TestLatticeSolve(t *testing.T) {
 	cases["paper's π 40"] = solveCase{a: rbf.Approximator{N: 40}, p: cases["π"].p, u: testenv.Runge, limit: 1e-10}
 
 	large := []string{"π", "paper's π 40", "paper's disk 40", "insulated corner", "re-entrant corner",
-		"mixed on a level set", "paper's disk 32", "jump in the data", "Helmholtz", "mixed in a cube"}
+		"mixed on a level set", "paper's disk 32", "jump in the data", "Helmholtz", "mixed in a cube",
+		"ball", "long box", "annulus", "large disk", "rbf_test.cauchy in 2-D", "rbf.InverseQuadratic in 2-D",
+		"rbf.InverseMultiquadric in 2-D"}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
-			if slices.Contains(large, name) {
-				testenv.Large(t)
-			}
+			testenv.LargeIfIn(t, name, large...)
 			if len(c.p.Domain.Bounds().Min) > 1 && name != "mixed on a star" {
 				testenv.Heavy(t)
 			}
@@ -245,7 +245,8 @@ func TestIllPosedProblems(t *testing.T) {
 				continue // one fit cannot tell imbalance from a singular corner
 			}
 			// In 2-D a search for N makes large fits before it is sure of these.
-			costly := slices.Contains([]string{"if -0.0002 were added", "incompatible"}, c.words)
+			costly := slices.Contains([]string{"if -0.0002 were added", "incompatible", "resonance"}, c.words) &&
+				len(c.p.Domain.Bounds().Min) > 1
 			if n == 0 && costly && !testenv.IsLarge() {
 				continue
 			}
@@ -257,7 +258,7 @@ func TestIllPosedProblems(t *testing.T) {
 
 func TestJumpInSourceIsHonest(t *testing.T) {
 	unit, step := rbf.Interval{Min: 0, Max: 1}, 0.8/float64(testenv.Count(4, 19))
-	for _, tol := range []float64{1e-3, 1e-4, 1e-5} {
+	for _, tol := range testenv.Cases([]float64{1e-3}, 1e-4, 1e-5) {
 		for at := 0.11; at < 0.9; at += step {
 			u := ofX(func(x float64) float64 { return (1-at)*(1-at)*x - math.Pow(max(0, x-at), 2) })
 			source := ofX(func(x float64) float64 { return 1 + math.Copysign(1, x-at) })

@@ -37,7 +37,7 @@ func randomWave(rng *rand.Rand) scalar {
 // Two fits of one function differ by no more than their errors.
 func TestInvariances(t *testing.T) {
 	rng := rand.New(rand.NewPCG(5, 5))
-	for range testenv.Count(4, 12) {
+	for range testenv.Count(2, 12) {
 		a, domain := randomSetup(rng)
 		f, g, d := randomWave(rng), randomWave(rng), domain(0, 1)
 		mf, mg := mustFit(t, a, d, f), mustFit(t, a, d, g)

@@ -44,7 +44,7 @@ func TestPaperTable(t *testing.T) {
 		"abs5":  ofX(func(x float64) float64 { return math.Pow(math.Abs(x), 5) }),
 	}
 	for i, row := range rows[1:] {
-		if i%3 > 0 && !testenv.IsLarge() {
+		if i%7 > 0 && !testenv.IsLarge() {
 			continue
 		}
 		var v [10]float64
@@ -123,7 +123,7 @@ func TestOwnCenters(t *testing.T) {
 }
 
 func TestErrorShowsDamage(t *testing.T) {
-	for _, c := range []float64{1e-6, 0.01, rbf.OptimalC(1.5, 1e-14), 0.8, 5, 1e6} {
+	for _, c := range testenv.Cases([]float64{0.01, 5}, 1e-6, rbf.OptimalC(1.5, 1e-14), 0.8, 1e6) {
 		for _, d := range []rbf.Domain{segment, unitDisk, unitSquare} {
 			m := mustFit(t, rbf.Approximator{N: 60 / len(d.Bounds().Min) / len(d.Bounds().Min), Scaling: rbf.Linear(c)}, d,
 				testenv.Ripple)
@@ -224,6 +224,9 @@ var longCalls = map[string]func(context.Context, rbf.Approximator) error{
 func TestCancelDuringFactorization(t *testing.T) {
 	before := runtime.NumGoroutine()
 	for name, call := range longCalls {
+		if (name == "1-D" || name == "tiles") && !testenv.IsLarge() { // their samples take long
+			continue
+		}
 		ctx, cancel := context.WithCancel(t.Context())
 		late := 0
 		err := call(ctx, rbf.Approximator{Progress: func(p rbf.Progress) {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mathext"
@@ -138,14 +137,12 @@ func battery() []fitCase {
 // TestBattery checks that a nil error means an error under 10·Tol, and that
 // Report.Error is right either way.
 func TestBattery(t *testing.T) {
-	large := []string{"runge on disk", "ball jump", "sliver", "hemisphere", "disk noise", "rounded phase",
-		"disk kink", "runge on π"}
 	for _, c := range battery() {
 		t.Run(c.name, func(t *testing.T) {
 			dim := len(c.d.Bounds().Min)
-			if slices.Contains(large, c.name) {
-				testenv.Large(t)
-			}
+			testenv.LargeIfIn(t, c.name, "sin 30000x", "sharp root", "root", "loose jump", "small jump", "rounded phase",
+				"runge on disk", "runge on π", "hemisphere", "hemisphere's cap", "disk kink", "disk noise", "disk rounding",
+				"sliver", "thin ring", "annulus", "level set", "ball", "shell", "cube", "cube jump", "ball jump")
 			if dim > 1 {
 				testenv.Heavy(t)
 			}
@@ -216,7 +213,7 @@ func TestSearchBlamesSettings(t *testing.T) {
 // is near the best that a lattice can do, where a verdict is hardest.
 func TestEarlyVerdictsAreRight(t *testing.T) {
 	rng, hopeless, sooner := rand.New(rand.NewPCG(3, 3)), 0.0, 0.0
-	for i := range testenv.Count(14, 350) {
+	for i := range testenv.Count(7, 350) {
 		at, power, width := 2*rng.Float64()-1, 3*rng.Float64(), math.Pow(10, -4*rng.Float64())
 		g := []func(x, y float64) float64{
 			func(x, y float64) float64 { return math.Pow(math.Abs(x-at), power) * math.Cos(y) },

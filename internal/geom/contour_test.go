@@ -68,9 +68,8 @@ func TestContours(t *testing.T) {
 		}, pi, 1e-6, 1, unknown},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			if slices.Contains([]string{"islands", "astroid", "power 1.5"}, c.name) { // they take a second each
-				testenv.Large(t)
-			}
+			testenv.LargeIfIn(t, c.name, "islands", "astroid", "power 1.5", "flower", "noisy saddle", "cardioid", "crescent",
+				"quartic", "stadium", "annulus")
 			r := mustRegion(t, LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return c.f(x[0], x[1]) }))
 			pieces := mustPieces(t, r)
 			area, _, _ := measures(pieces)
@@ -89,7 +88,7 @@ type hidden struct{ Shape }
 
 // TestContoursOfHiddenShapes compares what tracing finds with what is known.
 func TestContoursOfHiddenShapes(t *testing.T) {
-	for seed := range testenv.Count(3, 80) {
+	for seed := range testenv.Count(1, 80) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 2))
 			r := randomRegion(t, rng, randomPlacement(rng))

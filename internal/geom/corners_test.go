@@ -3,6 +3,8 @@ package geom
 import (
 	"math"
 	"testing"
+
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 func TestCornersAppearAtPhaseZeroOnly(t *testing.T) {
@@ -24,18 +26,19 @@ func TestCornersAppearAtPhaseZeroOnly(t *testing.T) {
 		"half disk curve": {Curve(func(t float64) (x, y float64) { return math.Cos(t + 1), max(math.Sin(t+1), 0) }),
 			Polygon{{-1, 0}, {1, 0}}},
 	} {
+		if name == "opaque star" && !testenv.IsLarge() {
+			continue
+		}
 		r := mustRegion(t, c.d)
-		for _, n := range []float64{12} {
-			step := stepsAcross(r, n)
-			with, _ := mustBoundary(t, r, step, 0)
-			without, _ := mustBoundary(t, r, step, 0.5)
-			for _, v := range c.corners {
-				if d := stepDistance(v[:], with, []float64{1, 1}); d > 1e-12 {
-					t.Errorf("%s, %v steps: phase 0 misses %v by %g", name, n, v, d)
-				}
-				if d := stepDistance(v[:], without, step); d < 1e-6 {
-					t.Errorf("%s, %v steps: phase 0.5 has %v", name, n, v)
-				}
+		step := stepsAcross(r, 12)
+		with, _ := mustBoundary(t, r, step, 0)
+		without, _ := mustBoundary(t, r, step, 0.5)
+		for _, v := range c.corners {
+			if d := stepDistance(v[:], with, []float64{1, 1}); d > 1e-12 {
+				t.Errorf("%s: phase 0 misses %v by %g", name, v, d)
+			}
+			if d := stepDistance(v[:], without, step); d < 1e-6 {
+				t.Errorf("%s: phase 0.5 has %v", name, v)
 			}
 		}
 	}

@@ -115,7 +115,7 @@ func TestMaterials(t *testing.T) {
 }
 
 func TestRandomMaterials(t *testing.T) {
-	for seed := range testenv.Count(25, 600) {
+	for seed := range testenv.Count(10, 600) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 3))
 			place := randomPlacement(rng)

@@ -345,13 +345,10 @@ func checkCuts(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece, cuts in
 }
 
 func TestPiecesOfKnownShapes(t *testing.T) {
-	for i, s := range knownShapes() {
+	for i, s := range usualShapes() {
 		dim := len(s.d.Bounds().Min)
 		t.Run(s.name, func(t *testing.T) {
 			r := mustRegion(t, s.d)
-			if dim == 3 && r.Sampled() {
-				testenv.Large(t)
-			}
 			if dim > 3 {
 				if _, err := r.Pieces(context.Background()); err == nil {
 					t.Error("no error")
@@ -451,7 +448,7 @@ func randomRegion(t *testing.T, rng *rand.Rand, p placement) *Region {
 
 func TestRandomCuts(t *testing.T) {
 	seeds := []int{1351} // a cut through the point where a hole touches the outline
-	for seed := range testenv.Count(60, 1350) {
+	for seed := range testenv.Count(20, 1350) {
 		seeds = append(seeds, seed)
 	}
 	for _, seed := range seeds {

@@ -48,7 +48,7 @@ func TestPolygonsThatTouchThemselves(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			all, scales := variants(c.p)
-			for i, p := range all {
+			for i, p := range all[:testenv.Count(4, len(all))] {
 				r, scale := mustRegion(t, p), scales[i]
 				pieces := mustPieces(t, r)
 				area, perimeter, _ := measures(pieces)

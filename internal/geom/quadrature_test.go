@@ -30,7 +30,7 @@ func (s knownShape) checkVolume(t *testing.T) {
 }
 
 func TestVolumes(t *testing.T) {
-	for _, s := range knownShapes() {
+	for _, s := range usualShapes() {
 		t.Run(s.name, s.checkVolume)
 	}
 }

@@ -134,6 +134,14 @@ func knownShapes() []knownShape {
 	}
 }
 
+// usualShapes is knownShapes, without the slowest of the sampled ones unless the large cases are to run.
+func usualShapes() []knownShape {
+	slow := []string{"3-D level set", "level set less a triangle", "loose level set", "user's type"}
+	return slices.DeleteFunc(knownShapes(), func(s knownShape) bool {
+		return !testenv.IsLarge() && slices.Contains(slow, s.name)
+	})
+}
+
 func mustRegion(t testing.TB, d Shape) *Region {
 	t.Helper()
 	r, err := New(context.Background(), d)
@@ -175,7 +183,7 @@ func stepDistance(x []float64, points [][]float64, step []float64) float64 {
 }
 
 func TestBoundaryIsRightAndWhole(t *testing.T) {
-	for _, s := range knownShapes() {
+	for _, s := range usualShapes() {
 		t.Run(s.name, func(t *testing.T) {
 			r := mustRegion(t, s.d)
 			box := r.Bounds()

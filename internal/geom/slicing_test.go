@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // turned returns x on axes that are aligned with none of ours.
@@ -35,7 +36,10 @@ func TestSlicingFindsFeatures(t *testing.T) {
 			1e-7},
 		{"void", LevelSet(cube, func(x []float64) float64 { return 0.25 - sumSquares(x) }), 64 - pi/6, 1e-7},
 	} {
-		t.Run(s.name, s.checkVolume)
+		t.Run(s.name, func(t *testing.T) {
+			testenv.LargeIfIn(t, s.name, "star", "step", "void", "cylinder", "small hole")
+			s.checkVolume(t)
+		})
 	}
 }
 

@@ -85,7 +85,7 @@ func checkCover(t *testing.T, rng *rand.Rand, r *Region, pieces []*Piece) {
 }
 
 func TestRandomSolids(t *testing.T) {
-	for seed := range testenv.Count(3, 60) {
+	for seed := range testenv.Count(1, 60) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 5))
 			r := randomSolid(t, rng)

@@ -17,6 +17,14 @@ func Large(t testing.TB) {
 	}
 }
 
+// LargeIfIn is [Large] for a subtest whose name is among the given ones.
+func LargeIfIn(t testing.TB, name string, large ...string) {
+	t.Helper()
+	if slices.Contains(large, name) {
+		Large(t)
+	}
+}
+
 // IsLarge reports whether the large cases are to run.
 func IsLarge() bool { return os.Getenv("RBF_LARGE") == "1" && !testing.Short() }
 
