@@ -247,7 +247,8 @@ func BenchmarkEval(b *testing.B) {
 
 // With little memory to spare, the workers' own must not decide what is refused.
 func TestShortMemoryTakesFewerWorkers(t *testing.T) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(64))
+	helped := testenv.SeveralWorkers(t)
+	runtime.GOMAXPROCS(64) // until the test ends
 	wave := func(k float64) scalar { return ofX(func(x float64) float64 { return math.Sin(k * x) }) }
 	for _, c := range []struct {
 		a     rbf.Approximator
@@ -273,6 +274,9 @@ func TestShortMemoryTakesFewerWorkers(t *testing.T) {
 		}
 		if !bytes.Equal(saved[0], saved[1]) {
 			t.Errorf("with %d bytes the result depends on the workers", c.a.MaxMemory)
+		}
+		if helped() == 0 {
+			t.Errorf("with %d bytes one worker did everything", c.a.MaxMemory)
 		}
 	}
 }

@@ -341,13 +341,16 @@ func skipIfShort(t *testing.T) {
 
 func TestSplineWorkersGiveEqualBits(t *testing.T) {
 	skipIfShort(t)
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
+	helped := testenv.SeveralWorkers(t)
 	for _, size := range testenv.Cases([][2]int{{2, 3000}, {4, 1100}}, [2]int{1, 20_000}, [2]int{3, 7000}) {
 		x := evenPoints(size[0], size[1], 1)
 		var saved [2][]byte
 		for i, workers := range []int{1, 4} {
 			m := mustSpline(t, rbf.Approximator{Workers: workers}, x, waveAndCrease(x), 2)
 			saved[i], _ = m.MarshalBinary()
+			if tasks := helped(); (tasks > 0) != (workers > 1) {
+				t.Errorf("%v: with Workers = %d, further workers took %d tasks", size, workers, tasks)
+			}
 		}
 		if !bytes.Equal(saved[0], saved[1]) {
 			t.Errorf("%v: the bits differ", size)

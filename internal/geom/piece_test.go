@@ -114,7 +114,10 @@ func checkPieces(t *testing.T, r *Region, pieces []*Piece, blur float64) {
 	}
 	for i, p := range pieces {
 		for k := range r.Bounds().Min {
-			checkDivergence(t, r, p, i, around[i], k, blur)
+			checkDivergence(t, r, p, i, around[i], k, blur, false)
+			if slices.ContainsFunc(p.Sides(), Side.Interface) {
+				checkDivergence(t, r, p, i, around[i], k, blur, true)
+			}
 		}
 	}
 }
@@ -213,7 +216,8 @@ func chebyshev(m int, u float64) (value, slope float64) {
 
 // checkDivergence tests the divergence theorem for a field along axis k: 1 plus a
 // product of Chebyshev polynomials, of the highest degrees that the rules promise.
-func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face, k int, blur float64) {
+// An interface is both a side and some faces, and is taken as the one or the other.
+func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face, k int, blur float64, asFaces bool) {
 	t.Helper()
 	box := p.Box()
 	dim, n := len(box.Min), 2+(index+3*k)%7
@@ -247,16 +251,14 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		}
 	}
 	for _, s := range p.Sides() {
-		subtractFlux(1, s.Quadrature)
+		if !s.Interface() || !asFaces {
+			subtractFlux(1, s.Quadrature)
+		}
 		edges++
 	}
 	for _, f := range faces {
-		subtractFlux(outward(f, index), f.Quadrature)
-	}
-	// An interface is both a side and some faces, which must agree.
-	for _, s := range p.Sides() {
-		if s.Interface() {
-			subtractFlux(-1, s.Quadrature)
+		if f.Axis >= 0 || asFaces {
+			subtractFlux(outward(f, index), f.Quadrature)
 		}
 	}
 	var fuzz float64
@@ -272,7 +274,7 @@ func checkDivergence(t *testing.T, r *Region, p *Piece, index int, faces []Face,
 		// The tip of a cusp that is thinner than rounding leaves no face, which
 		// shows as a length that is missing from the loop.
 		missing := min(math.Abs(unclosed), math.Sqrt(blur)*r.Bounds().Diagonal())
-		if !slices.ContainsFunc(p.Sides(), Side.Interface) { // else the cusp may be the neighbor
+		if !asFaces { // else that tip may be the neighbor, and longer than all of p
 			missing = min(missing, box.Span(1-k)/100)
 		}
 		fuzz += (missing + slightGaps(r, p)) / box.Span(1-k)
