@@ -29,10 +29,13 @@ func gridLinks(n int, size func() int) (leaves int, links []Link) {
 	return n*n + 1, links
 }
 
-// randomProblem returns factored leaves, and the same problem as dense matrices.
-func randomProblem(t *testing.T) (tree *Tree, leaves []Leaf, sides func() *Sides, a, b *mat.Dense) {
+// randomProblem returns factored leaves, and the same problem as dense matrices. The
+// links have up to so many unknowns, and each leaf has a row of the given weight in those alone.
+func randomProblem(t *testing.T, size int, weight float64) (
+	tree *Tree, leaves []Leaf, sides func() *Sides, a, b *mat.Dense,
+) {
 	rng := rand.New(rand.NewPCG(1, 2))
-	count, links := gridLinks(4, func() int { return 1 + rng.IntN(14) })
+	count, links := gridLinks(4, func() int { return 1 + rng.IntN(size) })
 	tree = NewTree(count, links)
 	start := []int{count * own}
 	for l, link := range links {
@@ -57,10 +60,15 @@ func randomProblem(t *testing.T) (tree *Tree, leaves []Leaf, sides func() *Sides
 		n := len(columns) + 3
 		leaf.R = qr.NewStack(len(columns), own)
 		rows := qr.Rows{First: make([]int32, n), End: slices.Repeat([]int32{int32(len(columns))}, n)}
-		rows.Fill = func(_ int, dst []float64) {
+		rows.Fill = func(row int, dst []float64) {
 			whole := make([]float64, start[len(links)])
 			for j := range dst {
 				dst[j] = rng.NormFloat64()
+				if row == 0 && j < own {
+					dst[j] = 0
+				} else if row == 0 {
+					dst[j] *= weight
+				}
 				whole[columns[j]] = dst[j]
 			}
 			dense = append(dense, whole...)
@@ -89,49 +97,89 @@ func randomProblem(t *testing.T) (tree *Tree, leaves []Leaf, sides func() *Sides
 	return tree, leaves, sides, mat.NewDense(rows, len(dense)/rows, dense), mat.NewDense(rows, width, rhs)
 }
 
+// A way solves for b, and reports whether it could.
+type way func(t *testing.T, tree *Tree, leaves []Leaf, b *Sides, mem Memory) (bool, error)
+
+func byKeptFactors(t *testing.T, tree *Tree, leaves []Leaf, b *Sides, mem Memory) (bool, error) {
+	f, err := tree.Factor(t.Context(), leaves, mem)
+	if err != nil {
+		return false, err
+	}
+	return true, f.Solve(t.Context(), b, len(mem.Spaces))
+}
+
+func bySolve(t *testing.T, tree *Tree, leaves []Leaf, b *Sides, mem Memory) (bool, error) {
+	_, err := tree.Solve(t.Context(), leaves, b, mem)
+	return true, err
+}
+
+func byNormalEquations(t *testing.T, tree *Tree, leaves []Leaf, b *Sides, mem Memory) (bool, error) {
+	solved, err := tree.solveNormal(t.Context(), leaves, b, mem)
+	if !solved {
+		return false, err
+	}
+	return true, tree.newFactors(leaves, mem).solveLeaves(t.Context(), b, 1)
+}
+
 func TestMatchesDenseLeastSquares(t *testing.T) {
-	tree, leaves, sides, a, rhs := randomProblem(t)
+	for _, c := range []struct {
+		name        string
+		solve       way
+		size        int
+		weight, tol float64 // QR errs by ε times the weight
+		mustDecline bool
+	}{
+		{"kept factors", byKeptFactors, 14, 1, 1e-11, false},
+		{"no factors", bySolve, 14, 1, 1e-11, false},
+		{"normal equations", byNormalEquations, 14, 1, 1e-11, false},
+		{"normal equations in wide panels", byNormalEquations, 50, 1, 1e-11, false},
+		{"normal equations that need their refinement", byNormalEquations, 14, 2e4, 1e-10, false},
+		{"normal equations that rounding spoils", byNormalEquations, 14, 1e7, 0, true},
+		{"indefinite normal equations", byNormalEquations, 14, 1e12, 0, true},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			tree, leaves, sides, a, rhs := randomProblem(t, c.size, c.weight)
+			var first []float64
+			for workers := 1; workers <= 3; workers++ {
+				b := sides()
+				solved, err := c.solve(t, tree, leaves, b, NewMemory(workers))
+				if err != nil || solved == c.mustDecline {
+					t.Fatalf("solved is %v, and the error %v", solved, err)
+				}
+				var got, given []float64
+				for i := range leaves {
+					got, given = append(got, b.Leaf(i)[:own*width]...), append(given, sides().Leaf(i)[:own*width]...)
+				}
+				switch {
+				case !solved && !slices.Equal(got, given):
+					t.Error("the right-hand sides were changed")
+				case solved && first == nil:
+					first = got
+					compareWithDense(t, got, b.Overlap(), a, rhs, c.tol)
+				case solved && !slices.Equal(got, first):
+					t.Errorf("%d workers change the bits", workers)
+				}
+			}
+		})
+	}
+}
+
+func compareWithDense(t *testing.T, got []float64, o Overlap, a, rhs *mat.Dense, tol float64) {
 	var want, residual mat.Dense
 	if err := want.Solve(a, rhs); err != nil {
 		t.Fatal(err)
+	}
+	for i, v := range got {
+		if !(math.Abs(v-want.RawMatrix().Data[i]) < tol) {
+			t.Fatalf("entry %d is %v, want %v", i, v, want.RawMatrix().Data[i])
+		}
 	}
 	residual.Mul(a, &want)
 	residual.Sub(rhs, &residual)
 	var overlap Overlap
 	overlap.Add(residual.RawMatrix().Data, width)
-
-	var first []float64
-	for workers := 1; workers <= 3; workers++ {
-		b, keep := sides(), workers == 2
-		f, err := tree.Factor(t.Context(), leaves, b, keep, NewMemory(workers))
-		if err == nil && keep {
-			b = sides()
-			err = f.Reduce(t.Context(), b, workers)
-		}
-		if err == nil {
-			err = f.Solve(t.Context(), b, workers)
-		}
-		if err != nil {
-			t.Fatal(err)
-		}
-		var got []float64
-		for i := range leaves {
-			got = append(got, b.Leaf(i)[:own*width]...)
-		}
-		for i, v := range got {
-			if !(math.Abs(v-want.RawMatrix().Data[i]) < 1e-11) {
-				t.Fatalf("%d workers: entry %d is %v, want %v", workers, i, v, want.RawMatrix().Data[i])
-			}
-		}
-		if o := b.Overlap(); !(math.Abs(o.Mixed-overlap.Mixed)+math.Abs(o.Second-overlap.Second) < 1e-9) {
-			t.Errorf("%d workers: overlap %v, want %v", workers, o, overlap)
-		}
-		if first == nil {
-			first = got
-		}
-		if !slices.Equal(got, first) {
-			t.Errorf("%d workers change the bits", workers)
-		}
+	if !(math.Abs(o.Mixed-overlap.Mixed)+math.Abs(o.Second-overlap.Second) < 100*tol) {
+		t.Errorf("overlap %v, want %v", o, overlap)
 	}
 }
 

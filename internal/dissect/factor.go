@@ -34,7 +34,9 @@ func NewMemory(workers int) Memory { return Memory{new(qr.Pool), make([]qr.Works
 // Release ends the use of f. The leaves stay as they are.
 func (f *Factors) Release() {
 	for _, fr := range f.fronts[f.tree.leaves:] {
-		fr.r.Release()
+		if fr.r != nil {
+			fr.r.Release()
+		}
 	}
 }
 
@@ -58,39 +60,62 @@ type row struct{ child, index, first int32 }
 // a few milliseconds. Smaller fronts run side by side.
 const parallelFlops = 2e8
 
-// Factor merges the leaves, and reduces b on the way unless it is nil. Only
-// if keep is set can the factors reduce other right-hand sides later.
+// Factor merges the leaves, for any number of right-hand sides.
 // The result does not depend on the number of workers.
-func (t *Tree) Factor(ctx context.Context, leaves []Leaf, b *Sides, keep bool, mem Memory) (*Factors, error) {
+func (t *Tree) Factor(ctx context.Context, leaves []Leaf, mem Memory) (*Factors, error) {
+	f := t.newFactors(leaves, mem)
+	return f, t.eachFront(ctx, len(mem.Spaces), func(ctx context.Context, worker, i, workers int) error {
+		return f.merge(ctx, i, leaves, &mem.Spaces[worker], true, workers)
+	})
+}
+
+// Solve turns b into the solutions, and keeps no factors. It returns the work beyond what [Tree.Cost] has told.
+func (t *Tree) Solve(ctx context.Context, leaves []Leaf, b *Sides, mem Memory) (further float64, err error) {
+	f, solved := t.newFactors(leaves, mem), false
+	if t.prefersNormal() {
+		if solved, err = t.solveNormal(ctx, leaves, b, mem); err != nil {
+			return 0, err
+		}
+		if solved {
+			return 0, f.solveLeaves(ctx, b, len(mem.Spaces))
+		}
+		further, _ = t.Cost(true)
+	}
+	defer f.Release()
+	err = t.eachFront(ctx, len(mem.Spaces), func(ctx context.Context, worker, i, workers int) error {
+		if err := f.merge(ctx, i, leaves, &mem.Spaces[worker], false, workers); err != nil {
+			return err
+		}
+		f.reduce(i, b)
+		f.fronts[i].r.DropQ()
+		return nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	return further, f.substitute(ctx, b, len(mem.Spaces))
+}
+
+func (t *Tree) newFactors(leaves []Leaf, mem Memory) *Factors {
 	f := &Factors{tree: t, pool: mem.Pool, fronts: make([]front, len(t.nodes))}
 	for i, leaf := range leaves {
 		f.fronts[i] = front{r: leaf.R, lead: leaf.Own}
 	}
-	workers := len(mem.Spaces)
-	step := func(ctx context.Context, worker, i, workers int) error {
-		if err := f.merge(ctx, i, leaves, &mem.Spaces[worker], keep, workers); err != nil {
-			return err
-		}
-		if b != nil {
-			f.reduce(i, b)
-		}
-		if !keep {
-			f.fronts[i].r.DropQ()
-		}
-		return nil
-	}
+	return f
+}
+
+// eachFront visits the fronts after their children: small ones side by side, and large ones with all workers.
+func (t *Tree) eachFront(ctx context.Context, workers int,
+	visit func(ctx context.Context, worker, i, workers int) error,
+) error {
 	small, large := t.bySize()
-	if err := t.climb(ctx, small, workers, func(ctx context.Context, worker, i int) error {
-		return step(ctx, worker, i, 1)
-	}); err != nil {
-		return nil, err
+	err := t.climb(ctx, small, workers, func(ctx context.Context, worker, i int) error {
+		return visit(ctx, worker, i, 1)
+	})
+	for k := 0; k < len(large) && err == nil; k++ {
+		err = visit(ctx, 0, large[k], workers)
 	}
-	for _, i := range large {
-		if err := step(ctx, 0, i, workers); err != nil {
-			return nil, err
-		}
-	}
-	return f, nil
+	return err
 }
 
 // bySize lists the fronts that are large or above a large one, and the others.
@@ -98,7 +123,7 @@ func (t *Tree) bySize() (small, large []int) {
 	isLarge := make([]bool, len(t.nodes))
 	for i := t.leaves; i < len(t.nodes); i++ {
 		n := t.nodes[i]
-		isLarge[i] = t.flops(n) > parallelFlops || isLarge[n.children[0]] || isLarge[n.children[1]]
+		isLarge[i] = n.qrFlops > parallelFlops || isLarge[n.children[0]] || isLarge[n.children[1]]
 		if isLarge[i] {
 			large = append(large, i)
 		} else {
@@ -136,12 +161,18 @@ func (t *Tree) climb(ctx context.Context, fronts []int, workers int,
 	})
 }
 
+// newFront makes front i, with a zero triangle.
+func (f *Factors) newFront(i int, leaves []Leaf) *front {
+	n := f.tree.nodes[i]
+	f.fronts[i] = front{r: f.pool.NewStack(n.eliminated+n.left, n.eliminated), lead: n.eliminated}
+	f.fronts[i].place = f.tree.places(n, leaves)
+	return &f.fronts[i]
+}
+
 // merge factors front i.
 func (f *Factors) merge(ctx context.Context, i int, leaves []Leaf, ws *qr.Workspace, keep bool, workers int) error {
-	n, fr := f.tree.nodes[i], &f.fronts[i]
+	n, fr := f.tree.nodes[i], f.newFront(i, leaves)
 	cols := n.eliminated + n.left
-	fr.r, fr.lead = f.pool.NewStack(cols, n.eliminated), n.eliminated
-	fr.place = f.tree.places(n, leaves)
 	fill := func(child, index int32, dst []float64) {
 		from := &f.fronts[n.children[child]]
 		from.r.Scatter(dst, fr.place[child][index:], from.lead+int(index))

@@ -2,7 +2,6 @@ package dissect
 
 import (
 	"context"
-	"math/rand/v2"
 
 	"github.com/rbf/rbf/internal/par"
 )
@@ -37,10 +36,10 @@ func (t *Tree) NewSides(width int) *Sides {
 // and the overlap of its residuals.
 func (b *Sides) Set(leaf int, c []float64, o Overlap) { b.c[leaf], b.overlaps[leaf] = c, o }
 
-// Leaf returns a leaf's unknowns, a row each, after [Factors.Solve].
+// Leaf returns a leaf's unknowns, a row each, once b is solved.
 func (b *Sides) Leaf(leaf int) []float64 { return b.c[leaf] }
 
-// Overlap returns the products over all rows, once b is reduced.
+// Overlap returns the products over all rows, once b is solved.
 func (b *Sides) Overlap() (sum Overlap) {
 	for _, o := range b.overlaps {
 		sum.Mixed += o.Mixed
@@ -49,13 +48,17 @@ func (b *Sides) Overlap() (sum Overlap) {
 	return sum
 }
 
-// Reduce multiplies b by the Qᵀ of the fronts, which Factor must have kept.
-func (f *Factors) Reduce(ctx context.Context, b *Sides, workers int) error {
+// Solve turns b into the solutions.
+func (f *Factors) Solve(ctx context.Context, b *Sides, workers int) error {
 	small, large := f.tree.bySize()
-	return f.tree.climb(ctx, append(small, large...), workers, func(_ context.Context, _, i int) error {
+	err := f.tree.climb(ctx, append(small, large...), workers, func(_ context.Context, _, i int) error {
 		f.reduce(i, b)
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	return f.substitute(ctx, b, workers)
 }
 
 // passed returns the entries of b for the index'th unknown that front i takes from a child.
@@ -64,6 +67,7 @@ func (f *Factors) passed(b *Sides, i, child, index int) []float64 {
 	return b.c[from][(f.fronts[from].lead+index)*b.width:][:b.width]
 }
 
+// reduce multiplies b by the Qᵀ of front i.
 func (f *Factors) reduce(i int, b *Sides) {
 	fr, width := &f.fronts[i], b.width
 	c, rest := make([]float64, fr.r.Height()*width), make([]float64, len(fr.rows)*width)
@@ -78,29 +82,18 @@ func (f *Factors) reduce(i int, b *Sides) {
 	b.overlaps[i].Add(rest, width)
 }
 
-// SetNoise turns a column of a reduced b into white noise of size 1. Its
-// solution shows how much the problem amplifies errors in its rows.
-func (f *Factors) SetNoise(b *Sides, column int) {
-	rng := rand.New(rand.NewPCG(1, uint64(column)))
-	for i, fr := range f.fronts {
-		for j := range fr.lead {
-			b.c[i][j*b.width+column] = float64(int(rng.Uint32()&2) - 1)
-		}
+// substitute turns a reduced b into the solutions.
+func (f *Factors) substitute(ctx context.Context, b *Sides, workers int) error {
+	if err := f.descend(ctx, b); err != nil {
+		return err
 	}
+	return f.solveLeaves(ctx, b, workers)
 }
 
-// Solve substitutes back, which turns a reduced b into the solutions.
-func (f *Factors) Solve(ctx context.Context, b *Sides, workers int) error {
-	substitute := func(i int) {
-		fr := &f.fronts[i]
-		clear(b.c[i][(fr.lead+f.tree.nodes[i].left)*b.width:])
-		fr.r.Solve(b.c[i], fr.lead, b.width)
-	}
-	for i := len(f.fronts) - 1; i >= f.tree.leaves; i-- {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		substitute(i)
+// descend substitutes back through the fronts, which gives each leaf its shared unknowns.
+func (f *Factors) descend(ctx context.Context, b *Sides) error {
+	for i := len(f.fronts) - 1; i >= f.tree.leaves && ctx.Err() == nil; i-- {
+		f.solveNode(i, b)
 		for child, place := range f.fronts[i].place {
 			for index, at := range place {
 				copy(f.passed(b, i, child, index), b.c[i][int(at)*b.width:])
@@ -108,8 +101,19 @@ func (f *Factors) Solve(ctx context.Context, b *Sides, workers int) error {
 		}
 		b.c[i] = nil
 	}
+	return ctx.Err()
+}
+
+func (f *Factors) solveLeaves(ctx context.Context, b *Sides, workers int) error {
 	return par.Do(ctx, workers, f.tree.leaves, func(_ context.Context, _, i int) error {
-		substitute(i)
+		f.solveNode(i, b)
 		return nil
 	})
+}
+
+// solveNode finds the unknowns that node i eliminates, from those that it passes up.
+func (f *Factors) solveNode(i int, b *Sides) {
+	fr := &f.fronts[i]
+	clear(b.c[i][(fr.lead+f.tree.nodes[i].left)*b.width:])
+	fr.r.Solve(b.c[i], fr.lead, b.width)
 }

@@ -4,13 +4,14 @@
 // in links, with one neighbor each. The caller factors every leaf, its own
 // unknowns first, which leaves a triangle in its links alone. This package
 // then stacks two such triangles, puts the links between them first, factors
-// again, and so on up a tree. Normal equations are never formed.
+// again, and so on up a tree. Where it is safe, normal equations do that for less.
 package dissect
 
 import (
 	"cmp"
 	"container/heap"
 	"maps"
+	"math"
 	"slices"
 )
 
@@ -34,6 +35,7 @@ type node struct {
 	links      []int  // in the order of their elimination
 	eliminated int    // unknowns, which come first
 	left       int    // unknowns that pass to the parent
+	qrFlops    float64
 }
 
 // NewTree orders the elimination. It always merges the two neighbors with the
@@ -118,26 +120,32 @@ func (t *Tree) merge(p pair) {
 		}
 	}
 	front.links = slices.Compact(front.links)
+	// The rows of the second child are a staircase, so that half of the full count is spent.
+	cols := float64(front.eliminated + front.left)
+	front.qrFlops = float64(t.nodes[front.children[1]].left) * cols * cols
 	t.nodes = append(t.nodes, front)
 }
 
 // Links returns a leaf's links, in the order that makes its front cheapest.
 func (t *Tree) Links(leaf int) []int { return t.nodes[leaf].links }
 
-// flops estimates the work of a front. The rows of its second child are a
-// staircase, so that half of the full count is spent.
-func (t *Tree) flops(n node) float64 {
-	cols := float64(n.eliminated + n.left)
-	return float64(t.nodes[n.children[1]].left) * cols * cols
-}
-
-// Cost returns the work of [Tree.Factor], and the most bytes that it holds.
+// Cost returns the work of [Tree.Factor] if keep is set, or else of [Tree.Solve], and the most bytes that it holds.
 func (t *Tree) Cost(keep bool) (flops, bytes float64) {
 	var held, peak, scratch float64 // entries
 	triangle := func(n int) float64 { return float64(n) * float64(n+24) / 2 }
+	normal := !keep && t.prefersNormal()
+	for _, n := range t.nodes[:t.leaves] {
+		if normal {
+			flops += math.Pow(float64(n.left), 3) / 3
+		}
+	}
 	for _, n := range t.nodes[t.leaves:] {
-		flops += t.flops(n)
 		cols := n.eliminated + n.left
+		if normal {
+			flops += (math.Pow(float64(cols), 3) - math.Pow(float64(n.left), 3)) / 3
+		} else {
+			flops += n.qrFlops
+		}
 		q := 1.2 * float64(cols) * float64(t.nodes[n.children[1]].left)
 		held += triangle(cols)
 		if keep {

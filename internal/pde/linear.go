@@ -63,16 +63,7 @@ func (linear) Result(u *mesh.Solution) *Result { return ResultOf(u) }
 
 // SolveOn solves a linear problem on one mesh, and measures the solution.
 func SolveOn(ctx context.Context, a *mesh.Assembler, m *mesh.Mesh, check mesh.Check) (*mesh.Solution, error) {
-	sys, err := a.Factor(ctx, m, false)
-	if err != nil {
-		return nil, err
-	}
-	defer sys.Release()
-	return solveAndMeasure(ctx, sys, check)
-}
-
-func solveAndMeasure(ctx context.Context, sys *mesh.System, check mesh.Check) (*mesh.Solution, error) {
-	u, err := sys.Solve(ctx)
+	u, err := a.Solve(ctx, m)
 	if err != nil {
 		return nil, err
 	}

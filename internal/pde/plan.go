@@ -26,6 +26,14 @@ type level struct {
 	check mesh.Check
 }
 
+func (l level) solve(ctx context.Context) (*mesh.Solution, error) {
+	u, err := l.Solve(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return u, u.Measure(ctx, l.check)
+}
+
 // headroom is how much finer than Tol the cells of a plan are, so that they
 // serve data that is only like the data that they were made for.
 const headroom = 10
@@ -51,15 +59,15 @@ func NewPlan(ctx context.Context, p mesh.Problem, o Options) (*Plan, error) {
 	plan := &Plan{hidesModes: slices.ContainsFunc(u.Elements, refine.HidesModes), geometry: make(chan struct{}, 1)}
 	checks := [2]mesh.Check{{Guards: o.Guards}, {Sparse: true}}
 	for i, m := range [2]*mesh.Mesh{u.Mesh, u.WithOrdersChanged(-orderStep)} {
-		sys, err := u.Factor(ctx, m, true)
+		sys, err := u.Factor(ctx, m)
 		if err != nil {
-			return nil, err
-		}
-		if _, err := solveAndMeasure(ctx, sys, checks[i]); err != nil { // which makes the checks
 			return nil, err
 		}
 		_, bytes := m.Cost(true)
 		plan.levels[i], plan.bytes = level{sys, checks[i]}, plan.bytes+bytes
+		if _, err := plan.levels[i].solve(ctx); err != nil { // which makes the checks
+			return nil, err
+		}
 	}
 	u.DropScratch()
 	return plan, nil
@@ -94,11 +102,11 @@ func (plan *Plan) Solve(ctx context.Context, p mesh.Problem, o Options) (*Result
 func (plan *Plan) substitute(ctx context.Context, p mesh.Problem, tol float64) (*Pass[*mesh.Solution], error) {
 	var solutions [2]*mesh.Solution
 	for i, level := range plan.levels {
-		sys, err := level.WithData(ctx, level.Pose(p))
-		if err != nil {
+		var err error
+		if level.System, err = level.WithData(ctx, level.Pose(p)); err != nil {
 			return nil, err
 		}
-		if solutions[i], err = solveAndMeasure(ctx, sys, level.check); err != nil || solutions[0].Indicator > tol {
+		if solutions[i], err = level.solve(ctx); err != nil || solutions[0].Indicator > tol {
 			return nil, err
 		}
 	}

@@ -51,10 +51,13 @@ type Workspace struct {
 // stackRows is the most rows in a block: a strip of them fits the first-level cache.
 const stackRows = 192
 
+// widePanel is the larger nb.
+const widePanel = 24
+
 // panelWidth returns nb. In BenchmarkStack wide panels draw level near 100 columns.
 func panelWidth(cols int) int {
 	if cols > 100 {
-		return 24
+		return widePanel
 	}
 	return 8
 }
@@ -94,6 +97,9 @@ func (s *Stack) Release() {
 	s.DropQ()
 	s.pool.put(s.r)
 }
+
+// Cols returns the number of columns.
+func (s *Stack) Cols() int { return s.cols }
 
 // Height returns the rows that a right-hand side of the triangle must have:
 // the columns, rounded up.
@@ -149,7 +155,7 @@ func (s *Stack) Absorb(ctx context.Context, a Rows, ws *Workspace, keep bool, wo
 	s.divide(a)
 	storage := s.storage(ws, keep)
 	for len(ws.workers) < workers {
-		ws.workers = append(ws.workers, &worker{temp: aligned(3 * 24 * 24)})
+		ws.workers = append(ws.workers, &worker{temp: aligned(3 * widePanel * widePanel)})
 	}
 	passed := make([]atomic.Int32, len(s.blocks)+1) // as in Factor
 	passed[0].Store(math.MaxInt32)

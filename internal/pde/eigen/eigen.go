@@ -253,7 +253,7 @@ func blockCost(m *mesh.Mesh, columns int) (flops, bytes float64) {
 
 // iterate factors the problem on m. It returns a spectrum that is not yet measured, and the sources of its solutions.
 func (g *eigensolver) iterate(ctx context.Context, m *mesh.Mesh, from *spectrum, tol float64) (*spectrum, block, error) {
-	sys, err := g.shifted.Factor(ctx, m, true)
+	sys, err := g.shifted.Factor(ctx, m)
 	if err != nil {
 		return nil, nil, err
 	}

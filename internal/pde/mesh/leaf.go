@@ -2,6 +2,7 @@ package mesh
 
 import (
 	"context"
+	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -24,7 +25,7 @@ type leaf struct {
 	weight float64 // of the balance; 0 if there is none
 	integrals
 
-	// The right-hand sides of the element's own data, reduced.
+	// The right-hand sides of the element's own data, reduced, unless Q is kept.
 	reduced []float64
 	overlap dissect.Overlap
 }
@@ -136,8 +137,8 @@ func (d *Domain) factorLeaf(ctx context.Context, m *Mesh, i int, l *leaf, worker
 		return err
 	}
 	e.leaf = l
-	l.reduced, l.overlap = e.reduceData()
 	if !l.keep {
+		l.reduced, l.overlap = e.reduceData()
 		l.r.DropQ()
 	}
 	return nil
@@ -190,4 +191,17 @@ func (e *Element) reduceData() (c []float64, o dissect.Overlap) {
 	l.r.Reduce(c, b, width)
 	o.Add(b, width)
 	return c, o
+}
+
+// setSides gives b the reduced right-hand sides of e, which is element i, and adds white noise of
+// size 1 in their other columns. Its solution shows how much the problem amplifies errors in its rows.
+func (e *Element) setSides(b *dissect.Sides, i int, c []float64, o dissect.Overlap) {
+	rng := rand.NewPCG(1, uint64(i))
+	for row := range e.leaf.r.Cols() {
+		bits := rng.Uint64()
+		for j := range noiseColumns {
+			c[row*width+noiseColumn+j] = float64(bits>>j&2) - 1
+		}
+	}
+	b.Set(i, c, o)
 }

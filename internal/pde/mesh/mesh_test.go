@@ -50,12 +50,7 @@ func strips(a *Assembler, order int) []*Element {
 }
 
 func solve(t *testing.T, a *Assembler, m *Mesh) *Solution {
-	sys, err := a.Factor(t.Context(), m, false)
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer sys.Release()
-	u, err := sys.Solve(t.Context())
+	u, err := a.Solve(t.Context(), m)
 	if err == nil {
 		err = u.Measure(t.Context(), Check{})
 	}

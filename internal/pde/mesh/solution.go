@@ -71,17 +71,11 @@ func (u *Solution) set(i int, coef []float64) {
 // a digit. Damping keeps it from passing 1e13.
 const singular = 1e11
 
-// substitute turns reduced right-hand sides into a solution.
-func (sys *System) substitute(ctx context.Context, b *dissect.Sides) (*Solution, error) {
+// solutionOf reads a solution from the solved right-hand sides.
+func (sys *System) solutionOf(ctx context.Context, b *dissect.Sides) (*Solution, error) {
 	u := sys.newSolution()
 	if o := b.Overlap(); u.PureNeumann && o.Second > 0 {
 		u.Excess = o.Mixed / o.Second
-	}
-	for j := range noiseColumns {
-		sys.factors.SetNoise(b, noiseColumn+j)
-	}
-	if err := sys.factors.Solve(ctx, b, sys.Workers); err != nil {
-		return nil, err
 	}
 	noise := make([]float64, len(u.Elements))
 	err := par.Do(ctx, sys.Workers, len(noise), func(_ context.Context, _, i int) error {

@@ -14,22 +14,48 @@ import (
 	"github.com/rbf/rbf/internal/vec"
 )
 
-// A System is the factored least squares problem on a mesh.
+// A System is the least squares problem on a mesh.
 type System struct {
 	*Mesh
 	*Assembler
-	factors *dissect.Factors
-	// reduced is the data that it was made with, until they have been solved for.
-	reduced *dissect.Sides
+	factors *dissect.Factors // if they are kept
 	// pureNeumann is set if no row sees a constant.
 	pureNeumann bool
 }
 
-// Factor factors the rows on m. Only factors that are kept can be solved more than once.
-func (a *Assembler) Factor(ctx context.Context, m *Mesh, keep bool) (*System, error) {
+// Solve returns the solution on m, which is not yet measured.
+func (a *Assembler) Solve(ctx context.Context, m *Mesh) (*Solution, error) {
+	sys, b := &System{Mesh: m, Assembler: a}, m.tree.NewSides(width)
+	leaves, err := sys.factorLeaves(ctx, false)
+	if err != nil {
+		return nil, err
+	}
+	for i, e := range m.Elements {
+		e.setSides(b, i, slices.Clone(e.leaf.reduced), e.leaf.overlap)
+	}
+	further, err := m.tree.Solve(ctx, leaves, b, a.memory)
+	if err != nil {
+		return nil, err
+	}
+	a.Work += further
+	return sys.solutionOf(ctx, b)
+}
+
+// Factor factors the rows on m, for many right-hand sides.
+func (a *Assembler) Factor(ctx context.Context, m *Mesh) (*System, error) {
+	sys := &System{Mesh: m, Assembler: a}
+	leaves, err := sys.factorLeaves(ctx, true)
+	if err == nil {
+		sys.factors, err = m.tree.Factor(ctx, leaves, a.memory)
+	}
+	return sys, err
+}
+
+// factorLeaves factors the elements that lack factors. Those that are kept serve other data.
+func (sys *System) factorLeaves(ctx context.Context, keep bool) ([]dissect.Leaf, error) {
+	a, m := sys.Assembler, sys.Mesh
 	flops, _ := m.Cost(keep)
 	a.Work += flops
-	sys := &System{Mesh: m, Assembler: a, reduced: m.tree.NewSides(width)}
 	gauge, err := sys.prepare(ctx)
 	if err != nil {
 		return nil, err
@@ -58,14 +84,9 @@ func (a *Assembler) Factor(ctx context.Context, m *Mesh, keep bool) (*System, er
 			}
 		}
 		leaves[i].R, leaves[i].Own = e.leaf.r, e.basis.Len()
-		sys.reduced.Set(i, slices.Clone(e.leaf.reduced), e.leaf.overlap)
 		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	sys.factors, err = m.tree.Factor(ctx, leaves, sys.reduced, keep, a.memory)
-	return sys, err
+	return leaves, err
 }
 
 // prepare does all that may call the user's functions. It returns the element
@@ -118,23 +139,19 @@ func (sys *System) Release() { sys.factors.Release() }
 
 // Solve returns the solution for the present values of the rows. It is not yet measured.
 func (sys *System) Solve(ctx context.Context) (*Solution, error) {
-	if b := sys.reduced; b != nil {
-		sys.reduced = nil
-		return sys.substitute(ctx, b)
-	}
 	b := sys.tree.NewSides(width)
 	err := par.Do(ctx, sys.Workers, len(sys.Elements), func(_ context.Context, _, i int) error {
 		c, overlap := sys.Elements[i].reduceData()
-		b.Set(i, c, overlap)
+		sys.Elements[i].setSides(b, i, c, overlap)
 		return nil
 	})
 	if err == nil {
-		err = sys.factors.Reduce(ctx, b, sys.Workers)
+		err = sys.factors.Solve(ctx, b, sys.Workers)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return sys.substitute(ctx, b)
+	return sys.solutionOf(ctx, b)
 }
 
 // Equations returns the rows of e whose values Solve reads.
@@ -200,9 +217,6 @@ func (sys *System) SolveLoads(
 		sides.Set(i, c, dissect.Overlap{})
 		return nil
 	})
-	if err == nil {
-		err = sys.factors.Reduce(ctx, sides, sys.Workers)
-	}
 	if err == nil {
 		err = sys.factors.Solve(ctx, sides, sys.Workers)
 	}

@@ -200,7 +200,7 @@ func (n *newton) newtonStep(ctx context.Context, m *mesh.Mesh, w *iterate) (*mes
 	}
 	work := n.Work
 	n.releaseFactors()
-	sys, err := n.linearizeAt(w).assembler().Factor(ctx, m.WithoutRows(), true)
+	sys, err := n.linearizeAt(w).assembler().Factor(ctx, m.WithoutRows())
 	if err != nil {
 		return nil, nil, err
 	}
