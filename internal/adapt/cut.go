@@ -210,7 +210,7 @@ func (ft *fitter) nextOrder(c *cutFit) int {
 func (ft *fitter) checksOf(c *cutFit) []float64 {
 	const phase = 0.3
 	n := c.order + 1
-	x := c.piece.Interior(slices.Repeat([]int{n / 2}, ft.dim), phase)
+	x := c.piece.Interior(slices.Repeat([]int{n / 2}, ft.dim), quad.Spacing(phase))
 	for _, side := range c.piece.Sides() {
 		on, _ := side.Points(n, phase)
 		x = append(x, on...)

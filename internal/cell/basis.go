@@ -83,13 +83,16 @@ func sinhCosh(x float64) (sinh, cosh float64) {
 	return x + x*u*odd, 1 + u*even
 }
 
+// bell returns exp(−r²). Within the cell it errs by a few ulps, and takes a third of the time of math.Exp.
+func bell(r float64) float64 {
+	s, c := sinhCosh(r * r / 2)
+	return (c - s) * (c - s)
+}
+
 // weights returns σ, and the factors of Tₖ(σ) for even and for odd k.
 func weights(p int, t float64) (sigma, even, odd float64) {
 	sinh, cosh := sinhCosh(halfRate[p] * t)
-	r := halfRate[p] * t * (1 / flatness)
-	// Within the cell this is exp(−r²) to a few ulps, in a third of the time.
-	s, c := sinhCosh(r * r / 2)
-	g := (c - s) * (c - s)
+	g := bell(halfRate[p] * t * (1 / flatness))
 	if p&1 == 0 {
 		return sinh / sinhOfHalfRate[p], g * cosh, g
 	}
@@ -156,7 +159,7 @@ func gaussians(value, slope, bend []float64, t float64) {
 	// The factor of Tₖ for even and for odd k, and its derivatives.
 	var w, w1, w2 [2]float64
 	plain, rate := 1-p&1, -2*eps*eps*t
-	g := math.Exp(-eps * eps * t * t)
+	g := bell(eps * t)
 	g1, g2 := rate*g, (rate*rate-2*eps*eps)*g
 	w[plain], w1[plain], w2[plain] = g, g1, g2
 	w[1-plain] = g * cosh

@@ -17,6 +17,13 @@ type Modes struct {
 	dim, order int
 	index      [][MaxDim]uint8 // by ascending length
 	shells     []int           // shells[s] is the number of modes that round to a length under s
+	lines      []line
+}
+
+// A line is the modes that differ only along axis 0, by their index there.
+type line struct {
+	second, third uint8
+	modes         []int32
 }
 
 // ModesOf is [NewModes], but makes them only once.
@@ -50,6 +57,12 @@ func NewModes(dim, order int) *Modes {
 	}
 	square := func(i [MaxDim]uint8) int { return int(i[0])*int(i[0]) + int(i[1])*int(i[1]) + int(i[2])*int(i[2]) }
 	slices.SortStableFunc(m.index, func(i, j [MaxDim]uint8) int { return cmp.Compare(square(i), square(j)) })
+	lines := make([]line, order*order)
+	for n, i := range m.index {
+		l := &lines[int(i[1])+order*int(i[2])]
+		l.second, l.third, l.modes = i[1], i[2], append(l.modes, int32(n))
+	}
+	m.lines = slices.DeleteFunc(lines, func(l line) bool { return l.modes == nil })
 	return m
 }
 
@@ -97,20 +110,23 @@ func (m *Modes) Row(dst []float64, box space.Box, x, op []float64) {
 	}
 	dst = dst[:len(m.index)]
 	clear(dst)
+	var along [MaxOrder]float64
 	for l := range top + 1 {
 		for j := range top + 1 - l {
 			if weight[l][j] == [3]float64{} {
 				continue
 			}
-			var along [MaxOrder]float64
+			clear(along[:m.order])
 			for i, w := range weight[l][j][:top+1-l-j] {
-				for n, v := range f[0][i] {
-					along[n] += w * v
+				for n := 0; w != 0 && n < m.order; n++ {
+					along[n] += w * f[0][i][n]
 				}
 			}
-			second, third := f[1][j], f[2][l]
-			for n, i := range m.index {
-				dst[n] += along[i[0]%MaxOrder] * second[i[1]] * third[i[2]]
+			for _, line := range m.lines {
+				factor := f[1][j][line.second] * f[2][l][line.third]
+				for n, mode := range line.modes {
+					dst[mode] += factor * along[n%MaxOrder]
+				}
 			}
 		}
 	}

@@ -90,7 +90,7 @@ func flatFace(low, high, axis int, box space.Box) Face {
 	return Face{low, high, axis, box, func(n int, phase float64) (x, normals []float64) {
 		counts := slices.Repeat([]int{n}, len(box.Min))
 		counts[axis] = 1
-		x = quad.ChebyshevGrid(box, counts, phase)
+		x = quad.Spacing(phase).Grid(box, counts)
 		return x, quad.AxisNormals(len(x), len(counts), axis, 1)
 	}, func(n int) (x, normals, weights []float64) {
 		x, weights = quad.GaussGrid(box, n)

@@ -31,7 +31,7 @@ type body interface {
 	Whole() bool
 	split(axis int, at float64) []body // nil if the cut misses
 	Contains(x []float64) bool
-	Interior(n []int, phase float64) []float64
+	Interior(n []int, spacing quad.Spacing) []float64
 	Quadrature(n int) (x, weights []float64)
 	sides() []Side
 }
@@ -158,11 +158,13 @@ func (p *Piece) Contains(x []float64) bool {
 
 // Interior returns points inside p, flattened.
 //
-// If p is whole they are the grid of the n[k] points mid − half·cos((i+phase)π/n[k])
-// on each axis, the last axis varying fastest. Otherwise there are about as
-// many or more, clustered toward p's own edge, so that they determine products
-// of polynomials of degree a little under n[k] on all of p.
-func (p *Piece) Interior(n []int, phase float64) []float64 { return p.body.Interior(n, phase) }
+// If p is whole they are the spacing's grid of n[k] points on each axis, the last axis
+// varying fastest. Otherwise even ones leave gaps no wider than that grid's. Chebyshev's
+// are about as many or more, clustered toward p's own edge, so that they determine
+// products of polynomials of degree a little under n[k] on all of p.
+func (p *Piece) Interior(n []int, spacing quad.Spacing) []float64 {
+	return p.body.Interior(n, spacing)
+}
 
 // Quadrature returns a rule on p for polynomials of degree under 2n in each
 // coordinate. It errs by rounding beside their size on p's box, as the Gauss rule of

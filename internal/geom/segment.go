@@ -28,8 +28,8 @@ func (s *segment) split(_ int, at float64) []body {
 	return []body{newSegment(s.box.Min[0], at, s.ends[0], cutEdge), newSegment(at, s.box.Max[0], cutEdge, s.ends[1])}
 }
 
-func (s *segment) Interior(n []int, phase float64) []float64 {
-	return quad.ChebyshevGrid(s.box, n, phase)
+func (s *segment) Interior(n []int, spacing quad.Spacing) []float64 {
+	return spacing.Grid(s.box, n)
 }
 
 func (s *segment) Quadrature(n int) (x, weights []float64) { return quad.GaussGrid(s.box, n) }

@@ -19,6 +19,27 @@ const (
 	MaxBoundary = 1 << 24
 )
 
+// A Spacing tells where points lie in an interval: evenly, or else as by [ChebyshevNodes] with that phase.
+type Spacing float64
+
+// Even points leave the smallest gaps, where Chebyshev's determine polynomials best.
+const Even Spacing = -1
+
+// Nodes returns n ascending points of (0,1).
+func (s Spacing) Nodes(n int) []float64 {
+	if s != Even {
+		return ChebyshevNodes(n, float64(s))
+	}
+	nodes := make([]float64, n)
+	for i := range nodes {
+		nodes[i] = (float64(i) + offCenter) / float64(n)
+	}
+	return nodes
+}
+
+// offCenter keeps even points clear of the round coordinates at which a function may be 0/0.
+const offCenter = math.Sqrt2 / 3
+
 // ChebyshevNodes returns n ascending points of (0,1), which are Chebyshev's of
 // the first kind at phase ½.
 func ChebyshevNodes(n int, phase float64) []float64 {
@@ -84,20 +105,22 @@ func tensorGrid(box space.Box, nodes [][]float64) []float64 {
 	return x
 }
 
-// ChebyshevGrid returns the grid of n[k] such points on each axis of the box, the last
-// axis varying fastest.
-func ChebyshevGrid(box space.Box, n []int, phase float64) []float64 {
+// Grid returns the grid of n[k] points on each axis of the box, the last axis varying fastest.
+func (s Spacing) Grid(box space.Box, n []int) []float64 {
 	nodes := make([][]float64, len(box.Min))
 	for k := range nodes {
-		nodes[k] = ChebyshevNodes(n[k], phase)
+		nodes[k] = s.Nodes(n[k])
 	}
 	return tensorGrid(box, nodes)
 }
 
-// Share returns how many samples on a fraction of an axis tell as much
-// about a polynomial there as n do on the whole axis. Its term of degree m
-// shrinks like (fraction/4)^m, and is not needed once it is below the damping.
-func Share(n int, fraction float64) int {
+// Share returns how many points on a fraction of an axis serve as n do on the whole. Chebyshev's
+// must tell as much about a polynomial. Its term of degree m shrinks like
+// (fraction/4)^m, and is not needed once it is below the damping.
+func (s Spacing) Share(n int, fraction float64) int {
+	if s == Even {
+		return min(n, int(float64(n)*fraction)+1)
+	}
 	const negligible = 1e-13
 	terms := math.Log(negligible) / math.Log(min(fraction, 1)/4)
 	if fraction > 0.5 || terms+2 >= float64(n) {

@@ -49,7 +49,9 @@ type sampledChord struct {
 // chords places chords across axis k at Chebyshev points of each strip, in a
 // measure that counts both its length and the drift of its edges. Their number
 // is multiplied by density.
-func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (chords []sampledChord, points int) {
+func (f *Figure) chords(strips [][]trapezoid, n []int, spacing quad.Spacing, density float64) (
+chords []sampledChord, points int,
+) {
 	size := f.size()
 	for _, strip := range strips {
 		k := strip[0].axis
@@ -58,13 +60,16 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 		for i, t := range strip {
 			more, less := t.drift()
 			d := driftShare * float64(n[1-k]) * (more + less/2) / size[1-k]
+			if spacing == quad.Even {
+				d = 0
+			}
 			measure[i+1] = measure[i] + float64(n[k])*(t.to-t.from)/size[k] + d
 			drift += d
 		}
 		length := (strip[len(strip)-1].to - strip[0].from) / size[k]
-		count := math.Ceil(density * (float64(quad.Share(n[k], length)) + drift))
+		count := math.Ceil(density * (float64(spacing.Share(n[k], length)) + drift))
 		i := 0
-		for _, u := range quad.ChebyshevNodes(int(count), phase) {
+		for _, u := range spacing.Nodes(int(count)) {
 			s := u * measure[len(strip)]
 			for i < len(strip)-1 && measure[i+1] < s {
 				i++
@@ -73,7 +78,7 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 			x := quad.StrictlyBetween(t.from, t.to, (s-measure[i])/(measure[i+1]-measure[i]))
 			lo, hi := t.chord(x)
 			if lo < hi {
-				m := int(math.Ceil(min(density, 1) * float64(quad.Share(n[1-k], (hi-lo)/size[1-k]))))
+				m := int(math.Ceil(min(density, 1) * float64(spacing.Share(n[1-k], (hi-lo)/size[1-k]))))
 				grazing := min(x-t.from, t.to-x) < farthestUlps*f.of.Box.Ulp(k)
 				chords, points = append(chords, sampledChord{x, lo, hi, m, grazing}), points+m
 			}
@@ -83,16 +88,16 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, phase, density float64) (
 }
 
 // Interior returns points of f that determine products of about n[k] polynomials on it.
-func (f *Figure) Interior(n []int, phase float64) []float64 {
+func (f *Figure) Interior(n []int, spacing quad.Spacing) []float64 {
 	if f.full {
-		return quad.ChebyshevGrid(f.innerBox(), n, phase)
+		return spacing.Grid(f.innerBox(), n)
 	}
 	// Sweep along the axis that needs fewer points.
 	var strips [][]trapezoid
 	axis, need := 0, math.MaxInt
 	for k := range 2 {
 		s := f.strips(k)
-		_, points := f.chords(s, n, 0.5, 1)
+		_, points := f.chords(s, n, spacing, 1)
 		if points > 0 && points < need {
 			strips, axis, need = s, k, points
 		}
@@ -100,18 +105,18 @@ func (f *Figure) Interior(n []int, phase float64) []float64 {
 	// An intricate piece will be split anyway, and must not cost too much first.
 	const mostGrids = 4
 	density, grids := 1.0, float64(need)/float64(n[0]*n[1])
-	if grids < 1 {
+	if grids < 1 && spacing != quad.Even {
 		density = 1 / grids
 	} else if grids > mostGrids {
 		density = math.Sqrt(mostGrids / grids)
 	}
-	chords, points := f.chords(strips, n, phase, density)
+	chords, points := f.chords(strips, n, spacing, density)
 
 	x := make([]float64, 0, 2*points)
 	nodes := make([][]float64, n[1-axis]+1)
 	for _, c := range chords {
 		if nodes[c.points] == nil {
-			nodes[c.points] = quad.ChebyshevNodes(c.points, phase)
+			nodes[c.points] = spacing.Nodes(c.points)
 		}
 		first := len(x)
 		for _, u := range nodes[c.points] {

@@ -84,7 +84,7 @@ func appendCutFace(faces []volumeFace, volumes []*Volume, i, j int) []volumeFace
 		return faces
 	}
 	return append(faces, volumeFace{i, j, axis, box, func(n int, phase float64) (x, normals []float64) {
-		low.newSweep(box, low.walls, axis, crossing).sample(0, []int{n, n, n}, box, phase, func(p []float64) {
+		low.newSweep(box, low.walls, axis, crossing).sample(0, []int{n, n, n}, box, quad.Spacing(phase), func(p []float64) {
 			p[axis] = at
 			if low.solid.Contains(p) {
 				x = append(x, p...)

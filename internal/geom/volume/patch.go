@@ -175,7 +175,7 @@ func (p *Patch) sample(n int, phase float64) (x, normals []float64) {
 	scale := p.scale()
 	point, normal := make([]float64, 3), make([]float64, 3)
 	for _, k := range p.axes() {
-		p.sweep(k).sample(0, []int{n, n, n}, scale, phase, func(y []float64) {
+		p.sweep(k).sample(0, []int{n, n, n}, scale, quad.Spacing(phase), func(y []float64) {
 			for end := range slices.Chunk(p.crossings(y, k), 2) {
 				copy(point, y)
 				point[k] = end[0]

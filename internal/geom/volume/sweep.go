@@ -127,7 +127,7 @@ func (s *sweep) transposed() *sweep {
 
 // sample visits lines at Chebyshev points of the set's support: n[k] of them
 // where it is as wide on axis k as the box scale.
-func (s *sweep) sample(depth int, n []int, scale space.Box, phase float64, visit func(x []float64)) {
+func (s *sweep) sample(depth int, n []int, scale space.Box, spacing quad.Spacing, visit func(x []float64)) {
 	k, ends := s.axes[depth], s.support(depth)
 	// A flat wall is a step in the sections, and each side of it needs samples.
 	for _, w := range s.walls {
@@ -136,26 +136,26 @@ func (s *sweep) sample(depth int, n []int, scale space.Box, phase float64, visit
 			ends = slices.Insert(ends, i, w.At, w.At)
 		}
 	}
-	for _, s.x[k] = range spread(ends, n[k], scale.Span(k), phase) {
+	for _, s.x[k] = range spread(ends, n[k], scale.Span(k), spacing) {
 		if depth == 0 {
-			s.sample(1, n, scale, phase, visit)
+			s.sample(1, n, scale, spacing, visit)
 		} else {
 			visit(s.x)
 		}
 	}
 }
 
-// spread returns Chebyshev points of each interval, n of them for the given
+// spread returns points of each interval, n of them for the given
 // length. Several intervals help each other, and get fewer.
-func spread(ends csg.Spans, n int, length, phase float64) []float64 {
+func spread(ends csg.Spans, n int, length float64, spacing quad.Spacing) []float64 {
 	var points []float64
 	for i := 0; i < len(ends); i += 2 {
 		fraction := (ends[i+1] - ends[i]) / length
-		count := quad.Share(n, fraction)
+		count := spacing.Share(n, fraction)
 		if len(ends) > 2 {
 			count = min(count, int(float64(n)*math.Sqrt(fraction))+1)
 		}
-		for _, u := range quad.ChebyshevNodes(count, phase) {
+		for _, u := range spacing.Nodes(count) {
 			points = append(points, quad.StrictlyBetween(ends[i], ends[i+1], u))
 		}
 	}

@@ -130,13 +130,13 @@ func (v *Volume) Landmarks(k int) (sharp, round []float64) {
 }
 
 // Interior returns points of v that determine products of about n[k] polynomials on it.
-func (v *Volume) Interior(n []int, phase float64) []float64 {
+func (v *Volume) Interior(n []int, spacing quad.Spacing) []float64 {
 	if v.full {
-		return quad.ChebyshevGrid(v.Box, n, phase)
+		return spacing.Grid(v.Box, n)
 	}
 	// A curved wall raises the degree of a polynomial along it.
 	lines := slices.Clone(n)
-	if slices.ContainsFunc(v.walls, func(w csg.Wall) bool { return !w.Flat() }) {
+	if spacing != quad.Even && slices.ContainsFunc(v.walls, func(w csg.Wall) bool { return !w.Flat() }) {
 		for k := range lines {
 			lines[k] += (lines[k] + 4) / 8
 		}
@@ -144,8 +144,8 @@ func (v *Volume) Interior(n []int, phase float64) []float64 {
 	// The lines run across the wall, so that their lengths vary least.
 	k := v.steepestAxis()
 	var points []float64
-	v.sweep(k).sample(0, lines, v.Box, phase, func(x []float64) {
-		for _, x[k] = range spread(v.inside(x, k), n[k], v.Box.Span(k), phase) {
+	v.sweep(k).sample(0, lines, v.Box, spacing, func(x []float64) {
+		for _, x[k] = range spread(v.inside(x, k), n[k], v.Box.Span(k), spacing) {
 			if v.solid.Contains(x) {
 				points = append(points, x...)
 			}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/quad"
 )
 
 // guards are the checks that look for what the samples of an element cannot
@@ -19,13 +20,12 @@ type guards struct {
 	finer *Rows
 }
 
-// guardsAcross returns the least number of checks across the domain, given that
-// in all of it. Chebyshev points lie π/2 further apart in the middle than even ones.
+// guardsAcross returns the number of guards across the domain, given that in all of it.
 func (d *Domain) guardsAcross(count float64) float64 {
 	if d.Dim == 1 { // they cost little, and enough of them see a pulse with sharp edges too
-		return math.Pi / 2 * 4 * count
+		return 4 * count
 	}
-	return math.Pi / 2 * math.Pow(count, 1/float64(d.Dim))
+	return math.Pow(count, 1/float64(d.Dim))
 }
 
 // GuardBytes returns the memory of so many guards, which every mesh shares out among its elements.
@@ -33,14 +33,17 @@ func (d *Domain) GuardBytes(count float64) float64 {
 	return 8 * math.Pow(d.guardsAcross(count), float64(d.Dim)) * float64(field.JetSize(d.Dim, 2)+d.Dim+3)
 }
 
-// guardsOn returns the guards along each axis of a piece, and at least so many.
+// guardsOn returns the even guards along each axis of a piece, and at least so many.
 func (d *Domain) guardsOn(piece *geom.Piece, count float64, least int) []int {
 	n := make([]int, d.Dim)
 	for k := range n {
-		n[k] = max(least, int(d.guardsAcross(count)*piece.Box().Span(k)/d.Box.Span(k)))
+		n[k] = max(least, int(math.Ceil(d.guardsAcross(count)*piece.Box().Span(k)/d.Box.Span(k))))
 	}
 	return n
 }
+
+// chebyshevGap is how much further apart Chebyshev points lie in the middle than even ones.
+const chebyshevGap = math.Pi / 2
 
 // Guard gives a sampled element its share of so many guards.
 func (a *Assembler) Guard(ctx context.Context, e *Element, count float64) (err error) {
@@ -48,17 +51,18 @@ func (a *Assembler) Guard(ctx context.Context, e *Element, count float64) (err e
 		return nil
 	}
 	g := &guards{dense: a.newRows(nil)}
-	if n := a.guardsOn(e.Piece, count, e.Order); slices.Max(n) > e.Order {
+	checked := int(float64(e.Order) / chebyshevGap) // the even points that the checks stand for
+	if n := a.guardsOn(e.Piece, count, checked); slices.Max(n) > checked {
 		uniform, err := a.isUniform(ctx, e, count)
 		if err != nil {
 			return err
 		}
 		if !uniform {
-			g.dense = a.newRows(e.Piece.Interior(n, checkPhase))
+			g.dense = a.newRows(e.Piece.Interior(n, quad.Even))
 		}
 	}
 	// A line of guards is cheap, so that in the plane the sides get more of them.
-	onSides := [...]int{2: 10, 3: 1}[a.Dim] * slices.Max(a.guardsOn(e.Piece, count, 0))
+	onSides := int([...]float64{2: 10, 3: 1}[a.Dim] * chebyshevGap * float64(slices.Max(a.guardsOn(e.Piece, count, 0))))
 	for _, side := range e.OuterSides() {
 		if onSides > e.Order+e.Order/2 {
 			if err := a.guardSide(ctx, g.dense, side, onSides); err != nil {
@@ -108,7 +112,7 @@ func (a *Assembler) isUniform(ctx context.Context, e *Element, count float64) (b
 		return uniform, nil
 	}
 	piece, op, uniform := a.Pieces[e.root], make(field.Jet, field.JetSize(a.Dim, 2)), true
-	for x := range slices.Chunk(piece.Interior(a.guardsOn(piece, count, 2), checkPhase), a.Dim) {
+	for x := range slices.Chunk(piece.Interior(a.guardsOn(piece, count, 2), quad.Even), a.Dim) {
 		if err := a.Operator(op, x); err != nil {
 			return false, err
 		}
