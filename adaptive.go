@@ -40,9 +40,9 @@ func Fit(ctx context.Context, d Domain, f func(x []float64) float64) (*Model, er
 //
 // They are the one exception to Tol. Within 1e-5 of the domain's size around
 // them, where float64 may be unable to resolve the function, the error can be
-// larger, and Report.Error leaves it out. At a corner of a PDE between straight
-// sides, with constant coefficients, the solution has the exact singular
-// functions, and Tol holds right up to it.
+// larger, and Report.Error leaves it out. At a vertex of a PDE's domain whose
+// sides are straight and longer than that, with constant coefficients and smooth
+// data, the solution has the exact singular functions, and Tol holds right up to it.
 func (m *Model) Singularities() [][]float64 {
 	var points [][]float64
 	cells, ok := m.f.(field.Cells)

@@ -77,6 +77,10 @@ func (m *Model) integral(ctx context.Context, r *geom.Region) (sum float64, err 
 // rounding of the model's singular points, where most of a flux can be. If it diverges
 // there, as the flux does at a jump in u, the error is [ErrNotFinite].
 //
+// A flux errs by about Tol·max|u| times the conductance of its path. So in a good
+// conductor at a large u, such as one in kelvin, ask for a smaller Tol, subtract a
+// constant from the problem, or integrate what a Robin condition makes of u.
+//
 // On a level set in 3-D it is good to about 1e-7 and takes seconds, or far longer
 // along sharp edges.
 func (m *Model) BoundaryIntegral(

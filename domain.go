@@ -64,7 +64,7 @@ func (b Ball) Contains(x []float64) bool { return geom.Ball(b).Contains(x) }
 //
 // Its sides may touch. Where they run back along each other, as in a spike or on
 // the way to a hole, they are no boundary: give a crack some width, such as 1e-12
-// of the polygon's.
+// of the polygon's at its mouth, and a pointed tip.
 //
 // They may cross only in tiny loops, as those of maps do by accident. A loop that
 // runs backward is left out, and one that is enclosed twice counts once. If such

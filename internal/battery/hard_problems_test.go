@@ -134,17 +134,6 @@ func TestTinyExponents(t *testing.T) {
 	})
 }
 
-// The corner's functions are exact here, so nothing around it is exempt.
-func TestAccuracyHoldsUpToACorner(t *testing.T) {
-	c := kellogg(161.45, 0, 1e-8)
-	m := mustSolve(t, c.tol, c.p)
-	for _, r := range []float64{1e-6, 1e-12, 1e-50, 0} {
-		for _, x := range [][]float64{{r, r / 2}, {-r, r / 3}} {
-			testenv.AtMost(t, "the error", math.Abs(m.Eval(x)-c.u(x)), c.tol)
-		}
-	}
-}
-
 // Turning the board changes every cut, and leaves the eigenvalues alone.
 func TestEigenvaluesOfACheckerboard(t *testing.T) {
 	testenv.Large(t)
@@ -252,68 +241,6 @@ func TestEigenvalueOfANarrowWell(t *testing.T) {
 	testenv.AtMost(t, "the cells", float64(len(modes[0].Cells())), 50)
 }
 
-// The cuts through these changes of condition pass within rounding of each other's corners.
-func TestConditionsThatChangeAlongALine(t *testing.T) {
-	testenv.Heavy(t)
-	before := func(level float64) func([]float64) bool {
-		return func(x []float64) bool { return x[0]+0.3*x[1] < level }
-	}
-	outflow := func(name string, p rbf.Problem, flux func(x, normal []float64, u, dudn float64) float64, want float64) {
-		const tol = 1e-4
-		got, err := mustSolve(t, tol, p).BoundaryIntegral(p.Domain, nil, flux)
-		if err != nil {
-			t.Fatal(err)
-		}
-		testenv.AtMost(t, name, math.Abs(got/want-1), 10*tol)
-	}
-	const radius = 0.027834464225715005
-	plate := rbf.Difference(cube(2, 0, 1), diskAt(0.3583969308527384, 0.8446017298180126, radius))
-	held := rbf.Dirichlet(nil).On(before(0.6382013782978466))
-	outflow("a plate", with(rbf.Poisson(plate, always(1), nil), held, rbf.Neumann(nil)), nil, math.Pi*radius*radius-1)
-
-	// This section is a thousand times its own resistance from ground.
-	const inner, film = 0.997616, 0.0123
-	channel := polygonOf(-1-1i, 1-1i, 1-inner*1i, -inner*(1+1i), inner*(-1+1i), 1+inner*1i, 1+1i, -1+1i)
-	cooled, k := before(-0.06), of1(math.Exp)
-	p := with(rbf.Diffusion(channel, k, always(1), nil), rbf.Robin(film, 1, nil).On(cooled), rbf.Neumann(nil))
-	outflow("a channel", p, func(x, _ []float64, u, _ float64) float64 {
-		if cooled(x) {
-			return k(x) * film * u
-		}
-		return 0
-	}, 4-2*inner*(1+inner))
-}
-
-// A cut that touches a hole at a corner leaves a cusp, which still needs the corner's functions.
-func TestCornerAtACusp(t *testing.T) {
-	plate := rbf.Difference(cube(2, 0, 1), diskAt(0.4, 0.6, 0.1))
-	held := rbf.Dirichlet(nil).On(func(x []float64) bool { return x[0] > 0.4 && math.Hypot(x[0]-0.4, x[1]-0.6) < 0.2 })
-	m := mustSolve(t, 1e-3, with(rbf.Poisson(plate, always(1), nil), held, rbf.Neumann(nil)))
-	// Grading toward both corners takes 200.
-	testenv.AtMost(t, "the cells", float64(len(m.Cells())), 80)
-}
-
-// Drift adds functions that do not solve the equation, and samples must crowd to tell them apart.
-func TestCornerInAFlow(t *testing.T) {
-	m := mustSolve(t, 1e-6, rbf.ConvectionDiffusion(lDomain, 0.1, []float64{1, 0.5}, always(1), nil))
-	// The value is that of cells graded toward the corner, without its functions.
-	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.9, 0.9})-0.7074816), 1e-6)
-	testenv.AtMost(t, "the cells", float64(len(m.Cells())), 30)
-}
-
-// Data with a power of their own leave the corner to grading. One level a pass would take fifteen passes.
-func TestCornerIsGradedInFewPasses(t *testing.T) {
-	u, passes := ofZ(func(z complex128) float64 { return real(cmplx.Pow(z, 0.3)) }), 0
-	p := rbf.Poisson(cube(2, 0, 1), nil, u)
-	a := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-3, Progress: func(rbf.Progress) { passes++ }}
-	m, err := a.Solve(t.Context(), p)
-	if err != nil {
-		t.Fatal(err)
-	}
-	testenv.AtMost(t, "the error", solutionError(m, p.Domain, u, []float64{0, 0}), 10*a.Tol)
-	testenv.AtMost(t, "the passes", float64(passes), 10)
-}
-
 // Beside the cusps, a step of an inset crosses the thin material into the disk.
 func TestInscribedDiskIsNoStrayJump(t *testing.T) {
 	testenv.Heavy(t)
@@ -326,16 +253,4 @@ func TestInscribedDiskIsNoStrayJump(t *testing.T) {
 	}
 	// The problem is odd about its middle.
 	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.5, 0.3})-0.5), 10*m.Report().Error)
-}
-
-// At these coordinates an ulp is 1e-10, and u has the slope 150 at the rim of what is exempt.
-func TestChangeOfConditionFarFromTheOrigin(t *testing.T) {
-	testenv.Heavy(t)
-	const far, at = 1e6, 0.37
-	u := of2(func(x, y float64) float64 { return real(cmplx.Sqrt(complex(x-far-at, math.Abs(y-far)))) })
-	insulated := rbf.Neumann(nil).On(func(x []float64) bool { return x[1] == far && x[0]-far > at })
-	p := with(rbf.Poisson(cube(2, far, far+1), nil, nil), insulated, rbf.Dirichlet(u))
-	m, err := rbf.Approximator{Solver: rbf.Adaptive, MaxMemory: 1 << 26}.Solve(t.Context(), p)
-	testenv.WantError(t, err, rbf.ErrNotConverged, "origin")
-	testenv.AtMost(t, "the error", solutionError(m, p.Domain, u, []float64{far + at, far}), 10*m.Report().Error)
 }

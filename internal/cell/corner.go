@@ -4,6 +4,8 @@ import (
 	"math"
 	"math/cmplx"
 	"slices"
+
+	"github.com/rbf/rbf/internal/num"
 )
 
 // A Corner is a sum of terms that are singular at one point of the plane. They
@@ -12,6 +14,7 @@ import (
 type Corner struct {
 	X     [2]float64
 	Frame [2]complex128
+	Banks [2]float64 // the least and the greatest arg w that the domain has at X
 	Terms []Term
 }
 
@@ -31,6 +34,7 @@ const MaxDegree = 20
 // Valid reports whether c is finite, and its terms are within their bounds.
 func (c *Corner) Valid() bool {
 	sum := cmplx.Abs(c.Frame[0]) + cmplx.Abs(c.Frame[1]) + math.Hypot(c.X[0], c.X[1])
+	sum += math.Abs(c.Banks[0]) + math.Abs(c.Banks[1])
 	for _, t := range c.Terms {
 		if t.Power < 0 || t.Power > MaxDegree || t.Exponent < -float64(t.Power) || t.Exponent > MaxDegree {
 			return false
@@ -64,7 +68,19 @@ func (c *Corner) placeOf(x []float64) place {
 		p.onTip = true
 		return p
 	}
-	return placeAt(w)
+	p := placeAt(w)
+	// Rounding puts points of a side beyond it. Near the corner that is a wide angle, in
+	// which a term like θ takes values that the solution has nowhere.
+	const blurUlps, near = 64, 1e-3
+	if p.square < near*near && len(c.Terms) > 0 && c.Terms[0].Exponent < 0.5 {
+		r, angle := math.Sqrt(p.square), imag(p.log)
+		blur := blurUlps * num.Epsilon * (math.Abs(c.X[0]) + math.Abs(c.X[1]))
+		bank := min(max(angle, c.Banks[0]), c.Banks[1])
+		if bank != angle && math.Abs(bank-angle)*r < blur*(sumOfParts(c.Frame[0])+sumOfParts(c.Frame[1])) {
+			return placeAt(cmplx.Rect(r, bank))
+		}
+	}
+	return p
 }
 
 func placeAt(w complex128) place {
@@ -83,6 +99,8 @@ func (c *Corner) along(dx, dy float64) complex128 {
 	return times(c.Frame[0], dx) + times(c.Frame[1], dy)
 }
 
+func sumOfParts(z complex128) float64 { return math.Abs(real(z)) + math.Abs(imag(z)) }
+
 func times(z complex128, a float64) complex128 { return complex(real(z)*a, imag(z)*a) }
 
 // growth returns w^δ − 1.
@@ -95,8 +113,14 @@ func (p *place) growth(delta float64) complex128 {
 	return complex(grown-2*sin*sin*(1+grown), 2*sin*cos*(1+grown))
 }
 
-// round is math.Round for an exponent, and quicker.
-func round(exponent float64) int { return int(exponent+(MaxDegree+1.5)) - (MaxDegree + 1) }
+// round returns the integer nearest to an exponent, the larger of two. It is quicker than math.Round.
+func round(exponent float64) int {
+	n := int(exponent+(MaxDegree+1.5)) - (MaxDegree + 1)
+	if float64(n)-0.5 > exponent { // the sum was rounded up
+		n--
+	}
+	return n
+}
 
 // sameExponent is the rounding of an exponent that is a sum or a multiple of others.
 const sameExponent = 8e-15
@@ -228,7 +252,7 @@ func (c *Corner) Solves(op []float64) bool {
 	first := times(u*u, op[3])
 	rest := first + times(u*v, op[4]+op[5]) + times(v*v, op[6])
 	const rounding = 0x1p-49
-	return math.Abs(real(rest))+math.Abs(imag(rest)) <= rounding*(math.Abs(real(first))+math.Abs(imag(first))) &&
+	return sumOfParts(rest) <= rounding*sumOfParts(first) &&
 		!slices.ContainsFunc(c.Terms, func(t Term) bool { return t.Power > 0 })
 }
 

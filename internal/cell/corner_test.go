@@ -14,7 +14,7 @@ import (
 func skewCorner() Corner {
 	return Corner{X: [2]float64{2, -1}, Frame: [2]complex128{0.8 + 0.1i, -0.2 + 0.5i}, Terms: []Term{
 		{0, 0, 1i}, {0.01, 0, 1 - 2i}, {2.0 / 3, 0, 0.3 + 1i}, {2.0 / 3, 2, 1i}, {2, 1, 1 + 1i}, {1 + 1e-9, 0, 2},
-		{-1.3, 2, 1 + 1i}, {0.7, 0, 1}, {1.4, 0, 1}, {2.1, 0, 1i}, {2.8, 0, 1},
+		{-1.3, 2, 1 + 1i}, {math.Nextafter(0.5, 0), 0, 1}, {0.7, 0, 1}, {1.4, 0, 1}, {2.1, 0, 1i}, {2.8, 0, 1},
 		{3.5, 0, 1}, {4.2, 0, 1i}, {5.5, 0, 1}, {6.8, 0, 1},
 		{2 + 6e-15, 0, 1}, {4 + 12e-15, 0, 1}, {6 + 18e-15, 0, 1}, {8 + 24e-15, 0, 1},
 	}}
@@ -57,7 +57,8 @@ func TestCornerDerivativesMatchDifferences(t *testing.T) {
 
 // A harmonic function has no net flux, however little of it a rule can see.
 func TestHiddenFluxBalances(t *testing.T) {
-	c := Corner{Frame: [2]complex128{2, 2i}, Terms: []Term{{0, 0, 1i}, {0.01, 0, 1 - 2i}, {2.0 / 3, 0, 0.3 + 1i}}}
+	c := Corner{Frame: [2]complex128{2, 2i}, Terms: []Term{{0, 0, 1i},
+		{0.01, 0, 1 - 2i}, {math.Nextafter(0.5, 0), 0, 1 + 1i}, {2.0 / 3, 0, 0.3 + 1i}}}
 	triangle := [][2]float64{{0, 0}, {1, -0.5}, {0.2, 1}}
 	flux, row := make([]float64, len(c.Terms)), make([]float64, len(c.Terms))
 	for i, a := range triangle {

@@ -62,6 +62,7 @@ func (e *Encoder) corners(corners []cell.Corner) {
 	e.Ints(len(corners))
 	for _, c := range corners {
 		e.Floats(c.X[0], c.X[1], real(c.Frame[0]), imag(c.Frame[0]), real(c.Frame[1]), imag(c.Frame[1]))
+		e.Floats(c.Banks[:]...)
 		e.Ints(len(c.Terms))
 		for _, t := range c.Terms {
 			e.Ints(t.Power)
@@ -72,10 +73,11 @@ func (e *Encoder) corners(corners []cell.Corner) {
 
 func (d *Decoder) corners() []cell.Corner {
 	pair := func() complex128 { return complex(d.Float(), d.Float()) }
-	corners := make([]cell.Corner, d.Count(6))
+	corners := make([]cell.Corner, d.Count(8))
 	for i := 0; i < len(corners) && d.Err == nil; i++ {
 		c := &corners[i]
 		c.X, c.Frame = [2]float64{d.Float(), d.Float()}, [2]complex128{pair(), pair()}
+		c.Banks = [2]float64{d.Float(), d.Float()}
 		c.Terms = make([]cell.Term, d.Count(3))
 		for j := range c.Terms {
 			c.Terms[j] = cell.Term{Power: d.Int(), Exponent: d.Float(), Coef: pair()}

@@ -26,7 +26,7 @@ func solve(ctx context.Context, p mesh.Problem, o Options) (*Pass[*mesh.Solution
 	if err != nil {
 		return nil, err
 	}
-	if err := a.SurveyCorners(ctx); err != nil {
+	if err := a.Survey(ctx); err != nil {
 		return nil, err
 	}
 	m, err := d.FirstMesh(ctx, a, mesh.Check{})

@@ -186,7 +186,7 @@ func (g *eigensolver) chooseShift(ctx context.Context) error {
 	const offset = 2 * math.E
 	g.shift = base - max(offset*g.unit, 1e-12*base)
 	g.shifted = g.less(g.shift)
-	return g.shifted.SurveyCorners(ctx)
+	return g.shifted.Survey(ctx)
 }
 
 // resolveModes returns a first mesh that follows waves as short as those of

@@ -6,6 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -47,7 +48,7 @@ func TestExponents(t *testing.T) {
 func TestFunctionsMeetTheirWalls(t *testing.T) {
 	sector := Sector{0.4, 4.1, [4]float64{2, -0.7, -0.7, 1}}
 	s := Series{Fan: Fan{[]Sector{sector}, Neumann, Dirichlet}}
-	c, _ := s.Functions(0, [2]float64{}, 2, 1.3, 3)
+	c, _ := s.Functions(0, [2]float64{}, 2, space.Box{Min: []float64{-1, 0}, Max: []float64{1, 1}}, 3)
 	// Only r^λ survives differences of high enough order along a ray.
 	singularPart := func(direction float64, op []float64) []float64 {
 		const order = 4

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/space"
 )
 
 // A Series is the terms that a solution has at the corner of a fan. Beyond the
@@ -29,15 +30,23 @@ func (s *Series) Least() float64 {
 }
 
 // Functions returns the terms in one sector up to a degree, each with a Coef of
-// size 1. They are for a cell that lies around a direction from the corner x, and
-// within a distance of it. The branch cut goes the opposite way. With the
+// size 1. They are for a cell in the box that lies around a direction from
+// the corner x. The branch cut goes the opposite way. With the
 // terms comes, for each, the least degree that has it.
-func (s *Series) Functions(sector int, x [2]float64, direction, distance, degree float64) (cell.Corner, []float64) {
+func (s *Series) Functions(sector int, x [2]float64, direction float64, box space.Box, degree float64) (
+	cell.Corner, []float64,
+) {
 	own := s.Sectors[sector]
 	theta := own.theta(own.Angle/2 + math.Remainder(direction-own.Start-own.Angle/2, 2*math.Pi))
-	frame := own.frame()
-	turn := cmplx.Rect(1/distance/max(cmplx.Abs(frame[0]), cmplx.Abs(frame[1])), -theta)
+	frame, farthest := own.frame(), 0.0
+	for _, dx := range [2]float64{box.Min[0] - x[0], box.Max[0] - x[0]} {
+		for _, dy := range [2]float64{box.Min[1] - x[1], box.Max[1] - x[1]} {
+			farthest = max(farthest, cmplx.Abs(frame[0]*complex(dx, 0)+frame[1]*complex(dy, 0)))
+		}
+	}
+	turn := cmplx.Rect(1/farthest, -theta)
 	c := cell.Corner{X: x, Frame: [2]complex128{frame[0] * turn, frame[1] * turn}}
+	c.Banks = [2]float64{-theta, own.theta(own.Angle) - theta}
 	var degrees []float64
 	if s.Jump {
 		c.Terms, degrees = append(c.Terms, cell.Term{Coef: -1i}), append(degrees, 0)

@@ -14,6 +14,7 @@ import (
 // modes. The set is redundant, and damped least squares chooses from it.
 type Basis struct {
 	box     space.Box
+	metric  *Metric
 	modes   *cell.Modes
 	corners []cell.Corner
 	views   []view // one for each of the corners
@@ -71,7 +72,7 @@ func (b *Basis) Expansion(coef []float64, stride int) cell.Expansion {
 func (b *Basis) clearance(x []float64) float64 {
 	least := math.Inf(1)
 	for i := range b.corners {
-		dx, dy := x[0]-b.corners[i].X[0], x[1]-b.corners[i].X[1]
+		dx, dy := b.metric[0]*(x[0]-b.corners[i].X[0]), b.metric[1]*(x[1]-b.corners[i].X[1])
 		least = min(least, dx*dx+dy*dy)
 	}
 	return max(math.Sqrt(least), b.slack)
@@ -89,13 +90,13 @@ func (e *Element) Basis() *Basis {
 	if e.views == nil {
 		e.views = e.chooseViews()
 	}
-	b := &Basis{box: e.Box, modes: cell.ModesOf(e.Dim(), e.Order)}
+	b := &Basis{box: e.Box, metric: e.Metric, modes: cell.ModesOf(e.Dim(), e.Order)}
 	var orders []int // from which each function is taken
 	for _, v := range e.views {
-		near, far := e.Box.Distances(v.X)
+		near, _ := e.Distances(v.X)
 		// The modes follow more of the functions by themselves, the further away the corner is.
 		perOrder := degreePerOrder * (1 - near/e.Width())
-		c, degrees := v.series.Functions(v.sector, [2]float64(v.X), v.direction, far, perOrder*float64(e.Order))
+		c, degrees := v.series.Functions(v.sector, [2]float64(v.X), v.direction, e.Box, perOrder*float64(e.Order))
 		if len(c.Terms) > 0 {
 			b.corners, b.views, b.singular = append(b.corners, c), append(b.views, v), b.singular+len(c.Terms)
 		}
@@ -211,7 +212,7 @@ func (e *Element) chooseViews() []view {
 	}
 	for _, c := range e.near {
 		if c.Strength >= weakest && c.Suits(e) {
-			near, _ := e.Box.Distances(c.X)
+			near, _ := e.Distances(c.X)
 			if own[c] {
 				near = -1
 			}
@@ -225,9 +226,8 @@ func (e *Element) chooseViews() []view {
 		for _, w := range c.wedges {
 			sector, direction := w.series.Sectors[w.sector], (from+to)/2
 			apart := math.Abs(math.Remainder(direction-sector.Start-sector.Angle/2, 2*math.Pi))
-			// Where a piece touches itself, the other wedge tells nothing of e.
-			twice := slices.ContainsFunc(c.wedges, func(other wedge) bool { return other != w && other.root == w.root })
-			elsewhere := twice && c.distance < 0 && 2*apart > sector.Angle+to-from-leastGap
+			// A wedge that faces away, as across a crack or where a piece touches itself, tells nothing of e.
+			elsewhere := 2*apart > sector.Angle+to-from-min(leastGap, sector.Angle/2)
 			if w.root == e.root && to-from <= 2*math.Pi-leastGap && !elsewhere {
 				views = append(views, view{c.Corner, w, direction, to - from})
 			}

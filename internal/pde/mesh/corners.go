@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -24,13 +25,14 @@ type Corner struct {
 	Exponent float64
 	// Strength is the size of the singular part of u, roughly, beside its variation.
 	Strength float64
+	// Shortest is the length of the shortest side that meets there, if the functions are known.
+	Shortest float64
 	// Found is set if the data told of it, and not the domain.
 	Found bool
 	// Graded is set once elements have been made to shrink toward it.
 	Graded bool
 
-	wedges   []wedge // those whose functions are known
-	shortest float64 // of the sides that meet there
+	wedges []wedge // those whose functions are known
 	// rate is that of the drift or of the reaction. Only well within its inverse do the terms of second order rule.
 	rate float64
 }
@@ -49,13 +51,14 @@ type Corners struct {
 	byPlace map[[2]float64]*Corner
 	ofRoot  map[int][]*Corner // the known ones of each of the problem's Pieces
 	found   []*Corner
+	metrics map[int]*Metric // of the Pieces, once they are surveyed
 
 	Graded []*Corner
 	Radius float64 // exemptRadius, in the user's units
 }
 
 func newCorners(domain space.Box) *Corners {
-	return &Corners{byPlace: map[[2]float64]*Corner{}, ofRoot: map[int][]*Corner{},
+	return &Corners{byPlace: map[[2]float64]*Corner{}, ofRoot: map[int][]*Corner{}, metrics: map[int]*Metric{},
 		Radius: exemptRadius * domain.LongestSide()}
 }
 
@@ -77,6 +80,7 @@ const nearness = 0.6
 // newElement makes an element, given the corners that are near its parent.
 func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Corner) *Element {
 	e := &Element{Piece: piece, Box: piece.Box(), Order: order, root: root}
+	e.Metric = cmp.Or(c.metrics[root], &Metric{1, 1, 1})
 	seen := map[*Corner]bool{}
 	for _, turn := range piece.Corners() {
 		if c.byPlace[[2]float64(turn.X)] == nil { // a cut may have moved it by some ulps
@@ -107,7 +111,7 @@ func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Co
 
 // IsNear reports whether e would gain by the functions of c.
 func (e *Element) IsNear(c *Corner) bool {
-	near, _ := e.Box.Distances(c.X)
+	near, _ := e.Distances(c.X)
 	return near <= nearness*e.Width()
 }
 

@@ -14,6 +14,8 @@ type Element struct {
 	Piece *geom.Piece
 	Box   space.Box
 	Order int
+	// Metric is that of Width, and of all distances by which an element is judged.
+	Metric *Metric
 
 	Corners []*Corner // in the closed piece
 	Suspect []float64 // where its parent missed the equation most, if that is in it
@@ -37,7 +39,7 @@ type Element struct {
 // WithOrder returns an element on the same piece, without rows.
 func (e *Element) WithOrder(order int) *Element {
 	e.Basis()
-	return &Element{Piece: e.Piece, Box: e.Box, Order: order, Corners: e.Corners, Suspect: e.Suspect,
+	return &Element{Piece: e.Piece, Box: e.Box, Order: order, Metric: e.Metric, Corners: e.Corners, Suspect: e.Suspect,
 		root: e.root, near: e.near, views: e.views, outer: e.outer}
 }
 
@@ -48,7 +50,13 @@ func (e *Element) Dim() int { return len(e.Box.Min) }
 func (e *Element) Radius(k int) float64 { return e.Box.Span(k) / 2 }
 
 // Width returns the longest side.
-func (e *Element) Width() float64 { return e.Box.LongestSide() }
+func (e *Element) Width() float64 {
+	_, width := e.Metric.Longest(e.Box)
+	return width
+}
+
+// Distances returns how far from x the nearest and the farthest points of the box of e are.
+func (e *Element) Distances(x []float64) (near, far float64) { return e.Metric.Distances(e.Box, x) }
 
 // leastUlps is the narrowest element that may be split. Its halves still hold
 // distinct samples.

@@ -144,7 +144,8 @@ func (f *Face) shareOf(e *Element) float64 {
 	if e.Dim() == 1 {
 		return 1
 	}
-	return min(1, max(f.Box.LongestSide()/e.Width(), 1e-13))
+	_, width := e.Metric.Longest(f.Box)
+	return min(1, max(width/e.Width(), 1e-13))
 }
 
 // Neighbor returns the element across f from element i.

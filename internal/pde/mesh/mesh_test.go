@@ -127,7 +127,7 @@ func TestOneElementFollowsACorner(t *testing.T) {
 		return math.Pow(math.Hypot(x[0], x[1]), 2.0/3) * math.Sin(2.0/3*(math.Atan2(x[0]-x[1], -x[0]-x[1])+0.75*math.Pi))
 	}
 	a := poisson(t, geom.Polygon{{0, 0}, {0, 1}, {-1, 1}, {-1, -1}, {1, -1}, {1, 0}}, zero, corner)
-	if err := a.SurveyCorners(t.Context()); err != nil {
+	if err := a.Survey(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	testenv.AtMost(t, "the error", errorOf(solve(t, a, New(a.Roots(8))), corner), 1e-10)

@@ -27,14 +27,15 @@ const innerShare = 0.01
 // than they are from it.
 func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, _ []float64) {
 	a, b := s.Ends()
-	c, more := crowding{stretch: s, spacing: 1}, 0
+	c, more := crowding{stretch: s, metric: bases[0].metric, spacing: 1}, 0
 	for _, basis := range bases {
-		terms, width := 0, basis.box.LongestSide()
+		terms := 0
+		_, width := c.metric.Longest(basis.box)
 		for i, v := range basis.views {
-			toA, toB, length := distance(v.X, a[:]), distance(v.X, b[:]), distance(a[:], b[:])
+			toA, toB, length := c.metric.Distance(v.X, a[:]), c.metric.Distance(v.X, b[:]), c.metric.Distance(a[:], b[:])
 			inner := 1e-8 * width
 			if min(toA, toB) <= inner {
-				terms, inner = terms+len(basis.corners[i].Terms), max(inner, innerShare*min(v.shortest, width))
+				terms, inner = terms+len(basis.corners[i].Terms), max(inner, innerShare*min(v.Shortest, width))
 			}
 			if toA+toB < 2*length {
 				c.foci = append(c.foci, focus{v.X, inner})
@@ -62,6 +63,7 @@ func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, 
 // A crowding is the points of a stretch so far.
 type crowding struct {
 	stretch
+	metric     *Metric
 	foci       []focus
 	spacing    float64 // the widest gap, over the scale
 	x, normals []float64
@@ -84,7 +86,7 @@ func (c *crowding) nodeAt(t float64) node {
 	n := node{t, make([]float64, 4), math.Inf(1)}
 	c.At(t, n.point[:2], n.point[2:])
 	for _, f := range c.foci {
-		n.scale = min(n.scale, max(distance(f.x, n.point), f.inner))
+		n.scale = min(n.scale, max(c.metric.Distance(f.x, n.point), f.inner))
 	}
 	return n
 }
@@ -95,7 +97,7 @@ func (c *crowding) add(n node) {
 
 // fill adds the points that are wanting between two.
 func (c *crowding) fill(a, b node) {
-	if distance(a.point, b.point) <= c.spacing*(a.scale+b.scale)/2 || b.t-a.t < 1e-9 {
+	if c.metric.Distance(a.point[:2], b.point) <= c.spacing*(a.scale+b.scale)/2 || b.t-a.t < 1e-9 {
 		return
 	}
 	middle := c.nodeAt(a.t + (b.t-a.t)*min(max(a.scale/(a.scale+b.scale), 0.25), 0.75))

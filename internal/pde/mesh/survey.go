@@ -1,6 +1,7 @@
 package mesh
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -44,8 +45,15 @@ type opening struct {
 	first, last  Bank
 }
 
-// SurveyCorners finds the singular functions of the corners of the Pieces.
-func (a *Assembler) SurveyCorners(ctx context.Context) error {
+// Survey finds the metrics of the Pieces, and the singular functions of their corners.
+func (a *Assembler) Survey(ctx context.Context) error {
+	for root, piece := range a.Pieces {
+		m, err := a.metricOf(piece)
+		if err != nil || ctx.Err() != nil {
+			return cmp.Or(err, ctx.Err())
+		}
+		a.Corners.metrics[root] = &m
+	}
 	if a.Dim != 2 {
 		return nil
 	}
@@ -148,9 +156,9 @@ func (a *Assembler) survey(ctx context.Context, c *Corner, run []opening) error 
 		}
 	}
 	if !c.Known() {
-		c.Exponent, c.shortest = math.Inf(1), shortest
+		c.Exponent, c.Shortest = math.Inf(1), shortest
 	}
-	c.Exponent, c.shortest = min(c.Exponent, s.Least()), min(c.shortest, shortest)
+	c.Exponent, c.Shortest = min(c.Exponent, s.Least()), min(c.Shortest, shortest)
 	// A vertex that is nearly straight is nearly no corner.
 	sharpness := 1.0
 	if len(run) == 1 && s.First == s.Last && !s.Jump && !c.Found {

@@ -111,7 +111,7 @@ func (s *Scales) noteWaves(op field.Jet, dim int) {
 func (e *Element) response(x, gradient []float64) (size float64) {
 	clearance := 2 * e.basis.clearance(x)
 	for k, b := range gradient {
-		size += math.Abs(b) / min(e.Scales.reach[k], clearance)
+		size += math.Abs(b) / min(e.Scales.reach[k], clearance/e.Metric[k])
 	}
 	return size
 }
@@ -123,8 +123,8 @@ func (d *Domain) sampleWeight(e *Element, r *Rows, i int) float64 {
 		return outflowWeight(e, r.NormalAt(i)) / (math.Abs(op[0])/valueWeight + e.response(r.At(i), op.Grad(d.Dim)))
 	}
 	first, second := d.lengths(e, op)
-	omega, clearance := e.frequency(), 2*e.basis.clearance(r.At(i))
-	size := max(omega/first*omega/second, Diffusivity(op, d.Dim, 0)/clearance/clearance) + math.Abs(op[0])
+	omega, across := e.frequency(), 2*e.basis.clearance(r.At(i))/e.Metric[0]
+	size := max(omega/first*omega/second, Diffusivity(op, d.Dim, 0)/across/across) + math.Abs(op[0])
 	for k, b := range op.Grad(d.Dim) {
 		size += math.Abs(b) * omega / e.Radius(k)
 	}
@@ -147,7 +147,7 @@ const checkFrequency = 3
 func (e *Element) CheckWeight(x []float64, op field.Jet) float64 {
 	dim, size, least := e.Dim(), math.Abs(op[0]), 1/e.basis.clearance(x)
 	for k := range dim {
-		omega := max(checkFrequency*e.frequency()/e.Radius(k), least)
+		omega := max(checkFrequency*e.frequency()/e.Radius(k), least*e.Metric[k])
 		size += omega * math.Abs(op.Grad(dim)[k])
 		if op.Order(dim) == 2 {
 			size += omega * Diffusivity(op, dim, k) * omega

@@ -153,7 +153,7 @@ func (n *newton) run(ctx context.Context, p Problem, o pde.Options, bump float64
 	}
 	a = n.linearizeAt(n.start).assembler()
 	if samples := m.Elements[0].Samples; n.linearizeAt(n.start).keepsItsShape(samples.At(samples.Inside / 2)) {
-		if err := a.SurveyCorners(ctx); err != nil {
+		if err := a.Survey(ctx); err != nil {
 			return nil, err
 		}
 	}

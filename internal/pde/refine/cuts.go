@@ -85,10 +85,7 @@ func (r *refinement) separate(e *mesh.Element) []*mesh.Element {
 	if !r.isCrowded(e) {
 		return nil
 	}
-	k := 0
-	if e.Box.Span(1) > e.Box.Span(0) {
-		k = 1
-	}
+	k, _ := e.Metric.Longest(e.Box)
 	if !e.Divisible(k) {
 		return nil
 	}

@@ -205,7 +205,8 @@ func isTip(e *mesh.Element) bool {
 
 // atCorner reports whether element i has its error at c.
 func (r *refinement) atCorner(i int, c *mesh.Corner) bool {
-	return floats.Distance(r.u.Local[i].At, c.X, 2) < r.u.Elements[i].Width()/4
+	e := r.u.Elements[i]
+	return e.Metric.Distance(r.u.Local[i].At, c.X) < e.Width()/4
 }
 
 // endOf returns −1 or 1 if x is at that end of axis k, and else 0.
@@ -278,7 +279,7 @@ func (r *refinement) roughAxes(i int) (axes []int, isotropic bool) {
 		// A layer along a side needs splits across it alone. Only the
 		// coefficients of an element that fills its box can tell.
 		const share = 0.1
-		long := 2*e.Box.Span(k) > e.Width()
+		long := 2*e.Metric[k]*e.Box.Span(k) > e.Width()
 		rough := long
 		if e.Piece.Whole() && !est.Missed() {
 			rough = est.Along[k] >= share*floats.Max(est.Along[:])
@@ -300,11 +301,15 @@ func (r *refinement) gradeCorners(i int) (found bool) {
 	for _, c := range e.Corners {
 		// A source that is not resolved leaves the corners singular, too.
 		const share = 0.2
-		elsewhere := est.Equation.Error > share*est.Error && floats.Distance(est.Equation.At, c.X, 2) > e.Width()/2
+		elsewhere := est.Equation.Error > share*est.Error && e.Metric.Distance(est.Equation.At, c.X) > e.Width()/2
 		if !c.Graded && (!r.atCorner(i, c) || elsewhere || len(e.Corners) > mostCorners) {
 			continue
 		}
-		// With its functions, a corner is to blame only if halving twice has not helped.
+		// Its functions hold only as far as its sides go.
+		if !c.Graded && e.Takes(c) && r.Corners.Radius < c.Shortest && c.Shortest < e.Width() {
+			continue
+		}
+		// With them, a corner is to blame only if halving twice has not helped.
 		if f := r.history[c]; !c.Graded && e.Takes(c) && !(e.Width() < f.failed/3) {
 			f.failed = max(f.failed, e.Width())
 			r.history[c] = f

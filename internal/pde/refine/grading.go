@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/rbf/rbf/internal/pde/mesh"
-	"github.com/rbf/rbf/internal/space"
 )
 
 // A grading makes elements halve in width toward a point. Each ring of them is
@@ -69,13 +68,13 @@ func (g *grading) amplitude(width float64) float64 {
 	return g.error * math.Pow(width/g.width, g.exponent)
 }
 
-// demand returns what the focus asks of an element in the box: to be split
+// demand returns what the focus asks of e: to be split
 // along an axis, or else (with an axis of −1) an order.
-func (f *focus) demand(box space.Box, target, radius float64) (axis, order int) {
-	near, far := box.Distances(f.x)
-	width := box.LongestSide()
+func (f *focus) demand(e *mesh.Element, target, radius float64) (axis, order int) {
+	near, far := e.Distances(f.x)
+	longest, width := e.Metric.Longest(e.Box)
 	if width <= f.tip && near < width/2 || near > f.extent {
-		return -1, ordersIn[len(box.Min)].least
+		return -1, ordersIn[e.Dim()].least
 	}
 	// The Bernstein ellipse through a point beside the end of an interval.
 	decay := 1 + 3.8*near/width
@@ -89,11 +88,7 @@ func (f *focus) demand(box space.Box, target, radius float64) (axis, order int) 
 	// Two elements a ring are cheapest at low orders, and three at high ones.
 	const wideOrder = 10
 	if width > 2.1*near || width > 1.3*near && needed > wideOrder {
-		for k := range box.Min {
-			if box.Span(k) == width {
-				return k, 0
-			}
-		}
+		return longest, 0
 	}
 	return -1, int(math.Ceil(max(needed, 0)))
 }

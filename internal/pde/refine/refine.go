@@ -161,11 +161,11 @@ func (r *refinement) divide(
 	}
 	var near []*focus
 	for _, spot := range spots {
-		if distance, _ := e.Box.Distances(spot.x); distance > spot.extent {
+		if distance, _ := e.Distances(spot.x); distance > spot.extent {
 			continue
 		}
 		near = append(near, spot)
-		k, needed := spot.demand(e.Box, r.target, r.Corners.Radius)
+		k, needed := spot.demand(e, r.target, r.Corners.Radius)
 		if k >= 0 && e.Divisible(k) {
 			axis = k
 		}
