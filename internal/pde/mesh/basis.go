@@ -227,7 +227,9 @@ func (e *Element) chooseViews() []view {
 			sector, direction := w.series.Sectors[w.sector], (from+to)/2
 			apart := math.Abs(math.Remainder(direction-sector.Start-sector.Angle/2, 2*math.Pi))
 			// A wedge that faces away, as across a crack or where a piece touches itself, tells nothing of e.
-			elsewhere := 2*apart > sector.Angle+to-from-min(leastGap, sector.Angle/2)
+			// But beside a curve, e may lie beyond the tangent of the only wedge that it has.
+			twice := slices.ContainsFunc(c.wedges, func(other wedge) bool { return other != w && other.root == w.root })
+			elsewhere := (twice || !own[c.Corner]) && 2*apart > sector.Angle+to-from-min(leastGap, sector.Angle/2)
 			if w.root == e.root && to-from <= 2*math.Pi-leastGap && !elsewhere {
 				views = append(views, view{c.Corner, w, direction, to - from})
 			}
