@@ -40,6 +40,8 @@ type step struct {
 	size, spread float64 // as for an iterate
 	norm         float64 // the root mean square of the change
 	length       float64 // the largest change, relative to u
+	// patched is set if diffusion stood in for J somewhere. The coefficients then jump, and no mesh resolves the step.
+	patched bool
 }
 
 // stepTo compares u with w, outside the surroundings of singular points.
@@ -61,7 +63,8 @@ func (n *newton) stepTo(u *mesh.Solution, w *iterate) *step {
 	}
 	_, largest := num.Largest(changes)
 	size := max(-low, high)
-	return &step{u, size, high - low, num.Norm2(changes), num.Relative(largest, max(size, largest))}
+	length := num.Relative(largest, max(size, largest))
+	return &step{Solution: u, size: size, spread: high - low, norm: num.Norm2(changes), length: length}
 }
 
 const (
@@ -146,7 +149,7 @@ func (n *newton) iterateOn(ctx context.Context, m *mesh.Mesh, w *iterate) (*solu
 				return nil, err
 			}
 			switch {
-			case long && s.Indicator > resolvedShare*s.length:
+			case long && s.Indicator > resolvedShare*s.length && !s.patched:
 				return n.postpone(s, w), nil
 			case !long && n.negligible(s):
 				return settle(s, w), nil
@@ -200,7 +203,8 @@ func (n *newton) newtonStep(ctx context.Context, m *mesh.Mesh, w *iterate) (*mes
 	}
 	work := n.Work
 	n.releaseFactors()
-	sys, err := n.linearizeAt(w).assembler().Factor(ctx, m.WithoutRows())
+	l := n.linearizeAt(w)
+	sys, err := l.assembler().Factor(ctx, m.WithoutRows())
 	if err != nil {
 		return nil, nil, err
 	}
@@ -213,6 +217,7 @@ func (n *newton) newtonStep(ctx context.Context, m *mesh.Mesh, w *iterate) (*mes
 		return nil, nil, err
 	}
 	s := n.stepTo(u, w)
+	s.patched = l.defect != nil
 	if s.length > longStep {
 		n.longSteps++
 		n.longWork += n.Work - work
@@ -333,7 +338,7 @@ func (n *newton) stall(ctx context.Context, s *step, w *iterate) (*solution, err
 			return settle(s, w), nil
 		}
 	}
-	if pde.Doubt*s.Indicator > resolvedShare*s.length {
+	if pde.Doubt*s.Indicator > resolvedShare*s.length && !s.patched {
 		return n.postpone(s, w), nil
 	}
 	return nil, errs.Errorf(errs.NotConverged, "step %d brings it no nearer, however short", n.steps)
