@@ -243,7 +243,7 @@ func blockCost(m *mesh.Mesh, columns int) (flops, bytes float64) {
 	n, width := float64(m.Unknowns()), float64(columns)
 	for _, e := range m.Elements {
 		own := float64(e.Basis().Len())
-		bytes += 8 * 3.5 * own * own // its metric
+		bytes += 8 * (1.5 + mesh.SamplesPerFunction[e.Dim()]) * own * own // its metric, and its loads
 	}
 	// A solve reads each entry of the factors about once, with four operations.
 	flops = (factors+bytes)/2*width + subspace.StepFlops(n, width)

@@ -191,6 +191,9 @@ func (m *Mesh) Release(kept []*Element) {
 	}
 }
 
+// SamplesPerFunction is about that ratio in each dimension: a full grid and its sides, over the modes within a ball.
+var SamplesPerFunction = [...]float64{1: 2, 2: 2, 3: 4}
+
 // Cost returns the work of solving on m, and the memory. Factors that are kept serve other data.
 func (m *Mesh) Cost(keep bool) (flops, bytes float64) {
 	flops, bytes = m.tree.Cost(keep)
@@ -199,8 +202,8 @@ func (m *Mesh) Cost(keep bool) (flops, bytes float64) {
 		for _, f := range m.tree.Links(i) {
 			shared += float64(m.Faces[f].unknowns())
 		}
-		// Samples are about twice the functions. Checks are as many again, and so are the balance's nodes.
-		samples, cols := 2*own, own+shared
+		// Checks are as many as the samples, and so are the balance's nodes.
+		samples, cols := SamplesPerFunction[e.Dim()]*own, own+shared
 		bytes += 8 * (cols*(cols+24)/2 + 3*samples*float64(4+2*e.Dim()+e.Dim()*e.Dim()) + 4*width*cols)
 		if keep {
 			bytes += 8 * 1.2 * (samples*own + shared*cols)

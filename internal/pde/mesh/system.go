@@ -189,13 +189,13 @@ func (sys *System) WithData(ctx context.Context, a *Assembler) (_ *System, err e
 // Loads returns what each function of a basis, as a source, puts into the rows
 // of e: a row for each equation among its samples, and a last for its balance.
 func (e *Element) Loads(b *Basis) tensor.Matrix {
-	loads := b.At(e.Samples.Interior())
-	total, values := make([]float64, b.Len()), make([]float64, b.Len())
+	loads := b.At(append(slices.Clip(e.Samples.Interior()), e.Samples.At(0)...))
+	total, values := loads.Row(e.Samples.Inside), make([]float64, b.Len())
+	clear(total)
 	for j, r := 0, e.balance.rule; r != nil && j < r.Inside; j++ {
 		b.Row(values, r.At(j), []float64{1})
 		vec.Axpy(total, r.weight[j], values)
 	}
-	loads.Rows, loads.Data = loads.Rows+1, append(loads.Data, total...)
 	return loads
 }
 
