@@ -19,8 +19,8 @@ import (
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde"
+	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/eigen"
-	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/pde/newton"
 	"github.com/rbf/rbf/internal/piecewise"
 )
@@ -288,7 +288,7 @@ func (p *boundaryProblem) pieces(ctx context.Context, tol float64) ([]*geom.Piec
 }
 
 // inCells returns p with the given data as package pde takes it, for one goroutine.
-func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) mesh.Problem {
+func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) bvp.Problem {
 	r := p.newReader()
 	normal := make([]float64, len(r.x))
 	checked := func(name string, x []float64, v float64) (float64, error) {
@@ -297,18 +297,18 @@ func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) mesh.P
 		}
 		return v, nil
 	}
-	return mesh.Problem{
+	return bvp.Problem{
 		Pieces:     pieces,
 		Divergence: p.materials != nil,
 		Operator: func(op field.Jet, x []float64) error {
 			_, err := r.equation(op, x)
 			return err
 		},
-		Condition: func(x []float64) (c mesh.Condition, err error) {
+		Condition: func(x []float64) (c bvp.Condition, err error) {
 			c.Index, c.Alpha, c.Beta, err = r.condition(x)
 			return c, err
 		},
-		Data: mesh.Data{
+		Data: bvp.Data{
 			Source: func(x []float64) (float64, error) {
 				if data.source == nil {
 					return 0, nil

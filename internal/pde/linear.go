@@ -7,12 +7,14 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
 // Solve solves p to the tolerance. If that is out of reach, it returns its
 // best result, which names the obstacle.
-func Solve(ctx context.Context, p mesh.Problem, o Options) (*Result, error) {
+func Solve(ctx context.Context, p bvp.Problem, o Options) (*Result, error) {
 	u, err := solve(ctx, p, o)
 	if err != nil {
 		return nil, err
@@ -20,7 +22,7 @@ func Solve(ctx context.Context, p mesh.Problem, o Options) (*Result, error) {
 	return finalResult(u)
 }
 
-func solve(ctx context.Context, p mesh.Problem, o Options) (*Pass[*mesh.Solution], error) {
+func solve(ctx context.Context, p bvp.Problem, o Options) (*Pass[*mesh.Solution], error) {
 	a := mesh.NewAssembler(p, o.Workers)
 	d, err := NewDriver[*mesh.Solution](a.Domain, o, linear{a})
 	if err != nil {
@@ -73,7 +75,7 @@ func SolveOn(ctx context.Context, a *mesh.Assembler, m *mesh.Mesh, check mesh.Ch
 // Compare finds the largest difference between two solutions on the same
 // pieces, outside the surroundings of singular points.
 func Compare(ctx context.Context, u, v *mesh.Solution) (Comparison, error) {
-	evals := make([]mesh.Evaluator, u.Workers)
+	evals := make([]element.Evaluator, u.Workers)
 	ranges := make([][2]float64, len(u.Elements))
 	err := par.Do(ctx, u.Workers, len(u.Elements), func(_ context.Context, worker, i int) error {
 		r, eval := v.Elements[i].Checks, &evals[worker]

@@ -5,6 +5,7 @@ import (
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -14,7 +15,7 @@ func imbalance(u *mesh.Solution) float64 {
 	// A source of 1 bends u by 1/bend across the domain.
 	op, bend := u.Elements[0].Samples.Operator(0), 0.0
 	for k := range u.Dim {
-		bend += 8 * mesh.Diffusivity(op, u.Dim, k) / u.Box.Span(k) / u.Box.Span(k)
+		bend += 8 * bvp.Diffusivity(op, u.Dim, k) / u.Box.Span(k) / u.Box.Span(k)
 	}
 	return num.Relative(math.Abs(u.Excess)/bend, u.Size)
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/pde/refine"
 )
@@ -39,7 +40,7 @@ func (l level) solve(ctx context.Context) (*mesh.Solution, error) {
 const headroom = 10
 
 // NewPlan adapts cells to p's own data, or if that is all zero to the source 1.
-func NewPlan(ctx context.Context, p mesh.Problem, o Options) (*Plan, error) {
+func NewPlan(ctx context.Context, p bvp.Problem, o Options) (*Plan, error) {
 	finer := o
 	finer.Tol, finer.Progress, p.Reused = o.Tol/headroom, nil, true
 	best, err := solve(ctx, p, finer)
@@ -75,7 +76,7 @@ func NewPlan(ctx context.Context, p mesh.Problem, o Options) (*Plan, error) {
 
 // Solve solves p, which differs from the planned problem only in its data.
 // If the planned cells miss Tol, it solves afresh.
-func (plan *Plan) Solve(ctx context.Context, p mesh.Problem, o Options) (*Result, error) {
+func (plan *Plan) Solve(ctx context.Context, p bvp.Problem, o Options) (*Result, error) {
 	best, err := plan.substitute(ctx, p, o.Tol)
 	if err != nil {
 		return nil, err
@@ -99,7 +100,7 @@ func (plan *Plan) Solve(ctx context.Context, p mesh.Problem, o Options) (*Result
 }
 
 // substitute returns the solution in the planned cells, or nil if it misses the tolerance.
-func (plan *Plan) substitute(ctx context.Context, p mesh.Problem, tol float64) (*Pass[*mesh.Solution], error) {
+func (plan *Plan) substitute(ctx context.Context, p bvp.Problem, tol float64) (*Pass[*mesh.Solution], error) {
 	var solutions [2]*mesh.Solution
 	for i, level := range plan.levels {
 		var err error

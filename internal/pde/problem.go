@@ -9,6 +9,7 @@ package pde
 import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -42,10 +43,11 @@ type Result struct {
 // ResultOf returns u as the caller sees it, without an estimate.
 func ResultOf(u *mesh.Solution) *Result {
 	r := &Result{Cells: u.Cells, Pieces: u.Mesh.Pieces(), Size: u.Size, Residual: u.Indicator}
+	var spaces []*element.Space
 	for _, e := range u.Elements {
-		r.Samples += e.Samples.Len()
+		r.Samples, spaces = r.Samples+e.Samples.Len(), append(spaces, e.Space)
 	}
-	r.Singular = u.Corners.Singularities(u.Mesh)
+	r.Singular = u.Corners.Singularities(spaces)
 	if u.PureNeumann {
 		r.Cells = u.WithZeroMean()
 	}

@@ -50,7 +50,7 @@ type sampledChord struct {
 // measure that counts both its length and the drift of its edges. Their number
 // is multiplied by density.
 func (f *Figure) chords(strips [][]trapezoid, n []int, spacing quad.Spacing, density float64) (
-chords []sampledChord, points int,
+	chords []sampledChord, points int,
 ) {
 	size := f.size()
 	for _, strip := range strips {

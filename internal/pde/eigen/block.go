@@ -6,12 +6,11 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/space"
@@ -199,7 +198,9 @@ func (t *inverse) apply(ctx context.Context, z tensor.Matrix) (tensor.Matrix, er
 }
 
 // solve returns the coordinates of the solutions, given the loads on each element.
-func (t *inverse) solve(ctx context.Context, columns int, loads func(i int) tensor.Matrix) (z tensor.Matrix, err error) {
+func (t *inverse) solve(ctx context.Context, columns int, loads func(i int) tensor.Matrix) (
+	z tensor.Matrix, err error,
+) {
 	if t.solutions, err = t.SolveLoads(ctx, columns, t.unit, loads); err != nil {
 		return z, err
 	}

@@ -12,11 +12,11 @@ import (
 	"math/cmplx"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/pde"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/pde/refine"
 	"github.com/rbf/rbf/internal/subspace"
 	"github.com/rbf/rbf/internal/tensor"
@@ -24,7 +24,9 @@ import (
 
 // Solve returns the n eigenvalues of p's operator nearest 0, ascending, and
 // their modes, of norm 1 in L². It ignores p's data.
-func Solve(ctx context.Context, p mesh.Problem, n int, o pde.Options) (values []float64, modes []*pde.Result, err error) {
+func Solve(ctx context.Context, p bvp.Problem, n int, o pde.Options) (
+	values []float64, modes []*pde.Result, err error,
+) {
 	g, err := newEigensolver(p, n, o)
 	if err != nil {
 		return nil, nil, err
@@ -63,7 +65,7 @@ func Solve(ctx context.Context, p mesh.Problem, n int, o pde.Options) (values []
 // for which the eigenvalues are bounded below.
 type eigensolver struct {
 	*pde.Driver[*spectrum]
-	problem mesh.Problem    // L, with no data
+	problem bvp.Problem     // L, with no data
 	shifted *mesh.Assembler // of L − σ
 	traits
 	n, columns int
@@ -85,15 +87,15 @@ type traits struct {
 	feeds         bool // a condition feeds u, so that λ may lie below every c
 }
 
-func newEigensolver(p mesh.Problem, n int, o pde.Options) (g *eigensolver, err error) {
+func newEigensolver(p bvp.Problem, n int, o pde.Options) (g *eigensolver, err error) {
 	g = &eigensolver{problem: p, n: n, traits: traits{weakest: math.Inf(1), lowest: math.Inf(1), most: math.Inf(-1)}}
-	g.problem.Condition = func(x []float64) (mesh.Condition, error) {
+	g.problem.Condition = func(x []float64) (bvp.Condition, error) {
 		c, err := p.Condition(x)
 		g.derivatives = g.derivatives || c.Beta != 0
 		g.feeds = g.feeds || c.Alpha < 0 && c.Beta > 0 || c.Alpha > 0 && c.Beta < 0
 		return c, err
 	}
-	g.problem.Data = mesh.Data{
+	g.problem.Data = bvp.Data{
 		Source: func([]float64) (float64, error) { return 0, nil },
 		Value:  func(int, []float64, []float64) (float64, error) { return 0, nil },
 	}
@@ -143,7 +145,7 @@ func (t *traits) orient(op field.Jet, dim int) {
 	t.lowest, t.most = min(t.lowest, op[0]), max(t.most, op[0])
 	t.varies = t.varies || !slices.Equal(a, t.first)
 	for k := range dim {
-		t.weakest = min(t.weakest, mesh.Diffusivity(op, dim, k))
+		t.weakest = min(t.weakest, bvp.Diffusivity(op, dim, k))
 		t.drifts = t.drifts || op.Grad(dim)[k] != 0
 		for l := range k {
 			t.skews = t.skews || a[k*dim+l] != 0 || a[k*dim+k] != a[l*dim+l]
@@ -252,7 +254,9 @@ func blockCost(m *mesh.Mesh, columns int) (flops, bytes float64) {
 }
 
 // iterate factors the problem on m. It returns a spectrum that is not yet measured, and the sources of its solutions.
-func (g *eigensolver) iterate(ctx context.Context, m *mesh.Mesh, from *spectrum, tol float64) (*spectrum, block, error) {
+func (g *eigensolver) iterate(ctx context.Context, m *mesh.Mesh, from *spectrum, tol float64) (
+	*spectrum, block, error,
+) {
 	sys, err := g.shifted.Factor(ctx, m)
 	if err != nil {
 		return nil, nil, err

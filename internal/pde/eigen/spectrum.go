@@ -8,12 +8,12 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/subspace"
 	"github.com/rbf/rbf/internal/tensor"
@@ -189,7 +189,7 @@ func (g *eigensolver) measureModes(ctx context.Context, s *spectrum, sources blo
 	}
 	u.Size, u.Range, u.Indicator = 1, 1, u.Local[u.Worst].Counted()
 	// Refinement looks for breaks in the equation that these modes solve.
-	p, eval := g.shifted.Problem, new(mesh.Evaluator)
+	p, eval := g.shifted.Problem, new(element.Evaluator)
 	load := sync.OnceValue(func() *piecewise.Function { return u.Function(u.Load) })
 	p.Source = func(x []float64) (float64, error) { return eval.Of(load(), x, 0)[0], nil }
 	u.Assembler = g.Pose(p)

@@ -10,6 +10,8 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -30,7 +32,7 @@ import (
 type balance struct {
 	// rule has the nodes. Its weights are those of the residuals, and 0 where a
 	// condition fixes u, so that any flux may pass. It is nil if there is no rule.
-	rule  *Rows
+	rule  *bvp.Rows
 	sides []cell.Path // the nodes on each side, in the same order
 	a     []float64   // the constant matrix, unless the equation is in divergence form
 	// lower is set if there are terms besides the flux.
@@ -54,7 +56,7 @@ func nodesFor(dim, order int) int {
 func (a *Assembler) makeBalance(ctx context.Context, e *Element) (*balance, error) {
 	b, first := new(balance), e.Samples.Operator(e.Samples.Inside/2)
 	if !a.Divergence {
-		b.a = floats.ScaleTo(make([]float64, a.Dim*a.Dim), 1/meanDiffusivity(first, a.Dim), first.Hess(a.Dim))
+		b.a = floats.ScaleTo(make([]float64, a.Dim*a.Dim), 1/bvp.MeanDiffusivity(first, a.Dim), first.Hess(a.Dim))
 	}
 	var err error
 	b.rule, b.sides, b.volume, err = a.makeRule(ctx, e, b, nodesFor(a.Dim, e.Order))
@@ -76,7 +78,7 @@ func (a *Assembler) isConstant(e *Element) bool {
 // makeRule returns rows at the nodes of a Gauss rule on e and its sides. They are
 // nil if the boundary is too rough for one.
 func (a *Assembler) makeRule(ctx context.Context, e *Element, b *balance, n int) (
-	r *Rows, sides []cell.Path, volume float64, err error,
+	r *bvp.Rows, sides []cell.Path, volume float64, err error,
 ) {
 	var x, weights []float64
 	if a.isConstant(e) {
@@ -85,29 +87,29 @@ func (a *Assembler) makeRule(ctx context.Context, e *Element, b *balance, n int)
 		x, weights = e.Piece.Quadrature(n + n%2) // an even count keeps clear of the center
 	}
 	volume = floats.Sum(weights)
-	r = a.newRows(slices.Clip(x))
+	r = bvp.NewRows(a.Dim, slices.Clip(x))
 	for _, side := range e.OuterSides() {
 		var p cell.Path
 		if p.X, p.Normals, p.Weights = side.Quadrature(n); a.Dim == 2 {
 			p.A, p.B = side.Ends()
 		}
-		r.addSide(p.X, p.Normals)
+		r.AddSide(p.X, p.Normals)
 		sides, weights = append(sides, p), append(slices.Clip(weights), p.Weights...)
 	}
 	if !(floats.Sum(weights) > 0) {
 		return nil, nil, 0, ctx.Err()
 	}
-	if err := a.evaluate(ctx, r); err != nil {
+	if err := a.Evaluate(ctx, r); err != nil {
 		return nil, nil, 0, err
 	}
-	var eval Evaluator
+	var eval element.Evaluator
 	conormal := make([]float64, a.Dim)
 	for j := range weights {
 		op := r.Operator(j)
 		switch {
 		case j < r.Inside && a.Divergence:
 		case j < r.Inside:
-			weights[j] /= meanDiffusivity(op, a.Dim)
+			weights[j] /= bvp.MeanDiffusivity(op, a.Dim)
 		case e.isPinned(r, j):
 			weights[j] = 0
 		default:
@@ -116,12 +118,12 @@ func (a *Assembler) makeRule(ctx context.Context, e *Element, b *balance, n int)
 			weights[j] *= -vec.Dot(conormal, normal) / vec.Dot(op.Grad(a.Dim), normal)
 		}
 	}
-	r.weight = weights
+	r.Weight = weights
 	return r, sides, volume, nil
 }
 
 // finerRule returns a rule against which to check the balance of e.
-func (a *Assembler) finerRule(ctx context.Context, e *Element) (*Rows, error) {
+func (a *Assembler) finerRule(ctx context.Context, e *Element) (*bvp.Rows, error) {
 	if e.balance == nil || e.balance.rule == nil || !a.Reused && e.Samples.IsUniform() && e.balance.hasConstantData() {
 		return nil, nil
 	}
@@ -135,7 +137,7 @@ func (b *balance) hasConstantData() bool {
 	r, first := b.rule, b.rule.Inside
 	for _, side := range b.sides {
 		for j := first; j < first+len(side.Weights); j++ {
-			if r.Operator(j)[0] != r.Operator(first)[0] || r.weight[j] != 0 && r.Value[j] != r.Value[first] {
+			if r.Operator(j)[0] != r.Operator(first)[0] || r.Weight[j] != 0 && r.Value[j] != r.Value[first] {
 				return false
 			}
 		}
@@ -145,7 +147,7 @@ func (b *balance) hasConstantData() bool {
 }
 
 // conormal writes a·n, whose product with ∇u is the flux.
-func (b *balance) conormal(dst []float64, e *Element, x, normal []float64, eval *Evaluator) {
+func (b *balance) conormal(dst []float64, e *Element, x, normal []float64, eval *element.Evaluator) {
 	if b.a == nil {
 		e.flux(dst, x, normal, eval)
 		return
@@ -157,12 +159,12 @@ func (b *balance) conormal(dst []float64, e *Element, x, normal []float64, eval 
 
 // lowerTerms writes what node j adds to the integral over the element, and reports whether that is anything.
 func (b *balance) lowerTerms(dst field.Jet, j int) bool {
-	op, weight, dim := b.rule.Operator(j), b.rule.weight[j], b.rule.dim
+	op, weight, dim := b.rule.Operator(j), b.rule.Weight[j], b.rule.Dim
 	floats.ScaleTo(dst, weight, op)
 	if b.a == nil {
 		clear(dst.Hess(dim))
 	} else {
-		size := weight * meanDiffusivity(op, dim)
+		size := weight * bvp.MeanDiffusivity(op, dim)
 		addUnlessRounding(dst.Hess(dim), -size, b.a)
 	}
 	return floats.Norm(dst, 1) > 0
@@ -178,16 +180,16 @@ func addUnlessRounding(y []float64, factor float64, x []float64) {
 
 // total returns the right-hand side, and what a source of 1 would add to it.
 func (b *balance) total() (data, unit float64) {
-	return vec.Dot(b.rule.weight, b.rule.Value), floats.Sum(b.rule.weight[:b.rule.Inside])
+	return vec.Dot(b.rule.Weight, b.rule.Value), floats.Sum(b.rule.Weight[:b.rule.Inside])
 }
 
 // residual returns the sum of the residuals of element i in a rule, but for
 // terms that every rule integrates exactly.
-func (u *Solution) residual(i int, r *Rows, eval *Evaluator) (sum, size float64) {
-	e, op := u.Elements[i], make(field.Jet, field.JetSize(r.dim, 2))
+func (u *Solution) residual(i int, r *bvp.Rows, eval *element.Evaluator) (sum, size float64) {
+	e, op := u.Elements[i], make(field.Jet, field.JetSize(r.Dim, 2))
 	// With only Neumann conditions, the data alone are summed. Those of part of a side would have an edge.
-	mixed, contrast := r.seesConstants() || e.Samples.seesConstants(), e.contrast()
-	for j, weight := range r.weight {
+	mixed, contrast := r.SeesConstants() || e.Samples.SeesConstants(), e.contrast()
+	for j, weight := range r.Weight {
 		term := -u.rightSide(i, r, j, eval)
 		size += math.Abs(weight * term)
 		if weight != 0 && (e.balance.lower || j >= r.Inside && mixed) {
@@ -199,7 +201,7 @@ func (u *Solution) residual(i int, r *Rows, eval *Evaluator) (sum, size float64)
 			if contrast >= mostInteriorContrast || contrast >= mostSideContrast && j >= r.Inside {
 				c.Corners = nil // their fluxes were exact
 			}
-			term += vec.Dot(op, eval.At(&c, r.At(j), op.Order(r.dim)))
+			term += vec.Dot(op, eval.At(&c, r.At(j), op.Order(r.Dim)))
 		}
 		sum += weight * term
 	}
@@ -207,7 +209,7 @@ func (u *Solution) residual(i int, r *Rows, eval *Evaluator) (sum, size float64)
 }
 
 // imbalance returns the error that the rule of element i causes in u.
-func (u *Solution) imbalance(i int, eval *Evaluator) float64 {
+func (u *Solution) imbalance(i int, eval *element.Evaluator) float64 {
 	e := u.Elements[i]
 	used, size := u.residual(i, e.balance.rule, eval)
 	better, _ := u.residual(i, e.guards.finer, eval)

@@ -9,7 +9,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
-	"github.com/rbf/rbf/internal/pde/fan"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -34,7 +34,7 @@ const portShare = 0.5
 // A conservation makes the integrals of one element.
 type conservation struct {
 	*Element
-	eval    Evaluator
+	eval    element.Evaluator
 	scratch []float64
 
 	ports []port
@@ -62,9 +62,9 @@ type integrals struct {
 // integralsOf integrates over element i of m, and over its faces.
 func integralsOf(m *Mesh, i int) integrals {
 	e := m.Elements[i]
-	own := e.basis.Len()
+	own := e.Basis().Len()
 	c := &conservation{Element: e, scratch: make([]float64, own), fluxes: make([]float64, own)}
-	c.residuals = make([]float64, e.basis.singular)
+	c.residuals = make([]float64, e.Basis().Singular)
 	for _, f := range m.tree.Links(i) {
 		outward := 1.0
 		if m.Faces[f].High == i {
@@ -90,14 +90,14 @@ func (c *conservation) integrate(path *cell.Path, operator func(op field.Jet, j 
 		operator(op, j)
 		vectors = append(vectors, op[1:]...)
 		if floats.Norm(op, 1) > 0 {
-			c.basis.Row(c.scratch, path.X[j*dim:][:dim], op)
+			c.Basis().Row(c.scratch, path.X[j*dim:][:dim], op)
 			vec.Axpy(sum, weight, c.scratch)
 		}
 	}
 	rest := sum
-	for i := range c.basis.corners {
-		c.basis.corners[i].AddHiddenFlux(rest, path, vectors, c.Slack())
-		rest = rest[len(c.basis.corners[i].Terms):]
+	for i := range c.Basis().Corners {
+		c.Basis().Corners[i].AddHiddenFlux(rest, path, vectors, c.Slack())
+		rest = rest[len(c.Basis().Corners[i].Terms):]
 	}
 	return sum
 }
@@ -135,7 +135,7 @@ func (c *conservation) addInterior() {
 			if floats.Norm(op[1:], 1) == 0 {
 				terms = op[:1]
 			}
-			c.basis.Row(c.scratch, r.At(j), terms)
+			c.Basis().Row(c.scratch, r.At(j), terms)
 			vec.Axpy(c.fluxes, 1, c.scratch)
 		}
 		copy(op, r.Operator(j))
@@ -146,14 +146,14 @@ func (c *conservation) addInterior() {
 // addResidual adds the corners' part of the residual at node j.
 func (c *conservation) addResidual(op field.Jet, j int) {
 	r := c.balance.rule
-	if len(c.residuals) == 0 || r.weight[j] == 0 {
+	if len(c.residuals) == 0 || r.Weight[j] == 0 {
 		return
 	}
 	if j < r.Inside {
 		c.AddDivergence(op, r.At(j), &c.eval)
 	}
-	c.basis.singularRow(c.scratch, r.At(j), op)
-	vec.Axpy(c.residuals, r.weight[j], c.scratch)
+	c.Basis().SingularRow(c.scratch, r.At(j), op)
+	vec.Axpy(c.residuals, r.Weight[j], c.scratch)
 }
 
 func (c *conservation) addSides() {
@@ -162,7 +162,7 @@ func (c *conservation) addSides() {
 		vec.Axpy(c.fluxes, 1, c.integrate(&side, func(op field.Jet, j int) {
 			c.addResidual(r.Operator(first+j), first+j)
 			if side.Weights[j] != 0 {
-				floats.ScaleTo(op, r.weight[first+j]/side.Weights[j], r.Operator(first+j))
+				floats.ScaleTo(op, r.Weight[first+j]/side.Weights[j], r.Operator(first+j))
 			}
 			c.balance.conormal(conormal, c.Element, r.At(first+j), r.NormalAt(first+j), &c.eval)
 			addUnlessRounding(op[1:], 1, conormal)
@@ -174,12 +174,10 @@ func (c *conservation) addSides() {
 // row returns the balance in the element's own functions.
 func (c *conservation) row() []float64 {
 	row, at, contrast := slices.Clone(c.fluxes), 0, c.contrast()
-	for i, v := range c.basis.views {
-		// The functions of several materials need not meet a wall's condition, and could hide flux there.
-		hides := len(v.series.Sectors) > 1 && v.series.First != fan.None
-		for _, t := range c.basis.corners[i].Terms {
+	for i, v := range c.Basis().Views {
+		for _, t := range c.Basis().Corners[i].Terms {
 			answersLowerTerms := t.Power > 0 && c.balance.lower
-			if !hides && contrast < mostSideContrast || answersLowerTerms && contrast < mostInteriorContrast {
+			if v.MeetsWalls() && contrast < mostSideContrast || answersLowerTerms && contrast < mostInteriorContrast {
 				row[at] = c.residuals[at]
 			}
 			at++

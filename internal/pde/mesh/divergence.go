@@ -8,6 +8,8 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/qr"
 )
 
@@ -23,8 +25,8 @@ type conductivity struct {
 }
 
 // fitConductivity fits the second-order coefficients of the samples.
-func fitConductivity(ctx context.Context, e *Element, r *Rows, ws *qr.Workspace) (*conductivity, error) {
-	dim, modes := r.dim, e.basis.modes
+func fitConductivity(ctx context.Context, e *Element, r *bvp.Rows, ws *qr.Workspace) (*conductivity, error) {
+	dim, modes := r.Dim, e.Basis().Modes
 	c := &conductivity{base: slices.Clone(r.Operator(0).Hess(dim)), rest: make([]*cell.Expansion, dim*dim)}
 	var varying []int // entries of the upper triangle
 	b := make([]float64, r.Inside*width)
@@ -62,7 +64,7 @@ func fitConductivity(ctx context.Context, e *Element, r *Rows, ws *qr.Workspace)
 
 // AddDivergence adds ∂ᵢaᵢⱼ to the first-order coefficients at x of an equation in divergence form.
 // It returns how far the fit is from a there, relative to a.
-func (e *Element) AddDivergence(op field.Jet, x []float64, eval *Evaluator) (misfit float64) {
+func (e *Element) AddDivergence(op field.Jet, x []float64, eval *element.Evaluator) (misfit float64) {
 	c, dim := e.conductivity, len(x)
 	if c == nil {
 		return 0
@@ -73,7 +75,7 @@ func (e *Element) AddDivergence(op field.Jet, x []float64, eval *Evaluator) (mis
 			fitted += jet[0]
 			op.Grad(dim)[j%dim] += jet.Grad(dim)[j/dim]
 		}
-		scale := math.Sqrt(Diffusivity(op, dim, j/dim)) * math.Sqrt(Diffusivity(op, dim, j%dim))
+		scale := math.Sqrt(bvp.Diffusivity(op, dim, j/dim)) * math.Sqrt(bvp.Diffusivity(op, dim, j%dim))
 		misfit = max(misfit, math.Abs(fitted-op.Hess(dim)[j])/scale)
 	}
 	return misfit
@@ -81,7 +83,7 @@ func (e *Element) AddDivergence(op field.Jet, x []float64, eval *Evaluator) (mis
 
 // flux writes the coefficients of the derivative that faces match at x: those
 // of ∂u/∂n, or in divergence form those of n·a∇u. It returns their ratio.
-func (e *Element) flux(dst, x, normal []float64, eval *Evaluator) (ratio float64) {
+func (e *Element) flux(dst, x, normal []float64, eval *element.Evaluator) (ratio float64) {
 	c, dim := e.conductivity, len(x)
 	if c == nil {
 		copy(dst, normal)
@@ -119,7 +121,7 @@ func (a *Assembler) CheckContinuity(e *Element, x []float64, k int) error {
 	// No continuous function of use changes by this share over an inset.
 	const jump = 1e-6
 	for j := range a.Dim {
-		before, after := Diffusivity(sides[0], a.Dim, j), Diffusivity(sides[1], a.Dim, j)
+		before, after := bvp.Diffusivity(sides[0], a.Dim, j), bvp.Diffusivity(sides[1], a.Dim, j)
 		if math.Abs(after-before) > jump*min(before, after) {
 			return errs.Errorf(errs.Invalid, "k jumps from %.7g to %.7g at %s, which is on the boundary of no part: "+
 				"give Diffusion a part for each material", before, after, errs.Near(x))

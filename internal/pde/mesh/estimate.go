@@ -78,11 +78,11 @@ func (p *Peak) note(size float64, x []float64) bool {
 // coefficients themselves say little, so it takes R·coef: entry j of that is
 // what function j adds to the rows beyond the functions before it.
 func (est *Estimate) readCoefficients(e *Element, coef []float64) {
-	modes, p := e.basis.modes, e.Order
-	y, below := slices.Clone(coef), e.basis.below
-	e.basis.toColumns(y)
+	modes, p := e.Basis().Modes, e.Order
+	y, below := slices.Clone(coef), e.Basis().Below
+	e.Basis().ToColumns(y)
 	e.leaf.r.Multiply(y, slices.Clone(y), len(y))
-	coef = coef[e.basis.singular:]
+	coef = coef[e.Basis().Singular:]
 	// Two orders at a time, since a symmetric function lacks every other one.
 	band := func(top int) float64 { return num.Norm2(y[below[max(top-2, 0)]:below[top]]) }
 	gap := min(4, max(p-4, 1))

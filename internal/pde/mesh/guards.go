@@ -7,6 +7,8 @@ import (
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/quad"
 )
 
@@ -15,9 +17,9 @@ import (
 // solution that looks good enough.
 type guards struct {
 	// dense finds narrow peaks in the problem's functions. It is empty where those are constant.
-	dense *Rows
+	dense *bvp.Rows
 	// finer is a better rule than the balance's, or nil if that is exact.
-	finer *Rows
+	finer *bvp.Rows
 }
 
 // guardsAcross returns the number of guards across the domain, given that in all of it.
@@ -50,7 +52,7 @@ func (a *Assembler) Guard(ctx context.Context, e *Element, count float64) (err e
 	if e.guards != nil {
 		return nil
 	}
-	g := &guards{dense: a.newRows(nil)}
+	g := &guards{dense: bvp.NewRows(a.Dim, nil)}
 	checked := int(float64(e.Order) / chebyshevGap) // the even points that the checks stand for
 	if n := a.guardsOn(e.Piece, count, checked); slices.Max(n) > checked {
 		uniform, err := a.isUniform(ctx, e, count)
@@ -58,7 +60,7 @@ func (a *Assembler) Guard(ctx context.Context, e *Element, count float64) (err e
 			return err
 		}
 		if !uniform {
-			g.dense = a.newRows(e.Piece.Interior(n, quad.Even))
+			g.dense = bvp.NewRows(a.Dim, e.Piece.Interior(n, quad.Even))
 		}
 	}
 	// A line of guards is cheap, so that in the plane the sides get more of them.
@@ -82,9 +84,9 @@ func (a *Assembler) Guard(ctx context.Context, e *Element, count float64) (err e
 }
 
 // guardSide adds n points on a side to r, unless its condition and data are constant.
-func (a *Assembler) guardSide(ctx context.Context, r *Rows, side geom.Side, n int) error {
-	x, normals := side.Points(n, checkPhase)
-	var first Condition
+func (a *Assembler) guardSide(ctx context.Context, r *bvp.Rows, side geom.Side, n int) error {
+	x, normals := side.Points(n, element.CheckPhase)
+	var first bvp.Condition
 	var firstValue float64
 	for j := 0; j < len(x); j += a.Dim {
 		c, err := a.Condition(x[j:][:a.Dim])
@@ -99,7 +101,7 @@ func (a *Assembler) guardSide(ctx context.Context, r *Rows, side geom.Side, n in
 			first, firstValue = c, value
 		}
 		if a.Reused || c != first || value != firstValue {
-			r.addSide(x, normals)
+			r.AddSide(x, normals)
 			break
 		}
 	}
@@ -108,10 +110,10 @@ func (a *Assembler) guardSide(ctx context.Context, r *Rows, side geom.Side, n in
 
 // isUniform reports whether the equation is the same at all guards of the piece that e is part of.
 func (a *Assembler) isUniform(ctx context.Context, e *Element, count float64) (bool, error) {
-	if uniform, known := a.uniform[e.root]; known || a.Reused || !e.Samples.IsUniform() {
+	if uniform, known := a.uniform[e.Root]; known || a.Reused || !e.Samples.IsUniform() {
 		return uniform, nil
 	}
-	piece, op, uniform := a.Pieces[e.root], make(field.Jet, field.JetSize(a.Dim, 2)), true
+	piece, op, uniform := a.Pieces[e.Root], make(field.Jet, field.JetSize(a.Dim, 2)), true
 	for x := range slices.Chunk(piece.Interior(a.guardsOn(piece, count, 2), quad.Even), a.Dim) {
 		if err := a.Operator(op, x); err != nil {
 			return false, err
@@ -124,6 +126,6 @@ func (a *Assembler) isUniform(ctx context.Context, e *Element, count float64) (b
 			break
 		}
 	}
-	a.uniform[e.root] = uniform
+	a.uniform[e.Root] = uniform
 	return uniform, nil
 }

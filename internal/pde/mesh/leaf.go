@@ -9,6 +9,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/dissect"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/qr"
 )
 
@@ -84,7 +85,7 @@ const leastBlock = 64
 // factorLeaf factors element i of m, and reduces its data.
 func (d *Domain) factorLeaf(ctx context.Context, m *Mesh, i int, l *leaf, worker, workers int) error {
 	e, links := m.Elements[i], m.tree.Links(i)
-	own, first := e.basis.Len(), e.Samples.Len()
+	own, first := e.Basis().Len(), e.Samples.Len()
 	if l.gauge {
 		first++
 	}
@@ -117,7 +118,7 @@ func (d *Domain) factorLeaf(ctx context.Context, m *Mesh, i int, l *leaf, worker
 		case row < e.Samples.Len():
 			e.sampleRow(dst, row)
 		case row < first:
-			e.basis.Row(dst, e.Samples.At(0), []float64{1})
+			e.Basis().Row(dst, e.Samples.At(0), []float64{1})
 		case row < l.rows-1 && own+row-first == l.ports[ties[row-first].link].column:
 			p := l.ports[ties[row-first].link]
 			floats.ScaleTo(dst[:own], p.weight, p.mean)
@@ -130,7 +131,7 @@ func (d *Domain) factorLeaf(ctx context.Context, m *Mesh, i int, l *leaf, worker
 				dst[p.column] = l.weight * p.factor * e.Scales.fluxUnit
 			}
 		}
-		e.basis.toColumns(dst)
+		e.Basis().ToColumns(dst)
 	}
 	rows := qr.Rows{First: make([]int32, l.rows), End: end, Fill: fill}
 	if err := l.r.Absorb(ctx, rows, &d.memory.Spaces[worker], l.keep, workers); err != nil {
@@ -149,9 +150,9 @@ func (e *Element) sampleRow(dst []float64, i int) {
 	var op [1 + cell.MaxDim + cell.MaxDim*cell.MaxDim]float64
 	r := e.Samples
 	for j, v := range r.Operator(i) {
-		op[j] = v * r.weight[i]
+		op[j] = v * r.Weight[i]
 	}
-	e.basis.Row(dst, r.At(i), op[:len(r.Operator(i))])
+	e.Basis().Row(dst, r.At(i), op[:len(r.Operator(i))])
 }
 
 // tieRow writes the element's part of a tie at a point, and returns the factor of the face's unknown.
@@ -159,17 +160,17 @@ func (e *Element) tieRow(dst []float64, t tie) float64 {
 	dim := e.Dim()
 	x, normal := t.face.x[t.unknown/2*dim:][:dim], t.face.normals[t.unknown/2*dim:][:dim]
 	if t.unknown%2 == 0 {
-		e.basis.Row(dst, x, []float64{valueWeight})
+		e.Basis().Row(dst, x, []float64{valueWeight})
 		return valueWeight
 	}
 	var op [1 + cell.MaxDim]float64
 	gradient := op[1 : 1+dim]
-	weight := 1 / e.flux(gradient, x, normal, new(Evaluator)) / e.response(x, normal)
+	weight := 1 / e.flux(gradient, x, normal, new(element.Evaluator)) / e.response(x, normal)
 	if t.face.Axis < 0 {
 		weight *= e.Scales.slenderness * t.face.shareOf(e)
 	}
 	floats.Scale(weight, gradient)
-	e.basis.Row(dst, x, op[:1+dim])
+	e.Basis().Row(dst, x, op[:1+dim])
 	return weight * e.Scales.fluxUnit
 }
 
@@ -177,7 +178,7 @@ func (e *Element) tieRow(dst []float64, t tie) float64 {
 func (e *Element) reduceData() (c []float64, o dissect.Overlap) {
 	l := e.leaf
 	b := make([]float64, l.rows*width)
-	for i, w := range e.Samples.weight {
+	for i, w := range e.Samples.Weight {
 		b[i*width+dataColumn] = w * e.Samples.Value[i]
 		if i < e.Samples.Inside {
 			b[i*width+unitColumn] = w

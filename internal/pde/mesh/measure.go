@@ -11,6 +11,8 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -58,8 +60,8 @@ func (u *Solution) Repose(a *Assembler) {
 }
 
 // eachElement visits the elements on all workers.
-func (u *Solution) eachElement(ctx context.Context, visit func(i int, eval *Evaluator)) error {
-	evals := make([]Evaluator, u.Workers)
+func (u *Solution) eachElement(ctx context.Context, visit func(i int, eval *element.Evaluator)) error {
+	evals := make([]element.Evaluator, u.Workers)
 	return par.Do(ctx, u.Workers, len(u.Elements), func(_ context.Context, worker, i int) error {
 		visit(i, &evals[worker])
 		return nil
@@ -78,7 +80,7 @@ func (u *Solution) checkAll(ctx context.Context, sparse bool) (err error) {
 	if err := u.checkFaces(ctx, u.Mesh); err != nil {
 		return err
 	}
-	err = u.eachElement(ctx, func(i int, eval *Evaluator) {
+	err = u.eachElement(ctx, func(i int, eval *element.Evaluator) {
 		r, est := u.Elements[i].Checks, &u.Local[i]
 		est.Low, est.High, est.Side = math.Inf(1), math.Inf(-1), -1
 		for j := range r.Len() {
@@ -91,7 +93,7 @@ func (u *Solution) checkAll(ctx context.Context, sparse bool) (err error) {
 	if err != nil {
 		return err
 	}
-	var eval Evaluator
+	var eval element.Evaluator
 	for j, i := range u.marginOwners {
 		u.check(i, u.margins, j, u.Local[i].usual, &eval)
 	}
@@ -105,7 +107,7 @@ func (u *Solution) guardAll(ctx context.Context, count float64) error {
 			return err
 		}
 	}
-	return u.eachElement(ctx, func(i int, eval *Evaluator) {
+	return u.eachElement(ctx, func(i int, eval *element.Evaluator) {
 		g, est := u.Elements[i].guards, &u.Local[i]
 		side, before := est.Side, est.Error
 		for j := range g.dense.Len() {
@@ -150,8 +152,8 @@ func (u *Solution) sumUp() error {
 // misplacement returns how far u would move at the exempt radius, if a corner that was found moved by an ulp.
 func (u *Solution) misplacement() (worst float64) {
 	for i, e := range u.Elements {
-		for _, v := range e.basis.views {
-			sin, cos := math.Sincos(v.direction)
+		for _, v := range e.Basis().Views {
+			sin, cos := math.Sincos(v.Direction)
 			x := []float64{v.X[0] + u.Corners.Radius*cos, v.X[1] + u.Corners.Radius*sin}
 			if v.Found && e.Box.Holds(x) {
 				jet := make(field.Jet, 3)
@@ -169,7 +171,7 @@ func (u *Solution) misplacement() (worst float64) {
 // samples took the problem for a pure Neumann one.
 func (u *Solution) noteUnsampledLevel() {
 	for i := 0; u.PureNeumann && i < len(u.Elements); i++ {
-		all, est := []*Rows{u.Elements[i].Checks}, &u.Local[i]
+		all, est := []*bvp.Rows{u.Elements[i].Checks}, &u.Local[i]
 		if u.guarded {
 			all = append(all, u.Elements[i].guards.dense)
 		}
@@ -195,7 +197,7 @@ const (
 func (est *Estimate) LeastRounding() float64 { return ulpsOfU * num.Epsilon * max(-est.Low, est.High) }
 
 // rightSide returns what row j of r asks of element i.
-func (u *Solution) rightSide(i int, r *Rows, j int, eval *Evaluator) float64 {
+func (u *Solution) rightSide(i int, r *bvp.Rows, j int, eval *element.Evaluator) float64 {
 	switch {
 	case j >= r.Inside:
 		return r.Value[j]
@@ -207,7 +209,7 @@ func (u *Solution) rightSide(i int, r *Rows, j int, eval *Evaluator) float64 {
 
 // check finds the residual of element i in row j of r, and reports whether it is the largest so far.
 // One that is far above the usual is a feature that the balance has missed, so that its flux is lost.
-func (u *Solution) check(i int, r *Rows, j int, usual float64, eval *Evaluator) bool {
+func (u *Solution) check(i int, r *bvp.Rows, j int, usual float64, eval *element.Evaluator) bool {
 	est, op, x, value := &u.Local[i], r.Operator(j), r.At(j), u.rightSide(i, r, j, eval)
 	// Functions that solve the equation count only for the range of u, which a few checks tell.
 	const few = 7
@@ -217,25 +219,25 @@ func (u *Solution) check(i int, r *Rows, j int, usual float64, eval *Evaluator) 
 	if !whole {
 		c = &cell.Expansion{Box: c.Box, Order: c.Order, Coef: c.Coef}
 	}
-	jet := eval.At(c, x, op.Order(r.dim))
+	jet := eval.At(c, x, op.Order(r.Dim))
 	if whole {
 		est.Low, est.High = min(est.Low, jet[0]), max(est.High, jet[0])
 	}
 
 	// A point is known to an ulp, and the value there no better than that allows.
 	rounding, rise := ulpsOfU*math.Abs(jet[0]), 0.0
-	for k, slope := range jet.Grad(r.dim) {
+	for k, slope := range jet.Grad(r.Dim) {
 		rounding += ulpsOfX * math.Abs(x[k]*slope)
 		rise += math.Abs(u.Elements[i].Radius(k) * slope)
 	}
 	est.Rounding = max(est.Rounding, num.Epsilon*rounding)
 
-	size := r.weight[j] * math.Abs(vec.Dot(op, jet)-value)
-	if j < len(r.misfit) {
-		size = max(size, r.misfit[j]*rise)
+	size := r.Weight[j] * math.Abs(vec.Dot(op, jet)-value)
+	if j < len(r.Misfit) {
+		size = max(size, r.Misfit[j]*rise)
 	}
 	est.Misfit = max(est.Misfit, size)
-	if e := u.Elements[i]; j < r.Inside && size > unexplained*usual && !e.Samples.sameEquation(0, r, j) {
+	if e := u.Elements[i]; j < r.Inside && size > unexplained*usual && !e.Samples.SameEquation(0, r, j) {
 		size *= max(1, e.contrast())
 		est.unseen = max(est.unseen, size)
 	}
@@ -255,7 +257,7 @@ func (u *Solution) check(i int, r *Rows, j int, usual float64, eval *Evaluator) 
 
 // checkJumps adds the jumps across faces to the elements that cause them.
 func (u *Solution) checkJumps(ctx context.Context) error {
-	jumps, evals := make([]Peak, len(u.Faces)), make([]Evaluator, u.Workers)
+	jumps, evals := make([]Peak, len(u.Faces)), make([]element.Evaluator, u.Workers)
 	err := par.Do(ctx, u.Workers, len(u.Faces), func(_ context.Context, worker, i int) error {
 		jumps[i] = u.jump(&u.Faces[i], &evals[worker])
 		return nil
@@ -283,7 +285,7 @@ func (u *Solution) checkJumps(ctx context.Context) error {
 
 // jump returns the error that the jumps in u and in its flux show on a face. With
 // the net flux conserved, the better conductor takes up a jump in the flux.
-func (u *Solution) jump(f *Face, eval *Evaluator) (jump Peak) {
+func (u *Solution) jump(f *Face, eval *element.Evaluator) (jump Peak) {
 	dim := len(f.Box.Min)
 	op := make(field.Jet, 1+dim)
 	for j := 0; j < len(f.checks); j += dim {

@@ -7,6 +7,9 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/dissect"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/piecewise"
 )
 
 // A Mesh is a set of elements that fill the domain, with their faces.
@@ -17,7 +20,7 @@ type Mesh struct {
 
 	// margins checks the equation just beside the middle of each cut. The source
 	// may break between a cut and the nearest sample, unseen from either side.
-	margins      *Rows
+	margins      *bvp.Rows
 	marginOwners []int
 }
 
@@ -43,7 +46,7 @@ func New(elements []*Element) *Mesh {
 	var links []dissect.Link
 	for _, between := range geom.Faces(m.Pieces()) {
 		f := Face{Face: between, order: faceOrder(between, elements[between.Low], elements[between.High])}
-		f.x, f.normals = m.pointsOn(&f, f.order, samplePhase)
+		f.x, f.normals = m.pointsOn(&f, f.order, element.SamplePhase)
 		if len(f.x) > 0 {
 			m.Faces = append(m.Faces, f)
 			links = append(links, dissect.Link{Leaves: [2]int{f.Low, f.High}, Size: f.unknowns()})
@@ -58,12 +61,7 @@ func (f *Face) unknowns() int { return 2*f.points() + 1 }
 
 // pointsOn returns about n points across f, and their normals.
 func (m *Mesh) pointsOn(f *Face, n int, phase float64) (x, normals []float64) {
-	x, normals = f.Points(n, phase), f.Normals(n, phase)
-	low, high := m.Elements[f.Low].basis, m.Elements[f.High].basis
-	if low.singular+high.singular == 0 {
-		return x, normals
-	}
-	return crowd(f.Face, x, normals, phase, low, high)
+	return element.PointsBetween(f.Face, m.Elements[f.Low].Space, m.Elements[f.High].Space, n, phase)
 }
 
 // Pieces returns the piece of each element.
@@ -86,7 +84,7 @@ func (m *Mesh) FacesOf(i int) (faces []*Face) {
 // Unknowns returns the number of functions in all bases.
 func (m *Mesh) Unknowns() (n int) {
 	for _, e := range m.Elements {
-		n += e.basis.Len()
+		n += e.Basis().Len()
 	}
 	return n
 }
@@ -99,7 +97,7 @@ func faceOrder(f geom.Face, low, high *Element) int {
 	for _, e := range [2]*Element{low, high} {
 		for k := range e.Dim() {
 			share := math.Sqrt(f.Box.Span(k) / e.Box.Span(k))
-			order = max(order, int(math.Ceil(min(share, 1)*e.traceOrder())))
+			order = max(order, int(math.Ceil(min(share, 1)*e.TraceOrder())))
 		}
 	}
 	// Matching at fewer points leaves jumps no larger than the traces' own
@@ -135,7 +133,7 @@ func (d *Domain) beside(f *Face, e *Element, sign float64) []float64 {
 // offInterface returns the distance along axis k from which the user's k, with its
 // own rounding, knows the side of an interface.
 func (d *Domain) offInterface(e *Element, k int) float64 {
-	return max(100*e.Inset(k), leastUlps*d.Box.Ulp(k))
+	return max(100*e.Inset(k), element.LeastUlps*d.Box.Ulp(k))
 }
 
 // shareOf returns the width of f over that of e. With its mean matched apart, a misfit
@@ -168,9 +166,7 @@ func (m *Mesh) WithOrdersChanged(step int) *Mesh {
 func (m *Mesh) WithoutRows() *Mesh {
 	fresh := &Mesh{Faces: m.Faces, tree: m.tree}
 	for _, e := range m.Elements {
-		copied := e.WithOrder(e.Order)
-		copied.basis, copied.Raised = e.basis, e.Raised
-		fresh.Elements = append(fresh.Elements, copied)
+		fresh.Elements = append(fresh.Elements, &Element{Space: e.Space, Suspect: e.Suspect, Raised: e.Raised})
 	}
 	return fresh
 }
@@ -198,7 +194,7 @@ var SamplesPerFunction = [...]float64{1: 2, 2: 2, 3: 4}
 func (m *Mesh) Cost(keep bool) (flops, bytes float64) {
 	flops, bytes = m.tree.Cost(keep)
 	for i, e := range m.Elements {
-		own, shared := float64(e.basis.Len()), 0.0
+		own, shared := float64(e.Basis().Len()), 0.0
 		for _, f := range m.tree.Links(i) {
 			shared += float64(m.Faces[f].unknowns())
 		}
@@ -216,4 +212,12 @@ func (m *Mesh) Cost(keep bool) (flops, bytes float64) {
 		}
 	}
 	return flops, bytes
+}
+
+// Function returns the function that has the given cells on m, or 0 if they are nil.
+func (m *Mesh) Function(cells []cell.Expansion) *piecewise.Function {
+	for _, e := range m.Elements[len(cells):] {
+		cells = append(cells, cell.New(e.Box, slices.Repeat([]int{1}, e.Dim())))
+	}
+	return piecewise.FromPieces(cells, m.Pieces(), nil)
 }

@@ -7,6 +7,8 @@ import (
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -23,14 +25,14 @@ func poisson(t *testing.T, shape geom.Shape, f, g func(x []float64) float64) *As
 	if err != nil {
 		t.Fatal(err)
 	}
-	return NewAssembler(Problem{
+	return NewAssembler(bvp.Problem{
 		Pieces: pieces,
 		Operator: func(op field.Jet, x []float64) error {
 			copy(op, []float64{0, 0, 0, -1, 0, 0, -1})
 			return nil
 		},
-		Condition: func([]float64) (Condition, error) { return Condition{Alpha: 1}, nil },
-		Data: Data{
+		Condition: func([]float64) (bvp.Condition, error) { return bvp.Condition{Alpha: 1}, nil },
+		Data: bvp.Data{
 			Source: func(x []float64) (float64, error) { return f(x), nil },
 			Value:  func(_ int, x, _ []float64) (float64, error) { return g(x), nil },
 		},
@@ -62,7 +64,7 @@ func solve(t *testing.T, a *Assembler, m *Mesh) *Solution {
 
 // errorOf returns the largest error at the checks.
 func errorOf(u *Solution, exact func([]float64) float64) (worst float64) {
-	var eval Evaluator
+	var eval element.Evaluator
 	for i, e := range u.Elements {
 		for x := range slices.Chunk(e.Checks.X, 2) {
 			worst = max(worst, math.Abs(eval.At(&u.Cells[i], x, 0)[0]-exact(x)))
@@ -95,7 +97,7 @@ func TestUnchangedElementsKeepTheirFactors(t *testing.T) {
 		t.Error("only the element whose face has changed should be factored again")
 	}
 	fresh := solve(t, a, u.WithOrdersChanged(0))
-	var eval Evaluator
+	var eval element.Evaluator
 	x := []float64{0.2, 0.3}
 	got := eval.At(&u.Cells[0], x, 0)[0]
 	testenv.AtMost(t, "the change", math.Abs(got-eval.At(&fresh.Cells[0], x, 0)[0]), 1e-13)
@@ -105,7 +107,7 @@ func TestUnchangedElementsKeepTheirFactors(t *testing.T) {
 func TestFluxIsConserved(t *testing.T) {
 	a := poisson(t, triangle, func(x []float64) float64 { return 1 + 3*x[0] }, zero)
 	u := solve(t, a, New(strips(a, 5)))
-	var eval Evaluator
+	var eval element.Evaluator
 	outflow := 0.0
 	for i, e := range u.Elements {
 		for _, side := range e.OuterSides() {

@@ -1,8 +1,7 @@
 // Package mesh solves an elliptic problem on one set of cells, and measures the solution.
 //
 // The domain is cut into pieces along the axes, and each piece with its basis is
-// an element. The basis is a small lattice of Gaussians, and the singular
-// functions of the corners nearby. An element has least squares rows for the
+// an element (package element). An element has least squares rows for the
 // equation, for the boundary conditions, and for its faces, where u and its flux
 // must match unknowns that it shares with its neighbor. Those rows are weighted
 // to be errors in u, whatever the element's size. One more, far heavier, makes
@@ -10,48 +9,19 @@
 package mesh
 
 import (
+	"context"
+
 	"github.com/rbf/rbf/internal/dissect"
-	"github.com/rbf/rbf/internal/field"
-	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/space"
 )
-
-// A Problem is a linear boundary value problem. Its functions are called on the
-// calling goroutine, and return only finite, valid results or an error.
-type Problem struct {
-	Pieces []*geom.Piece // of the domain
-
-	// Operator sets op to the equation's coefficients at x.
-	Operator func(op field.Jet, x []float64) error
-	// Divergence means that the equation is in divergence form: its terms of second
-	// order are Σ ∂ᵢ(aᵢⱼ∂ⱼu). The matrix a may then jump from one piece to the next.
-	Divergence bool
-	// Condition returns the condition at a point of the boundary.
-	Condition func(x []float64) (Condition, error)
-
-	Data
-	// Reused means that the rows will serve other data too, so that no row may be
-	// left out because these are constant.
-	Reused bool
-}
-
-// A Condition is Alpha·u + Beta·∂u/∂n at one point.
-type Condition struct {
-	Index       int // among the problem's conditions
-	Alpha, Beta float64
-}
-
-// Data is a problem's right-hand side.
-type Data struct {
-	Source func(x []float64) (float64, error)
-	Value  func(condition int, x, normal []float64) (float64, error)
-}
 
 // A Domain is what all meshes of one call share.
 type Domain struct {
 	Dim     int
 	Box     space.Box
-	Corners *Corners
+	Corners *element.Corners
 	Workers int
 
 	// Work is the flops that have been spent.
@@ -63,7 +33,7 @@ type Domain struct {
 
 // An Assembler makes the rows of one problem.
 type Assembler struct {
-	Problem
+	bvp.Problem
 	*Domain
 
 	// uniform tells, for the Pieces that have been looked at, whether the equation is the same all over one.
@@ -71,19 +41,19 @@ type Assembler struct {
 }
 
 // NewAssembler returns an assembler on a new Domain.
-func NewAssembler(p Problem, workers int) *Assembler {
+func NewAssembler(p bvp.Problem, workers int) *Assembler {
 	d := &Domain{Dim: len(p.Pieces[0].Box().Min), Workers: workers, memory: dissect.NewMemory(workers)}
 	d.Box = space.Empty(d.Dim)
 	for _, piece := range p.Pieces {
 		d.Box.Include(piece.Box().Min)
 		d.Box.Include(piece.Box().Max)
 	}
-	d.Corners = newCorners(d.Box)
+	d.Corners = element.NewCorners(d.Box)
 	return d.Pose(p)
 }
 
 // Pose returns an assembler for another problem on the same pieces.
-func (d *Domain) Pose(p Problem) *Assembler { return &Assembler{p, d, map[int]bool{}} }
+func (d *Domain) Pose(p bvp.Problem) *Assembler { return &Assembler{p, d, map[int]bool{}} }
 
 // DropScratch lets go of the memory that only further factorizations would use.
 func (d *Domain) DropScratch() { clear(d.memory.Spaces) }
@@ -95,10 +65,10 @@ func (d *Domain) Width() float64 { return d.Box.LongestSide() }
 func (a *Assembler) Roots(order int) []*Element {
 	roots := make([]*Element, len(a.Pieces))
 	for i, piece := range a.Pieces {
-		roots[i] = a.Corners.newElement(piece, i, order, a.Corners.ofRoot[i])
+		roots[i] = &Element{Space: a.Corners.Root(piece, i, order)}
 	}
 	return roots
 }
 
-// RootOf returns the one of the Pieces that e is part of.
-func (p *Problem) RootOf(e *Element) *geom.Piece { return p.Pieces[e.root] }
+// Survey finds the metrics of the Pieces, and the singular functions of their corners.
+func (a *Assembler) Survey(ctx context.Context) error { return a.Corners.Survey(ctx, &a.Problem) }

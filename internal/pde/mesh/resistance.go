@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/pde/bvp"
 )
 
 // Flux that an element loses changes u by itself times the resistance from there
@@ -21,10 +22,10 @@ func (e *Element) conductance(direction ...float64) float64 {
 	for i := 0; i < e.Samples.Inside; i += 1 + e.Samples.Inside/enough {
 		op, along := e.Samples.Operator(i), 0.0
 		for k, n := range direction {
-			along += n * n * Diffusivity(op, dim, k)
+			along += n * n * bvp.Diffusivity(op, dim, k)
 		}
 		if e.balance.a != nil {
-			along /= math.Abs(meanDiffusivity(op, dim))
+			along /= math.Abs(bvp.MeanDiffusivity(op, dim))
 		}
 		least = min(least, along)
 	}
@@ -56,17 +57,17 @@ func (e *Element) grounding() (sum float64) {
 	if r == nil {
 		return 0
 	}
-	for j, weight := range r.weight[:r.Inside] {
+	for j, weight := range r.Weight[:r.Inside] {
 		sum += math.Abs(weight * r.Operator(j)[0])
 	}
 	j := r.Inside
 	for _, side := range e.balance.sides {
 		film := 0.0 // the conductance of a Robin condition
 		for range side.Weights {
-			if r.weight[j] == 0 && r.Operator(j)[0] != 0 {
+			if r.Weight[j] == 0 && r.Operator(j)[0] != 0 {
 				film = math.Inf(1)
 			}
-			film += math.Abs(r.weight[j] * r.Operator(j)[0])
+			film += math.Abs(r.Weight[j] * r.Operator(j)[0])
 			j++
 		}
 		if film > 0 {

@@ -12,6 +12,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/pde/element"
 )
 
 // A Solution is the least squares solution on one mesh.
@@ -63,7 +64,7 @@ func (sys *System) newSolution() *Solution {
 }
 
 func (u *Solution) set(i int, coef []float64) {
-	u.Cells[i] = u.Elements[i].basis.Expansion(coef, 1)
+	u.Cells[i] = u.Elements[i].Basis().Expansion(coef, 1)
 	u.Local[i].readCoefficients(u.Elements[i], coef)
 }
 
@@ -81,7 +82,7 @@ func (sys *System) solutionOf(ctx context.Context, b *dissect.Sides) (*Solution,
 	err := par.Do(ctx, sys.Workers, len(noise), func(_ context.Context, _, i int) error {
 		e := u.Elements[i]
 		balanced := func(x []float64, j int) float64 { return x[j*width+dataColumn] - u.Excess*x[j*width+unitColumn] }
-		x, coef := e.basis.fromColumns(b.Leaf(i), width), make([]float64, e.basis.Len())
+		x, coef := e.Basis().FromColumns(b.Leaf(i), width), make([]float64, e.Basis().Len())
 		for j := range coef {
 			coef[j] = balanced(x, j)
 		}
@@ -103,9 +104,9 @@ func (sys *System) solutionOf(ctx context.Context, b *dissect.Sides) (*Solution,
 // noise returns the size of the solutions for noise, at a few samples.
 func (e *Element) noise(x []float64) (size float64) {
 	const points = 6
-	row := make([]float64, e.basis.Len())
+	row := make([]float64, e.Basis().Len())
 	for i := range points {
-		e.basis.Row(row, e.Samples.At((2*i+1)*e.Samples.Len()/(2*points)), []float64{1})
+		e.Basis().Row(row, e.Samples.At((2*i+1)*e.Samples.Len()/(2*points)), []float64{1})
 		var values [noiseColumns]float64
 		for j, v := range row {
 			for l := range values {
@@ -120,7 +121,7 @@ func (e *Element) noise(x []float64) (size float64) {
 // WithZeroMean returns the cells of u, less their mean over the domain.
 func (u *Solution) WithZeroMean() []cell.Expansion {
 	var sum, volume float64
-	var eval Evaluator
+	var eval element.Evaluator
 	for i, e := range u.Elements {
 		smooth := u.Cells[i]
 		for _, c := range smooth.Corners {

@@ -10,6 +10,8 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/dissect"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/tensor"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -83,7 +85,7 @@ func (sys *System) factorLeaves(ctx context.Context, keep bool) ([]dissect.Leaf,
 				return err
 			}
 		}
-		leaves[i].R, leaves[i].Own = e.leaf.r, e.basis.Len()
+		leaves[i].R, leaves[i].Own = e.leaf.r, e.Basis().Len()
 		return nil
 	})
 	return leaves, err
@@ -102,7 +104,7 @@ func (sys *System) prepare(ctx context.Context) (gauge int, err error) {
 				return 0, err
 			}
 		}
-		sys.pureNeumann = sys.pureNeumann && !e.Samples.seesConstants()
+		sys.pureNeumann = sys.pureNeumann && !e.Samples.SeesConstants()
 	}
 	for i := 0; i < len(sys.Faces) && ctx.Err() == nil; i++ {
 		sys.Faces[i].findRule()
@@ -155,11 +157,11 @@ func (sys *System) Solve(ctx context.Context) (*Solution, error) {
 }
 
 // Equations returns the rows of e whose values Solve reads.
-func (e *Element) Equations() []*Rows {
+func (e *Element) Equations() []*bvp.Rows {
 	if e.balance.rule == nil {
-		return []*Rows{e.Samples}
+		return []*bvp.Rows{e.Samples}
 	}
-	return []*Rows{e.Samples, e.balance.rule}
+	return []*bvp.Rows{e.Samples, e.balance.rule}
 }
 
 // WithData returns a copy of sys, whose mesh has been measured, for another assembler's data.
@@ -167,7 +169,7 @@ func (e *Element) Equations() []*Rows {
 func (sys *System) WithData(ctx context.Context, a *Assembler) (_ *System, err error) {
 	m := *sys.Mesh
 	m.Elements = slices.Clone(m.Elements)
-	all := []**Rows{&m.margins}
+	all := []**bvp.Rows{&m.margins}
 	for i, e := range m.Elements {
 		copied, balance := *e, *e.balance
 		m.Elements[i], copied.balance = &copied, &balance
@@ -179,7 +181,7 @@ func (sys *System) WithData(ctx context.Context, a *Assembler) (_ *System, err e
 		}
 	}
 	for _, r := range all {
-		if *r, err = (*r).withData(ctx, a.Data); err != nil {
+		if *r, err = (*r).WithData(ctx, a.Data); err != nil {
 			return nil, err
 		}
 	}
@@ -188,13 +190,13 @@ func (sys *System) WithData(ctx context.Context, a *Assembler) (_ *System, err e
 
 // Loads returns what each function of a basis, as a source, puts into the rows
 // of e: a row for each equation among its samples, and a last for its balance.
-func (e *Element) Loads(b *Basis) tensor.Matrix {
+func (e *Element) Loads(b *element.Basis) tensor.Matrix {
 	loads := b.At(append(slices.Clip(e.Samples.Interior()), e.Samples.At(0)...))
 	total, values := loads.Row(e.Samples.Inside), make([]float64, b.Len())
 	clear(total)
 	for j, r := 0, e.balance.rule; r != nil && j < r.Inside; j++ {
 		b.Row(values, r.At(j), []float64{1})
-		vec.Axpy(total, r.weight[j], values)
+		vec.Axpy(total, r.Weight[j], values)
 	}
 	return loads
 }
@@ -209,7 +211,7 @@ func (sys *System) SolveLoads(
 	err := par.Do(ctx, sys.Workers, len(sys.Elements), func(_ context.Context, _, i int) error {
 		e, given := sys.Elements[i], loads(i)
 		b, c := make([]float64, e.leaf.rows*columns), make([]float64, e.leaf.r.Height()*columns)
-		for j, weight := range e.Samples.weight[:e.Samples.Inside] {
+		for j, weight := range e.Samples.Weight[:e.Samples.Inside] {
 			floats.ScaleTo(b[j*columns:][:columns], factor*weight, given.Row(j))
 		}
 		floats.ScaleTo(b[(e.leaf.rows-1)*columns:], factor*e.leaf.weight, given.Row(e.Samples.Inside))
@@ -225,7 +227,8 @@ func (sys *System) SolveLoads(
 	}
 	solutions := make([]tensor.Matrix, len(sys.Elements))
 	for i, e := range sys.Elements {
-		solutions[i] = tensor.Matrix{Rows: e.basis.Len(), Cols: columns, Data: e.basis.fromColumns(sides.Leaf(i), columns)}
+		b := e.Basis()
+		solutions[i] = tensor.Matrix{Rows: b.Len(), Cols: columns, Data: b.FromColumns(sides.Leaf(i), columns)}
 	}
 	return solutions, nil
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/bvp"
 )
 
 // Between two sides that let no flux pass, an element is a wall. A misfit in the
@@ -34,7 +35,7 @@ func (s *insulation) add(side geom.Side, share float64, dim int) {
 }
 
 // slenderness returns that factor, or 1 if e is no wall. The samples of side j end at ends[j].
-func (e *Element) slenderness(r *Rows, ends []int) float64 {
+func (e *Element) slenderness(r *bvp.Rows, ends []int) float64 {
 	var s insulation
 	from, dim := r.Inside, e.Dim()
 	for _, side := range e.Piece.Sides() {
@@ -62,8 +63,8 @@ func (e *Element) slenderness(r *Rows, ends []int) float64 {
 }
 
 // isPinned reports whether row j is, on the scale of e, a condition on u itself.
-func (e *Element) isPinned(r *Rows, j int) bool {
-	return math.Abs(r.Operator(j)[0]) > e.response(r.At(j), r.Operator(j).Grad(r.dim))
+func (e *Element) isPinned(r *bvp.Rows, j int) bool {
+	return math.Abs(r.Operator(j)[0]) > e.response(r.At(j), r.Operator(j).Grad(r.Dim))
 }
 
 // wallWeight returns the error that a residual of 1 at x causes along a wall, or 0 if e is none.
@@ -75,6 +76,6 @@ func (e *Element) wallWeight(x []float64, op field.Jet) float64 {
 	if op.Order(dim) == 1 {
 		return 1 / (math.Abs(op[0]) + e.response(x, op.Grad(dim))/(slender-1))
 	}
-	reach := min(floats.Max(e.Scales.reach[:]), e.basis.clearance(x))
-	return (1 - 1/slender) / (math.Abs(op[0]) + math.Abs(meanDiffusivity(op, dim))/reach/reach)
+	reach := min(floats.Max(e.Scales.reach[:]), e.Basis().Clearance(x))
+	return (1 - 1/slender) / (math.Abs(op[0]) + math.Abs(bvp.MeanDiffusivity(op, dim))/reach/reach)
 }

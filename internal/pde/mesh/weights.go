@@ -6,6 +6,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/pde/bvp"
 )
 
 // A row's weight turns its residual into the error that it would cause in u.
@@ -45,7 +46,7 @@ func (e *Element) frequency() float64 { return 0.4 * float64(e.Order) }
 func (d *Domain) lengths(e *Element, op field.Jet) (first, second float64) {
 	var length [cell.MaxDim]float64
 	for k := range d.Dim {
-		length[k] = e.Radius(k) / math.Sqrt(Diffusivity(op, d.Dim, k))
+		length[k] = e.Radius(k) / math.Sqrt(bvp.Diffusivity(op, d.Dim, k))
 	}
 	if d.Dim == 1 {
 		return length[0], length[0] * d.Box.Span(0) / e.Box.Span(0)
@@ -54,26 +55,14 @@ func (d *Domain) lengths(e *Element, op field.Jet) (first, second float64) {
 	return length[0], length[1]
 }
 
-// Diffusivity returns |aₖₖ|.
-func Diffusivity(op field.Jet, dim, k int) float64 { return math.Abs(op.Hess(dim)[k*dim+k]) }
-
-// meanDiffusivity returns the mean of aₖₖ, with its sign.
-func meanDiffusivity(op field.Jet, dim int) float64 {
-	a, excess := op.Hess(dim), 0.0
-	for k := range dim {
-		excess += a[k*dim+k] - a[0]
-	}
-	return a[0] + excess/float64(dim)
-}
-
 // scalesOf averages over the samples.
-func (a *Assembler) scalesOf(e *Element, r *Rows) (mean Scales) {
+func (a *Assembler) scalesOf(e *Element, r *bvp.Rows) (mean Scales) {
 	// Coefficients vary slowly, and a few samples tell their size.
 	const enough = 16
 	if a.fluxUnit == 0 {
 		a.fluxUnit = 1 / a.Width()
 		if a.Divergence {
-			a.fluxUnit *= Diffusivity(r.Operator(0), a.Dim, 0)
+			a.fluxUnit *= bvp.Diffusivity(r.Operator(0), a.Dim, 0)
 		}
 	}
 	mean.fluxUnit = a.fluxUnit
@@ -109,7 +98,7 @@ func (s *Scales) noteWaves(op field.Jet, dim int) {
 // response returns the size of the first derivatives in op at x, for an error of 1 in u.
 // The functions of a corner vary on the scale of the distance from it, or twice that for √r.
 func (e *Element) response(x, gradient []float64) (size float64) {
-	clearance := 2 * e.basis.clearance(x)
+	clearance := 2 * e.Basis().Clearance(x)
 	for k, b := range gradient {
 		size += math.Abs(b) / min(e.Scales.reach[k], clearance/e.Metric[k])
 	}
@@ -117,14 +106,14 @@ func (e *Element) response(x, gradient []float64) (size float64) {
 }
 
 // sampleWeight returns the weight of row i in the least squares problem.
-func (d *Domain) sampleWeight(e *Element, r *Rows, i int) float64 {
+func (d *Domain) sampleWeight(e *Element, r *bvp.Rows, i int) float64 {
 	op := r.Operator(i)
 	if i >= r.Inside {
 		return outflowWeight(e, r.NormalAt(i)) / (math.Abs(op[0])/valueWeight + e.response(r.At(i), op.Grad(d.Dim)))
 	}
 	first, second := d.lengths(e, op)
-	omega, across := e.frequency(), 2*e.basis.clearance(r.At(i))/e.Metric[0]
-	size := max(omega/first*omega/second, Diffusivity(op, d.Dim, 0)/across/across) + math.Abs(op[0])
+	omega, across := e.frequency(), 2*e.Basis().Clearance(r.At(i))/e.Metric[0]
+	size := max(omega/first*omega/second, bvp.Diffusivity(op, d.Dim, 0)/across/across) + math.Abs(op[0])
 	for k, b := range op.Grad(d.Dim) {
 		size += math.Abs(b) * omega / e.Radius(k)
 	}
@@ -145,12 +134,12 @@ const checkFrequency = 3
 // CheckWeight returns the error that a residual of 1 at x stands for. What a basis
 // cannot follow oscillates faster than its order, so op's symbol there tells.
 func (e *Element) CheckWeight(x []float64, op field.Jet) float64 {
-	dim, size, least := e.Dim(), math.Abs(op[0]), 1/e.basis.clearance(x)
+	dim, size, least := e.Dim(), math.Abs(op[0]), 1/e.Basis().Clearance(x)
 	for k := range dim {
 		omega := max(checkFrequency*e.frequency()/e.Radius(k), least*e.Metric[k])
 		size += omega * math.Abs(op.Grad(dim)[k])
 		if op.Order(dim) == 2 {
-			size += omega * Diffusivity(op, dim, k) * omega
+			size += omega * bvp.Diffusivity(op, dim, k) * omega
 		}
 	}
 	return 1 / size

@@ -4,14 +4,14 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/piecewise"
 )
 
@@ -30,7 +30,7 @@ type term struct {
 }
 
 // at writes the derivatives at x to jet.
-func (w *iterate) at(jet field.Jet, x []float64, eval *mesh.Evaluator) {
+func (w *iterate) at(jet field.Jet, x []float64, eval *element.Evaluator) {
 	clear(jet)
 	for _, t := range w.terms {
 		floats.AddScaled(jet, t.weight, eval.Of(t.Function, x, jet.Order(len(x))))
@@ -69,7 +69,7 @@ type linearization struct {
 	x       []float64 // the last point
 	jet, op field.Jet // w and J there
 	value   float64   // F there
-	eval    mesh.Evaluator
+	eval    element.Evaluator
 
 	// defect is a point at which J was not elliptic, and has been replaced.
 	defect []float64

@@ -17,12 +17,12 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -49,7 +49,7 @@ func (n *newton) stepTo(u *mesh.Solution, w *iterate) *step {
 	if u.PureNeumann {
 		u.Cells = u.WithZeroMean()
 	}
-	var eval mesh.Evaluator
+	var eval element.Evaluator
 	var changes []float64
 	low, high, before := math.Inf(1), math.Inf(-1), make(field.Jet, 1)
 	for i, e := range u.Elements {

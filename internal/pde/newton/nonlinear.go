@@ -8,18 +8,19 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/piecewise"
 )
 
 // A Problem is F(x, u, ∇u, ∇²u) = 0 under linear conditions.
 type Problem struct {
-	mesh.Problem // its pieces and conditions; Operator and Source are not used
+	bvp.Problem // its pieces and conditions; Operator and Source are not used
 
 	// F gets a jet of order 2, which it must not change. It may return NaN.
 	F func(x []float64, u field.Jet) float64
@@ -73,7 +74,7 @@ type newton struct {
 	attempt
 	factored   *mesh.System // the latest
 	cancelled  func() error
-	conditions mesh.Problem
+	conditions bvp.Problem
 	f          func(x []float64, u field.Jet) float64
 	fault      error // of the user's conditions
 
@@ -102,7 +103,7 @@ type attempt struct {
 func newNewton(ctx context.Context, p Problem) *newton {
 	n := &newton{cancelled: ctx.Err, conditions: p.Problem, f: p.F, least: math.Inf(1)}
 	n.conditions.Reused = true // by the steps that keep the factors
-	n.conditions.Condition = func(x []float64) (c mesh.Condition, err error) {
+	n.conditions.Condition = func(x []float64) (c bvp.Condition, err error) {
 		c, n.fault = p.Condition(x)
 		return c, n.fault
 	}
@@ -174,7 +175,7 @@ func (n *newton) run(ctx context.Context, p Problem, o pde.Options, bump float64
 
 // smoothProblem returns the linear problem whose solution is a start. With a
 // bump of 0 that is Laplace's equation.
-func (n *newton) smoothProblem(bump float64) mesh.Problem {
+func (n *newton) smoothProblem(bump float64) bvp.Problem {
 	p, source := n.conditions, 0.0
 	if bump != 0 {
 		// This raises the middle of a square by about the start's size, or by 1.
@@ -201,7 +202,7 @@ func (n *newton) startAt(u *mesh.Solution) *iterate {
 	s := n.stepTo(u, new(iterate))
 	const flat = 1e-12
 	if s.spread < flat*max(s.size, 1) || u.PureNeumann {
-		level := new(mesh.Evaluator).At(&u.Cells[0], u.Elements[0].Samples.At(0), 0)[0]
+		level := new(element.Evaluator).At(&u.Cells[0], u.Elements[0].Samples.At(0), 0)[0]
 		if u.PureNeumann {
 			level, s.size = 0, 0
 		}

@@ -6,13 +6,14 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
 // A break is a jump or a kink in the problem's own functions. No order fits an
@@ -96,7 +97,7 @@ func (r *refinement) findBoundaryBreaks(ctx context.Context, i int, c *change) (
 			if math.Abs(normal[0]) > math.Abs(normal[1]) {
 				along = 1
 			}
-			corner, err := r.addBreak(ctx, e, mesh.Bank{Side: side, From: t, To: 1}, mesh.Bank{Side: side, From: t})
+			corner, err := r.addBreak(ctx, e, element.Bank{Side: side, From: t, To: 1}, element.Bank{Side: side, From: t})
 			if err != nil {
 				return false, err
 			}
@@ -111,8 +112,8 @@ func (r *refinement) findBoundaryBreaks(ctx context.Context, i int, c *change) (
 }
 
 // addBreak returns the corner between two banks, and notes it if it is new.
-func (r *refinement) addBreak(ctx context.Context, e *mesh.Element, first, last mesh.Bank) (*mesh.Corner, error) {
-	corner, isNew, err := r.AddBreak(ctx, e, first, last)
+func (r *refinement) addBreak(ctx context.Context, e *mesh.Element, first, last element.Bank) (*element.Corner, error) {
+	corner, isNew, err := r.Corners.AddBreak(ctx, &r.Problem, e.Space, first, last)
 	if isNew {
 		r.breaks = append(r.breaks, corner)
 	}
@@ -164,7 +165,7 @@ func (r *refinement) findBreaksAtCuts(ctx context.Context, i int) error {
 				jump := own.at(marginOf(e, side)) - theirs.at(1-marginOf(other, before))
 				err := cmp.Or(own.err, theirs.err)
 				if err == nil && math.Abs(jump) > r.u.Local[i].Error/10 {
-					_, err = r.addBreak(ctx, e, mesh.Bank{Side: side, To: 1}, mesh.Bank{Side: before, From: 1})
+					_, err = r.addBreak(ctx, e, element.Bank{Side: side, To: 1}, element.Bank{Side: before, From: 1})
 				}
 				if err != nil {
 					return err
@@ -253,12 +254,12 @@ func (r *refinement) breakAlong(i, k int, through []float64) (at float64, found 
 		return 0, false, nil
 	}
 	op, left := make(field.Jet, field.JetSize(r.Dim, 2)), false
-	var eval mesh.Evaluator
+	var eval element.Evaluator
 	// The residual of one fixed jet breaks wherever the source or a coefficient does.
 	jet, weight := eval.At(&r.u.Cells[i], through, 2), e.CheckWeight(e.Samples.At(0), e.Samples.Operator(0))
 	if r.Divergence { // a counts even where u is straight
 		for j := range r.Dim {
-			jet.Hess(r.Dim)[j*r.Dim+j] += r.u.Size / weight / mesh.Diffusivity(e.Samples.Operator(0), r.Dim, j)
+			jet.Hess(r.Dim)[j*r.Dim+j] += r.u.Size / weight / bvp.Diffusivity(e.Samples.Operator(0), r.Dim, j)
 		}
 	}
 	trace := lineTrace{f: func(t float64) (float64, error) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -68,16 +69,16 @@ func endCut(e *mesh.Element, k int, end float64) cut {
 const leftOver = 0.3
 
 // strongCorners returns the corners of e that would spoil the target without their functions.
-func (r *refinement) strongCorners(e *mesh.Element) []*mesh.Corner {
-	return slices.DeleteFunc(slices.Clone(e.Corners), func(c *mesh.Corner) bool {
-		return !c.Suits(e) || leftOver*c.Strength*r.u.Range < r.target
+func (r *refinement) strongCorners(e *mesh.Element) []*element.Corner {
+	return slices.DeleteFunc(slices.Clone(e.Corners), func(c *element.Corner) bool {
+		return !c.Suits(e.Space) || leftOver*c.Strength*r.u.Range < r.target
 	})
 }
 
 // isCrowded reports whether e cannot take the functions of its strong corners.
 func (r *refinement) isCrowded(e *mesh.Element) bool {
 	strong := r.strongCorners(e)
-	return len(strong) > mesh.MostCorners || slices.ContainsFunc(strong, e.Surrounds)
+	return len(strong) > element.MostCorners || slices.ContainsFunc(strong, e.Surrounds)
 }
 
 // separate splits e if it is crowded, or returns nil.

@@ -5,11 +5,11 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
 // smoothDecay is, for each dimension, the decay from which a higher order is
@@ -41,7 +41,7 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 	}
 	needed, smooth := r.orderNeeded(i)
 	// Corners too many for their functions are an element's own fault, though its coefficients do not show them.
-	polluted := est.Error < pollution && len(e.Corners) <= mesh.MostCorners
+	polluted := est.Error < pollution && len(e.Corners) <= element.MostCorners
 	unmarked := est.Counted() < roughShare*r.roughest && !isTip(e)
 	switch {
 	case smooth && r.Dim == 3:
@@ -74,7 +74,7 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 	if len(axes) == 0 {
 		return change{order: needed}, nil
 	}
-	c.rough, c.separate = 4, len(e.Corners) > mesh.MostCorners
+	c.rough, c.separate = 4, len(e.Corners) > element.MostCorners
 	c.cuts = r.edgeCuts(i)
 	if c.cuts != nil {
 		axes = nil
@@ -182,7 +182,8 @@ func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
 	rise := math.Log(est.Counted()/r.target) / math.Log(max(est.Decay, leastDecay))
 	order = e.Order + int(math.Ceil(max(0, min(rise, cell.MaxOrder))))
 	quick := est.Decay >= smoothDecay[r.Dim]
-	if r.atEdge(i) || slices.ContainsFunc(e.Corners, func(c *mesh.Corner) bool { return !e.Takes(c) && r.atCorner(i, c) }) {
+	uncovered := func(c *element.Corner) bool { return !e.Takes(c) && r.atCorner(i, c) }
+	if r.atEdge(i) || slices.ContainsFunc(e.Corners, uncovered) {
 		// Coefficients that go on decaying leave an error under their tail.
 		quick = est.Decay >= cornerDecay && est.Error < 2*est.Tail
 	}
@@ -200,11 +201,11 @@ func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
 
 // isTip reports whether e touches a corner that has been graded.
 func isTip(e *mesh.Element) bool {
-	return slices.ContainsFunc(e.Corners, func(c *mesh.Corner) bool { return c.Graded })
+	return slices.ContainsFunc(e.Corners, func(c *element.Corner) bool { return c.Graded })
 }
 
 // atCorner reports whether element i has its error at c.
-func (r *refinement) atCorner(i int, c *mesh.Corner) bool {
+func (r *refinement) atCorner(i int, c *element.Corner) bool {
 	e := r.u.Elements[i]
 	return e.Metric.Distance(r.u.Local[i].At, c.X) < e.Width()/4
 }

@@ -4,12 +4,13 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/pde/mesh"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
 // Some features have a size that the problem tells. An element that fails at
@@ -46,7 +47,7 @@ func layerCuts(e *mesh.Element) (cuts []cut) {
 
 // bay returns the center of curvature of the boundary at check j, if that lies
 // outside the domain. The solution is singular near the center of a hole or a bay.
-func bay(r *mesh.Rows, j int) (center []float64, radius float64) {
+func bay(r *bvp.Rows, j int) (center []float64, radius float64) {
 	nearest, distance := -1, math.Inf(1)
 	for i := r.Inside; i < r.Len(); i++ {
 		d := floats.Distance(r.At(i), r.At(j), 2)
@@ -77,7 +78,7 @@ func bay(r *mesh.Rows, j int) (center []float64, radius float64) {
 func (r *refinement) inclusionAt(i int) (center []float64, radius float64) {
 	for _, f := range r.u.FacesOf(i) {
 		if f.Axis < 0 && f.Box.Grown(0, 64).Holds(r.u.Local[i].At) {
-			box := r.RootOf(r.u.Elements[f.Neighbor(i)]).Box()
+			box := r.Pieces[r.u.Elements[f.Neighbor(i)].Root].Box()
 			return box.Center(), box.LongestSide() / 2
 		}
 	}
@@ -88,7 +89,7 @@ func (r *refinement) inclusionAt(i int) (center []float64, radius float64) {
 // axis, before it falls to a tenth.
 func (r *refinement) extents(i int) (extents [cell.MaxDim]float64, err error) {
 	e, at := r.u.Elements[i], r.u.Local[i].At
-	var eval mesh.Evaluator
+	var eval element.Evaluator
 	op := make(field.Jet, field.JetSize(r.Dim, 2))
 	residual := func(x []float64) float64 {
 		var source float64

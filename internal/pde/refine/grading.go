@@ -3,6 +3,7 @@ package refine
 import (
 	"math"
 
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -21,7 +22,7 @@ type grading struct {
 // A focus is a point toward which elements are graded.
 type focus struct {
 	x      []float64
-	corner *mesh.Corner // nil for a bay or a peak, which is graded only once
+	corner *element.Corner // nil for a bay or a peak, which is graded only once
 	grading
 	rounds int // of grading
 	// failed is the width of the first element that failed at the corner despite its functions.

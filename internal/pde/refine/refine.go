@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -19,11 +20,11 @@ import (
 type Refiner struct {
 	tol float64
 	// history holds what earlier passes have seen at the corners.
-	history map[*mesh.Corner]focus
+	history map[*element.Corner]focus
 }
 
 // New returns a Refiner for a tolerance.
-func New(tol float64) *Refiner { return &Refiner{tol, map[*mesh.Corner]focus{}} }
+func New(tol float64) *Refiner { return &Refiner{tol, map[*element.Corner]focus{}} }
 
 // orders holds the orders of elements in one dimension.
 type orders struct{ least, first, most int }
@@ -44,12 +45,12 @@ type refinement struct {
 	final    float64 // the target of the last pass
 	roughest float64 // the largest error that a higher order would not remove
 
-	changes []change       // for each element
-	breaks  []*mesh.Corner // that this step has found
+	changes []change          // for each element
+	breaks  []*element.Corner // that this step has found
 
-	seen  map[*mesh.Corner]grading // the elements that fail at each corner
-	tips  []*mesh.Corner           // the keys of seen, in order
-	spots []*focus                 // the places toward which this step grades
+	seen  map[*element.Corner]grading // the elements that fail at each corner
+	tips  []*element.Corner           // the keys of seen, in order
+	spots []*focus                    // the places toward which this step grades
 }
 
 // A change is what an element's own error asks for.
@@ -82,7 +83,7 @@ func (c *change) partOrder(parent, part *mesh.Element) int {
 // pass. The function that comes with the elements makes the Refiner forget this step.
 func (f *Refiner) Step(ctx context.Context, u *mesh.Solution, target, final float64) ([]*mesh.Element, func(), error) {
 	r := &refinement{Refiner: f, Assembler: u.Assembler, u: u, target: target, final: final}
-	r.seen = map[*mesh.Corner]grading{}
+	r.seen = map[*element.Corner]grading{}
 	pollution := pollutionOf(u)
 	pollution[u.Worst] = 0 // so that something is always done
 	for i := range u.Elements {

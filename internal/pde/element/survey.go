@@ -1,4 +1,4 @@
-package mesh
+package element
 
 import (
 	"cmp"
@@ -11,6 +11,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/fan"
 )
 
@@ -45,23 +46,30 @@ type opening struct {
 	first, last  Bank
 }
 
+// A surveyor looks at a problem for its corners.
+type surveyor struct {
+	*Corners
+	*bvp.Problem
+}
+
 // Survey finds the metrics of the Pieces, and the singular functions of their corners.
-func (a *Assembler) Survey(ctx context.Context) error {
+func (cs *Corners) Survey(ctx context.Context, p *bvp.Problem) error {
+	a := surveyor{cs, p}
 	for root, piece := range a.Pieces {
-		m, err := a.metricOf(piece)
+		m, err := metricOf(p, piece)
 		if err != nil || ctx.Err() != nil {
 			return cmp.Or(err, ctx.Err())
 		}
-		a.Corners.metrics[root] = &m
+		a.metrics[root] = &m
 	}
-	if a.Dim != 2 {
+	if len(p.Pieces[0].Box().Min) != 2 {
 		return nil
 	}
 	var corners []*Corner
 	openings := map[*Corner][]opening{}
 	for root, piece := range a.Pieces {
 		for _, w := range piece.Wedges() {
-			c := a.Corners.at(w.X, w.Angle)
+			c := a.at(w.X, w.Angle)
 			if openings[c] == nil {
 				corners = append(corners, c)
 			}
@@ -76,8 +84,8 @@ func (a *Assembler) Survey(ctx context.Context) error {
 			}
 		}
 		for _, w := range c.wedges {
-			if list := a.Corners.ofRoot[w.root]; len(list) == 0 || list[len(list)-1] != c {
-				a.Corners.ofRoot[w.root] = append(list, c)
+			if list := a.ofRoot[w.root]; len(list) == 0 || list[len(list)-1] != c {
+				a.ofRoot[w.root] = append(list, c)
 			}
 		}
 	}
@@ -115,22 +123,25 @@ func fansOf(openings []opening) (fans [][]opening) {
 
 // AddBreak makes a corner of the point where the condition or its data break,
 // between two banks. The first is a side of e, and has the domain on its left.
-func (a *Assembler) AddBreak(ctx context.Context, e *Element, first, last Bank) (c *Corner, isNew bool, err error) {
+func (cs *Corners) AddBreak(ctx context.Context, p *bvp.Problem, e *Space, first, last Bank) (
+	c *Corner, isNew bool, err error,
+) {
+	a := surveyor{cs, p}
 	x, normal := first.at(0)
-	for _, c := range slices.Concat(e.Corners, a.Corners.found) {
+	for _, c := range slices.Concat(e.Corners, a.found) {
 		// A kink is located only to the square root of rounding.
 		if distance(c.X, x) <= max(e.Slack(), 1e-7*e.Width()) {
 			return c, false, nil
 		}
 	}
 	c = &Corner{X: x, Exponent: 0.5, Found: true} // that of a change of condition
-	a.Corners.found = append(a.Corners.found, c)
+	a.found = append(a.found, c)
 	start := math.Atan2(normal[0], -normal[1])
-	return c, true, a.survey(ctx, c, []opening{{a.Pieces[e.root], e.root, start, math.Pi, first, last}})
+	return c, true, a.survey(ctx, c, []opening{{a.Pieces[e.Root], e.Root, start, math.Pi, first, last}})
 }
 
 // survey gives c the series of one fan, unless that is too small to look at.
-func (a *Assembler) survey(ctx context.Context, c *Corner, run []opening) error {
+func (a surveyor) survey(ctx context.Context, c *Corner, run []opening) error {
 	shortest, longest, s := math.Inf(1), 0.0, new(fan.Series)
 	for _, o := range run {
 		for _, bank := range []Bank{o.first, o.last} {
@@ -164,7 +175,7 @@ func (a *Assembler) survey(ctx context.Context, c *Corner, run []opening) error 
 	if len(run) == 1 && s.First == s.Last && !s.Jump && !c.Found {
 		sharpness = min(1, math.Abs(s.Least()-1))
 	}
-	c.Strength = max(c.Strength, sharpness*math.Pow(longest/a.Width(), min(s.Least(), 1)))
+	c.Strength = max(c.Strength, sharpness*math.Pow(longest/a.width, min(s.Least(), 1)))
 	for sector, o := range run {
 		c.wedges = append(c.wedges, wedge{s, sector, o.root})
 	}
@@ -172,7 +183,7 @@ func (a *Assembler) survey(ctx context.Context, c *Corner, run []opening) error 
 }
 
 // addSector looks at the operator on the bisector of an opening, at two distances.
-func (a *Assembler) addSector(s *fan.Series, c *Corner, o opening, near, far float64) (found bool, err error) {
+func (a surveyor) addSector(s *fan.Series, c *Corner, o opening, near, far float64) (found bool, err error) {
 	sin, cos := math.Sincos(o.start + o.angle/2)
 	op := make(field.Jet, field.JetSize(2, 2))
 	for _, d := range []float64{near, far} {
@@ -184,7 +195,7 @@ func (a *Assembler) addSector(s *fan.Series, c *Corner, o opening, near, far flo
 			return false, err
 		}
 		if !a.Divergence {
-			floats.Scale(1/meanDiffusivity(op, 2), op)
+			floats.Scale(1/bvp.MeanDiffusivity(op, 2), op)
 		}
 		if !found {
 			s.Sectors = append(s.Sectors, fan.Sector{Start: o.start, Angle: o.angle, A: [4]float64(op.Hess(2))})
@@ -195,7 +206,7 @@ func (a *Assembler) addSector(s *fan.Series, c *Corner, o opening, near, far flo
 		s.Varying = s.Varying || op[1] != 0 || op[2] != 0 || change > noise*math.Abs(op.Hess(2)[0])
 		s.Reaction = s.Reaction || op[0] != 0
 	}
-	if k := math.Abs(meanDiffusivity(op, 2)); found {
+	if k := math.Abs(bvp.MeanDiffusivity(op, 2)); found {
 		c.rate = max(c.rate, math.Hypot(op[1], op[2])/k, math.Sqrt(math.Abs(op[0])/k))
 	}
 	return found, nil
@@ -205,7 +216,7 @@ func (a *Assembler) addSector(s *fan.Series, c *Corner, o opening, near, far flo
 const farther = 256
 
 // addWalls looks at the conditions on both banks.
-func (a *Assembler) addWalls(s *fan.Series, banks [2]Bank, beside float64) error {
+func (a surveyor) addWalls(s *fan.Series, banks [2]Bank, beside float64) error {
 	walls, size := [2]*fan.Wall{&s.First, &s.Last}, 0.0
 	var gaps [2]float64 // between the banks' values, far from the corner and near it
 	for i, bank := range banks {

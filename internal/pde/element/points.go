@@ -1,16 +1,35 @@
-package mesh
+package element
 
 import (
 	"math"
 
+	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/quad"
 )
 
 // The phases of Chebyshev points: samples are symmetric, and checks lie between them.
 const (
-	samplePhase = 0.5
-	checkPhase  = 0.13
+	SamplePhase = 0.5
+	CheckPhase  = 0.13
 )
+
+// PointsOn returns about n points on a side that is as long as e is wide, and their normals.
+func (e *Space) PointsOn(side geom.Side, n int, phase float64) (x, normals []float64) {
+	x, normals = side.Points(int(float64(n)*e.TraceOrder()/float64(e.Order)), phase)
+	if e.basis.Singular == 0 {
+		return x, normals
+	}
+	return crowd(side, x, normals, phase, e.basis)
+}
+
+// PointsBetween returns about n points across the face between two spaces, and their normals.
+func PointsBetween(f geom.Face, low, high *Space, n int, phase float64) (x, normals []float64) {
+	x, normals = f.Points(n, phase), f.Normals(n, phase)
+	if low.basis.Singular+high.basis.Singular == 0 {
+		return x, normals
+	}
+	return crowd(f, x, normals, phase, low.basis, high.basis)
+}
 
 // A stretch is a side or a face in the plane.
 type stretch interface {
@@ -31,11 +50,11 @@ func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, 
 	for _, basis := range bases {
 		terms := 0
 		_, width := c.metric.Longest(basis.box)
-		for i, v := range basis.views {
+		for i, v := range basis.Views {
 			toA, toB, length := c.metric.Distance(v.X, a[:]), c.metric.Distance(v.X, b[:]), c.metric.Distance(a[:], b[:])
 			inner := 1e-8 * width
 			if min(toA, toB) <= inner {
-				terms, inner = terms+len(basis.corners[i].Terms), max(inner, innerShare*min(v.Shortest, width))
+				terms, inner = terms+len(basis.Corners[i].Terms), max(inner, innerShare*min(v.Shortest, width))
 			}
 			if toA+toB < 2*length {
 				c.foci = append(c.foci, focus{v.X, inner})
@@ -46,7 +65,7 @@ func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, 
 	if len(c.foci) == 0 || len(x) == 0 {
 		return x, normals
 	}
-	if phase != samplePhase { // so that the checks fall between the samples
+	if phase != SamplePhase { // so that the checks fall between the samples
 		c.spacing = 0.7
 	}
 	last := c.nodeAt(0)
@@ -106,14 +125,14 @@ func (c *crowding) fill(a, b node) {
 	c.fill(middle, b)
 }
 
-// aroundCorners returns points of e on rings around its corners. They determine
+// AroundCorners returns points of e on rings around its corners. They determine
 // the corners' functions that do not solve the equation by themselves.
-func (e *Element) aroundCorners() (x []float64) {
+func (e *Space) AroundCorners() (x []float64) {
 	const span = 3e3 // from the outermost ring to the innermost, which is as near as a check comes
-	for i, v := range e.basis.views {
+	for i, v := range e.basis.Views {
 		near, far := e.Box.Distances(v.X)
 		count := 0
-		for _, t := range e.basis.corners[i].Terms {
+		for _, t := range e.basis.Corners[i].Terms {
 			if t.Power > 0 {
 				count = max(count+3, 24)
 			}
@@ -123,7 +142,7 @@ func (e *Element) aroundCorners() (x []float64) {
 			if r < near {
 				break
 			}
-			sin, cos := math.Sincos(v.direction + v.spread*(math.Mod(float64(j)*math.Phi+0.1, 1)-0.5)*0.98)
+			sin, cos := math.Sincos(v.Direction + v.spread*(math.Mod(float64(j)*math.Phi+0.1, 1)-0.5)*0.98)
 			if point := []float64{v.X[0] + r*cos, v.X[1] + r*sin}; r > 1e3*e.Slack() && e.Piece.Contains(point) {
 				x = append(x, point...)
 			}

@@ -1,4 +1,4 @@
-package mesh
+package element
 
 import (
 	"math"
@@ -7,6 +7,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -17,20 +18,21 @@ type Metric [cell.MaxDim]float64
 
 // metricOf takes the geometric mean of the diffusivities in a piece. Its factors are
 // powers of 2, which keeps an equation that is nearly isotropic as it is.
-func (a *Assembler) metricOf(piece *geom.Piece) (Metric, error) {
+func metricOf(p *bvp.Problem, piece *geom.Piece) (Metric, error) {
+	dim := len(piece.Box().Min)
 	var logs [cell.MaxDim]float64
-	op, points := make(field.Jet, field.JetSize(a.Dim, 2)), piece.Interior(slices.Repeat([]int{2}, a.Dim), checkPhase)
-	for x := range slices.Chunk(points, a.Dim) {
-		if err := a.Operator(op, x); err != nil {
+	op, points := make(field.Jet, field.JetSize(dim, 2)), piece.Interior(slices.Repeat([]int{2}, dim), CheckPhase)
+	for x := range slices.Chunk(points, dim) {
+		if err := p.Operator(op, x); err != nil {
 			return Metric{}, err
 		}
-		for k := range a.Dim {
-			logs[k] += math.Log2(Diffusivity(op, a.Dim, k)) / 2 / float64(len(points)/a.Dim)
+		for k := range dim {
+			logs[k] += math.Log2(bvp.Diffusivity(op, dim, k)) / 2 / float64(len(points)/dim)
 		}
 	}
 	m := Metric{1, 1, 1}
-	for k := range a.Dim {
-		m[k] = math.Exp2(math.Round(slices.Max(logs[:a.Dim]) - logs[k]))
+	for k := range dim {
+		m[k] = math.Exp2(math.Round(slices.Max(logs[:dim]) - logs[k]))
 	}
 	return m, nil
 }

@@ -1,4 +1,4 @@
-package mesh
+package element
 
 import (
 	"cmp"
@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/pde/fan"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/tensor"
 )
@@ -13,34 +14,36 @@ import (
 // A Basis is the functions of one element: those of its corners, and then its
 // modes. The set is redundant, and damped least squares chooses from it.
 type Basis struct {
-	box     space.Box
-	metric  *Metric
-	modes   *cell.Modes
-	corners []cell.Corner
-	views   []view // one for each of the corners
-	// singular is the number of the corners' functions.
-	singular int
-	slack    float64 // within which a point is on a corner
+	Modes   *cell.Modes
+	Corners []cell.Corner
+	Views   []View // one for each of the corners
+	// Singular is the number of the corners' functions.
+	Singular int
+
+	box    space.Box
+	metric *Metric
+	slack  float64 // within which a point is on a corner
 
 	// The factors take the functions as a rising order would add them, so that
 	// their triangle shows what each order gains.
 	columns []int32 // the function in each
-	below   []int   // the number of those that each order has
+	Below   []int   // the number of those that each order has
 }
 
 // Len returns the number of functions.
-func (b *Basis) Len() int { return b.singular + b.modes.Len() }
+func (b *Basis) Len() int { return b.Singular + b.Modes.Len() }
 
 // Row writes to dst a linear operator, applied to each function at x.
 func (b *Basis) Row(dst, x, op []float64) {
-	b.singularRow(dst, x, op)
-	b.modes.Row(dst[b.singular:], b.box, x, op)
+	b.SingularRow(dst, x, op)
+	b.Modes.Row(dst[b.Singular:], b.box, x, op)
 }
 
-func (b *Basis) singularRow(dst, x, op []float64) {
-	for i := range b.corners {
-		b.corners[i].Row(dst, x, op)
-		dst = dst[len(b.corners[i].Terms):]
+// SingularRow is Row for the functions of the corners alone.
+func (b *Basis) SingularRow(dst, x, op []float64) {
+	for i := range b.Corners {
+		b.Corners[i].Row(dst, x, op)
+		dst = dst[len(b.Corners[i].Terms):]
 	}
 }
 
@@ -56,8 +59,8 @@ func (b *Basis) At(x []float64) tensor.Matrix {
 
 // Expansion returns the sum that has coef[i·stride] times function i.
 func (b *Basis) Expansion(coef []float64, stride int) cell.Expansion {
-	e := b.modes.Expansion(b.box, coef[b.singular*stride:], stride)
-	for _, c := range b.corners {
+	e := b.Modes.Expansion(b.box, coef[b.Singular*stride:], stride)
+	for _, c := range b.Corners {
 		c.Terms = slices.Clone(c.Terms)
 		for i := range c.Terms {
 			c.Terms[i].Coef *= complex(coef[0], 0)
@@ -68,11 +71,11 @@ func (b *Basis) Expansion(coef []float64, stride int) cell.Expansion {
 	return e
 }
 
-// clearance returns the distance from x to the nearest corner that has functions in b.
-func (b *Basis) clearance(x []float64) float64 {
+// Clearance returns the distance from x to the nearest corner that has functions in b.
+func (b *Basis) Clearance(x []float64) float64 {
 	least := math.Inf(1)
-	for i := range b.corners {
-		dx, dy := b.metric[0]*(x[0]-b.corners[i].X[0]), b.metric[1]*(x[1]-b.corners[i].X[1])
+	for i := range b.Corners {
+		dx, dy := b.metric[0]*(x[0]-b.Corners[i].X[0]), b.metric[1]*(x[1]-b.Corners[i].X[1])
 		least = min(least, dx*dx+dy*dy)
 	}
 	return max(math.Sqrt(least), b.slack)
@@ -83,28 +86,28 @@ func (b *Basis) clearance(x []float64) float64 {
 const degreePerOrder = 0.7
 
 // Basis returns the basis of e. Only one goroutine may ask before e is in a mesh.
-func (e *Element) Basis() *Basis {
+func (e *Space) Basis() *Basis {
 	if e.basis != nil {
 		return e.basis
 	}
 	if e.views == nil {
 		e.views = e.chooseViews()
 	}
-	b := &Basis{box: e.Box, metric: e.Metric, modes: cell.ModesOf(e.Dim(), e.Order)}
+	b := &Basis{box: e.Box, metric: e.Metric, Modes: cell.ModesOf(e.Dim(), e.Order)}
 	var orders []int // from which each function is taken
 	for _, v := range e.views {
 		near, _ := e.Distances(v.X)
 		// The modes follow more of the functions by themselves, the further away the corner is.
 		perOrder := degreePerOrder * (1 - near/e.Width())
-		c, degrees := v.series.Functions(v.sector, [2]float64(v.X), v.direction, e.Box, perOrder*float64(e.Order))
+		c, degrees := v.series.Functions(v.sector, [2]float64(v.X), v.Direction, e.Box, perOrder*float64(e.Order))
 		if len(c.Terms) > 0 {
-			b.corners, b.views, b.singular = append(b.corners, c), append(b.views, v), b.singular+len(c.Terms)
+			b.Corners, b.Views, b.Singular = append(b.Corners, c), append(b.Views, v), b.Singular+len(c.Terms)
 		}
 		for _, degree := range degrees {
 			orders = append(orders, min(int(math.Ceil(degree/perOrder)), e.Order))
 		}
 	}
-	if b.singular > 0 {
+	if b.Singular > 0 {
 		b.slack = e.Slack()
 	}
 	b.arrange(orders, e.Order)
@@ -114,23 +117,23 @@ func (e *Element) Basis() *Basis {
 
 // arrange sorts the functions by the order from which they are taken.
 func (b *Basis) arrange(orders []int, top int) {
-	b.below = make([]int, top+1)
-	for order := range b.below {
+	b.Below = make([]int, top+1)
+	for order := range b.Below {
 		for j, from := range orders {
 			if from == order {
 				b.columns = append(b.columns, int32(j))
 			}
 		}
-		for j := b.modes.Below(order - 1); j < b.modes.Below(order); j++ {
-			b.columns = append(b.columns, int32(b.singular+j))
+		for j := b.Modes.Below(order - 1); j < b.Modes.Below(order); j++ {
+			b.columns = append(b.columns, int32(b.Singular+j))
 		}
-		b.below[order] = len(b.columns)
+		b.Below[order] = len(b.columns)
 	}
 }
 
-// toColumns rearranges a row in place, from the order of the functions to that of the columns.
-func (b *Basis) toColumns(row []float64) {
-	if b.singular > 0 {
+// ToColumns rearranges a row in place, from the order of the functions to that of the columns.
+func (b *Basis) ToColumns(row []float64) {
+	if b.Singular > 0 {
 		var room [400]float64
 		byFunction := append(room[:0], row[:len(b.columns)]...)
 		for column, j := range b.columns {
@@ -139,9 +142,9 @@ func (b *Basis) toColumns(row []float64) {
 	}
 }
 
-// fromColumns returns a row of width entries for each function, given one for each column.
-func (b *Basis) fromColumns(x []float64, width int) []float64 {
-	if b.singular == 0 {
+// FromColumns returns a row of width entries for each function, given one for each column.
+func (b *Basis) FromColumns(x []float64, width int) []float64 {
+	if b.Singular == 0 {
 		return x[:b.Len()*width]
 	}
 	byFunction := make([]float64, b.Len()*width)
@@ -151,12 +154,16 @@ func (b *Basis) fromColumns(x []float64, width int) []float64 {
 	return byFunction
 }
 
-// A view is a wedge of a corner, and the directions in which an element lies from there.
-type view struct {
+// A View is a wedge of a corner, and the directions in which an element lies from there.
+type View struct {
 	*Corner
 	wedge
-	direction, spread float64 // their middle, and their range
+	Direction, spread float64 // their middle, and their range
 }
+
+// MeetsWalls reports whether each function meets the conditions on the corner's walls.
+// Those of several materials need not, and could hide flux there.
+func (v View) MeetsWalls() bool { return len(v.series.Sectors) == 1 || v.series.First == fan.None }
 
 // MostCorners is the most corners of its own whose functions an element takes.
 // With more, its rows and its columns cost more than the faces that a split adds.
@@ -168,29 +175,29 @@ const MostCorners = 6
 const leastGap = 0.01
 
 // Surrounds reports whether e leaves no room for a branch cut from c.
-func (e *Element) Surrounds(c *Corner) bool {
+func (e *Space) Surrounds(c *Corner) bool {
 	from, to := e.Piece.Bearings([2]float64(c.X))
 	return to-from > 2*math.Pi-leastGap
 }
 
-// traceOrder returns the order that the functions of e have along its boundary. Two
+// TraceOrder returns the order that the functions of e have along its boundary. Two
 // harmonic functions make an order, and about half of the corners' are not in the span of the modes.
-func (e *Element) traceOrder() float64 {
-	return float64(e.Order) + float64(e.basis.singular)/4
+func (e *Space) TraceOrder() float64 {
+	return float64(e.Order) + float64(e.basis.Singular)/4
 }
 
 // Suits reports whether the functions of c hold over lengths like those of e.
-func (c *Corner) Suits(e *Element) bool {
+func (c *Corner) Suits(e *Space) bool {
 	return c.Known() && c.rate*e.Width() < 1.3*float64(e.Order) // a wave that the modes just follow
 }
 
 // Takes reports whether the basis of e has functions of c.
-func (e *Element) Takes(c *Corner) bool {
-	return slices.ContainsFunc(e.Basis().views, func(v view) bool { return v.Corner == c })
+func (e *Space) Takes(c *Corner) bool {
+	return slices.ContainsFunc(e.Basis().Views, func(v View) bool { return v.Corner == c })
 }
 
 // chooseViews takes the corners of e, and then the nearest others.
-func (e *Element) chooseViews() []view {
+func (e *Space) chooseViews() []View {
 	// Of too many, only those are of use that far outweigh the rest.
 	weakest := 0.0
 	if len(e.Corners) > MostCorners {
@@ -220,7 +227,7 @@ func (e *Element) chooseViews() []view {
 		}
 	}
 	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(a.distance, b.distance) })
-	views := []view{}
+	views := []View{}
 	for _, c := range candidates[:min(len(candidates), 2*MostCorners)] {
 		from, to := e.Piece.Bearings([2]float64(c.X))
 		for _, w := range c.wedges {
@@ -230,8 +237,8 @@ func (e *Element) chooseViews() []view {
 			// But beside a curve, e may lie beyond the tangent of the only wedge that it has.
 			twice := slices.ContainsFunc(c.wedges, func(other wedge) bool { return other != w && other.root == w.root })
 			elsewhere := (twice || !own[c.Corner]) && 2*apart > sector.Angle+to-from-min(leastGap, sector.Angle/2)
-			if w.root == e.root && to-from <= 2*math.Pi-leastGap && !elsewhere {
-				views = append(views, view{c.Corner, w, direction, to - from})
+			if w.root == e.Root && to-from <= 2*math.Pi-leastGap && !elsewhere {
+				views = append(views, View{c.Corner, w, direction, to - from})
 			}
 		}
 	}

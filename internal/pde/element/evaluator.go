@@ -1,20 +1,10 @@
-package mesh
+package element
 
 import (
-	"slices"
-
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/piecewise"
 )
-
-// Function returns the function that has the given cells on m, or 0 if they are nil.
-func (m *Mesh) Function(cells []cell.Expansion) *piecewise.Function {
-	for _, e := range m.Elements[len(cells):] {
-		cells = append(cells, cell.New(e.Box, slices.Repeat([]int{1}, e.Dim())))
-	}
-	return piecewise.FromPieces(cells, m.Pieces(), nil)
-}
 
 // An Evaluator is one goroutine's memory for evaluating expansions.
 type Evaluator struct {

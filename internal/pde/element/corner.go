@@ -1,4 +1,4 @@
-package mesh
+package element
 
 import (
 	"cmp"
@@ -52,44 +52,56 @@ type Corners struct {
 	ofRoot  map[int][]*Corner // the known ones of each of the problem's Pieces
 	found   []*Corner
 	metrics map[int]*Metric // of the Pieces, once they are surveyed
+	width   float64         // of the domain
 
 	Graded []*Corner
 	Radius float64 // exemptRadius, in the user's units
 }
 
-func newCorners(domain space.Box) *Corners {
+// NewCorners returns the corners of a domain in the box, of which none is known yet.
+func NewCorners(domain space.Box) *Corners {
 	return &Corners{byPlace: map[[2]float64]*Corner{}, ofRoot: map[int][]*Corner{}, metrics: map[int]*Metric{},
-		Radius: exemptRadius * domain.LongestSide()}
+		width: domain.LongestSide(), Radius: exemptRadius * domain.LongestSide()}
 }
 
 // at returns the corner at x. A new one is taken for Laplace's between two sides of one kind.
-func (c *Corners) at(x [2]float64, angle float64) *Corner {
-	if c.byPlace[x] == nil {
-		c.byPlace[x] = &Corner{X: x[:], Exponent: math.Pi / angle}
+func (cs *Corners) at(x [2]float64, angle float64) *Corner {
+	if cs.byPlace[x] == nil {
+		cs.byPlace[x] = &Corner{X: x[:], Exponent: math.Pi / angle}
 	}
-	return c.byPlace[x]
+	return cs.byPlace[x]
 }
 
 // IsAt reports whether the domain has a corner at x.
-func (c *Corners) IsAt(x [2]float64) bool { return c.byPlace[x] != nil }
+func (cs *Corners) IsAt(x [2]float64) bool { return cs.byPlace[x] != nil }
 
 // nearness is the distance, in widths of an element, beyond which it follows a
 // singularity about as quickly as the rest of u: each order then gains a factor of 4.
 const nearness = 0.6
 
-// newElement makes an element, given the corners that are near its parent.
-func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Corner) *Element {
-	e := &Element{Piece: piece, Box: piece.Box(), Order: order, root: root}
-	e.Metric = cmp.Or(c.metrics[root], &Metric{1, 1, 1})
+// Root returns a space on one of the problem's Pieces.
+func (cs *Corners) Root(piece *geom.Piece, root, order int) *Space {
+	return cs.newSpace(piece, root, order, cs.ofRoot[root])
+}
+
+// Within returns a space like the parent, on a part of its piece.
+func (cs *Corners) Within(parent *Space, part *geom.Piece) *Space {
+	return cs.newSpace(part, parent.Root, parent.Order, parent.near)
+}
+
+// newSpace makes a space, given the corners that are near its parent.
+func (cs *Corners) newSpace(piece *geom.Piece, root, order int, inherited []*Corner) *Space {
+	e := &Space{Piece: piece, Box: piece.Box(), Order: order, Root: root}
+	e.Metric = cmp.Or(cs.metrics[root], &Metric{1, 1, 1})
 	seen := map[*Corner]bool{}
 	for _, turn := range piece.Corners() {
-		if c.byPlace[[2]float64(turn.X)] == nil { // a cut may have moved it by some ulps
+		if cs.byPlace[[2]float64(turn.X)] == nil { // a cut may have moved it by some ulps
 			same := slices.IndexFunc(inherited, func(old *Corner) bool { return distance(old.X, turn.X) <= e.Slack()/16 })
 			if same >= 0 {
-				c.byPlace[[2]float64(turn.X)] = inherited[same]
+				cs.byPlace[[2]float64(turn.X)] = inherited[same]
 			}
 		}
-		if corner := c.at([2]float64(turn.X), turn.Angle); !seen[corner] {
+		if corner := cs.at([2]float64(turn.X), turn.Angle); !seen[corner] {
 			seen[corner], e.Corners = true, append(e.Corners, corner)
 		}
 	}
@@ -98,7 +110,7 @@ func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Co
 			e.near = append(e.near, corner)
 		}
 	}
-	for _, corner := range c.found {
+	for _, corner := range cs.found {
 		if e.IsNear(corner) {
 			e.near = append(e.near, corner)
 			if e.borders(corner.X) {
@@ -110,13 +122,13 @@ func (c *Corners) newElement(piece *geom.Piece, root, order int, inherited []*Co
 }
 
 // IsNear reports whether e would gain by the functions of c.
-func (e *Element) IsNear(c *Corner) bool {
+func (e *Space) IsNear(c *Corner) bool {
 	near, _ := e.Distances(c.X)
 	return near <= nearness*e.Width()
 }
 
 // borders reports whether e has x, which is just inside the boundary, to rounding.
-func (e *Element) borders(x []float64) bool {
+func (e *Space) borders(x []float64) bool {
 	if near, _ := e.Box.Distances(x); near > e.Slack() {
 		return false
 	}
@@ -142,22 +154,22 @@ func (c *Corner) TipDiscount(d, radius float64) float64 {
 
 // Discount returns the share of an error in the box that reaches beyond the
 // exempt radius of every singular point.
-func (c *Corners) Discount(box space.Box) float64 {
+func (cs *Corners) Discount(box space.Box) float64 {
 	share := 1.0
-	if box.LongestSide() < c.Radius {
-		for _, corner := range c.Graded {
+	if box.LongestSide() < cs.Radius {
+		for _, corner := range cs.Graded {
 			near, far := box.Distances(corner.X)
 			if near < far/4 {
-				return corner.TipDiscount(far, c.Radius)
+				return corner.TipDiscount(far, cs.Radius)
 			}
-			share = min(share, corner.Discount(far, c.Radius))
+			share = min(share, corner.Discount(far, cs.Radius))
 		}
 	}
 	return share
 }
 
 // Singularities lists the corners that are rougher than a right angle, or have elements that are exempt.
-func (c *Corners) Singularities(m *Mesh) (points [][]float64) {
+func (cs *Corners) Singularities(spaces []*Space) (points [][]float64) {
 	isRough := func(t cell.Term) bool { return t.Exponent+2*float64(t.Power) < 2-1e-9 }
 	listed := map[*Corner]bool{}
 	list := func(corner *Corner) {
@@ -165,14 +177,14 @@ func (c *Corners) Singularities(m *Mesh) (points [][]float64) {
 			listed[corner], points = true, append(points, slices.Clone(corner.X))
 		}
 	}
-	for _, e := range m.Elements {
-		for i, v := range e.basis.views {
-			if slices.ContainsFunc(e.basis.corners[i].Terms, isRough) {
+	for _, e := range spaces {
+		for i, v := range e.basis.Views {
+			if slices.ContainsFunc(e.basis.Corners[i].Terms, isRough) {
 				list(v.Corner)
 			}
 		}
 		for _, corner := range e.Corners {
-			if corner.Graded && e.Width() < c.Radius {
+			if corner.Graded && e.Width() < cs.Radius {
 				list(corner)
 			}
 		}
