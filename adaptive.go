@@ -20,6 +20,7 @@ import (
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/quad"
+	"github.com/rbf/rbf/internal/sample"
 )
 
 // Fit approximates f on d to the default Tol, in the quickest way. It is
@@ -213,7 +214,7 @@ func (fn *function) leastMisfit(ctx context.Context, spacing, x []float64, width
 		if len(points) <= 2*perSpacing*fn.dim {
 			continue
 		}
-		y, err := evaluate(ctx, "f", fn.f, &samples{dim: fn.dim, x: points})
+		y, err := sample.Evaluate(ctx, "f", fn.f, &sample.Set{Dim: fn.dim, X: points})
 		if err != nil {
 			return 0, err
 		}
@@ -315,7 +316,7 @@ func (fn *function) tryAlong(ctx context.Context, x []float64, k int, h float64)
 	}
 	a := Approximator{N: half + fullMargin, Tau: fn.Tau, Solver: DampedQR, PeakWidth: 1, Workers: 1}
 	// The samples are to be as dense as on a long line, where the margin and the ends count for nothing.
-	a.Oversampling = max(1, fn.Oversampling*(2*half+edgeSpacings*(math.Pi-2))/float64(2*a.N+1))
+	a.Oversampling = max(1, fn.Oversampling*(2*half+sample.EdgeSpacings*(math.Pi-2))/float64(2*a.N+1))
 	c, r, err := a.forDomain(ctx, Interval{lo, hi})
 	if err != nil {
 		return nil, ctx.Err() // float64 has too few numbers there

@@ -13,6 +13,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/sample"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -227,7 +228,7 @@ func (m *Model) checkWithin(r *geom.Region) error {
 // domain by default. Format 1 has no other sign that it is not a model of data.
 func (m *Model) sampledDomain() bool {
 	count, samples := defaultOversampling*float64(m.report.Centers), float64(m.report.Samples)
-	onBox := math.Pow(samplesPerAxis(count, m.dim), float64(m.dim))
+	onBox := math.Pow(sample.PerAxis(count, m.dim), float64(m.dim))
 	return m.report.N > 0 && (samples == count || samples == onBox)
 }
 
@@ -342,9 +343,9 @@ func (m *Model) smoothOn(box space.Box) calculus.Smooth {
 
 // onGrid returns m on a product of axes.
 func (m *Model) onGrid(axes [][]float64) ([]float64, error) {
-	p := product(axes)
+	p := sample.Product(axes)
 	if len(axes) == 1 {
-		p = &samples{dim: 1, x: axes[0]}
+		p = &sample.Set{Dim: 1, X: axes[0]}
 	}
-	return m.misfit(context.Background(), &budget{workers: 1}, p, make([]float64, p.len()))
+	return m.misfit(context.Background(), &budget{workers: 1}, p, make([]float64, p.Len()))
 }

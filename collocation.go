@@ -13,6 +13,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/sample"
 )
 
 // A collocation is a problem's rows at one resolution: the equation at the
@@ -22,9 +23,9 @@ type collocation struct {
 	traits
 	config *config
 	reader *rowReader
-	checks *samples
+	checks *sample.Set
 	// denseChecks makes the rows at further points, once. It is nil if the checks are as dense.
-	denseChecks func() (*samples, error)
+	denseChecks func() (*sample.Set, error)
 
 	// unsampled is set if a condition holds at no sample.
 	unsampled bool
@@ -71,59 +72,59 @@ func (c *config) collocate(ctx context.Context, b *budget, p *boundaryProblem, a
 		return nil, err
 	}
 	points := sys.samples
-	if points.interior() == 0 {
+	if points.Interior() == 0 {
 		return nil, errs.Errorf(ErrInvalid, "the domain is too thin to hold a sample at N = %d", sys.n)
 	}
 	rows := &collocation{system: sys, config: c, reader: p.newReader(), checks: checks}
 	rows.pureNeumann = true
-	for _, set := range [2]*samples{points, checks} {
+	for _, set := range [2]*sample.Set{points, checks} {
 		if err := rows.makeRows(ctx, set); err != nil {
 			return nil, err
 		}
 	}
 	for j := range p.Conditions {
-		rows.unsampled = rows.unsampled || !slices.Contains(points.condition, j)
+		rows.unsampled = rows.unsampled || !slices.Contains(points.Condition, j)
 	}
-	if points.len()+checks.len() < denseCount(c.dim) {
-		rows.denseChecks = sync.OnceValues(func() (*samples, error) { return rows.denseRows(ctx) })
+	if points.Len()+checks.Len() < denseCount(c.dim) {
+		rows.denseChecks = sync.OnceValues(func() (*sample.Set, error) { return rows.denseRows(ctx) })
 	}
 	if rows.pureNeumann {
-		clear(points.operator(0))
-		points.operator(0)[0], points.weight[0] = 1, 1
+		clear(points.Operator(0))
+		points.Operator(0)[0], points.Weight[0] = 1, 1
 	}
 	return rows, nil
 }
 
 // denseRows returns the rows at the dense checks. What only they see does not change c.
-func (c *collocation) denseRows(ctx context.Context) (*samples, error) {
+func (c *collocation) denseRows(ctx context.Context) (*sample.Set, error) {
 	const boundaryChecks = 512 // on a side of the box; boundary data has narrow features too
 	region, box := c.at.region, c.config.box
 	x, err := densePoints(ctx, region, denseCount(c.config.dim))
 	if err != nil {
 		return nil, err
 	}
-	p := &samples{dim: c.Dim(), x: x}
-	if p.dim == 2 || p.dim == 3 {
-		step := floats.SubTo(make([]float64, p.dim), box.Max, box.Min)
-		floats.Scale(math.Pow(boundaryChecks, -1/float64(p.dim-1)), step)
-		if x, p.normals, err = region.Boundary(ctx, step, 0.55, true); err != nil {
+	p := &sample.Set{Dim: c.Dim(), X: x}
+	if p.Dim == 2 || p.Dim == 3 {
+		step := floats.SubTo(make([]float64, p.Dim), box.Max, box.Min)
+		floats.Scale(math.Pow(boundaryChecks, -1/float64(p.Dim-1)), step)
+		if x, p.Normals, err = region.Boundary(ctx, step, 0.55, true); err != nil {
 			return nil, err
 		}
-		p.x = append(p.x, x...)
+		p.X = append(p.X, x...)
 	}
 	scratch := *c
 	return p, scratch.makeRows(ctx, p)
 }
 
 // makeRows fills in p's operators and weights.
-func (c *collocation) makeRows(ctx context.Context, p *samples) error {
-	p.op, p.weight = make([]float64, p.len()*field.JetSize(p.dim, 2)), make([]float64, p.len())
-	for i := range p.len() {
+func (c *collocation) makeRows(ctx context.Context, p *sample.Set) error {
+	p.Op, p.Weight = make([]float64, p.Len()*field.JetSize(p.Dim, 2)), make([]float64, p.Len())
+	for i := range p.Len() {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
 		row := c.equationRow
-		if i >= p.interior() {
+		if i >= p.Interior() {
 			row = c.conditionRow
 		}
 		if err := row(p, i); err != nil {
@@ -133,9 +134,9 @@ func (c *collocation) makeRows(ctx context.Context, p *samples) error {
 	return nil
 }
 
-func (c *collocation) equationRow(p *samples, i int) error {
-	op := p.operator(i)
-	diffusion, err := c.reader.equation(op, p.at(i))
+func (c *collocation) equationRow(p *sample.Set, i int) error {
+	op := p.Operator(i)
+	diffusion, err := c.reader.equation(op, p.At(i))
 	if err != nil {
 		return err
 	}
@@ -144,10 +145,10 @@ func (c *collocation) equationRow(p *samples, i int) error {
 	}
 	for k, h := range c.spacing {
 		width := c.config.box.Span(k)
-		c.diffusive = max(c.diffusive, width/p.weight[i]*width/diffusion)
+		c.diffusive = max(c.diffusive, width/p.Weight[i]*width/diffusion)
 		// A wave needs four points, and a layer one for each e-fold.
 		wave := h * math.Sqrt(math.Abs(op[0])/diffusion) / (math.Pi / 2)
-		layer := h * math.Abs(op.Grad(p.dim)[k]) / diffusion
+		layer := h * math.Abs(op.Grad(p.Dim)[k]) / diffusion
 		c.refinementNeeded = max(c.refinementNeeded, wave, layer)
 		if op[0]*c.reader.sign > 0 { // solutions oscillate, and may resonate
 			c.unresolvedModes = max(c.unresolvedModes, wave)
@@ -156,17 +157,17 @@ func (c *collocation) equationRow(p *samples, i int) error {
 	return nil
 }
 
-func (c *collocation) conditionRow(p *samples, i int) error {
-	j, alpha, beta, err := c.reader.condition(p.at(i))
+func (c *collocation) conditionRow(p *sample.Set, i int) error {
+	j, alpha, beta, err := c.reader.condition(p.At(i))
 	if err != nil {
 		return err
 	}
-	op, normal := p.operator(i), p.normals[len(p.condition)*p.dim:][:p.dim]
+	op, normal := p.Operator(i), p.Normals[len(p.Condition)*p.Dim:][:p.Dim]
 	op[0] = alpha
-	floats.ScaleTo(op.Grad(p.dim), beta, normal)
-	p.condition = append(p.condition, j)
+	floats.ScaleTo(op.Grad(p.Dim), beta, normal)
+	p.Condition = append(p.Condition, j)
 	if alpha == 0 { // if convection enters here, nothing but its far tail fixes a layer's amplitude
-		peclet := c.reader.inflow(p.at(i), normal) * slices.Max(c.spacing)
+		peclet := c.reader.inflow(p.At(i), normal) * slices.Max(c.spacing)
 		c.unresolvedModes, c.inflow = max(c.unresolvedModes, peclet), max(c.inflow, peclet)
 	}
 	return c.weigh(p, i)
@@ -184,24 +185,24 @@ func (c *collocation) response(op field.Jet, omega float64) float64 {
 }
 
 // weigh scales row i to entries of order 1, whatever the units.
-func (c *collocation) weigh(p *samples, i int) error {
-	size := c.response(p.operator(i), 1)
-	p.weight[i] = 1 / size
-	if !num.Finite(size) || !num.Finite(p.weight[i]) {
+func (c *collocation) weigh(p *sample.Set, i int) error {
+	size := c.response(p.Operator(i), 1)
+	p.Weight[i] = 1 / size
+	if !num.Finite(size) || !num.Finite(p.Weight[i]) {
 		return errs.Errorf(ErrNotFinite,
-			"the equation at %s overflows or underflows: rescale the problem", errs.Point(p.at(i)))
+			"the equation at %s overflows or underflows: rescale the problem", errs.Point(p.At(i)))
 	}
-	c.pureNeumann = c.pureNeumann && p.operator(i)[0] == 0
+	c.pureNeumann = c.pureNeumann && p.Operator(i)[0] == 0
 	return nil
 }
 
 // rightSide evaluates the data at p.
-func (c *collocation) rightSide(ctx context.Context, p *samples, data problemData) ([]float64, error) {
-	d, split := p.dim, p.interior()*p.dim
+func (c *collocation) rightSide(ctx context.Context, p *sample.Set, data problemData) ([]float64, error) {
+	d, split := p.Dim, p.Interior()*p.Dim
 	if data.source == nil {
 		data.source = func([]float64) float64 { return 0 }
 	}
-	inner, err := evaluate(ctx, "Source", data.source, &samples{dim: d, x: p.x[:split]})
+	inner, err := sample.Evaluate(ctx, "Source", data.source, &sample.Set{Dim: d, X: p.X[:split]})
 	if err != nil {
 		return nil, err
 	}
@@ -209,13 +210,13 @@ func (c *collocation) rightSide(ctx context.Context, p *samples, data problemDat
 		inner[0] = 0
 	}
 	i, normal := -1, make([]float64, d)
-	outer, err := evaluate(ctx, "the boundary Value", func(x []float64) float64 {
+	outer, err := sample.Evaluate(ctx, "the boundary Value", func(x []float64) float64 {
 		i++
-		if data.values == nil || data.values[p.condition[i]] == nil {
+		if data.values == nil || data.values[p.Condition[i]] == nil {
 			return 0
 		}
-		return data.values[p.condition[i]](x, append(normal[:0], p.normals[i*d:][:d]...))
-	}, &samples{dim: d, x: p.x[split:]})
+		return data.values[p.Condition[i]](x, append(normal[:0], p.Normals[i*d:][:d]...))
+	}, &sample.Set{Dim: d, X: p.X[split:]})
 	return append(inner, outer...), err
 }
 
@@ -314,7 +315,7 @@ var unitSource = problemData{source: func([]float64) float64 { return 1 }}
 func (c *collocation) testSides(ctx context.Context) (sides [][]float64, err error) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	for range noiseSides {
-		signs := make([]float64, c.samples.len())
+		signs := make([]float64, c.samples.Len())
 		for i := range signs {
 			signs[i] = float64(int(rng.Uint32()&2) - 1)
 		}
@@ -327,7 +328,7 @@ func (c *collocation) testSides(ctx context.Context) (sides [][]float64, err err
 	if err != nil {
 		return nil, err
 	}
-	return append(sides, floats.MulTo(y, y, c.samples.weight)), nil
+	return append(sides, floats.MulTo(y, y, c.samples.Weight)), nil
 }
 
 // readTests reads the solutions for testSides.
@@ -338,7 +339,7 @@ func (c *collocation) readTests(ctx context.Context, b *budget, tests []solution
 			return err
 		}
 		// The share of white noise in any one of M modes is 1/√M.
-		c.sensitivity += size * math.Sqrt(float64(c.samples.len())) / noiseSides
+		c.sensitivity += size * math.Sqrt(float64(c.samples.Len())) / noiseSides
 	}
 	if c.singular() {
 		return errs.Errorf(ErrInvalid, "the problem has no unique solution, to working precision: it is at a resonance "+
@@ -369,9 +370,9 @@ func (t traits) singular() bool {
 // magnitude returns max|u| over at most n of the samples; for a pure Neumann
 // problem, its distance from the best constant.
 func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, error) {
-	skip := 1 + c.samples.len()/n
-	u := make([]float64, (c.samples.len()+skip-1)/skip)
-	err := m.each(ctx, len(u), func(i int, w *field.Scratch) { u[i] = m.at(c.samples.at(i*skip), 0, w)[0] })
+	skip := 1 + c.samples.Len()/n
+	u := make([]float64, (c.samples.Len()+skip-1)/skip)
+	err := m.each(ctx, len(u), func(i int, w *field.Scratch) { u[i] = m.at(c.samples.At(i*skip), 0, w)[0] })
 	lo, hi := floats.Min(u), floats.Max(u)
 	if c.pureNeumann {
 		return hi/2 - lo/2, err
@@ -380,7 +381,7 @@ func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, 
 }
 
 // check returns the trial's residual at p, and notes its local error.
-func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *samples, data problemData) ([]float64, error) {
+func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *sample.Set, data problemData) ([]float64, error) {
 	y, err := c.rightSide(ctx, p, data)
 	if err != nil {
 		return nil, err
@@ -396,12 +397,12 @@ func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *samples
 	return residual, nil
 }
 
-func (c *collocation) noteLocal(t *trial, p *samples, residual []float64) {
+func (c *collocation) noteLocal(t *trial, p *sample.Set, residual []float64) {
 	// What the basis cannot follow oscillates at 7ε or more; 4ε is safe.
 	const omega = 4
 	local := make([]float64, len(residual))
 	for i, r := range residual {
-		local[i] = r / (p.weight[i] * c.response(p.operator(i), omega))
+		local[i] = r / (p.Weight[i] * c.response(p.Operator(i), omega))
 	}
 	t.note(p, nil, local)
 }
@@ -413,10 +414,10 @@ func (c *collocation) smoothPart(residual []float64) float64 {
 	var sums []float64
 	for i, r := range residual {
 		box := 0
-		if i >= p.interior() {
+		if i >= p.Interior() {
 			box = 1
 		}
-		for k, x := range p.at(i) {
+		for k, x := range p.At(i) {
 			box = 4*box + int(max(0, min(3, 4*(x-c.config.box.Min[k])/c.config.box.Span(k))))
 		}
 		_, seen := index[box]

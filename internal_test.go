@@ -4,11 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"math/rand/v2"
-	"slices"
 	"testing"
-
-	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/testenv"
@@ -19,7 +15,6 @@ var (
 	NewRegion    = newRegion
 	DefaultTol   = defaultTol
 	CellsMayHelp = cellsMayHelp
-	Spaced       = spaced
 )
 
 func FieldOf(m *Model) field.Field { return m.f }
@@ -29,27 +24,6 @@ func JetAt(m *Model, x []float64, order int) field.Jet { return m.at(x, order, n
 
 // WithField returns m with another field.
 func WithField(m *Model, f field.Field) *Model { return newModel(m.box, f, m.scale, 0) }
-
-// GridPoints returns the product of the axes, a row a point.
-func GridPoints(axes ...[]float64) *mat.Dense {
-	p := product(axes)
-	return mat.NewDense(p.len(), len(axes), p.appendTo(nil))
-}
-
-func TestMirrorIsExactAndInside(t *testing.T) {
-	rng := rand.New(rand.NewPCG(1, 1))
-	for range 200 {
-		lo := rng.NormFloat64() * []float64{0, 1, 1e6}[rng.IntN(3)]
-		hi, n := lo+rng.Float64(), 2+rng.IntN(30)
-		middle := lo/2 + hi/2
-		x := mirror(spaced(nil, lo, hi, n, 0.1), middle)
-		for i, v := range x {
-			if v-middle != middle-x[n-1-i] || v < lo || v > hi || !slices.IsSorted(x) {
-				t.Fatalf("on [%v, %v]: %v", lo, hi, x)
-			}
-		}
-	}
-}
 
 func TestCanReach(t *testing.T) {
 	after := func(errorAt func(n float64) float64) (h history) {

@@ -13,6 +13,7 @@ import (
 	"github.com/rbf/rbf/internal/kron"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/sample"
 	"github.com/rbf/rbf/internal/tile"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -78,7 +79,7 @@ func (c *config) tiled(at target, centers float64) bool {
 // A system is Aλ ≈ b for a lattice's functions at a set of samples.
 type system struct {
 	*lattice
-	samples *samples
+	samples *sample.Set
 	at      target
 	factors factorization // nil until they are kept
 }
@@ -101,7 +102,7 @@ type solution struct {
 
 // design places the centers and samples on a domain for N = n. It also
 // returns the points that check a fit.
-func (c *config) design(ctx context.Context, b *budget, at target, n int) (*system, *samples, error) {
+func (c *config) design(ctx context.Context, b *budget, at target, n int) (*system, *sample.Set, error) {
 	l, err := c.newLattice(ctx, b, at, n)
 	if err != nil {
 		return nil, nil, err
@@ -116,7 +117,7 @@ func (c *config) design(ctx context.Context, b *budget, at target, n int) (*syst
 // newFactorization picks the solver.
 func (c *config) newFactorization(ctx context.Context, b *budget, sys *system) (factorization, error) {
 	switch {
-	case sys.samples.axes != nil:
+	case sys.samples.Axes != nil:
 		return c.newKronecker(ctx, b, sys)
 	case c.tiled(sys.at, float64(sys.count)):
 		return c.newTiles(ctx, sys)
@@ -186,7 +187,7 @@ func (c *config) fit(ctx context.Context, b *budget, sys *system, y []float64, e
 			sys.factors = factors
 		}
 	}
-	side, scale := rightSide(y, sys.samples.weight)
+	side, scale := rightSide(y, sys.samples.Weight)
 	all, err := factors.solve(ctx, b, append([][]float64{side}, extra...)...)
 	if err != nil {
 		return fitted{}, err
@@ -214,10 +215,10 @@ func (c *config) fit(ctx context.Context, b *budget, sys *system, y []float64, e
 
 // misfit returns the weighted differences between the rows p applied to m and
 // the values y.
-func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) (r []float64, err error) {
+func (m *Model) misfit(ctx context.Context, b *budget, p *sample.Set, y []float64) (r []float64, err error) {
 	g, separable := m.f.(*field.LatticeSum)
-	if separable && !g.Hex && p.axes != nil {
-		if r, err = g.OnProduct(ctx, p.axes, b.workers); err != nil {
+	if separable && !g.Hex && p.Axes != nil {
+		if r, err = g.OnProduct(ctx, p.Axes, b.workers); err != nil {
 			return nil, err
 		}
 		if m.scale != 1 {
@@ -227,18 +228,18 @@ func (m *Model) misfit(ctx context.Context, b *budget, p *samples, y []float64) 
 	} else {
 		r = make([]float64, len(y))
 		err = m.each(ctx, len(y), func(i int, w *field.Scratch) {
-			j := m.at(p.at(i), p.order(), w)
-			if p.op != nil {
-				j[0] = vec.Dot(j, p.operator(i))
+			j := m.at(p.At(i), p.Order(), w)
+			if p.Op != nil {
+				j[0] = vec.Dot(j, p.Operator(i))
 			}
-			r[i] = (j[0] - y[i]) * p.weightOf(i)
+			r[i] = (j[0] - y[i]) * p.WeightOf(i)
 		})
 	}
 	if err == nil && !num.Finite(vec.Dot(r, r)) {
 		i := num.IndexNotFinite(r)
 		if i >= 0 {
 			err = errs.Errorf(ErrNotFinite,
-				"the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.at(i)))
+				"the fit is not finite at %s: its values or its kernel overflow", errs.Point(p.At(i)))
 		}
 	}
 	return r, err
@@ -281,14 +282,14 @@ type kroneckerFactors struct {
 // kroneckerCost is kron.Cost, with the values and their checks.
 func (c *config) kroneckerCost(at target, across, samples float64) (bytes, perWorker, flops float64) {
 	d := float64(c.dim)
-	perAxis, checks := samplesPerAxis(samples, c.dim), 0.0
+	perAxis, checks := sample.PerAxis(samples, c.dim), 0.0
 	points := slices.Repeat([]float64{perAxis}, c.dim)
 	for k, axis := range at.axes {
 		points[k] = float64(len(axis))
 	}
 	if at.box {
 		samples = math.Pow(perAxis, d)
-		checks = math.Pow(min(perAxis, perAxis/2+2*edgeSpacings)+1, d)
+		checks = math.Pow(min(perAxis, perAxis/2+2*sample.EdgeSpacings)+1, d)
 	}
 	bytes, perWorker, flops = kron.Cost(across, points)
 	bytes += 8*samples + 16*checks
@@ -300,9 +301,9 @@ func (c *config) kroneckerCost(at target, across, samples float64) (bytes, perWo
 
 func (c *config) newKronecker(ctx context.Context, b *budget, sys *system) (factorization, error) {
 	f, p := &kroneckerFactors{sys: sys}, sys.samples
-	f.bytes, f.perWorker, _ = c.kroneckerCost(sys.at, float64(2*sys.n+1), float64(p.len()))
+	f.bytes, f.perWorker, _ = c.kroneckerCost(sys.at, float64(2*sys.n+1), float64(p.Len()))
 	var err error
-	f.Factors, err = kron.Factor(ctx, &sys.Frame, sys.n, p.axes, kron.Options{
+	f.Factors, err = kron.Factor(ctx, &sys.Frame, sys.n, p.Axes, kron.Options{
 		Tau:      c.Tau,
 		Workers:  b.workers,
 		Progress: func(fraction float64) { b.progress("factoring", fraction) },
@@ -332,7 +333,7 @@ type tileFactors struct {
 }
 
 func (c *config) newTiles(ctx context.Context, sys *system) (factorization, error) {
-	blend, tiles, err := tile.Split(ctx, &sys.Basis, sys.samples.x, float64(sys.n)/sys.t)
+	blend, tiles, err := tile.Split(ctx, &sys.Basis, sys.samples.X, float64(sys.n)/sys.t)
 	return &tileFactors{c, sys, blend, tiles, make([]factorization, len(tiles))}, err
 }
 
@@ -354,7 +355,7 @@ func (f *tileFactors) solve(ctx context.Context, b *budget, sides ...[]float64) 
 				b.progress("factoring", float64(i)/float64(n))
 			}
 			l := &lattice{Basis: t.Basis, grid: t.Lattice, cell: t.Cell, count: len(t.Cell), n: sys.n}
-			own := &system{lattice: l, samples: sys.samples.subset(t.Samples), at: target{keep: sys.at.keep}}
+			own := &system{lattice: l, samples: sys.samples.Subset(t.Samples), at: target{keep: sys.at.keep}}
 			if factors, err = c.newQR(ctx, own, DampedQR); err != nil {
 				return err
 			}

@@ -15,6 +15,7 @@ import (
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/sample"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -100,9 +101,9 @@ func TestMemoryEstimate(t *testing.T) {
 	data := func(planned bool, counts ...int) func(rbf.Approximator) error {
 		var axes [][]float64
 		for _, n := range counts {
-			axes = append(axes, rbf.Spaced(nil, 0, 1, n, 0))
+			axes = append(axes, sample.Spaced(nil, 0, 1, n, 0))
 		}
-		x := rbf.GridPoints(axes...)
+		x := gridPoints(axes...)
 		y := valuesAt(x, slant)
 		return func(a rbf.Approximator) (err error) {
 			if planned {
@@ -283,7 +284,7 @@ func TestShortMemoryTakesFewerWorkers(t *testing.T) {
 
 // The kept factors would take 21 GiB, which overflows a 32-bit int.
 func TestPlanDataTooLarge(t *testing.T) {
-	x := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 1_000_000, 0))
+	x := gridPoints(sample.Spaced(nil, 0, 1, 1_000_000, 0))
 	a := rbf.Approximator{N: 1250, Kernel: rbf.Multiquadric{},
 		Progress: func(rbf.Progress) { t.Fatal("the work has begun") }}
 	_, err := a.PlanData(t.Context(), x, nil)

@@ -22,6 +22,7 @@ import (
 
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/sample"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
@@ -381,7 +382,7 @@ type halved struct{ *mat.Dense }
 func (h halved) At(i, j int) float64 { return h.Dense.At(i, j) / 2 }
 
 func TestMatricesAreReadThroughAt(t *testing.T) {
-	a, x := rbf.Approximator{N: 20}, halved{mat.NewDense(200, 1, rbf.Spaced(nil, -2, 2, 200, 1))}
+	a, x := rbf.Approximator{N: 20}, halved{mat.NewDense(200, 1, sample.Spaced(nil, -2, 2, 200, 1))}
 	p, err := a.PlanData(t.Context(), x, nil)
 	if err != nil {
 		t.Fatal(err)

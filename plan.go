@@ -1,17 +1,15 @@
 package rbf
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"math"
-	"slices"
 	"sync"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/sample"
 )
 
 // A Plan is a factorization for fitting many functions at the same points.
@@ -19,7 +17,7 @@ import (
 // concurrent use.
 type Plan struct {
 	config *config
-	points []*samples // at which values are needed, one set after another
+	points []*sample.Set // at which values are needed, one set after another
 	fit    func(ctx context.Context, b *budget, values []float64) (*Model, error)
 }
 
@@ -40,12 +38,12 @@ func (a Approximator) Plan(ctx context.Context, d Domain) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{config: c, points: []*samples{sys.samples, checks}}
+	p := &Plan{config: c, points: []*sample.Set{sys.samples, checks}}
 	p.fit = func(ctx context.Context, b *budget, values []float64) (*Model, error) {
 		if err := p.checkValues(values); err != nil {
 			return nil, err
 		}
-		n := sys.samples.len()
+		n := sys.samples.Len()
 		t, err := c.fitValues(ctx, b, sys, values[:n])
 		if err == nil {
 			err = t.check(ctx, b, checks, values[n:])
@@ -67,10 +65,10 @@ func (p *Plan) checkValues(values []float64) error {
 		return nil
 	}
 	set, i := p.points[0], row
-	if i >= set.len() {
-		set, i = p.points[1], i-set.len()
+	if i >= set.Len() {
+		set, i = p.points[1], i-set.Len()
 	}
-	return errs.Errorf(ErrNotFinite, "the value of row %d, at %s, is %v", row, errs.Point(set.at(i)), values[row])
+	return errs.Errorf(ErrNotFinite, "the value of row %d, at %s, is %v", row, errs.Point(set.At(i)), values[row])
 }
 
 // PlanData prepares to fit many columns of values at the points x, as
@@ -89,7 +87,7 @@ func (a Approximator) PlanData(ctx context.Context, x mat.Matrix, weights []floa
 	if err != nil {
 		return nil, err
 	}
-	p := &Plan{config: c, points: []*samples{{dim: t.dim, x: rowsOf(x)}}}
+	p := &Plan{config: c, points: []*sample.Set{{Dim: t.dim, X: rowsOf(x)}}}
 	p.fit = func(ctx context.Context, b *budget, values []float64) (*Model, error) {
 		y, err := t.values(values)
 		if err != nil {
@@ -117,7 +115,7 @@ func (p *Plan) factored(ctx context.Context, b *budget) (*Plan, error) {
 
 func (p *Plan) len() (n int) {
 	for _, set := range p.points {
-		n += set.len()
+		n += set.Len()
 	}
 	return n
 }
@@ -131,7 +129,7 @@ func (p *Plan) Points() *mat.Dense {
 	}
 	x := make([]float64, 0, p.len()*p.config.dim)
 	for _, set := range p.points {
-		x = set.appendTo(x)
+		x = set.AppendTo(x)
 	}
 	return mat.NewDense(p.len(), p.config.dim, x)
 }
@@ -230,86 +228,30 @@ func (c *config) planData(ctx context.Context, b *budget, t *table, keep bool) (
 	if err := b.afford(0, fmt.Sprintf("a fit to %d points in %d-D", t.len(), t.dim)); err != nil {
 		return nil, err
 	}
-	all, order, err := sortedSamples(ctx, t)
+	all, order, err := sample.Sorted(ctx, t.dim, t.x, t.w)
 	if err != nil {
 		return nil, err
 	}
-	if c.separable() && all.weight == nil {
-		all.axes = gridAxes(all)
+	if c.separable() && all.Weight == nil {
+		all.Axes = sample.GridAxes(all)
 	}
-	at := target{points: all.x, axes: all.axes, keep: keep}
+	at := target{points: all.X, axes: all.Axes, keep: keep}
 	l, err := c.newLattice(ctx, b, at, c.N)
 	if err != nil {
 		return nil, err
 	}
 	b.status.Centers = l.count
 
-	kept := leaveTenthOut(all)
-	most := all.subset(kept)
-	if all.axes != nil {
-		most.axes = gridAxes(most)
+	kept := sample.LeaveTenthOut(all)
+	most := all.Subset(kept)
+	if all.Axes != nil {
+		most.Axes = sample.GridAxes(most)
 	}
 	return &dataPlan{
 		config: c, order: order, kept: kept,
 		all:  &system{lattice: l, samples: all, at: at},
 		most: &system{lattice: l, samples: most, at: at},
 	}, nil
-}
-
-// sortedSamples returns the table's points, and the row of each. Sorting makes
-// the fit independent of the order of the rows, and puts the points of a grid
-// in the order of its product.
-func sortedSamples(ctx context.Context, t *table) (*samples, []int32, error) {
-	p, order := &samples{dim: t.dim, x: t.x}, num.Indices(t.len())
-	err := num.SortFunc(ctx, order, func(i, j int32) int {
-		for k := t.dim - 1; k >= 0; k-- {
-			u, v := t.x[int(i)*t.dim+k], t.x[int(j)*t.dim+k]
-			if u != v {
-				return cmp.Compare(u, v)
-			}
-		}
-		return cmp.Compare(i, j)
-	})
-	if err != nil {
-		return nil, nil, err
-	}
-	heaviest := slices.Max(t.w)
-	if slices.Min(t.w) < heaviest {
-		p.weight = make([]float64, t.len())
-		for i, w := range t.w {
-			p.weight[i] = math.Sqrt(w) / math.Sqrt(heaviest)
-		}
-	}
-	return p.subset(order), order, nil
-}
-
-// leaveTenthOut returns the sorted samples that stay when every tenth place is
-// left out, or on a grid every tenth line.
-func leaveTenthOut(p *samples) []int32 {
-	// The ends stay in, or the second fit would have to extrapolate.
-	stays := func(i, n int) bool { return i == 0 || i == n-1 || i%10 != min(5, n/2) }
-	// Repeats of a point go out together.
-	newPlace := func(i int) bool { return i == 0 || !slices.Equal(p.at(i), p.at(i-1)) }
-	places := 0
-	for i := range p.len() {
-		if newPlace(i) {
-			places++
-		}
-	}
-	kept, place := make([]int32, 0, p.len()), -1
-	for i := range p.len() {
-		if newPlace(i) {
-			place++
-		}
-		in, rest := p.axes != nil || stays(place, places), i
-		for _, axis := range p.axes {
-			in, rest = in && stays(rest%len(axis), len(axis)), rest/len(axis)
-		}
-		if in {
-			kept = append(kept, int32(i))
-		}
-	}
-	return kept
 }
 
 // fit fits y, which is in the table's order.
@@ -325,15 +267,15 @@ func (p *dataPlan) fit(ctx context.Context, b *budget, y []float64) (*Model, err
 		return nil, err
 	}
 	unweighted := *p.all.samples
-	unweighted.weight = nil
+	unweighted.Weight = nil
 	t := trial{model: second.model}
 	if err := t.check(ctx, b, &unweighted, y); err != nil {
 		return nil, err
 	}
 	if m.dim == 1 && len(y) > 1 { // the widest gaps may lie beside no point that was left out
-		middles, zeros := &samples{dim: 1, x: make([]float64, len(y)-1)}, make([]float64, len(y)-1)
-		for i := range middles.x {
-			middles.x[i] = unweighted.x[i]/2 + unweighted.x[i+1]/2
+		middles, zeros := &sample.Set{Dim: 1, X: make([]float64, len(y)-1)}, make([]float64, len(y)-1)
+		for i := range middles.X {
+			middles.X[i] = unweighted.X[i]/2 + unweighted.X[i+1]/2
 		}
 		values, err := m.misfit(ctx, b, middles, zeros)
 		if err == nil {
@@ -349,31 +291,4 @@ func (p *dataPlan) fit(ctx context.Context, b *budget, y []float64) (*Model, err
 		m.report.Error = max(1, t.error())
 	}
 	return m, nil
-}
-
-// gridAxes returns the axes whose product the sorted points are, or nil.
-func gridAxes(p *samples) [][]float64 {
-	axes, run := make([][]float64, p.dim), 1
-	for k := range axes {
-		for i := 0; i < p.len() && (i == 0 || p.at(i)[k] > p.at(i - run)[k]); i += run {
-			axes[k] = append(axes[k], p.at(i)[k])
-		}
-		if len(axes[k]) > p.len()/run {
-			return nil
-		}
-		run *= len(axes[k])
-	}
-	if run != p.len() {
-		return nil
-	}
-	for i := range run {
-		rest := i
-		for k, axis := range axes {
-			if p.at(i)[k] != axis[rest%len(axis)] {
-				return nil
-			}
-			rest /= len(axis)
-		}
-	}
-	return axes
 }

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/rbf/rbf"
+	"github.com/rbf/rbf/internal/sample"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -64,7 +65,7 @@ func TestPlanMatchesFit(t *testing.T) {
 }
 
 func TestManyColumnsOnePlan(t *testing.T) {
-	x := mat.NewDense(300, 1, rbf.Spaced(nil, 0, 1, 300, 0.5))
+	x := mat.NewDense(300, 1, sample.Spaced(nil, 0, 1, 300, 0.5))
 	reports := 0
 	p, err := rbf.Approximator{N: 40, Progress: func(rbf.Progress) { reports++ }}.PlanData(t.Context(), x, nil)
 	if err != nil {
@@ -132,7 +133,7 @@ func shuffledRows(x *mat.Dense) *mat.Dense {
 func TestDataWithN(t *testing.T) {
 	points := judges(t, unitDisk)
 	scattered := mat.NewDense(len(points), 2, slices.Concat(points...))
-	cube := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 30, 0.5), rbf.Spaced(nil, 0, 2, 31, 1), rbf.Spaced(nil, -1, 1, 32, 1))
+	cube := gridPoints(sample.Spaced(nil, 0, 1, 30, 0.5), sample.Spaced(nil, 0, 2, 31, 1), sample.Spaced(nil, -1, 1, 32, 1))
 	for _, c := range []struct {
 		x      *mat.Dense
 		d      rbf.Domain
@@ -197,7 +198,7 @@ func TestWeightsAndMissingRows(t *testing.T) {
 
 // An interpolant has no residual, however wild it is between the samples.
 func TestDataErrorIsNotTheResidual(t *testing.T) {
-	x := mat.NewDense(30, 1, rbf.Spaced(nil, -1, 1, 30, 0))
+	x := mat.NewDense(30, 1, sample.Spaced(nil, -1, 1, 30, 0))
 	m, err := rbf.Approximator{N: 25}.FitData(t.Context(), x, valuesAt(x, jitter), nil)
 	if r := m.Report(); err != nil || r.Residual > 1e-6 || r.Error < 1 {
 		t.Errorf("report %+v, error %v", r, err)
@@ -206,7 +207,7 @@ func TestDataErrorIsNotTheResidual(t *testing.T) {
 
 // With more centers than grid points, the least norm decides between fits.
 func TestSparseGridHasLeastNorm(t *testing.T) {
-	x := rbf.GridPoints(rbf.Spaced(nil, 0, 1, 4, 0), rbf.Spaced(nil, 0, 1, 5, 0), rbf.Spaced(nil, 0, 1, 3, 0))
+	x := gridPoints(sample.Spaced(nil, 0, 1, 4, 0), sample.Spaced(nil, 0, 1, 5, 0), sample.Spaced(nil, 0, 1, 3, 0))
 	var models [2]*rbf.Model
 	for i, solver := range []rbf.Solver{rbf.Auto, rbf.TSVD} {
 		var err error
@@ -224,7 +225,7 @@ func TestDataErrorSeesRepeatsAndGaps(t *testing.T) {
 	for range 200 {
 		random = append(random, 2*rng.Float64()-1)
 	}
-	for n, points := range map[int][]float64{60: slices.Repeat(rbf.Spaced(nil, -1, 1, 30, 0), 2), 80: random} {
+	for n, points := range map[int][]float64{60: slices.Repeat(sample.Spaced(nil, -1, 1, 30, 0), 2), 80: random} {
 		x := mat.NewDense(len(points), 1, points)
 		m, err := rbf.Approximator{N: n}.FitData(t.Context(), x, valuesAt(x, f), nil)
 		if err != nil {

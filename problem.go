@@ -14,6 +14,7 @@ import (
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/sample"
 )
 
 // A Problem is a linear elliptic boundary value problem: Operator applied to u
@@ -337,7 +338,7 @@ func (p *problemTask) diagnose(ctx context.Context, b *budget, h history) (*obst
 	case p.refinementNeeded > 0.5: // they are only now being resolved
 		return nil, nil
 	case p.Source != nil: // a sharp source shows no convergence until it is resolved
-		r, err := probed(ctx, p.region, "Source", p.Source).Measure(t.worst, t.lattice.spacing, room, 0)
+		r, err := sample.Probe(ctx, p.region, "Source", p.Source).Measure(t.worst, t.lattice.spacing, room, 0)
 		if err != nil || r.Coarsest > smooth*r.Size && r.Finest < smooth*r.Coarsest {
 			return nil, err
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/sample"
 )
 
 // A task is a function to fit or a problem to solve, on a lattice of any size.
@@ -170,19 +171,19 @@ func (c *config) fitValues(ctx context.Context, b *budget, sys *system, y []floa
 }
 
 // check compares the model with the values y at further points.
-func (t *trial) check(ctx context.Context, b *budget, p *samples, y []float64) error {
+func (t *trial) check(ctx context.Context, b *budget, p *sample.Set, y []float64) error {
 	misfit, err := t.model.misfit(ctx, b, p, y)
 	t.note(p, y, misfit)
 	return err
 }
 
 // note updates the model's Error from its misfit at p.
-func (t *trial) note(p *samples, y, misfit []float64) {
+func (t *trial) note(p *sample.Set, y, misfit []float64) {
 	_, size := num.Largest(y)
 	t.size = max(t.size, size)
 	i, peak := num.Largest(misfit)
 	if peak > t.misfit {
-		t.misfit, t.worst = peak, append(t.worst[:0], p.at(i)...)
+		t.misfit, t.worst = peak, append(t.worst[:0], p.At(i)...)
 	}
 	t.model.report.Error = num.Relative(t.bound(), t.size)
 }
@@ -296,7 +297,7 @@ type function struct {
 	f  func(x []float64) float64
 
 	// Evaluated once, when first needed:
-	denseChecks *samples
+	denseChecks *sample.Set
 	denseValues []float64
 }
 
@@ -312,7 +313,7 @@ func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	y, err := evaluate(ctx, "f", fn.f, sys.samples)
+	y, err := sample.Evaluate(ctx, "f", fn.f, sys.samples)
 	if err != nil {
 		return nil, err
 	}
@@ -320,7 +321,7 @@ func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 	if err != nil {
 		return nil, err
 	}
-	atChecks, err := evaluate(ctx, "f", fn.f, checks)
+	atChecks, err := sample.Evaluate(ctx, "f", fn.f, checks)
 	if err == nil {
 		err = t.check(ctx, b, checks, atChecks)
 	}
@@ -335,7 +336,7 @@ func (fn *function) try(ctx context.Context, b *budget, n int) (*trial, error) {
 		if err != nil || !closely {
 			return err
 		}
-		if float64(p.len()+checks.len()) < fn.denseCount() {
+		if float64(p.Len()+checks.Len()) < fn.denseCount() {
 			if err := fn.checkDensely(ctx, b, other); err != nil {
 				return err
 			}
@@ -358,8 +359,8 @@ func (fn *function) checkDensely(ctx context.Context, b *budget, t *trial) error
 		if err != nil {
 			return err
 		}
-		fn.denseChecks = &samples{dim: fn.dim, x: x}
-		if fn.denseValues, err = evaluate(ctx, "f", fn.f, fn.denseChecks); err != nil {
+		fn.denseChecks = &sample.Set{Dim: fn.dim, X: x}
+		if fn.denseValues, err = sample.Evaluate(ctx, "f", fn.f, fn.denseChecks); err != nil {
 			return err
 		}
 	}
@@ -373,8 +374,8 @@ func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
 	for round := 1.0; round <= rounds && t.error() > 100*num.Epsilon; round++ {
 		for k, h := range t.lattice.spacing {
 			x := edge.PointsAlong(fn.at.region.Contains, t.worst, k, h/math.Pow(zoom, round), points)
-			p := &samples{dim: fn.dim, x: x}
-			y, err := evaluate(ctx, "f", fn.f, p)
+			p := &sample.Set{Dim: fn.dim, X: x}
+			y, err := sample.Evaluate(ctx, "f", fn.f, p)
 			if err == nil {
 				err = t.check(ctx, b, p, y)
 			}
@@ -412,7 +413,7 @@ func (fn *function) diagnose(ctx context.Context, b *budget, h history) (*obstac
 		room = max(1, min(room, math.Sqrt(tiledCenters/float64(t.lattice.inside))))
 	}
 	tol := fn.Tol * t.size
-	r, err := probed(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, tol)
+	r, err := sample.Probe(ctx, fn.at.region, "f", fn.f).Measure(t.worst, t.lattice.spacing, room, tol)
 	if err != nil {
 		return nil, err
 	}

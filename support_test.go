@@ -7,9 +7,12 @@ import (
 	"slices"
 	"testing"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/sample"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -126,3 +129,9 @@ func mustBoundary(t testing.TB, r *geom.Region, step []float64, phase float64) (
 }
 
 func unity([]float64) float64 { return 1 }
+
+// gridPoints returns the product of the axes, a row a point.
+func gridPoints(axes ...[]float64) *mat.Dense {
+	p := sample.Product(axes)
+	return mat.NewDense(p.Len(), len(axes), p.AppendTo(nil))
+}

@@ -43,11 +43,11 @@ func (c *config) newQR(ctx context.Context, sys *system, solver Solver) (factori
 			c.Kernel, at0, at1)
 	}
 	p := sys.samples
-	if p.dim == 1 && slices.IsSorted(p.x) {
+	if p.Dim == 1 && slices.IsSorted(p.X) {
 		return f, nil
 	}
-	f.order = num.Indices(p.len())
-	last := func(i int32) float64 { return p.x[int(i)*p.dim+p.dim-1] }
+	f.order = num.Indices(p.Len())
+	last := func(i int32) float64 { return p.X[int(i)*p.Dim+p.Dim-1] }
 	return f, num.SortFunc(ctx, f.order, func(i, j int32) int { return cmp.Compare(last(i), last(j)) })
 }
 
@@ -64,11 +64,11 @@ func (f *qrFactors) sampleOf(row int) int {
 // changes nothing but the coefficients' norm, and is applied to the Report.
 func (f *qrFactors) matrix() qr.Matrix {
 	sys, p, last := f.sys, f.sys.samples, f.sys.Dim()-1
-	a := qr.Matrix{Cols: sys.count, First: make([]int32, p.len()), End: make([]int32, p.len())}
-	centers, reach := sys.Centers[last], sys.Reach(p.order())
+	a := qr.Matrix{Cols: sys.count, First: make([]int32, p.Len()), End: make([]int32, p.Len())}
+	centers, reach := sys.Centers[last], sys.Reach(p.Order())
 	first, end := 0, 0
 	for row := range a.First {
-		t := sys.Local(last, p.at(f.sampleOf(row))[last])
+		t := sys.Local(last, p.At(f.sampleOf(row))[last])
 		for first < len(centers)-1 && centers[first] < t-reach {
 			first++
 		}
@@ -78,19 +78,19 @@ func (f *qrFactors) matrix() qr.Matrix {
 		a.First[row], a.End[row] = int32(first), int32(max(first, end))
 	}
 	a.Filler = func() func(int, []float64) {
-		w, op := new(field.Scratch), make(field.Jet, field.JetSize(p.dim, p.order()))
+		w, op := new(field.Scratch), make(field.Jet, field.JetSize(p.Dim, p.Order()))
 		return func(row int, dst []float64) {
 			i, first := f.sampleOf(row), int(a.First[row])
 			op[0] = 1
-			if p.op != nil {
-				copy(op, p.operator(i))
+			if p.Op != nil {
+				copy(op, p.Operator(i))
 			}
-			weight := f.norm * p.weightOf(i)
+			weight := f.norm * p.WeightOf(i)
 			for k := range op {
 				op[k] *= weight
 			}
 			// Whole vectors are computed faster than their parts.
-			sys.Row(dst[:min(vec.Pad(len(dst)), sys.count-first)], first, p.at(i), op, w)
+			sys.Row(dst[:min(vec.Pad(len(dst)), sys.count-first)], first, p.At(i), op, w)
 		}
 	}
 	return a
