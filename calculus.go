@@ -131,7 +131,7 @@ func (m *Model) jets() func(x []float64, order int) []float64 {
 
 // steps returns half the model's shortest wavelength along each axis, or the width of box if that is less.
 func (m *Model) steps(box space.Box) []float64 {
-	step := floats.SubTo(make([]float64, m.dim), box.Max, box.Min)
+	step := box.Sides()
 	m.f.Refine(step)
 	return step
 }

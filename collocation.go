@@ -105,7 +105,7 @@ func (c *collocation) denseRows(ctx context.Context) (*sample.Set, error) {
 	}
 	p := &sample.Set{Dim: c.Dim(), X: x}
 	if p.Dim == 2 || p.Dim == 3 {
-		step := floats.SubTo(make([]float64, p.Dim), box.Max, box.Min)
+		step := box.Sides()
 		floats.Scale(math.Pow(boundaryChecks, -1/float64(p.Dim-1)), step)
 		if x, p.Normals, err = region.Boundary(ctx, step, 0.55, true); err != nil {
 			return nil, err

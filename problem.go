@@ -369,8 +369,7 @@ func (p *problemTask) finish(ctx context.Context, m *Model) error {
 		return err
 	}
 	if p.volume == 0 {
-		widths := floats.SubTo(make([]float64, p.dim), p.box.Max, p.box.Min)
-		volume, err := p.region.Integrate(ctx, widths, 0, func([]float64) float64 { return 1 })
+		volume, err := p.region.Integrate(ctx, p.box.Sides(), 0, func([]float64) float64 { return 1 })
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -72,12 +73,8 @@ func (a array) envelope(k int, alloc func(int) []float64) []float64 {
 
 // largest returns the largest of size and the magnitudes in x that are not NaN.
 func largest(size float64, x []float64) float64 {
-	for _, v := range x {
-		if math.Abs(v) > size {
-			size = math.Abs(v)
-		}
-	}
-	return size
+	_, most := num.Largest(x)
+	return max(size, most)
 }
 
 // A grid holds f on a product of ascending axes. A NaN is a missing value.

@@ -7,6 +7,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/vec"
 )
@@ -117,8 +118,7 @@ func (ft *fitter) divide(l *leaf, k int, at float64) []*leaf {
 		}
 		parts = ft.parts(l, pieces)
 	} else {
-		low, high := l.box.Clone(), l.box.Clone()
-		low.Max[k], high.Min[k] = at, at
+		low, high := l.box.Cut(k, at)
 		parts = []*leaf{l.part(low, nil), l.part(high, nil)}
 	}
 	below := min(math.Nextafter(at, math.Inf(-1)), at-ft.grain(k))
@@ -276,12 +276,7 @@ func (l *leaf) compare(g grid, fit array) (squares float64) {
 		if math.Sqrt(sum)*l.unit < l.misfit {
 			return
 		}
-		worst, most := 0, 0.0
-		for i, v := range misfits {
-			if math.Abs(v) > most {
-				worst, most = i, math.Abs(v)
-			}
-		}
+		worst, most := num.Largest(misfits)
 		x[0] = g.axes[0][worst]
 		l.note(x, most)
 	})

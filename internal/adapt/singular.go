@@ -8,6 +8,7 @@ import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/edge"
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/piecewise"
 )
 
@@ -53,13 +54,10 @@ func (ft *fitter) singularPoints(leaves []*leaf) (listed [][]float64) {
 
 // distinctEdges sorts the edges, and keeps the first found of those that only rounding parts.
 func (ft *fitter) distinctEdges() (listed [][]float64) {
-	order := make([]int, len(ft.edges))
-	for i := range order {
-		order[i] = i
-	}
-	slices.SortStableFunc(order, func(i, j int) int { return cmp.Compare(ft.edges[i][0], ft.edges[j][0]) })
+	order := num.Indices(len(ft.edges))
+	slices.SortStableFunc(order, func(i, j int32) int { return cmp.Compare(ft.edges[i][0], ft.edges[j][0]) })
 	near := min(sameUlps*ft.bounds.Ulp(0), piecewise.ExceptionRadius*ft.bounds.Span(0)/4)
-	kept := -1
+	kept := int32(-1)
 	for _, i := range order {
 		switch {
 		case kept < 0 || ft.edges[i][0]-ft.edges[kept][0] > near:

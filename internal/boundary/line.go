@@ -88,7 +88,8 @@ func (l *line) cover(a, b, allowance float64) {
 		p := l.panel(a, b)
 		series := p.values.Coefficients()
 		middle, miss := a+(b-a)/2, series.Tail()*(b-a)
-		allowance = max(allowance, (p.noise+l.precision*p.size())*(b-a))
+		_, size := num.Largest(p.values[1 : len(p.values)-1]) // the ends may be singular
+		allowance = max(allowance, (p.noise+l.precision*size)*(b-a))
 		// A change of cell matters only if it shows. In a cusp that is thinner than rounding it comes at random.
 		before, after, changes := l.firstChange(p, miss > allowance)
 		if changes && b-a > l.finest {
@@ -111,14 +112,6 @@ func (l *line) cover(a, b, allowance float64) {
 		l.add(reading{integral, p.noise * (b - a), p.measure * (b - a), p.labels[0]})
 		return
 	}
-}
-
-// size returns the largest value but for those at the ends, which may be singular.
-func (p *panel) size() (size float64) {
-	for _, v := range p.values[1 : len(p.values)-1] {
-		size = max(size, math.Abs(v))
-	}
-	return size
 }
 
 // firstChange returns the places just before and after the first change of label in p,

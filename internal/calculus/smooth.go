@@ -125,8 +125,7 @@ func (f Smooth) divide(done []Part, parts []piecewise.Part, box space.Box, sites
 		}
 	}
 	low, high := piecewise.Divide(parts, k, mid)
-	lowBox, highBox := box.Clone(), box.Clone()
-	lowBox.Max[k], highBox.Min[k] = mid, mid
+	lowBox, highBox := box.Cut(k, mid)
 	return f.divide(f.divide(done, low, lowBox, lowSites), high, highBox, highSites)
 }
 

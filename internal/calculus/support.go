@@ -61,7 +61,7 @@ func (s Support) outsideBox(r *geom.Region) []float64 {
 func (s Support) besideBoundary(r *geom.Region, sign float64, test func(x []float64) bool) []float64 {
 	box := r.Bounds()
 	dim := len(box.Min)
-	step := floats.SubTo(make([]float64, dim), box.Max, box.Min)
+	step := box.Sides()
 	floats.Scale([...]float64{1: 1, 2: 1.0 / 64, 3: 1.0 / 16, 4: 1.0 / 2}[min(dim, 4)], step)
 	// A boundary that cannot be walked shows nothing here, and fails where it is needed.
 	points, normals, _ := r.Boundary(context.Background(), step, 0.5, true)

@@ -8,6 +8,8 @@ import (
 	"context"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/vec"
 )
 
@@ -52,15 +54,9 @@ func Factor(ctx context.Context, a []float64, n int) bool {
 			return false
 		}
 		clear(a[i*n+i&^7 : i*n+i])
-		scale(a[i*n+i:(i+1)*n], -1/math.Sqrt(pivot))
+		floats.Scale(-1/math.Sqrt(pivot), a[i*n+i:(i+1)*n])
 		return true
 	})
-}
-
-func scale(x []float64, a float64) {
-	for i := range x {
-		x[i] *= a
-	}
 }
 
 // Forward replaces b by R⁻ᵀb.
@@ -87,7 +83,7 @@ func Invert(ctx context.Context, w, r []float64, n int) {
 		vec.Gemm(hi-lo, vec.Pad(to), to-from, r[from*n+lo:], 1, n, w[from*n:], n, w[lo*n:], n)
 	}, func(i int) bool {
 		w[i*n+i] = -1
-		scale(w[i*n:i*n+i+1], -1/r[i*n+i])
+		floats.Scale(-1/r[i*n+i], w[i*n:i*n+i+1])
 		return i%panel != 0 || ctx.Err() == nil
 	})
 }

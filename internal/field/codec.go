@@ -118,8 +118,7 @@ func (d *Decoder) header() (h Header) {
 		*p = d.Int()
 	}
 	d.Require(d.Dim > 0 && h.Solver <= lastSolver[d.Version], "bad header")
-	h.Scale, h.Offset = d.Float(), d.Float()
-	d.Require(num.Finite(h.Scale) && num.Finite(h.Offset), "a number is not finite")
+	h.Scale, h.Offset = d.Finite(), d.Finite()
 	for _, p := range h.figures() {
 		*p = d.Float()
 	}
@@ -221,8 +220,7 @@ func (d *Decoder) Floats(n int) []float64 {
 	}
 	x := make([]float64, n, n+8)
 	for i := range x {
-		x[i] = d.Float()
-		if !d.Require(num.Finite(x[i]), "a number is not finite") {
+		if x[i] = d.Finite(); d.Err != nil {
 			return nil
 		}
 	}

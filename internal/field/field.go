@@ -35,13 +35,18 @@ type Scratch struct {
 
 // Take returns n zeros, which last until Used is set back.
 func (w *Scratch) Take(n int) []float64 {
+	s := w.Borrow(n)
+	clear(s)
+	return s
+}
+
+// Borrow is [Scratch.Take] without the zeros.
+func (w *Scratch) Borrow(n int) []float64 {
 	if w.Used+n > len(w.buf) {
 		w.buf = make([]float64, 2*(w.Used+n))
 	}
-	s := w.buf[w.Used : w.Used+n : w.Used+n]
 	w.Used += n
-	clear(s)
-	return s
+	return w.buf[w.Used-n : w.Used : w.Used]
 }
 
 // Negligible is the size, relative to its peak, under which a kernel's
@@ -58,9 +63,8 @@ type Frame struct {
 // UnitFrame maps b onto [-1,1]^d. An axis without extent keeps its units.
 func UnitFrame(b space.Box, eps float64) Frame {
 	d := len(b.Min)
-	f := Frame{make([]float64, d), make([]float64, d), slices.Repeat([]float64{eps}, d)}
+	f := Frame{b.Center(), slices.Repeat([]float64{1}, d), slices.Repeat([]float64{eps}, d)}
 	for k := range d {
-		f.Origin[k], f.Scale[k] = b.Min[k]/2+b.Max[k]/2, 1
 		half := b.Max[k]/2 - b.Min[k]/2
 		if half > 0 {
 			f.Scale[k] = 1 / half

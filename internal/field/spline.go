@@ -28,15 +28,6 @@ func (s Spline) Add(j Jet, x []float64, w *Scratch) {
 	w.Used = mark
 }
 
-// Borrow is [Scratch.Take] without the zeros.
-func (w *Scratch) Borrow(n int) []float64 {
-	if w.Used+n > len(w.buf) {
-		return w.Take(n)
-	}
-	w.Used += n
-	return w.buf[w.Used-n : w.Used : w.Used]
-}
-
 // Refine implements [Field]. A spline has no shortest wavelength: rules converge on it only like
 // a power of their spacing. So the steps are half the centers' mean spacing, or as many more as are cheap.
 func (s Spline) Refine(step []float64) {

@@ -83,7 +83,7 @@ func (m Mask) Dim() int { return len(m.box.Min) }
 
 // ParseMask returns the mask with the given saved form, which it keeps.
 func ParseMask(floats []float64) (Mask, error) {
-	r := &maskReader{rest: floats, ok: !slices.ContainsFunc(floats, func(v float64) bool { return !num.Finite(v) })}
+	r := &maskReader{rest: floats, ok: num.IndexNotFinite(floats) < 0}
 	dim := r.count(1, 3)
 	m := Mask{floats: floats, box: r.box(dim)}
 	if dim == 2 && r.ok && len(r.rest) > 0 {

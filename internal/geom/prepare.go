@@ -8,6 +8,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/geom/csg"
 	"github.com/rbf/rbf/internal/geom/plane"
@@ -264,10 +266,8 @@ func tighten(ctx context.Context, c *csg.Combined) (space.Box, error) {
 	var seeds [][]float64
 	dim := len(c.Box.Min)
 	if dim <= 3 {
-		step := make([]float64, dim)
-		for k := range step {
-			step[k] = c.Box.Span(k) / 48
-		}
+		step := c.Box.Sides()
+		floats.Scale(1.0/48, step)
 		e := quad.NewWorkLimit(ctx, "", 1<<22)
 		// Without seeds the scan still runs, and meets a cancellation again.
 		_ = c.Walk(csg.Walk{WorkLimit: e, Step: step, Phase: 0.3, Window: c.Box, Emit: func(x, _ []float64) {

@@ -35,8 +35,8 @@ func Divide(parts []Part, k int, at float64) (low, high []Part) {
 		switch {
 		case at <= p.Box.Min[k] || at >= p.Box.Max[k]:
 		case p.Piece == nil:
-			halves = []Part{{Box: p.Box.Clone()}, {Box: p.Box.Clone()}}
-			halves[0].Box.Max[k], halves[1].Box.Min[k] = at, at
+			below, above := p.Box.Cut(k, at)
+			halves = []Part{{Box: below}, {Box: above}}
 		default:
 			halves = halves[:0]
 			for _, piece := range p.Piece.Split(k, at) {

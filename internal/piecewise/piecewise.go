@@ -9,6 +9,7 @@ package piecewise
 import (
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/space"
 )
 
@@ -36,13 +37,11 @@ type Function struct {
 // New returns the function of at least one cell. It keeps its arguments.
 func New(cells []Cell, singular [][]float64) *Function {
 	f := &Function{Cells: cells, Singular: singular, dim: len(cells[0].Order)}
-	order := make([]int32, len(cells))
 	for i := range cells {
-		order[i] = int32(i)
 		f.workSize = max(f.workSize, f.dim+cells[i].WorkSize())
 	}
 	f.nodes = make([]node, 0, 2*len(cells)-1)
-	f.build(order, 0)
+	f.build(num.Indices(len(cells)), 0)
 	return f
 }
 

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 )
@@ -117,6 +119,16 @@ func (b Box) Grown(fraction, ulps float64) Box {
 	}
 	return g
 }
+
+// Cut returns the parts of b on both sides of a place on axis k.
+func (b Box) Cut(k int, at float64) (low, high Box) {
+	low, high = b.Clone(), b.Clone()
+	low.Max[k], high.Min[k] = at, at
+	return low, high
+}
+
+// Sides returns the width along each axis.
+func (b Box) Sides() []float64 { return floats.SubTo(make([]float64, len(b.Min)), b.Max, b.Min) }
 
 // Hollow reports whether b has no interior.
 func (b Box) Hollow() bool {

@@ -136,7 +136,7 @@ func NewBall(b Ball) (Solid, error) {
 	if !(b.Radius > 0 && num.Finite(b.Radius)) {
 		return nil, errs.Errorf(errs.Invalid, "Ball.Radius is %v; it must be positive and finite", b.Radius)
 	}
-	if len(b.Center) == 0 || slices.ContainsFunc(b.Center, func(c float64) bool { return !num.Finite(c) }) {
+	if len(b.Center) == 0 || num.IndexNotFinite(b.Center) >= 0 {
 		return nil, errs.Errorf(errs.Invalid, "Ball.Center is %v; it must be a finite point", b.Center)
 	}
 	box := b.Bounds()

@@ -124,11 +124,7 @@ func RayHitsSegment(x, a, b Vec) (crosses, on bool) {
 // where an end of either touches the other. Lengths below tol are rounding.
 func (c *Arc) Meet(d *Arc, tol Vec, visit func(u float64, crossing bool)) {
 	// See d as a graph over axis k, and follow c's height above it.
-	k := 0
-	s := d.B.Minus(d.A).Over(tol)
-	if math.Abs(s[1]) > math.Abs(s[0]) {
-		k = 1
-	}
+	k := d.B.Minus(d.A).Over(tol).Dominant()
 	height := func(u float64) float64 {
 		p, _ := c.At(u)
 		q, _ := d.At(d.Where(k, p[k]))
@@ -260,8 +256,7 @@ func (c *Arc) Distance(x Vec, limit float64) float64 {
 	// Newton's method, from the nearest point of the chord.
 	u, p, v := 0.0, c.A, c.B.Minus(c.A)
 	for range 6 {
-		along := v.Unit()
-		step := ((x[0]-p[0])*along[0] + (x[1]-p[1])*along[1]) / v.Length()
+		step := x.Minus(p).Dot(v.Unit()) / v.Length()
 		if !num.Finite(step) {
 			break
 		}

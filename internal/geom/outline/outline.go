@@ -1,7 +1,6 @@
 package outline
 
 import (
-	"iter"
 	"math"
 	"slices"
 
@@ -66,29 +65,6 @@ func Circle(center []float64, r float64, box space.Box, contains func(x []float6
 		loop[i] = Arc{a, b, path, angle(i), angle(i + 1)}
 	}
 	return &Outline{Loops: [][]Arc{loop}, Box: box, Inside: contains}
-}
-
-// A Path is a smooth part of an outline, which has the inside on its left.
-type Path struct {
-	At     func(u float64) (p, velocity [2]float64) // for u in [0,1]
-	Curved bool
-	Middle float64 // of its loop, on the first axis
-}
-
-// Paths returns the parts of o that do not run along the first axis, as Green's
-// theorem needs them.
-func (o *Outline) Paths() iter.Seq[Path] {
-	return func(yield func(Path) bool) {
-		for _, loop := range o.Loops {
-			middle := Bounds(loop).Center()[0]
-			for _, c := range loop {
-				at := func(u float64) (p, velocity [2]float64) { return c.At(u) }
-				if !c.Level(1) && !yield(Path{at, c.Path != nil, middle}) {
-					return
-				}
-			}
-		}
-	}
 }
 
 // SelfContacts visits the places p where arcs i < j of a closed loop cross or touch,

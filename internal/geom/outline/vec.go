@@ -25,7 +25,7 @@ func (a Vec) Length() float64 { return math.Hypot(a[0], a[1]) }
 func (a Vec) Unit() Vec { l := a.Length(); return Vec{a[0] / l, a[1] / l} }
 
 // AngleTo returns the angle between a and b, from 0 to π.
-func (a Vec) AngleTo(b Vec) float64 { return math.Abs(math.Atan2(a.Cross(b), a[0]*b[0]+a[1]*b[1])) }
+func (a Vec) AngleTo(b Vec) float64 { return math.Abs(a.TurnTo(b)) }
 
 // Dot returns a·b.
 func (a Vec) Dot(b Vec) float64 { return a[0]*b[0] + a[1]*b[1] }
@@ -39,7 +39,7 @@ func (a Vec) Dominant() int {
 }
 
 // TurnTo returns the angle from a to b, positive to the left.
-func (a Vec) TurnTo(b Vec) float64 { return math.Atan2(a.Cross(b), a[0]*b[0]+a[1]*b[1]) }
+func (a Vec) TurnTo(b Vec) float64 { return math.Atan2(a.Cross(b), a.Dot(b)) }
 
 // Ulps returns n ulps of the plane box b along each axis.
 func Ulps(b space.Box, n float64) Vec { return Vec{n * b.Ulp(0), n * b.Ulp(1)} }

@@ -2,7 +2,6 @@ package plane
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/geom/outline"
@@ -104,10 +103,7 @@ func (t track) compare(p, q, ulp outline.Vec) int {
 	if t.seam == nil {
 		return cmp.Compare(p[1-t.axis], q[1-t.axis])
 	}
-	d, k := p.Minus(q).Over(ulp), 0
-	if math.Abs(d[1]) > math.Abs(d[0]) {
-		k = 1
-	}
+	k := p.Minus(q).Over(ulp).Dominant()
 	if t.seam.B[k] < t.seam.A[k] {
 		return cmp.Compare(q[k], p[k])
 	}
@@ -143,11 +139,8 @@ func (b bank) part(from, to outline.Vec) edge {
 	}
 	// The axis along which an edge runs faster tells more exactly where a point is.
 	place := func(p outline.Vec) float64 {
-		v := e.direction(e.Where(0, p[0])/2 + e.Where(1, p[1])/2)
-		if math.Abs(v[0]) > math.Abs(v[1]) {
-			return e.Where(0, p[0])
-		}
-		return e.Where(1, p[1])
+		k := e.direction(e.Where(0, p[0])/2 + e.Where(1, p[1])/2).Dominant()
+		return e.Where(k, p[k])
 	}
 	if from != e.A {
 		_, e = e.divide(from, place(from))
@@ -190,13 +183,9 @@ func joinContacts(contacts []contact) []Face {
 }
 
 func interfaceFace(figures [2]int, run []edge) Face {
-	box := space.Empty(2)
-	for i := range run {
-		box.Include(run[i].A[:])
-		box.Include(run[i].B[:])
-	}
+	box := outline.Bounds(arcsOf(run))
 	// In a square around it the face is at least as long as a cut.
-	side := max(box.Span(0), box.Span(1))
+	side := box.LongestSide()
 	square := &Figure{box: space.Box{Min: []float64{0, 0}, Max: []float64{side, side}}}
 	return Face{figures[0], figures[1], -1, box, &Seam{newStretch(square, run), box}}
 }

@@ -235,10 +235,7 @@ func cornerBetween(c, d *outline.Arc, ulp outline.Vec) corner {
 	if math.Pi-math.Abs(turn) <= max(noise, 1e-6) {
 		// The boundary doubles back, at a cusp or at the tip of a slit.
 		back, _ := c.At(1 - min(shorter/lengths[0], 1)/2)
-		k := 0
-		if math.Abs(out[1]) > math.Abs(out[0]) {
-			k = 1
-		}
+		k := out.Dominant()
 		ahead, _ := d.Crossing(k, back[k])
 		gap := ahead.Minus(back)
 		if gap.Over(ulp).Length() > outline.Slack && in.Cross(gap) > 0 {

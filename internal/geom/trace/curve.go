@@ -125,10 +125,7 @@ func (tr *curveTracer) unstall(c outline.Arc) outline.Arc {
 	if slowest > chord.Length()/4 {
 		return c
 	}
-	k := 0
-	if math.Abs(chord[1]) > math.Abs(chord[0]) {
-		k = 1
-	}
+	k := chord.Dominant()
 	a, half := c.A, (c.B[k]-c.A[k])/2
 	var value quad.Series
 	for i := range value {

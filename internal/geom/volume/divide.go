@@ -60,9 +60,7 @@ func EachSimpleBox(ctx context.Context, solids []csg.Solid, box space.Box, visit
 			round = append(round, s.Bounds().Min[k], s.Bounds().Max[k])
 		}
 	}
-	low, high := box.Clone(), box.Clone()
-	low.Max[k] = quad.ClearCut(sharp, round, box.Center()[k], box.Span(k)/8, quad.SnapUlps*box.Ulp(k))
-	high.Min[k] = low.Max[k]
+	low, high := box.Cut(k, quad.ClearCut(sharp, round, box.Center()[k], box.Span(k)/8, quad.SnapUlps*box.Ulp(k)))
 	return cmp.Or(EachSimpleBox(ctx, pruned, low, visit), EachSimpleBox(ctx, pruned, high, visit))
 }
 

@@ -77,7 +77,9 @@ func (q *integrator) exact(s csg.Solid, sign float64) bool {
 	case *csg.Round:
 		q.ball(s.Ball.Center, s.Ball.Radius, 0, sign)
 	case csg.Plane:
-		q.green(s.Outline, sign)
+		for _, loop := range s.Loops {
+			q.green(loop, sign)
+		}
 	case *csg.Combined:
 		switch {
 		case csg.Apart(s.A, s.B):
@@ -200,21 +202,25 @@ func (q *integrator) ball(c []float64, r float64, k int, weight float64) {
 
 // green applies Green's theorem: ∬f = ∮F dy, where F is the integral of f
 // along x from the middle of the loop.
-func (q *integrator) green(o *outline.Outline, sign float64) {
-	for c := range o.Paths() {
+func (q *integrator) green(loop []outline.Arc, sign float64) {
+	middle := outline.Bounds(loop).Center()[0]
+	for _, c := range loop {
+		if c.Level(1) {
+			continue
+		}
 		var steps float64
 		for u := 0.0; u <= 1; u += 0.25 {
 			_, v := c.At(u)
 			steps = max(steps, math.Abs(v[0])/q.step[0]+math.Abs(v[1])/q.step[1])
 		}
 		extra := 0
-		if c.Curved {
+		if c.Path != nil { // it may be faster between those looks, and its series adds a degree
 			steps, extra = 1.25*steps, quad.SeriesDegree/2
 		}
 		q.gauss(0, 1, steps, extra, func(u, w float64) {
 			p, v := c.At(u)
 			q.x[1] = p[1]
-			q.line(0, []float64{c.Middle, p[0]}, sign*w*v[1])
+			q.line(0, []float64{middle, p[0]}, sign*w*v[1])
 		})
 	}
 }

@@ -97,8 +97,7 @@ func (v *Volume) Split(axis int, at float64) []*Volume {
 	if at-v.Box.Min[axis] <= v.tol(axis) || v.Box.Max[axis]-at <= v.tol(axis) {
 		return nil
 	}
-	low, high := v.Box.Clone(), v.Box.Clone()
-	low.Max[axis], high.Min[axis] = at, at
+	low, high := v.Box.Cut(axis, at)
 	var parts []*Volume
 	for _, box := range []space.Box{low, high} {
 		var part *Volume
