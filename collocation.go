@@ -10,6 +10,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/rbf/rbf/internal/equation"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
@@ -22,7 +23,7 @@ type collocation struct {
 	*system
 	traits
 	config *config
-	reader *rowReader
+	reader *equation.Reader
 	checks *sample.Set
 	// denseChecks makes the rows at further points, once. It is nil if the checks are as dense.
 	denseChecks func() (*sample.Set, error)
@@ -136,7 +137,7 @@ func (c *collocation) makeRows(ctx context.Context, p *sample.Set) error {
 
 func (c *collocation) equationRow(p *sample.Set, i int) error {
 	op := p.Operator(i)
-	diffusion, err := c.reader.equation(op, p.At(i))
+	diffusion, err := c.reader.Equation(op, p.At(i))
 	if err != nil {
 		return err
 	}
@@ -150,7 +151,7 @@ func (c *collocation) equationRow(p *sample.Set, i int) error {
 		wave := h * math.Sqrt(math.Abs(op[0])/diffusion) / (math.Pi / 2)
 		layer := h * math.Abs(op.Grad(p.Dim)[k]) / diffusion
 		c.refinementNeeded = max(c.refinementNeeded, wave, layer)
-		if op[0]*c.reader.sign > 0 { // solutions oscillate, and may resonate
+		if op[0]*c.reader.Sign > 0 { // solutions oscillate, and may resonate
 			c.unresolvedModes = max(c.unresolvedModes, wave)
 		}
 	}
@@ -158,16 +159,16 @@ func (c *collocation) equationRow(p *sample.Set, i int) error {
 }
 
 func (c *collocation) conditionRow(p *sample.Set, i int) error {
-	j, alpha, beta, err := c.reader.condition(p.At(i))
+	condition, err := c.reader.Condition(p.At(i))
 	if err != nil {
 		return err
 	}
 	op, normal := p.Operator(i), p.Normals[len(p.Condition)*p.Dim:][:p.Dim]
-	op[0] = alpha
-	floats.ScaleTo(op.Grad(p.Dim), beta, normal)
-	p.Condition = append(p.Condition, j)
-	if alpha == 0 { // if convection enters here, nothing but its far tail fixes a layer's amplitude
-		peclet := c.reader.inflow(p.At(i), normal) * slices.Max(c.spacing)
+	op[0] = condition.Alpha
+	floats.ScaleTo(op.Grad(p.Dim), condition.Beta, normal)
+	p.Condition = append(p.Condition, condition.Index)
+	if condition.Alpha == 0 { // if convection enters here, nothing but its far tail fixes a layer's amplitude
+		peclet := c.reader.Inflow(p.At(i), normal) * slices.Max(c.spacing)
 		c.unresolvedModes, c.inflow = max(c.unresolvedModes, peclet), max(c.inflow, peclet)
 	}
 	return c.weigh(p, i)
@@ -197,31 +198,30 @@ func (c *collocation) weigh(p *sample.Set, i int) error {
 }
 
 // rightSide evaluates the data at p.
-func (c *collocation) rightSide(ctx context.Context, p *sample.Set, data problemData) ([]float64, error) {
-	d, split := p.Dim, p.Interior()*p.Dim
-	if data.source == nil {
-		data.source = func([]float64) float64 { return 0 }
-	}
-	inner, err := sample.Evaluate(ctx, "Source", data.source, &sample.Set{Dim: d, X: p.X[:split]})
-	if err != nil {
-		return nil, err
+func (c *collocation) rightSide(ctx context.Context, p *sample.Set, data equation.Data) (y []float64, err error) {
+	y = make([]float64, p.Len())
+	read, interior := data.Checked(p.Dim), p.Interior()
+	for i := range y {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		if j := i - interior; j < 0 {
+			y[i], err = read.Source(p.At(i))
+		} else {
+			y[i], err = read.Value(p.Condition[j], p.At(i), p.Normals[j*p.Dim:][:p.Dim])
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
 	if c.pureNeumann && p == c.samples {
-		inner[0] = 0
+		y[0] = 0
 	}
-	i, normal := -1, make([]float64, d)
-	outer, err := sample.Evaluate(ctx, "the boundary Value", func(x []float64) float64 {
-		i++
-		if data.values == nil || data.values[p.Condition[i]] == nil {
-			return 0
-		}
-		return data.values[p.Condition[i]](x, append(normal[:0], p.Normals[i*d:][:d]...))
-	}, &sample.Set{Dim: d, X: p.X[split:]})
-	return append(inner, outer...), err
+	return y, nil
 }
 
 // solve solves for one set of data, and estimates the error.
-func (c *collocation) solve(ctx context.Context, b *budget, data problemData) (*trial, error) {
+func (c *collocation) solve(ctx context.Context, b *budget, data equation.Data) (*trial, error) {
 	y, err := c.rightSide(ctx, c.samples, data)
 	if err != nil {
 		return nil, err
@@ -269,7 +269,7 @@ func (c *collocation) solve(ctx context.Context, b *budget, data problemData) (*
 // factorization measures on random right-hand sides:
 //
 //	error ≈ max|r/symbol| + sensitivity · (mean|local average of r| + one sample's share).
-func (c *collocation) estimate(ctx context.Context, b *budget, f fitted, data problemData) (*trial, error) {
+func (c *collocation) estimate(ctx context.Context, b *budget, f fitted, data equation.Data) (*trial, error) {
 	size, err := c.magnitude(ctx, f.model, 1<<16)
 	if err != nil {
 		return nil, err
@@ -308,7 +308,7 @@ func (c *collocation) estimate(ctx context.Context, b *budget, f fitted, data pr
 // miss the most sensitive mode.
 const noiseSides = 3
 
-var unitSource = problemData{source: func([]float64) float64 { return 1 }}
+var unitSource = equation.Data{Source: func([]float64) float64 { return 1 }}
 
 // testSides returns white noise and, for a pure Neumann problem, unitSource,
 // for the first solve to take along.
@@ -381,7 +381,7 @@ func (c *collocation) magnitude(ctx context.Context, m *Model, n int) (float64, 
 }
 
 // check returns the trial's residual at p, and notes its local error.
-func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *sample.Set, data problemData) ([]float64, error) {
+func (c *collocation) check(ctx context.Context, b *budget, t *trial, p *sample.Set, data equation.Data) ([]float64, error) {
 	y, err := c.rightSide(ctx, p, data)
 	if err != nil {
 		return nil, err

@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/equation"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/sample"
@@ -150,7 +151,7 @@ type ProblemPlan struct {
 
 type problemPlan struct {
 	conditions []func(x, normal []float64) float64 // the problem's own values
-	solve      func(context.Context, problemData) (*Model, error)
+	solve      func(context.Context, equation.Data) (*Model, error)
 }
 
 // PlanProblem prepares to solve p with other sources and boundary values.
@@ -172,12 +173,12 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 		return nil, err
 	}
 	job := &problemTask{config: c, boundaryProblem: problem}
-	rows, _, err := job.collocateAndSolve(ctx, c.newBudget(), c.N, problemData{}, true)
+	rows, _, err := job.collocateAndSolve(ctx, c.newBudget(), c.N, equation.Data{}, true)
 	if err != nil {
 		return nil, err
 	}
 	var mu sync.Mutex // the region serves one goroutine at a time
-	solve := func(ctx context.Context, data problemData) (*Model, error) {
+	solve := func(ctx context.Context, data equation.Data) (*Model, error) {
 		t, err := rows.solve(ctx, c.newBudget(), data)
 		if err == nil && rows.pureNeumann {
 			mu.Lock()
@@ -189,7 +190,7 @@ func (a Approximator) PlanProblem(ctx context.Context, p Problem) (*ProblemPlan,
 		}
 		return t.model, nil
 	}
-	return &ProblemPlan{&problemPlan{problem.data().values, solve}}, nil
+	return &ProblemPlan{&problemPlan{problem.data().Values, solve}}, nil
 }
 
 // Solve solves the planned problem with another Source, where nil means 0. The
@@ -208,7 +209,7 @@ func (p *ProblemPlan) Solve(
 		return nil, errs.Errorf(ErrInvalid,
 			"the problem has %d conditions, but there are %d values", len(p.plan.conditions), len(values))
 	}
-	return p.plan.solve(ctx, problemData{source, values})
+	return p.plan.solve(ctx, equation.Data{Source: source, Values: values})
 }
 
 // A dataPlan fits values at a table's points with N given.

@@ -1,19 +1,16 @@
 package rbf
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/rbf/rbf/internal/equation"
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/sample"
 )
 
@@ -104,21 +101,43 @@ func ConvectionDiffusion(d Domain, nu float64, velocity []float64, f, g func(x [
 		copy(b, velocity)
 		if len(b) != len(velocity) {
 			for k := range b {
-				b[k] = wrongVelocity
+				b[k] = equation.WrongVelocity
 			}
-			return wrongVelocity
+			return equation.WrongVelocity
 		}
 		return 0
 	}, f, []Condition{Dirichlet(g)}}
 }
 
-// wrongVelocity is the NaN by which an Operator, which has no error to return,
-// tells of a velocity of the wrong length. It stands in b as well as in c,
-// since an Operator that wraps ours may return a c of its own.
-var wrongVelocity = math.Float64frombits(0x7ff8_0000_0000_0bad)
+// Diffusion returns the problem −∇·(k∇u) = f in d, u = g on its boundary, for a
+// positive conductivity k. A nil f or g means 0.
+//
+// k and f may jump across the boundaries of the parts, where u and the flux
+// k·∂u/∂n are continuous. Parts may nest, overlap, touch and reach beyond d.
+// What k returns on those boundaries does not matter. A jump in k elsewhere
+// gives [ErrInvalid].
+//
+// Conditions may be set on the result as on any Problem. They speak of ∂u/∂n,
+// not of the flux: for a flux q, give [Neumann] q/k. The Operator may be wrapped
+// to add terms, or to make k a matrix. The Domain must stay: it holds the parts.
+//
+// The problem is solved in cells, so it takes no N, and 3 dimensions at most.
+// In 3-D its parts must be made of boxes and balls.
+func Diffusion(d Domain, k, f, g func(x []float64) float64, parts ...Domain) Problem {
+	p := Poisson(&materials{d, append([]Domain(nil), parts...), k == nil}, f, g)
+	p.Operator = func(a *mat.SymDense, b, x []float64) float64 {
+		equation.MarkDivergence(b)
+		setDiagonal(a, -k(x))
+		return 0
+	}
+	return p
+}
 
-func isWrongVelocity(v float64) bool {
-	return math.Float64bits(math.Abs(v)) == math.Float64bits(wrongVelocity)
+// materials is the domain of a problem in divergence form.
+type materials struct {
+	Domain
+	parts []Domain
+	nilK  bool
 }
 
 func setDiagonal(a *mat.SymDense, v float64) {
@@ -157,99 +176,21 @@ func (a Approximator) forProblem(ctx context.Context, p Problem) (*config, *boun
 	return c, &boundaryProblem{p, r, m}, nil
 }
 
-// problemData is a problem's right-hand side. A nil function is 0.
-type problemData struct {
-	source func(x []float64) float64
-	values []func(x, normal []float64) float64 // by condition
-}
-
-func (p *boundaryProblem) data() problemData {
-	data := problemData{source: p.Source}
+func (p *boundaryProblem) data() equation.Data {
+	data := equation.Data{Source: p.Source}
 	for _, c := range p.Conditions {
-		data.values = append(data.values, c.Value)
+		data.Values = append(data.Values, c.Value)
 	}
 	return data
 }
 
-// A rowReader asks a problem for its coefficients, and checks them.
-// It serves one goroutine.
-type rowReader struct {
-	*boundaryProblem
-	sign       float64 // of the matrix a; 0 until it has been read
-	a          *mat.SymDense
-	b, x, work []float64
-}
-
-func (p *boundaryProblem) newReader() *rowReader {
-	d := len(p.region.Bounds().Min)
-	return &rowReader{p, 0, mat.NewSymDense(d, nil), askDivergence(d), make([]float64, d), make([]float64, d*d)}
-}
-
-// equation writes the operator at x to op, a jet of order 2. It returns the
-// least pivot of ±a, which is the weakest diffusion there.
-func (r *rowReader) equation(op field.Jet, x []float64) (diffusion float64, err error) {
-	d := len(x)
-	r.a.Zero()
-	clear(r.b)
-	op[0] = r.Operator(r.a, r.b, append(r.x[:0], x...))
-	copy(op.Grad(d), r.b)
-	if slices.ContainsFunc(op[:1+d], isWrongVelocity) {
-		return 0, errs.Errorf(ErrInvalid, "the velocity must have one entry for each of the domain's %d dimensions", d)
+// newReader returns a reader of p for one goroutine.
+func (p *boundaryProblem) newReader() *equation.Reader {
+	conditions := make([]equation.Condition, len(p.Conditions))
+	for i, c := range p.Conditions {
+		conditions[i] = equation.Condition(c)
 	}
-	if r.materials == nil && pastEnd(r.b) == divergenceAnswer {
-		return 0, errs.Errorf(ErrInvalid,
-			"the Operator of Diffusion needs the Domain that came with it: call Diffusion with the new domain")
-	}
-	if r.a.SymmetricDim() != d {
-		return 0, errs.Errorf(ErrInvalid, "the Operator changed the size of a")
-	}
-	a := op.Hess(d)
-	for j := range a {
-		a[j] = r.a.At(j/d, j%d)
-	}
-	if num.IndexNotFinite(op) >= 0 {
-		return 0, errs.Errorf(ErrNotFinite, "the Operator at %s has a = %v, b = %v and c = %v", errs.Point(x), a, r.b, op[0])
-	}
-	r.sign = cmp.Or(r.sign, math.Copysign(1, a[0]))
-	diffusion = num.LeastPivot(append(r.work[:0], a...), d, r.sign)
-	if !(diffusion > 0) {
-		return 0, errs.Errorf(ErrInvalid,
-			"the Operator is not elliptic at %s, where a = %v: a must be definite, with one sign throughout", errs.Point(x), a)
-	}
-	return diffusion, nil
-}
-
-// condition returns the index of the condition that holds at the boundary
-// point x, and its coefficients.
-func (r *rowReader) condition(x []float64) (j int, alpha, beta float64, err error) {
-	j = slices.IndexFunc(r.Conditions, func(c Condition) bool { return c.Where == nil || c.Where(append(r.x[:0], x...)) })
-	if j < 0 {
-		return 0, 0, 0, errs.Errorf(ErrInvalid, "no boundary condition holds at %s", errs.Point(x))
-	}
-	alpha, beta = r.Conditions[j].Coef(append(r.x[:0], x...))
-	switch {
-	case !num.Finite(alpha) || !num.Finite(beta):
-		err = errs.Errorf(ErrNotFinite, "Conditions[%d].Coef%s is %v, %v", j, errs.Point(x), alpha, beta)
-	case alpha == 0 && beta == 0:
-		err = errs.Errorf(ErrInvalid, "Conditions[%d].Coef%s is 0, 0, which is no boundary condition", j, errs.Point(x))
-	}
-	return j, alpha, beta, err
-}
-
-// inflow returns the Péclet number of a unit length at the boundary point x:
-// positive where convection enters, and 0 if the Operator has no answer there.
-func (r *rowReader) inflow(x, normal []float64) float64 {
-	d := len(x)
-	a, b, n := mat.NewSymDense(d, nil), make([]float64, d), mat.NewVecDense(d, normal)
-	r.Operator(a, b, slices.Clone(x))
-	if a.SymmetricDim() != d {
-		return 0
-	}
-	peclet := floats.Dot(b, normal) / mat.Inner(n, a, n)
-	if !num.Finite(peclet) {
-		return 0
-	}
-	return peclet
+	return equation.NewReader(len(p.region.Bounds().Min), p.Operator, conditions, p.materials != nil)
 }
 
 // A problemTask is the task of solving a problem on one lattice.
@@ -278,7 +219,7 @@ func (p *problemTask) try(ctx context.Context, b *budget, n int) (*trial, error)
 // So the lattice depends on n and the operator alone, and a search's N gives
 // the same fit when it is set by hand, or in a plan.
 func (p *problemTask) collocateAndSolve(
-	ctx context.Context, b *budget, n int, data problemData, keep bool,
+	ctx context.Context, b *budget, n int, data equation.Data, keep bool,
 ) (*collocation, *trial, error) {
 	at, held := target{region: p.region, pde: true, keep: keep}, b.held
 	for {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/blas"
@@ -14,12 +13,11 @@ import (
 
 	"github.com/rbf/rbf/internal/adapt"
 	"github.com/rbf/rbf/internal/cell"
+	"github.com/rbf/rbf/internal/equation"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde"
-	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/eigen"
 	"github.com/rbf/rbf/internal/pde/newton"
 	"github.com/rbf/rbf/internal/piecewise"
@@ -57,30 +55,6 @@ func (a Approximator) Solve(ctx context.Context, p Problem) (*Model, error) {
 	return c.orCells(m, err, func() (*Model, error) { return c.solveCells(ctx, b, problem) })
 }
 
-// Diffusion returns the problem −∇·(k∇u) = f in d, u = g on its boundary, for a
-// positive conductivity k. A nil f or g means 0.
-//
-// k and f may jump across the boundaries of the parts, where u and the flux
-// k·∂u/∂n are continuous. Parts may nest, overlap, touch and reach beyond d.
-// What k returns on those boundaries does not matter. A jump in k elsewhere
-// gives [ErrInvalid].
-//
-// Conditions may be set on the result as on any Problem. They speak of ∂u/∂n,
-// not of the flux: for a flux q, give [Neumann] q/k. The Operator may be wrapped
-// to add terms, or to make k a matrix. The Domain must stay: it holds the parts.
-//
-// The problem is solved in cells, so it takes no N, and 3 dimensions at most.
-// In 3-D its parts must be made of boxes and balls.
-func Diffusion(d Domain, k, f, g func(x []float64) float64, parts ...Domain) Problem {
-	p := Poisson(&materials{d, append([]Domain(nil), parts...), k == nil}, f, g)
-	p.Operator = func(a *mat.SymDense, b, x []float64) float64 {
-		markDivergence(b)
-		setDiagonal(a, -k(x))
-		return 0
-	}
-	return p
-}
-
 // Eigen returns the n eigenvalues of p's operator nearest 0, under p's conditions
 // made homogeneous: the λ for which Operator·u = λ·u. It ignores p's Source and
 // boundary values. For [Poisson] they are the squared frequencies of a membrane.
@@ -113,7 +87,7 @@ func (a Approximator) Eigen(ctx context.Context, p Problem, n int) (values []flo
 	// Rounding mixes modes by up to 4e-11 among the first 50 of a string that varies.
 	c.Tol = cmp.Or(a.Tol, defaultTol(max(c.dim, 2)))
 	b := c.newBudget()
-	values, results, err := eigen.Solve(ctx, problem.inCells(pieces, problem.data()), n, c.cellOptions(b))
+	values, results, err := eigen.Solve(ctx, problem.newReader().InCells(pieces, problem.data()), n, c.cellOptions(b))
 	if err != nil {
 		return nil, nil, cmp.Or(problem.region.Err(), err)
 	}
@@ -171,7 +145,7 @@ func (a Approximator) SolveNonlinear(ctx context.Context, p NonlinearProblem) (*
 	}
 	b := c.newBudget()
 	o := c.cellOptions(b)
-	nonlinear := newton.Problem{Problem: problem.inCells(pieces, problem.data()), F: p.onJets(c.dim)}
+	nonlinear := newton.Problem{Problem: problem.newReader().InCells(pieces, problem.data()), F: p.onJets(c.dim)}
 	if p.Guess != nil {
 		const guessTol = 1e-3 // the first step forgets the rest
 		fit, err := adapt.Fit(ctx, problem.region, p.Guess,
@@ -212,36 +186,6 @@ func (a Approximator) forCells(ctx context.Context, p Problem, method string) (
 	}
 	return c, problem, pieces, err
 }
-
-// materials is the domain of a problem in divergence form.
-type materials struct {
-	Domain
-	parts []Domain
-	nilK  bool
-}
-
-// Without its Domain, the Operator of Diffusion would quietly stand for another
-// equation. So a reader leaves a question just past the end of b, which that
-// Operator answers, even through a wrapper.
-const (
-	divergenceQuestion = 0x7ff8_0000_0000_d1f0
-	divergenceAnswer   = 0x7ff8_0000_0000_d1f1
-)
-
-// askDivergence returns a b of the given length that holds the question.
-func askDivergence(dim int) []float64 {
-	b := make([]float64, dim+1)
-	b[dim] = math.Float64frombits(divergenceQuestion)
-	return b[:dim]
-}
-
-func markDivergence(b []float64) {
-	if cap(b) == len(b)+1 && pastEnd(b) == divergenceQuestion {
-		b[:cap(b)][len(b)] = math.Float64frombits(divergenceAnswer)
-	}
-}
-
-func pastEnd(b []float64) uint64 { return math.Float64bits(b[:len(b)+1][len(b)]) }
 
 // needsCells reports whether p goes to cells without a try on one lattice.
 func (c *config) needsCells(p *boundaryProblem) bool {
@@ -287,44 +231,6 @@ func (p *boundaryProblem) pieces(ctx context.Context, tol float64) ([]*geom.Piec
 	return pieces, err
 }
 
-// inCells returns p with the given data as package pde takes it, for one goroutine.
-func (p *boundaryProblem) inCells(pieces []*geom.Piece, data problemData) bvp.Problem {
-	r := p.newReader()
-	normal := make([]float64, len(r.x))
-	checked := func(name string, x []float64, v float64) (float64, error) {
-		if !num.Finite(v) {
-			return 0, errs.Errorf(ErrNotFinite, "%s%s is %v", name, errs.Point(x), v)
-		}
-		return v, nil
-	}
-	return bvp.Problem{
-		Pieces:     pieces,
-		Divergence: p.materials != nil,
-		Operator: func(op field.Jet, x []float64) error {
-			_, err := r.equation(op, x)
-			return err
-		},
-		Condition: func(x []float64) (c bvp.Condition, err error) {
-			c.Index, c.Alpha, c.Beta, err = r.condition(x)
-			return c, err
-		},
-		Data: bvp.Data{
-			Source: func(x []float64) (float64, error) {
-				if data.source == nil {
-					return 0, nil
-				}
-				return checked("Source", x, data.source(append(r.x[:0], x...)))
-			},
-			Value: func(j int, x, n []float64) (float64, error) {
-				if data.values[j] == nil {
-					return 0, nil
-				}
-				return checked("the boundary Value", x, data.values[j](append(r.x[:0], x...), append(normal[:0], n...)))
-			},
-		},
-	}
-}
-
 // cellOptions returns the limits of a call that solves in cells.
 func (c *config) cellOptions(b *budget) pde.Options {
 	o := pde.Options{Tol: c.Tol, Guards: c.guards(), MaxMemory: b.memory - b.held, Workers: b.workers}
@@ -347,7 +253,7 @@ func (c *config) solveCells(ctx context.Context, b *budget, p *boundaryProblem) 
 		return nil, err
 	}
 	b.held = 0 // a lattice's factors are gone
-	r, err := pde.Solve(ctx, p.inCells(pieces, p.data()), c.cellOptions(b))
+	r, err := pde.Solve(ctx, p.newReader().InCells(pieces, p.data()), c.cellOptions(b))
 	return c.finishCells(ctx, b, p.region, r, err)
 }
 
@@ -385,18 +291,18 @@ func (c *config) planCells(ctx context.Context, p *boundaryProblem) (*ProblemPla
 	if err != nil {
 		return nil, err
 	}
-	plan, err := pde.NewPlan(ctx, p.inCells(pieces, p.data()), c.cellOptions(c.newBudget()))
+	plan, err := pde.NewPlan(ctx, p.newReader().InCells(pieces, p.data()), c.cellOptions(c.newBudget()))
 	if p.region.Err() != nil {
 		return nil, p.region.Err()
 	}
 	if err != nil {
 		return nil, err
 	}
-	return &ProblemPlan{&problemPlan{p.data().values, (&cellPlan{c, p, pieces, plan}).solve}}, nil
+	return &ProblemPlan{&problemPlan{p.data().Values, (&cellPlan{c, p, pieces, plan}).solve}}, nil
 }
 
-func (p *cellPlan) solve(ctx context.Context, data problemData) (*Model, error) {
+func (p *cellPlan) solve(ctx context.Context, data equation.Data) (*Model, error) {
 	b := p.config.newBudget()
-	r, err := p.plan.Solve(ctx, p.problem.inCells(p.pieces, data), p.config.cellOptions(b))
+	r, err := p.plan.Solve(ctx, p.problem.newReader().InCells(p.pieces, data), p.config.cellOptions(b))
 	return p.config.finishCells(ctx, b, p.problem.region, r, err)
 }
