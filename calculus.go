@@ -18,9 +18,9 @@ import (
 )
 
 // Integral returns the integral of the model over d, as accurately as the
-// model fits there. Level sets, users' own domains and overlapping solids take
-// up to seconds, and are accurate to about 1e-10 in 2-D and 1e-7 in 3-D, or a
-// thousandth of Report.Error if that is more.
+// model fits there. Level sets and users' own domains take up to seconds, and
+// are accurate to about 1e-10 in 2-D and 1e-7 in 3-D, or a thousandth of
+// Report.Error if that is more.
 //
 // A model of a function or a PDE means nothing outside its domain, and a d that
 // reaches beyond that gives [ErrInvalid]. If the model has been saved, or its

@@ -16,9 +16,9 @@
 // progress, or for eigenvalues and nonlinear equations. With Solver set to
 // [Adaptive], its Fit and Solve are the functions above.
 //
-// Each call returns a [Model], which has values, derivatives, integrals, roots
-// and extremes, can be saved, and fits the interfaces of gonum's optimize,
-// interp and quad. [NewGrid] hands it to gonum/plot.
+// A [Model] has values, derivatives, integrals, roots and extremes, can be
+// saved, and fits the interfaces of gonum's optimize, interp and quad.
+// [NewGrid] hands it to gonum/plot.
 //
 // A [Domain] is an [Interval], [Box], [Ball], [Polygon], [Curve] or [LevelSet],
 // a [Union], [Intersection] or [Difference] of those, or a type of your own.

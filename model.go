@@ -87,7 +87,9 @@ type Report struct {
 	// largest magnitude of the function or solution. It is measured at
 	// points that are not samples; for FitData, by cross-validation. For
 	// FitData with N = 0 it is not the maximum but the root mean square error
-	// in predicting a value that is left out, so it includes the noise.
+	// in predicting a value that is left out, so it includes the noise. For a
+	// component of a Map it is the largest misfit at the points, relative to
+	// the range of their values.
 	Error float64
 
 	// Noise is the standard deviation of the noise in a value of weight 1, as
@@ -353,7 +355,7 @@ type Expansion struct {
 
 // Expansion returns a copy of the model's centers and coefficients. It reports
 // false for a model that is more than one expansion, as are those in cells, those
-// of FitData with N = 0, and those that [Auto] fits in tiles.
+// of Interpolate, of Spline and of FitData with N = 0, and those that [Auto] fits in tiles.
 func (m *Model) Expansion() (Expansion, bool) {
 	c, _ := m.f.(*field.Sum)
 	g, onLattice := m.f.(*field.LatticeSum)

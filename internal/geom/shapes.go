@@ -42,9 +42,7 @@ func (b Box) Contains(x []float64) bool { return space.Box(b).Contains(x) }
 // Ball is the set of points within Radius of Center, in any dimension.
 type Ball = csg.Ball
 
-// Polygon is the part of the plane enclosed by its vertices, which may run in
-// either direction. Its sides may touch but not cross. The first vertex may be
-// repeated at the end.
+// Polygon is the part of the plane enclosed by its vertices, as rbf.Polygon describes.
 type Polygon [][2]float64
 
 // Bounds returns the smallest box around the polygon.
