@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -115,7 +116,11 @@ func TestMaterials(t *testing.T) {
 }
 
 func TestRandomMaterials(t *testing.T) {
-	for seed := range testenv.Count(10, 600) {
+	seeds := num.Indices(testenv.Count(10, 600))
+	if !testenv.IsLarge() {
+		seeds = append(seeds, 311, 462) // a neighbor, and a piece itself, are thinner than rounding
+	}
+	for _, seed := range seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			rng := rand.New(rand.NewPCG(uint64(seed), 3))
 			place := randomPlacement(rng)

@@ -35,6 +35,22 @@ func TestVolumes(t *testing.T) {
 	}
 }
 
+// Operands that are nested or apart are integrated one by one, which above 3-D is the only way.
+func TestVolumesOfNestedAndSeparateBalls(t *testing.T) {
+	const unit = math.Pi * math.Pi / 2
+	large, small, far := ballOf(1, 0, 0, 0, 0), ballOf(0.5, 0.2, 0, 0, 0), ballOf(0.5, 1.2, 1.2, 0, 0)
+	for _, s := range []knownShape{
+		{"apart", Union(large, far), unit * 17 / 16, 1e-13},
+		{"a cut that misses", Difference(large, far), unit, 1e-13},
+		{"the large one first", Union(large, small), unit, 1e-13},
+		{"the small one first", Union(small, large), unit, 1e-13},
+		{"the small one", Intersection(large, small), unit / 16, 1e-13},
+		{"a ball in a cavity", Union(Difference(large, small), ballOf(0.25, 0.2, 0, 0, 0)), unit * 241 / 256, 1e-13},
+	} {
+		t.Run(s.name, s.checkVolume)
+	}
+}
+
 // The integrand is cos Σkx, at the highest frequency that the step allows.
 func TestIntegralsOfWaves(t *testing.T) {
 	sinc := func(k float64) float64 { return 2 * math.Sin(k) / k }

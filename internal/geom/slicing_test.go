@@ -30,6 +30,7 @@ func TestSlicingFindsFeatures(t *testing.T) {
 			1e-10},
 		{"far ellipse", LevelSet(boxOf(999, -2e-9, 1002, 2e-9),
 			func(x []float64) float64 { return math.Hypot(x[0]-1000, 1e9*x[1]) - 1 }), 1e-9 * pi, 1e-10},
+		{"pinhole in a level set", Difference(opaque{square}, ballOf(1e-3, 0.3, 0.7)), 16 - pi*1e-6, 1e-10},
 		{"bitten cube", Difference(cube, ballOf(1, 2, 2, 0.3)), 64 - pi/3, 1e-7},
 		{"overlapping boxes", Union(cube, boxOf(1, 1, 1, 3, 3, 3)), 71, 1e-7},
 		{"cylinder", LevelSet(boxOf(-2, -2, 0, 2, 2, 1), func(x []float64) float64 { return sumSquares(x[:2]) - 1 }), pi,

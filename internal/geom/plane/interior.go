@@ -43,7 +43,7 @@ const driftShare = 0.6
 type sampledChord struct {
 	at, lo, hi float64
 	points     int
-	grazing    bool // it passes a vertex so closely that rounding may put any of its points outside
+	grazing    bool // it is so short, or so near a vertex, that rounding may put any of its points outside
 }
 
 // chords places chords across axis k at Chebyshev points of each strip, in a
@@ -79,7 +79,7 @@ func (f *Figure) chords(strips [][]trapezoid, n []int, spacing quad.Spacing, den
 			lo, hi := t.chord(x)
 			if lo < hi {
 				m := int(math.Ceil(min(density, 1) * float64(spacing.Share(n[1-k], (hi-lo)/size[1-k]))))
-				grazing := min(x-t.from, t.to-x) < farthestUlps*f.of.Box.Ulp(k)
+				grazing := min(x-t.from, t.to-x) < farthestUlps*f.of.Box.Ulp(k) || hi-lo < farthestUlps*f.of.Box.Ulp(1-k)
 				chords, points = append(chords, sampledChord{x, lo, hi, m, grazing}), points+m
 			}
 		}
