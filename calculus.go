@@ -243,8 +243,8 @@ func (m *Model) shapeError() float64 {
 // uncertainty returns the share of its largest value within which m cannot be told from 0.
 func (m *Model) uncertainty() float64 {
 	const (
-		rounding = 64 * num.Epsilon
-		margin   = 4 // of the true error over its estimate
+		rounding = 64 * num.Epsilon // an ulp for each of a cell's functions along an axis
+		margin   = 4                // of the true error over its estimate
 		// most keeps a rough fit from having roots where it only comes near 0.
 		most = 1e-6
 	)

@@ -30,7 +30,7 @@ func TestModelIntegral(t *testing.T) {
 		{rbf.Curve(func(t float64) (x, y float64) { return math.Cos(t), 3 * math.Sin(-t) }), 6 * math.Pi * i1One},
 		{unitBall, 4 * math.Pi / math.E},
 	} {
-		for _, k := range []rbf.Kernel{rbf.Gaussian{}, rbf.InverseMultiquadric{}} {
+		for _, k := range testenv.Cases([]rbf.Kernel{rbf.Gaussian{}}, rbf.Kernel(rbf.InverseMultiquadric{})) {
 			m := mustFit(t, rbf.Approximator{Kernel: k, N: []int{30, 12, 4}[len(c.d.Bounds().Min)-1]}, c.d, ofX(math.Exp))
 			got, err := m.Integral(c.d)
 			if err != nil {
@@ -418,7 +418,8 @@ func TestExtremes(t *testing.T) {
 			if solver == rbf.Auto && slices.Contains([]string{"a cone", "a hole"}, c.name) {
 				continue // a large lattice, or cells again
 			}
-			if (c.name == "SIAM 4" || c.name == "an edge" || solver == rbf.Auto && len(c.at) == 3) && !testenv.IsLarge() {
+			if (c.name == "SIAM 4" || c.name == "an edge" || solver == rbf.Auto && len(c.at) > 1 && c.name != "a rim") &&
+				!testenv.IsLarge() {
 				continue
 			}
 			for sign, extreme := range map[float64]func(*rbf.Model, rbf.Domain) ([]float64, float64, error){

@@ -337,7 +337,7 @@ func (c *config) affordLattice(b *budget, at target, l *lattice) error {
 
 // filledShare estimates the share of its bounding box that r fills.
 func filledShare(r *geom.Region) float64 {
-	const tries = 256
+	const tries = 256 // which give the share to 3% of the box or better
 	sequence, hits := space.NewSequence(r.Bounds(), 0), 0.0
 	for range tries {
 		if r.Contains(sequence.Next()) {

@@ -76,7 +76,7 @@ const fullMargin = 16
 // with 2 spacings, 1e-9 with 4, 1e-11 with 6 and 1e-13 with 8. The derivatives
 // in a PDE cost two digits more, or more if the problem is nearly singular.
 func (c *config) margin(n int, at target) float64 {
-	const least = 2
+	const least = 2 // the narrowest of the margins above
 	// The margin may take only a share of a small N, or none would be left inside.
 	if c.dim == 1 || at.tensor() {
 		return min(fullMargin, 0.4*float64(n))

@@ -182,8 +182,8 @@ func TestPureNeumannHasZeroMean(t *testing.T) {
 	// Over the disk and the annulus x·y + x³ has zero mean.
 	u := ofXY(func(x, y float64) float64 { return x*y + x*x*x })
 	flux := rbf.Neumann(func(x, n []float64) float64 { return n[0]*(x[1]+3*x[0]*x[0]) + n[1]*x[0] })
-	for _, d := range []rbf.Domain{unitDisk, annulus,
-		rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 1 })} {
+	level := rbf.LevelSet(boxOf(-2, -2, 2, 2), func(x []float64) float64 { return testenv.SumSquares(x) - 1 })
+	for _, d := range testenv.Cases[rbf.Domain]([]rbf.Domain{annulus}, unitDisk, level) {
 		m, err := rbf.Approximator{}.Solve(t.Context(),
 			under(rbf.Poisson(d, ofX(func(x float64) float64 { return -6 * x }), nil), flux))
 		if err != nil {

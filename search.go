@@ -370,7 +370,7 @@ func (fn *function) checkDensely(ctx context.Context, b *budget, t *trial) error
 // locatePeak zooms in on the largest misfit, which at a cusp of f is far
 // narrower than the gaps between check points.
 func (fn *function) locatePeak(ctx context.Context, b *budget, t *trial) error {
-	const points, zoom, rounds = 17, 6, 5
+	const points, zoom, rounds = 17, 6, 5 // each line spans the gaps beside the last peak; 6⁵ is 7,776
 	for round := 1.0; round <= rounds && t.error() > 100*num.Epsilon; round++ {
 		for k, h := range t.lattice.spacing {
 			x := edge.PointsAlong(fn.at.region.Contains, t.worst, k, h/math.Pow(zoom, round), points)

@@ -208,7 +208,7 @@ func (ft *fitter) nextOrder(c *cutFit) int {
 
 // checksOf returns points of c that are not samples. Most lie on its edge, where it errs most.
 func (ft *fitter) checksOf(c *cutFit) []float64 {
-	const phase = 0.3
+	const phase = 0.3 // any but the samples' 0.5
 	n := c.order + 1
 	x := c.piece.Interior(slices.Repeat([]int{n / 2}, ft.dim), quad.Spacing(phase))
 	for _, side := range c.piece.Sides() {
@@ -261,7 +261,7 @@ func (ft *fitter) inner(l *leaf) space.Box {
 }
 
 func (ft *fitter) clearance(l *leaf, k int) float64 {
-	const ulps = 16
+	const ulps = 16 // four times the distance within which geometry moves a vertex onto a cut
 	return min(ulps*ft.bounds.Ulp(k), l.owned.Span(k)/4)
 }
 
@@ -272,7 +272,7 @@ func (ft *fitter) holds(l *leaf, x []float64) bool {
 
 // chordEnd returns how far l goes from x along axis k, toward the limit.
 func (ft *fitter) chordEnd(l *leaf, x []float64, k int, limit float64) float64 {
-	const marks = 16
+	const marks = 16 // about the samples across a cut cell; lineThrough allows for a gap between them
 	point, in := slices.Clone(x), x[k]
 	inside := func(s float64) bool {
 		point[k] = s

@@ -162,7 +162,7 @@ func tail(spectrum []float64) float64 {
 
 // decaysSlowly reports whether the second half of a spectrum falls no more than that of |x|⁴ would.
 func decaysSlowly(spectrum []float64) bool {
-	const fall = 32
+	const fall = 32 // the coefficients of |x|⁴ would fall like j⁻⁵, and j doubles
 	p := len(spectrum)
 	return p >= 8 && fall*slices.Max(spectrum[p-p/4:]) > slices.Max(spectrum[3*p/8:])
 }

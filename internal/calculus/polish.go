@@ -41,7 +41,7 @@ func (p *Part) clamp(x []float64) {
 // newton descends from x in the part's box. It reports false if it meets the
 // region's boundary, or does not settle.
 func (s *search) newton(p *Part, x []float64) (_ []float64, done bool) {
-	const steps, halvings = 50, 20
+	const steps, halvings = 50, 20 // bounds on work: beyond the first, the simplex takes over
 	next := make([]float64, len(x))
 	for range steps {
 		jet := s.Jet(x, 2)
@@ -167,7 +167,7 @@ func (s *search) retract(p *Part, x, anchor []float64) []float64 {
 // nelderMead minimizes the value at the retracted point, from a simplex at x
 // whose sides are so many steps between samples.
 func (s *search) nelderMead(p *Part, x, anchor []float64, side float64) []float64 {
-	const steps = 300
+	const steps = 300 // a bound on work: polish starts afresh while that gains
 	type vertex struct {
 		x     []float64
 		value float64

@@ -69,7 +69,7 @@ func (s *rootSearch) divide(lo, hi float64, depth int) {
 // plain reports whether the function keeps its sign on [lo, hi], or is monotone, or flat.
 func (s *rootSearch) plain(lo, hi float64, depth int) bool {
 	const (
-		tailTerms = 3
+		tailTerms = 3 // as in quad.Series.Tail: an even and an odd term, and one to spare
 		// A series whose tail is this much of its variation, and under noiseLevel, is of rounding errors.
 		noiseShare, noiseLevel = 1.0 / 32, 1e-9
 		// After noiseDepth halvings no wave leaves a tail, so it is of rounding errors at any
@@ -128,7 +128,7 @@ func (s *rootSearch) appendRoots(roots []float64) []float64 {
 // rootOf returns the one root of the zeros between a and b, of which inner is
 // one. Only at an end of the run are a or b zeros too.
 func (s *rootSearch) rootOf(a, b, inner node) float64 {
-	const rounding = 16 * num.Epsilon
+	const rounding = 16 * num.Epsilon // what rounding leaves of any fit
 	switch {
 	case math.Abs(a.y) <= rounding:
 		return a.x

@@ -236,7 +236,7 @@ func Grain(width float64) float64 { return max(0x1p-200*width, 0x1p-1000) }
 // end. It calls f some 100 times if f is smooth, and 500 times if not. A weak
 // one may hide behind waves or a steep slope until the interval is shorter.
 func Locate(f func(x float64) float64, a, b float64) (at float64, found bool) {
-	const steps = 4 * Window
+	const steps = 4 * Window // so that the first look takes 65 calls
 	var y [steps + 1]float64
 	step := (b - a) / steps
 	for i := range steps {

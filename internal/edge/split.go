@@ -7,7 +7,7 @@ package edge
 // It suits a g that is dear and noisy: a halving takes four calls, where one of [Line.Zoom] takes eight.
 func Split(g func(t float64) [2]float64, a, b, noise, finest float64) (t float64, sharp bool) {
 	const (
-		order = 4
+		order = 4 // of the differences: the lowest even one that a jump in curvature dominates
 		// sharpStep of the interval is finer than a zoom on anything smooth gets.
 		sharpStep = 1e-5
 		// leastShare keeps a blunt split from leaving nearly the same interval.

@@ -105,8 +105,8 @@ func (k Kernel) measureCutoff(tau float64) float64 {
 		terms       = 200
 		window      = 12     // its ends are erfc(±6), which is 1 and 0 to rounding
 		least, most = 2, 200 // frequencies
-		step        = 1.02
-		rounding    = 1e-14 // hides any smaller transform
+		step        = 1.02   // which finds the frequency to 2%
+		rounding    = 1e-14  // hides any smaller transform
 	)
 	omega := float64(least)
 	for ; omega < most; omega *= step {

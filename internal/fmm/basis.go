@@ -10,12 +10,12 @@ var maxDegree = [MaxDim + 1]int{1: 20, 2: 28, 3: 20}
 // A series has a number for each degree along one axis. Its length lets a mask stand in for a bounds check.
 type series [side]float64
 
-const side = 32
+const side = 32 // the power of two above every maxDegree
 
 // terms has room for a polynomial of the highest degree. Its length serves like that of a series.
 type terms [maxTerms]float64
 
-const maxTerms = 2048
+const maxTerms = 2048 // the power of two above the 1,771 terms of degree 20 in 3-D
 
 // A basis lists the products of Chebyshev polynomials on [−1,1]^d by their
 // total degree, so that a series of lower degree is a prefix.

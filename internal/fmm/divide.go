@@ -28,6 +28,7 @@ type workspace struct {
 	moments, images [batch * maxTerms]float64
 }
 
+// The places of a key's fields: an index takes 16 bits, and a degree 8.
 const degreeShift, transferShift = 16, 24
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/errs"
+	"github.com/rbf/rbf/internal/testenv"
 )
 
 // randomShape draws from a coarse mesh of sizes and places, so that shared
@@ -67,7 +68,7 @@ func checkAreas(t *testing.T, a, b Shape, tol float64) error {
 }
 
 func TestAreasAddUp(t *testing.T) {
-	for seed := range uint64(160) {
+	for seed := range uint64(testenv.Count(48, 160)) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		scale, jitter := []float64{1, 0.1}[seed%2], []float64{0, 0, 0.1, 1e-9}[seed/2%4]
 		a, b := randomShape(rng, rng.IntN(3), scale, 0, jitter), randomShape(rng, rng.IntN(2), scale, 0, jitter)

@@ -73,8 +73,8 @@ func Beyond(x []float64) error {
 		errs.Near(x))
 }
 
-// A dealer deals out a region to the cells.
-type dealer struct {
+// A divider divides a region among the cells.
+type divider struct {
 	*Function
 	ctx      context.Context
 	rounding []float64 // by axis: how far two accounts of one boundary may differ
@@ -84,23 +84,23 @@ type dealer struct {
 
 // Parts divides r among the cells. It fails if r reaches beyond them.
 func (f *Function) Parts(ctx context.Context, r *geom.Region) ([]Part, error) {
-	const share, ulps = 1e-9, 64
+	const share, ulps = 1e-9, 64 // ten times a slight side of an outline; twice the distance at which arcs touch
 	components, err := Components(ctx, r)
-	d := dealer{Function: f, ctx: ctx, err: err}
+	d := divider{Function: f, ctx: ctx, err: err}
 	bounds := f.Bounds()
 	for k := range f.dim {
 		d.rounding = append(d.rounding, share*bounds.Span(k)+ulps*bounds.Ulp(k))
 	}
-	d.deal(f.root(), components, false)
+	d.descend(f.root(), components, false)
 	if err := r.Err(); err != nil {
 		return nil, err
 	}
 	return d.parts, d.err
 }
 
-// deal passes parts down from a node. Under one whose halves overlap, each half
+// descend passes parts down from a node. Under one whose halves overlap, each half
 // is offered all that is in its box.
-func (d *dealer) deal(at int32, parts []Part, offered bool) {
+func (d *divider) descend(at int32, parts []Part, offered bool) {
 	if len(parts) == 0 || d.err != nil {
 		return
 	}
@@ -121,19 +121,19 @@ func (d *dealer) deal(at int32, parts []Part, offered bool) {
 		}
 	case n.apart:
 		low, high := Divide(parts, int(n.axis), n.cut)
-		d.deal(n.low, low, offered)
-		d.deal(n.high, high, offered)
+		d.descend(n.low, low, offered)
+		d.descend(n.high, high, offered)
 	default:
 		for i := 0; i < len(parts) && !offered; i++ {
 			d.checkCovered(parts[i])
 		}
-		d.deal(n.low, d.clip(parts, n.low), true)
-		d.deal(n.high, d.clip(parts, n.high), true)
+		d.descend(n.low, d.clip(parts, n.low), true)
+		d.descend(n.high, d.clip(parts, n.high), true)
 	}
 }
 
 // clip returns what lies in a node's box.
-func (d *dealer) clip(parts []Part, at int32) []Part {
+func (d *divider) clip(parts []Part, at int32) []Part {
 	for k := range d.dim {
 		_, parts = Divide(parts, k, d.nodes[at].min[k])
 		parts, _ = Divide(parts, k, d.nodes[at].max[k])
@@ -142,7 +142,7 @@ func (d *dealer) clip(parts []Part, at int32) []Part {
 }
 
 // probes returns points all over p.
-func (d *dealer) probes(p Part) []float64 {
+func (d *divider) probes(p Part) []float64 {
 	n := [...]int{1: 2, 2: 12, 3: 6}[d.dim]
 	if p.Piece != nil {
 		return p.Piece.Interior(slices.Repeat([]int{n}, d.dim), 0.5)
@@ -159,7 +159,7 @@ func (d *dealer) probes(p Part) []float64 {
 const slack = overhang / 2.0 / (cell.MaxOrder * cell.MaxOrder)
 
 // reaches reports whether c holds x, within the slack.
-func (d *dealer) reaches(c *Cell, x []float64) bool {
+func (d *divider) reaches(c *Cell, x []float64) bool {
 	most := 0.0
 	for k, v := range x {
 		room := slack*c.Box.Span(k) + d.rounding[k]
@@ -172,7 +172,7 @@ func (d *dealer) reaches(c *Cell, x []float64) bool {
 }
 
 // checkHeld records an error unless p lies in its cell.
-func (d *dealer) checkHeld(p Part) {
+func (d *divider) checkHeld(p Part) {
 	for k, rounding := range d.rounding {
 		if p.Box.Span(k) <= rounding { // a fit may have left out so thin a sliver
 			return
@@ -200,7 +200,7 @@ func (d *dealer) checkHeld(p Part) {
 }
 
 // checkCovered records an error unless p lies in some cells or other.
-func (d *dealer) checkCovered(p Part) {
+func (d *divider) checkCovered(p Part) {
 	for x := range slices.Chunk(d.probes(p), d.dim) {
 		if d.err == nil && !d.reaches(&d.Cells[d.Find(x)], x) {
 			d.err = Beyond(x)

@@ -121,7 +121,7 @@ func (s Spacing) Share(n int, fraction float64) int {
 	if s == Even {
 		return min(n, int(float64(n)*fraction)+1)
 	}
-	const negligible = 1e-13
+	const negligible = 1e-13 // the damping of a cell's fit, in order of magnitude
 	terms := math.Log(negligible) / math.Log(min(fraction, 1)/4)
 	if fraction > 0.5 || terms+2 >= float64(n) {
 		return n

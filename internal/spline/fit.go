@@ -42,8 +42,8 @@ const (
 	leastNugget = 2 * num.Epsilon
 
 	// The rounding of huge coefficients spoils the spline everywhere. If the misfit is
-	// hopeless, a calmNugget bounds them, and leaves a rounding of 1e-6.
-	hopeless, calmNugget = 1e-3, 1e-10
+	// hopeless, a largeNugget bounds them, and leaves a rounding of 1e-6.
+	hopeless, largeNugget = 1e-3, 1e-10
 )
 
 // Fit returns the spline through the data, and the misfit of each output.
@@ -77,9 +77,9 @@ func Fit(ctx context.Context, data Data, o Options) (*Spline, []Misfit, error) {
 		}
 	}
 	if err == nil && !(best.worst().Max <= max(o.Tol, hopeless)) {
-		var calm *solution
-		if calm, err = fit(ctx, s, o, calmNugget); err == nil && !(best.worst().RMS < calm.worst().RMS) {
-			best = calm
+		var damped *solution
+		if damped, err = fit(ctx, s, o, largeNugget); err == nil && !(best.worst().RMS < damped.worst().RMS) {
+			best = damped
 		}
 	}
 	if err == nil {

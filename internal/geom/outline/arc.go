@@ -282,7 +282,7 @@ func SeriesPath(origin Vec, series [2]quad.Series) func(s float64) (p, v Vec) {
 // extremes returns ascending points of [−1,1] that include those where a polynomial
 // of a series' degree comes nearest to zero, so that two close roots have one between.
 func extremes(f func(s float64) float64) []float64 {
-	const h, halvings = 1.0 / 16, 24
+	const h, halvings = 1.0 / 16, 24 // two looks for each degree; then to about the root of rounding
 	var points []float64
 	for s := -1.0; s <= 1; s += h {
 		points = append(points, s)

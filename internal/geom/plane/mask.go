@@ -46,7 +46,7 @@ func appendArc(floats []float64, c *outline.Arc, ulp outline.Vec) []float64 {
 
 // ParseMask returns the mask with the given saved form, and whether it is one.
 func ParseMask(floats []float64) (m *Mask, ok bool) {
-	const header = 5
+	const header = 5 // the count and both ends
 	m = new(Mask)
 	for len(floats) > 0 {
 		count := floats[0]

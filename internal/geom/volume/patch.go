@@ -130,7 +130,7 @@ func (p *Patch) settle(x, normal []float64) bool {
 	return false
 }
 
-// Points gives a curved patch points in proportion to its shadows along the three
+// Points gives a curved patch points in proportion to its projections along the three
 // axes, as the freedom of a polynomial on it is. With 0.7 times as many, one on a
 // whole sphere can be 10⁸ times its samples.
 func (p *Patch) Points(n int, phase float64) (x, normals []float64) {
@@ -139,7 +139,7 @@ func (p *Patch) Points(n int, phase float64) (x, normals []float64) {
 		return x, normals
 	}
 	const mostLines = 2.5 // times n
-	more := math.Sqrt(p.shadows() * float64(n*n) / float64(len(x)/3))
+	more := math.Sqrt(p.projectedArea() * float64(n*n) / float64(len(x)/3))
 	lines := int(math.Round(min(more, mostLines) * float64(n)))
 	if lines > n {
 		return p.sample(lines, phase)
@@ -155,15 +155,15 @@ func (p *Patch) scale() space.Box {
 	return p.of.Box
 }
 
-// shadows returns the sum of p's shadows, in faces of the box. A small one counts for
+// projectedArea returns the sum of p's projections, in faces of the box. A small one counts for
 // its root, as a short side does.
-func (p *Patch) shadows() (sum float64) {
-	const marks = 6 // 36 lines give a shadow to a few tenths, which a count of points can bear
+func (p *Patch) projectedArea() (sum float64) {
+	const marks = 6 // 36 lines give an area to a few tenths, which a count of points can bear
 	for k := range 3 {
 		var crossings int
 		eachMark(p.scale(), k, marks, func(x []float64) { crossings += len(p.crossings(x, k)) / 2 })
-		shadow := float64(crossings) / (marks * marks)
-		sum += max(shadow, math.Sqrt(shadow))
+		area := float64(crossings) / (marks * marks)
+		sum += max(area, math.Sqrt(area))
 	}
 	return sum
 }
