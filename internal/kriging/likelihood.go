@@ -248,9 +248,9 @@ func (p *gp) slope(h hyper) (grad, info []float64) {
 		clear(byR2)
 		clear(byQ)
 		p.process.Distances(r2, i)
-		mix.Each(r2, spare, func(k int, weight, rate float64, e []float64) {
-			vec.Axpy(byR2, -weight*rate, e)
-			vec.Axpy(byQ, weight*float64(k), e)
+		mix.Each(r2, spare, func(k int, weight, rate float64, at int, e []float64) {
+			vec.Axpy(byR2[at:][:len(e)], -weight*rate, e)
+			vec.Axpy(byQ[at:][:len(e)], weight*float64(k), e)
 		})
 		// add takes row i of Cₖ from the diagonal on, and its mirror image.
 		add := func(k int, c []float64) {

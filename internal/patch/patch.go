@@ -25,14 +25,18 @@ type Mixture struct {
 	Terms int
 }
 
-// Each passes visit qᵏ, 4ᵏ and exp(−4ᵏr²) for each term,
-// for which tmp has twice the length of r2.
-func (m Mixture) Each(r2, tmp []float64, visit func(k int, weight, rate float64, e []float64)) {
-	e, square, weight, rate := tmp[:len(r2)], tmp[len(r2):][:len(r2)], 1.0, 1.0
+// Each passes visit qᵏ, 4ᵏ and exp(−4ᵏr²) for each term, for which tmp has twice
+// the length of r2. The values e are of r2[from:], and those that they leave out at
+// either end are 0. Rows are sorted along an axis, so of a narrow term that is most.
+func (m Mixture) Each(r2, tmp []float64, visit func(k int, weight, rate float64, from int, e []float64)) {
+	first, end, weight, rate := 0, len(r2), 1.0, 1.0
 	for k := range m.Terms {
+		first, end = within(r2, first, end, GaussianTail/rate)
+		from, to := first&^7, min(vec.Pad(end), len(r2))
+		e, square := tmp[from:to], tmp[len(r2):][from:to]
 		if k%3 == 0 {
 			clear(e)
-			vec.Axpy(e, rate, r2)
+			vec.Axpy(e, rate, r2[from:])
 			vec.ExpNeg(e, GaussianTail)
 		} else { // a fourth power is cheaper, and two cost only four bits
 			clear(square)
@@ -40,9 +44,20 @@ func (m Mixture) Each(r2, tmp []float64, visit func(k int, weight, rate float64,
 			clear(e)
 			vec.AddSquares(e, square, 0, 1)
 		}
-		visit(k, weight, rate, e)
+		visit(k, weight, rate, from, e)
 		weight, rate = weight*m.Decay, 4*rate
 	}
+}
+
+// within narrows r2[first:end] until neither end is over the limit.
+func within(r2 []float64, first, end int, limit float64) (int, int) {
+	for first < end && r2[first] > limit {
+		first++
+	}
+	for first < end && r2[end-1] > limit {
+		end--
+	}
+	return first, end
 }
 
 // A Metric gives the distance r² = Σ (εⱼ·Δzⱼ)², where z is x with multiples of
@@ -138,18 +153,18 @@ func (p *Patch) gaussians(out field.Jet, x []float64, w *field.Scratch) {
 		vec.AddSquares(r2, p.Centers[j*n:], x[j], e)
 	}
 	if order == 0 {
-		p.Mixture.Each(r2, tmp, func(_ int, weight, _ float64, e []float64) {
-			out[0] += weight * vec.Dot(p.Coef, e)
+		p.Mixture.Each(r2, tmp, func(_ int, weight, _ float64, from int, e []float64) {
+			out[0] += weight * vec.Dot(e, p.Coef[from:])
 		})
 		return
 	}
 
 	// The first two derivatives of each center's term by r².
 	first, second := w.Take(n), w.Take(n)
-	p.Mixture.Each(r2, tmp, func(_ int, weight, rate float64, e []float64) {
-		out[0] += weight * vec.Dot(p.Coef, e)
-		vec.Axpy(first, -weight*rate, e)
-		vec.Axpy(second, weight*rate*rate, e)
+	p.Mixture.Each(r2, tmp, func(_ int, weight, rate float64, from int, e []float64) {
+		out[0] += weight * vec.Dot(e, p.Coef[from:])
+		vec.Axpy(first[from:][:len(e)], -weight*rate, e)
+		vec.Axpy(second[from:][:len(e)], weight*rate*rate, e)
 	})
 	for j, ej := range p.Eps {
 		for i, c := range p.Centers[j*n:][:n] {

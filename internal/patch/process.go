@@ -70,7 +70,9 @@ func (p *Process) Factor(ctx context.Context, r []float64) bool {
 		}
 		copy(row, constant)
 		p.Distances(r2[from:], i)
-		p.Mixture.Each(r2[from:], tmp, func(_ int, weight, _ float64, e []float64) { vec.Axpy(row, weight, e) })
+		p.Mixture.Each(r2[from:], tmp, func(_ int, weight, _ float64, at int, e []float64) {
+			vec.Axpy(row[at:][:len(e)], weight, e)
+		})
 		clear(row[n-from:])
 		row[i-from] += p.Nugget[i%len(p.Nugget)]
 	}
@@ -134,8 +136,8 @@ func (p *Posterior) StdDev(x []float64, w *field.Scratch) float64 {
 	}
 	mark := w.Used
 	r2, k, variance := gp.distancesFrom(x, w), w.Take(gp.Rows), 0.0
-	gp.Mixture.Each(r2, w.Take(2*len(r2)), func(_ int, weight, _ float64, e []float64) {
-		vec.Axpy(k, weight, e)
+	gp.Mixture.Each(r2[:gp.Rows], w.Take(2*len(r2)), func(_ int, weight, _ float64, from int, e []float64) {
+		vec.Axpy(k[from:][:len(e)], weight, e)
 		variance += weight
 	})
 	p.forward(k)
