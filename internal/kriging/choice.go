@@ -80,15 +80,14 @@ func (t *tuner) choose(earlier Choice, e Effort) Choice {
 	if e.Last && !e.Quick && !e.KeepOutliers && t.settle() {
 		t.downweightOutliers(gain)
 	}
-	exact := t.exact()
-	if t.Interpolates() && t.settle() {
-		t.preferSpline()
-	}
-	if exact && t.best.decay() < oneWidthDecay {
+	if t.exact() && t.best.decay() < oneWidthDecay {
 		c, ok := t.refitted(t.exactNear(t.best), t.least-t.prior(t.best, nil, nil))
 		if ok {
 			return c
 		}
+	}
+	if t.Interpolates() {
+		t.preferCubic()
 	}
 	if !t.settle() {
 		return Choice{}
@@ -144,42 +143,26 @@ func (p *gp) adopt(c Choice, to *Fit) {
 	fitted.Process, fitted.Spread.Noise = g, to.Variance
 }
 
-// splineDecays are a little inside the q of a cubic spline, 1/8, and of a
-// thin-plate spline, 1/4, which suits kinks and cones best.
-var splineDecays = [...]float64{0.135, 0.2}
+// cubicDecay is a little above the q of a cubic spline, 1/8.
+const cubicDecay = 0.135
 
-// The factors by which the most probable interpolant must predict better than a
-// spline, if it is smoother than both or if not. Near a kink a few rows decide
-// that, and so partly by chance.
-const smoothMargin, roughMargin = 2, 1.05
+// SmoothMargin is the factor by which a smooth interpolant must predict better than
+// a spline. Near a kink a few rows decide that, and so partly by chance.
+const SmoothMargin = 2
 
-// cubicMargin is the same for the thin-plate spline against the cubic, which
-// does better in gaps.
-const cubicMargin = 1.1
-
-// preferSpline replaces an interpolant by a spline, unless it predicts the rows
-// clearly better. The likelihood counts every row alike, so it takes values that
-// are smooth but for a kink as smooth, and the fit then rings around the kink.
-// A rough one keeps its q, but as a spline it is even along the axes, and does
-// not return to the mean in gaps. The gp must be fitted at best.
-func (t *tuner) preferSpline() {
-	margin, decays := roughMargin, []float64{t.best.decay()}
-	if t.best.decay() < splineDecays[0] {
-		margin, decays = smoothMargin, splineDecays[:]
+// preferCubic replaces an interpolant that is smoother than a cubic spline by that, unless
+// it predicts the rows clearly better. The likelihood counts every row alike, so it takes values
+// that are smooth but for a kink as smooth, and the fit then rings around the kink.
+func (t *tuner) preferCubic() {
+	if !t.settle() || t.best.decay() >= cubicDecay {
+		return
 	}
-	best, least := *t, margin*t.coreError()
-	for _, decay := range decays {
-		t.least = math.Inf(1)
-		if !t.try(t.hyperOf(guess{decay: decay, noise: t.floor()})) {
-			continue
-		}
-		e := t.coreError()
-		if e < least {
-			best, least = *t, e/cubicMargin
-		}
+	smooth, limit := *t, SmoothMargin*t.coreError()
+	t.least = math.Inf(1)
+	if !t.try(t.hyperOf(guess{decay: cubicDecay, noise: t.floor()})) || t.coreError() >= limit {
+		*t = smooth
+		t.atBest = false
 	}
-	*t = best
-	t.atBest = false
 }
 
 // coreError returns the norm of the leave-one-out errors of the rows in the core.

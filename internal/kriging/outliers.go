@@ -105,17 +105,14 @@ func (t *tuner) excessVariance(e []float64) (extra []float64, worst float64) {
 // predictsBetter reports whether held-out errors e improve on the plain ones
 // by a share of their squares at the trusted rows, and overall unless the others are peaks.
 func (t *tuner) predictsBetter(plain, e []float64, share float64, peaks bool) bool {
-	var all, trusted, squares, before float64
+	var all, trusted, before float64
 	for i, w := range t.weight[:t.n] {
 		better := w * (plain[i]*plain[i] - e[i]*e[i])
 		all += better
 		if t.extraVariance[i] == 0 {
 			trusted += better
-			squares += better * better
 			before += w * plain[i] * plain[i]
 		}
 	}
-	// The gain must not be chance, though a gross outlier's goes to a few neighbors.
-	sure := trusted > 3*math.Sqrt(squares) || trusted > 0.9*before
-	return trusted > share*before && (peaks || all > 0 && sure)
+	return trusted > share*before && (peaks || all > 0)
 }

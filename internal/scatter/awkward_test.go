@@ -94,11 +94,11 @@ func (s survey) placeMeans() survey {
 // further from their range than twice as far as the thin-plate spline, and a range.
 func TestAwkwardTables(t *testing.T) {
 	testenv.Heavy(t)
-	for seed := range testenv.Count(21, 147) {
+	for seed := range testenv.Count(14, 147) {
 		rng := rand.New(rand.NewPCG(uint64(seed), 20))
 		l, v, dim := layouts[seed%len(layouts)], valueKinds[(seed+seed/len(layouts))%len(valueKinds)], 1+rng.IntN(4)
 		sizes := scatter.Thresholds(dim)
-		if seed >= 7 || dim > 2 { // the others take seconds
+		if seed >= 7 || dim > 2 || !testenv.IsLarge() { // the others take seconds
 			sizes = slices.DeleteFunc(sizes, func(n int) bool { return n > testenv.Count(330, 2500/(1+seed/49)) })
 		}
 		n := sizes[rng.IntN(len(sizes))] + rng.IntN(2)

@@ -20,9 +20,8 @@ import (
 // it predicts left-out readings clearly better. Every other patch defers to it,
 // and gives only error bars.
 
-// The factors by which a patch must predict better than the spline. Near a kink a
-// few rows decide that, and a smooth patch rings between them.
-const smoothMargin, roughMargin = 2, 1.05
+// The factors by which a patch must predict better than the spline.
+const smoothMargin, roughMargin = kriging.SmoothMargin, 1.05
 
 // splineRows is the most readings of a spline above 3-D, where it is dense: about a second's work.
 const splineRows = 4000

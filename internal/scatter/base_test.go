@@ -164,7 +164,7 @@ func TestSplineKeepsTheUsersProportions(t *testing.T) {
 func TestLongExactRecordsKeepTheirDigits(t *testing.T) {
 	testenv.Heavy(t)
 	wave := func(x []float64) float64 { return math.Sin(10 * math.Pi * x[0]) }
-	for _, n := range []int{700, 1200, 3000} {
+	for _, n := range testenv.Cases([]int{700}, 1200, 3000) {
 		s, truth := newSurvey(n, 1, testenv.Uniform, wave, 0), inner(1, wave)
 		testenv.AtMost(t, "Interpolate's error", truth.worst(s.interpolate(t)), 1e-7)
 		testenv.AtMost(t, "FitData's error", truth.worst(s.fit(t)), 1e-7)
@@ -175,7 +175,7 @@ func TestLongExactRecordsKeepTheirDigits(t *testing.T) {
 func TestSmallSmoothTablesKeepDigitsBetweenReadings(t *testing.T) {
 	testenv.Heavy(t)
 	f := func(x []float64) float64 { return math.Exp(5 * x[0]) }
-	for seed := range uint64(60) {
+	for seed := range uint64(testenv.Count(30, 60)) {
 		x := make([]float64, 30)
 		testenv.Uniform(rand.New(rand.NewPCG(seed, 1)), x)
 		y := make([]float64, len(x))

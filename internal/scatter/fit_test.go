@@ -135,7 +135,7 @@ func TestExactReadingsGiveManyDigits(t *testing.T) {
 		"100 periods":       {20_000, 1, testenv.Uniform, ofX(func(x float64) float64 { return math.Sin(628 * x) }), 1e-11},
 		"3-D":               {1000, 3, testenv.Uniform, testenv.Helix, 1e-6},
 	} {
-		if affordable(c.n) {
+		if affordable(c.n) && c.dim < 3 || testenv.IsLarge() {
 			m := newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)
 			testenv.AtMost(t, name+": the error", inner(c.dim, c.f).worst(m), c.limit)
 		}
@@ -184,9 +184,9 @@ func TestUnitsAndOrderDoNotMatter(t *testing.T) {
 	i := 0
 	onGrid := func(_ *rand.Rand, x []float64) { x[0], x[1], i = float64(i%40)/39, float64(i/40)/39, i+1 }
 	for name, s := range map[string]survey{
-		"few":     newSurvey(150, 2, testenv.Uniform, testenv.Franke, 0.05),
+		"few":     newSurvey(testenv.Count(80, 150), 2, testenv.Uniform, testenv.Franke, 0.05),
 		"means":   newSurvey(5000, 2, testenv.Uniform, testenv.Franke, 0.2),
-		"patches": newSurvey(1200, 2, testenv.Clustered, terrain, 0.001),
+		"patches": newSurvey(testenv.Count(970, 1200), 2, testenv.Clustered, terrain, 0.001),
 		"grid":    newSurvey(1600, 2, onGrid, terrain, 0.001),
 	} {
 		if !testenv.IsLarge() && (name == "means" || name == "grid") {
@@ -348,7 +348,10 @@ func (c *countdown) Err() error {
 
 func TestAutoProgressAndCancellation(t *testing.T) {
 	testenv.Heavy(t)
-	for _, s := range []survey{newSurvey(700, 1, testenv.Uniform, terrain, 0), newSurvey(60, 2, testenv.Uniform, testenv.Ripple, 0), newSurvey(2000, 1, testenv.Uniform, sin12, 1e-3)} {
+	for _, s := range testenv.Cases(
+		[]survey{newSurvey(700, 1, testenv.Uniform, terrain, 0), newSurvey(60, 2, testenv.Uniform, testenv.Ripple, 0)},
+		newSurvey(2000, 1, testenv.Uniform, sin12, 1e-3),
+	) {
 		last, all := 0.0, &countdown{t.Context(), math.MaxInt}
 		a := rbf.Approximator{Workers: 1, Progress: func(p rbf.Progress) {
 			if p.Fraction < last || p.Fraction > 1 {
@@ -359,7 +362,7 @@ func TestAutoProgressAndCancellation(t *testing.T) {
 		if _, err := a.FitData(all, s.x, s.y, nil); err != nil || last != 1 {
 			t.Fatalf("error %v at progress %v", err, last)
 		}
-		for asked, part := math.MaxInt-all.left, 0; part < 16; part += testenv.Count(5, 1) {
+		for asked, part := math.MaxInt-all.left, 0; part < 16; part += testenv.Count(11, 1) {
 			if m, err := (rbf.Approximator{Workers: 1}).FitData(&countdown{t.Context(), asked / 16 * part}, s.x, s.y, nil); m != nil || !errors.Is(err, context.Canceled) {
 				t.Errorf("cancelled at %d/16: error %v", part, err)
 			}
@@ -368,7 +371,7 @@ func TestAutoProgressAndCancellation(t *testing.T) {
 }
 
 func TestStepBetweenTightClusters(t *testing.T) {
-	for seed := range uint64(testenv.Count(2, 12)) {
+	for seed := range uint64(testenv.Count(1, 12)) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		var x, y []float64
 		for i := range 1200 {
@@ -436,10 +439,9 @@ func TestShortWaveIsNotNoise(t *testing.T) {
 // The limit is the error of joining the lines by straight segments.
 func TestExactSurveyLinesAreBridged(t *testing.T) {
 	testenv.Heavy(t)
-	for name, f := range map[string]scalar{
-		"Runge": func(x []float64) float64 { return testenv.Runge([]float64{2*x[0] - 0.9, 2*x[1] - 0.9}) },
-		"root":  func(x []float64) float64 { return math.Sqrt(x[0] + x[1] + 0.002) },
-	} {
+	runge := func(x []float64) float64 { return testenv.Runge([]float64{2*x[0] - 0.9, 2*x[1] - 0.9}) }
+	root := func(x []float64) float64 { return math.Sqrt(x[0] + x[1] + 0.002) }
+	for i, f := range testenv.Cases([]scalar{runge}, root) {
 		const gaps = 6
 		joined := inner(2, func(x []float64) float64 {
 			line, share := math.Modf(gaps * x[0])
@@ -447,16 +449,34 @@ func TestExactSurveyLinesAreBridged(t *testing.T) {
 		})
 		truth := inner(2, f)
 		limit := floats.Distance(joined.y, truth.y, 2) / math.Sqrt(float64(len(truth.y)))
-		testenv.AtMost(t, name+": the error", truth.rms(newSurvey((gaps+1)*200, 2, rowByRow(gaps+1, 200), f, 0).fit(t)), limit)
+		testenv.AtMost(t, fmt.Sprint(i, ": the error"), truth.rms(newSurvey((gaps+1)*200, 2, rowByRow(gaps+1, 200), f, 0).fit(t)), limit)
 	}
 }
 
 func TestGrossOutliersDoNotHideTheSignal(t *testing.T) {
 	for dim, f := range map[int]scalar{1: sin12, 2: testenv.Franke} {
-		s := newSurvey(500, dim, testenv.Uniform, f, 0.02)
+		s := newSurvey(testenv.Count(150, 500), dim, testenv.Uniform, f, 0.02)
 		clean := inner(dim, f).rms(s.fit(t))
 		s.y[7], s.y[57] = 9999, -9999
 		testenv.AtMost(t, "the error", inner(dim, f).rms(s.fit(t)), 1.5*clean)
+	}
+}
+
+// Whichever rows the tuning spoils for its sake, an error of 100 deviations must be found.
+func TestLoneOutlierLosesWeight(t *testing.T) {
+	testenv.Heavy(t)
+	const noise = 0.05
+	f := func(x []float64) float64 { return math.Sin(6*x[0]) * math.Cos(3*x[len(x)-1]) }
+	for _, c := range testenv.Cases([][2]int{{300, 3}}, [2]int{500, 2}, [2]int{1000, 2}, [2]int{1000, 3}) {
+		for row := range testenv.Count(2, 4) {
+			s := newSurvey(c[0], c[1], testenv.Uniform, f, noise)
+			s.y[row] += 100 * noise
+			m, x := s.fit(t), s.x.RawRowView(row)
+			testenv.AtMost(t, fmt.Sprint(c, row, ": the error there, in deviations"), math.Abs(m.Eval(x)-f(x))/noise, 5)
+			if !slices.Contains(m.Outliers(), row) {
+				t.Errorf("%v: the outliers are %v, want %d", c, m.Outliers(), row)
+			}
+		}
 	}
 }
 
@@ -465,7 +485,7 @@ func TestPatchesAreAnOrdinaryModel(t *testing.T) {
 		t.Skip("slow")
 	}
 	wave := ofXY(func(x, y float64) float64 { return math.Sin(15*x) * math.Cos(11*y) })
-	s := newSurvey(3000, 2, testenv.Uniform, wave, 0)
+	s := newSurvey(testenv.Count(1000, 3000), 2, testenv.Uniform, wave, 0)
 	m := s.fit(t)
 	if m.Report().Centers <= onePatch {
 		t.Fatal("there is nothing to blend")

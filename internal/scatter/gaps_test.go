@@ -105,7 +105,7 @@ func TestEvenNoiseIsEven(t *testing.T) {
 
 func TestTwoPeaksAreRoundAndLocal(t *testing.T) {
 	testenv.Heavy(t)
-	for seed := range uint64(testenv.Count(3, 20)) {
+	for seed := range uint64(testenv.Count(2, 20)) {
 		s := newSurvey(200+int(seed), 2, testenv.Uniform, func([]float64) float64 { return 100 }, 10)
 		s = s.where(func(x []float64) bool { return math.Hypot(x[0]-0.4, x[1]-0.5) > 0.05 })
 		sin, cos := math.Sincos(float64(seed))
@@ -132,7 +132,7 @@ func TestStdDevDoesNotFallBeyondTheData(t *testing.T) {
 		"layers": newSurvey(1000, 2, testenv.Uniform, uneven, 1e-3),
 	} {
 		for _, m := range []interface{ StdDev([]float64) float64 }{s.fit(t), s.interpolate(t)} {
-			for ray := range 12 {
+			for ray := 0; ray < 12; ray += testenv.Count(4, 1) {
 				sin, cos := math.Sincos(0.1 + float64(ray)*math.Pi/6)
 				edge, top := 0.5/max(math.Abs(sin), math.Abs(cos)), 0.0
 				for beyond := 0.02; beyond < 10; beyond *= 1.2 {

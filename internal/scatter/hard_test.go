@@ -125,7 +125,7 @@ func twoPeaks(seed uint64) (s survey, peaks []int) {
 
 func TestPeaksAreKeptOrListed(t *testing.T) {
 	testenv.Heavy(t)
-	for seed := range uint64(testenv.Count(3, 30)) {
+	for seed := range uint64(testenv.Count(1, 30)) {
 		s, peaks := twoPeaks(seed)
 		misfit := func(m *rbf.Model, i int) float64 { return math.Abs(m.Eval(s.x.RawRowView(i)) - s.y[i]) }
 		usual, keeping := s.fit(t), s.fitWith(t, rbf.Approximator{KeepOutliers: true})
@@ -200,7 +200,7 @@ func TestResidualIsThatOfTheModel(t *testing.T) {
 	testenv.Heavy(t)
 	ends := func(rng *rand.Rand, x []float64) { x[0] = 0.05*rng.Float64() + 0.95*float64(rng.IntN(2)) }
 	wave := func(x []float64) float64 { return math.Sin(100 * x[0]) }
-	for _, noise := range []float64{0, 1e-6} {
+	for _, noise := range testenv.Cases([]float64{0}, 1e-6) {
 		s := newSurvey(3000, 1, ends, wave, noise)
 		m := s.fit(t)
 		testenv.AtMost(t, "the misfit", s.rms(m), 1.1*m.Report().Residual+1e-14)
@@ -224,7 +224,7 @@ func TestSweepsOverLogFrequency(t *testing.T) {
 		}, f, noise)
 	}
 	logged := func(k int, x float64) float64 { return []float64{x, x, x, math.Log(x)}[k] }
-	s, others := sweeps(60, 0.1), sweeps(41, 0)
+	s, others := sweeps(testenv.Count(20, 60), 0.1), sweeps(41, 0)
 	limit := 1.1 * others.mapped(logged).rms(s.mapped(logged).fit(t))
 	testenv.AtMost(t, "the error", others.rms(s.fit(t)), limit)
 }

@@ -52,10 +52,10 @@ func TestInterpolatePassesThroughEveryReading(t *testing.T) {
 	for _, c := range testenv.Cases([]input{
 		{"noise", 700, 1, testenv.Uniform, sin12, 1},
 		{"close pairs", 300, 2, inPairs(), testenv.Franke, 0.1},
-		{"a jump through clusters", 1000, 2, testenv.Clustered, step, 0},
 		{"a large offset", 200, 3, testenv.Uniform, offset, 0},
 		{"six axes", 100, 6, testenv.Uniform, terrain, 0},
 	},
+		input{"a jump through clusters", 1000, 2, testenv.Clustered, step, 0},
 		input{"terrain", 20_000, 2, testenv.Uniform, terrain, 0},
 		input{"a smooth cube", 50_000, 3, testenv.Uniform, testenv.Helix, 0},
 		input{"a long record", 210_000, 1, testenv.Uniform, sin12, 0.1},
@@ -84,19 +84,27 @@ func TestInterpolateGivesManyDigits(t *testing.T) {
 	testenv.Heavy(t)
 	plane := func(x []float64) float64 { return 3 + floats.Sum(x) - 5*x[0] }
 	for dim := 1; dim <= 4; dim++ {
-		for _, n := range []int{dim + 1, 12, 2500} {
+		for _, n := range testenv.Cases([]int{dim + 1, 12}, 2500) {
 			m := newSurvey(n, dim, testenv.Uniform, plane, 0).interpolate(t)
 			testenv.AtMost(t, fmt.Sprint(n, " points of a plane in ", dim, "-D"), inner(dim, plane).worst(m), 1e-12)
 		}
 	}
-	for _, c := range []struct {
+	type input struct {
 		n, dim int
 		f      scalar
 		limit  float64
-	}{{200, 1, sin12, 1e-10}, {2000, 2, testenv.Franke, 1e-6}, {500, 3, testenv.Helix, 1e-5}} {
+	}
+	for _, c := range testenv.Cases([]input{{200, 1, sin12, 1e-10}}, input{2000, 2, testenv.Franke, 1e-6}, input{500, 3, testenv.Helix, 1e-5}) {
 		m := newSurvey(c.n, c.dim, testenv.Uniform, c.f, 0).interpolate(t)
 		testenv.AtMost(t, fmt.Sprint("the error in ", c.dim, "-D"), inner(c.dim, c.f).worst(m), c.limit)
 	}
+}
+
+// Here a cubic spline predicts to nine digits, as well as a process can, but the paper's method gives all.
+func TestDenseSmoothReadingsBeatTheCubic(t *testing.T) {
+	testenv.Heavy(t)
+	f := ofX(func(x float64) float64 { return 1 / (1 + 25*(2*x-1)*(2*x-1)) })
+	testenv.AtMost(t, "the error", inner(1, f).worst(newSurvey(1000, 1, rowByRow(1000), f, 0).interpolate(t)), 1e-13)
 }
 
 // A few readings near a kink decide each error, so this takes the geometric mean
@@ -120,6 +128,9 @@ func TestInterpolateMatchesSplinesOnRoughValues(t *testing.T) {
 	} {
 		for i, place := range []func(*rand.Rand, []float64){testenv.Uniform, withGap, testenv.Uniform, withGap} {
 			dim, ratios := 1+i/2, []float64{1, 1}
+			if dim > 1 && (name != "cone" || i%2 == 1) && !testenv.IsLarge() {
+				continue
+			}
 			for j, n := range sizes {
 				gap = 0.2 + 0.6*float64(j)/float64(len(sizes)-1)
 				s := newSurvey(n, dim, place, f, 0)
@@ -141,7 +152,7 @@ func TestInterpolateMatchesSplinesOnRoughValues(t *testing.T) {
 
 func TestStatedNoiseBoundsEveryMisfit(t *testing.T) {
 	testenv.Heavy(t)
-	s := newSurvey(700, 1, testenv.Uniform, sin12, 0.1)
+	s := newSurvey(testenv.Count(150, 700), 1, testenv.Uniform, sin12, 0.1)
 	s.y[7] += 30
 	for _, level := range []float64{1e-5, 1e-3, 0.1} {
 		testenv.AtMost(t, "the misfit, in Smoothings", s.worst(s.fitWith(t, rbf.Approximator{Smoothing: level}))/level, 5)
@@ -150,7 +161,7 @@ func TestStatedNoiseBoundsEveryMisfit(t *testing.T) {
 
 func TestInterpolationKeepsToItsLimits(t *testing.T) {
 	testenv.Heavy(t)
-	s, a := newSurvey(1300, 1, inPairs(), sin12, 0.01), rbf.Approximator{Smoothing: 1e-300, Workers: 1}
+	s, a := newSurvey(testenv.Count(600, 1300), 1, inPairs(), sin12, 0.01), rbf.Approximator{Smoothing: 1e-300, Workers: 1}
 	all := &countdown{t.Context(), math.MaxInt}
 	one, err := a.FitData(all, s.x, s.y, nil)
 	if err != nil {
@@ -166,7 +177,7 @@ func TestInterpolationKeepsToItsLimits(t *testing.T) {
 	}
 	a.MaxMemory = 1 << 20
 	_, err = a.FitData(t.Context(), s.x, s.y, nil)
-	testenv.WantError(t, err, rbf.ErrTooLarge, "1300 points")
+	testenv.WantError(t, err, rbf.ErrTooLarge, fmt.Sprint(len(s.y), " points"))
 }
 
 // A sample of these readings holds only zeros.

@@ -139,9 +139,9 @@ func TestIntervalsCoverHeldOutBlocks(t *testing.T) {
 
 func TestOutliersAreResistedAndPeaksKept(t *testing.T) {
 	testenv.Heavy(t)
-	s := newSurvey(500, 2, testenv.Uniform, testenv.Franke, 0.02)
+	s := newSurvey(testenv.Count(250, 500), 2, testenv.Uniform, testenv.Franke, 0.02)
 	clean := inner(2, testenv.Franke).rms(s.fit(t))
-	for i := 0; i < 500; i += 50 {
+	for i := 0; i < len(s.y); i += 50 {
 		s.y[i] += 1 - float64(i%100)/25
 	}
 	testenv.AtMost(t, "the error with outliers", inner(2, testenv.Franke).rms(s.fit(t)), 1.5*clean)

@@ -47,6 +47,7 @@ type contest struct {
 	view       float64 // that up to which the ratio may be near
 	near       float64
 	smooth     bool
+	surer      bool    // than the next layer, at the last probe where it held
 	correction float64 // the factor by which the next layer was found to understate its deviation
 }
 
@@ -55,7 +56,7 @@ func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *patc
 	t := &contest{
 		ctx: ctx, w: w, patch: &c.Patch, next: next,
 		least: c.Neighborhood, nearest: c.Neighborhood, view: c.View, near: nearRatio, correction: 1,
-		smooth: c.Smooth(),
+		smooth: c.Smooth(), surer: true,
 	}
 	switch {
 	case r.overrules(c) && c.Smooth():
@@ -127,6 +128,9 @@ func (r *refiner) anchor(c *cell, t *contest) {
 		// It was audited at each reading, and must have its full weight
 		// there. One may lie as far from its row as the resolution.
 		bars, slack = 2*c.Neighborhood, c.sample.resolution
+	}
+	if !t.surer { // handing over would narrow the error bars of its own value
+		bars = max(bars, c.View)
 	}
 	p.Reach = max(halfWeight*limit, slack/patch.Plateau)
 	p.Spread.Reach = p.Reach
@@ -201,7 +205,7 @@ func (t *contest) limit(probes []probe, within bool) (distance float64, limited 
 		allowed := ratio * t.correction * theirs
 		switch {
 		case ours < allowed, ours > 0 && ours <= resolved:
-			distance = p.distance
+			distance, t.surer = p.distance, ours < theirs
 		case p.distance <= 2*t.nearest && ours > 0:
 			// No probe on this way has held. A deviation grows at least like the distance.
 			return max(t.least, p.distance*max(allowed/ours, resolved)), true

@@ -43,6 +43,9 @@ func TestIntervalsCoverNewReadings(t *testing.T) {
 		"averaged": {5000, 2, testenv.Franke, 0.05},
 		"rough":    {1200, 2, terrain, 0.001},
 	} {
+		if name == "rough" && !testenv.IsLarge() {
+			continue
+		}
 		m := newSurvey(c.n, c.dim, testenv.Uniform, c.f, c.noise).fit(t)
 		share := newSurvey(999, c.dim, testenv.Uniform, c.f, c.noise).covered(m) / 999
 		testenv.AtMost(t, name+": the share's distance from 94%", math.Abs(share-0.94), 0.04)
@@ -55,11 +58,21 @@ func TestIntervalsCoverNewReadings(t *testing.T) {
 	testenv.AtMost(t, "interpolated: the share's distance from 94%", math.Abs(share-0.94), 0.04)
 }
 
+// Between the lines the value is the finest patch's, so a calmer layer may not narrow its intervals.
+func TestIntervalsHoldBetweenSurveyLines(t *testing.T) {
+	testenv.Heavy(t)
+	for _, c := range testenv.Cases([][2]int{{100, 6}}, [2]int{400, 8}) {
+		m := newSurvey(c[0]*c[1], 2, rowByRow(c[0], c[1]), terrain, 0.002).fit(t)
+		share := newSurvey(500, 2, testenv.Uniform, terrain, 0.002).covered(m) / 500
+		testenv.AtMost(t, fmt.Sprint(c, ": the share's distance from 94%"), math.Abs(share-0.94), 0.04)
+	}
+}
+
 // With this much noise, Report.Noise alone would cover new readings.
 func TestStdDevIsTheSizeOfTheError(t *testing.T) {
 	testenv.Heavy(t)
 	truth := inner(2, testenv.Franke).every(8)
-	for _, n := range []int{400, 20_000} {
+	for _, n := range testenv.Cases([]int{400}, 20_000) {
 		m, variance := newSurvey(n, 2, testenv.Uniform, testenv.Franke, 0.05).fit(t), 0.0
 		for i := range truth.y {
 			variance += math.Pow(m.StdDev(truth.x.RawRowView(i)), 2) / float64(len(truth.y))
@@ -103,7 +116,7 @@ func TestStdDevGrowsAwayFromReadings(t *testing.T) {
 
 func TestOutliersAreListedByRow(t *testing.T) {
 	testenv.Heavy(t)
-	for _, n := range testenv.Cases([]int{300, 3000}, 210_000) {
+	for _, n := range testenv.Cases([]int{300}, 3000, 210_000) {
 		s := newSurvey(n, 2, testenv.Uniform, testenv.Franke, 0.02)
 		if clean := s.fit(t).Outliers(); clean != nil {
 			t.Errorf("%d: rows %v of clean readings are listed", n, clean)
