@@ -37,7 +37,8 @@ type Effort struct {
 	LevelsOff    bool // only wide, rough and damped fits are allowed, which stay near the values
 }
 
-// Gains in the log-likelihood that are worth another step.
+// Gains in the log-likelihood that are worth another step. A parameter that is z
+// standard errors off costs z²/2, so these are a fifth of one, one, and three.
 const (
 	searchGain = 0.02
 	usualGain  = 0.5
@@ -49,7 +50,7 @@ const (
 // a hundred.
 const neighborChange, untunedChange = 2, 8
 
-// oneWidthDecay is the q above which values are too rough for Gaussians of one width.
+// oneWidthDecay is the q above which values are too rough for Gaussians of one width: a little under a cubic spline's.
 const oneWidthDecay = 0.1
 
 // choose leaves the gp fitted in the best way that it finds, which has no
@@ -146,9 +147,9 @@ func (p *gp) adopt(c Choice, to *Fit) {
 // cubicDecay is a little above the q of a cubic spline, 1/8.
 const cubicDecay = 0.135
 
-// SmoothMargin is the factor by which a smooth interpolant must predict better than
-// a spline. Near a kink a few rows decide that, and so partly by chance.
-const SmoothMargin = 2
+// ClearMargin is a factor between leave-one-out errors that is no chance, even where a few
+// rows near a kink decide them. TestInterpolateMatchesSplinesOnRoughValues needs it.
+const ClearMargin = 2
 
 // preferCubic replaces an interpolant that is smoother than a cubic spline by that, unless
 // it predicts the rows clearly better. The likelihood counts every row alike, so it takes values
@@ -157,7 +158,7 @@ func (t *tuner) preferCubic() {
 	if !t.settle() || t.best.decay() >= cubicDecay {
 		return
 	}
-	smooth, limit := *t, SmoothMargin*t.coreError()
+	smooth, limit := *t, ClearMargin*t.coreError()
 	t.least = math.Inf(1)
 	if !t.try(t.hyperOf(guess{decay: cubicDecay, noise: t.floor()})) || t.coreError() >= limit {
 		*t = smooth

@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/qr"
 	"github.com/rbf/rbf/internal/space"
@@ -12,7 +11,7 @@ import (
 )
 
 // gapUncertainty is the most that an exactFit may have, in values of order 1:
-// about the error of a spline in such a gap.
+// about the error of a spline in such a gap. TestExactSurveyLinesAreBridged needs it.
 const gapUncertainty = 0.003
 
 // An exactFit is the paper's method on a patch: Gaussians of one width, with
@@ -30,25 +29,25 @@ type exactFit struct {
 func (p *gp) exactNear(h hyper) *exactFit {
 	p.orient(h)
 	start := exactFit{eps: p.process.Eps, damping: 1e-15 * float64(p.n)}
-	return start.scaled(math.Sqrt2, 1)
+	return start.scaled(math.Sqrt2)
 }
 
-func (f *exactFit) scaled(sharper, damper float64) *exactFit {
-	g := &exactFit{eps: make([]float64, len(f.eps)), damping: damper * f.damping}
+func (f *exactFit) scaled(sharper float64) *exactFit {
+	g := &exactFit{eps: make([]float64, len(f.eps)), damping: f.damping}
 	vec.Axpy(g.eps, sharper, f.eps)
 	return g
 }
 
-// refitExact looks near start for a frameFit that is more probable than cost. If
+// refitExact looks near start for an exactFit that is more probable than cost. If
 // it finds one, it leaves the gp fitted to it.
 func (p *gp) refitExact(start *exactFit, cost float64) *exactFit {
 	gaps := p.gaps(narrowGap)
-	best := p.tryExact(start.scaled(1, 1), gaps)
+	best := p.tryExact(start, gaps)
 	last, amp := best, p.amp
 	// A cost lower by n means errors smaller by a factor of e.
-	walk := func(sharper, damper float64) (moved bool) {
+	walk := func(sharper float64) (moved bool) {
 		for gain, steps := math.Inf(1), 0; gain > float64(p.n)/2 && steps < 4; steps++ {
-			last = p.tryExact(best.scaled(sharper, damper), gaps)
+			last = p.tryExact(best.scaled(sharper), gaps)
 			gain = best.cost - last.cost
 			if gain > 0 {
 				best, amp, moved = last, p.amp, true
@@ -57,13 +56,8 @@ func (p *gp) refitExact(start *exactFit, cost float64) *exactFit {
 		return moved
 	}
 	// A misfit near rounding cannot be bettered.
-	if math.Sqrt(amp)*best.damping > 1e-14 {
-		if !walk(math.Sqrt2, 1) {
-			walk(1/math.Sqrt2, 1)
-		}
-		if amp > 1e6*num.Variance(p.y[:p.n]) { // huge coefficients chase the data's rounding
-			walk(1, 100)
-		}
+	if math.Sqrt(amp)*best.damping > 1e-14 && !walk(math.Sqrt2) {
+		walk(1 / math.Sqrt2)
 	}
 	// Huge coefficients that cancel at the rows need not do so in a gap.
 	if !(best.cost < cost) || best.uncertainty > gapUncertainty {

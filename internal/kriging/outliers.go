@@ -13,7 +13,7 @@ import (
 const medianSquare = 0.455
 
 // suspect is the square of the standard deviations beyond which a row that its
-// neighbors contradict loses weight.
+// neighbors contradict loses weight. Gaussian noise passes it in one row of 16,000.
 const suspect = 4 * 4
 
 // downweightOutliers refits with less weight on the rows that their neighbors
@@ -28,7 +28,7 @@ func (t *tuner) downweightOutliers(gain float64) {
 	for round, least := range []float64{0.1, 1.0 / 3} {
 		extra, worst := t.excessVariance(e)
 		restart := round == 0 && (gross || peaks)
-		if round == 0 && !restart && (worst < 2 || t.exact()) {
+		if round == 0 && !restart && worst < 2 {
 			return
 		}
 		// The widths and a were chosen for them, so start again without them. Peaks predict
@@ -58,11 +58,11 @@ func (t *tuner) downweightOutliers(gain float64) {
 
 // A few rows are peaks if they hold nearly all the variance, which the tail of
 // skewed values does not, and are too few to show their shape. They would set the
-// widths and the noise of the whole patch.
+// widths and the noise of the whole patch. TestPeakOfSeveralReadings and
+// TestResolvedPeaksAreNoOutliers hold the rule on either side.
 const (
-	peakShare    = 0.9
-	peakRows     = 0.05 // the largest share of the rows
-	unknownShare = 0.04 // the least share of their squares that leaving each out does not predict
+	peakShare = 0.9
+	peakRows  = 0.05 // the largest share of the rows, unless they are gross errors
 )
 
 // extremes finds the rows that are suspect for their values alone. It returns an
@@ -86,7 +86,8 @@ func (t *tuner) extremes(e []float64) (extra []float64, gross, peaks bool) {
 			rows++
 		}
 	}
-	return extra, unknown > 0.5, share > peakShare && rows <= peakRows*float64(t.n) && unknown > unknownShare
+	gross = unknown > 0.5
+	return extra, gross, share > peakShare && (gross || rows <= peakRows*float64(t.n))
 }
 
 // excessVariance returns the extra variance for each row whose held-out error e

@@ -22,7 +22,7 @@ type Spline struct {
 func (f *Fitter) Spline(ctx context.Context, rows []float64, core space.Box, s Spline) Fit {
 	p := f.load(ctx, Task{Rows: rows, Core: core, Noise: NoiseModel{Stated: true}})
 	d, trend := len(p.x), p.center()
-	_, rest := p.newRegression(trend, 1+d).solve(ctx, p.y[:p.n])
+	_, rest := p.newRegression(trend, 1+d).solve(p.y[:p.n])
 	copy(p.y, rest)
 	out := p.trendOnly(trend, make([]float64, p.n))
 	if !p.negligible(p.y) {
@@ -37,8 +37,6 @@ func (f *Fitter) Spline(ctx context.Context, rows []float64, core space.Box, s S
 			p.adopt(Choice{hyper: h, amp: p.amp}, &out)
 		}
 	}
-	// The plane has taken d degrees of freedom that the process did not count.
-	out.Patch.Process.Amplitude *= float64(p.n-1) / float64(max(p.n-1-d, 1))
 	out.Patch.Defers, out.Patch.Centers, out.Patch.Coef = true, nil, nil
 	return out.summarized(p, rows)
 }

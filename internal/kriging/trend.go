@@ -40,7 +40,7 @@ func (p *gp) detrend() (t patch.Trend, unproven []float64) {
 			break
 		}
 		fit := p.newRegression(t, terms)
-		coef, rest := fit.solve(p.ctx, y)
+		coef, rest := fit.solve(y)
 		if vec.Dot(rest, rest)*float64(p.n) >= trendShare*total*float64(max(p.n-terms, 1)) {
 			continue
 		}
@@ -80,13 +80,14 @@ func (p *gp) negligible(y []float64) bool {
 
 // A regression fits the first terms of a trend by least squares.
 type regression struct {
-	basis   [][]float64 // each term at each row
-	size    int         // the terms, padded
-	gram, r []float64   // the basis's inner products, and their damped factor
+	basis [][]float64 // each term at each row
+	size  int         // the terms, padded
+	r     []float64   // the Cholesky factor of the basis's damped inner products, or nil if there is none
 }
 
-// leastRidge damps the directions in which the rows do not spread at all.
-const leastRidge = 1e-10
+// ridge damps the directions in which the rows do not spread at all. It is
+// some hundred times the rounding of an inner product over the most rows.
+const ridge = 1e-10
 
 func (p *gp) newRegression(t patch.Trend, terms int) *regression {
 	d, size, basis := len(p.x), vec.Pad(terms), p.vectors(terms)
@@ -100,34 +101,28 @@ func (p *gp) newRegression(t patch.Trend, terms int) *regression {
 			}
 		}
 	}
-	g := &regression{basis, size, make([]float64, size*size), make([]float64, size*size)}
+	gram := make([]float64, size*size)
 	for k := 0; k < terms && p.ctx.Err() == nil; k++ {
 		basis[k] = basis[k][:p.n]
 		for l := k; l < terms; l++ {
-			g.gram[k*size+l] = vec.Dot(basis[k], basis[l])
+			gram[k*size+l] = vec.Dot(basis[k], basis[l])
 		}
 	}
-	return g
-}
-
-func (g *regression) factor(ctx context.Context, ridge float64) bool {
-	copy(g.r, g.gram)
-	for k := range g.size {
-		g.r[k*g.size+k] += ridge + leastRidge
+	for k := range size {
+		gram[k*size+k] += ridge
 	}
-	return chol.Factor(ctx, g.r, g.size)
+	if p.ctx.Err() != nil || !chol.Factor(p.ctx, gram, size) {
+		gram = nil
+	}
+	return &regression{basis, size, gram}
 }
 
-// solve returns the coefficients for y, and the residual. It iterates a ridge
-// regression, damped by the share of y that is unexplained. So an exact
-// polynomial is found exactly, yet noise cannot tilt it in a direction in which
-// the points hardly spread.
-func (g *regression) solve(ctx context.Context, y []float64) (coef, rest []float64) {
+// solve returns the coefficients for y, and the residual. Iterative refinement
+// undoes the ridge, so that an exact polynomial is found exactly.
+func (g *regression) solve(y []float64) (coef, rest []float64) {
+	const refinements = 8
 	coef, rest = make([]float64, len(g.basis)), slices.Clone(y)
-	for range 8 {
-		if !g.factor(ctx, 0.01*min(vec.Dot(rest, rest)/vec.Dot(y, y), 0.1)) {
-			break
-		}
+	for i := 0; i < refinements && g.r != nil; i++ {
 		step := make([]float64, g.size)
 		for k, b := range g.basis {
 			step[k] = vec.Dot(rest, b)
@@ -145,11 +140,8 @@ func (g *regression) solve(ctx context.Context, y []float64) (coef, rest []float
 // decisive returns the rows whose leverage is all but 1.
 func (g *regression) decisive(ctx context.Context) (rows []int) {
 	const leverage = 0.999
-	if !g.factor(ctx, 0) {
-		return nil
-	}
 	v := make([]float64, g.size)
-	for i := 0; i < len(g.basis[0]) && ctx.Err() == nil; i++ {
+	for i := 0; i < len(g.basis[0]) && g.r != nil && ctx.Err() == nil; i++ {
 		for k, b := range g.basis {
 			v[k] = b[i]
 		}

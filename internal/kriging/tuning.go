@@ -71,11 +71,12 @@ const (
 	roughestDecay = -math.Ln2 / 2
 
 	// roughNoise is the least λ of a fit that must stay near its values, and not
-	// follow their last slope out of them.
+	// follow their last slope out of them. TestExactFitsStayTameOutside needs it.
 	roughNoise = 1e-3
 
 	// roundingNoise is the variance of values rounded to about four digits. Even
 	// an interpolant may leave that much to its bumps, rather than chase it.
+	// TestInterpolantOfNoiseIsCalm needs the limit.
 	roundingNoise = 1e-8
 
 	// sharpest is the logarithm of the most Gaussians across a patch that are

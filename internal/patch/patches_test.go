@@ -134,6 +134,15 @@ func TestPosteriorMatchesKriging(t *testing.T) {
 	}
 }
 
+// Another machine may fit with a nugget that this one's rounding does not allow.
+func TestPosteriorRaisesATooSmallNugget(t *testing.T) {
+	p := Process{
+		Mixture: Mixture{Terms: 1}, Metric: Metric{Eps: []float64{1}},
+		Amplitude: 1, Rows: 2, Points: make([]float64, 8), Nugget: []float64{0x1p-56},
+	}
+	testenv.AtMost(t, "the deviation at the rows", p.Posterior(t.Context(), nil).StdDev([]float64{0}, new(field.Scratch)), 1e-7)
+}
+
 func TestFactorCacheIsBounded(t *testing.T) {
 	var c factorCache
 	processes := make([]Process, 40)

@@ -29,14 +29,14 @@ type audit struct {
 	// The remaining fields describe e = r·√weight.
 	subtrees  [64]correlation // of all pairs within subtrees, by the logarithm of their size
 	neighbors [2]correlation  // of the nearest readings, and the second nearest
-	peak      float64         // the largest (Σe)²/count of a subtree
 }
 
 // A correlation is Σ eᵢeⱼ over some pairs, and its variance if signs are random.
 type correlation struct{ sum, variance float64 }
 
 // Patterns that noise does not explain, in standard deviations. Few tests look
-// for a weak one all over, and many for a strong one somewhere.
+// for a weak one all over, and many for a strong one somewhere: chance passes 3
+// once in 740 tests, and 6 once in 10⁹.
 const weakPattern, strongPattern = 3, 6
 
 // run reports whether the patch passes.
@@ -53,8 +53,7 @@ func (a *audit) run(node int) bool {
 	for _, c := range a.neighbors {
 		a.failed = a.failed || math.Abs(c.sum) > strongPattern*math.Sqrt(c.variance)
 	}
-	noise := max(a.squares/float64(a.tree.nodes[node].count()), a.known)
-	return !a.failed && a.peak < strongPattern*strongPattern*noise
+	return !a.failed
 }
 
 // powers are Σe, Σe² and Σe⁴.
@@ -77,9 +76,6 @@ func (a *audit) visit(k int) (p powers) {
 	expected := max(p.s2, a.known*float64(n.count())) // of (Σe)², from noise
 	c.sum += p.s1*p.s1 - expected
 	c.variance += 2 * max(expected*expected-p.s4, 0)
-	if n.count() >= 2*bucketSize { // fewer could be one outlier
-		a.peak = max(a.peak, p.s1*p.s1/float64(n.count()))
-	}
 	if !a.final && a.largest > a.tol {
 		a.failed = a.failed || !a.noisy || p.s1*p.s1 > strongPattern*strongPattern*expected
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/rbf/rbf"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/scatter"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -89,6 +90,21 @@ func (s survey) placeMeans() survey {
 	return means
 }
 
+// splineRounding returns the misfit that rounding may leave of a thin-plate spline. Two readings
+// a share δ of the extent apart need coefficients of about Δy/δ², which cancel only to ε.
+func (s survey) splineRounding() (misfit float64) {
+	var extent, steepest float64
+	for i := range s.y {
+		for j := range i {
+			square := space.Point(s.x.RawRowView(i)).Gap(space.Point(s.x.RawRowView(j)))
+			if square > 0 {
+				extent, steepest = max(extent, square), max(steepest, math.Abs(s.y[i]-s.y[j])/square)
+			}
+		}
+	}
+	return num.Epsilon * extent * steepest
+}
+
 // TestAwkwardTables draws ordinary tables of awkward shape, on both sides of each
 // size at which the method changes. Between the readings, neither fit may stray
 // further from their range than twice as far as the thin-plate spline, and a range.
@@ -126,12 +142,13 @@ func checkTable(t *testing.T, s survey) {
 		floats.AddScaled(x, 1-share, s.x.RawRowView(rng.IntN(n)))
 	}, func([]float64) float64 { return (lo + hi) / 2 }, 0)
 	excess := func(f scalar) float64 { return max(between.worstOf(f)-(hi-lo)/2, 0) }
-	// Rounding may keep the spline from meeting close readings. It then excuses no excess.
-	excused := 0.0
-	if m, err := (rbf.Approximator{}).Spline(t.Context(), s.x, mat.NewVecDense(n, s.y), 2); err == nil {
-		excused = 2 * excess(m.Component(0).Eval)
-	} else if !errors.Is(err, rbf.ErrNotConverged) {
+	spline, err := rbf.Approximator{}.Spline(t.Context(), s.x, mat.NewVecDense(n, s.y), 2)
+	if err != nil && !(errors.Is(err, rbf.ErrNotConverged) && s.splineRounding() > 2e-6*(hi-lo)) {
 		t.Fatal(err)
+	}
+	excused := 0.0 // a spline that has missed the readings excuses nothing
+	if err == nil {
+		excused = 2 * excess(spline.Component(0).Eval)
 	}
 	testenv.AtMost(t, "Interpolate's excess", excess(through.Eval), excused+(hi-lo)/2+rounding)
 	testenv.AtMost(t, "FitData's excess", excess(fit.Eval), hi-lo+rounding)

@@ -20,8 +20,9 @@ import (
 // it predicts left-out readings clearly better. Every other patch defers to it,
 // and gives only error bars.
 
-// The factors by which a patch must predict better than the spline.
-const smoothMargin, roughMargin = kriging.SmoothMargin, 1.05
+// overruleMargin is the factor by which a patch must predict better than the spline: one
+// standard error, 1/√(2n), of the norm of n = 200 errors.
+const overruleMargin = 1.05
 
 // splineRows is the most readings of a spline above 3-D, where it is dense: about a second's work.
 const splineRows = 4000
@@ -39,22 +40,17 @@ func (r *refiner) overrules(c *cell) bool { return r.noise.Interpolates() && !c.
 // compareWithSpline makes c's patch defer to the spline, unless it is final and
 // clearly better. It returns the patch against which to set its reach.
 func (r *refiner) compareWithSpline(ctx context.Context, w *worker, c *cell) *patch.Patch {
-	rival, margin := w.Spline(ctx, c.sample.rows, c.core, r.spline), roughMargin
-	if c.Smooth() {
-		margin = smoothMargin
-	}
-	// A sample that met all the other readings has passed a harder test. And a spline
-	// through only some of the readings cannot be deferred to.
-	audited := !c.sample.complete() && r.count(c) > c.cell
-	forced := audited || r.tree.dim > 3 && r.tree.nodes[0].count() > splineRows
-	if !c.final || !forced && !r.clearlyLess(c.HeldOut, margin, rival) {
+	rival := w.Spline(ctx, c.sample.rows, c.core, r.spline)
+	// A spline through only some of the readings cannot be deferred to.
+	forced := r.tree.dim > 3 && r.tree.nodes[0].count() > splineRows
+	if !c.final || !forced && !r.clearlyLess(c.HeldOut, overruleMargin, rival) {
 		rival.Choice = c.Choice
 		c.heldOut = rival.HeldOut * rival.HeldOut
 		c.adopt(rival, c.sample)
 		c.thinning = leastDistance * r.tree.box(c.node).Diagonal()
 		return &c.parent.Patch
 	}
-	if !c.Smooth() && r.clearlyLess(c.HeldOut, smoothMargin, rival) {
+	if !c.Smooth() && r.clearlyLess(c.HeldOut, kriging.ClearMargin, rival) {
 		c.thinning = c.Neighborhood / 2 // close readings disagree, and would tear the spline
 	}
 	c.advantage = min(num.Relative(c.HeldOut, rival.HeldOut), 1)
@@ -81,7 +77,7 @@ func (r *refiner) acrossGaps(ctx context.Context, root *cell, final []*cell) *ce
 	c := &cell{core: root.core, support: root.support, Fit: kriging.Fit{Choice: root.Choice}}
 	r.fit(ctx, w, c, r.tree.gather(c.support, r.rootRows(r.count(c)), 1, r.tree.central), kriging.Effort{Untuned: true})
 	rival := w.Spline(ctx, c.sample.rows, c.core, r.spline)
-	if ctx.Err() != nil || !c.Smooth() || !r.clearlyLess(c.HeldOut, smoothMargin, rival) {
+	if ctx.Err() != nil || !c.Smooth() || !r.clearlyLess(c.HeldOut, kriging.ClearMargin, rival) {
 		return nil
 	}
 	c.advantage = num.Relative(c.HeldOut, rival.HeldOut)
@@ -91,28 +87,12 @@ func (r *refiner) acrossGaps(ctx context.Context, root *cell, final []*cell) *ce
 
 // leastDistance is the closest that two readings of a spline may be, relative to
 // their cell. Its stand-in takes a difference over less for noise, and so cannot vouch for it.
+// TestCloseReadingsDoNotTearAnInterpolant needs it.
 const leastDistance = 1e-5
 
-// outerOfSpline gives c the patch that gives the spline's error bars in the
-// widest gaps. The values may be smoother among neighbors than across those, so its
-// amplitude is the largest that ever sparser samples ask for.
-func (r *refiner) outerOfSpline(ctx context.Context, c *cell) {
-	t, w := &r.tree, &r.workers[0]
-	for rows := searchRows; rows > 2*bucketSize; rows /= 4 {
-		s := t.gather(c.core, rows, 1, t.central)
-		f := w.Spline(ctx, s.rows, c.core, r.spline)
-		if rows == searchRows {
-			c.adopt(f, s)
-		}
-		c.Patch.Process.Amplitude = max(c.Patch.Process.Amplitude, f.Patch.Process.Amplitude)
-	}
-}
-
 // unitsMargin is the factor by which a spline must predict better in other coordinates than the user's.
+// TestSplineKeepsTheUsersProportions and TestAxesMayHoldDifferentThings hold it on either side.
 const unitsMargin = 1.25
-
-// sparseRows is a sample whose spacing is that of a wide gap, and whose errors still say something.
-const sparseRows = 24
 
 // chooseSpline sets the kind of base, by a few readings. It measures distance as the
 // user does, and then makes the axes linear again, unless it does clearly better
@@ -141,15 +121,10 @@ func (r *refiner) chooseSpline(ctx context.Context, data Data, u units, linear, 
 	if len(axes) > 1 {
 		return
 	}
-	// The values may be smooth among neighbors, and yet rough across a gap.
 	cubic := kriging.Spline{Power: 3, Stretch: r.spline.Stretch}
-	for _, count := range []int{logRows, sparseRows} {
-		few = r.tree.sampled(data, count)
-		if try(axes, cubic).HeldOut > try(axes, r.spline).HeldOut {
-			return
-		}
+	if try(axes, cubic).HeldOut <= try(axes, r.spline).HeldOut {
+		r.spline = cubic
 	}
-	r.spline = cubic
 }
 
 // userStretch returns the factors that give linear axes the user's proportions, within rounding.

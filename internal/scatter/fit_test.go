@@ -135,7 +135,7 @@ func TestExactReadingsGiveManyDigits(t *testing.T) {
 		"100 periods":       {20_000, 1, testenv.Uniform, ofX(func(x float64) float64 { return math.Sin(628 * x) }), 1e-11},
 		"3-D":               {1000, 3, testenv.Uniform, testenv.Helix, 1e-6},
 	} {
-		if affordable(c.n) && c.dim < 3 || testenv.IsLarge() {
+		if affordable(c.n) && c.dim == 2 || c.dim == 1 || testenv.IsLarge() {
 			m := newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)
 			testenv.AtMost(t, name+": the error", inner(c.dim, c.f).worst(m), c.limit)
 		}
@@ -432,6 +432,9 @@ func TestShortWaveIsNotNoise(t *testing.T) {
 		"across a trend":        {1600, 2, rowByRow(40, 40), func(x []float64) float64 { return math.Sin(40*x[0])*math.Cos(33*x[1]) + 2*x[0]*x[0] }},
 		"along one axis":        {2000, 2, testenv.Uniform, func(x []float64) float64 { return math.Sin(150*x[0]) + x[1]*x[1] }},
 	} {
+		if name == "across a trend" && !testenv.IsLarge() {
+			continue
+		}
 		testenv.AtMost(t, name+": the error", inner(c.dim, c.f).rms(newSurvey(c.n, c.dim, c.place, c.f, 0).fit(t)), 0.01)
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/rbf/rbf/internal/space"
 )
 
+// TestCutsPartClustersFromSparseReadings needs middle.
 const (
 	bucketSize      = 8     // most points in a leaf, unless they coincide
 	nodesPerReading = 0.5   // enough, unless many coordinates are equal

@@ -54,3 +54,13 @@ func TestSpacedReadingsCoverTheRest(t *testing.T) {
 		t.Errorf("the readings taken are %v, want every third", got)
 	}
 }
+
+// The median lies in the cluster, whose halves would each share a cell with far readings.
+func TestCutsPartClustersFromSparseReadings(t *testing.T) {
+	crowded := func(rng *rand.Rand, x []float64) { x[0] = math.Pow(rng.Float64(), 20) }
+	tree := kdTree{dim: 1, rows: testenv.Rows(100, 1, crowded, testenv.SumSquares, 0), source: make([]int32, 100)}
+	if err := tree.build(t.Context(), 50); err != nil {
+		t.Fatal(err)
+	}
+	testenv.AtMost(t, "the share of the box beyond the first cut", tree.box(tree.nodes[0].right).Span(0)/tree.box(0).Span(0), 0.8)
+}

@@ -32,7 +32,7 @@ func (r *refiner) attempt(ctx context.Context, w *worker, c *cell, fromNeighbor 
 	case s.complete() || smallest:
 	case root && n <= r.whole:
 		r.fit(ctx, w, c, t.gather(c.support, n+2*bucketSize, around, t.central), kriging.Effort{Last: true})
-	case c.Tuned() && !c.Exact && !r.noise.Interpolates() && (c.NoiseDominated || c.Spent < float64(c.Rows)/2):
+	case c.Tuned() && !c.Exact && !r.noise.Interpolates() && c.Spent < float64(c.Rows)/2:
 		s = t.gather(c.support, c.rows, around, func(k int) []float64 { return r.average(ctx, w, k, c) })
 		r.fit(ctx, w, c, s, kriging.Effort{Afresh: c.NoiseDominated})
 		averaged = true

@@ -18,14 +18,15 @@ import (
 
 const (
 	// clippings is how often the noise is estimated, each time without the
-	// outliers of the last.
+	// outliers of the last. TestOutliersAreListedByRow needs more than once.
 	clippings = 4
 
 	// leastOutlier is the smallest misfit worth listing, in values of order 1.
-	// Exact fits err by less, with heavy tails.
+	// Exact fits err by less, with heavy tails, as in TestExactReadingsAreNoOutliers.
 	leastOutlier = 1e-5
 
-	// exactMisfit is a misfit that counts as none, in values of order 1.
+	// exactMisfit is a misfit that counts as none, in values of order 1:
+	// a twentieth of the 1e-9 of their range that Interpolate promises.
 	exactMisfit = 1e-10
 )
 
@@ -39,8 +40,7 @@ func outlierLimit(n int) float64 { return math.Sqrt(2*math.Log(float64(n))) + 1 
 func (r *refiner) outliers(w *worker, c *cell) (found []int, squares float64) {
 	t, node := &r.tree, r.tree.nodes[c.node]
 	square := func(i int) float64 { return r.misfit[i] * r.misfit[i] * t.row(i)[t.dim+1] }
-	// The noise is that of the readings that are no outliers. The more closely a
-	// fit keeps to its rows, the less their misfits say of it.
+	// The noise is that of the readings that are no outliers.
 	limit, variance := outlierLimit(t.nodes[0].count()), math.Inf(1)
 	for range clippings {
 		var sum, count, largest float64
@@ -49,7 +49,7 @@ func (r *refiner) outliers(w *worker, c *cell) (found []int, squares float64) {
 				sum, count, largest = sum+square(i), count+1, max(largest, square(i))
 			}
 		}
-		variance = max(sum/count, c.Variance*c.Spent/float64(max(c.Rows, 1)))
+		variance = sum / count
 		if largest <= limit*limit*variance {
 			break
 		}

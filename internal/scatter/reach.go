@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/kriging"
 	"github.com/rbf/rbf/internal/patch"
 	"github.com/rbf/rbf/internal/space"
 )
@@ -23,16 +24,19 @@ const (
 
 	// farRatio holds beyond. There neighboring patches disagree, and one whose
 	// values are smooth, or happen to vary little, is too sure of itself.
+	// TestIsolatedPixelsMatterOnlyNearThemselves and TestExactFitsStayTameOutside need it.
 	farRatio = 0.125
 )
 
 // resolved is a standard deviation too near rounding to compare with another.
+// The large cases of TestExactReadingsGiveManyDigits need it.
 const resolved = 1e-6
 
 // valueRange is that of the readings, which span [-1,1].
 const valueRange = 2
 
 // halfWeight is a patch's Reach, over the distance from an anchor at which it has about half its weight.
+// The step in 1/r from Plateau is halfway at 2/(1 + 1/Plateau) = 1/3.5 of the Reach.
 const halfWeight = 3
 
 // A contest compares a patch with the next layer's.
@@ -67,8 +71,7 @@ func (r *refiner) newContest(ctx context.Context, w *worker, c *cell, next *patc
 			ratio = max(ratio, farRatio)
 		}
 		t.distrust(ratio)
-	case r.overrules(c):
-		t.view, t.near = c.Neighborhood, 1
+	case r.overrules(c): // the terms below are for a patch over coarser ones
 	case c.node == 0 && (c.final || r.tree.dim > 2) && !(c.Exact && c.Smooth()):
 		// It has no neighbors to disagree with. Only on a map does the outer patch have rows enough to do better.
 		t.view = math.Inf(1)
@@ -121,23 +124,37 @@ func (r *refiner) anchor(c *cell, t *contest) {
 	if !limited {
 		limit = within.Diagonal() / patch.Plateau
 	}
-	// Its deviation is right only at the distances that it was tuned on, so its error bars
-	// hand over sooner than its value. Those of a final patch must cover the space between its rows.
-	bars, slack := c.Neighborhood, 0.0
+	slack := 0.0
 	if c.final {
 		// It was audited at each reading, and must have its full weight
 		// there. One may lie as far from its row as the resolution.
-		bars, slack = 2*c.Neighborhood, c.sample.resolution
-	}
-	if !t.surer { // handing over would narrow the error bars of its own value
-		bars = max(bars, c.View)
+		slack = c.sample.resolution
 	}
 	p.Reach = max(halfWeight*limit, slack/patch.Plateau)
 	p.Spread.Reach = p.Reach
 	if !r.overrules(c) {
-		p.Spread.Reach = max(min(bars, p.Reach), slack/patch.Plateau)
+		p.Spread.Reach = max(min(r.barsReach(c, t), p.Reach), slack/patch.Plateau)
 	}
 	p.Anchors = c.sample.thinned(within, p.Spread.Reach*patch.Plateau-slack, p.Reach)
+}
+
+// barsReach returns the Reach of c's error bars. A deviation is right only at the
+// distances that it was tuned on, so they hand over sooner than the value.
+func (r *refiner) barsReach(c *cell, t *contest) float64 {
+	reach := c.Neighborhood
+	switch {
+	case c.Exact && t.smooth && r.tree.dim == 2 && t.w.HasWideGap(t.ctx, r.task(c, c.sample, kriging.Effort{})):
+		// It is far too sure of its slope across a line of rows. TestIntervalsHoldBetweenExactLines needs the factor.
+		reach /= 2
+	case c.final: // they must cover the space between its rows
+		reach *= 2
+	}
+	// Handing over would narrow the error bars of its own value. But the reach also
+	// spaces the anchors, and along drill holes sparser ones cost accuracy.
+	if !t.smooth && !t.surer && r.tree.dim <= 2 {
+		reach = max(reach, c.View)
+	}
+	return reach
 }
 
 // extend moves a face of the core, which lies on the data's box, and that of the
@@ -189,14 +206,8 @@ func (t *contest) limit(probes []probe, within bool) (distance float64, limited 
 	distance = t.nearest
 	for _, p := range probes {
 		ours, theirs := t.deviations(p.x)
-		if !t.next.Defers {
-			value := t.patch.Value(p.x, &t.w.scratch)
-			if !t.smooth && math.Abs(value) > 1+valueRange/2 { // it rings around a jump, or has been torn by close readings
-				return p.distance / halfWeight, true
-			}
-			if t.smooth && within {
-				t.correct(math.Abs(value-t.next.Value(p.x, &t.w.scratch)), ours, theirs)
-			}
+		if t.smooth && within && !t.next.Defers {
+			t.correct(math.Abs(t.patch.Value(p.x, &t.w.scratch)-t.next.Value(p.x, &t.w.scratch)), ours, theirs)
 		}
 		ratio := t.near
 		if p.distance > t.view {

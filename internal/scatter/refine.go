@@ -190,7 +190,8 @@ func (r *refiner) outer(ctx context.Context) *cell {
 	t, w := &r.tree, &r.workers[0]
 	c := &cell{core: t.box(0), support: t.box(0)}
 	if r.noise.Interpolates() {
-		r.outerOfSpline(ctx, c)
+		s := t.gather(c.core, searchRows, 1, t.central)
+		c.adopt(w.Spline(ctx, s.rows, c.core, r.spline), s)
 		r.spread(ctx, c)
 		return c
 	}

@@ -68,6 +68,14 @@ func TestIntervalsHoldBetweenSurveyLines(t *testing.T) {
 	}
 }
 
+// The limit is that of the other tests of gaps, whose errors are far from independent.
+func TestIntervalsHoldBetweenExactLines(t *testing.T) {
+	testenv.Heavy(t)
+	lines := func(rng *rand.Rand, x []float64) { x[0], x[1] = rng.Float64(), math.Round(8*rng.Float64())/8 }
+	m := newSurvey(1400, 2, lines, testenv.Franke, 0).fit(t)
+	testenv.AtMost(t, "the share that is missed", 1-newSurvey(300, 2, testenv.Uniform, testenv.Franke, 0).covered(m)/300, 0.15)
+}
+
 // With this much noise, Report.Noise alone would cover new readings.
 func TestStdDevIsTheSizeOfTheError(t *testing.T) {
 	testenv.Heavy(t)
@@ -90,7 +98,7 @@ func TestStdDevGrowsAwayFromReadings(t *testing.T) {
 			testenv.Uniform(rng, x)
 		}
 	}
-	rough, smooth := newSurvey(1100, 2, withHole, terrain, 1e-3), newSurvey(200, 2, withHole, testenv.Ripple, 0)
+	rough, smooth := newSurvey(testenv.Count(200, 1100), 2, withHole, terrain, 1e-3), newSurvey(200, 2, withHole, testenv.Ripple, 0)
 	for name, m := range map[string]*rbf.Model{"rough": rough.fit(t), "smooth": smooth.interpolate(t)} {
 		at := func(x float64) float64 { return m.StdDev([]float64{x, 0.5}) }
 		among, hole, beyond, far := at(0.85), at(0.5), at(1.5), at(1e300)

@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/rbf/rbf/internal/patch"
+	"github.com/rbf/rbf/internal/space"
 	"github.com/rbf/rbf/internal/testenv"
 )
 
@@ -26,4 +27,14 @@ func TestStretchOnlyAlongIdleAxes(t *testing.T) {
 			t.Errorf("with detail %v: stretched is %v, error %v", detail, got, err)
 		}
 	}
+}
+
+func TestFarReadingDoesNotSetTheScale(t *testing.T) {
+	x := make([]float64, 101)
+	for i := range x {
+		x[i] = float64(i)
+	}
+	x[100] = 1e4
+	a := scaled(patch.AxisMap{}, Data{X: x, Y: x, Box: space.Everywhere(1)}, make([]float64, len(x)))
+	testenv.AtMost(t, "the distance from 1 of the span of nine in ten", math.Abs(a.To(x[95:])-a.To(x[5:])-1), 1e-15)
 }
