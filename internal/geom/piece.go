@@ -257,6 +257,14 @@ func (p *Piece) Wedges() (wedges []Wedge) {
 // and so span 2π or more if the piece surrounds x.
 func (p *Piece) Bearings(x [2]float64) (from, to float64) { return p.body.(figure).Bearings(x) }
 
+// FlatWalls returns the places on an axis at which a solid piece has a wall across it.
+func (p *Piece) FlatWalls(axis int) (at []float64) {
+	if b, ok := p.body.(chunk); ok && !p.Whole() {
+		at, _ = b.Landmarks(axis)
+	}
+	return at
+}
+
 // CutNear returns a place within slack of at where a cut leaves no sliver. That
 // is through a corner or along a flat side if one is in reach, and else as far
 // as need be from where the boundary is tangent to the cut.

@@ -54,8 +54,7 @@ type Driver[S Solution] struct {
 	// Unresolved is set if the limits do not allow a mesh for the hidden modes.
 	Unresolved bool
 
-	hidesModes bool
-	milestone  milestone
+	milestone milestone
 }
 
 // NewDriver returns a driver, unless the guards alone would exceed the memory.
@@ -74,7 +73,6 @@ func (d *Driver[S]) FirstMesh(ctx context.Context, a *mesh.Assembler, check mesh
 	if err != nil {
 		return nil, err
 	}
-	d.hidesModes = d.hidesModes || slices.ContainsFunc(coarse, refine.HidesModes)
 	if fine != nil && !slices.Equal(fine, coarse) {
 		if m := mesh.New(fine); d.Affords(m) {
 			return m, ctx.Err()
@@ -90,7 +88,8 @@ func (d *Driver[S]) FirstMesh(ctx context.Context, a *mesh.Assembler, check mesh
 // solution, which names the obstacle. The check serves until a solution looks good enough.
 func (d *Driver[S]) Adapt(ctx context.Context, m *mesh.Mesh, check mesh.Check) (*Pass[S], error) {
 	var best *Pass[S]
-	for last := new(Pass[S]); ; {
+	var last S
+	for {
 		p, err := d.pass(ctx, m, last, &check)
 		if err != nil {
 			return nil, err
@@ -105,7 +104,7 @@ func (d *Driver[S]) Adapt(ctx context.Context, m *mesh.Mesh, check mesh.Check) (
 		if best == nil || u.Indicator < d.milestone.indicator/2 {
 			d.milestone = milestone{u.Indicator, d.Work}
 		}
-		if best == nil || d.improves(p, best) {
+		if best == nil || improves(u, best.Solution.Base()) {
 			best = p
 		}
 		if err := d.show(ctx, best); err != nil {
@@ -119,7 +118,7 @@ func (d *Driver[S]) Adapt(ctx context.Context, m *mesh.Mesh, check mesh.Check) (
 			return d.giveUp(ctx, best, obstacle)
 		}
 		u.Release(next.Elements)
-		m, last = next, p
+		m, last = next, p.Solution
 	}
 }
 
@@ -127,8 +126,8 @@ func (d *Driver[S]) Adapt(ctx context.Context, m *mesh.Mesh, check mesh.Check) (
 func (d *Driver[S]) guarded() mesh.Check { return mesh.Check{Guards: d.Guards} }
 
 // pass solves on m. It makes the check guarded when the time has come.
-func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last *Pass[S], check *mesh.Check) (*Pass[S], error) {
-	solution, err := d.method.Solve(ctx, m, last.Solution, *check)
+func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last S, check *mesh.Check) (*Pass[S], error) {
+	solution, err := d.method.Solve(ctx, m, last, *check)
 	if err != nil {
 		return nil, err
 	}
@@ -140,8 +139,7 @@ func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last *Pass[S], check
 			return nil, err
 		}
 	}
-	d.hidesModes = d.hidesModes || slices.ContainsFunc(u.Elements, refine.HidesModes)
-	if p.Error = d.Gain * u.Indicator; p.Error <= d.Tol || last.unproven {
+	if p.Error = d.Gain * u.Indicator; p.Error <= d.Tol {
 		if p.Estimate, err = d.estimate(ctx, solution); err != nil {
 			return nil, err
 		}
@@ -150,14 +148,13 @@ func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last *Pass[S], check
 	return p, nil
 }
 
-// improves reports whether a pass should take the place of the best one before it.
-func (d *Driver[S]) improves(p, best *Pass[S]) bool {
-	u, v := p.Solution.Base(), best.Solution.Base()
+// improves reports whether u should take the place of v, the best solution before it.
+func improves(u, v *mesh.Solution) bool {
 	worst := &u.Local[u.Worst]
-	// Earlier passes may only have overlooked a peak, or the gain.
+	// Earlier passes may only have overlooked a peak.
 	foundPeak := worst.Missed() && worst.Equation.Error == worst.Error && worst.Error > worst.Rounding
 	// Of two about as good, the finer is better away from the worst place.
-	return foundPeak || best.Error < d.Gain*v.Indicator || p.Error*u.Size <= 2*best.Error*v.Size
+	return foundPeak || u.Indicator*u.Size <= 2*v.Indicator*v.Size
 }
 
 const (
@@ -190,7 +187,7 @@ func (d *Driver[S]) nextMesh(ctx context.Context, p *Pass[S]) (*mesh.Mesh, obsta
 	}
 	// The targets of the early passes do not depend on Tol, so a looser one
 	// takes a like path and leaves it sooner. A step that is too dear is shortened.
-	final := aim[d.Dim] * d.Tol / d.Gain
+	final := aim[d.Dim] * d.Tol / max(d.Gain, p.Error/u.Indicator)
 	for target := max(final, Stride*u.Indicator); target < u.Indicator; target *= 8 {
 		elements, undo, err := d.refiner.Step(ctx, u, target*u.Size, final*u.Size)
 		if elements == nil {

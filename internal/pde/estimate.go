@@ -3,9 +3,11 @@ package pde
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/mesh"
+	"github.com/rbf/rbf/internal/pde/refine"
 )
 
 // The residual shows the error that an element makes, but not how far the
@@ -68,7 +70,7 @@ func (d *Driver[S]) estimate(ctx context.Context, fine S) (Estimate, error) {
 		return Estimate{}, err
 	}
 	c, err := d.method.Compare(ctx, fine, coarse)
-	e := c.estimate(u, coarse.Base(), d.hidesModes)
+	e := c.estimate(u, coarse.Base())
 	if d.Unresolved {
 		e.Error = max(e.Error, 1)
 	}
@@ -76,19 +78,24 @@ func (d *Driver[S]) estimate(ctx context.Context, fine S) (Estimate, error) {
 }
 
 // estimate returns the error of u, given its comparison with v.
-func (c Comparison) estimate(u, v *mesh.Solution, hidesModes bool) Estimate {
+func (c Comparison) estimate(u, v *mesh.Solution) Estimate {
 	ratio := max(1/c.MostGain, min(1/leastGain, num.Relative(norm(u), norm(v))))
-	// An error above its residual comes from a few moments of that, and those fall erratically.
-	travels := num.Relative(c.Difference, v.Indicator)
+	// An error above its residual, or along a wall, comes from a few moments of that, and those fall erratically.
+	travels := max(num.Relative(c.Difference, v.Indicator), u.Slenderness())
 	ratio = max(ratio, min(ratio*travels, 1/erraticGain))
 	e := Estimate{Error: max(u.Indicator, c.Difference*ratio/(1-ratio)), solved: true}
 	if u.Size > 0 {
 		e.rounding = max(roundingShare*num.Epsilon*u.Sensitivity, u.Misplacement)
 	}
-	if e.unproven = hidesModes && u.Sensitivity > mostGrowth*v.Sensitivity; e.unproven {
+	e.unproven = u.Sensitivity > mostGrowth*v.Sensitivity && slices.ContainsFunc(u.Elements, refine.HidesModes)
+	if e.unproven {
 		e.Error = max(e.Error, 1)
 	} else {
 		e.gain = num.Relative(e.Error, max(u.Indicator, num.Epsilon))
+	}
+	// A large constant can meet Tol before the rest of u has a digit, and its errors then follow no rate.
+	if Doubt*e.Error*u.Size > u.Range && Doubt*e.Error < 1 {
+		e.Error *= Doubt
 	}
 	e.Error = max(e.Error, e.rounding)
 	return e

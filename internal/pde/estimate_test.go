@@ -12,7 +12,9 @@ import (
 // measured returns a solution of size 1 with one local error.
 func measured(residual, sensitivity float64) *mesh.Solution {
 	local := mesh.Estimate{Peak: mesh.Peak{Error: residual}, Discount: 1}
-	return &mesh.Solution{Local: []mesh.Estimate{local}, Size: 1, Indicator: residual, Sensitivity: sensitivity}
+	waves := &mesh.Element{Scales: mesh.Scales{Waves: [3]float64{1}}}
+	return &mesh.Solution{Mesh: &mesh.Mesh{Elements: []*mesh.Element{waves}}, Local: []mesh.Estimate{local},
+		Size: 1, Range: 1, Indicator: residual, Sensitivity: sensitivity}
 }
 
 // If errors are a fixed multiple of their residuals, the estimate is exact.
@@ -20,24 +22,39 @@ func TestEstimateFollowsTheResiduals(t *testing.T) {
 	const coarse, gain = 1e-4, 3
 	for _, ratio := range []float64{0.3, 0.5, 0.8} {
 		c := Comparison{gain * coarse * (1 - ratio), MostGain}
-		got := c.estimate(measured(ratio*coarse, 1), measured(coarse, 1), false).Error
+		got := c.estimate(measured(ratio*coarse, 1), measured(coarse, 1)).Error
 		testenv.AtMost(t, "the error of the estimate", math.Abs(got/(gain*ratio*coarse)-1), 1e-12)
 	}
 }
 
 func TestEstimateDoubtsWhatItCannotSee(t *testing.T) {
 	const difference = 1e-4
+	level := measured(1e-6, 1)
+	level.Range = 1e-6
 	for name, c := range map[string]struct {
 		fine, coarse *mesh.Solution
-		hidesModes   bool
 		least        float64
 	}{
-		"a sudden gain":            {measured(1e-12, 1), measured(difference, 1), false, difference / MostGain},
-		"an error that travels":    {measured(1e-9, 1), measured(1e-7, 1), false, difference / erraticGain},
-		"a mode coming into view":  {measured(1e-9, 1e3), measured(difference, 1), true, 1},
-		"rounding, much amplified": {measured(1e-12, 1e13), measured(difference, 1e13), false, 1e13 * num.Epsilon / 2},
+		"a sudden gain":              {measured(1e-12, 1), measured(difference, 1), difference / MostGain},
+		"an error that travels":      {measured(1e-9, 1), measured(1e-7, 1), difference / erraticGain},
+		"a constant and little else": {level, measured(difference, 1), Doubt * difference / MostGain},
+		"a mode coming into view":    {measured(1e-9, 1e3), measured(difference, 1), 1},
+		"rounding, much amplified":   {measured(1e-12, 1e13), measured(difference, 1e13), 1e13 * num.Epsilon / 2},
 	} {
-		got := Comparison{difference, MostGain}.estimate(c.fine, c.coarse, c.hidesModes).Error
+		got := Comparison{difference, MostGain}.estimate(c.fine, c.coarse).Error
 		testenv.AtMost(t, name, c.least, got)
+	}
+}
+
+func TestBestSolutionIsTheLastThatKnowsAsMuch(t *testing.T) {
+	smooth := func(residual float64) *mesh.Solution {
+		u := measured(residual, 1)
+		u.Local[0].Tail = residual
+		return u
+	}
+	peak := measured(0.1, 1)
+	peak.Local[0].Equation = peak.Local[0].Peak
+	if best := smooth(1e-6); !improves(smooth(1.5e-6), best) || improves(smooth(1e-5), best) || !improves(peak, best) {
+		t.Error("a finer solution should count unless it is worse, and always if it has found a peak")
 	}
 }

@@ -2,10 +2,13 @@ package pde
 
 import (
 	"math"
+	"slices"
 
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -38,4 +41,28 @@ func checkGrossImbalance(u *mesh.Solution, indicated float64) error {
 		}
 	}
 	return checkBalance(u, unverified*indicated)
+}
+
+// WithZeroMean returns the cells of u, less their mean over the domain.
+func WithZeroMean(u *mesh.Solution) []cell.Expansion {
+	var sum, volume float64
+	var eval element.Evaluator
+	for i, e := range u.Elements {
+		smooth := u.Cells[i]
+		for _, c := range smooth.Corners {
+			sum += c.Integral(e.Piece.Fan(c.Degree(), c.X))
+		}
+		smooth.Corners = nil
+		x, weights := e.Piece.Quadrature(cell.Degree(e.Order)/2 + 1)
+		for j, w := range weights {
+			sum += w * eval.At(&smooth, x[j*e.Dim():][:e.Dim()], 0)[0]
+			volume += w
+		}
+	}
+	cells := slices.Clone(u.Cells)
+	for i := range cells {
+		cells[i] = cells[i].Scaled(1)
+		cells[i].Coef[0] -= sum / volume
+	}
+	return cells
 }

@@ -2,21 +2,18 @@ package pde
 
 import (
 	"context"
-	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/mesh"
-	"github.com/rbf/rbf/internal/pde/refine"
 )
 
 // A Plan holds cells and factors for one operator and many right-hand sides.
 // It is safe for concurrent use.
 type Plan struct {
 	// The error's equation is solved anew for all data, which takes both levels.
-	levels     [2]level
-	hidesModes bool
-	bytes      float64
+	levels [2]level
+	bytes  float64
 
 	geometry chan struct{} // a lock: pieces may serve only one goroutine at a time
 }
@@ -57,7 +54,7 @@ func NewPlan(ctx context.Context, p bvp.Problem, o Options) (*Plan, error) {
 			best.Error, o.Tol, best.Obstacle)
 	}
 	u := best.Solution
-	plan := &Plan{hidesModes: slices.ContainsFunc(u.Elements, refine.HidesModes), geometry: make(chan struct{}, 1)}
+	plan := &Plan{geometry: make(chan struct{}, 1)}
 	checks := [2]mesh.Check{{Guards: o.Guards}, {Sparse: true}}
 	for i, m := range [2]*mesh.Mesh{u.Mesh, u.WithOrdersChanged(-orderStep)} {
 		sys, err := u.Factor(ctx, m)
@@ -112,7 +109,7 @@ func (plan *Plan) substitute(ctx context.Context, p bvp.Problem, tol float64) (*
 		}
 	}
 	c, err := Compare(ctx, solutions[0], solutions[1])
-	if e := c.estimate(solutions[0], solutions[1], plan.hidesModes); err == nil && e.Error <= tol {
+	if e := c.estimate(solutions[0], solutions[1]); err == nil && e.Error <= tol {
 		return &Pass[*mesh.Solution]{Solution: solutions[0], Estimate: e}, nil
 	}
 	return nil, err

@@ -7,10 +7,13 @@
 package pde
 
 import (
+	"slices"
+
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
+	"github.com/rbf/rbf/internal/piecewise"
 )
 
 // Options are the limits of one call.
@@ -49,7 +52,15 @@ func ResultOf(u *mesh.Solution) *Result {
 	}
 	r.Singular = u.Corners.Singularities(spaces)
 	if u.PureNeumann {
-		r.Cells = u.WithZeroMean()
+		r.Cells = WithZeroMean(u)
 	}
 	return r
+}
+
+// FunctionOn returns the function that has the given cells on m, or 0 if they are nil.
+func FunctionOn(m *mesh.Mesh, cells []cell.Expansion) *piecewise.Function {
+	for _, e := range m.Elements[len(cells):] {
+		cells = append(cells, cell.New(e.Box, slices.Repeat([]int{1}, e.Dim())))
+	}
+	return piecewise.FromPieces(cells, m.Pieces(), nil)
 }

@@ -108,9 +108,6 @@ func (s *Stack) Height() int { return len(s.r) * s.nb }
 // SetDiagonal sets R(i,i).
 func (s *Stack) SetDiagonal(i int, v float64) { s.r[i/s.nb][i%s.nb*(s.nb+1)] = v }
 
-// Diagonal returns R(i,i).
-func (s *Stack) Diagonal(i int) float64 { return s.r[i/s.nb][i%s.nb*(s.nb+1)] }
-
 // SetRow sets row i of R from src, which has [Stack.Height] entries and is zero before the i'th.
 func (s *Stack) SetRow(i int, src []float64) {
 	nb, k := s.nb, i/s.nb

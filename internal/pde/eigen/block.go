@@ -10,6 +10,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/pde"
 	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/piecewise"
 	"github.com/rbf/rbf/internal/qr"
@@ -220,7 +221,7 @@ const freshColumns = 2
 func (t *inverse) start(ctx context.Context, columns int, from *mesh.Mesh, b block) (tensor.Matrix, error) {
 	var parents *piecewise.Function
 	if b != nil {
-		parents = from.Function(nil)
+		parents = pde.FunctionOn(from, nil)
 	}
 	return t.solve(ctx, columns, func(i int) tensor.Matrix {
 		e, kept := t.Elements[i], 0

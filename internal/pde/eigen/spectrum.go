@@ -190,7 +190,7 @@ func (g *eigensolver) measureModes(ctx context.Context, s *spectrum, sources blo
 	u.Size, u.Range, u.Indicator = 1, 1, u.Local[u.Worst].Counted()
 	// Refinement looks for breaks in the equation that these modes solve.
 	p, eval := g.shifted.Problem, new(element.Evaluator)
-	load := sync.OnceValue(func() *piecewise.Function { return u.Function(u.Load) })
+	load := sync.OnceValue(func() *piecewise.Function { return pde.FunctionOn(u.Mesh, u.Load) })
 	p.Source = func(x []float64) (float64, error) { return eval.Of(load(), x, 0)[0], nil }
 	u.Assembler = g.Pose(p)
 	return nil

@@ -145,23 +145,13 @@ func (c *Corner) Discount(d, radius float64) float64 {
 	return math.Pow(min(d/radius, 1), min(c.Exponent, 2))
 }
 
-// TipDiscount is Discount for the elements that touch the corner. Their error
-// is not of high order, and every ring around them passes some of it on.
-func (c *Corner) TipDiscount(d, radius float64) float64 {
-	const passedOn = 10 // set by TestRandomWedges
-	return min(1, passedOn*c.Discount(d, radius))
-}
-
 // Discount returns the share of an error in the box that reaches beyond the
 // exempt radius of every singular point.
 func (cs *Corners) Discount(box space.Box) float64 {
 	share := 1.0
 	if box.LongestSide() < cs.Radius {
 		for _, corner := range cs.Graded {
-			near, far := box.Distances(corner.X)
-			if near < far/4 {
-				return corner.TipDiscount(far, cs.Radius)
-			}
+			_, far := box.Distances(corner.X)
 			share = min(share, corner.Discount(far, cs.Radius))
 		}
 	}

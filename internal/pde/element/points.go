@@ -46,7 +46,7 @@ const innerShare = 0.01
 // than they are from it.
 func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, _ []float64) {
 	a, b := s.Ends()
-	c, more := crowding{stretch: s, metric: bases[0].metric, spacing: 1}, 0
+	c, more := crowding{stretch: s, metric: bases[0].metric}, 0
 	for _, basis := range bases {
 		terms := 0
 		_, width := c.metric.Longest(basis.box)
@@ -65,9 +65,6 @@ func crowd(s stretch, x, normals []float64, phase float64, bases ...*Basis) (_, 
 	if len(c.foci) == 0 || len(x) == 0 {
 		return x, normals
 	}
-	if phase != SamplePhase { // so that the checks fall between the samples
-		c.spacing = 0.7
-	}
 	last := c.nodeAt(0)
 	for _, t := range quad.ChebyshevNodes(len(x)/2+more, phase) {
 		next := c.nodeAt(t)
@@ -84,7 +81,6 @@ type crowding struct {
 	stretch
 	metric     *Metric
 	foci       []focus
-	spacing    float64 // the widest gap, over the scale
 	x, normals []float64
 }
 
@@ -116,7 +112,7 @@ func (c *crowding) add(n node) {
 
 // fill adds the points that are wanting between two.
 func (c *crowding) fill(a, b node) {
-	if c.metric.Distance(a.point[:2], b.point) <= c.spacing*(a.scale+b.scale)/2 || b.t-a.t < 1e-9 {
+	if c.metric.Distance(a.point[:2], b.point) <= (a.scale+b.scale)/2 || b.t-a.t < 1e-9 {
 		return
 	}
 	middle := c.nodeAt(a.t + (b.t-a.t)*min(max(a.scale/(a.scale+b.scale), 0.25), 0.75))

@@ -11,7 +11,6 @@ type Element struct {
 	*element.Space
 
 	Suspect []float64 // where its parent missed the equation most, if that is in it
-	Raised  bool      // its order has had to rise, and is not to be lowered again
 
 	// From the problem:
 	Scales          Scales

@@ -53,12 +53,10 @@ func (e *Element) dropLeaf() {
 }
 
 // match returns, for each block of the columns of element i's leaf, the face that it
-// stands for. It returns false if the faces or the resistance have changed.
+// stands for. It returns false if the faces have changed.
 func (m *Mesh) match(i int) ([]int, bool) {
-	const drift = 4 // of the resistance, which is only a bound
 	e, faces := m.Elements[i], m.tree.Links(i)
-	change := e.leaf.weight / (emphasis * e.balance.resistance)
-	if len(faces) != len(e.leaf.faces) || change > 0 && max(change, 1/change) > drift {
+	if len(faces) != len(e.leaf.faces) {
 		return nil, false
 	}
 	ordered := make([]int, len(faces))

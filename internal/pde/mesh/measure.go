@@ -109,12 +109,8 @@ func (u *Solution) guardAll(ctx context.Context, count float64) error {
 	}
 	return u.eachElement(ctx, func(i int, eval *element.Evaluator) {
 		g, est := u.Elements[i].guards, &u.Local[i]
-		side, before := est.Side, est.Error
 		for j := range g.dense.Len() {
 			u.check(i, g.dense, j, est.usual, eval)
-		}
-		if est.Error < 2*before { // a guard has only come nearer to the same peak
-			est.Side = side
 		}
 		if g.finer != nil && est.note(u.imbalance(i, eval), est.Equation.At) {
 			est.Side, est.Equation.Error = -1, est.Error
@@ -211,7 +207,7 @@ func (u *Solution) rightSide(i int, r *bvp.Rows, j int, eval *element.Evaluator)
 // One that is far above the usual is a feature that the balance has missed, so that its flux is lost.
 func (u *Solution) check(i int, r *bvp.Rows, j int, usual float64, eval *element.Evaluator) bool {
 	est, op, x, value := &u.Local[i], r.Operator(j), r.At(j), u.rightSide(i, r, j, eval)
-	// Functions that solve the equation count only for the range of u, which a few checks tell.
+	// Functions that solve the equation count only for the range and the rounding of u, which a few checks tell.
 	const few = 7
 	c := &u.Cells[i]
 	counts := func(c cell.Corner) bool { return !c.Solves(op) }
@@ -220,9 +216,6 @@ func (u *Solution) check(i int, r *bvp.Rows, j int, usual float64, eval *element
 		c = &cell.Expansion{Box: c.Box, Order: c.Order, Coef: c.Coef}
 	}
 	jet := eval.At(c, x, op.Order(r.Dim))
-	if whole {
-		est.Low, est.High = min(est.Low, jet[0]), max(est.High, jet[0])
-	}
 
 	// A point is known to an ulp, and the value there no better than that allows.
 	rounding, rise := ulpsOfU*math.Abs(jet[0]), 0.0
@@ -230,7 +223,10 @@ func (u *Solution) check(i int, r *bvp.Rows, j int, usual float64, eval *element
 		rounding += ulpsOfX * math.Abs(x[k]*slope)
 		rise += math.Abs(u.Elements[i].Radius(k) * slope)
 	}
-	est.Rounding = max(est.Rounding, num.Epsilon*rounding)
+	if whole {
+		est.Low, est.High = min(est.Low, jet[0]), max(est.High, jet[0])
+		est.Rounding = max(est.Rounding, num.Epsilon*rounding)
+	}
 
 	size := r.Weight[j] * math.Abs(vec.Dot(op, jet)-value)
 	if j < len(r.Misfit) {
@@ -298,7 +294,7 @@ func (u *Solution) jump(f *Face, eval *element.Evaluator) (jump Peak) {
 			value[side], flux[side] = jet[0], vec.Dot(op, jet)
 			own := u.Elements[i].CheckWeight(x, op)
 			if f.Axis < 0 {
-				own = max(own, u.Elements[i].wallWeight(x, op)) * f.shareOf(u.Elements[i])
+				own *= f.shareOf(u.Elements[i])
 			}
 			weight = min(weight, own)
 		}

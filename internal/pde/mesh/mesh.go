@@ -9,7 +9,6 @@ import (
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/element"
-	"github.com/rbf/rbf/internal/piecewise"
 )
 
 // A Mesh is a set of elements that fill the domain, with their faces.
@@ -166,7 +165,7 @@ func (m *Mesh) WithOrdersChanged(step int) *Mesh {
 func (m *Mesh) WithoutRows() *Mesh {
 	fresh := &Mesh{Faces: m.Faces, tree: m.tree}
 	for _, e := range m.Elements {
-		fresh.Elements = append(fresh.Elements, &Element{Space: e.Space, Suspect: e.Suspect, Raised: e.Raised})
+		fresh.Elements = append(fresh.Elements, &Element{Space: e.Space, Suspect: e.Suspect})
 	}
 	return fresh
 }
@@ -212,12 +211,4 @@ func (m *Mesh) Cost(keep bool) (flops, bytes float64) {
 		}
 	}
 	return flops, bytes
-}
-
-// Function returns the function that has the given cells on m, or 0 if they are nil.
-func (m *Mesh) Function(cells []cell.Expansion) *piecewise.Function {
-	for _, e := range m.Elements[len(cells):] {
-		cells = append(cells, cell.New(e.Box, slices.Repeat([]int{1}, e.Dim())))
-	}
-	return piecewise.FromPieces(cells, m.Pieces(), nil)
 }

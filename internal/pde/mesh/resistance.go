@@ -45,6 +45,7 @@ func (e *Element) resistanceTo(part *cell.Path) float64 {
 		depth += direction[k] * e.Box.Span(k)
 		drift += direction[k] * math.Abs(e.Scales.Drift[k])
 	}
+	depth = max(depth, e.Scales.wallLength)
 	// The flux either crosses a slab of that area, or the element's bulk and then a constriction.
 	slab, bulk := e.balance.volume/area/area, depth*(depth/e.balance.volume)
 	constriction := [...]float64{1: 0, 2: 1, 3: 1 / math.Sqrt(area)}[dim]
@@ -94,7 +95,8 @@ func (m *Mesh) findResistances(gauge int) {
 		e.balance.resistance = math.Inf(1)
 		queue = append(queue, path{i, 1 / e.grounding()})
 		if i == gauge {
-			queue[i].resistance = e.ownResistance()
+			length := e.Scales.wallLength
+			queue[i].resistance = e.ownResistance() * max(1, length*(length/e.balance.volume))
 		}
 	}
 	for heap.Init(&queue); len(queue) > 0; {

@@ -38,7 +38,7 @@ func (a *Assembler) Sample(ctx context.Context, e *Element) error {
 		return err
 	}
 	e.Scales = a.scalesOf(e, r)
-	e.Scales.slenderness = e.slenderness(r, ends)
+	e.measureWall(r, ends)
 	if a.Divergence {
 		if e.conductivity, err = fitConductivity(ctx, e, r, &a.memory.Spaces[0]); err != nil {
 			return err
@@ -77,7 +77,7 @@ func (a *Assembler) finishChecks(ctx context.Context, r *bvp.Rows, owner func(i 
 	}
 	return r.Weigh(func(i int) float64 {
 		e, x, op := owner(i), r.At(i), r.Operator(i)
-		wall := e.wallWeight(x, op)
+		wall := wallMargin * e.wallWeight(x, op)
 		if i < r.Inside { // only its mean across the wall travels
 			wall /= checkFrequency * checkFrequency
 		}

@@ -3,7 +3,6 @@ package mesh
 import (
 	"context"
 	"math"
-	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -12,7 +11,6 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
-	"github.com/rbf/rbf/internal/pde/element"
 )
 
 // A Solution is the least squares solution on one mesh.
@@ -116,28 +114,4 @@ func (e *Element) noise(x []float64) (size float64) {
 		size = max(size, num.Norm2(values[:])/math.Sqrt(noiseColumns))
 	}
 	return size
-}
-
-// WithZeroMean returns the cells of u, less their mean over the domain.
-func (u *Solution) WithZeroMean() []cell.Expansion {
-	var sum, volume float64
-	var eval element.Evaluator
-	for i, e := range u.Elements {
-		smooth := u.Cells[i]
-		for _, c := range smooth.Corners {
-			sum += c.Integral(e.Piece.Fan(c.Degree(), c.X))
-		}
-		smooth.Corners = nil
-		x, weights := e.Piece.Quadrature(cell.Degree(e.Order)/2 + 1)
-		for j, w := range weights {
-			sum += w * eval.At(&smooth, x[j*e.Dim():][:e.Dim()], 0)[0]
-			volume += w
-		}
-	}
-	cells := slices.Clone(u.Cells)
-	for i := range cells {
-		cells[i] = cells[i].Scaled(1)
-		cells[i].Coef[0] -= sum / volume
-	}
-	return cells
 }

@@ -16,6 +16,19 @@ import (
 // misfit/thickness for the equation along the wall. So it counts for more, by the
 // reach along the wall over half its thickness.
 
+// wallMargin is the factor by which a check in a wall counts for more than a sample. The few
+// slow moments of a residual travel furthest. TestRandomPhysics set it.
+const wallMargin = 4
+
+// Slenderness returns the largest of those factors on m.
+func (m *Mesh) Slenderness() float64 {
+	most := 1.0
+	for _, e := range m.Elements {
+		most = max(most, e.Scales.slenderness)
+	}
+	return most
+}
+
 // An insulation adds up the sides of an element that leave u free.
 type insulation struct {
 	area   float64
@@ -34,8 +47,9 @@ func (s *insulation) add(side geom.Side, share float64, dim int) {
 	}
 }
 
-// slenderness returns that factor, or 1 if e is no wall. The samples of side j end at ends[j].
-func (e *Element) slenderness(r *bvp.Rows, ends []int) float64 {
+// measureWall sets that factor, which is 1 if e is no wall, and the wall's length.
+// The samples of side j end at ends[j].
+func (e *Element) measureWall(r *bvp.Rows, ends []int) {
 	var s insulation
 	from, dim := r.Inside, e.Dim()
 	for _, side := range e.Piece.Sides() {
@@ -53,13 +67,16 @@ func (e *Element) slenderness(r *bvp.Rows, ends []int) float64 {
 		from, ends = ends[0], ends[1:]
 	}
 	opposed := s.area - num.Norm2(s.facing[:])
+	e.Scales.slenderness = 1
 	if dim == 1 || !(opposed > 0) {
-		return 1
+		return
 	}
 	if factor := opposed / e.Piece.Volume() * floats.Max(e.Scales.reach[:]); factor > 1 && num.Finite(factor) {
-		return factor
+		e.Scales.slenderness = factor
+		if dim == 2 {
+			e.Scales.wallLength = opposed / 2
+		}
 	}
-	return 1
 }
 
 // isPinned reports whether row j is, on the scale of e, a condition on u itself.

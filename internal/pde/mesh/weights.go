@@ -20,8 +20,9 @@ type Scales struct {
 	// fluxUnit is the unit of a face's unknown flux, which all elements share.
 	// It keeps the columns of those unknowns from underflowing.
 	fluxUnit float64
-	// slenderness is above 1 in a thin wall; see walls.go.
-	slenderness float64
+	// In a thin wall the slenderness is above 1; see walls.go. In the plane the wall
+	// has a length too, which exceeds the element's width if it winds.
+	slenderness, wallLength float64
 	// Drift is the velocity over the diffusivity.
 	Drift [cell.MaxDim]float64
 	// Waves is the wavenumber of the solutions, or 0 if they do not oscillate.
@@ -41,15 +42,14 @@ func (e *Element) frequency() float64 { return 0.4 * float64(e.Order) }
 
 // lengths returns the two shortest half-widths of e, in units in which the
 // diffusivity is 1 along each axis. A source in a thin element acts like one
-// on a line, so its effect grows with their product. In 1-D that line has no
-// end, and the domain gives the second length.
+// on a line, so its effect grows with their product. In 1-D both are the same.
 func (d *Domain) lengths(e *Element, op field.Jet) (first, second float64) {
 	var length [cell.MaxDim]float64
 	for k := range d.Dim {
 		length[k] = e.Radius(k) / math.Sqrt(bvp.Diffusivity(op, d.Dim, k))
 	}
 	if d.Dim == 1 {
-		return length[0], length[0] * d.Box.Span(0) / e.Box.Span(0)
+		return length[0], length[0]
 	}
 	slices.Sort(length[:d.Dim])
 	return length[0], length[1]
@@ -109,7 +109,7 @@ func (e *Element) response(x, gradient []float64) (size float64) {
 func (d *Domain) sampleWeight(e *Element, r *bvp.Rows, i int) float64 {
 	op := r.Operator(i)
 	if i >= r.Inside {
-		return outflowWeight(e, r.NormalAt(i)) / (math.Abs(op[0])/valueWeight + e.response(r.At(i), op.Grad(d.Dim)))
+		return 1 / (math.Abs(op[0])/valueWeight + e.response(r.At(i), op.Grad(d.Dim)))
 	}
 	first, second := d.lengths(e, op)
 	omega, across := e.frequency(), 2*e.Basis().Clearance(r.At(i))/e.Metric[0]
@@ -118,14 +118,6 @@ func (d *Domain) sampleWeight(e *Element, r *bvp.Rows, i int) float64 {
 		size += math.Abs(b) * omega / e.Radius(k)
 	}
 	return 1 / size
-}
-
-// outflowWeight relaxes a condition where the flow leaves through a layer that
-// e cannot resolve. The misfit then stays there, and does not spread upstream.
-func outflowWeight(e *Element, normal []float64) float64 {
-	// Order p follows exp(peclet·t) to a few digits up to a Péclet number of p²/10.
-	resolved := float64(e.Order*e.Order) / 10
-	return resolved / max(resolved, e.Peclet(normal))
 }
 
 // checkFrequency is the frequency of a residual, over that for which the samples are weighted.

@@ -10,6 +10,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/num"
+	"github.com/rbf/rbf/internal/pde"
 	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/piecewise"
@@ -56,7 +57,7 @@ func (w *iterate) toward(to *step, share float64) *iterate {
 			next.terms = append(next.terms, t)
 		}
 	}
-	next.terms = append(next.terms, term{to.Function(cells), 1, to.Mesh})
+	next.terms = append(next.terms, term{pde.FunctionOn(to.Mesh, cells), 1, to.Mesh})
 	return next
 }
 

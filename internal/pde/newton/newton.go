@@ -47,7 +47,7 @@ type step struct {
 // stepTo compares u with w, outside the surroundings of singular points.
 func (n *newton) stepTo(u *mesh.Solution, w *iterate) *step {
 	if u.PureNeumann {
-		u.Cells = u.WithZeroMean()
+		u.Cells = pde.WithZeroMean(u)
 	}
 	var eval element.Evaluator
 	var changes []float64

@@ -164,8 +164,6 @@ func (n *newton) run(ctx context.Context, p Problem, o pde.Options, bump float64
 	switch best, err = n.Adapt(ctx, m, mesh.Check{}); {
 	case err != nil:
 		return nil, err
-	case best.Obstacle != "" && best.Solution.Indicator > longStep && best.Solution.postponed:
-		return nil, errs.Errorf(errs.NotConverged, "a step cannot be resolved: %s", best.Obstacle)
 	case best.Obstacle == "" && best.Solution.defect != nil:
 		return nil, errs.Errorf(errs.NotConverged, "F is not elliptic at the solution that it found, near %s",
 			errs.Near(best.Solution.defect))
@@ -218,8 +216,8 @@ func (n *newton) startAt(u *mesh.Solution) *iterate {
 // survey looks at F and J for the start, at the samples of m.
 func (n *newton) survey(m *mesh.Mesh, transient bool) error {
 	l, count := n.linearizeAt(n.start), 0
-	var diffusions, bends []float64 // bends holds the ∂²u that would cancel F
-	growth := 0.0                   // the fastest of any disturbance, in the units of the inertia
+	var diffusions []float64
+	growth := 0.0 // the fastest of any disturbance, in the units of the inertia
 	for _, e := range m.Elements {
 		for x := range slices.Chunk(e.Samples.Interior(), n.Dim) {
 			if err := l.differentiate(x); err != nil {
@@ -228,7 +226,7 @@ func (n *newton) survey(m *mesh.Mesh, transient bool) error {
 			count++
 			a := l.op.Hess(n.Dim)
 			if definite(a, n.Dim, a[0]) {
-				diffusions, bends = append(diffusions, a[0]), append(bends, math.Abs(l.value/a[0]))
+				diffusions = append(diffusions, a[0])
 				growth = max(growth, l.op[0]/a[0])
 			}
 		}
@@ -237,14 +235,10 @@ func (n *newton) survey(m *mesh.Mesh, transient bool) error {
 		return errs.Errorf(errs.NotConverged, "F is not elliptic at the first guess: ∂F/∂(∇²u) must be definite")
 	}
 	n.diffusion = num.Nth(diffusions, len(diffusions)/2)
-	length, bend := n.Width(), num.Nth(bends, len(bends)/2)
-	// Differences on the scale of a start that is all but 0 would be lost beside the source.
-	const leastShare = 1e-5
-	n.start.spread = max(n.start.spread, leastShare*bend*length*length)
 	if transient {
 		// The first step is shorter than an e-fold of that growth, and than diffusion takes across the domain.
 		const crossings = 10
-		n.inertia = max(2*growth, crossings/length/length)
+		n.inertia = max(2*growth, crossings/n.Width()/n.Width())
 	}
 	return nil
 }

@@ -75,17 +75,11 @@ func (r *refinement) findBoundaryBreaks(ctx context.Context, i int, c *change) (
 	if r.Dim != 2 {
 		return false, nil
 	}
-	sides, at := e.OuterSides(), r.u.Local[i].At
+	sides := e.OuterSides()
 	if e.HasOneCondition() {
 		sides = nil
 	}
 	for _, side := range sides {
-		// Of very many sides, only those count that are near the error.
-		const many = 16
-		a, b := side.Ends()
-		if len(sides) > many && a != b && floats.Distance(at, a[:], 2) > 2*floats.Distance(a[:], b[:], 2) {
-			continue
-		}
 		trace, margin := r.traceAlong(e, side), marginOf(e, side)
 		for _, t := range trace.locateAll(margin, 1-margin, r.u.Local[i].Misfit, 3) {
 			if t <= margin || t >= 1-margin || !trace.breaksAt(side, t, margin) {

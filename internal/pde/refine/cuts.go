@@ -14,10 +14,14 @@ type cut struct {
 	at   float64
 }
 
+func (c cut) crosses(e *mesh.Element) bool {
+	return min(c.at-e.Box.Min[c.axis], e.Box.Max[c.axis]-c.at) > e.Inset(c.axis)
+}
+
 // cutAtFirst splits e at the first cut that crosses it, or returns nil.
 func (r *refinement) cutAtFirst(e *mesh.Element, cuts []cut) []*mesh.Element {
 	for _, cut := range cuts {
-		if min(cut.at-e.Box.Min[cut.axis], e.Box.Max[cut.axis]-cut.at) > e.Inset(cut.axis) {
+		if cut.crosses(e) {
 			if parts := r.Split(e, cut.axis, cut.at); len(parts) > 1 {
 				return parts
 			}
@@ -75,10 +79,11 @@ func (r *refinement) strongCorners(e *mesh.Element) []*element.Corner {
 	})
 }
 
-// isCrowded reports whether e cannot take the functions of its strong corners.
+// isCrowded reports whether e cannot take the functions of its strong corners, or in 3-D has an edge inside its box.
 func (r *refinement) isCrowded(e *mesh.Element) bool {
 	strong := r.strongCorners(e)
-	return len(strong) > element.MostCorners || slices.ContainsFunc(strong, e.Surrounds)
+	_, folded := innerWall(e)
+	return folded || len(strong) > element.MostCorners || slices.ContainsFunc(strong, e.Surrounds)
 }
 
 // separate splits e if it is crowded, or returns nil.
@@ -86,19 +91,12 @@ func (r *refinement) separate(e *mesh.Element) []*mesh.Element {
 	if !r.isCrowded(e) {
 		return nil
 	}
+	if wall, found := innerWall(e); found {
+		return r.Split(e, wall.axis, wall.at)
+	}
 	k, _ := e.Metric.Longest(e.Box)
 	if !e.Divisible(k) {
 		return nil
 	}
 	return r.halve(e, k, false)
-}
-
-// orderAmongCorners returns the order at which e would meet the target, if the
-// distances between its corners set the scale of u.
-func (r *refinement) orderAmongCorners(e *mesh.Element) int {
-	if len(r.strongCorners(e)) == 0 {
-		return 0
-	}
-	digits := math.Log10(r.u.Range * e.Width() / r.Width() / r.target)
-	return int(2 + 1.4*digits) // an order gains a factor of 5
 }

@@ -18,8 +18,8 @@ import (
 var smoothDecay = [...]float64{1: 2.5, 2: 2.5, 3: 1.7}
 
 const (
-	// cornerDecay takes its place at a corner, where r²·log r alone decays by 2.5.
-	cornerDecay = 3.5
+	// quickDecay is more than a singular term gives: r²·log r alone decays by 2.5.
+	quickDecay = 3.5
 
 	// leastDecay stands in for a decay that is too slow to measure.
 	leastDecay = 1.2
@@ -40,8 +40,7 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 		return change{order: r.orderEnough(i)}, nil
 	}
 	needed, smooth := r.orderNeeded(i)
-	// Corners too many for their functions are an element's own fault, though its coefficients do not show them.
-	polluted := est.Error < pollution && len(e.Corners) <= element.MostCorners
+	polluted := est.Error < pollution
 	unmarked := est.Counted() < roughShare*r.roughest && !isTip(e)
 	switch {
 	case smooth && r.Dim == 3:
@@ -60,6 +59,9 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 		return change{order: e.Order}, nil
 	}
 	c := change{order: e.Order, rough: math.Inf(1)}
+	if r.gradeEdges(i, &c) {
+		return c, nil
+	}
 	found, err := r.setFeatureApart(i, &c)
 	if found || err != nil {
 		return c, err
@@ -67,24 +69,22 @@ func (r *refinement) decide(ctx context.Context, i int, pollution float64) (chan
 	if found, err := r.findBoundaryBreaks(ctx, i, &c); found || err != nil {
 		return c, err
 	}
-	axes, isotropic := r.roughAxes(i)
-	if (isotropic || isTip(e)) && r.gradeCorners(i) || r.gradeBay(i) {
+	if r.gradeCorners(i) || r.gradeBay(i) {
 		return change{order: e.Order}, nil
 	}
+	axes := r.roughAxes(i)
 	if len(axes) == 0 {
 		return change{order: needed}, nil
 	}
-	c.rough, c.separate = 4, len(e.Corners) > element.MostCorners
+	c.rough = 4
 	c.cuts = r.edgeCuts(i)
 	if c.cuts != nil {
 		axes = nil
 	}
 	for _, k := range axes {
-		end := r.singularEnd(i, k)
-		switch {
-		case end != 0:
+		if end := r.singularEnd(i, k); end != 0 {
 			c.cuts = append(c.cuts, endCut(e, k, end))
-		case !r.atEdge(i) || est.Along[k] == floats.Max(est.Along[:]): // an edge is smooth along itself
+		} else {
 			c.widths[k] = 0.76 * e.Box.Span(k) // a cut at a corner leaves up to 3/4
 		}
 	}
@@ -147,8 +147,18 @@ func pollutionOf(u *mesh.Solution) []float64 {
 		longest = max(longest, est.Tail*est.Discount)
 	}
 	for i, est := range u.Local {
-		if est.Missed() && est.Equation.Error < est.Error/spread || u.Elements[i].Dim() == 1 && 4*est.Tail < longest {
+		if est.Missed() && est.Equation.Error < est.Error/spread {
 			pollution[i] = max(pollution[i], spread*longest)
+		}
+	}
+	// Neighbors that fail though they are far smaller may be bending to an element that cannot follow u at all.
+	const outsized = 4
+	for _, f := range u.Faces {
+		for _, i := range [2]int{f.Low, f.High} {
+			j := f.Neighbor(i)
+			if u.Elements[i].Width() > outsized*u.Elements[j].Width() && u.Local[j].Error > u.Local[i].Error {
+				pollution[i] = 0
+			}
 		}
 	}
 	return pollution
@@ -158,7 +168,7 @@ func pollutionOf(u *mesh.Solution) []float64 {
 func (r *refinement) wanting(i int) bool {
 	est := &r.u.Local[i]
 	// The rounding of points need not show, and does not while coefficients decay.
-	decaying := est.Decay >= cornerDecay && est.Error > est.LeastRounding()
+	decaying := est.Decay >= quickDecay && est.Error > est.LeastRounding()
 	return est.Counted() > r.target && (est.Error > est.Rounding || decaying)
 }
 
@@ -169,7 +179,7 @@ func (r *refinement) orderEnough(i int) int {
 	const margin = 4
 	spare := math.Log(r.final/margin/est.Counted()) / math.Log(max(est.Decay, 5))
 	// One order is not worth new factors.
-	if e.Raised || isTip(e) || !(spare >= 2) {
+	if isTip(e) || !(spare >= 2) {
 		return e.Order
 	}
 	return e.Order - int(min(spare, 4))
@@ -182,20 +192,11 @@ func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
 	rise := math.Log(est.Counted()/r.target) / math.Log(max(est.Decay, leastDecay))
 	order = e.Order + int(math.Ceil(max(0, min(rise, cell.MaxOrder))))
 	quick := est.Decay >= smoothDecay[r.Dim]
-	uncovered := func(c *element.Corner) bool { return !e.Takes(c) && r.atCorner(i, c) }
-	if r.atEdge(i) || slices.ContainsFunc(e.Corners, uncovered) {
-		// Coefficients that go on decaying leave an error under their tail.
-		quick = est.Decay >= cornerDecay && est.Error < 2*est.Tail
-	}
 	// In 3-D a cut at an edge gains 25 times, for less than two more orders cost.
 	if r.Dim == 3 && (r.atEdge(i) || est.Error > algebraicExcess*est.Tail) {
 		quick = false
 	}
 	quick = quick || order <= min(e.Order+2, r.FirstOrder(r.Dim))
-	// The decay of a wave goes on rising, so a long step may well need less.
-	if order-limits.most <= (limits.most-e.Order)/2 {
-		order = min(order, limits.most)
-	}
 	return order, quick && order <= limits.most && !est.Missed() && !isTip(e) && !r.isCrowded(e)
 }
 
@@ -210,10 +211,10 @@ func (r *refinement) atCorner(i int, c *element.Corner) bool {
 	return e.Metric.Distance(r.u.Local[i].At, c.X) < e.Width()/4
 }
 
-// endOf returns −1 or 1 if x is at that end of axis k, and else 0.
-func endOf(e *mesh.Element, k int, x []float64) float64 {
+// endOf returns −1 or 1 if a coordinate is at that end of axis k, and else 0.
+func endOf(e *mesh.Element, k int, x float64) float64 {
 	const near = 0.85
-	t := cell.Local(e.Box, k, x[k])
+	t := cell.Local(e.Box, k, x)
 	if math.Abs(t) < near {
 		return 0
 	}
@@ -225,9 +226,7 @@ func endOf(e *mesh.Element, k int, x []float64) float64 {
 func (r *refinement) atEdge(i int) bool {
 	est := &r.u.Local[i]
 	onWall := func(wall [2]float64) bool { return max(wall[0], wall[1]) > roughShare*est.Error }
-	// The brick across a re-entrant edge has no side there, but shows it by its tail.
-	singular := slices.ContainsFunc(est.Walls[:], onWall) || est.Error > algebraicExcess*est.Tail && !est.Missed()
-	if r.Dim != 3 || !r.u.Elements[i].Piece.Whole() || !singular {
+	if r.Dim != 3 || !r.u.Elements[i].Piece.Whole() || !slices.ContainsFunc(est.Walls[:], onWall) {
 		return false
 	}
 	ends, failing := 0.0, 0
@@ -235,7 +234,7 @@ func (r *refinement) atEdge(i int) bool {
 		if onWall(est.Walls[k]) {
 			failing++
 		}
-		ends += math.Abs(endOf(r.u.Elements[i], k, est.At))
+		ends += math.Abs(endOf(r.u.Elements[i], k, est.At[k]))
 	}
 	// Where the data are constant, nothing but their edge can make two walls fail.
 	return ends >= 2 || failing >= 2 && r.u.Elements[i].Samples.IsUniform() && r.u.Elements[i].HasOneCondition()
@@ -247,10 +246,10 @@ func (r *refinement) singularEnd(i, k int) float64 {
 	e, est := r.u.Elements[i], &r.u.Local[i]
 	switch {
 	case r.atEdge(i):
-		return endOf(e, k, est.At)
+		return endOf(e, k, est.At[k])
 	case e.Piece.Whole() && len(e.Corners) == 0 && est.Decay < algebraic && (r.Dim == 1 || e.Samples.IsUniform()):
 		// With uniform data the cause lies outside, and not in a peak that halving would resolve.
-		return endOf(e, k, est.Equation.At)
+		return endOf(e, k, est.Equation.At[k])
 	}
 	return 0
 }
@@ -271,39 +270,30 @@ func (r *refinement) edgeCuts(i int) (cuts []cut) {
 	return cuts
 }
 
-// roughAxes returns the axes along which element i should be split, and reports
-// whether all of its long ones are among them.
-func (r *refinement) roughAxes(i int) (axes []int, isotropic bool) {
+// roughAxes returns the axes along which element i should be split.
+func (r *refinement) roughAxes(i int) (axes []int) {
 	e, est := r.u.Elements[i], &r.u.Local[i]
-	isotropic = true
 	for k := range r.Dim {
 		// A layer along a side needs splits across it alone. Only the
 		// coefficients of an element that fills its box can tell.
 		const share = 0.1
-		long := 2*e.Metric[k]*e.Box.Span(k) > e.Width()
-		rough := long
+		rough := 2*e.Metric[k]*e.Box.Span(k) > e.Width()
 		if e.Piece.Whole() && !est.Missed() {
 			rough = est.Along[k] >= share*floats.Max(est.Along[:])
 		}
 		if rough && e.Divisible(k) {
 			axes = append(axes, k)
 		}
-		isotropic = isotropic && (rough || !long)
 	}
-	return axes, isotropic
+	return axes
 }
 
 // gradeCorners notes the corners at which element i has its error, and reports
 // whether there are any.
 func (r *refinement) gradeCorners(i int) (found bool) {
 	e, est := r.u.Elements[i], &r.u.Local[i]
-	// An element with many corners first has to tell them apart.
-	const mostCorners = 2
 	for _, c := range e.Corners {
-		// A source that is not resolved leaves the corners singular, too.
-		const share = 0.2
-		elsewhere := est.Equation.Error > share*est.Error && e.Metric.Distance(est.Equation.At, c.X) > e.Width()/2
-		if !c.Graded && (!r.atCorner(i, c) || elsewhere || len(e.Corners) > mostCorners) {
+		if !c.Graded && !r.atCorner(i, c) {
 			continue
 		}
 		// Its functions hold only as far as its sides go.

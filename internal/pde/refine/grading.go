@@ -32,11 +32,8 @@ type focus struct {
 // plan returns the grading that brings the error at the corner down to the target.
 func (f *focus) plan(seen grading, tipOrder int, target, radius float64) grading {
 	g, last := seen, f.grading
-	// A source adds a term in r². What a corner's functions leave is at least a degree above the first.
+	// A source adds a term in r².
 	g.exponent, g.extent = min(f.corner.Exponent, 2), max(seen.width, last.extent)
-	if f.corner.Known() {
-		g.exponent++
-	}
 	// An element resolves a corner to its width over the square of its order.
 	g.width *= math.Pow(float64(tipOrder)/float64(g.order), 2)
 	if f.rounds > 0 {
@@ -44,18 +41,14 @@ func (f *focus) plan(seen grading, tipOrder int, target, radius float64) grading
 	}
 	if f.rounds > 0 && g.width < last.width/2 {
 		const steepest = 3
-		most := float64(steepest)
-		if f.rounds == 1 { // the first error had other causes too
-			most = g.exponent
-		}
-		g.exponent = max(0, min(most, math.Log(g.error/last.error)/math.Log(g.width/last.width)))
+		g.exponent = max(0, min(steepest, math.Log(g.error/last.error)/math.Log(g.width/last.width)))
 	}
 	// What looks like a corner may be a feature near it, so trust grows by rounds.
 	const firstLevels = 6
 	g.tip = seen.width
 	for range firstLevels << min(f.rounds, 3) {
 		g.tip /= 2
-		if g.amplitude(g.tip)*f.corner.TipDiscount(2*g.tip, radius) < target {
+		if g.amplitude(g.tip)*f.corner.Discount(2*g.tip, radius) < target {
 			break
 		}
 	}

@@ -64,6 +64,9 @@ type change struct {
 	rough float64
 	// separate asks for parts that can each take the functions of their corners.
 	separate bool
+	// The parts at these edges may be as wide as the tip.
+	edges []reentrant
+	tip   float64
 }
 
 // partOrder returns the order for a part of an element.
@@ -173,7 +176,7 @@ func (r *refinement) divide(
 		order = max(order, needed)
 	}
 
-	parts := r.cutAtFirst(e, c.cuts)
+	parts := r.cutAtFirst(e, append(c.towardEdges(e), c.cuts...))
 	if parts == nil && c.separate {
 		parts = r.separate(e)
 	}
@@ -187,17 +190,12 @@ func (r *refinement) divide(
 		return elements
 	}
 
-	if c.separate {
-		order = max(order, r.orderAmongCorners(e))
-	}
 	if e == parent && slices.ContainsFunc(r.breaks, e.IsNear) {
 		e = r.Renew(e)
 	}
 	order = max(limits.least, min(order, max(limits.most, parent.Order)))
 	if order != e.Order {
-		raised := e == parent && (order > e.Order || e.Raised)
 		e = e.WithOrder(order)
-		e.Raised = raised
 	}
 	suspect := r.u.Local[i].Equation.At
 	if e != parent && suspect != nil && e.Piece.Contains(suspect) {
