@@ -104,6 +104,8 @@ func eigenCasesOnALine() []eigenCase {
 	}
 	square := func(i float64) float64 { return piSquared * i * i }
 	layers := func(x []float64) float64 { return 1 + 3*math.Floor(math.Min(2*x[0], 1)) }
+	fed := withPotential(on(0, 20), func([]float64) (a, c float64) { return 1, 100 })
+	fed.Conditions = []rbf.Condition{rbf.Robin(-9, 1, nil)}
 	return []eigenCase{
 		{name: "string", p: membrane(on(0, 1)), want: line(5, 1, square)},
 		{name: "100 of a string", p: membrane(on(0, 1)), want: line(100, 1, square), large: true},
@@ -129,6 +131,7 @@ func eigenCasesOnALine() []eigenCase {
 			want: nearestZero(16, append(squaredZeros(func(k float64) float64 {
 				return (4-k*k)*math.Sin(20*k) - 4*k*math.Cos(20*k)
 			}), -4, -4))},
+		{name: "Robin that feeds against c", p: fed, want: []float64{100 - 9*9}},
 		{name: "two materials", p: rbf.Diffusion(on(0, 1), layers, nil, nil, on(0.5, 1)),
 			want: squaredZeros(func(k float64) float64 {
 				return math.Cos(k/2)*math.Sin(k/4) + 2*math.Sin(k/2)*math.Cos(k/4)
@@ -182,7 +185,8 @@ func eigenCasesOnAPlane() []eigenCase {
 		{name: "twelve disks", p: membrane(disks), tol: 1e-6, want: slices.Repeat(diskSpectrum(1)[:1], 3), large: true},
 		{name: "L beside a disk", large: true, p: membrane(rbf.Union(ellShape, diskAt(4, radius))), tol: 1e-4,
 			want: ell[:1]},
-		{name: "two insulated disks", large: true, p: membrane(rbf.Union(diskAt(0, 1), diskAt(3, 0.5)), rbf.Neumann(nil)), tol: 1e-8,
+		{name: "two insulated disks", large: true, tol: 1e-8,
+			p:    membrane(rbf.Union(diskAt(0, 1), diskAt(3, 0.5)), rbf.Neumann(nil)),
 			want: []float64{0, 0, squaredZeros(func(k float64) float64 { return math.J0(k) - math.Jn(2, k) })[0]}},
 		{name: "convection in a square", large: true,
 			p: rbf.ConvectionDiffusion(cube(2, 0, 1), 1, []float64{2, 4}, nil, nil), want: box(4, 1, 1, -5)},
@@ -266,6 +270,39 @@ func TestModesThatAreNotOrthogonal(t *testing.T) {
 		norm = math.Copysign(norm, m.Predict(0.01))
 		for _, x := range []float64{0.13, 0.5, 0.71, 0.97} {
 			testenv.AtMost(t, "the error of a mode", math.Abs(m.Predict(x)-exact(x)/norm), 1e-9)
+		}
+	}
+}
+
+// Neither problem is self-adjoint, so Schur's vectors, which are orthogonal, would be no modes.
+func TestModesSolveTheirEquation(t *testing.T) {
+	euler := withPotential(on(1, 3), func(x []float64) (a, c float64) { return x[0] * x[0], 0 })
+	oblique := membrane(unitBall(2), rbf.Neumann(nil))
+	oblique.Operator = func(a *mat.SymDense, _, _ []float64) float64 {
+		a.SetSym(0, 0, -1)
+		a.SetSym(1, 1, -2)
+		return 1
+	}
+	for name, c := range map[string]struct {
+		p rbf.Problem
+		x []float64
+	}{
+		"a varies":              {euler, []float64{1.7}},
+		"∂u/∂n is not the flux": {oblique, []float64{0.3, 0.2}},
+	} {
+		values, modes, err := rbf.Approximator{Tol: 1e-5}.Eigen(t.Context(), c.p, 4)
+		if err != nil {
+			t.Fatal(err)
+		}
+		a, hess := mat.NewSymDense(len(c.x), nil), mat.NewSymDense(len(c.x), nil)
+		potential := c.p.Operator(a, nil, c.x)
+		for j, u := range modes {
+			u.Hess(hess, c.x)
+			residual := (potential - values[j]) * u.Eval(c.x)
+			for k := range c.x {
+				residual += a.At(k, k) * hess.At(k, k)
+			}
+			testenv.AtMost(t, name, math.Abs(residual/values[j]), 1e-3)
 		}
 	}
 }

@@ -63,7 +63,11 @@ func eachIteration(t *testing.T, test func(t *testing.T, run iteration)) {
 }
 
 func TestIterationsGiveTheSameBits(t *testing.T) {
-	eachIteration(t, func(t *testing.T, run iteration) {
+	if testing.Short() {
+		t.Skip("slow")
+	}
+	helped := testenv.SeveralWorkers(t)
+	for name, run := range iterations {
 		var saved [2][]byte
 		var wait sync.WaitGroup
 		for i, workers := range []int{1, 5} {
@@ -87,10 +91,10 @@ func TestIterationsGiveTheSameBits(t *testing.T) {
 			}()
 		}
 		wait.Wait()
-		if len(saved[0]) == 0 || !bytes.Equal(saved[0], saved[1]) {
-			t.Error("the models differ")
+		if len(saved[0]) == 0 || !bytes.Equal(saved[0], saved[1]) || helped() == 0 {
+			t.Errorf("%s: the models differ, or only one worker ran", name)
 		}
-	})
+	}
 }
 
 func TestIterationsCanBeCancelled(t *testing.T) {

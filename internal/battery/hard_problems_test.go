@@ -34,8 +34,11 @@ func TestHeatedPartsKeepTheirHeat(t *testing.T) {
 		cases[i].name = name
 	}
 	solveAll(t, cases)
+}
 
-	// Far from a square, its heat spreads like that of a point, to within (width/r)⁴.
+// Far from a square, its heat spreads like that of a point, to within (width/r)⁴.
+func TestHeatedSquareKeepsItsHeat(t *testing.T) {
+	testenv.Heavy(t)
 	square := cube(2, -0.01, 0.01)
 	heat := plus(inside(square, 1e5+1), -1)
 	m := mustSolve(t, 1e-6, rbf.Diffusion(unitBall(2), inside(square, 400), heat, always(300), square))
@@ -169,10 +172,12 @@ func TestEstimateSeesASingularSource(t *testing.T) {
 
 func TestProgressIsAsHonestAsTheResult(t *testing.T) {
 	testenv.Heavy(t)
-	cable := heatedPart(rand.New(rand.NewPCG(7, 1)), 2)
+	cable, k := heatedPart(rand.New(rand.NewPCG(7, 1)), 2), 21*math.Pi+1e-6
 	for name, c := range map[string]problemCase{
 		"Kellogg": kellogg(161.45, 0, 1e-12),
-		"cable":   {p: cable.pose(100 * cable.spread), u: plus(cable.u, 100*cable.spread), tol: 1e-7, hard: cable.hard},
+		"resonance": {p: rbf.Helmholtz(on(0, 1), k, always(1), nil), tol: 1e-6,
+			u: of1(func(x float64) float64 { return (math.Cos(k*(x-0.5))/math.Cos(k/2) - 1) / (k * k) })},
+		"cable": {p: cable.pose(100 * cable.spread), u: plus(cable.u, 100*cable.spread), tol: 1e-7, hard: cable.hard},
 	} {
 		var last *rbf.Model
 		a := rbf.Approximator{Solver: rbf.Adaptive, Tol: c.tol, MaxMemory: 1 << 26, Progress: func(p rbf.Progress) {
@@ -253,4 +258,36 @@ func TestInscribedDiskIsNoStrayJump(t *testing.T) {
 	}
 	// The problem is odd about its middle.
 	testenv.AtMost(t, "the error", math.Abs(m.Eval([]float64{0.5, 0.3})-0.5), 10*m.Report().Error)
+}
+
+// All the heat must leave through a film that lets hardly any pass, so that a trace of it counts.
+func TestTracesOfHeatInAnInsulatedBody(t *testing.T) {
+	const film, tol = 1e-7, 1e-4
+	peak := func(x float64) float64 { return math.Exp(-1e7 * (x - 0.37) * (x - 0.37)) }
+	for name, c := range map[string]struct {
+		d      rbf.Domain
+		source func([]float64) float64
+		level  float64 // the heat, over the film's conductance
+	}{
+		"a narrow peak": {on(0, 1), of1(func(x float64) float64 { return film * (2 + 1e3*peak(x)) }),
+			1 + 500*math.SqrtPi/math.Sqrt(1e7)},
+		"a cone": {unitBall(2), ofRadius(func(r float64) float64 { return film * max(0, 1-2*r) }), 1.0 / 24},
+	} {
+		t.Run(name, func(t *testing.T) {
+			m := mustSolve(t, tol, with(rbf.Poisson(c.d, c.source, nil), rbf.Robin(film, 1, nil)))
+			got := math.Abs(m.Eval(make([]float64, m.Dim()))/c.level - 1)
+			t.Logf("error %.0e, estimate %.0e, %d cells", got, m.Report().Error, len(m.Cells()))
+			testenv.AtMost(t, "the error", got, 10*m.Report().Error+film)
+		})
+	}
+}
+
+// Most of the flux of the corner's functions lies within rounding of it, where no sample sees it.
+func TestHeatIsKeptAtACornerOfTwoMaterials(t *testing.T) {
+	const tol = 1e-4
+	left := rectangle(-2, -1, 0, 2)
+	k, held := inside(left, 1000), func(x []float64) bool { return x[1] == 0 && x[0] > 0 }
+	p := with(rbf.Diffusion(rectangle(-1, 0, 1, 1), k, always(1), nil, left),
+		rbf.Dirichlet(nil).On(held), rbf.Neumann(nil))
+	wantIntegral(t, mustSolve(t, tol, p), p.Domain, held, fluxOf(k), -2, 20*tol)
 }

@@ -136,6 +136,8 @@ func nonlinearCases() []nonlinearCase {
 			conditions: []rbf.Condition{rbf.Neumann(func(_, _ []float64) float64 { return math.Tan(1) })},
 			// The mean of −log cos x on [0,1].
 			exact: of1(func(x float64) float64 { return -math.Log(math.Cos(x)) - 0.18753816902083824 })},
+		{name: "F ends at the start", d: on(0, 1), exact: always(4), conditions: []rbf.Condition{rbf.Neumann(nil)},
+			f: ode(func(u, _, bend float64) float64 { return bend - math.Sqrt(u) + 2 })},
 		{name: "huge source", d: on(-1, 1), f: ode(func(u, _, bend float64) float64 { return bend + 2e20 + 1e-60*u*u }),
 			exact: of1(func(x float64) float64 { return 1e20 * (1 - x*x) })},
 		{name: "tiny units", d: on(0, 1e-6), f: ode(func(u, _, bend float64) float64 { return bend - 6e21*u*u }),
@@ -185,6 +187,9 @@ func TestEquationsWithNoSolution(t *testing.T) {
 	hyperbolic := func(_ []float64, _ float64, _ []float64, hess *mat.SymDense) float64 {
 		return hess.At(0, 0) - hess.At(1, 1) - 1
 	}
+	turning := func(x []float64, _ float64, _ []float64, hess *mat.SymDense) float64 {
+		return (x[0] - 0.2) * hess.Trace()
+	}
 	tooHigh := rbf.Dirichlet(ofRadius(func(r float64) float64 { return 3 * (2 - r) }))
 	for _, c := range []struct {
 		name  string
@@ -204,6 +209,7 @@ func TestEquationsWithNoSolution(t *testing.T) {
 		{name: "imbalance", p: rbf.NonlinearProblem{Domain: on(0, 1), F: minimalSurface,
 			Conditions: []rbf.Condition{rbf.Neumann(func(_, _ []float64) float64 { return 1 })}}},
 		{name: "hyperbolic", p: rbf.NonlinearProblem{Domain: unitBall(2), F: hyperbolic, Conditions: fixed}},
+		{name: "of mixed type", p: rbf.NonlinearProblem{Domain: on(0, 1), F: turning, Conditions: fixed}},
 		{name: "film too high", large: true,
 			p: rbf.NonlinearProblem{Domain: ring(1, 2), F: minimalSurface, Conditions: []rbf.Condition{tooHigh}}},
 	} {
@@ -220,4 +226,14 @@ func TestEquationsWithNoSolution(t *testing.T) {
 			}
 		})
 	}
+}
+
+// Steps that rounding keeps from shrinking are no failure of Newton's method.
+func TestNonlinearAtTheLimitOfRounding(t *testing.T) {
+	f := func(_ []float64, u float64, _ []float64, hess *mat.SymDense) float64 { return hess.Trace() - 6*u*u }
+	u := of1(func(x float64) float64 { return 1 / (x * x) })
+	m, err := rbf.Approximator{Tol: 1e-16}.SolveNonlinear(t.Context(),
+		rbf.NonlinearProblem{Domain: on(1, 2), F: f, Conditions: []rbf.Condition{rbf.Dirichlet(u)}})
+	testenv.WantError(t, err, rbf.ErrNotConverged, "rounding")
+	testenv.AtMost(t, "the error, or its estimate,", max(solutionError(m, on(1, 2), u, nil), m.Report().Error), 1e-12)
 }

@@ -70,6 +70,8 @@ func TestIllPosedProblemsInCells(t *testing.T) {
 		"NaN source":     {rbf.Poisson(on(-1, 1), of1(math.Log), nil), rbf.ErrNotFinite, "Source(-"},
 		"NaN value":      {rbf.Poisson(on(-1, 1), nil, of1(math.Log)), rbf.ErrNotFinite, "Value(-1) is NaN"},
 		"overflow":       {rbf.Poisson(on(0, 1e10), always(1e300), nil), rbf.ErrNotFinite, "overflows"},
+		"waves that the data do not show": {rbf.Helmholtz(unitBall(2), 1e5, always(-1e10), always(1)),
+			rbf.ErrNotConverged, "waves"},
 		"too many waves": {rbf.Helmholtz(unitBall(2), 1e5, always(1), nil), rbf.ErrNotConverged, "waves"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -92,6 +94,15 @@ func TestPureNeumannInCellsHasZeroMean(t *testing.T) {
 	flux := rbf.Neumann(func(x, n []float64) float64 { return n[0]*(x[1]+3*x[0]*x[0]) + n[1]*x[0] })
 	ring := rbf.Difference(unitBall(2), diskAt(0, 0, 0.5))
 	problemCase{p: with(rbf.Poisson(ring, of1(func(x float64) float64 { return -6 * x }), nil), flux), u: u}.check(t)
+}
+
+// The first samples miss the peak, and find the rest of the source unbalanced.
+func TestNarrowPeakBalancesTheSource(t *testing.T) {
+	const at, width = 0.37, 2e-4
+	source := of1(func(x float64) float64 { return math.Exp(-(x-at)*(x-at)/width/width)/width/math.SqrtPi - 1 })
+	m := mustSolve(t, 1e-8, with(rbf.Poisson(on(0, 1), source, nil), rbf.Neumann(nil)))
+	// Beside the peak u is x²/2 − max(x − at, 0).
+	testenv.AtMost(t, "the error", math.Abs(m.Predict(1)-m.Predict(0)-(at-0.5)), 1e-8)
 }
 
 // The first samples miss the contact, and find the source unbalanced.
@@ -145,7 +156,7 @@ func TestSolutionsScale(t *testing.T) {
 }
 
 func TestSolveInCellsIgnoresWorkers(t *testing.T) {
-	testenv.SeveralWorkers(t)
+	helped := testenv.SeveralWorkers(t)
 	var first []byte
 	for _, workers := range []int{1, 2, 7} {
 		m, err := rbf.Approximator{Solver: rbf.Adaptive, Tol: 1e-4, Workers: workers}.Solve(t.Context(),
@@ -156,8 +167,8 @@ func TestSolveInCellsIgnoresWorkers(t *testing.T) {
 		if first == nil {
 			first = saved(t, m)
 		}
-		if !bytes.Equal(saved(t, m), first) {
-			t.Errorf("%d workers change the model", workers)
+		if !bytes.Equal(saved(t, m), first) || workers > 1 && helped() == 0 {
+			t.Errorf("%d workers change the model, or do not run", workers)
 		}
 	}
 }

@@ -288,13 +288,18 @@ func TestNISTProblems(t *testing.T) {
 	})
 	steep := frontCase("very steep front", 1e4)
 	steep.obstacle, steep.memory = "too many cells", 1<<28
+	starved, layer, roughly := steep, layerCase("layer", 1e-3), layerCase("layer, roughly", 1e-3)
+	starved.name, starved.memory, starved.large = "very steep front, in little memory", 1<<25, false
+	layer.large, roughly.tol = true, 1e-6
 	solveAll(t, []problemCase{
 		{name: "corner", p: rbf.Poisson(polygonOf(0, 1, 1+1i, -1+1i, -1-1i, -1i), nil, corner), u: corner, large: true},
 		peakCase("peak", 1e3, 0.5+0.5i),
 		peakCase("sharp peak", 1e5, 0.51+0.117i),
-		layerCase("layer", 1e-3),
+		layer,
+		roughly,
 		frontCase("front", 20),
 		steep,
+		starved,
 	})
 }
 
@@ -379,6 +384,7 @@ func TestProblemsInThePlane(t *testing.T) {
 			rbf.Dirichlet(testenv.Ripple)},
 	}
 	weakRobin := rbf.Robin(1e-5, 1, func(x, n []float64) float64 { return 1e-5*testenv.Ripple(x) + ripple(x, n) })
+	strongRobin := rbf.Robin(1e12, 1, func(x, n []float64) float64 { return 1e12*testenv.Ripple(x) + ripple(x, n) })
 	solveAll(t, []problemCase{
 		{name: "annulus", p: rbf.Poisson(rbf.Difference(unitBall(2), diskAt(0, 0, 0.05)), nil, logarithm),
 			u: logarithm, tol: 1e-2},
@@ -393,6 +399,7 @@ func TestProblemsInThePlane(t *testing.T) {
 		{name: "long box", p: rbf.Poisson(rectangle(0, 0, 3, 0.003), rippleSource, testenv.Ripple), u: testenv.Ripple},
 		{name: "nearly insulated", p: with(rbf.Poisson(cube(2, 0, 1), rippleSource, nil), weakRobin),
 			u: testenv.Ripple, tol: 1e-8},
+		{name: "nearly held", p: with(rbf.Poisson(cube(2, 0, 1), rippleSource, nil), strongRobin), u: testenv.Ripple},
 		{name: "waves", p: rbf.Helmholtz(unitBall(2), 21, nil, wave(21)), u: wave(21)},
 		{name: "short waves", p: rbf.Helmholtz(unitBall(2), 200, nil, wave(200)), u: wave(200), tol: 1e-8, large: true},
 	})
@@ -406,6 +413,12 @@ func TestProblemsInSpace(t *testing.T) {
 		return n[0]*testenv.Helix(x) + (n[1]+2*n[2])*math.Exp(x[0])*math.Cos(x[1]+2*x[2])
 	}
 	edge := of2(func(x, y float64) float64 { return math.Atan2(y, x) })
+	prism := rbf.Difference(rbf.Box{Min: []float64{-0.7, -1.2, 0}, Max: []float64{1, 0.9, 1}},
+		rbf.Box{Min: []float64{0, 0, -1}, Max: []float64{2, 2, 2}})
+	flank := func(x []float64) float64 {
+		r, theta := cmplx.Polar(complex(x[0], x[1]) * (-1 + 1i))
+		return (1 + x[2]) * math.Pow(r, 2.0/3) * math.Cos(2*theta/3)
+	}
 	solveAll(t, []problemCase{
 		{name: "ball", p: rbf.Poisson(unitBall(3), helixSource, testenv.Helix), u: testenv.Helix},
 		{name: "mixed in a cube", u: testenv.Helix, p: with(rbf.Poisson(cube(3, 0, 1), helixSource, nil),
@@ -413,6 +426,9 @@ func TestProblemsInSpace(t *testing.T) {
 		{name: "cavity", p: rbf.Poisson(shell, nil, cavity), u: cavity, tol: 1e-4, large: true},
 		{name: "cavity in little memory", p: rbf.Poisson(shell, nil, cavity), u: cavity, memory: 1 << 26,
 			obstacle: "MaxMemory"},
+		{name: "re-entrant edge", p: rbf.Poisson(prism, nil, flank), u: flank, tol: 5e-3, hard: []float64{0, 0, 0.9}},
+		{name: "re-entrant edge, finely", p: rbf.Poisson(prism, nil, flank), u: flank, tol: 2e-4,
+			hard: []float64{0, 0, 0.9}, large: true},
 		{name: "jump along an edge", p: rbf.Poisson(cube(3, 0, 1), nil, edge), u: edge, memory: 1 << 28,
 			obstacle: "singular line", hard: []float64{0, 0, 0.5}, large: true},
 	})

@@ -81,7 +81,7 @@ func (s starShape) domain(f frame) (d rbf.Domain) {
 
 // Harmonic functions with poles just outside a random shape, and in its hole.
 func TestRandomShapesWithPolesOutside(t *testing.T) {
-	for seed := range uint64(testenv.Count(3, 30)) {
+	for seed := range uint64(testenv.Count(2, 30)) {
 		rng := rand.New(rand.NewPCG(seed, 11))
 		shape, f := newStarShape(rng), newFrame(rng)
 		var poles, residues []complex128
