@@ -76,7 +76,7 @@ const (
 	mostSteps = 100
 	// mostSetbacks bounds the steps that are too long or enlarge u. More, and they wander.
 	mostSetbacks = 16
-	// longShare is the share of the limit on work that the long steps of an attempt may take.
+	// longShare is the share of the limit on work that an attempt may spend on long steps and on steps in time.
 	longShare = 0.04
 	// longStep is the length above which a step is checked before it is taken.
 	longStep = 0.01
@@ -220,6 +220,8 @@ func (n *newton) newtonStep(ctx context.Context, m *mesh.Mesh, w *iterate) (*mes
 	s.patched = l.defect != nil
 	if s.length > longStep {
 		n.longSteps++
+	}
+	if s.length > longStep || n.inertia > 0 { // steps in time may creep, as a steep front does
 		n.longWork += n.Work - work
 	}
 	if s.length < n.least && n.inertia == 0 {

@@ -97,7 +97,7 @@ type attempt struct {
 
 	steps               int     // each is a factorization
 	longSteps, setbacks int     // see mostSteps and mostSetbacks
-	longWork            float64 // spent on long steps
+	longWork            float64 // see longShare
 }
 
 func newNewton(ctx context.Context, p Problem) *newton {
