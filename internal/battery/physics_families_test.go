@@ -17,8 +17,10 @@ import (
 // A drawn problem has a solution that varies by about spread.
 type drawn struct {
 	// pose returns the problem whose solution is u plus a constant.
-	pose   func(constant float64) rbf.Problem
-	u      func(x []float64) float64
+	pose func(constant float64) rbf.Problem
+	u    func(x []float64) float64
+	// known, unless nil, are the only points at which u may be called.
+	known  [][]float64
 	spread float64
 	hard   []float64
 	// leastTol is the least Tol at which it must converge, relative to the spread.
@@ -130,12 +132,7 @@ func coating(rng *rand.Rand) drawn {
 	f, m, kappa := newFrame(rng), float64(1+rng.IntN(4)), logUniform(rng, 1e-6, 1e6)
 	radii := [2]float64{0.5, 0.5 + logUniform(rng, 3e-3, 0.1)}
 	// In each material u is (a·rᵐ + b·r⁻ᵐ)·cos mθ, and it and its flux are continuous.
-	a, b := [3]float64{1}, [3]float64{}
-	for i, ratio := range [2]float64{1 / kappa, kappa} {
-		power := math.Pow(radii[i], m)
-		value, flux := a[i]*power+b[i]/power, ratio*(a[i]*power-b[i]/power)
-		a[i+1], b[i+1] = (value+flux)/2/power, (value-flux)/2*power
-	}
+	a, b := ringModes(radii, kappa, m, -m)
 	u := func(x []float64) float64 {
 		r, theta := cmplx.Polar(f.in(x))
 		i, _ := slices.BinarySearch(radii[:], r)

@@ -26,7 +26,7 @@ func (d drawn) check(t *testing.T, rng *rand.Rand, leastTol float64) {
 	if d.levelless {
 		u = plus(d.u, levelOf(m, p.Domain, d.u))
 	}
-	got, estimate := solutionError(m, p.Domain, u, d.hard), m.Report().Error
+	got, estimate := d.errorOf(m, p.Domain, u), m.Report().Error
 	t.Logf("Tol %.0e, constant %.0e: error %.0e, estimate %.0e, %d cells",
 		tol, constant/d.spread, got, estimate, len(m.Cells()))
 	if err != nil && (tol >= d.leastTol || !errors.Is(err, rbf.ErrNotConverged)) {
@@ -35,6 +35,18 @@ func (d drawn) check(t *testing.T, rng *rand.Rand, leastTol float64) {
 	// The exact solutions are themselves good only to some hundred ulps of their frames.
 	const reference = 1e-12
 	testenv.AtMost(t, "the error, against its estimate,", got, 10*max(estimate, reference))
+}
+
+// errorOf returns the relative error of m, whose exact value is u.
+func (d drawn) errorOf(m *rbf.Model, domain rbf.Domain, u func([]float64) float64) float64 {
+	if d.known == nil {
+		return solutionError(m, domain, u, d.hard)
+	}
+	worst, size := 0.0, 0.0
+	for _, x := range d.known {
+		worst, size = max(worst, math.Abs(m.Eval(x)-u(x))), max(size, math.Abs(u(x)))
+	}
+	return worst / size
 }
 
 // levelOf returns the constant that brings u nearest to m.
@@ -64,6 +76,10 @@ func TestRandomPhysics(t *testing.T) {
 		{"coating", coating, 60, []uint64{0, 1}, 1e-7},
 		{"unnamed part", unnamedPart, 7, []uint64{6}, 1e-3},
 		{"layered soil", layeredSoil, 60, []uint64{0, 1}, 1e-8},
+		{"foil", foil, 80, []uint64{0, 1}, 1e-6},
+		{"laminate", laminate, 80, []uint64{0, 1}, 1e-6},
+		{"shell", shell, 4, nil, 3e-3},
+		{"meander", meander, 60, []uint64{0, 1}, 1e-6},
 	} {
 		for seed := range uint64(family.all) {
 			if !testenv.IsLarge() && !slices.Contains(family.quick, seed) {

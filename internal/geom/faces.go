@@ -39,6 +39,9 @@ func (f Face) Normals(n int, phase float64) []float64 {
 // normals point from Low toward High.
 func (f Face) Quadrature(n int) (x, normals, weights []float64) { return f.rule(n) }
 
+// Curved reports whether f is a curved interface in the plane.
+func (f Face) Curved() bool { return f.seam != nil && f.seam.Curved() }
+
 // Ends is [Side.Ends] for a face in the plane, which has Low on its left.
 func (f Face) Ends() (a, b [2]float64) {
 	switch f.Axis {

@@ -139,7 +139,7 @@ func (d *Driver[S]) pass(ctx context.Context, m *mesh.Mesh, last S, check *mesh.
 			return nil, err
 		}
 	}
-	if p.Error = d.Gain * u.Indicator; p.Error <= d.Tol {
+	if p.Error = max(d.Gain*u.Indicator, u.Series); p.Error <= d.Tol {
 		if p.Estimate, err = d.estimate(ctx, solution); err != nil {
 			return nil, err
 		}

@@ -97,7 +97,7 @@ func (c Comparison) estimate(u, v *mesh.Solution) Estimate {
 	if Doubt*e.Error*u.Size > u.Range && Doubt*e.Error < 1 {
 		e.Error *= Doubt
 	}
-	e.Error = max(e.Error, e.rounding)
+	e.Error = max(e.Error, e.rounding, u.Series)
 	return e
 }
 

@@ -200,6 +200,11 @@ type Seam struct {
 // Ends returns the vertices from which and to which s runs.
 func (s *Seam) Ends() (a, b [2]float64) { return s.stretch.Ends() }
 
+// Curved reports whether s follows a curve, and not a polygon's side.
+func (s *Seam) Curved() bool {
+	return slices.ContainsFunc(s.stretch.edges, func(e edge) bool { return e.Path != nil })
+}
+
 // At stores the point at t in [0,1], and its normal.
 func (s *Seam) At(t float64, x, normal []float64) {
 	e, u := s.stretch.locate(t)

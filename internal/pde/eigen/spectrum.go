@@ -173,6 +173,7 @@ func (g *eigensolver) measureModes(ctx context.Context, s *spectrum, sources blo
 		if rank == 0 {
 			s.worst = u
 		}
+		s.worst.Series = max(s.worst.Series, u.Series*aim/tol)
 		factor := aim / tol / u.Size
 		for i, est := range u.Local {
 			if est.Scale(factor); rank == 0 || est.Error > s.worst.Local[i].Error {

@@ -149,7 +149,7 @@ func (b *balance) hasConstantData() bool {
 // conormal writes a·n, whose product with ∇u is the flux.
 func (b *balance) conormal(dst []float64, e *Element, x, normal []float64, eval *element.Evaluator) {
 	if b.a == nil {
-		e.flux(dst, x, normal, eval)
+		e.Flux(dst, x, normal, eval)
 		return
 	}
 	for k := range dst {

@@ -107,7 +107,7 @@ func (c *conservation) addFace(f *Face, outward float64, column int) {
 	at := func(j int) (x, normal []float64) { return f.rule.X[j*dim:][:dim], f.rule.Normals[j*dim:][:dim] }
 	matched := c.integrate(f.rule, func(op field.Jet, j int) {
 		x, normal := at(j)
-		c.flux(op[1:], x, normal, &c.eval)
+		c.Flux(op[1:], x, normal, &c.eval)
 	})
 	factor := outward
 	if b.a != nil { // the face is flat, and matches only the normal part of the flux

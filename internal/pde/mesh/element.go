@@ -13,10 +13,10 @@ type Element struct {
 	Suspect []float64 // where its parent missed the equation most, if that is in it
 
 	// From the problem:
+	*element.Conductivity
 	Scales          Scales
 	Samples, Checks *bvp.Rows
 	guards          *guards
-	conductivity    *conductivity // in divergence form
 	balance         *balance
 	leaf            *leaf
 }

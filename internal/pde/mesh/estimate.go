@@ -86,7 +86,7 @@ func (est *Estimate) readCoefficients(e *Element, coef []float64) {
 	// Two orders at a time, since a symmetric function lacks every other one.
 	band := func(top int) float64 { return num.Norm2(y[below[max(top-2, 0)]:below[top]]) }
 	gap := min(4, max(p-4, 1))
-	est.Tail = band(p) / math.Sqrt(float64(e.leaf.rows))
+	est.Tail = band(p) / math.Sqrt(float64(e.leaf.rows)) / e.leaf.stiffness
 	est.Decay = math.Pow(num.Relative(band(p-gap), band(p)), 1/float64(gap))
 	for j := modes.Below(p - 2); j < len(coef); j++ {
 		for k := range e.Dim() {

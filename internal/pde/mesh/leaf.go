@@ -21,9 +21,10 @@ type leaf struct {
 	rows  int
 	faces [][]float64 // the points of each face, in the order of the columns
 	// gauge is set if a row holds u = 0 at the first sample.
-	gauge  bool
-	keep   bool    // r has its Q
-	weight float64 // of the balance; 0 if there is none
+	gauge     bool
+	keep      bool    // r has its Q
+	weight    float64 // of the balance; 0 if there is none
+	stiffness float64 // multiplies all the rows
 	integrals
 
 	// The right-hand sides of the element's own data, reduced, unless Q is kept.
@@ -90,7 +91,7 @@ func (d *Domain) factorLeaf(ctx context.Context, m *Mesh, i int, l *leaf, worker
 	// Rows end with their own face's columns, which saves a third of the work.
 	end := slices.Repeat([]int32{int32(own)}, first)
 	var ties []tie
-	l.weight = emphasis * e.balance.resistance
+	l.weight, l.stiffness = emphasis*e.balance.resistance, e.stiffness()
 	for k, f := range links {
 		face := &m.Faces[f]
 		l.faces = append(l.faces, face.x)
@@ -130,6 +131,7 @@ func (d *Domain) factorLeaf(ctx context.Context, m *Mesh, i int, l *leaf, worker
 			}
 		}
 		e.Basis().ToColumns(dst)
+		floats.Scale(l.stiffness, dst)
 	}
 	rows := qr.Rows{First: make([]int32, l.rows), End: end, Fill: fill}
 	if err := l.r.Absorb(ctx, rows, &d.memory.Spaces[worker], l.keep, workers); err != nil {
@@ -163,7 +165,7 @@ func (e *Element) tieRow(dst []float64, t tie) float64 {
 	}
 	var op [1 + cell.MaxDim]float64
 	gradient := op[1 : 1+dim]
-	weight := 1 / e.flux(gradient, x, normal, new(element.Evaluator)) / e.response(x, normal)
+	weight := 1 / e.Flux(gradient, x, normal, new(element.Evaluator)) / e.response(x, normal)
 	if t.face.Axis < 0 {
 		weight *= e.Scales.slenderness * t.face.shareOf(e)
 	}
@@ -186,6 +188,7 @@ func (e *Element) reduceData() (c []float64, o dissect.Overlap) {
 		data, unit := e.balance.total()
 		b[(l.rows-1)*width+dataColumn], b[(l.rows-1)*width+unitColumn] = l.weight*data, l.weight*unit
 	}
+	floats.Scale(l.stiffness, b)
 	c = make([]float64, l.r.Height()*width)
 	l.r.Reduce(c, b, width)
 	o.Add(b, width)
@@ -199,7 +202,7 @@ func (e *Element) setSides(b *dissect.Sides, i int, c []float64, o dissect.Overl
 	for row := range e.leaf.r.Cols() {
 		bits := rng.Uint64()
 		for j := range noiseColumns {
-			c[row*width+noiseColumn+j] = float64(bits>>j&2) - 1
+			c[row*width+noiseColumn+j] = e.leaf.stiffness * (float64(bits>>j&2) - 1)
 		}
 	}
 	b.Set(i, c, o)

@@ -141,6 +141,7 @@ func (u *Solution) sumUp() error {
 	// Where the samples miss all of the data, u is 0 and the error is all there is.
 	u.Size = max(u.Size, worst.Counted())
 	u.Indicator = max(num.Relative(worst.Counted(), u.Size), u.Unsettled)
+	u.Series = num.Relative(u.series(), u.Size)
 	u.Misplacement = num.Relative(u.misplacement(), u.Size)
 	return nil
 }
@@ -289,12 +290,12 @@ func (u *Solution) jump(f *Face, eval *element.Evaluator) (jump Peak) {
 		var value, flux [2]float64
 		weight := math.Inf(1)
 		for side, i := range [2]int{f.Low, f.High} {
-			u.Elements[i].flux(op.Grad(dim), x, normal, eval)
+			u.Elements[i].Flux(op.Grad(dim), x, normal, eval)
 			jet := eval.At(&u.Cells[i], x, 1)
 			value[side], flux[side] = jet[0], vec.Dot(op, jet)
 			own := u.Elements[i].CheckWeight(x, op)
 			if f.Axis < 0 {
-				own *= f.shareOf(u.Elements[i])
+				own = max(own, wallMargin*u.Elements[i].wallWeight(x, op)) * f.shareOf(u.Elements[i])
 			}
 			weight = min(weight, own)
 		}

@@ -9,13 +9,15 @@ import (
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/element"
+	"github.com/rbf/rbf/internal/pde/network"
 )
 
 // A Mesh is a set of elements that fill the domain, with their faces.
 type Mesh struct {
 	Elements []*Element
 	Faces    []Face
-	tree     *dissect.Tree // its leaves are the elements, and its links the faces
+	tree     *dissect.Tree    // its leaves are the elements, and its links the faces
+	network  *network.Network // of their resistances, once they have rows
 
 	// margins checks the equation just beside the middle of each cut. The source
 	// may break between a cut and the nearest sample, unseen from either side.
@@ -103,6 +105,10 @@ func faceOrder(f geom.Face, low, high *Element) int {
 	// errors, down to about 0.7 of the order.
 	if low.Dim() == 3 { // the work grows as the sixth power
 		return max(2, int(0.72*float64(order)+0.5))
+	}
+	// On a curve a trace has up to twice the terms, and in a thin layer nothing but these points holds them.
+	if f.Curved() {
+		return order + order/3
 	}
 	return order - order/5
 }

@@ -1,19 +1,18 @@
 package mesh
 
 import (
-	"container/heap"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/network"
 )
 
 // Flux that an element loses changes u by itself times the resistance from there
 // to ground: to a side that fixes u, or to a term that absorbs it. The elements
-// make a network of resistors, and by Rayleigh's principle the best single path
-// through it bounds that resistance from above.
+// make a network of resistors, whose best single path bounds that resistance from above.
 
 // conductance returns the least diffusivity of e along a direction, in the units of its balance.
 func (e *Element) conductance(direction ...float64) float64 {
@@ -88,54 +87,46 @@ func (e *Element) ownResistance() float64 {
 // contrast returns by how much more flux that e loses changes u, than if ground were beside it.
 func (e *Element) contrast() float64 { return e.balance.resistance / e.ownResistance() }
 
-// findResistances sets each element's resistance, by Dijkstra's algorithm. The gauge, unless it is −1, is grounded.
+// alongResistance returns the resistance of e from end to end.
+func (e *Element) alongResistance() float64 {
+	length := max(e.Width(), e.Scales.wallLength)
+	section := e.balance.volume / length
+	return e.ownResistance() * max(1, length/section*math.Pow(e.Width(), float64(e.Dim()-2)))
+}
+
+// mostStiffness is the root of more elements than a mesh has in a row.
+const mostStiffness = 30
+
+// stiffness returns the factor on all the rows of e. Weighed as errors in u alone, N elements in a row
+// could drop a voltage D in steps that cost D²/N, so least squares would bend a conductor to spare a poor
+// element beside it. In energy a step δ costs δ² over e's own resistance, and energy E changes u by √(E·resistance).
+func (e *Element) stiffness() float64 {
+	if e.Dim() == 1 { // nothing lies beside e, and uneven rows would only add rounding
+		return 1
+	}
+	return min(mostStiffness, math.Sqrt(max(1, e.balance.resistance/e.alongResistance())))
+}
+
+// findResistances sets the resistance of each element. The gauge, unless it is −1, is grounded.
 func (m *Mesh) findResistances(gauge int) {
-	var queue paths
+	toGround := make([]float64, len(m.Elements))
 	for i, e := range m.Elements {
-		e.balance.resistance = math.Inf(1)
-		queue = append(queue, path{i, 1 / e.grounding()})
+		toGround[i] = 1 / e.grounding()
 		if i == gauge {
-			length := e.Scales.wallLength
-			queue[i].resistance = e.ownResistance() * max(1, length*(length/e.balance.volume))
+			toGround[i] = e.alongResistance()
 		}
 	}
-	for heap.Init(&queue); len(queue) > 0; {
-		p := heap.Pop(&queue).(path)
-		e := m.Elements[p.to]
-		if !(p.resistance < e.balance.resistance) {
-			continue
-		}
-		e.balance.resistance = p.resistance
-		for _, link := range m.tree.Links(p.to) {
-			f := &m.Faces[link]
-			if next := m.Elements[f.Neighbor(p.to)]; math.IsInf(next.balance.resistance, 1) && f.rule.X != nil {
-				heap.Push(&queue, path{f.Neighbor(p.to), p.resistance + e.resistanceTo(f.rule) + next.resistanceTo(f.rule)})
-			}
+	m.network = network.New(toGround)
+	for _, f := range m.Faces {
+		if f.rule.X != nil {
+			m.network.Join(f.Low, f.High, m.Elements[f.Low].resistanceTo(f.rule)+m.Elements[f.High].resistanceTo(f.rule))
 		}
 	}
-	for _, e := range m.Elements {
-		if math.IsInf(e.balance.resistance, 1) { // nothing fixes u there, which the sensitivity will show
-			e.balance.resistance = e.ownResistance()
+	for i, resistance := range m.network.Resistances() {
+		e := m.Elements[i]
+		if math.IsInf(resistance, 1) { // nothing fixes u there, which the sensitivity will show
+			resistance = e.ownResistance()
 		}
+		e.balance.resistance = resistance
 	}
-}
-
-// A path leads from ground to an element.
-type path struct {
-	to         int
-	resistance float64
-}
-
-// paths is a heap.
-type paths []path
-
-func (p paths) Len() int           { return len(p) }
-func (p paths) Less(a, b int) bool { return p[a].resistance < p[b].resistance }
-func (p paths) Swap(a, b int)      { p[a], p[b] = p[b], p[a] }
-func (p *paths) Push(x any)        { *p = append(*p, x.(path)) }
-
-func (p *paths) Pop() any {
-	last := (*p)[len(*p)-1]
-	*p = (*p)[:len(*p)-1]
-	return last
 }

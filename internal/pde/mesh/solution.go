@@ -37,6 +37,7 @@ type Solution struct {
 	Range     float64
 	Indicator float64 // the largest local error, relative to Size
 	Worst     int     // the element that has it
+	Series    float64 // what local errors may add up to along a wall, relative to Size
 	// Misplacement is the error, relative to Size, from knowing the breaks in the data only to an ulp.
 	Misplacement float64
 	checked      bool

@@ -211,6 +211,7 @@ func (sys *System) SolveLoads(
 	err := par.Do(ctx, sys.Workers, len(sys.Elements), func(_ context.Context, _, i int) error {
 		e, given := sys.Elements[i], loads(i)
 		b, c := make([]float64, e.leaf.rows*columns), make([]float64, e.leaf.r.Height()*columns)
+		factor := factor * e.leaf.stiffness
 		for j, weight := range e.Samples.Weight[:e.Samples.Inside] {
 			floats.ScaleTo(b[j*columns:][:columns], factor*weight, given.Row(j))
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/bvp"
+	"github.com/rbf/rbf/internal/pde/element"
 )
 
 // Between two sides that let no flux pass, an element is a wall. A misfit in the
@@ -29,10 +30,28 @@ func (m *Mesh) Slenderness() float64 {
 	return most
 }
 
+// IsWall reports whether e is a thin wall, or has one.
+func (e *Element) IsWall() bool { return e.Scales.slenderness > 1 }
+
+// series returns the error of u if the errors of its walls add up along them.
+// Each is a voltage in a wire, which does not fade, and a wall of like elements has like errors.
+func (u *Solution) series() float64 {
+	voltages := make([]float64, len(u.Elements))
+	for i, e := range u.Elements {
+		if e.IsWall() { // a wall that winds is as many in a row
+			voltages[i] = u.Local[i].Counted() * max(1, e.Scales.wallLength/e.Width())
+		}
+	}
+	return u.network.LongestSeries(voltages)
+}
+
 // An insulation adds up the sides of an element that leave u free.
 type insulation struct {
-	area   float64
-	facing [3]float64 // the integral of the normal
+	piece, body *geom.Piece // the element's, and all of its material
+
+	area     float64
+	facing   [3]float64 // the integral of the normal
+	thinness float64    // that of 1 over half the thickness
 }
 
 // add counts a share of a side.
@@ -41,16 +60,39 @@ func (s *insulation) add(side geom.Side, share float64, dim int) {
 		return
 	}
 	_, normals, weights := side.Quadrature(1)
-	s.area += share * floats.Sum(weights)
+	area := share * floats.Sum(weights)
+	s.area += area
 	for j, n := range normals {
 		s.facing[j%dim] += share * weights[j/dim] * n
 	}
+	x, normals := side.Points(2, element.SamplePhase)
+	for j := 0; j < len(x); j += dim {
+		s.thinness += area / float64(len(x)/dim) * 2 / s.thickness(x[j:][:dim], normals[j:][:dim])
+	}
+}
+
+// thickness returns how far the element reaches from a point of its sides, to a factor
+// of √2. It is infinite if the material goes on beyond a cut.
+func (s *insulation) thickness(x, normal []float64) float64 {
+	at := func(depth float64) []float64 { return floats.AddScaledTo(make([]float64, len(x)), x, -depth, normal) }
+	const thinnest = 1e-5 // of a fin, beside its element
+	depth := max(thinnest*s.piece.Box().LongestSide(), element.LeastUlps*num.Epsilon*num.Norm2(x))
+	for s.piece.Contains(at(depth)) {
+		depth *= 4
+	}
+	if !s.piece.Contains(at(depth / 2)) {
+		depth /= 2
+	}
+	if s.body.Contains(at(depth)) {
+		return math.Inf(1)
+	}
+	return depth / math.Sqrt2
 }
 
 // measureWall sets that factor, which is 1 if e is no wall, and the wall's length.
 // The samples of side j end at ends[j].
-func (e *Element) measureWall(r *bvp.Rows, ends []int) {
-	var s insulation
+func (e *Element) measureWall(r *bvp.Rows, ends []int, body *geom.Piece) {
+	s := insulation{piece: e.Piece, body: body}
 	from, dim := r.Inside, e.Dim()
 	for _, side := range e.Piece.Sides() {
 		if side.Interface() { // the material beyond may be all but an insulator
@@ -71,7 +113,9 @@ func (e *Element) measureWall(r *bvp.Rows, ends []int) {
 	if dim == 1 || !(opposed > 0) {
 		return
 	}
-	if factor := opposed / e.Piece.Volume() * floats.Max(e.Scales.reach[:]); factor > 1 && num.Finite(factor) {
+	// The volume tells the thickness of an even wall, but would hide a fin on a bulky part.
+	thinness := opposed * max(1/e.Piece.Volume(), s.thinness/s.area/s.area)
+	if factor := thinness * floats.Max(e.Scales.reach[:]); factor > 1 && num.Finite(factor) {
 		e.Scales.slenderness = factor
 		if dim == 2 {
 			e.Scales.wallLength = opposed / 2

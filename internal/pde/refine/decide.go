@@ -21,6 +21,10 @@ const (
 	// quickDecay is more than a singular term gives: r²·log r alone decays by 2.5.
 	quickDecay = 3.5
 
+	// mostInWall is the highest order of a wall that fills little of its box. Beyond it, functions
+	// that all but vanish on the wall get huge coefficients, and swing between the samples.
+	mostInWall = 16
+
 	// leastDecay stands in for a decay that is too slow to measure.
 	leastDecay = 1.2
 
@@ -194,6 +198,9 @@ func (r *refinement) orderNeeded(i int) (order int, smooth bool) {
 	e, est, limits := r.u.Elements[i], &r.u.Local[i], ordersIn[r.Dim]
 	rise := math.Log(est.Counted()/r.target) / math.Log(max(est.Decay, leastDecay))
 	order = e.Order + int(math.Ceil(max(0, min(rise, cell.MaxOrder))))
+	if e.IsWall() && !e.Piece.Whole() {
+		limits.most = min(limits.most, mostInWall)
+	}
 	quick := est.Decay >= smoothDecay[r.Dim]
 	// In 3-D a cut at an edge gains 25 times, for less than two more orders cost.
 	if r.Dim == 3 && (r.atEdge(i) || est.Error > algebraicExcess*est.Tail) {
@@ -331,7 +338,7 @@ func (r *refinement) gradeBay(i int) bool {
 	if est.Side >= 0 {
 		center, radius = bay(e.Checks, est.Side)
 	}
-	if center == nil || r.Dim == 1 || e.Width() < 6*radius {
+	if center == nil || r.Dim == 1 || e.Width() < 6*radius*slices.Max(e.Metric[:]) {
 		return false
 	}
 	g := grading{width: e.Width(), extent: e.Width(), error: est.Error / 10, tip: 2.1 * radius}

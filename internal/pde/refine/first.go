@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/pde/mesh"
 )
 
@@ -27,7 +28,10 @@ var leastWaveBytes = [...]float64{1: 1e4, 2: 2e5, 3: 5e6}
 func (f *Refiner) First(ctx context.Context, a *mesh.Assembler, check mesh.Check, memory float64) (
 	coarse, fine []*mesh.Element, err error,
 ) {
-	coarse = a.Roots(f.FirstOrder(a.Dim))
+	r := &refinement{Refiner: f, Assembler: a}
+	for _, e := range a.Roots(f.FirstOrder(a.Dim)) {
+		coarse = r.appendOpened(ctx, coarse, e)
+	}
 	for _, e := range coarse {
 		if err := a.Sample(ctx, e); err != nil {
 			return nil, nil, err
@@ -61,6 +65,25 @@ func (f *Refiner) First(ctx context.Context, a *mesh.Assembler, check mesh.Check
 		fine = append(fine, e)
 	}
 	return coarse, fine, nil
+}
+
+// mostInterfaces is the most that an element of the first mesh has. Its work grows as their cube.
+const mostInterfaces = 2 * element.MostCorners
+
+// appendOpened appends parts of e that each meet few other materials, and share few unknowns.
+func (r *refinement) appendOpened(ctx context.Context, elements []*mesh.Element, e *mesh.Element) []*mesh.Element {
+	k, _ := e.Metric.Longest(e.Box)
+	if len(e.Piece.Sides())-len(e.OuterSides()) <= mostInterfaces || !e.Divisible(k) || ctx.Err() != nil {
+		return append(elements, e)
+	}
+	parts := r.halve(e, k, false)
+	if len(parts) < 2 {
+		return append(elements, e)
+	}
+	for _, part := range parts {
+		elements = r.appendOpened(ctx, elements, part)
+	}
+	return elements
 }
 
 // FirstOrder is the order of the first pass, and of elements that are split for

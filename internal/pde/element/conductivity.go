@@ -1,4 +1,4 @@
-package mesh
+package element
 
 import (
 	"context"
@@ -6,10 +6,8 @@ import (
 	"slices"
 
 	"github.com/rbf/rbf/internal/cell"
-	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/pde/bvp"
-	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/qr"
 )
 
@@ -18,16 +16,17 @@ import (
 // each element fits them in its own basis. That yields the derivatives, and the
 // limit of a on an interface from the element's side.
 
-// A conductivity is the matrix a in one element, row by row.
-type conductivity struct {
+// A Conductivity is the matrix a in one element, row by row. It is nil in an equation of another form.
+type Conductivity struct {
 	base []float64         // at the first sample
 	rest []*cell.Expansion // what is added to that; nil where an entry is constant
 }
 
-// fitConductivity fits the second-order coefficients of the samples.
-func fitConductivity(ctx context.Context, e *Element, r *bvp.Rows, ws *qr.Workspace) (*conductivity, error) {
+// FitConductivity fits the second-order coefficients of the samples.
+func (e *Space) FitConductivity(ctx context.Context, r *bvp.Rows, ws *qr.Workspace) (*Conductivity, error) {
+	const width = 8 // of the right-hand sides: the entries of a triangle of a, rounded up
 	dim, modes := r.Dim, e.Basis().Modes
-	c := &conductivity{base: slices.Clone(r.Operator(0).Hess(dim)), rest: make([]*cell.Expansion, dim*dim)}
+	c := &Conductivity{base: slices.Clone(r.Operator(0).Hess(dim)), rest: make([]*cell.Expansion, dim*dim)}
 	var varying []int // entries of the upper triangle
 	b := make([]float64, r.Inside*width)
 	for j, base := range c.base {
@@ -64,8 +63,8 @@ func fitConductivity(ctx context.Context, e *Element, r *bvp.Rows, ws *qr.Worksp
 
 // AddDivergence adds ∂ᵢaᵢⱼ to the first-order coefficients at x of an equation in divergence form.
 // It returns how far the fit is from a there, relative to a.
-func (e *Element) AddDivergence(op field.Jet, x []float64, eval *element.Evaluator) (misfit float64) {
-	c, dim := e.conductivity, len(x)
+func (c *Conductivity) AddDivergence(op field.Jet, x []float64, eval *Evaluator) (misfit float64) {
+	dim := len(x)
 	if c == nil {
 		return 0
 	}
@@ -81,10 +80,10 @@ func (e *Element) AddDivergence(op field.Jet, x []float64, eval *element.Evaluat
 	return misfit
 }
 
-// flux writes the coefficients of the derivative that faces match at x: those
+// Flux writes the coefficients of the derivative that faces match at x: those
 // of ∂u/∂n, or in divergence form those of n·a∇u. It returns their ratio.
-func (e *Element) flux(dst, x, normal []float64, eval *element.Evaluator) (ratio float64) {
-	c, dim := e.conductivity, len(x)
+func (c *Conductivity) Flux(dst, x, normal []float64, eval *Evaluator) (ratio float64) {
+	dim := len(x)
 	if c == nil {
 		copy(dst, normal)
 		return 1
@@ -101,31 +100,4 @@ func (e *Element) flux(dst, x, normal []float64, eval *element.Evaluator) (ratio
 		ratio += normal[j/dim] * a * normal[j%dim]
 	}
 	return math.Abs(ratio)
-}
-
-// CheckContinuity refuses a conductivity that jumps at x, along axis k.
-func (a *Assembler) CheckContinuity(e *Element, x []float64, k int) error {
-	var sides [2]field.Jet
-	for j := range sides {
-		beside := slices.Clone(x)
-		beside[k] += float64(2*j-1) * a.offInterface(e, k)
-		if !e.Piece.Contains(beside) {
-			return nil
-		}
-		beside[k] = x[k] + float64(2*j-1)*e.Inset(k)
-		sides[j] = make(field.Jet, field.JetSize(a.Dim, 2))
-		if err := a.Operator(sides[j], beside); err != nil {
-			return err
-		}
-	}
-	// No continuous function of use changes by this share over an inset.
-	const jump = 1e-6
-	for j := range a.Dim {
-		before, after := bvp.Diffusivity(sides[0], a.Dim, j), bvp.Diffusivity(sides[1], a.Dim, j)
-		if math.Abs(after-before) > jump*min(before, after) {
-			return errs.Errorf(errs.Invalid, "k jumps from %.7g to %.7g at %s, which is on the boundary of no part: "+
-				"give Diffusion a part for each material", before, after, errs.Near(x))
-		}
-	}
-	return nil
 }
