@@ -26,8 +26,9 @@ const (
 	MostGain  = 50
 	leastGain = 1.25
 
-	// erraticGain is the most that is trusted of an error that has travelled far. TestRandomPhysics set it.
-	erraticGain = 4.0
+	// erraticGain is the most that is trusted of an error that has travelled far, whose estimate is then d itself.
+	// With 4, heat sinks with thin fins erred by six times their estimate.
+	erraticGain = 2.0
 
 	// Doubt is the factor by which an estimate may fall short.
 	Doubt = 10
