@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/mesh"
 	"github.com/rbf/rbf/internal/pde/refine"
 )
@@ -188,8 +189,10 @@ func (d *Driver[S]) nextMesh(ctx context.Context, p *Pass[S]) (*mesh.Mesh, obsta
 	// The targets of the early passes do not depend on Tol, so a looser one
 	// takes a like path and leaves it sooner. A step that is too dear is shortened.
 	final := aim[d.Dim] * d.Tol / max(d.Gain, p.Error/u.Indicator)
+	// The unit is u.Size, unless an iteration has left more than the mesh errs by. That goes on only on a new mesh.
+	unit := num.Relative(u.Local[u.Worst].Counted(), u.Indicator)
 	for target := max(final, Stride*u.Indicator); target < u.Indicator; target *= 8 {
-		elements, undo, err := d.refiner.Step(ctx, u, target*u.Size, final*u.Size)
+		elements, undo, err := d.refiner.Step(ctx, u, target*unit, final*u.Size)
 		if elements == nil {
 			return nil, rounding, err
 		}

@@ -104,6 +104,9 @@ func (n *newton) Solve(ctx context.Context, m *mesh.Mesh, from *solution, check 
 	u.Repose(l.assembler())
 	err = u.Measure(ctx, check)
 	u.defect = l.defect
+	if err == nil && !check.Sparse && n.Gain*u.Indicator <= n.Tol {
+		n.Tol = min(n.Tol, l.narrowestFeature(u.Solution)/featureMargin/u.Size)
+	}
 	return u, err
 }
 
