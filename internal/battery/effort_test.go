@@ -72,8 +72,11 @@ func effortCases() []effortCase {
 		{"pole", 33000, 1e-6, rbf.Poisson(lDomain, nil, ofZ(func(z complex128) float64 {
 			return real(1 / (z - 2.02 - 0.4i))
 		}))},
-		{"chip", 4200, 1e-5, rbf.Diffusion(unitBall(2), inside(chip, 400), plus(inside(chip, 1e5), -1), nil, chip)},
+		{"chip", 7600, 1e-5, rbf.Diffusion(unitBall(2), inside(chip, 400), plus(inside(chip, 1e5), -1), nil, chip)},
 		{"coating", 23000, 3e-3, draw(coating, 26, 0)},
+		{"foil", 15000, 2e-3, draw(foil, 29, 41)},
+		{"foil, closely", 48000, 1e-6, draw(foil, 29, 47)},
+		{"uneven foil", 45000, 1e-4, draw(foil, 29, 14)},
 		{"wall", 5000, 1e-6, draw(thinWalls, 23, 104)},
 		{"cube", 54000, 3e-3, torsion(cube(3, 0, 1))},
 	}

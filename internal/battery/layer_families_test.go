@@ -159,6 +159,11 @@ func meander(rng *rand.Rand) drawn {
 		end := float64(1-i%2) + 0.3*ragged*rng.Float64()
 		line = append(line, complex(end, pitch*float64(i)), complex(end, pitch*float64(i+1)))
 	}
+	return track(f, line, width)
+}
+
+// track is that problem for a given middle line, which starts to the right and ends upward.
+func track(f frame, line []complex128, width float64) drawn {
 	heading := func(i int) complex128 {
 		if i < 1 || i >= len(line) {
 			return 0

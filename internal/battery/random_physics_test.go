@@ -80,6 +80,7 @@ func TestRandomPhysics(t *testing.T) {
 		{"laminate", laminate, 80, []uint64{0, 1}, 1e-6},
 		{"shell", shell, 4, nil, 3e-3},
 		{"meander", meander, 60, []uint64{0, 1}, 1e-6},
+		{"barrier", barrier, 4800, []uint64{0, 1, 29, 36, 503, 1071, 4047}, 1e-5},
 	} {
 		for seed := range uint64(family.all) {
 			if !testenv.IsLarge() && !slices.Contains(family.quick, seed) {

@@ -3,11 +3,9 @@ package pde
 import (
 	"context"
 	"math"
-	"slices"
 
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/mesh"
-	"github.com/rbf/rbf/internal/pde/refine"
 )
 
 // The residual shows the error that an element makes, but not how far the
@@ -25,10 +23,6 @@ const (
 	// that it is taken to: residuals that differ by less do so by chance.
 	MostGain  = 50
 	leastGain = 1.25
-
-	// erraticGain is the most that is trusted of an error that has travelled far, whose estimate is then d itself.
-	// With 4, heat sinks with thin fins erred by six times their estimate.
-	erraticGain = 2.0
 
 	// Doubt is the factor by which an estimate may fall short.
 	Doubt = 10
@@ -71,7 +65,7 @@ func (d *Driver[S]) estimate(ctx context.Context, fine S) (Estimate, error) {
 		return Estimate{}, err
 	}
 	c, err := d.method.Compare(ctx, fine, coarse)
-	e := c.estimate(u, coarse.Base())
+	e := c.estimate(u, coarse.Base(), d.refiner.HidesModes(u.Mesh))
 	if d.Unresolved {
 		e.Error = max(e.Error, 1)
 	}
@@ -79,23 +73,30 @@ func (d *Driver[S]) estimate(ctx context.Context, fine S) (Estimate, error) {
 }
 
 // estimate returns the error of u, given its comparison with v.
-func (c Comparison) estimate(u, v *mesh.Solution) Estimate {
+func (c Comparison) estimate(u, v *mesh.Solution, hidesModes bool) Estimate {
 	ratio := max(1/c.MostGain, min(1/leastGain, num.Relative(norm(u), norm(v))))
-	// An error above its residual, or along a wall, comes from a few moments of that, and those fall erratically.
+	// An error above its residual, or along a wall, comes from a few moments of that, and those fall
+	// erratically. It is trusted to fall at half the rate: TestRandomPhysics fails with the full one.
 	travels := max(num.Relative(c.Difference, v.Indicator), u.Slenderness())
-	ratio = max(ratio, min(ratio*travels, 1/erraticGain))
+	ratio = max(ratio, min(ratio*travels, math.Sqrt(ratio), 1/leastGain))
 	e := Estimate{Error: max(u.Indicator, c.Difference*ratio/(1-ratio)), solved: true}
 	if u.Size > 0 {
 		e.rounding = max(roundingShare*num.Epsilon*u.Sensitivity, u.Misplacement)
 	}
-	e.unproven = u.Sensitivity > mostGrowth*v.Sensitivity && slices.ContainsFunc(u.Elements, refine.HidesModes)
+	e.unproven = u.Sensitivity > mostGrowth*v.Sensitivity && hidesModes
 	if e.unproven {
 		e.Error = max(e.Error, 1)
 	} else {
 		e.gain = num.Relative(e.Error, max(u.Indicator, num.Epsilon))
 	}
-	// A large constant can meet Tol before the rest of u has a digit, and its errors then follow no rate.
-	if Doubt*e.Error*u.Size > u.Range && Doubt*e.Error < 1 {
+	// Residuals that do not fall, though they are above rounding, show no convergence. Both
+	// solutions may then err alike, and only the sensitivity tells what a residual can do.
+	if leastGain*norm(u) > norm(v) && u.Indicator > math.Sqrt(num.Epsilon) {
+		e.Error = max(e.Error, min(1, u.Indicator*u.Sensitivity))
+	}
+	// A large constant can meet Tol before the rest of u has two digits, and its errors then follow no rate.
+	const twoDigits = 0.01
+	if e.Error*u.Size > twoDigits*u.Range && e.Error < twoDigits {
 		e.Error *= Doubt
 	}
 	e.Error = max(e.Error, e.rounding, u.Series)

@@ -12,18 +12,20 @@ import (
 // measured returns a solution of size 1 with one local error.
 func measured(residual, sensitivity float64) *mesh.Solution {
 	local := mesh.Estimate{Peak: mesh.Peak{Error: residual}, Discount: 1}
-	waves := &mesh.Element{Scales: mesh.Scales{Waves: [3]float64{1}}}
-	return &mesh.Solution{Mesh: &mesh.Mesh{Elements: []*mesh.Element{waves}}, Local: []mesh.Estimate{local},
+	return &mesh.Solution{Mesh: new(mesh.Mesh), Local: []mesh.Estimate{local},
 		Size: 1, Range: 1, Indicator: residual, Sensitivity: sensitivity}
 }
 
-// If errors are a fixed multiple of their residuals, the estimate is exact.
+// If errors are a fixed multiple of their residuals, the estimate is exact unless they have travelled.
+// Then they are taken to fall at half the rate.
 func TestEstimateFollowsTheResiduals(t *testing.T) {
-	const coarse, gain = 1e-4, 3
-	for _, ratio := range []float64{0.3, 0.5, 0.8} {
-		c := Comparison{gain * coarse * (1 - ratio), MostGain}
-		got := c.estimate(measured(ratio*coarse, 1), measured(coarse, 1)).Error
-		testenv.AtMost(t, "the error of the estimate", math.Abs(got/(gain*ratio*coarse)-1), 1e-12)
+	const coarse = 1e-4
+	for _, c := range []struct{ gain, ratio, trusted float64 }{
+		{1.25, 0.3, 0.3}, {2, 0.5, 0.5}, {3, 0.8, 0.8}, {30, 0.25, 0.5},
+	} {
+		difference := c.gain * coarse * (1 - c.ratio)
+		got := Comparison{difference, MostGain}.estimate(measured(c.ratio*coarse, 1), measured(coarse, 1), true).Error
+		testenv.AtMost(t, "the error of the estimate", math.Abs(got/(difference*c.trusted/(1-c.trusted))-1), 1e-12)
 	}
 }
 
@@ -36,12 +38,13 @@ func TestEstimateDoubtsWhatItCannotSee(t *testing.T) {
 		least        float64
 	}{
 		"a sudden gain":              {measured(1e-12, 1), measured(difference, 1), difference / MostGain},
-		"an error that travels":      {measured(1e-9, 1), measured(1e-7, 1), difference / erraticGain},
+		"an error that travels":      {measured(1e-9, 1), measured(1e-7, 1), difference / math.Sqrt(MostGain)},
+		"residuals that do not fall": {measured(1e-3, 300), measured(1e-3, 300), 0.29},
 		"a constant and little else": {level, measured(difference, 1), Doubt * difference / MostGain},
 		"a mode coming into view":    {measured(1e-9, 1e3), measured(difference, 1), 1},
 		"rounding, much amplified":   {measured(1e-12, 1e13), measured(difference, 1e13), 1e13 * num.Epsilon / 2},
 	} {
-		got := Comparison{difference, MostGain}.estimate(c.fine, c.coarse).Error
+		got := Comparison{difference, MostGain}.estimate(c.fine, c.coarse, true).Error
 		testenv.AtMost(t, name, c.least, got)
 	}
 }

@@ -109,7 +109,8 @@ func (plan *Plan) substitute(ctx context.Context, p bvp.Problem, tol float64) (*
 		}
 	}
 	c, err := Compare(ctx, solutions[0], solutions[1])
-	if e := c.estimate(solutions[0], solutions[1]); err == nil && e.Error <= tol {
+	// Hidden modes do not depend on the data, and the plan's mesh has them.
+	if e := c.estimate(solutions[0], solutions[1], false); err == nil && e.Error <= tol {
 		return &Pass[*mesh.Solution]{Solution: solutions[0], Estimate: e}, nil
 	}
 	return nil, err

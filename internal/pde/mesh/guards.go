@@ -5,11 +5,14 @@ import (
 	"math"
 	"slices"
 
+	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/element"
 	"github.com/rbf/rbf/internal/quad"
+	"github.com/rbf/rbf/internal/vec"
 )
 
 // guards are the checks that look for what the samples of an element cannot
@@ -128,4 +131,32 @@ func (a *Assembler) isUniform(ctx context.Context, e *Element, count float64) (b
 	}
 	a.uniform[e.Root] = uniform
 	return uniform, nil
+}
+
+// dipole returns the error that the first moments of the residual cause in element i. The checks take a residual
+// to oscillate, but one that ignores a narrow barrier has a sign on each side, and is a voltage across the element.
+func (u *Solution) dipole(i int, eval *element.Evaluator) float64 {
+	// On a line the voltage is ∫r·x/k, which is 2·radius² times the mean of r·ξ/k.
+	const frequency = 1 / math.Sqrt2
+	e, r := u.Elements[i], u.Elements[i].guards.finer
+	op := make(field.Jet, field.JetSize(r.Dim, 2))
+	var volume, conductivity, resistivity float64
+	var moments [cell.MaxDim]float64
+	for j := range r.Inside {
+		x, weight := r.At(j), math.Abs(r.Weight[j])
+		copy(op, r.Operator(j))
+		a := math.Abs(bvp.MeanDiffusivity(op, r.Dim))
+		if !u.Divergence { // the rule's weights were divided by it
+			weight *= a
+		}
+		e.AddDivergence(op, x, eval)
+		residual := vec.Dot(op, eval.At(&u.Cells[i], x, 2))
+		residual -= u.rightSide(i, r, j, eval)
+		for k := range x {
+			moments[k] += weight * residual * e.weightAt(x, op, frequency) * cell.Local(e.Box, k, x[k])
+		}
+		volume, conductivity, resistivity = volume+weight, conductivity+weight*a, resistivity+weight/a
+	}
+	// The barrier raises the element's resistance by the mean of k over its harmonic mean.
+	return num.Norm2(moments[:]) / volume * (conductivity / volume) * (resistivity / volume)
 }

@@ -112,7 +112,7 @@ func (u *Solution) guardAll(ctx context.Context, count float64) error {
 		for j := range g.dense.Len() {
 			u.check(i, g.dense, j, est.usual, eval)
 		}
-		if g.finer != nil && est.note(u.imbalance(i, eval), est.Equation.At) {
+		if g.finer != nil && est.note(max(u.imbalance(i, eval), u.dipole(i, eval)), est.Equation.At) {
 			est.Side, est.Equation.Error = -1, est.Error
 		}
 	})

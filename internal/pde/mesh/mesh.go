@@ -122,7 +122,7 @@ func (d *Domain) beside(f *Face, e *Element, sign float64) []float64 {
 	for k, n := range f.normals[middle:][:dim] {
 		step := sign * n * e.Inset(k)
 		if f.Axis < 0 {
-			step = sign * n * d.offInterface(e, k)
+			step = sign * n * d.OffInterface(e, k)
 		}
 		if 2*math.Abs(step) > e.Radius(k) {
 			return nil
@@ -135,9 +135,9 @@ func (d *Domain) beside(f *Face, e *Element, sign float64) []float64 {
 	return x
 }
 
-// offInterface returns the distance along axis k from which the user's k, with its
+// OffInterface returns the distance along axis k from which the user's k, with its
 // own rounding, knows the side of an interface.
-func (d *Domain) offInterface(e *Element, k int) float64 {
+func (d *Domain) OffInterface(e *Element, k int) float64 {
 	return max(100*e.Inset(k), element.LeastUlps*d.Box.Ulp(k))
 }
 

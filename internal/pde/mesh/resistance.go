@@ -101,9 +101,6 @@ const mostStiffness = 30
 // could drop a voltage D in steps that cost D²/N, so least squares would bend a conductor to spare a poor
 // element beside it. In energy a step δ costs δ² over e's own resistance, and energy E changes u by √(E·resistance).
 func (e *Element) stiffness() float64 {
-	if e.Dim() == 1 { // nothing lies beside e, and uneven rows would only add rounding
-		return 1
-	}
 	return min(mostStiffness, math.Sqrt(max(1, e.balance.resistance/e.alongResistance())))
 }
 

@@ -2,11 +2,9 @@ package mesh
 
 import (
 	"context"
-	"math"
 	"slices"
 
 	"github.com/rbf/rbf/internal/errs"
-	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/pde/bvp"
 	"github.com/rbf/rbf/internal/pde/element"
 )
@@ -47,6 +45,7 @@ func (a *Assembler) Sample(ctx context.Context, e *Element) error {
 		}
 		addDivergence(r, func(int) *Element { return e })
 	}
+	e.Scales.noteLowerTerms(r)
 	if err := r.Weigh(func(i int) float64 {
 		return max(a.sampleWeight(e, r, i), e.wallWeight(r.At(i), r.Operator(i)))
 	}); err != nil {
@@ -119,31 +118,4 @@ func (a *Assembler) checkFaces(ctx context.Context, m *Mesh) error {
 	}
 	m.margins, m.marginOwners = bvp.NewRows(a.Dim, x), owners
 	return a.finishChecks(ctx, m.margins, func(i int) *Element { return m.Elements[owners[i]] })
-}
-
-// CheckContinuity refuses a conductivity that jumps at x, along axis k.
-func (a *Assembler) CheckContinuity(e *Element, x []float64, k int) error {
-	var sides [2]field.Jet
-	for j := range sides {
-		beside := slices.Clone(x)
-		beside[k] += float64(2*j-1) * a.offInterface(e, k)
-		if !e.Piece.Contains(beside) {
-			return nil
-		}
-		beside[k] = x[k] + float64(2*j-1)*e.Inset(k)
-		sides[j] = make(field.Jet, field.JetSize(a.Dim, 2))
-		if err := a.Operator(sides[j], beside); err != nil {
-			return err
-		}
-	}
-	// No continuous function of use changes by this share over an inset.
-	const jump = 1e-6
-	for j := range a.Dim {
-		before, after := bvp.Diffusivity(sides[0], a.Dim, j), bvp.Diffusivity(sides[1], a.Dim, j)
-		if math.Abs(after-before) > jump*min(before, after) {
-			return errs.Errorf(errs.Invalid, "k jumps from %.7g to %.7g at %s, which is on the boundary of no part: "+
-				"give Diffusion a part for each material", before, after, errs.Near(x))
-		}
-	}
-	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/par"
+	"github.com/rbf/rbf/internal/vec"
 )
 
 // A Solution is the least squares solution on one mesh.
@@ -50,8 +51,28 @@ func (u *Solution) Base() *Solution { return u }
 // Given returns the function that has the given coefficients in each element, to be measured.
 func (sys *System) Given(coef func(i int) []float64) *Solution {
 	u := sys.newSolution()
-	for i := range u.Elements {
-		u.set(i, coef(i))
+	mismatch := make([]float64, len(u.Faces)) // of the mean flux
+	ports := make([][2]port, len(u.Faces))
+	for i, e := range u.Elements {
+		c := coef(i)
+		u.set(i, c)
+		faces, _ := u.match(i)
+		for k, f := range faces {
+			p, side := e.leaf.ports[k], 0
+			if u.Faces[f].High == i {
+				side = 1
+			}
+			ports[f][side] = p
+			mismatch[f] += float64(2*side-1) * vec.Dot(p.mean, c)
+		}
+	}
+	// Least squares leaves a mismatch to the side to which it matters less.
+	for f, p := range ports {
+		i := u.Faces[f].Low
+		if p[1].weight < p[0].weight {
+			i = u.Faces[f].High
+		}
+		u.Local[i].lost.note(min(p[0].weight, p[1].weight)*math.Abs(mismatch[f]), p[0].at)
 	}
 	return u
 }

@@ -38,8 +38,9 @@ func (e *Element) IsWall() bool { return e.Scales.slenderness > 1 }
 func (u *Solution) series() float64 {
 	voltages := make([]float64, len(u.Elements))
 	for i, e := range u.Elements {
-		if e.IsWall() { // a wall that winds is as many in a row
-			voltages[i] = u.Local[i].Counted() * max(1, e.Scales.wallLength/e.Width())
+		if e.IsWall() || e.Dim() == 1 {
+			// A wall that winds is several in a row. Rounding has no common sign.
+			voltages[i] = max(0, u.Local[i].Counted()-u.Local[i].Rounding) * max(1, e.Scales.wallLength/e.Width())
 		}
 	}
 	return u.network.LongestSeries(voltages)
@@ -48,10 +49,12 @@ func (u *Solution) series() float64 {
 // An insulation adds up the sides of an element that leave u free.
 type insulation struct {
 	piece, body *geom.Piece // the element's, and all of its material
+	reach       float64     // along the element
 
-	area     float64
-	facing   [3]float64 // the integral of the normal
-	thinness float64    // that of 1 over half the thickness
+	area   float64
+	facing [3]float64 // the integral of the normal
+	// The integrals of 1 over half the thickness, where the far side is the element's own, and where it is beyond a cut:
+	within, beyond float64
 }
 
 // add counts a share of a side.
@@ -67,32 +70,31 @@ func (s *insulation) add(side geom.Side, share float64, dim int) {
 	}
 	x, normals := side.Points(2, element.SamplePhase)
 	for j := 0; j < len(x); j += dim {
-		s.thinness += area / float64(len(x)/dim) * 2 / s.thickness(x[j:][:dim], normals[j:][:dim])
+		s.sound(x[j:][:dim], normals[j:][:dim], area/float64(len(x)/dim))
 	}
 }
 
-// thickness returns how far the element reaches from a point of its sides, to a factor
-// of √2. It is infinite if the material goes on beyond a cut.
-func (s *insulation) thickness(x, normal []float64) float64 {
-	at := func(depth float64) []float64 { return floats.AddScaledTo(make([]float64, len(x)), x, -depth, normal) }
+// sound finds the thickness under a point of a side, to a factor of √2, and counts it for an area.
+func (s *insulation) sound(x, normal []float64, area float64) {
 	const thinnest = 1e-5 // of a fin, beside its element
-	depth := max(thinnest*s.piece.Box().LongestSide(), element.LeastUlps*num.Epsilon*num.Norm2(x))
-	for s.piece.Contains(at(depth)) {
-		depth *= 4
+	depth := max(thinnest*s.reach, element.LeastUlps*num.Epsilon*num.Norm2(x))
+	point, sum := make([]float64, len(x)), &s.within
+	for ; depth < 4*s.reach; depth *= 2 { // any thicker is no wall
+		if s.piece.Contains(floats.AddScaledTo(point, x, -depth, normal)) {
+			continue
+		}
+		if !s.body.Contains(point) {
+			*sum += area * 2 * math.Sqrt2 / depth
+			return
+		}
+		sum = &s.beyond
 	}
-	if !s.piece.Contains(at(depth / 2)) {
-		depth /= 2
-	}
-	if s.body.Contains(at(depth)) {
-		return math.Inf(1)
-	}
-	return depth / math.Sqrt2
 }
 
 // measureWall sets that factor, which is 1 if e is no wall, and the wall's length.
 // The samples of side j end at ends[j].
 func (e *Element) measureWall(r *bvp.Rows, ends []int, body *geom.Piece) {
-	s := insulation{piece: e.Piece, body: body}
+	s := insulation{piece: e.Piece, body: body, reach: floats.Max(e.Scales.reach[:])}
 	from, dim := r.Inside, e.Dim()
 	for _, side := range e.Piece.Sides() {
 		if side.Interface() { // the material beyond may be all but an insulator
@@ -110,12 +112,13 @@ func (e *Element) measureWall(r *bvp.Rows, ends []int, body *geom.Piece) {
 	}
 	opposed := s.area - num.Norm2(s.facing[:])
 	e.Scales.slenderness = 1
-	if dim == 1 || !(opposed > 0) {
+	if dim == 1 || s.area == 0 {
 		return
 	}
 	// The volume tells the thickness of an even wall, but would hide a fin on a bulky part.
-	thinness := opposed * max(1/e.Piece.Volume(), s.thinness/s.area/s.area)
-	if factor := thinness * floats.Max(e.Scales.reach[:]); factor > 1 && num.Finite(factor) {
+	// A wall that has been cut along its length is taken to be free on its far side too.
+	thinness := max(opposed/e.Piece.Volume(), (opposed/s.area*s.within+s.beyond)/s.area)
+	if factor := thinness * s.reach; factor > 1 && num.Finite(factor) {
 		e.Scales.slenderness = factor
 		if dim == 2 {
 			e.Scales.wallLength = opposed / 2
@@ -138,5 +141,6 @@ func (e *Element) wallWeight(x []float64, op field.Jet) float64 {
 		return 1 / (math.Abs(op[0]) + e.response(x, op.Grad(dim))/(slender-1))
 	}
 	reach := min(floats.Max(e.Scales.reach[:]), e.Basis().Clearance(x))
-	return (1 - 1/slender) / (math.Abs(op[0]) + math.Abs(bvp.MeanDiffusivity(op, dim))/reach/reach)
+	symbol := math.Abs(op[0]) + num.Norm2(op.Grad(dim))/reach + math.Abs(bvp.MeanDiffusivity(op, dim))/reach/reach
+	return (1 - 1/slender) / symbol
 }

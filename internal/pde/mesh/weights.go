@@ -6,6 +6,7 @@ import (
 
 	"github.com/rbf/rbf/internal/cell"
 	"github.com/rbf/rbf/internal/field"
+	"github.com/rbf/rbf/internal/num"
 	"github.com/rbf/rbf/internal/pde/bvp"
 )
 
@@ -25,6 +26,10 @@ type Scales struct {
 	slenderness, wallLength float64
 	// Drift is the velocity over the diffusivity.
 	Drift [cell.MaxDim]float64
+	// Speed is the median of its size, which neither a change of sign nor a pole on an axis moves.
+	Speed [cell.MaxDim]float64
+	// lower holds the largest |c| and |b| of the samples.
+	lower [1 + cell.MaxDim]float64
 	// Waves is the wavenumber of the solutions, or 0 if they do not oscillate.
 	Waves [cell.MaxDim]float64
 	// Absorption is the rate at which they decay instead, if c makes them.
@@ -67,6 +72,7 @@ func (a *Assembler) scalesOf(e *Element, r *bvp.Rows) (mean Scales) {
 	}
 	mean.fluxUnit = a.fluxUnit
 	count := 0.0
+	var speeds [cell.MaxDim][]float64
 	for i := 0; i < r.Inside; i += 1 + r.Inside/enough {
 		count++
 		op := r.Operator(i)
@@ -76,6 +82,7 @@ func (a *Assembler) scalesOf(e *Element, r *bvp.Rows) (mean Scales) {
 			drift, square := -op.Grad(a.Dim)[k]/akk, op[0]/akk
 			mean.reach[k] += e.frequency()/(second*math.Sqrt(math.Abs(akk))) + math.Abs(drift) + math.Sqrt(math.Abs(square))
 			mean.Drift[k] += drift
+			speeds[k] = append(speeds[k], math.Abs(drift))
 			mean.Absorption[k] += math.Sqrt(max(-square, 0))
 		}
 		mean.noteWaves(op, a.Dim)
@@ -83,9 +90,19 @@ func (a *Assembler) scalesOf(e *Element, r *bvp.Rows) (mean Scales) {
 	for k := range a.Dim {
 		mean.reach[k] = count / mean.reach[k]
 		mean.Drift[k] /= count
+		mean.Speed[k] = num.Nth(speeds[k], len(speeds[k])/2)
 		mean.Absorption[k] /= count
 	}
 	return mean
+}
+
+// noteLowerTerms sets lower.
+func (s *Scales) noteLowerTerms(r *bvp.Rows) {
+	for i := range r.Inside {
+		for k, v := range r.Operator(i)[:1+r.Dim] {
+			s.lower[k] = max(s.lower[k], math.Abs(v))
+		}
+	}
 }
 
 // noteWaves raises the wavenumbers to those of an equation.
@@ -126,10 +143,23 @@ const checkFrequency = 3
 // CheckWeight returns the error that a residual of 1 at x stands for. What a basis
 // cannot follow oscillates faster than its order, so op's symbol there tells.
 func (e *Element) CheckWeight(x []float64, op field.Jet) float64 {
-	dim, size, least := e.Dim(), math.Abs(op[0]), 1/e.Basis().Clearance(x)
+	return e.weightAt(x, op, checkFrequency*e.frequency())
+}
+
+// weightAt is that weight for a given frequency on [-1,1]. A peak in b or c that
+// the samples miss damps no error: it is a source of one.
+func (e *Element) weightAt(x []float64, op field.Jet, frequency float64) float64 {
+	dim, least := e.Dim(), 1/e.Basis().Clearance(x)
+	lower := func(k int) float64 {
+		if op.Order(dim) < 2 {
+			return math.Abs(op[k])
+		}
+		return min(math.Abs(op[k]), unexplained*e.Scales.lower[k])
+	}
+	size := lower(0)
 	for k := range dim {
-		omega := max(checkFrequency*e.frequency()/e.Radius(k), least*e.Metric[k])
-		size += omega * math.Abs(op.Grad(dim)[k])
+		omega := max(frequency/e.Radius(k), least*e.Metric[k])
+		size += omega * lower(1+k)
 		if op.Order(dim) == 2 {
 			size += omega * bvp.Diffusivity(op, dim, k) * omega
 		}

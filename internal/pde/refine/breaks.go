@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/rbf/rbf/internal/edge"
+	"github.com/rbf/rbf/internal/errs"
 	"github.com/rbf/rbf/internal/field"
 	"github.com/rbf/rbf/internal/geom"
 	"github.com/rbf/rbf/internal/pde/bvp"
@@ -210,7 +211,7 @@ func (r *refinement) findInteriorBreaks(i int) (cuts []cut, err error) {
 		if r.Divergence {
 			x := slices.Clone(est.At)
 			x[k] = at
-			if err := r.CheckContinuity(e, x, k); err != nil {
+			if err := r.checkContinuity(e, x, k); err != nil {
 				return nil, err
 			}
 		}
@@ -269,4 +270,31 @@ func (r *refinement) breakAlong(i, k int, through []float64) (at float64, found 
 	}}
 	at, found = trace.locate(ends[0], ends[1], r.u.Local[i].Misfit)
 	return at, found && !left && ends[0] < at && at < ends[1], trace.err
+}
+
+// checkContinuity refuses a conductivity that jumps at x, along axis k.
+func (r *refinement) checkContinuity(e *mesh.Element, x []float64, k int) error {
+	var sides [2]field.Jet
+	for j := range sides {
+		beside := slices.Clone(x)
+		beside[k] += float64(2*j-1) * r.OffInterface(e, k)
+		if !e.Piece.Contains(beside) {
+			return nil
+		}
+		beside[k] = x[k] + float64(2*j-1)*e.Inset(k)
+		sides[j] = make(field.Jet, field.JetSize(r.Dim, 2))
+		if err := r.Operator(sides[j], beside); err != nil {
+			return err
+		}
+	}
+	// No continuous function of use changes by this share over an inset.
+	const jump = 1e-6
+	for j := range r.Dim {
+		before, after := bvp.Diffusivity(sides[0], r.Dim, j), bvp.Diffusivity(sides[1], r.Dim, j)
+		if math.Abs(after-before) > jump*min(before, after) {
+			return errs.Errorf(errs.Invalid, "k jumps from %.7g to %.7g at %s, which is on the boundary of no part: "+
+				"give Diffusion a part for each material", before, after, errs.Near(x))
+		}
+	}
+	return nil
 }

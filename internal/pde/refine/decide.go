@@ -128,49 +128,6 @@ func (r *refinement) setFeatureApart(i int, c *change) (found bool, err error) {
 	return false, nil
 }
 
-// pollutionOf returns, for each element, the error that its neighbors' alone would
-// cause in it. Least squares spreads a residual, which fades from one element
-// to the next.
-func pollutionOf(u *mesh.Solution) []float64 {
-	const fade, sweeps = 0.15, 4
-	pollution := make([]float64, len(u.Elements))
-	for range sweeps {
-		for _, f := range u.Faces {
-			for _, i := range [2]int{f.Low, f.High} {
-				j := f.Neighbor(i)
-				pollution[i] = max(pollution[i], fade*max(u.Local[j].Error, pollution[j]))
-				// Where errors are alike, the element that causes them has by far the longer tail.
-				if 4*u.Local[i].Tail < u.Local[j].Tail {
-					pollution[i] = max(pollution[i], u.Local[j].Error)
-				}
-			}
-		}
-	}
-	// Along a line or a thin channel it does not fade, and shows as misfits on
-	// faces and sides that an element's own coefficients do not explain.
-	const spread = 10
-	longest := 0.0
-	for _, est := range u.Local {
-		longest = max(longest, est.Tail*est.Discount)
-	}
-	for i, est := range u.Local {
-		if est.Missed() && est.Equation.Error < est.Error/spread {
-			pollution[i] = max(pollution[i], spread*longest)
-		}
-	}
-	// Neighbors that fail though they are far smaller may be bending to an element that cannot follow u at all.
-	const outsized = 4
-	for _, f := range u.Faces {
-		for _, i := range [2]int{f.Low, f.High} {
-			j := f.Neighbor(i)
-			if u.Elements[i].Width() > outsized*u.Elements[j].Width() && u.Local[j].Error > u.Local[i].Error {
-				pollution[i] = 0
-			}
-		}
-	}
-	return pollution
-}
-
 // wanting reports whether element i misses the target, and could do better.
 func (r *refinement) wanting(i int) bool {
 	est := &r.u.Local[i]

@@ -11,8 +11,8 @@ import (
 
 // A coarse mesh can have a small residual and still lack the mode that
 // dominates the solution. That happens with waves, which may resonate, and
-// with a layer whose size only a Neumann condition far upstream fixes. So the
-// first mesh resolves both, whatever the data.
+// with a layer whose size only a spring or a Neumann condition far upstream fixes.
+// So the first mesh resolves both, whatever the data.
 
 // mostPhase is, for each dimension, the most that a wave may advance over half
 // an element. The highest order then follows it to the default Tol.
@@ -36,8 +36,13 @@ func (f *Refiner) First(ctx context.Context, a *mesh.Assembler, check mesh.Check
 		if err := a.Sample(ctx, e); err != nil {
 			return nil, nil, err
 		}
+		if !f.sprung {
+			if f.sprung, err = hasSpring(a, e); err != nil {
+				return nil, nil, err
+			}
+		}
 	}
-	inflow := slices.ContainsFunc(coarse, hasNeumannInflow)
+	inflow := f.sprung || slices.ContainsFunc(coarse, hasNeumannInflow)
 	for todo := slices.Clone(coarse); len(todo) > 0; {
 		e := todo[0]
 		if err := a.Sample(ctx, e); err != nil {
@@ -93,9 +98,11 @@ func (f *Refiner) FirstOrder(dim int) int {
 	return max(limits.least+2, min(int(6.5-math.Log10(f.tol)), limits.first))
 }
 
-// HidesModes reports whether the problem in e allows modes that a mesh may lack unseen.
-func HidesModes(e *mesh.Element) bool {
-	return slices.Max(e.Scales.Waves[:]) > 0 || hasNeumannInflow(e)
+// HidesModes reports whether the problem on m allows modes that a mesh may lack unseen.
+func (f *Refiner) HidesModes(m *mesh.Mesh) bool {
+	return f.sprung || slices.ContainsFunc(m.Elements, func(e *mesh.Element) bool {
+		return slices.Max(e.Scales.Waves[:]) > 0 || hasNeumannInflow(e)
+	})
 }
 
 // phaseOf returns the axis along which hidden modes vary most, by how much over
@@ -105,7 +112,7 @@ func phaseOf(e *mesh.Element, inflow bool) (axis int, phase, count float64) {
 	for k := range e.Dim() {
 		rate := e.Scales.Waves[k]
 		if inflow {
-			rate = max(rate, math.Abs(e.Scales.Drift[k]))
+			rate = max(rate, e.Scales.Speed[k])
 		}
 		count *= max(1, rate*e.Radius(k)/mostPhase[e.Dim()])
 		if rate*e.Radius(k) > phase {

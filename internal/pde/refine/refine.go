@@ -21,10 +21,11 @@ type Refiner struct {
 	tol float64
 	// history holds what earlier passes have seen at the corners.
 	history map[*element.Corner]focus
+	sprung  bool // the flow has a spring
 }
 
 // New returns a Refiner for a tolerance.
-func New(tol float64) *Refiner { return &Refiner{tol, map[*element.Corner]focus{}} }
+func New(tol float64) *Refiner { return &Refiner{tol: tol, history: map[*element.Corner]focus{}} }
 
 // orders holds the orders of elements in one dimension.
 type orders struct{ least, first, most int }
@@ -85,10 +86,9 @@ func (c *change) partOrder(parent, part *mesh.Element) int {
 // target, or nil if rounding allows no better. The final target is that of the last
 // pass. The function that comes with the elements makes the Refiner forget this step.
 func (f *Refiner) Step(ctx context.Context, u *mesh.Solution, target, final float64) ([]*mesh.Element, func(), error) {
+	u, pollution := blame(u)
 	r := &refinement{Refiner: f, Assembler: u.Assembler, u: u, target: target, final: final}
 	r.seen = map[*element.Corner]grading{}
-	pollution := pollutionOf(u)
-	pollution[u.Worst] = 0 // so that something is always done
 	for i := range u.Elements {
 		_, smooth := r.orderNeeded(i)
 		if r.wanting(i) && !smooth && u.Local[i].Error >= pollution[i] {
