@@ -156,3 +156,18 @@ func TestStepsGoOnNearAFold(t *testing.T) {
 		}
 	}
 }
+
+// A heater that drops to half its power above 0.1. The two parabolas meet at |x| = 0.8.
+func TestThermostat(t *testing.T) {
+	m, err := rbf.Approximator{Tol: 1e-2}.SolveNonlinear(t.Context(), rbf.NonlinearProblem{
+		Domain: on(-1, 1),
+		F: func(_ []float64, u float64, _ []float64, hess *mat.SymDense) float64 {
+			return hess.Trace() + 0.75 + math.Copysign(0.25, 0.1-u)
+		},
+		Conditions: []rbf.Condition{rbf.Dirichlet(nil)},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	testenv.AtMost(t, "the error", math.Abs(m.Predict(0)/0.26-1), 10*m.Report().Error)
+}

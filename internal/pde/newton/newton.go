@@ -105,7 +105,7 @@ func (n *newton) Solve(ctx context.Context, m *mesh.Mesh, from *solution, check 
 	err = u.Measure(ctx, check)
 	u.defect = l.defect
 	if err == nil && !check.Sparse && n.Gain*u.Indicator <= n.Tol {
-		n.Tol = min(n.Tol, l.narrowestFeature(u.Solution)/featureMargin/u.Size)
+		n.Tol = min(n.Tol, l.narrowestPeak(u.Solution)/peakMargin/u.Size)
 	}
 	return u, err
 }
