@@ -78,7 +78,11 @@ func (c Comparison) estimate(u, v *mesh.Solution, hidesModes bool) Estimate {
 	// An error above its residual, or along a wall, comes from a few moments of that, and those fall
 	// erratically. It is trusted to fall at half the rate: TestRandomPhysics fails with the full one.
 	travels := max(num.Relative(c.Difference, v.Indicator), u.Slenderness())
-	ratio = max(ratio, min(ratio*travels, math.Sqrt(ratio), 1/leastGain))
+	slowest, aboveRounding := 1/leastGain, u.Indicator > math.Sqrt(num.Epsilon)
+	if !aboveRounding { // rounding may have raised the ratio already
+		slowest = 0.25
+	}
+	ratio = max(ratio, min(ratio*travels, math.Sqrt(ratio), slowest))
 	e := Estimate{Error: max(u.Indicator, c.Difference*ratio/(1-ratio)), solved: true}
 	if u.Size > 0 {
 		e.rounding = max(roundingShare*num.Epsilon*u.Sensitivity, u.Misplacement)
@@ -91,7 +95,7 @@ func (c Comparison) estimate(u, v *mesh.Solution, hidesModes bool) Estimate {
 	}
 	// Residuals that do not fall, though they are above rounding, show no convergence. Both
 	// solutions may then err alike, and only the sensitivity tells what a residual can do.
-	if leastGain*norm(u) > norm(v) && u.Indicator > math.Sqrt(num.Epsilon) {
+	if leastGain*norm(u) > norm(v) && aboveRounding {
 		e.Error = max(e.Error, min(1, u.Indicator*u.Sensitivity))
 	}
 	// A large constant can meet Tol before the rest of u has two digits, and its errors then follow no rate.

@@ -101,7 +101,11 @@ const mostStiffness = 30
 // could drop a voltage D in steps that cost D²/N, so least squares would bend a conductor to spare a poor
 // element beside it. In energy a step δ costs δ² over e's own resistance, and energy E changes u by √(E·resistance).
 func (e *Element) stiffness() float64 {
-	return min(mostStiffness, math.Sqrt(max(1, e.balance.resistance/e.alongResistance())))
+	inRow := e.balance.resistance / e.alongResistance()
+	if e.Dim() == 1 && inRow < 16 { // as in any even mesh, where it would only add rounding: see TestModesOfAString
+		return 1
+	}
+	return min(mostStiffness, math.Sqrt(max(1, inRow)))
 }
 
 // findResistances sets the resistance of each element. The gauge, unless it is −1, is grounded.
