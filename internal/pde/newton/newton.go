@@ -105,7 +105,8 @@ func (n *newton) Solve(ctx context.Context, m *mesh.Mesh, from *solution, check 
 	err = u.Measure(ctx, check)
 	u.defect = l.defect
 	if err == nil && !check.Sparse && n.Gain*u.Indicator <= n.Tol {
-		n.Tol = min(n.Tol, l.narrowestPeak(u.Solution)/peakMargin/u.Size)
+		// Where u is all but constant, the rounding of F looks like peaks.
+		n.Tol = min(n.Tol, max(l.narrowestPeak(u.Solution)/peakMargin/u.Size, math.Sqrt(num.Epsilon)))
 	}
 	return u, err
 }
