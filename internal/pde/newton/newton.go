@@ -104,7 +104,7 @@ func (n *newton) Solve(ctx context.Context, m *mesh.Mesh, from *solution, check 
 	u.Repose(l.assembler())
 	err = u.Measure(ctx, check)
 	u.defect = l.defect
-	if err == nil && !check.Sparse && n.Gain*u.Indicator <= n.Tol {
+	if err == nil && !check.Sparse && u.Range/scanValues > 0 && n.Gain*u.Indicator <= n.Tol {
 		// Where u is all but constant, the rounding of F looks like peaks.
 		n.Tol = min(n.Tol, max(l.narrowestPeak(u.Solution)/peakMargin/u.Size, math.Sqrt(num.Epsilon)))
 	}
